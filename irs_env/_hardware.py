@@ -1,0 +1,60 @@
+"""Which reflections a surface can realise, and the nearest one that it can."""
+
+import math
+
+import numpy as np
+from array_api_compat import array_namespace
+
+from irs_env._records import Array
+from irs_env._scenario import Scenario
+
+TOLERANCE = 1e-4  # relative, on every constraint
+
+
+def max_amplitude(scenario: Scenario) -> float:
+    return math.inf if scenario.max_gain_db is None else 10 ** (scenario.max_gain_db / 20)
+
+
+def is_limited(scenario: Scenario) -> bool:
+    """Whether phase bits or a gain cap restrict the surface."""
+    capped = scenario.irs == "active" and scenario.max_gain_db is not None
+    return capped or (scenario.irs != "none" and scenario.phase_bits is not None)
+
+
+def phase_of(values: Array) -> Array:
+    """values / |values|, and 1 at zero."""
+    size = np.abs(values)
+    silent = size < 1e-300
+    return (values + silent) / (size + silent)
+
+
+def realisable(scenario: Scenario, reflection: Array) -> Array:
+    """Per draw: the amplitudes suit the surface type and cap, and the phases lie on the grid."""
+    xp = array_namespace(reflection)
+    amplitude = xp.abs(reflection)
+    if scenario.irs == "none":
+        return xp.all(amplitude == 0, axis=-1)
+    if scenario.irs == "passive":
+        fits = xp.abs(amplitude - 1) <= TOLERANCE
+    else:
+        fits = amplitude <= max_amplitude(scenario) * (1 + TOLERANCE)
+    if scenario.phase_bits is not None:
+        step = 2 * math.pi / 2**scenario.phase_bits
+        steps = xp.atan2(xp.imag(reflection), xp.real(reflection)) / step
+        fits = fits & ((xp.abs(steps - xp.round(steps)) <= TOLERANCE / max(step, 0.01)) | (amplitude == 0))
+    return xp.all(fits, axis=-1)
+
+
+def project(scenario: Scenario, reflection: Array) -> Array:
+    """Round each phase to the grid and bring each amplitude within what the surface allows."""
+    if scenario.irs == "none":
+        return np.zeros_like(reflection)
+    if scenario.irs == "active" and not is_limited(scenario):
+        return reflection
+    phase = phase_of(reflection)
+    if scenario.phase_bits is not None:
+        step = 2 * math.pi / 2**scenario.phase_bits
+        phase = np.exp(1j * step * np.rint(np.angle(phase) / step))
+    if scenario.irs == "passive":
+        return phase
+    return phase * np.minimum(np.abs(reflection), max_amplitude(scenario))
