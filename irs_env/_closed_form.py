@@ -14,15 +14,14 @@ from irs_env._records import Array, Channels, Design
 from irs_env._scenario import Watts
 from irs_env._split import fit_split
 
-PASSES = 2
+PASSES = 3
 IRS_SHARE = 0.5  # of a watt's price, the part that is charged for loading an active surface
 TILT_STEPS = 6
 TILT_RANGE = 6.0  # the best harvesting mode may be discounted to exp(-6) of its price
-BEAM_STEPS = 4
 BEAM_GAIN = 1.5  # the energy beam jams a stream, so it must promise this much more SNR
 LEAST_SPLIT = 1e-3  # for shaping the noise and the gradient; the design's own split may be 0
 TINY = 1e-100
-POW=1.0
+
 
 class Modes(NamedTuple):
     """Per stream, flattened over subcarriers: what one unit of cost buys. The whole budget costs 1."""
@@ -76,7 +75,9 @@ def _beam_share(received: Array, beam: Array, need: Array) -> Array:
     """
     wanted = np.sqrt(need * beam)
     share = np.clip((wanted - received) / np.maximum(beam - received, TINY), 0, 1)
-    pays = (1 - share) * (1 - need / np.maximum(wanted, TINY)) > BEAM_GAIN * (1 - need / np.maximum(received, TINY))
+    pays = (1 - share) * (1 - need / np.maximum(wanted, TINY)) > BEAM_GAIN * (
+        1 - need / np.maximum(received, TINY)
+    )
     return share * (pays & (beam > received))
 
 
@@ -86,7 +87,9 @@ def whiten(channel: Array, noise: Array) -> Array:
 
 
 def _at_unit_cost(vectors: Array, cost: Array) -> Array:
-    return vectors / np.sqrt(np.maximum((vectors.conj() * (cost @ vectors)).real.sum(axis=-2, keepdims=True), TINY))
+    return vectors / np.sqrt(
+        np.maximum((vectors.conj() * (cost @ vectors)).real.sum(axis=-2, keepdims=True), TINY)
+    )
 
 
 def _streams(watts: Watts, links: Links, split: Array, softness: Array, cost: Array) -> tuple[Array, Modes]:
@@ -125,7 +128,9 @@ def closed_form(watts: Watts, channels: Channels, direction: Array, max_scale: A
 
     def fit_gain(covariance: Array) -> tuple[Array, Array, Links]:
         """The scale that spends the surface's budget, the share of the price that it earns, and its links."""
-        free = np.sqrt(watts.irs / np.maximum(total((unit.load * covariance.conj()).real) + unit.idle_w, TINY))
+        free = np.sqrt(
+            watts.irs / np.maximum(total((unit.load * covariance.conj()).real) + unit.idle_w, TINY)
+        )
         scale = np.minimum(free, max_scale) if watts.active else np.ones(batch)
         links = links_of(watts, channels, scale[..., None] * direction)
         return scale, watts.active * IRS_SHARE * (scale / free)[..., None, None, None] ** 2, links
@@ -146,7 +151,7 @@ def closed_form(watts: Watts, channels: Channels, direction: Array, max_scale: A
 
         scale, share, links = fit_gain(gram(columns))
         received_w = received_power(links, gram(columns))
-        split = fit_split(1 / received_w**POW, received_w, watts.need)
+        split = fit_split(received_w**-0.5, received_w, watts.need)
         # Eve's rate saturates with her SNR, which makes the null softer than the water level alone says.
         leak = (modes.eve * spend).reshape(*batch, subcarriers, streams)[..., 0]
         softness = np.maximum((1 + leak) / level, 1e-3)

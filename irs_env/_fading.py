@@ -72,18 +72,18 @@ def eve_owners(scenario: Scenario) -> Array:
     return np.arange(scenario.n_eve) * len(scenario.eve_positions_m) // scenario.n_eve
 
 
-def _centres(scenario: Scenario) -> Array:
-    """Bob's position and then each eavesdropper's, as x + jy."""
-    return np.array([complex(*point) for point in (scenario.bob_position_m, *scenario.eve_positions_m)])
+def nominal_positions(scenario: Scenario) -> Array:
+    """One row: Bob's position and then each eavesdropper's, as x + jy."""
+    return np.array([[complex(*point) for point in (scenario.bob_position_m, *scenario.eve_positions_m)]])
 
 
 def draw_positions(scenario: Scenario, rngs: Sequence[np.random.Generator]) -> Array:
     """(draws, 1 + eavesdroppers): each receiver's x + jy, uniform in its disc. One row if none moves."""
-    centres = _centres(scenario)
+    centres = nominal_positions(scenario)
     if not (scenario.bob_region_m or scenario.eve_region_m):
-        return centres[None]
+        return centres
     radii = np.array([scenario.bob_region_m] + [scenario.eve_region_m] * len(scenario.eve_positions_m))
-    area, turn = np.stack([rng.random((2, len(centres))) for rng in rngs], axis=1)
+    area, turn = np.stack([rng.random((2, len(radii))) for rng in rngs], axis=1)
     return centres + radii * np.sqrt(area) * np.exp(2j * np.pi * turn)
 
 
@@ -106,7 +106,9 @@ def large_scale(scenario: Scenario, positions: Array) -> LargeScale:
         (source, sending), (sink, receiving) = (nodes[name] for name in link.split("_"))
         ray = (sink - source)[:, None, :, None]
         gain = (wavelength_m / (4 * np.pi)) ** 2 * np.abs(ray) ** -getattr(scenario, f"exponent_{link}")
-        gain *= taps(scenario)[1].sum() * (1 if link == "alice_irs" else 10 ** (scenario.receive_gain_db / 10))
+        gain *= taps(scenario)[1].sum() * (
+            1 if link == "alice_irs" else 10 ** (scenario.receive_gain_db / 10)
+        )
         factor, mean = getattr(scenario, f"rician_{link}"), None
         if factor:
             detour = ((receiving[:, None] - sending) * np.conj(ray) / np.abs(ray)).real
@@ -119,7 +121,7 @@ def large_scale(scenario: Scenario, positions: Array) -> LargeScale:
 
 @lru_cache(maxsize=64)
 def _nominal(scenario: Scenario) -> LargeScale:
-    return large_scale(scenario, _centres(scenario)[None])
+    return large_scale(scenario, nominal_positions(scenario))
 
 
 def link_amplitudes(scenario: Scenario) -> list[float]:

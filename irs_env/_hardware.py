@@ -45,16 +45,20 @@ def realisable(scenario: Scenario, reflection: Array) -> Array:
     return xp.all(fits, axis=-1)
 
 
+def quantised(scenario: Scenario, reflection: Array) -> Array:
+    """Round each phase to the nearest of the 2^b that the surface has."""
+    if scenario.phase_bits is None:
+        return reflection
+    step = 2 * math.pi / 2**scenario.phase_bits
+    return np.abs(reflection) * np.exp(1j * step * np.rint(np.angle(reflection) / step))
+
+
 def project(scenario: Scenario, reflection: Array) -> Array:
-    """Round each phase to the grid and bring each amplitude within what the surface allows."""
+    """The nearest reflection that the surface can realise."""
     if scenario.irs == "none":
         return np.zeros_like(reflection)
-    if scenario.irs == "active" and not is_limited(scenario):
-        return reflection
-    phase = phase_of(reflection)
-    if scenario.phase_bits is not None:
-        step = 2 * math.pi / 2**scenario.phase_bits
-        phase = np.exp(1j * step * np.rint(np.angle(phase) / step))
     if scenario.irs == "passive":
-        return phase
-    return phase * np.minimum(np.abs(reflection), max_amplitude(scenario))
+        reflection = phase_of(reflection)
+    elif scenario.max_gain_db is not None:
+        reflection = phase_of(reflection) * np.minimum(np.abs(reflection), max_amplitude(scenario))
+    return quantised(scenario, reflection)

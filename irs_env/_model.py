@@ -36,7 +36,7 @@ class Totals(NamedTuple):
     harvest_violation: Array
 
 
-def _namespace(array: Array) -> Any:
+def namespace(array: Array) -> Any:
     return np if isinstance(array, np.ndarray | np.generic) else array_namespace(array)
 
 
@@ -59,7 +59,7 @@ def total(values: Array) -> Array:
 
 
 def identity_like(matrix: Array) -> Array:
-    return _namespace(matrix).eye(matrix.shape[-1], dtype=matrix.dtype, device=matrix.device)
+    return namespace(matrix).eye(matrix.shape[-1], dtype=matrix.dtype, device=matrix.device)
 
 
 def links_of(watts: Watts, channels: Channels, reflection: Array) -> Links:
@@ -83,10 +83,16 @@ def irs_power(links: Links, covariance: Array) -> Array:
     return total((links.load * covariance.conj()).real) + links.idle_w
 
 
+def incident_power(watts: Watts, channels: Channels, covariance: Array) -> Array:
+    """(M,): what each element spends per unit of squared gain. C2's left side is this times |phi|^2, summed."""
+    incoming = channels.alice_irs
+    return ((incoming @ covariance) * incoming.conj()).real.sum(axis=(-3, -1)) + watts.budgeted_noise
+
+
 def received_power(links: Links, covariance: Array) -> Array:
     """(N_B,): the RF power at each of Bob's antennas, summed over subcarriers."""
     signal = ((links.bob @ covariance) * links.bob.conj()).real.sum(axis=-1)
-    return (signal + _namespace(signal).linalg.diagonal(links.bob_noise).real).sum(axis=-2)
+    return (signal + namespace(signal).linalg.diagonal(links.bob_noise).real).sum(axis=-2)
 
 
 def decoder_view(watts: Watts, links: Links, split: Array) -> tuple[Array, Array]:
@@ -94,14 +100,14 @@ def decoder_view(watts: Watts, links: Links, split: Array) -> tuple[Array, Array
 
     Unlike the paper's form with D^-1, this is defined at d = 0.
     """
-    root = _namespace(split).sqrt(split)[..., None, :, None]
+    root = namespace(split).sqrt(split)[..., None, :, None]
     noise = root * links.bob_noise * root.mT
     return root * links.bob, noise + watts.processing_noise * identity_like(noise)
 
 
 def _rate(channel: Array, noise: Array, information: Array, artificial_noise: Array) -> Array:
     """log2 det(I + H B B^H H^H Gamma^-1), with Gamma = noise + H A A^H H^H."""
-    xp = _namespace(channel)
+    xp = namespace(channel)
     interference = noise + gram(channel @ artificial_noise)
     covariances = xp.stack([interference + gram(channel @ information), interference])
     # Past 130 dB of SNR, rounding would swallow the noise and leave a singular matrix.
@@ -133,6 +139,11 @@ def measure(
         harvest_violation=_positive(1 - input_w / watts.need) if watts.need else 0 * input_w,
     )
     return bob_rate, eve_rate, totals
+
+
+def totals_of(watts: Watts, channels: Channels, design: Design) -> Totals:
+    links = links_of(watts, channels, design.reflection)
+    return measure(watts, links, design.information, design.artificial_noise, design.split)[2]
 
 
 def within_budgets(totals: Totals) -> Array:
@@ -174,7 +185,7 @@ def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
             "do not broadcast. Give one design, or one for each draw."
         ) from None
     channels, design = _in_one_library(channels, design)
-    xp = _namespace(design.split)
+    xp = namespace(design.split)
     split = xp.clip(design.split, 0.0, 1.0)
     links = links_of(scenario.watts, channels, design.reflection)
     bob_rate, eve_rate, totals = measure(

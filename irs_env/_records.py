@@ -185,7 +185,9 @@ class Metrics(Record):
     """No violation passes 1e-4, the split is in [0, 1], and the surface can realise the reflection."""
 
     _axes: ClassVar = {
-        name: ("n_subcarriers",) if name in ("bob_rate", "eve_rate") else () for name in __annotations__ if name != "_axes"
+        name: ("n_subcarriers",) if name in ("bob_rate", "eve_rate") else ()
+        for name in __annotations__
+        if name != "_axes"
     }
 
     @property

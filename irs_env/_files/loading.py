@@ -1,0 +1,232 @@
+"""From a file's variables to ``Channels``, without guessing."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from irs_env._checks import InputError, InputTypeError, check_choice, unknown
+from irs_env._files.formats import PICKLE_REMEDY, Contents, opened
+from irs_env._files.saving import FORMAT_KEY, FORMAT_VERSION, RANK_KEY
+from irs_env._records import LINKS, Array, Channels
+from irs_env._scenario_rules import MOST_ENTRIES
+
+AXES = ("draw", "subcarrier", "rx", "tx")
+_AXES_HELP = (
+    'Give the file\'s order, such as axes=("rx", "tx", "subcarrier", "draw") or --axes rx tx subcarrier draw. '
+    "Leave out an axis that the file lacks."
+)
+_TRANSPOSE_HELP = (
+    'List the links that are stored conjugate-transposed, as in conjugate_transpose=("irs_bob",) or '
+    "--conjugate-transpose irs_bob, and check names= and axes=."
+)
+
+
+class ChannelGainWarning(UserWarning):
+    """The channels' gains do not look like the physical amplitude gains that the model expects."""
+
+
+class _LayoutError(Exception):
+    """``load_channels`` adds the file's name and listing."""
+
+
+def _words(field: str, value: Sequence[str], allowed: Sequence[str]) -> tuple[str, ...]:
+    if isinstance(value, str) or not isinstance(value, Sequence | set):
+        raise InputTypeError(f"{field} must be a tuple of names from {', '.join(allowed)}, not {value!r}.")
+    words = tuple(check_choice(f"name in {field}", word, allowed) for word in value)
+    if len(set(words)) < len(words):
+        raise InputError(f"{field} repeats a name: {words}. Give each once.")
+    return words
+
+
+def _find(contents: Contents, names: Mapping[str, str | None]) -> dict[str, str]:
+    """Each link's variable. Eve's links may be mapped to None."""
+    found = {link: name for link in LINKS if (name := names.get(link, link)) is not None}
+    for link, name in found.items():
+        if link in names and name not in contents.variables:
+            raise _LayoutError(
+                unknown(f"variable for {link}:", name, contents.variables).split(" Allowed")[0]
+            )
+    if missing := [link for link, name in found.items() if name not in contents.variables]:
+        example = ", ".join(f'"{link}": "..."' for link in missing)
+        no_eve = ' With no eavesdropper, map "alice_eve" and "irs_eve" to None (alice_eve=None).'
+        raise _LayoutError(
+            f"Missing links: {', '.join(missing)}. Name their variables with names={{{example}}} or "
+            f"--names {missing[0]}=VARIABLE; a dot reaches into a struct."
+            + no_eve * any("eve" in link for link in missing)
+            + f" {PICKLE_REMEDY}"
+            * any("pickled" in variable.kind for variable in contents.variables.values())
+        )
+    for link, name in found.items():
+        if (kind := contents.variables[name].kind) != "numbers" or 0 in contents.variables[name].shape:
+            remedy = PICKLE_REMEDY if "pickled" in kind else "Save it as a plain array, or change names=."
+            raise _LayoutError(
+                f"{name}, for {link}, holds {'nothing' if kind == 'numbers' else kind}. {remedy}"
+            )
+    # A struct is read whole, and once: its fields all carry its cost.
+    costs = [contents.variables[name].cost for name in found.values()]
+    entries = max(
+        *costs, sum(int(np.prod(contents.variables[name].shape, dtype=object)) for name in found.values())
+    )
+    if entries > MOST_ENTRIES:
+        raise _LayoutError(
+            f"It declares {entries:,} entries, and the limit is {MOST_ENTRIES:,} (2 GiB). Save fewer draws to a file."
+        )
+    return found
+
+
+def _own_rank(contents: Contents) -> int | None:
+    """The number of axes that ``save_channels`` wrote; None for other files."""
+    if any(
+        contents.variables.get(key) is None or contents.variables[key].cost != 1
+        for key in (FORMAT_KEY, RANK_KEY)
+    ):
+        return None
+    version, rank = (int(contents.variables[key].read().item()) for key in (FORMAT_KEY, RANK_KEY))
+    if version > FORMAT_VERSION:
+        raise _LayoutError(
+            f"Its format is version {version}, and this release reads {FORMAT_VERSION}. Upgrade active-irs-swipt."
+        )
+    return min(rank, 32)
+
+
+def _arranged(name: str, shape: tuple[int, ...], axes: tuple[str, ...], matlab: bool) -> tuple[int, ...]:
+    """The shape with one length for each of ``axes``. Only axes of length 1 come or go."""
+    if matlab:
+        while len(shape) > len(axes) and shape[-1] == 1:
+            shape = shape[:-1]
+        shape += (1,) * (len(axes) - len(shape))
+    real = tuple(length for length in shape if length != 1)
+    if len(shape) > len(axes) and len(real) == len(axes):
+        return real
+    if len(shape) != len(axes):
+        padding = ' Mark each spare axis of length 1 with "-".' * (len(shape) > len(axes) >= len(real))
+        raise _LayoutError(
+            f"{name} has shape {shape}, which does not fit the axes {axes}. {_AXES_HELP}{padding}"
+        )
+    return shape
+
+
+def _in_our_order(name: str, values: Array, axes: tuple[str, ...], matlab: bool) -> Array:
+    """(draw, subcarrier, rx, tx)."""
+    values = values.reshape(_arranged(name, values.shape, axes, matlab))
+    if any(axis == "-" and length != 1 for axis, length in zip(axes, values.shape, strict=True)):
+        raise _LayoutError(
+            f'{name} has shape {values.shape}, but an axis marked "-" must have length 1. {_AXES_HELP}'
+        )
+    present = [axis for axis in axes if axis != "-"]
+    values = values.squeeze(tuple(index for index, axis in enumerate(axes) if axis == "-"))
+    order = present + [axis for axis in AXES if axis not in present]
+    values = values.reshape(values.shape + (1,) * (len(AXES) - len(present)))
+    return values.transpose([order.index(axis) for axis in AXES])
+
+
+def _default_axes(contents: Contents, found: dict[str, str]) -> tuple[str, ...]:
+    """Plain matrices are (rx, tx). Our own names promise our own order, unless the sizes allow another."""
+    shapes = [contents.variables[name].shape for name in found.values()]
+    rank = max(map(len, shapes))
+    if rank == 2:
+        return AXES[-2:]
+    ours = all(link == name for link, name in found.items()) and rank in (3, 4)
+    padded = [shape + (1,) * (rank - len(shape)) for shape in shapes]
+    differing = [axis for axis in range(rank) if len({shape[axis] for shape in padded}) > 1]
+    if not ours or differing != [rank - 2, rank - 1] or (contents.matlab and rank == 4):
+        raise _LayoutError(f"The order of the axes cannot be told from the shapes. {_AXES_HELP}")
+    return AXES[-rank:]
+
+
+def _assemble(links: dict[str, Array]) -> Channels:
+    *lead, elements, n_alice = links["alice_irs"].shape
+    n_eve = next((links[link].shape[-2] for link in ("alice_eve", "irs_eve") if link in links), 1)
+    links.setdefault("alice_eve", np.zeros((*lead, n_eve, n_alice)))
+    links.setdefault("irs_eve", np.zeros((*lead, n_eve, elements)))
+    channels = Channels._trusted(*(np.ascontiguousarray(links[link], dtype=complex) for link in LINKS))
+    try:
+        channels._sizes()
+    except InputError:
+        read = ", ".join(f"{link} {links[link].shape}" for link in LINKS)
+        raise _LayoutError(
+            f"The sizes disagree. Read as (draw, subcarrier, rx, tx), the links are {read}. {_TRANSPOSE_HELP}"
+        ) from None
+    return channels
+
+
+def _read(
+    contents: Contents,
+    names: Mapping[str, str | None],
+    axes: tuple[str, ...] | None,
+    flipped: tuple[str, ...],
+) -> Channels:
+    own_rank = _own_rank(contents) if axes is None else None
+    found = _find(contents, names)
+    if own_rank is None:
+        axes = axes or _default_axes(contents, found)
+    links = {}
+    for link, name in found.items():
+        values = contents.variables[name].read()
+        if not np.isfinite(values).all():
+            raise _LayoutError(
+                f"{name}, for {link}, holds NaN or infinity. Remove those draws, or change names=."
+            )
+        if axes is None:
+            values = values.reshape(values.shape + (1,) * ((own_rank or 0) - values.ndim))
+        else:
+            values = _in_our_order(name, values, axes, contents.matlab)
+        links[link] = values.conj().mT if link in flipped else values
+    channels = _assemble(links)
+    return channels if axes is None or "draw" in axes else channels[0]
+
+
+def mean_powers(channels: Channels) -> list[float]:
+    return [float(np.vdot(link, link).real) / link.size for link in channels._arrays()]
+
+
+def _warn_of_gains(path: Path, channels: Channels) -> None:
+    powers = dict(zip(LINKS, mean_powers(channels), strict=True))
+    if high := [f"{link} {10 * np.log10(power):+.0f} dB" for link, power in powers.items() if power > 0.25]:
+        warnings.warn(
+            f"{path} has mean power gains near or above 1: {', '.join(high)}. They were probably divided by the "
+            "noise, or normalised with the path loss left out. The model needs physical amplitude gains: scale "
+            "them, or set the scenario's noise powers to match.",
+            ChannelGainWarning,
+            stacklevel=3,
+        )
+
+
+def load_channels(
+    path: str | os.PathLike[str],
+    names: Mapping[str, str | None] | None = None,
+    axes: Sequence[str] | None = None,
+    conjugate_transpose: Sequence[str] = (),
+) -> Channels:
+    """Read channels from an .npz, MATLAB (v5 to v7.3) or HDF5 file.
+
+    Arguments:
+        names: from our five link names to the file's variables, with dots into structs or groups. Map Eve's
+            links to None if there is no eavesdropper.
+        axes: the order that MATLAB or NumPy shows, from ``"draw"``, ``"subcarrier"``, ``"rx"`` and ``"tx"``,
+            with ``"-"`` for a spare axis of length 1. Without ``"draw"`` the result is one draw.
+        conjugate_transpose: the links, by our names, that are stored that way round.
+    """
+    if not isinstance(path, str | os.PathLike) or not isinstance(names, Mapping | None):
+        raise InputTypeError('load_channels takes a path, and names as a dict such as {"alice_bob": "Hd"}.')
+    for link, name in (names or {}).items():
+        check_choice("link in names", link, LINKS)
+        if not (isinstance(name, str) or (name is None and "eve" in link)):
+            raise InputTypeError(f"names must map {link} to a variable's name, not {name!r}.")
+    flipped = _words("conjugate_transpose", conjugate_transpose, LINKS)
+    if axes is not None:
+        named = _words(
+            "axes", axes if isinstance(axes, str) else [axis for axis in axes if axis != "-"], AXES
+        )
+        if not {"rx", "tx"} <= set(named):
+            raise InputError(f'axes={tuple(axes)} must name "rx" and "tx". {_AXES_HELP}')
+    with opened(Path(path)) as contents:
+        try:
+            channels = _read(contents, names or {}, None if axes is None else tuple(axes), flipped)
+        except _LayoutError as error:
+            raise InputError(f"Cannot load {path}. {error}\n{contents.listing()}") from None
+    _warn_of_gains(Path(path), channels)
+    return channels

@@ -1,0 +1,81 @@
+"""Reflections that are good places to start from."""
+
+import numpy as np
+
+from irs_env._hardware import phase_of
+from irs_env._model import adjoint, gram, incident_power, squared
+from irs_env._records import Array, Channels
+from irs_env._scenario import Scenario, Watts
+
+RANK_LOSS_SWEEPS = 60
+RANK_LOSS_LIMIT = 512  # the largest linear system that a sweep may solve
+
+
+def even_load(watts: Watts, channels: Channels) -> Array:
+    """(M,): each element's incident power when Alice spreads her budget evenly (the paper's C17)."""
+    subcarriers, _, n_alice = channels.alice_irs.shape[-3:]
+    return incident_power(watts, channels, watts.alice / (subcarriers * n_alice) * np.eye(n_alice))
+
+
+def best_aligned(watts: Watts, slope: Array, load: Array) -> Array:
+    """The reflection that maximises Re(phi^H slope): within the budget if active (P15), else unit-modulus."""
+    if not watts.active:
+        return phase_of(slope)
+    size = np.abs(slope).max(axis=-1, keepdims=True)
+    direction = np.where(size > 1e-200, slope / np.maximum(size, 1e-200), 1) / load
+    return direction * np.sqrt(watts.irs / (load * squared(direction)).sum(axis=-1, keepdims=True))
+
+
+def strongest_reflection(watts: Watts, channels: Channels) -> Array:
+    """Maximise sum_k ||H + R Phi T||^2 by repeated linearisation: P13 to P15, in time linear in M."""
+    direct, incoming, outgoing = channels.alice_bob, channels.alice_irs, channels.irs_bob
+    load, incoming_h, outgoing_c = even_load(watts, channels), adjoint(incoming), outgoing.conj()
+    reflection, gain = best_aligned(watts, np.ones_like(load, dtype=complex), load), -np.inf
+    moving = np.ones(load.shape[:-1], bool)
+    for _ in range(200):
+        effective = direct + (outgoing * reflection[..., None, None, :]) @ incoming
+        previous, gain = gain, squared(effective).sum(axis=(-3, -2, -1))
+        moving = moving & (gain - previous > 1e-4 * gain)
+        if not moving.any():
+            break
+        slope = (outgoing_c * (effective @ incoming_h)).sum(axis=(-3, -2))
+        reflection = np.where(moving[..., None], best_aligned(watts, slope, load), reflection)
+    return reflection
+
+
+def wants_rank_loss(scenario: Scenario) -> bool:
+    """Whether Eve leaves too small a null space for N_s streams, in a system small enough to try."""
+    equations = scenario.n_subcarriers * scenario.n_eve * scenario.n_streams
+    crowded = scenario.irs != "none" and scenario.n_eve > scenario.n_alice - scenario.n_streams
+    return crowded and min(equations, scenario.n_elements) <= RANK_LOSS_LIMIT
+
+
+def rank_loss_reflection(watts: Watts, channels: Channels, anchor: Array, streams: int) -> Array:
+    """A reflection near ``anchor`` under which Eve's channel nearly vanishes in ``streams`` directions.
+
+    Sweeps alternate between her weakest directions V and least squares on sum_k ||He V||^2, with a fading
+    pull toward the anchor. The anchor is scaled so that an active surface ends near its budget.
+    """
+    direct, incoming, outgoing = channels.alice_eve, channels.alice_irs, channels.irs_eve
+    batch, elements = anchor.shape[:-1], anchor.shape[-1]
+    reflection, per_stream_w = anchor, watts.alice / (direct.shape[-3] * streams)
+    for sweep in range(RANK_LOSS_SWEEPS):
+        effective = direct + (outgoing * reflection[..., None, None, :]) @ incoming
+        weakest = np.linalg.eigh(adjoint(effective) @ effective)[1][..., :streams]
+        rows = (outgoing[..., None, :] * (incoming @ weakest).mT[..., None, :, :]).reshape(
+            *batch, -1, elements
+        )
+        if watts.active:
+            load = incident_power(watts, channels, per_stream_w * gram(weakest))
+            spent_w = (load * squared(reflection)).sum(axis=-1, keepdims=True)
+            anchor = anchor * np.clip(np.sqrt(watts.irs / (spent_w + 1e-200)), 0.9, 1.1)
+        centre = anchor if watts.active else reflection
+        residual = (direct @ weakest).reshape(*batch, -1, 1) + rows @ centre[..., None]
+        pull = squared(rows).sum(axis=(-2, -1), keepdims=True) / elements * 0.85**sweep + 1e-200
+        rows_h = adjoint(rows)
+        if rows.shape[-2] < elements:
+            move = rows_h @ np.linalg.solve(rows @ rows_h + pull * np.eye(rows.shape[-2]), residual)
+        else:
+            move = np.linalg.solve(rows_h @ rows + pull * np.eye(elements), rows_h @ residual)
+        reflection = centre - move[..., 0] if watts.active else phase_of(centre - move[..., 0])
+    return reflection
