@@ -1,5 +1,6 @@
 """Users' own channels as a source of episodes."""
 
+import hashlib
 import math
 import os
 import warnings
@@ -59,3 +60,11 @@ def fit_scenario(scenario: Scenario, channels: Channels, asked: Mapping[str, Any
             stacklevel=2,
         )
     return scenario
+
+
+def fingerprint(channels: Channels) -> str:
+    """Equal for equal channels, wherever they were stored."""
+    digest = hashlib.sha256()
+    for link in channels._arrays():
+        digest.update(np.ascontiguousarray(link).data)
+    return digest.hexdigest()[:16]

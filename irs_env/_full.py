@@ -47,11 +47,11 @@ class FullControl:
         self._scenario, self._amplitudes = scenario, amplitudes
         self._most_level = 1.0 if enforce_budgets else 2.0
         self._powers = np.array(scenario.watts)
-        self._channel_size = 2 * sum(math.prod(shape) for shape in shapes(scenario, Channels))
+        self.channel_size = 2 * sum(math.prod(shape) for shape in shapes(scenario, Channels))
         self.action_size = (
             2 * sum(math.prod(shape) for shape in shapes(scenario, Design)[:3]) + scenario.n_bob + 2
         )
-        self.observation_size = self._channel_size + self.action_size + FEEDBACK
+        self.observation_size = self.channel_size + self.action_size + FEEDBACK
 
     def decode(self, actions: Array, channels: Channels) -> Design:
         """The designs of a batch of actions. Levels are met on the given channels."""
@@ -113,7 +113,7 @@ class FullControl:
             totals = fast.play(self._powers, self._packed, actions, self._most_level, scenario.irs != "none")
         else:
             totals = np.stack(totals_of(scenario.watts, truth, self.design()), axis=1)
-        self._observation[:, self._channel_size : -FEEDBACK] = actions
+        self._observation[:, self.channel_size : -FEEDBACK] = actions
         self._observation[:, -FEEDBACK] = totals[:, 0] / rate_unit(scenario)
         first_violation = Totals._fields.index("alice_violation")
         self._observation[:, 1 - FEEDBACK : -1] = np.minimum(totals[:, first_violation:], OBSERVATION_BOUND)

@@ -68,22 +68,23 @@ class SurfaceControl:
         size = _rms(position)
         return np.where(size > 1e-9, position / np.maximum(size, 1e-9), 1)
 
-    def _respond(self, position: Array) -> Response:
+    def respond_to(self, position: Array, estimate: Channels) -> Response:
+        """The closed form's answer, once the hardware has shaped the position."""
         direction, cap = quantised(self._scenario, position), max_amplitude(self._scenario)
         if not self._watts.active or math.isinf(cap):
-            return respond(self._watts, self.estimate, direction, np.full(len(position), np.inf))
+            return respond(self._watts, estimate, direction, np.full(len(position), np.inf))
         # Elements that would pass the cap are clipped, so that the others can still spend the budget.
-        load, wanted = even_load(self._watts, self.estimate), np.abs(direction)
+        load, wanted = even_load(self._watts, estimate), np.abs(direction)
         for _ in range(4):
             spent_w = (load * np.minimum(wanted, cap) ** 2).sum(axis=-1, keepdims=True)
             wanted = wanted * np.sqrt(self._watts.irs / spent_w)
         amplitude = np.minimum(wanted, cap)
         return respond(
-            self._watts, self.estimate, amplitude * phase_of(direction), cap / amplitude.max(axis=-1)
+            self._watts, estimate, amplitude * phase_of(direction), cap / amplitude.max(axis=-1)
         )
 
     def _move_to(self, position: Array) -> None:
-        self.position, self.response = position, self._respond(position)
+        self.position, self.response = position, self.respond_to(position, self.estimate)
         reflection = self.response.design.reflection
         slope = along_budget(self._watts, self.response.gradient, reflection, self.response.incident_w)
         norm = _rms(slope)
@@ -105,7 +106,7 @@ class SurfaceControl:
             other = self._normalised(
                 rank_loss_reflection(self._watts, estimate, anchor, self._scenario.n_streams)
             )
-            rates = [self._respond(start).totals.secrecy_rate for start in (position, other)]
+            rates = [self.respond_to(start, estimate).totals.secrecy_rate for start in (position, other)]
             self._rank_loss = (rates[1] > rates[0])[:, None]
             position = np.where(self._rank_loss, other, position)
         self._move_to(position)

@@ -1,0 +1,177 @@
+"""Training in rounds: learn, validate, keep the best, save a checkpoint."""
+
+import dataclasses
+import math
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agents._agent import Agent
+from agents._settings import Training
+from agents._store import load, save
+from irs_env import Channels, InputError, Scenario, evaluate
+from irs_env._checks import check_type, import_extra
+from irs_env._dataset import as_dataset, fingerprint, fit_scenario, rms_amplitudes
+from irs_env._fading import link_amplitudes, sample_channels
+from irs_env._files.documents import differences, is_used, locked, read_document, versions, write_csv, write_document
+from irs_env._process import Stream, stream_rng
+from irs_env._scenario import as_scenario
+from irs_env._trials import Trials, make_trials
+
+if TYPE_CHECKING:
+    from agents._checkpoint import Learner, Progress
+
+PLAN_FILE, PROGRESS_FILE = "training.json", "progress.csv"
+FORMAT, VERSION = "irs-swipt-training", 1
+VALIDATION_DRAWS = 64
+
+
+def held_out(draws: int) -> int:
+    """How many of a file's draws, counted from the first, training leaves for testing."""
+    return math.ceil(draws / 5)
+
+
+def _divide(training: Training, scenario: Scenario, dataset: Channels | None) -> tuple[Channels | None, ...]:
+    """The draws to train on and to validate on. None: new ones from the model."""
+    if dataset is None:
+        fixed = sample_channels(scenario, stream_rng(Stream.TRAIN, training.seed, 0), 1)
+        return (fixed, fixed) if training.fixed_channel else (None, None)
+    if len(dataset) < 3:
+        raise InputError(
+            f"Training needs at least 3 draws, to keep test and validation draws apart; the channels have {len(dataset)}."
+        )
+    first = held_out(len(dataset))
+    middle = first + min(math.ceil(len(dataset) / 10), VALIDATION_DRAWS)
+    return (dataset[-1:], dataset[-1:]) if training.fixed_channel else (dataset[middle:], dataset[first:middle])
+
+
+def _validate(agent: Agent, trials: list[tuple[Scenario, Trials]]) -> list[float]:
+    """The mean score, secrecy rate and feasible share."""
+    results = [
+        evaluate(scenario, each.truth, agent._track(scenario, each.seen, agent.episode_length))
+        for scenario, each in trials
+    ]
+    return np.mean([[each.score, each.secrecy_rate, each.feasible] for each in results], axis=(0, 2)).tolist()
+
+
+def _claim(folder: Path, plan: dict[str, Any], resume: bool) -> None:
+    if resume and (folder / PLAN_FILE).exists():
+        stored = read_document(folder / PLAN_FILE, FORMAT, VERSION)
+        if changed := differences(stored, plan | {"training": plan["training"] | {"steps": None}}):
+            raise InputError(
+                "\n".join([f"{folder} was trained with other settings. Repeat them, or choose a new folder:", *changed])
+            )
+    elif is_used(folder):
+        raise InputError(f"{folder} is not empty. Choose another folder, or resume the run that it holds.")
+    write_document(folder / PLAN_FILE, FORMAT, VERSION, plan | {"training": plan["training"] | {"steps": None}})
+
+
+def _make_learner(training: Any, scenarios: list[Scenario], dataset: Channels | None, done: int) -> "Learner":
+    """A resumed run gets a new seed, so that it does not meet its first draws again."""
+    from agents._model_free import ModelFree
+    from agents._unrolled import Unrolled
+
+    seed = int(stream_rng(Stream.TRAIN, training.seed, 1, done).integers(2**31))
+    return (Unrolled if training.algo == "unrolled" else ModelFree)(training, scenarios, dataset, seed)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """The networks are too small to gain from more, and results then do not depend on the core count."""
+    import torch
+    from threadpoolctl import threadpool_limits
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _rounds(training: Any, learner: "Learner", done: int, show: bool) -> Iterator[tuple[int, Any]]:
+    """Learn up to each checkpoint in turn. Yields the steps done, and the progress bar."""
+    from tqdm import tqdm
+
+    with tqdm(total=training.steps, initial=min(done, training.steps), unit="step", desc=training.algo, disable=not show) as bar:
+        for index in range(1, training.checkpoints + 1):
+            goal = math.ceil(training.steps * index / training.checkpoints)
+            if done < goal:
+                while done < goal:
+                    rate = training.learning_rate * (1 - 0.97 * done / training.steps)
+                    done += learner.learn(min(goal - done, 2048), rate)
+                    bar.update(min(done, training.steps) - bar.n)
+                yield done, bar
+
+
+def train(
+    out: str | os.PathLike[str],
+    scenario: Scenario | str = "paper",
+    training: Training | None = None,
+    *,
+    mix: Sequence[Scenario] = (),
+    channels: Channels | str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    tensorboard: bool = False,
+    progress: bool = True,
+) -> Agent:
+    """Train into the folder ``out``, and return the checkpoint that scored best on validation draws.
+
+    Arguments:
+        mix: further scenarios to train on, in equal shares.
+        channels: your own draws. The first fifth is left for testing, and the next tenth validates.
+        resume: go on from the last checkpoint in ``out``. Only ``training.steps`` may differ.
+    """
+    from agents._checkpoint import Progress, read_curve, restore, save_checkpoint
+
+    check_type("training", training := training or Training(), Training)
+    settings, folder = training._resolved(), Path(out)
+    dataset = None if channels is None else as_dataset(channels)
+    scenarios = [as_scenario(each) for each in (scenario, *mix)]
+    if dataset is not None:
+        scenarios = [fit_scenario(each, dataset, {}) for each in scenarios]
+    learning, validating = _divide(settings, scenarios[0], dataset)
+    draws = range(max(VALIDATION_DRAWS // len(scenarios), 24) if validating is None else len(validating))
+    trials = [(each, make_trials(each, Stream.VALIDATION, 0, draws, settings.episode_length, validating)) for each in scenarios]
+    base = scenarios[0].to_dict()
+    plan: dict[str, Any] = {
+        "training": dataclasses.asdict(settings),
+        "mix": [{name: value for name, value in each.to_dict().items() if value != base[name]} for each in scenarios[1:]],
+        "channels": None if dataset is None else {"fingerprint": fingerprint(dataset), "draws": len(dataset)},
+    }
+    amplitudes = link_amplitudes(scenarios[0]) if learning is None else rms_amplitudes(learning)
+    board = import_extra("torch.utils.tensorboard", "tensorboard") if tensorboard else None
+
+    with _one_thread(), ExitStack() as stack:
+        curve: list[Progress] = read_curve(folder) if resume else []
+        done, seconds = curve[-1][:2] if curve else (0, 0.0)
+        learner = _make_learner(settings, scenarios, learning, done)
+        agent = Agent(learner.actor(), scenarios[0], settings.control, settings.episode_length, settings.enforce_budgets, amplitudes)
+        for each in scenarios:
+            agent._check_fits(each)
+        stack.enter_context(locked(folder))
+        _claim(folder, plan | {"scenario": base}, resume)
+        if curve:
+            restore(folder, learner)
+        writer = board and stack.enter_context(board.SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1))
+        started = time.perf_counter() - seconds
+        for steps, bar in _rounds(settings, learner, done, progress):
+            agent = dataclasses.replace(agent, _actor=learner.actor())
+            row = Progress(steps, round(time.perf_counter() - started, 1), *_validate(agent, trials))
+            if all(row[2:4] > earlier[2:4] for earlier in curve):
+                record = plan | {"steps": steps, "validation_score": row.score, "versions": versions()}
+                save(dataclasses.replace(agent, record=record), folder)
+            curve.append(row)
+            save_checkpoint(folder, learner, curve)
+            write_csv(folder / PROGRESS_FILE, Progress._fields, curve)
+            bar.set_postfix(validation=f"{row.score:.1f}")
+            for name in Progress._fields[2:] if writer else ():
+                writer.add_scalar(f"validation/{name}", getattr(row, name), steps)  # type: ignore[union-attr]
+        write_csv(folder / PROGRESS_FILE, Progress._fields, curve)
+    return load(folder)

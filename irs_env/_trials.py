@@ -1,0 +1,30 @@
+"""The paired draws on which methods are validated and tested."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from irs_env._process import ChannelProcess, Stream, stream_rng
+from irs_env._records import Channels
+from irs_env._scenario import Scenario
+from irs_env._scenario_rules import check_batch_size
+
+
+class Trials(NamedTuple):
+    """A batch of episodes' channels. A method designs from ``seen``, and ``truth`` scores its final design."""
+
+    seen: list[Channels]  # the estimate; where channels age, one for each step
+    truth: Channels  # at the last step
+
+
+def make_trials(
+    scenario: Scenario, stream: Stream, seed: int, indices: Sequence[int], steps: int, dataset: Channels | None = None
+) -> Trials:
+    """Draw i depends on the stream, the seed and i alone. With a dataset, it starts from ``dataset[i]``."""
+    check_batch_size(scenario, len(indices))
+    rngs = [stream_rng(stream, seed, index) for index in indices]
+    process = ChannelProcess(scenario)
+    process.begin(rngs, None if dataset is None else dataset[list(indices)])
+    seen = [process.estimate]
+    while len(seen) < steps and process.advance(rngs):
+        seen.append(process.estimate)
+    return Trials(seen, process.truth)
