@@ -61,7 +61,9 @@ class Agent:
 
     def _check_fits(self, scenario: Scenario) -> None:
         if self.control == "surface" and scenario.irs == "none":
-            raise InputError('This agent controls a surface, and the scenario has irs="none". Use a solver there.')
+            raise InputError(
+                'This agent controls a surface, and the scenario has irs="none". Use a solver there.'
+            )
         tied = () if self._actor.kind != "mlp" else _SIZES if self.control == "full" else _SIZES[-1:]
         for name in tied:
             if getattr(scenario, name) != getattr(self.scenario, name):

@@ -30,7 +30,9 @@ class Elementwise(nn.Module):
         head = nn.Linear(WIDTH, 2)
         head.weight.data *= 0.01
         head.bias.data.fill_(start)
-        self.layers = nn.Sequential(nn.Linear(len(FEATURES), WIDTH), nn.Tanh(), nn.Linear(WIDTH, WIDTH), nn.Tanh(), head)
+        self.layers = nn.Sequential(
+            nn.Linear(len(FEATURES), WIDTH), nn.Tanh(), nn.Linear(WIDTH, WIDTH), nn.Tanh(), head
+        )
 
     def forward(self, observations: Tensor) -> Tensor:
         rows = _rows(observations)

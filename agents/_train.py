@@ -18,7 +18,15 @@ from irs_env import Channels, InputError, Scenario, evaluate
 from irs_env._checks import check_type, import_extra
 from irs_env._dataset import as_dataset, fingerprint, fit_scenario, rms_amplitudes
 from irs_env._fading import link_amplitudes, sample_channels
-from irs_env._files.documents import differences, is_used, locked, read_document, versions, write_csv, write_document
+from irs_env._files.documents import (
+    differences,
+    is_used,
+    locked,
+    read_document,
+    versions,
+    write_csv,
+    write_document,
+)
 from irs_env._process import Stream, stream_rng
 from irs_env._scenario import as_scenario
 from irs_env._trials import Trials, make_trials
@@ -47,7 +55,9 @@ def _divide(training: Training, scenario: Scenario, dataset: Channels | None) ->
         )
     first = held_out(len(dataset))
     middle = first + min(math.ceil(len(dataset) / 10), VALIDATION_DRAWS)
-    return (dataset[-1:], dataset[-1:]) if training.fixed_channel else (dataset[middle:], dataset[first:middle])
+    return (
+        (dataset[-1:], dataset[-1:]) if training.fixed_channel else (dataset[middle:], dataset[first:middle])
+    )
 
 
 def _validate(agent: Agent, trials: list[tuple[Scenario, Trials]]) -> list[float]:
@@ -64,11 +74,18 @@ def _claim(folder: Path, plan: dict[str, Any], resume: bool) -> None:
         stored = read_document(folder / PLAN_FILE, FORMAT, VERSION)
         if changed := differences(stored, plan | {"training": plan["training"] | {"steps": None}}):
             raise InputError(
-                "\n".join([f"{folder} was trained with other settings. Repeat them, or choose a new folder:", *changed])
+                "\n".join(
+                    [
+                        f"{folder} was trained with other settings. Repeat them, or choose a new folder:",
+                        *changed,
+                    ]
+                )
             )
     elif is_used(folder):
         raise InputError(f"{folder} is not empty. Choose another folder, or resume the run that it holds.")
-    write_document(folder / PLAN_FILE, FORMAT, VERSION, plan | {"training": plan["training"] | {"steps": None}})
+    write_document(
+        folder / PLAN_FILE, FORMAT, VERSION, plan | {"training": plan["training"] | {"steps": None}}
+    )
 
 
 def _make_learner(training: Any, scenarios: list[Scenario], dataset: Channels | None, done: int) -> "Learner":
@@ -99,7 +116,13 @@ def _rounds(training: Any, learner: "Learner", done: int, show: bool) -> Iterato
     """Learn up to each checkpoint in turn. Yields the steps done, and the progress bar."""
     from tqdm import tqdm
 
-    with tqdm(total=training.steps, initial=min(done, training.steps), unit="step", desc=training.algo, disable=not show) as bar:
+    with tqdm(
+        total=training.steps,
+        initial=min(done, training.steps),
+        unit="step",
+        desc=training.algo,
+        disable=not show,
+    ) as bar:
         for index in range(1, training.checkpoints + 1):
             goal = math.ceil(training.steps * index / training.checkpoints)
             if done < goal:
@@ -138,11 +161,17 @@ def train(
         scenarios = [fit_scenario(each, dataset, {}) for each in scenarios]
     learning, validating = _divide(settings, scenarios[0], dataset)
     draws = range(max(VALIDATION_DRAWS // len(scenarios), 24) if validating is None else len(validating))
-    trials = [(each, make_trials(each, Stream.VALIDATION, 0, draws, settings.episode_length, validating)) for each in scenarios]
+    trials = [
+        (each, make_trials(each, Stream.VALIDATION, 0, draws, settings.episode_length, validating))
+        for each in scenarios
+    ]
     base = scenarios[0].to_dict()
     plan: dict[str, Any] = {
         "training": dataclasses.asdict(settings),
-        "mix": [{name: value for name, value in each.to_dict().items() if value != base[name]} for each in scenarios[1:]],
+        "mix": [
+            {name: value for name, value in each.to_dict().items() if value != base[name]}
+            for each in scenarios[1:]
+        ],
         "channels": None if dataset is None else {"fingerprint": fingerprint(dataset), "draws": len(dataset)},
     }
     amplitudes = link_amplitudes(scenarios[0]) if learning is None else rms_amplitudes(learning)
@@ -152,14 +181,23 @@ def train(
         curve: list[Progress] = read_curve(folder) if resume else []
         done, seconds = curve[-1][:2] if curve else (0, 0.0)
         learner = _make_learner(settings, scenarios, learning, done)
-        agent = Agent(learner.actor(), scenarios[0], settings.control, settings.episode_length, settings.enforce_budgets, amplitudes)
+        agent = Agent(
+            learner.actor(),
+            scenarios[0],
+            settings.control,
+            settings.episode_length,
+            settings.enforce_budgets,
+            amplitudes,
+        )
         for each in scenarios:
             agent._check_fits(each)
         stack.enter_context(locked(folder))
         _claim(folder, plan | {"scenario": base}, resume)
         if curve:
             restore(folder, learner)
-        writer = board and stack.enter_context(board.SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1))
+        writer = board and stack.enter_context(
+            board.SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1)
+        )
         started = time.perf_counter() - seconds
         for steps, bar in _rounds(settings, learner, done, progress):
             agent = dataclasses.replace(agent, _actor=learner.actor())

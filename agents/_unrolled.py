@@ -37,7 +37,9 @@ def _lagrangian(scenario: Scenario, control: SurfaceControl, position: Tensor) -
         reflection = reflection * (spent[0] / spent[1]).sqrt()
     links = links_of(watts, channels, reflection)
     information = soft_null(watts, links, undo_soft_null(watts, links, information).detach())
-    boost = (watts.alice / (total(squared(information)) + total(squared(beam)) + 1e-100)).sqrt()[:, None, None, None]
+    boost = (watts.alice / (total(squared(information)) + total(squared(beam)) + 1e-100)).sqrt()[
+        :, None, None, None
+    ]
     design = Design._trusted(boost * information, boost * beam, reflection, split.clamp(min=LEAST_SPLIT))
     metrics = evaluate(scenario, channels, design)
     charge = torch.from_numpy(response.irs_price) * metrics.irs_power_w
@@ -56,12 +58,16 @@ class Unrolled:
 
     def __init__(self, training: Any, scenarios: list[Scenario], dataset: Channels | None, seed: int) -> None:
         torch.manual_seed(seed)
-        layers = torch.nn.ModuleDict({name: torch.nn.Linear(*sizes) for name, sizes in UNROLLED_LAYERS.items()})
+        layers = torch.nn.ModuleDict(
+            {name: torch.nn.Linear(*sizes) for name, sizes in UNROLLED_LAYERS.items()}
+        )
         self._weights = dict(layers.named_parameters())
         for name in ("head.weight", "head.bias"):
             self._weights[name].data *= 0.01
         self._length, self._rng = training.episode_length, stream_rng(Stream.TRAIN, seed)
-        self._turns = itertools.cycle([(scenario, ChannelProcess(scenario, dataset)) for scenario in scenarios])
+        self._turns = itertools.cycle(
+            [(scenario, ChannelProcess(scenario, dataset)) for scenario in scenarios]
+        )
         self.tensors = layers.state_dict()
         self.optimizers = [torch.optim.Adam(layers.parameters())]
 
@@ -79,9 +85,13 @@ class Unrolled:
             rows = torch.from_numpy(control.observe(step / length)).reshape(BATCH, -1, len(FEATURES))
             actions, memory = unrolled_step(self._weights, rows, memory)
             actions.register_hook(_without_outliers)
-            position = position + torch.view_as_complex(actions.double()) * torch.from_numpy(phase_of(control.position))
+            position = position + torch.view_as_complex(actions.double()) * torch.from_numpy(
+                phase_of(control.position)
+            )
             sizes = squared(position)
-            position = position / ((sizes.mean(-1, keepdim=True) if scenario.watts.active else sizes) + 1e-18).sqrt()
+            position = (
+                position / ((sizes.mean(-1, keepdim=True) if scenario.watts.active else sizes) + 1e-18).sqrt()
+            )
             control.move(actions.detach().flatten(1).numpy())
             if step in scored:
                 loss = loss - _lagrangian(with_margin(scenario), control, position).mean()

@@ -62,3 +62,8 @@ def project(scenario: Scenario, reflection: Array) -> Array:
     elif scenario.max_gain_db is not None:
         reflection = phase_of(reflection) * np.minimum(np.abs(reflection), max_amplitude(scenario))
     return quantised(scenario, reflection)
+
+
+def ideal(scenario: Scenario) -> Scenario:
+    """The scenario with any phase and any gain allowed."""
+    return scenario.replace(phase_bits=None, max_gain_db=None) if is_limited(scenario) else scenario

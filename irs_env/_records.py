@@ -33,6 +33,9 @@ class Record:
     def _arrays(self) -> list[Array]:
         return [getattr(self, name) for name in self._axes]
 
+    def _with(self, **changed: Array) -> Self:
+        return self._trusted(*(changed.get(name, getattr(self, name)) for name in self._axes))
+
     def _map(self, function: Callable[[Array], Array]) -> Self:
         return self._trusted(*map(function, self._arrays()))
 

@@ -79,9 +79,7 @@ class SurfaceControl:
             spent_w = (load * np.minimum(wanted, cap) ** 2).sum(axis=-1, keepdims=True)
             wanted = wanted * np.sqrt(self._watts.irs / spent_w)
         amplitude = np.minimum(wanted, cap)
-        return respond(
-            self._watts, estimate, amplitude * phase_of(direction), cap / amplitude.max(axis=-1)
-        )
+        return respond(self._watts, estimate, amplitude * phase_of(direction), cap / amplitude.max(axis=-1))
 
     def _move_to(self, position: Array) -> None:
         self.position, self.response = position, self.respond_to(position, self.estimate)

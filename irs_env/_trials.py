@@ -17,7 +17,12 @@ class Trials(NamedTuple):
 
 
 def make_trials(
-    scenario: Scenario, stream: Stream, seed: int, indices: Sequence[int], steps: int, dataset: Channels | None = None
+    scenario: Scenario,
+    stream: Stream,
+    seed: int,
+    indices: Sequence[int],
+    steps: int,
+    dataset: Channels | None = None,
 ) -> Trials:
     """Draw i depends on the stream, the seed and i alone. With a dataset, it starts from ``dataset[i]``."""
     check_batch_size(scenario, len(indices))

@@ -1,0 +1,129 @@
+"""The named methods other than ``direct``: their options, their starts, and the refit to real hardware."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines._ascent import answer, random_phases, tuned_ascent
+from baselines._bcd import Descent, descend
+from baselines._feasible import Held, complex_normal, is_feasible, reach_target, repair, with_traces
+from baselines._solution import Run
+from baselines._zf import zero_forcing
+from irs_env import Channels, Design, InputError, Scenario, evaluate
+from irs_env._checks import check_choice, check_flag, check_integer, check_number, import_extra
+from irs_env._hardware import ideal, is_limited, project
+from irs_env._records import Array, check_fits, shapes
+from irs_env._starts import best_aligned, even_load, strongest_reflection
+from irs_env._surface import roll_out
+
+TRACE = 1e-4  # of Alice's power, for the unused columns of a start
+Generator = np.random.Generator
+
+
+def zf(scenario: Scenario, channels: Channels, rng: Generator) -> Run:
+    return zero_forcing(scenario, channels)
+
+
+def random(scenario: Scenario, channels: Channels, rng: Generator) -> Run:
+    return Run([answer(scenario, channels, random_phases(scenario, rng))])
+
+
+def gradient(scenario: Scenario, channels: Channels, rng: Generator, *, steps: int = 16) -> Run:
+    if scenario.irs == "none":
+        return random(scenario, channels, rng)
+    policy = tuned_ascent(scenario, check_integer("steps", steps, 1))
+    return Run([roll_out(scenario, [channels[None]], policy, steps)[0]])
+
+
+def _random_reflection(scenario: Scenario, channels: Channels, rng: Generator) -> Array:
+    """Random phases at one common gain, which spends the budget when Alice spreads her power evenly."""
+    load = even_load(scenario.watts, channels)
+    return project(scenario, best_aligned(scenario.watts, random_phases(scenario, rng) * load, load))
+
+
+def _random_design(scenario: Scenario, reflection: Array, rng: Generator) -> Design:
+    information, noise = shapes(scenario, Design)[:2]
+    power = scenario.watts.alice
+    precoders = complex_normal(rng, information, 0.9 * power), complex_normal(rng, noise, 0.1 * power)
+    return Design._trusted(*precoders, reflection, rng.uniform(0.2, 1, scenario.n_bob))
+
+
+def _from_zf(scenario: Scenario, channels: Channels, reflection: Array, rng: Generator) -> Design:
+    """ZF's design where that is feasible. Else the closed form's, or a random one where Eve leaves no null space."""
+    run = zero_forcing(scenario, channels, reflection)
+    if run.note:
+        return _random_design(scenario, reflection, rng)
+    return (
+        run.designs[0]
+        if is_feasible(scenario, channels, run.designs[0])
+        else answer(scenario, channels, reflection)
+    )
+
+
+def _descend_from(
+    scenario: Scenario, channels: Channels, design: Design, held: Held, descent: Descent, rng: Generator
+) -> Run:
+    design = reach_target(scenario, channels, design, held)
+    traced = repair(scenario, channels, with_traces(scenario, design, rng, TRACE), held)
+    return descend(
+        scenario,
+        channels,
+        (design, traced if is_feasible(scenario, channels, traced) else design),
+        held,
+        descent,
+    )
+
+
+def bcd(
+    scenario: Scenario,
+    channels: Channels,
+    rng: Generator,
+    *,
+    start: str | Design = "zf",
+    tolerance: float = 1e-4,
+    max_iterations: int = 200,
+    backend: str = "dual",
+    artificial_noise: bool = True,
+    fixed_split: float | None = None,
+    fixed_irs: bool = False,
+) -> Run:
+    descent = Descent(
+        check_number("tolerance", tolerance, 0, 1),
+        check_integer("max_iterations", max_iterations, 0),
+        check_choice("backend", backend, ("dual", "cvxpy")),
+    )
+    split = None if fixed_split is None else check_number("fixed_split", fixed_split, 0, 1)
+    held = Held(
+        not check_flag("artificial_noise", artificial_noise), split, check_flag("fixed_irs", fixed_irs)
+    )
+    if backend == "cvxpy":
+        import_extra("cvxpy", "cvxpy")
+    loose = scenario if fixed_irs else ideal(scenario)
+    if isinstance(start, Design):
+        check_fits(scenario, start, Design)
+        if start.batch_shape:
+            raise InputError(
+                f"start must be one design, not a batch of shape {start.batch_shape}. Pass start[i]."
+            )
+        design = start._map(np.asarray)
+    elif check_choice("start (a Design or a name)", start, ("zf", "random")) == "random":
+        design = _random_design(loose, _random_reflection(loose, channels, rng), rng)
+    else:
+        aligned = project(loose, strongest_reflection(loose.watts, channels))
+        design = _from_zf(
+            loose, channels, _random_reflection(loose, channels, rng) if fixed_irs else aligned, rng
+        )
+    run = _descend_from(loose, channels, design, held, descent, rng)
+    if fixed_irs or not is_limited(scenario):
+        return run
+    # Rounding moves Eve's null space, so the old precoder competes with a new one.
+    rounded = repair(scenario, channels, run.designs[-1], held)
+    options = [rounded, _from_zf(scenario, channels, rounded.reflection, rng)]
+    design = max(options, key=lambda option: evaluate(scenario, channels, option).score)
+    design = reach_target(scenario, channels, design, held)
+    return _descend_from(scenario, channels, design, held._replace(reflection=True), descent, rng)
+
+
+def rate_max(scenario: Scenario, channels: Channels, rng: Generator, **options: Any) -> Run:
+    unheard = channels._with(alice_eve=0 * channels.alice_eve, irs_eve=0 * channels.irs_eve)
+    return bcd(scenario, unheard, rng, **options)
