@@ -32,7 +32,7 @@ from irs_env._scenario import as_scenario
 from irs_env._trials import Trials, make_trials
 
 if TYPE_CHECKING:
-    from agents._checkpoint import Learner, Progress
+    from agents._checkpoint import Learner
 
 PLAN_FILE, PROGRESS_FILE = "training.json", "progress.csv"
 FORMAT, VERSION = "irs-swipt-training", 1

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from irs_env._scenario import with_margin
 from irs_env._surface import FEATURES, SurfaceControl
 
 BATCH = 16
+PERSISTENCE = float(os.environ['G'])
 SCORED_STEPS = 4  # the last, and a sample of the others that favours late ones
 
 
@@ -85,6 +87,7 @@ class Unrolled:
             rows = torch.from_numpy(control.observe(step / length)).reshape(BATCH, -1, len(FEATURES))
             actions, memory = unrolled_step(self._weights, rows, memory)
             actions.register_hook(_without_outliers)
+            position = torch.lerp(position.detach(), position, PERSISTENCE)
             position = position + torch.view_as_complex(actions.double()) * torch.from_numpy(
                 phase_of(control.position)
             )

@@ -1,123 +1,69 @@
 """L-BFGS on all blocks at once, with the precoder passed through a soft null of Eve."""
 
 import math
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from baselines._ascent import answer, random_phases
+from baselines._coordinates import Coordinates
 from baselines._feasible import Held, reach_target, repair, with_traces
 from baselines._solution import Run, Status
+from baselines._zf import tuned_split
 from irs_env import Channels, Design, Scenario
 from irs_env._augmented import augmented, realise
 from irs_env._checks import check_flag, check_integer
-from irs_env._gradient import Gradient, precisions, split_slope, undo_soft_null
-from irs_env._hardware import TOLERANCE, ideal, is_limited, max_amplitude, project
-from irs_env._model import decoder_view, links_of, squared, totals_of
+from irs_env._gradient import precisions, split_slope, undo_soft_null
+from irs_env._hardware import TOLERANCE, ideal, is_limited, project
+from irs_env._model import decoder_view, links_of, measure, totals_of
 from irs_env._records import Array
 from irs_env._response import padded
 from irs_env._starts import rank_loss_reflection, strongest_reflection, wants_rank_loss
 
-ROUNDS = 6  # updates of the multipliers, at most
-STIFFNESS = 2.0  # the augmented Lagrangian's weight, per stream in use
-PROGRESS = 1e-5  # a round ends when an iteration gains less than this, relative
-MOST_LOGIT = 25.0
-
-
-class _Coordinates:
-    """A design as one real vector with entries of order 1: V, A, the reflection, and the split's logits.
-
-    The reflection is Cartesian on an ideal active surface. Otherwise it is polar, so that bounds can hold the
-    amplitudes or the phases.
-    """
-
-    def __init__(self, scenario: Scenario, start: Design) -> None:
-        self._polar, self._harvests = (
-            scenario.irs != "active" or is_limited(scenario),
-            scenario.watts.need > 0,
-        )
-        self._shapes = start.information.shape, start.artificial_noise.shape
-        self._ends = np.cumsum(
-            [2 * start.information.size, 2 * start.artificial_noise.size, 2 * scenario.n_elements]
-        )
-        self._unit = math.sqrt(scenario.watts.alice / start.information[:, 0].size)
-        self._gain = (
-            math.sqrt(squared(start.reflection).mean())
-            * math.sqrt(scenario.n_elements / start.information[:, 0].size)
-            or 1.0
-        )
-        self._turn = math.sqrt(scenario.n_elements / start.information[:, 0].size)
-        amplitude, phase = np.abs(start.reflection) / self._gain, np.angle(start.reflection) / self._turn
-        surface = np.append(amplitude, phase) if self._polar else (start.reflection / self._gain).view(float)
-        split = np.clip(start.split, 1e-3, 1 - 1e-6)
-        precoders = [(part / self._unit).ravel().view(float) for part in start._arrays()[:2]]
-        self.start = np.concatenate([*precoders, surface, np.log(split / (1 - split))])
-        self.lower, self.upper = np.full_like(self.start, -np.inf), np.full_like(self.start, np.inf)
-        if self._polar:
-            active, turns = scenario.irs == "active", scenario.irs != "none" and scenario.phase_bits is None
-            low, high = (
-                (0 * amplitude, 0 * amplitude + max_amplitude(scenario) / self._gain)
-                if active
-                else (amplitude,) * 2
-            )
-            part, play = slice(*self._ends[1:]), np.inf if turns else 0.0
-            self.lower[part], self.upper[part] = np.append(low, phase - play), np.append(high, phase + play)
-
-    def point(self, vector: Array) -> Design:
-        first, second, third = self._ends
-        precoders, surface = (self._unit * vector[:second]).view(complex), vector[second:third]
-        if self._polar:
-            self._phasors = np.exp(1j * self._turn * surface[len(surface) // 2 :])
-            reflection = self._gain * surface[: len(surface) // 2] * self._phasors
-        else:
-            reflection = self._gain * surface.view(complex)
-        logits = vector[third:].clip(-MOST_LOGIT, MOST_LOGIT)
-        split = 1 / (1 + np.exp(-logits)) if self._harvests else np.ones_like(logits)
-        information, noise = precoders[: first // 2].reshape(self._shapes[0]), precoders[first // 2 :]
-        return Design._trusted(information, noise.reshape(self._shapes[1]), reflection, split)
-
-    def gradient(self, point: Design, slopes: Gradient) -> Array:
-        """At the last ``point``."""
-        if self._polar:
-            by_amplitude = self._gain * (slopes.reflection * self._phasors.conj()).real
-            surface = np.append(by_amplitude, self._turn * (slopes.reflection * point.reflection.conj()).imag)
-        else:
-            surface = (self._gain * slopes.reflection).view(float)
-        precoders = [self._unit * part.ravel().view(float) for part in slopes[:2]]
-        return 2 * np.concatenate([*precoders, surface, slopes.log_split * (1 - point.split) / 2])
+ROUNDS = 8  # updates of the multiplier, at most
+STIFFNESS = 4.0  # the augmented Lagrangian's weight, per stream in use
+TIGHT_SPLIT = 0.7
+PROGRESS = 2e-6  # a round ends when an iteration gains less than this, relative
 
 
 def _climb(scenario: Scenario, channels: Channels, start: Design, columns: int, max_iterations: int) -> Run:
     """The repaired design after each round, with at most ``columns`` columns of artificial noise."""
-    from scipy.optimize import Bounds, minimize
+    from scipy.optimize import minimize
 
     watts = scenario.watts
     links = links_of(watts, channels, start.reflection)
-    inner = undo_soft_null(watts, links, start.information)
-    space = _Coordinates(
-        scenario, start._with(information=inner, artificial_noise=start.artificial_noise[..., :columns])
+    unjammed = measure(watts, links, start.information, 0 * start.artificial_noise, np.ones(scenario.n_bob))[0]
+    size = np.clip(unjammed.sum(), 1e-9, scenario.n_subcarriers * scenario.n_streams)
+    multiplier, weight, designs, last = 0.4 * size, STIFFNESS * size, [], -math.inf
+    point = start._with(
+        information=undo_soft_null(watts, links, start.information),
+        artificial_noise=start.artificial_noise[..., :columns],
     )
-    split = space.point(space.start).split
-    slope = split_slope(watts, *precisions(*decoder_view(watts, links, split), start)).sum()
-    multipliers = slope * np.array([0.5 * watts.active, min((1 - split.mean()) / split.mean(), 10)])
-    size = max(min(totals_of(watts, channels, start).secrecy_rate, start.information[:, 0].size), slope, 1e-3)
+    space = Coordinates(scenario, point)
 
     def objective(vector: Array) -> tuple[float, Array]:
         point = space.point(vector)
-        value, _, slopes = augmented(watts, channels, point, multipliers, weight)
+        value, _, slopes = augmented(watts, channels, point, multiplier, weight)
         return -value / size, space.gradient(point, slopes) / -size
 
-    bounds = Bounds(space.lower, space.upper) if np.isfinite(space.lower).any() else None
-    vector, designs, weight = space.start, [], STIFFNESS * size
     for index in range(ROUNDS):
-        options = {"maxiter": max_iterations if index else 30, "ftol": PROGRESS, "gtol": 1e-7, "maxcor": 10}
-        result = minimize(objective, vector, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        vector, point = result.x, space.point(result.x)
-        previous, multipliers = multipliers, augmented(watts, channels, point, multipliers, weight)[1]
-        design = padded(realise(watts, links_of(watts, channels, point.reflection), point)[0])
+        options = {"maxiter": max_iterations if index else 25, "ftol": PROGRESS, "gtol": 1e-8, "maxcor": 10}
+        result = minimize(objective, space.vector(point), jac=True, method="L-BFGS-B", bounds=space.bounds, options=options)
+        point = space.point(result.x)
+        previous, multiplier = multiplier, augmented(watts, channels, point, multiplier, weight)[1]
+        excess = abs(multiplier - previous) / weight  # |log(surface power / P_I)|, where C2 binds
+        weight *= 3 if excess > (0.01 if index else 0.2) else 1
+        links = links_of(watts, channels, point.reflection)
+        # An antenna that decodes everything has no slope in these coordinates, so the split is solved anew.
+        design = tuned_split(watts, links, padded(realise(watts, links, point)[0]))
+        point = point._with(split=design.split)
         designs.append(repair(scenario, channels, design, Held()))
-        if index and result.status != 1 and np.abs(multipliers - previous).max() < 1e-3 * weight:
+        totals = totals_of(watts, channels, designs[-1])
+        settled = totals.secrecy_rate - last <= 100 * PROGRESS * totals.secrecy_rate
+        if settled and result.status != 1 and excess < 1e-3:
             return Run(designs)
-        weight *= 2 if index else 1
+        last = totals.secrecy_rate
     return Run(designs, Status.MAX_ITERATIONS)
 
 
@@ -146,12 +92,27 @@ def _search(
     return run._replace(designs=[start, *run.designs])
 
 
-def _starts(scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int) -> list[Design]:
-    reflections = [strongest_reflection(scenario.watts, channels)]
+def _reflections(scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int) -> Iterator[Array]:
+    strongest = strongest_reflection(scenario.watts, channels)
+    yield strongest
     if wants_rank_loss(scenario):
-        reflections.append(rank_loss_reflection(scenario.watts, channels, reflections[0], scenario.n_streams))
-    reflections += [random_phases(scenario, rng) for _ in range(restarts)]
-    return [answer(scenario, channels, reflection) for reflection in reflections]
+        yield rank_loss_reflection(scenario.watts, channels, strongest, scenario.n_streams)
+    for _ in range(restarts + 2 * (scenario.irs == "passive")):  # unit moduli make more local optima
+        yield random_phases(scenario, rng)
+
+
+def _runs(scenario: Scenario, channels: Channels, reflection: Array, search: Callable[[Scenario, Design], Run]) -> list[Run]:
+    """From one reflection. Where the harvester takes much, it matters which antenna decodes, so try the others."""
+    loose = ideal(scenario)
+    runs = [search(loose, answer(loose, channels, reflection))]
+    found = runs[0].designs[-1]
+    if 0 < found.split.mean() < TIGHT_SPLIT:
+        for antenna in np.argsort(found.split)[:-1][:3]:
+            runs.append(search(loose, found._with(split=np.where(np.arange(scenario.n_bob) == antenna, 1, 0.05))))
+    if not is_limited(scenario):
+        return runs
+    found = max((run.designs[-1] for run in runs), key=partial(_merit, loose, channels))
+    return [search(scenario, answer(scenario, channels, project(scenario, found.reflection)))]
 
 
 def direct(
@@ -163,21 +124,20 @@ def direct(
     max_iterations: int = 300,
     artificial_noise: bool = True,
 ) -> Run:
+    """Each entry of the run is the best design so far."""
+    check_integer("restarts", restarts, 0)
     check_integer("max_iterations", max_iterations, 1)
     check_flag("artificial_noise", artificial_noise)
-    loose, runs = ideal(scenario), []
-    streams = rng.spawn(1)[0]  # its own, so that more restarts leave the earlier ones as they were
-    for start in _starts(loose, channels, streams, check_integer("restarts", restarts, 0)):
-        run = _search(loose, channels, start, rng, artificial_noise, max_iterations)
-        if is_limited(scenario):
-            rounded = answer(scenario, channels, project(scenario, run.designs[-1].reflection))
-            run = _search(scenario, channels, rounded, rng, artificial_noise, max_iterations)
-        runs.append(run)
+
+    def search(setting: Scenario, start: Design) -> Run:
+        return _search(setting, channels, start, rng, artificial_noise, max_iterations)
+
     best: list[Design] = []
     most, status = (-math.inf, 0.0), Status.CONVERGED
-    for run in runs:
-        for design in run.designs:
-            if (merit := _merit(scenario, channels, design)) > most:
-                most, status = merit, run.status
-            best.append(design if merit == most else best[-1])
+    for reflection in _reflections(ideal(scenario), channels, rng, restarts):
+        for run in _runs(scenario, channels, reflection, search):
+            for design in run.designs:
+                if (merit := _merit(scenario, channels, design)) > most:
+                    most, status = merit, run.status
+                best.append(design if merit == most else best[-1])
     return Run(best, status)

@@ -85,12 +85,13 @@ def _precoders(watts: Watts, links: Links, basis: Array, splits: Array) -> tuple
     return vectors * np.sqrt(shares).reshape(*vectors.shape[:2], 1, -1), merit
 
 
-def _best_split(watts: Watts, links: Links, design: Design) -> Design:
+def tuned_split(watts: Watts, links: Links, design: Design) -> Design:
     """Stage 3: a minorise-maximise iteration whose fixed points are the KKT points of P19."""
-    received_w, shape = received_power(links, covariance_of(design)), np.ones_like(design.split)
+    received_w, shape = received_power(links, covariance_of(design)), design.split
+    design = design._with(split=0 * shape)
     for _ in range(12):
         previous, design = design.split, design._with(split=fit_split(shape, received_w, watts.need))
-        if np.abs(design.split - previous).max() <= 1e-3 * design.split.max():
+        if np.abs(design.split - previous).max() <= 3e-4 * design.split.max():
             break
         slope = split_slope(watts, *precisions(*decoder_view(watts, links, design.split), design))
         shape = np.sqrt(np.maximum(slope, 0) * design.split / received_w)
@@ -118,6 +119,6 @@ def zero_forcing(scenario: Scenario, channels: Channels, reflection: Array | Non
             centre = logits[merit.argmax()]
         information[..., : precoders.shape[-1]] = precoders[merit.argmax()]
     return Run(
-        [_best_split(watts, links, without_noise(information, reflection, np.full(scenario.n_bob, 2.0)))],
+        [tuned_split(watts, links, without_noise(information, reflection, np.ones(scenario.n_bob)))],
         note=note,
     )

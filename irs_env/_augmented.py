@@ -1,49 +1,58 @@
-"""P1 without constraints: C1 holds by normalising, and C2 and C5 enter an augmented Lagrangian."""
+"""P1 without constraints: normalising meets C1, the split meets C5, and an augmented Lagrangian holds C2.
+
+A point is a ``Design`` whose information is V, before the soft null, and whose split is only a shape.
+"""
 
 import numpy as np
 
 from irs_env._closed_form import TINY
 from irs_env._fast import kernels, packed
-from irs_env._gradient import Gradient, lagrangian_gradient, soft_null
-from irs_env._model import Links, links_of, measure, squared
+from irs_env._gradient import Gradient, lagrangian_gradient, precisions, soft_null, split_slope
+from irs_env._model import Links, decoder_view, gram, links_of, measure, received_power, squared
 from irs_env._records import Array, Channels, Design
 from irs_env._scenario import Watts
+from irs_env._split import fit_split
+
+STARVED_SPLIT = 1e-8  # where too little arrives, this keeps a slope that leads back
 
 
-def realise(watts: Watts, links: Links, point: Design) -> tuple[Design, float]:
-    """The design of a point whose information is V, before the soft null; and its scaling to Alice's power."""
+def realise(watts: Watts, links: Links, point: Design) -> tuple[Design, float, Array]:
+    """The design of a point, the factor that brought it to Alice's power, and what Bob's antennas receive."""
     information, jamming = soft_null(watts, links, point.information), point.artificial_noise
     gain = np.sqrt(watts.alice / max(squared(information).sum() + squared(jamming).sum(), TINY))
-    return Design._trusted(gain * information, gain * jamming, point.reflection, point.split), gain
+    information, jamming = gain * information, gain * jamming
+    received_w = received_power(links, gram(information) + gram(jamming))
+    split = np.maximum(fit_split(point.split, received_w, watts.need), STARVED_SPLIT)
+    return Design._trusted(information, jamming, point.reflection, split), gain, received_w
 
 
 def augmented_plainly(
-    watts: Watts, channels: Channels, point: Design, multipliers: Array, weight: float
-) -> tuple[float, Array, Gradient]:
-    """For one draw: the unclipped rate in nats less sum_i p_i^2 / (2 weight), the p_i, and the gradient.
+    watts: Watts, channels: Channels, point: Design, multiplier: float, weight: float
+) -> tuple[float, float, Gradient]:
+    """For one draw: the unclipped rate in nats less p^2 / (2 weight), the next multiplier p, and the gradient.
 
-    p_i = max(0, multiplier_i + weight c_i), where c is log(surface power / P_I) and log(need / input).
+    p = max(0, multiplier + weight log(surface power / P_I)).
     """
     links = links_of(watts, channels, point.reflection)
-    design, gain = realise(watts, links, point)
-    bob_rate, eve_rate, totals = measure(
-        watts, links, design.information, design.artificial_noise, design.split
-    )
-    powers = np.array([totals.irs_power_w, totals.harvester_input_w]) + TINY
-    excess = np.log([powers[0] / watts.irs, (watts.need or 1) / powers[1]])
-    pressures = np.maximum(multipliers + weight * excess, 0) * [watts.active, watts.need > 0]
-    value = np.log(2) * (bob_rate - eve_rate).sum() - (pressures**2).sum() / (2 * weight)
-    slopes = lagrangian_gradient(watts, channels, links, design, *(pressures / powers))
-    return value, pressures, Gradient(gain * slopes.information, gain * slopes.artificial_noise, *slopes[2:])
+    design, gain, received_w = realise(watts, links, point)
+    bob_rate, eve_rate, totals = measure(watts, links, design.information, design.artificial_noise, design.split)
+    irs_w, free = totals.irs_power_w + TINY, design.split < 1
+    slope = split_slope(watts, *precisions(*decoder_view(watts, links, design.split), design))
+    harvest_price = slope @ free / max((design.split * received_w) @ free, TINY)
+    pressure = watts.active * max(multiplier + weight * np.log(irs_w / watts.irs), 0)
+    penalty = pressure**2 / (2 * weight) + harvest_price * max(watts.need - received_w.sum(), 0)
+    slopes = lagrangian_gradient(watts, channels, links, design, pressure / irs_w, harvest_price)
+    gradient = Gradient(gain * slopes.information, gain * slopes.artificial_noise, slopes.reflection, free * slopes.log_split)
+    return np.log(2) * (bob_rate - eve_rate).sum() - penalty, pressure, gradient
 
 
 def augmented(
-    watts: Watts, channels: Channels, point: Design, multipliers: Array, weight: float
-) -> tuple[float, Array, Gradient]:
+    watts: Watts, channels: Channels, point: Design, multiplier: float, weight: float
+) -> tuple[float, float, Gradient]:
     """``augmented_plainly``, compiled where Numba is present."""
     if not (fast := kernels()):
-        return augmented_plainly(watts, channels, point, multipliers, weight)
-    value, pressures, *slopes = fast.augmented(
-        np.array(watts), packed(channels), packed(point), multipliers, float(weight)
+        return augmented_plainly(watts, channels, point, multiplier, weight)
+    value, pressure, *slopes = fast.augmented(
+        np.array(watts), packed(channels), packed(point), float(multiplier), float(weight)
     )
-    return value, pressures, Gradient(*slopes)
+    return value, pressure, Gradient(*slopes)

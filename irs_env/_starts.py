@@ -30,12 +30,12 @@ def strongest_reflection(watts: Watts, channels: Channels) -> Array:
     """Maximise sum_k ||H + R Phi T||^2 by repeated linearisation: P13 to P15, in time linear in M."""
     direct, incoming, outgoing = channels.alice_bob, channels.alice_irs, channels.irs_bob
     load, incoming_h, outgoing_c = even_load(watts, channels), adjoint(incoming), outgoing.conj()
-    reflection, gain = best_aligned(watts, np.ones_like(load, dtype=complex), load), -np.inf
+    reflection, gain = np.zeros_like(load, dtype=complex), -np.inf
     moving = np.ones(load.shape[:-1], bool)
     for _ in range(200):
         effective = direct + (outgoing * reflection[..., None, None, :]) @ incoming
         previous, gain = gain, squared(effective).sum(axis=(-3, -2, -1))
-        moving = moving & (gain - previous > 1e-4 * gain)
+        moving = moving & (gain - previous > 1e-6 * gain)
         if not moving.any():
             break
         slope = (outgoing_c * (effective @ incoming_h)).sum(axis=(-3, -2))

@@ -34,19 +34,19 @@ from irs_env._scenario import Watts
 
 
 @inner
-def fit_split(received_w: Array, need_w: float) -> Array:
-    """For the shape received^-1/2."""
+def fit_split(shape: Array, received_w: Array, need_w: float) -> Array:
     split, spare = np.zeros(received_w.size), max(received_w.sum() - need_w, 0.0)
+    least = 1e-9 * shape.max() + 1e-100
     for _ in range(split.size):
         left, weight = spare, 0.0
         for i in range(split.size):
             if split[i] >= 1:
                 left -= received_w[i]
             else:
-                weight += np.sqrt(received_w[i])
+                weight += received_w[i] * max(shape[i], least)
         for i in range(split.size):
             if split[i] < 1:
-                split[i] = min(left / np.sqrt(received_w[i]) / weight, 1.0) if need_w > 0 else 1.0
+                split[i] = min(left * max(shape[i], least) / weight, 1.0) if need_w > 0 else 1.0
     return split
 
 
@@ -184,7 +184,10 @@ def closed_form(
         covariance = add(gram(information), 1.0, gram(beam)) if moved else gram(information)
         scale, share = _fit_gain(watts, part, covariance, max_scale)
         links = links_at(watts, draw, part, scale)
-        split = fit_split(received_power(links, covariance), watts.need)
+        received_w = received_power(links, covariance)
+        for i in range(n_bob):
+            split[i] = 1 / np.sqrt(received_w[i])
+        split = fit_split(split, received_w, watts.need)
         for k in range(lanes):
             softness[k] = max((1 + modes.eve[k] * spend[0, k]) / level, 1e-3)
     return information, beam, scale, split, links

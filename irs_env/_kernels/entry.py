@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from irs_env._augmented import STARVED_SPLIT
 from irs_env._closed_form import LEAST_SPLIT, TINY
-from irs_env._kernels.algebra import affine, cached, dot, from_lanes, inner, size, to_lanes, zeros
-from irs_env._kernels.closed_form import closed_form
+from irs_env._kernels.algebra import add, affine, cached, dot, from_lanes, inner, size, to_lanes, zeros
+from irs_env._kernels.closed_form import closed_form, fit_split
 from irs_env._kernels.gradient import decoder_terms, lagrangian_gradient, soft_null
-from irs_env._kernels.model import Draw, gram, irs_power, links_at, measure, surface_part
+from irs_env._kernels.model import Draw, gram, irs_power, links_at, measure, received_power, surface_part
 from irs_env._records import Array
 from irs_env._scenario import Watts
 
@@ -98,29 +99,30 @@ def respond(powers: Array, channels: Draw, direction: Array, max_scale: Array) -
 
 
 @cached
-def augmented(
-    powers: Array, draw: Draw, point: tuple[Array, ...], multipliers: Array, weight: float
-) -> tuple:
+def augmented(powers: Array, draw: Draw, point: tuple[Array, ...], multiplier: float, weight: float) -> tuple:
     """The twin of ``augmented_plainly``."""
-    watts, totals = _watts(powers), np.zeros(7)
-    reflection, split = point[2], point[3]
+    watts, totals, reflection = _watts(powers), np.zeros(7), point[2]
     links = links_at(watts, draw, surface_part(watts, draw, reflection), 1.0)
     information, jamming = soft_null(watts, links, to_lanes(point[0])), to_lanes(point[1])
     gain = np.sqrt(watts.alice / max(dot(information, information) + dot(jamming, jamming), TINY))
     information, jamming = affine(gain, information, 0.0), affine(gain, jamming, 0.0)
+    received_w = received_power(links, add(gram(information), 1.0, gram(jamming)))
+    split = fit_split(point[3], received_w, watts.need)
+    for r in range(split.size):
+        split[r] = max(split[r], STARVED_SPLIT)
     value = measure(watts, links, information, jamming, split, totals)
-    irs_w, input_w, pressures = totals[2] + TINY, totals[3] + TINY, np.zeros(2)
-    if watts.active:
-        pressures[0] = max(multipliers[0] + weight * np.log(irs_w / watts.irs), 0.0)
-    if watts.need > 0:
-        pressures[1] = max(multipliers[1] + weight * np.log(watts.need / input_w), 0.0)
-    value -= (pressures[0] ** 2 + pressures[1] ** 2) / (2 * weight)
-    decoder = decoder_terms(watts, links, information, jamming, split)
-    prices = pressures[0] / irs_w, pressures[1] / input_w
-    slopes = lagrangian_gradient(
-        watts, draw, links, (information, jamming, reflection, split), decoder, prices
-    )[0]
+    decoder, slope, decoded_w = decoder_terms(watts, links, information, jamming, split), 0.0, 0.0
+    for r in range(split.size):
+        if split[r] < 1:
+            slope, decoded_w = slope + decoder[2][r], decoded_w + split[r] * received_w[r]
+    irs_w, harvest_price = totals[2] + TINY, slope / max(decoded_w, TINY)
+    pressure = watts.active * max(multiplier + weight * np.log(irs_w / watts.irs), 0.0)
+    value -= pressure**2 / (2 * weight) + harvest_price * max(watts.need - received_w.sum(), 0.0)
+    design = information, jamming, reflection, split
+    slopes = lagrangian_gradient(watts, draw, links, design, decoder, (pressure / irs_w, harvest_price))[0]
     by_information, by_jamming = np.zeros_like(point[0]), np.zeros_like(point[1])
     from_lanes(affine(gain, slopes.information, 0.0), by_information, 0)
     from_lanes(affine(gain, slopes.artificial_noise, 0.0), by_jamming, 0)
-    return value, pressures, by_information, by_jamming, slopes.reflection, slopes.log_split
+    for r in range(split.size):
+        slopes.log_split[r] *= split[r] < 1
+    return value, pressure, by_information, by_jamming, slopes.reflection, slopes.log_split
