@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,6 @@ from irs_env._scenario import with_margin
 from irs_env._surface import FEATURES, SurfaceControl
 
 BATCH = 16
-PERSISTENCE = float(os.environ['G'])
 SCORED_STEPS = 4  # the last, and a sample of the others that favours late ones
 
 
@@ -49,14 +47,35 @@ def _lagrangian(scenario: Scenario, control: SurfaceControl, position: Tensor) -
     return math.log(2) * metrics.secrecy_rate - charge + credit
 
 
+def _unit_rms(values: Tensor) -> Tensor:
+    return values / (squared(values).mean(-1, keepdim=True) + 1e-100).sqrt()
+
+
+class _Slope(torch.autograd.Function):
+    """The gradient feature as a function of the position. Its derivative, the Hessian, is symmetric, so one
+    finite difference gives the backward pass."""
+
+    @staticmethod
+    def forward(context: Any, position: Tensor, control: SurfaceControl) -> Tensor:
+        context.at = control, control.position, control.estimate, control.slope
+        return torch.from_numpy(control.slope)
+
+    @staticmethod
+    def backward(context: Any, pull: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
+        control, position, estimate, slope = context.at
+        reach = 1e-6 / (pull.abs().amax(-1, keepdim=True).numpy() + 1e-100)
+        change = control.slope_at(position + reach * pull.resolve_conj().numpy(), estimate) - slope
+        return _without_outliers(torch.from_numpy(change / reach)), None
+
+
 def _without_outliers(gradient: Tensor) -> Tensor:
     """No draw pulls harder than three times the median: near a deep null the rate is very steep."""
     norms = gradient.flatten(1).norm(dim=1) + 1e-30
-    return gradient * (3 * norms.median() / norms).clamp(max=1)[:, None, None]
+    return gradient * (3 * norms.median() / norms).clamp(max=1).reshape(-1, *[1] * (gradient.ndim - 1))
 
 
 class Unrolled:
-    """A learner. Each update plays one batch of one scenario, in turn. Features carry no gradient."""
+    """A learner. Each update plays one batch of one scenario, in turn."""
 
     def __init__(self, training: Any, scenarios: list[Scenario], dataset: Channels | None, seed: int) -> None:
         torch.manual_seed(seed)
@@ -81,23 +100,23 @@ class Unrolled:
         odds = self._rng.random(length - 1) * np.arange(1, length)
         scored = {length - 1, *np.argsort(-odds)[: min(SCORED_STEPS - 1, length // 4)]}
         position, memory, loss = torch.from_numpy(control.position), None, torch.zeros(())
+        move = gradient = torch.zeros_like(position)
         for step in range(length):
             if step and process.advance(rngs):
                 control.see(process.estimate)
+            frame = position / (squared(position) + 1e-4).sqrt()
+            frame = torch.from_numpy(phase_of(control.position)) + frame - frame.detach()
+            last_gradient, gradient = gradient, _unit_rms(_Slope.apply(position, control))
+            framed = torch.view_as_real(torch.stack([gradient, move, last_gradient], -1) * frame.conj()[..., None])
             rows = torch.from_numpy(control.observe(step / length)).reshape(BATCH, -1, len(FEATURES))
+            rows = torch.cat([framed.flatten(2).float(), rows[..., 6:]], -1)
             actions, memory = unrolled_step(self._weights, rows, memory)
             actions.register_hook(_without_outliers)
-            position = torch.lerp(position.detach(), position, PERSISTENCE)
-            position = position + torch.view_as_complex(actions.double()) * torch.from_numpy(
-                phase_of(control.position)
-            )
-            sizes = squared(position)
-            position = (
-                position / ((sizes.mean(-1, keepdim=True) if scenario.watts.active else sizes) + 1e-18).sqrt()
-            )
+            move = torch.view_as_complex(actions.double()) * frame
+            position = _unit_rms(position + move) if scenario.watts.active else torch.sgn(position + move)
             control.move(actions.detach().flatten(1).numpy())
             if step in scored:
-                loss = loss - _lagrangian(with_margin(scenario), control, position).mean()
+                loss = loss - (1 if step == length - 1 else 0.15) * _lagrangian(with_margin(scenario), control, position).mean()
         return loss
 
     def learn(self, steps: int, learning_rate: float) -> int:

@@ -81,12 +81,18 @@ class SurfaceControl:
         amplitude = np.minimum(wanted, cap)
         return respond(self._watts, estimate, amplitude * phase_of(direction), cap / amplitude.max(axis=-1))
 
+    def _slope(self, response: Response) -> Array:
+        return along_budget(self._watts, response.gradient, response.design.reflection, response.incident_w)
+
+    def slope_at(self, position: Array, estimate: Channels) -> Array:
+        """The gradient before it is normalised."""
+        return self._slope(self.respond_to(self._normalised(position), estimate))
+
     def _move_to(self, position: Array) -> None:
         self.position, self.response = position, self.respond_to(position, self.estimate)
-        reflection = self.response.design.reflection
-        slope = along_budget(self._watts, self.response.gradient, reflection, self.response.incident_w)
-        norm = _rms(slope)
-        self._gradient, self._norm = slope / (norm + TINY), norm * _rms(reflection)
+        self.slope = self._slope(self.response)
+        norm = _rms(self.slope)
+        self._gradient, self._norm = self.slope / (norm + TINY), norm * _rms(self.response.design.reflection)
 
     def _look(self, estimate: Channels) -> None:
         self.estimate = estimate
