@@ -8,11 +8,9 @@ import safetensors.numpy
 import torch
 
 from agents._networks import Actor
-from agents._store import read_tensors
+from agents._store import CHECKPOINT_FILE, read_tensors
 from irs_env import InputError
 from irs_env._files.saving import write_bytes
-
-CHECKPOINT_FILE = "checkpoint.safetensors"  # its version is that of training.json
 
 
 class Learner(Protocol):

@@ -15,6 +15,7 @@ Weights = Mapping[str, Array]
 
 UNROLLED_WIDTH = 48
 _DERIVED, _OUTPUTS = 5, 9
+_ELAPSED, _RANK_LOSS = ([FEATURES.index(name)] for name in ("elapsed", "rank_loss_start"))
 # name: (inputs, outputs)
 UNROLLED_LAYERS = {
     "read": (len(FEATURES) + _DERIVED, UNROLLED_WIDTH),
@@ -51,7 +52,7 @@ def unrolled_step(weights: Weights, rows: Array, memory: Array | None) -> tuple[
     pooled = _linear(weights, "pool", xp.mean(hidden, axis=-2, keepdims=True))
     memory = xp.tanh(_linear(weights, "mix", hidden) + pooled)
     head = _linear(weights, "head", memory)
-    size = xp.exp(2 * head[..., :1] - 0.9 - 2.5 * rows[..., -1:])
+    size = xp.exp(2 * head[..., :1] - 0.9 - 2.5 * (rows[..., _ELAPSED] + rows[..., _RANK_LOSS]))
     move = (1 + head[..., 1:3]) * gradient + head[..., 3:5] * last_gradient + head[..., 5:7]
     return xp.tanh(size * move + (0.5 + head[..., 7:9]) * last_step), memory
 

@@ -8,10 +8,10 @@ from irs_env._checks import InputError, check_choice, check_flag, check_integer,
 
 # steps, learning rate
 _SHARED = {
-    "ppo": (600_000, 1e-3),
-    "sac": (300_000, 1e-3),
-    "td3": (300_000, 1e-3),
-    "unrolled": (1_500_000, 3e-3),
+    "ppo": (300_000, 1e-3),
+    "sac": (100_000, 1e-3),
+    "td3": (150_000, 1e-3),
+    "unrolled": (600_000, 3e-3),
 }
 _MLP = {"ppo": (200_000, 3e-4), "sac": (50_000, 3e-4), "td3": (50_000, 3e-4)}
 

@@ -19,6 +19,7 @@ from irs_env._records import LINKS
 from irs_env._surface import SurfaceControl
 
 SETTINGS_FILE, WEIGHTS_FILE = "agent.json", "weights.safetensors"
+CHECKPOINT_FILE = "checkpoint.safetensors"  # its version is that of training.json
 FORMAT, VERSION = "irs-swipt-agent", 1
 PRETRAINED = Path(__file__).parent / "pretrained"
 

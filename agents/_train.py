@@ -13,20 +13,21 @@ import numpy as np
 
 from agents._agent import Agent
 from agents._settings import Training
-from agents._store import load, save
+from agents._store import CHECKPOINT_FILE, SETTINGS_FILE, WEIGHTS_FILE, load, save
 from irs_env import Channels, InputError, Scenario, evaluate
 from irs_env._checks import check_type, import_extra
 from irs_env._dataset import as_dataset, fingerprint, fit_scenario, rms_amplitudes
 from irs_env._fading import link_amplitudes, sample_channels
 from irs_env._files.documents import (
+    check_unused,
     differences,
-    is_used,
     locked,
     read_document,
     versions,
     write_csv,
     write_document,
 )
+from irs_env._files.scenarios import SCENARIO_FILE, save_scenario
 from irs_env._process import Stream, stream_rng
 from irs_env._scenario import as_scenario
 from irs_env._trials import Trials, make_trials
@@ -36,7 +37,8 @@ if TYPE_CHECKING:
 
 PLAN_FILE, PROGRESS_FILE = "training.json", "progress.csv"
 FORMAT, VERSION = "irs-swipt-training", 1
-VALIDATION_DRAWS = 64
+VALIDATION_DRAWS = 32
+_RUN_FILES = (PLAN_FILE, PROGRESS_FILE, SETTINGS_FILE, WEIGHTS_FILE, CHECKPOINT_FILE, SCENARIO_FILE)
 
 
 def held_out(draws: int) -> int:
@@ -60,6 +62,14 @@ def _divide(training: Training, scenario: Scenario, dataset: Channels | None) ->
     )
 
 
+def validating_draws(
+    training: Training, scenario: Scenario, dataset: Channels | None
+) -> tuple[Channels | None, int]:
+    """The validation channels, where they are not drawn from the model, and their number."""
+    own = _divide(training, scenario, dataset)[1]
+    return own, VALIDATION_DRAWS if own is None else len(own)
+
+
 def _validate(agent: Agent, trials: list[tuple[Scenario, Trials]]) -> list[float]:
     """The mean score, secrecy rate and feasible share."""
     results = [
@@ -69,23 +79,28 @@ def _validate(agent: Agent, trials: list[tuple[Scenario, Trials]]) -> list[float
     return np.mean([[each.score, each.secrecy_rate, each.feasible] for each in results], axis=(0, 2)).tolist()
 
 
-def _claim(folder: Path, plan: dict[str, Any], resume: bool) -> None:
+def clear_run(folder: Path, keep: Sequence[Path] = ()) -> None:
+    """Delete what training wrote in the folder and in its seeds' folders, and nothing else."""
+    for run in {*folder.glob("seed-[0-9]*/"), folder} - set(keep):
+        for path in (*(run / name for name in _RUN_FILES), *run.glob("tensorboard/events.out.tfevents.*")):
+            path.unlink(missing_ok=True)
+
+
+def _claim(folder: Path, plan: dict[str, Any], resume: bool, overwrite: bool) -> None:
+    fixed = plan | {"training": plan["training"] | {"steps": None}}  # a run may be extended
     if resume and (folder / PLAN_FILE).exists():
-        stored = read_document(folder / PLAN_FILE, FORMAT, VERSION)
-        if changed := differences(stored, plan | {"training": plan["training"] | {"steps": None}}):
-            raise InputError(
-                "\n".join(
-                    [
-                        f"{folder} was trained with other settings. Repeat them, or choose a new folder:",
-                        *changed,
-                    ]
-                )
-            )
-    elif is_used(folder):
-        raise InputError(f"{folder} is not empty. Choose another folder, or resume the run that it holds.")
-    write_document(
-        folder / PLAN_FILE, FORMAT, VERSION, plan | {"training": plan["training"] | {"steps": None}}
-    )
+        if changed := differences(read_document(folder / PLAN_FILE, FORMAT, VERSION), fixed):
+            lines = [
+                f"{folder} was trained with other settings. Repeat them, or choose a new folder:",
+                *changed,
+            ]
+            raise InputError("\n".join(lines))
+    elif overwrite:
+        clear_run(folder)
+    else:
+        check_unused(folder, "resume it (--resume) or overwrite it (--overwrite)")
+    write_document(folder / PLAN_FILE, FORMAT, VERSION, fixed)
+    save_scenario(folder / SCENARIO_FILE, Scenario(**plan["scenario"]))
 
 
 def _make_learner(training: Any, scenarios: list[Scenario], dataset: Channels | None, done: int) -> "Learner":
@@ -141,6 +156,7 @@ def train(
     mix: Sequence[Scenario] = (),
     channels: Channels | str | os.PathLike[str] | None = None,
     resume: bool = False,
+    overwrite: bool = False,
     tensorboard: bool = False,
     progress: bool = True,
 ) -> Agent:
@@ -150,6 +166,7 @@ def train(
         mix: further scenarios to train on, in equal shares.
         channels: your own draws. The first fifth is left for testing, and the next tenth validates.
         resume: go on from the last checkpoint in ``out``. Only ``training.steps`` may differ.
+        overwrite: replace an earlier run in ``out``.
     """
     from agents._checkpoint import Progress, read_curve, restore, save_checkpoint
 
@@ -159,10 +176,12 @@ def train(
     scenarios = [as_scenario(each) for each in (scenario, *mix)]
     if dataset is not None:
         scenarios = [fit_scenario(each, dataset, {}) for each in scenarios]
-    learning, validating = _divide(settings, scenarios[0], dataset)
-    draws = range(max(VALIDATION_DRAWS // len(scenarios), 24) if validating is None else len(validating))
+    learning, (own, count) = (
+        _divide(settings, scenarios[0], dataset)[0],
+        validating_draws(settings, scenarios[0], dataset),
+    )
     trials = [
-        (each, make_trials(each, Stream.VALIDATION, 0, draws, settings.episode_length, validating))
+        (each, make_trials(each, Stream.VALIDATION, 0, range(count), settings.episode_length, own))
         for each in scenarios
     ]
     base = scenarios[0].to_dict()
@@ -192,7 +211,7 @@ def train(
         for each in scenarios:
             agent._check_fits(each)
         stack.enter_context(locked(folder))
-        _claim(folder, plan | {"scenario": base}, resume)
+        _claim(folder, plan | {"scenario": base}, resume, overwrite)
         if curve:
             restore(folder, learner)
         writer = board and stack.enter_context(

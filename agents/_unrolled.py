@@ -57,14 +57,14 @@ class _Slope(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, position: Tensor, control: SurfaceControl) -> Tensor:
-        context.at = control, control.position, control.estimate, control.slope
+        context.at = control, control.position, control.estimate, control.load, control.slope
         return torch.from_numpy(control.slope)
 
     @staticmethod
     def backward(context: Any, pull: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
-        control, position, estimate, slope = context.at
+        control, position, estimate, load, slope = context.at
         reach = 1e-6 / (pull.abs().amax(-1, keepdim=True).numpy() + 1e-100)
-        change = control.slope_at(position + reach * pull.resolve_conj().numpy(), estimate) - slope
+        change = control.slope_at(position + reach * pull.resolve_conj().numpy(), estimate, load) - slope
         return _without_outliers(torch.from_numpy(change / reach)), None
 
 
@@ -107,7 +107,9 @@ class Unrolled:
             frame = position / (squared(position) + 1e-4).sqrt()
             frame = torch.from_numpy(phase_of(control.position)) + frame - frame.detach()
             last_gradient, gradient = gradient, _unit_rms(_Slope.apply(position, control))
-            framed = torch.view_as_real(torch.stack([gradient, move, last_gradient], -1) * frame.conj()[..., None])
+            framed = torch.view_as_real(
+                torch.stack([gradient, move, last_gradient], -1) * frame.conj()[..., None]
+            )
             rows = torch.from_numpy(control.observe(step / length)).reshape(BATCH, -1, len(FEATURES))
             rows = torch.cat([framed.flatten(2).float(), rows[..., 6:]], -1)
             actions, memory = unrolled_step(self._weights, rows, memory)
@@ -116,7 +118,11 @@ class Unrolled:
             position = _unit_rms(position + move) if scenario.watts.active else torch.sgn(position + move)
             control.move(actions.detach().flatten(1).numpy())
             if step in scored:
-                loss = loss - (1 if step == length - 1 else 0.15) * _lagrangian(with_margin(scenario), control, position).mean()
+                loss = (
+                    loss
+                    - (1 if step == length - 1 else 0.15)
+                    * _lagrangian(with_margin(scenario), control, position).mean()
+                )
         return loss
 
     def learn(self, steps: int, learning_rate: float) -> int:

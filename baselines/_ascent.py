@@ -44,7 +44,7 @@ def tuned_ascent(scenario: Scenario, steps: int) -> Ascent:
         return metrics.score.mean(), metrics.secrecy_rate.mean()
 
     best = max(
-        itertools.starmap(Ascent, itertools.product((0.1, 0.4, 1.2), (0.02, 0.2), (0.1, 0.6))), key=score
+        itertools.starmap(Ascent, itertools.product((0.04, 0.3, 1.5), (0.02, 0.2), (0.1, 0.6))), key=score
     )
     for spread in (1.0, 0.4):
         for field, factor in (("first", 2.0), ("decay", 3.0), ("momentum", 1.4)):

@@ -14,9 +14,9 @@ from baselines._zf import tuned_split
 from irs_env import Channels, Design, Scenario
 from irs_env._augmented import augmented, realise
 from irs_env._checks import check_flag, check_integer
-from irs_env._gradient import precisions, split_slope, undo_soft_null
+from irs_env._gradient import undo_soft_null
 from irs_env._hardware import TOLERANCE, ideal, is_limited, project
-from irs_env._model import decoder_view, links_of, measure, totals_of
+from irs_env._model import links_of, measure, totals_of
 from irs_env._records import Array
 from irs_env._response import padded
 from irs_env._starts import rank_loss_reflection, strongest_reflection, wants_rank_loss
@@ -33,7 +33,9 @@ def _climb(scenario: Scenario, channels: Channels, start: Design, columns: int, 
 
     watts = scenario.watts
     links = links_of(watts, channels, start.reflection)
-    unjammed = measure(watts, links, start.information, 0 * start.artificial_noise, np.ones(scenario.n_bob))[0]
+    unjammed = measure(watts, links, start.information, 0 * start.artificial_noise, np.ones(scenario.n_bob))[
+        0
+    ]
     size = np.clip(unjammed.sum(), 1e-9, scenario.n_subcarriers * scenario.n_streams)
     multiplier, weight, designs, last = 0.4 * size, STIFFNESS * size, [], -math.inf
     point = start._with(
@@ -49,7 +51,9 @@ def _climb(scenario: Scenario, channels: Channels, start: Design, columns: int, 
 
     for index in range(ROUNDS):
         options = {"maxiter": max_iterations if index else 25, "ftol": PROGRESS, "gtol": 1e-8, "maxcor": 10}
-        result = minimize(objective, space.vector(point), jac=True, method="L-BFGS-B", bounds=space.bounds, options=options)
+        result = minimize(
+            objective, space.vector(point), jac=True, method="L-BFGS-B", bounds=space.bounds, options=options
+        )
         point = space.point(result.x)
         previous, multiplier = multiplier, augmented(watts, channels, point, multiplier, weight)[1]
         excess = abs(multiplier - previous) / weight  # |log(surface power / P_I)|, where C2 binds
@@ -92,23 +96,28 @@ def _search(
     return run._replace(designs=[start, *run.designs])
 
 
-def _reflections(scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int) -> Iterator[Array]:
-    strongest = strongest_reflection(scenario.watts, channels)
-    yield strongest
+def _reflections(
+    scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int
+) -> Iterator[Array]:
+    yield strongest_reflection(scenario.watts, channels)
     if wants_rank_loss(scenario):
-        yield rank_loss_reflection(scenario.watts, channels, strongest, scenario.n_streams)
+        yield rank_loss_reflection(scenario.watts, channels, scenario.n_streams)
     for _ in range(restarts + 2 * (scenario.irs == "passive")):  # unit moduli make more local optima
         yield random_phases(scenario, rng)
 
 
-def _runs(scenario: Scenario, channels: Channels, reflection: Array, search: Callable[[Scenario, Design], Run]) -> list[Run]:
+def _runs(
+    scenario: Scenario, channels: Channels, reflection: Array, search: Callable[[Scenario, Design], Run]
+) -> list[Run]:
     """From one reflection. Where the harvester takes much, it matters which antenna decodes, so try the others."""
     loose = ideal(scenario)
     runs = [search(loose, answer(loose, channels, reflection))]
     found = runs[0].designs[-1]
     if 0 < found.split.mean() < TIGHT_SPLIT:
         for antenna in np.argsort(found.split)[:-1][:3]:
-            runs.append(search(loose, found._with(split=np.where(np.arange(scenario.n_bob) == antenna, 1, 0.05))))
+            runs.append(
+                search(loose, found._with(split=np.where(np.arange(scenario.n_bob) == antenna, 1, 0.05)))
+            )
     if not is_limited(scenario):
         return runs
     found = max((run.designs[-1] for run in runs), key=partial(_merit, loose, channels))

@@ -7,6 +7,7 @@ from irs_env._env import ActiveIrsSwiptEnv
 from irs_env._fading import sample_channels
 from irs_env._files.loading import ChannelGainWarning, load_channels
 from irs_env._files.saving import save_channels
+from irs_env._files.scenarios import load_scenario, save_scenario
 from irs_env._harvester import harvested_power, required_input
 from irs_env._model import evaluate
 from irs_env._process import estimate_channels
@@ -29,9 +30,11 @@ __all__ = [
     "evaluate",
     "harvested_power",
     "load_channels",
+    "load_scenario",
     "required_input",
     "sample_channels",
     "save_channels",
+    "save_scenario",
 ]
 
 gymnasium.register(

@@ -35,14 +35,18 @@ def augmented_plainly(
     """
     links = links_of(watts, channels, point.reflection)
     design, gain, received_w = realise(watts, links, point)
-    bob_rate, eve_rate, totals = measure(watts, links, design.information, design.artificial_noise, design.split)
+    bob_rate, eve_rate, totals = measure(
+        watts, links, design.information, design.artificial_noise, design.split
+    )
     irs_w, free = totals.irs_power_w + TINY, design.split < 1
     slope = split_slope(watts, *precisions(*decoder_view(watts, links, design.split), design))
     harvest_price = slope @ free / max((design.split * received_w) @ free, TINY)
     pressure = watts.active * max(multiplier + weight * np.log(irs_w / watts.irs), 0)
     penalty = pressure**2 / (2 * weight) + harvest_price * max(watts.need - received_w.sum(), 0)
     slopes = lagrangian_gradient(watts, channels, links, design, pressure / irs_w, harvest_price)
-    gradient = Gradient(gain * slopes.information, gain * slopes.artificial_noise, slopes.reflection, free * slopes.log_split)
+    gradient = Gradient(
+        gain * slopes.information, gain * slopes.artificial_noise, slopes.reflection, free * slopes.log_split
+    )
     return np.log(2) * (bob_rate - eve_rate).sum() - penalty, pressure, gradient
 
 

@@ -117,8 +117,9 @@ def energy_beam(links: Links, cost: Array) -> tuple[Array, Array]:
 
 
 def closed_form(watts: Watts, channels: Channels, direction: Array, max_scale: Array) -> tuple[Design, Links]:
-    """Scale ``direction`` (on an active surface, by at most ``max_scale``) and answer it.
+    """Answer ``direction``, and on an active surface scale it to the budget, by at most ``max_scale``.
 
+    The first pass takes the direction as it is, so it should be near its final size.
     Both power budgets hold. The design's artificial noise is one column: the energy beam, which is on only
     where the streams alone would starve the harvester.
     """
@@ -135,7 +136,7 @@ def closed_form(watts: Watts, channels: Channels, direction: Array, max_scale: A
         links = links_of(watts, channels, scale[..., None] * direction)
         return scale, watts.active * IRS_SHARE * (scale / free)[..., None, None, None] ** 2, links
 
-    scale, share, links = fit_gain(watts.alice / (subcarriers * n_alice) * np.eye(n_alice))
+    share, links = watts.active * IRS_SHARE, unit
     softness = np.full((*batch, subcarriers), float(subcarriers * streams))
     split = np.full((*batch, n_bob), 0.5 if watts.need else 1.0)
     for _ in range(PASSES):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from irs_env._gradient import solve
 from irs_env._hardware import phase_of
 from irs_env._model import adjoint, gram, incident_power, squared
 from irs_env._records import Array, Channels
@@ -50,28 +51,33 @@ def wants_rank_loss(scenario: Scenario) -> bool:
     return crowded and min(equations, scenario.n_elements) <= RANK_LOSS_LIMIT
 
 
-def rank_loss_reflection(watts: Watts, channels: Channels, anchor: Array, streams: int) -> Array:
-    """A reflection near ``anchor`` under which Eve's channel nearly vanishes in ``streams`` directions.
+def rank_loss_reflection(watts: Watts, channels: Channels, streams: int) -> Array:
+    """A reflection under which Eve's channel nearly vanishes in ``streams`` directions.
 
     Sweeps alternate between her weakest directions V and least squares on sum_k ||He V||^2, with a fading
-    pull toward the anchor. The anchor is scaled so that an active surface ends near its budget.
+    pull toward an anchor. The anchor starts as the strongest reflection and drifts toward the one that serves
+    Bob best through V. It is scaled so that an active surface ends near its budget.
     """
     direct, incoming, outgoing = channels.alice_eve, channels.alice_irs, channels.irs_eve
-    batch, elements = anchor.shape[:-1], anchor.shape[-1]
-    reflection, per_stream_w = anchor, watts.alice / (direct.shape[-3] * streams)
+    reflection = anchor = strongest_reflection(watts, channels)
+    batch, elements, boost = anchor.shape[:-1], anchor.shape[-1], 1.0
+    per_stream_w = watts.alice / (direct.shape[-3] * streams)
     for sweep in range(RANK_LOSS_SWEEPS):
         effective = direct + (outgoing * reflection[..., None, None, :]) @ incoming
         weakest = np.linalg.eigh(adjoint(effective) @ effective)[1][..., :streams]
-        rows = (outgoing[..., None, :] * (incoming @ weakest).mT[..., None, :, :]).reshape(
-            *batch, -1, elements
-        )
+        lit = incoming @ weakest
+        rows = (outgoing[..., None, :] * lit.mT[..., None, :, :]).reshape(*batch, -1, elements)
+        load = per_stream_w * squared(lit).sum(axis=(-3, -1)) + watts.budgeted_noise
+        at_bob = channels.alice_bob @ weakest + (channels.irs_bob * reflection[..., None, None, :]) @ lit
+        heard = gram(at_bob) + watts.processing_noise / per_stream_w * np.eye(at_bob.shape[-2])
+        slope = (channels.irs_bob.conj() * (solve(heard, at_bob) @ adjoint(lit))).sum(axis=(-3, -2))
+        anchor = anchor + 0.2 * (best_aligned(watts, slope, load) - anchor)
         if watts.active:
-            load = incident_power(watts, channels, per_stream_w * gram(weakest))
             spent_w = (load * squared(reflection)).sum(axis=-1, keepdims=True)
-            anchor = anchor * np.clip(np.sqrt(watts.irs / (spent_w + 1e-200)), 0.9, 1.1)
-        centre = anchor if watts.active else reflection
+            boost = boost * np.clip(np.sqrt(watts.irs / (spent_w + 1e-200)), 0.9, 1.1)
+        centre = boost * anchor if watts.active else reflection
         residual = (direct @ weakest).reshape(*batch, -1, 1) + rows @ centre[..., None]
-        pull = squared(rows).sum(axis=(-2, -1), keepdims=True) / elements * 0.85**sweep + 1e-200
+        pull = squared(rows).sum(axis=(-2, -1), keepdims=True) / elements * max(0.85**sweep, 0.01) + 1e-200
         rows_h = adjoint(rows)
         if rows.shape[-2] < elements:
             move = rows_h @ np.linalg.solve(rows @ rows_h + pull * np.eye(rows.shape[-2]), residual)

@@ -13,7 +13,7 @@ from irs_env._model import squared, totals_of
 from irs_env._records import Array, Channels, Design
 from irs_env._response import Response, along_budget, padded, respond
 from irs_env._scenario import Scenario, with_margin
-from irs_env._starts import even_load, rank_loss_reflection, strongest_reflection, wants_rank_loss
+from irs_env._starts import even_load, rank_loss_reflection, wants_rank_loss
 
 # The columns of each element's row. The first six are in the element's own phase frame.
 FEATURES = (
@@ -68,14 +68,17 @@ class SurfaceControl:
         size = _rms(position)
         return np.where(size > 1e-9, position / np.maximum(size, 1e-9), 1)
 
-    def respond_to(self, position: Array, estimate: Channels) -> Response:
-        """The closed form's answer, once the hardware has shaped the position."""
+    def respond_to(self, position: Array, estimate: Channels, load: Array | None = None) -> Response:
+        """The closed form's answer, once the hardware and the budget have shaped the position.
+
+        ``load`` guesses each element's incident power. The default is that of an even spread.
+        """
         direction, cap = quantised(self._scenario, position), max_amplitude(self._scenario)
-        if not self._watts.active or math.isinf(cap):
-            return respond(self._watts, estimate, direction, np.full(len(position), np.inf))
+        if not self._watts.active:
+            return respond(self._watts, estimate, direction, np.ones(len(position)))
+        load, wanted = even_load(self._watts, estimate) if load is None else load, np.abs(direction)
         # Elements that would pass the cap are clipped, so that the others can still spend the budget.
-        load, wanted = even_load(self._watts, estimate), np.abs(direction)
-        for _ in range(4):
+        for _ in range(1 if math.isinf(cap) else 4):
             spent_w = (load * np.minimum(wanted, cap) ** 2).sum(axis=-1, keepdims=True)
             wanted = wanted * np.sqrt(self._watts.irs / spent_w)
         amplitude = np.minimum(wanted, cap)
@@ -84,12 +87,16 @@ class SurfaceControl:
     def _slope(self, response: Response) -> Array:
         return along_budget(self._watts, response.gradient, response.design.reflection, response.incident_w)
 
-    def slope_at(self, position: Array, estimate: Channels) -> Array:
+    def slope_at(self, position: Array, estimate: Channels, load: Array) -> Array:
         """The gradient before it is normalised."""
-        return self._slope(self.respond_to(self._normalised(position), estimate))
+        return self._slope(self.respond_to(self._normalised(position), estimate, load))
 
-    def _move_to(self, position: Array) -> None:
-        self.position, self.response = position, self.respond_to(position, self.estimate)
+    def _move_to(self, position: Array, load: Array) -> None:
+        self.position, self.load, self.response = (
+            position,
+            load,
+            self.respond_to(position, self.estimate, load),
+        )
         self.slope = self._slope(self.response)
         norm = _rms(self.slope)
         self._gradient, self._norm = self.slope / (norm + TINY), norm * _rms(self.response.design.reflection)
@@ -104,23 +111,22 @@ class SurfaceControl:
         """Start from equal elements or, against a strong Eve, from where her channel loses rank."""
         self._look(estimate)
         position = np.ones((len(estimate), self._scenario.n_elements), complex)
-        self._rank_loss = np.zeros((len(estimate), 1), bool)
+        load, self._rank_loss = even_load(self._watts, estimate), np.zeros((len(estimate), 1), bool)
         if wants_rank_loss(self._scenario):
-            anchor = strongest_reflection(self._watts, estimate)
-            other = self._normalised(
-                rank_loss_reflection(self._watts, estimate, anchor, self._scenario.n_streams)
-            )
-            rates = [self.respond_to(start, estimate).totals.secrecy_rate for start in (position, other)]
+            other = rank_loss_reflection(self._watts, estimate, self._scenario.n_streams)
+            other_load = load * self._watts.irs / (load * squared(other)).sum(axis=-1, keepdims=True)
+            starts = (position, load), (self._normalised(other), other_load)
+            rates = [self.respond_to(start, estimate, guess).totals.secrecy_rate for start, guess in starts]
             self._rank_loss = (rates[1] > rates[0])[:, None]
-            position = np.where(self._rank_loss, other, position)
-        self._move_to(position)
+            position, load = (np.where(self._rank_loss, b, a) for a, b in zip(*starts, strict=True))
+        self._move_to(position, load)
         self._step = self._last_gradient = np.zeros_like(position)
         self._last_rate = self.response.totals.secrecy_rate
         self._played = self.response.design
 
     def see(self, estimate: Channels) -> None:
         self._look(estimate)
-        self._move_to(self.position)
+        self._move_to(self.position, self.response.incident_w)
 
     def design(self) -> Design:
         """Of the last actions."""
@@ -129,7 +135,7 @@ class SurfaceControl:
     def move(self, actions: Array) -> None:
         self._step = actions.astype(float).view(complex) * phase_of(self.position)
         self._last_gradient, self._last_rate = self._gradient, self.response.totals.secrecy_rate
-        self._move_to(self._normalised(self.position + self._step))
+        self._move_to(self._normalised(self.position + self._step), self.response.incident_w)
         self._played = self.response.design
 
     def act(self, actions: Array, truth: Channels) -> Array:

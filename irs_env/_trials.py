@@ -22,13 +22,13 @@ def make_trials(
     seed: int,
     indices: Sequence[int],
     steps: int,
-    dataset: Channels | None = None,
+    given: Channels | None = None,
 ) -> Trials:
-    """Draw i depends on the stream, the seed and i alone. With a dataset, it starts from ``dataset[i]``."""
+    """Draw i depends on the stream, the seed and i alone. ``given`` channels, one for each, replace the fading."""
     check_batch_size(scenario, len(indices))
     rngs = [stream_rng(stream, seed, index) for index in indices]
     process = ChannelProcess(scenario)
-    process.begin(rngs, None if dataset is None else dataset[list(indices)])
+    process.begin(rngs, given)
     seen = [process.estimate]
     while len(seen) < steps and process.advance(rngs):
         seen.append(process.estimate)

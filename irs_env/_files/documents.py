@@ -34,9 +34,17 @@ def versions() -> dict[str, str]:
     return found
 
 
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and paths, for JSON."""
+    return value.item() if hasattr(value, "item") else str(value)
+
+
 def write_document(path: Path, kind: str, version: int, contents: Mapping[str, Any]) -> None:
     write_bytes(
-        path, (json.dumps({"format": kind, "version": version, **contents}, indent=1) + "\n").encode()
+        path,
+        (
+            json.dumps({"format": kind, "version": version, **contents}, indent=1, default=_plain) + "\n"
+        ).encode(),
     )
 
 
@@ -67,7 +75,7 @@ def read_document(path: Path, kind: str, newest: int) -> dict[str, Any]:
 def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str]:
     """One line for each setting that ``asked`` would change."""
     lines = []
-    for key, value in json.loads(json.dumps(asked)).items():
+    for key, value in json.loads(json.dumps(asked, default=_plain)).items():
         if isinstance(value, dict) and isinstance(stored.get(key), dict):
             lines += differences(stored[key], value)
         elif stored.get(key) != value:
@@ -89,6 +97,13 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]])
 def is_used(folder: Path) -> bool:
     """Whether the folder holds anything that writing a run could destroy."""
     return folder.is_dir() and any(not path.name.startswith(".") for path in folder.iterdir())
+
+
+def check_unused(folder: Path, remedy: str = "overwrite it (--overwrite)") -> None:
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give a folder.")
+    if is_used(folder):
+        raise InputError(f"{folder} is not empty. Choose another folder, or {remedy}.")
 
 
 @contextmanager

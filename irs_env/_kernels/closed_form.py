@@ -166,7 +166,7 @@ def closed_form(
     """The information, the energy beam, the reflection's scale, the split and the links."""
     n_bob, n_alice, lanes = part.bob.shape
     streams = min(n_bob, n_alice)
-    scale, share = _fit_gain(watts, part, affine(0.0, part.load, watts.alice / (lanes * n_alice)), max_scale)
+    scale, share = 1.0, watts.active * IRS_SHARE
     links = links_at(watts, draw, part, scale)
     softness, split = np.full(lanes, float(lanes * streams)), np.full(n_bob, 0.5 if watts.need else 1.0)
     for _ in range(PASSES):

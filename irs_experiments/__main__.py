@@ -1,0 +1,8 @@
+"""``python -m irs_experiments`` is ``irs-swipt``."""
+
+import sys
+
+from irs_experiments._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,91 @@
+"""The ``irs-swipt`` command line."""
+
+import dataclasses
+import itertools
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from irs_env import ChannelGainWarning, InputError, Scenario
+from irs_env._checks import unknown
+from irs_env._files.scenarios import Config, read_config
+from irs_experiments._cli.common import Setup, with_recorded
+from irs_experiments._cli.curves import Figures, Replot, Sweep
+from irs_experiments._cli.single import Compare, Demonstrations, Solve
+from irs_experiments._cli.train import Train
+
+COMMANDS: dict[str, Any] = {
+    each.__name__.lower(): each for each in (Train, Compare, Solve, Sweep, Replot, Figures, Demonstrations)
+}
+
+
+def _overview() -> str:
+    lines = [f"  {name:16}{command.__doc__.splitlines()[0]}" for name, command in COMMANDS.items()]
+    return "\n".join(
+        ["usage: irs-swipt COMMAND [OPTIONS]", "", *lines, "", "irs-swipt COMMAND --help lists the options."]
+    )
+
+
+def _parse(name: str, arguments: list[str]) -> Any:
+    """Flags override the scenario file, which overrides the preset. So those two are read in a first pass."""
+    import tyro
+
+    def parse(default: Any) -> Any:
+        markers = (tyro.conf.OmitArgPrefixes,)
+        return tyro.cli(
+            COMMANDS[name], args=arguments, default=default, prog=f"irs-swipt {name}", config=markers
+        )
+
+    if name == "replot":
+        return parse(tyro.MISSING_NONPROP)
+    flags = {
+        word[2:].partition("=")[0].replace("-", "_").removeprefix("no_")
+        for word in arguments
+        if word[:2] == "--"
+    }
+    pairs = [part for word in arguments for part in (word.split("=", 1) if word[:2] == "--" else [word])]
+    given = {flag: value for flag, value in itertools.pairwise(pairs) if flag in ("--preset", "--config")}
+    config = read_config(Path(given["--config"])) if "--config" in given else Config(None, {}, {})
+    preset = given.get("--preset", config.preset)
+    scenario = Scenario.preset(preset or "paper").replace(**config.fields)
+    default = with_recorded(COMMANDS[name](setup=Setup(preset=preset), scenario=scenario), name, config.run)
+    command = parse(default)
+    asked = {
+        field: value
+        for field, value in command.scenario.to_dict().items()
+        if field in flags | set(config.fields)
+    }
+    return dataclasses.replace(command, asked=asked)
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    print(
+        f"irs-swipt: {'warning' if category is ChannelGainWarning else category.__name__}: {message}",
+        file=sys.stderr,
+    )
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 2 for a user's mistake, 130 after Ctrl-C."""
+    name, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        if name in ("-h", "--help"):
+            print(_overview())
+        elif name not in COMMANDS:
+            raise InputError(unknown("command", name, COMMANDS))
+        else:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                _parse(name, rest).run()
+    except (InputError, OSError) as error:
+        print(f"irs-swipt: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        remedy = {"train": " Add --resume to go on.", "sweep": " Run it again to go on."}
+        print(
+            f"\nirs-swipt: stopped.{remedy.get('sweep' if name == 'figures' else name, '')}", file=sys.stderr
+        )
+        return 130
+    return 0

@@ -1,0 +1,121 @@
+"""The options that the commands share, and their record in a run's scenario file."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from tyro.conf import Suppress
+
+from irs_env import Channels, InputError, Scenario, load_channels
+from irs_env._checks import check_keywords
+from irs_env._dataset import as_dataset, fit_scenario
+from irs_env._files.scenarios import SCENARIO_FILE, write_config
+
+# A scenario file repeats what was computed. It never says where to write or which machines to use.
+_UNRECORDED = (
+    "scenario",
+    "setup",
+    "asked",
+    "out",
+    "overwrite",
+    "resume",
+    "workers",
+    "scheduler",
+    "tensorboard",
+)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Where the scenario starts from. Each of its fields is a flag, which overrides both."""
+
+    preset: Literal["paper", "energy-limited", "high-gain"] | None = None
+    """A named scenario. None: paper."""
+    config: Path | None = None
+    """A TOML or JSON file of scenario fields, such as a run's scenario.json."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """Your own channels. They set the sizes."""
+
+    channels: str | None = None
+    """An .npz, MATLAB or HDF5 file."""
+    names: tuple[str, ...] = ()
+    """The file's variable for each link, as in alice_bob=chan.Hd."""
+    axes: tuple[str, ...] = ()
+    """The file's order of axes, as in: rx tx subcarrier draw."""
+    conjugate_transpose: tuple[str, ...] = ()
+    """The links that are stored that way round, as in irs_bob."""
+
+    def load(self) -> Channels | None:
+        if self.channels is None:
+            if self.names or self.axes or self.conjugate_transpose:
+                raise InputError(
+                    "--names, --axes and --conjugate-transpose describe a file. Add --channels FILE."
+                )
+            return None
+        if wrong := [pair for pair in self.names if "=" not in pair]:
+            raise InputError(f"Cannot read --names {wrong[0]}. Write LINK=VARIABLE, as in alice_bob=Hd.")
+        pairs = (pair.split("=", 1) for pair in self.names)
+        names = {link: None if name == "None" else name for link, name in pairs}
+        return as_dataset(load_channels(self.channels, names, self.axes or None, self.conjugate_transpose))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Command:
+    setup: Setup = field(default_factory=Setup)
+    scenario: Scenario = field(default_factory=Scenario)
+    asked: Suppress[dict[str, Any]] = field(default_factory=dict)  # the fields that flags or the file set
+
+    def record(self, folder: Path, scenario: Scenario) -> None:
+        """Write the scenario file with this command's options in it."""
+        options: dict[str, Any] = {"command": type(self).__name__.lower()}
+        for name, value in dataclasses.asdict(self).items():
+            if name not in _UNRECORDED:
+                options |= value if isinstance(value, dict) else {name: value}
+        write_config(folder / SCENARIO_FILE, scenario, options)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadsChannels(Command):
+    source: Source = field(default_factory=Source)
+
+    def load(self) -> tuple[Scenario, Channels | None]:
+        dataset = self.source.load()
+        return self.scenario if dataset is None else fit_scenario(self.scenario, dataset, self.asked), dataset
+
+
+def _replaced(options: Any, recorded: dict[str, Any]) -> Any:
+    """Takes the values that ``options`` or the groups within it know out of ``recorded``."""
+    changes = {}
+    for name in (each.name for each in dataclasses.fields(options) if each.name not in _UNRECORDED):
+        default = getattr(options, name)
+        if dataclasses.is_dataclass(default):
+            changes[name] = _replaced(default, recorded)
+        elif name in recorded:
+            value = recorded.pop(name)
+            listed = isinstance(value, list) and all(isinstance(word, str) for word in value)
+            if isinstance(default, tuple) != listed or (
+                isinstance(default, str) and not isinstance(value, str)
+            ):
+                raise InputError(
+                    f"The scenario file's run.{name} cannot be {value!r}. Correct it, or remove it."
+                )
+            changes[name] = tuple(value) if listed else value
+    return dataclasses.replace(options, **changes)
+
+
+def with_recorded(command: Any, name: str, run: dict[str, Any]) -> Any:
+    """The command with a scenario file's recorded options as its defaults, if the same command wrote them."""
+    recorded = dict(run)
+    if recorded.pop("command", None) != name:
+        return command
+    command = _replaced(command, recorded)
+    check_keywords(
+        "option in the scenario file's run",
+        recorded,
+        [each.name for each in dataclasses.fields(command) if each.name not in _UNRECORDED],
+    )
+    return command

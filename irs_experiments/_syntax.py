@@ -1,0 +1,59 @@
+"""The small language of command-line values: ``name=value`` pairs, lists and ranges."""
+
+import ast
+import math
+import re
+from decimal import Decimal
+from typing import Any
+
+from irs_env import InputError
+
+MOST_VALUES = 10_000
+_WORDS = {"none": None, "true": True, "false": False}
+
+
+def _value(name: str, node: ast.expr) -> Any:
+    if isinstance(node, ast.Name):  # a bare word; "none" is a type of surface
+        return node.id if name == "irs" else _WORDS.get(node.id.lower(), node.id)
+    return ast.literal_eval(node)
+
+
+def parse_settings(text: str) -> dict[str, Any]:
+    """``"n_elements=16,irs=passive"`` as a dict."""
+    try:
+        call = ast.parse(f"settings({text})", mode="eval").body
+        if not isinstance(call, ast.Call) or call.args or not all(pair.arg for pair in call.keywords):
+            raise ValueError
+        return {str(pair.arg): _value(str(pair.arg), pair.value) for pair in call.keywords}
+    except (SyntaxError, ValueError, TypeError, RecursionError):
+        raise InputError(
+            f"Cannot read {text!r}. Write name=value, with commas between pairs and a decimal point."
+        ) from None
+
+
+def _range(text: str) -> list[Any]:
+    start, stop, step = map(Decimal, [*text.split(":"), "1"][: max(3, text.count(":") + 1)])
+    count = math.floor((stop - start) / step) + 1
+    if not 1 <= count <= MOST_VALUES:
+        raise InputError(
+            f"The range {text} has {max(count, 0):,} values; it must have from 1 to {MOST_VALUES:,}. Check its step."
+        )
+    kind = int if re.fullmatch(r"[-+\d:]+", text) else float
+    return [kind(start + index * step) for index in range(count)]
+
+
+def parse_axis(text: str) -> tuple[str, list[Any]]:
+    """``"n_eve=1,2,4"``, or ``"alice_power_dbm=30:46:4"`` with both ends included."""
+    name, _, values = text.partition("=")
+    name = name.strip().replace("-", "_")
+    try:
+        if ":" in values:
+            return name, _range(values)
+        listed = ast.parse(f"[{values}]", mode="eval").body
+        if not isinstance(listed, ast.List) or not listed.elts:
+            raise ValueError
+        return name, [_value(name, node) for node in listed.elts]
+    except InputError:
+        raise
+    except (SyntaxError, ValueError, TypeError, ArithmeticError, RecursionError):
+        raise InputError(f"Cannot read {text!r}. Write FIELD=1,2,3 or FIELD=START:STOP:STEP.") from None

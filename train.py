@@ -1,0 +1,8 @@
+"""The same as ``irs-swipt train``."""
+
+import sys
+
+from irs_experiments._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main(["train", *sys.argv[1:]]))
