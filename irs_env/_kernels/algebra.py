@@ -76,18 +76,40 @@ def times(a: Array, b: Array) -> Array:
 
 
 @inner
-def outer(a: Array, b: Array) -> Array:
-    """a b^H."""
-    return times(a, adjoint(b))
+def back(a: Array, b: Array) -> Array:
+    """a^H b."""
+    out = zeros(a.shape[1], b.shape[1], a.shape[2])
+    for i in range(a.shape[1]):
+        for j in range(b.shape[1]):
+            for p in range(a.shape[0]):
+                for k in range(a.shape[2]):
+                    out[i, j, k] += a[p, i, k].conjugate() * b[p, j, k]
+    return out
 
 
 @inner
-def add(a: Array, weight: float, b: Array) -> Array:
-    """a + weight b."""
-    out = np.empty_like(a)
-    flat, first, second = out.ravel(), a.ravel(), b.ravel()
+def add_outer(out: Array, weight: float, a: Array, b: Array) -> Array:
+    """out += weight a b^H. Returns ``out``."""
+    for i in range(a.shape[0]):
+        for j in range(b.shape[0]):
+            for p in range(a.shape[1]):
+                for k in range(a.shape[2]):
+                    out[i, j, k] += weight * (a[i, p, k] * b[j, p, k].conjugate())
+    return out
+
+
+@inner
+def outer(a: Array, b: Array) -> Array:
+    """a b^H."""
+    return add_outer(zeros(a.shape[0], b.shape[0], a.shape[2]), 1.0, a, b)
+
+
+@inner
+def add(out: Array, weight: float, b: Array) -> Array:
+    """out += weight b. Returns ``out``."""
+    flat, second = out.ravel(), b.ravel()
     for i in range(flat.size):
-        flat[i] = first[i] + weight * second[i]
+        flat[i] += weight * second[i]
     return out
 
 

@@ -13,9 +13,9 @@ from irs_env._closed_form import (
     Modes,
 )
 from irs_env._kernels.algebra import (
-    add,
     adjoint,
     affine,
+    back,
     cholesky,
     column_dots,
     diagonal_sums,
@@ -25,9 +25,8 @@ from irs_env._kernels.algebra import (
     leading,
     solve,
     times,
-    zeros,
 )
-from irs_env._kernels.model import Draw, gram, irs_power, links_at, received_power
+from irs_env._kernels.model import Draw, irs_power, links_at, received_power
 from irs_env._model import Links
 from irs_env._records import Array
 from irs_env._scenario import Watts
@@ -128,7 +127,7 @@ def _streams(watts: Watts, links: Links, split: Array, softness: Array, cost: Ar
         forward(cholesky(noise, 1e-14), links.bob),
         forward(cholesky(links.eve_noise, 1e-14), links.eve),
     )
-    penalty = times(adjoint(eve), eve)
+    penalty = back(eve, eve)
     for i in range(cost.shape[0]):
         for j in range(cost.shape[0]):
             for k in range(softness.size):
@@ -143,7 +142,7 @@ def _streams(watts: Watts, links: Links, split: Array, softness: Array, cost: Ar
 def _energy_beam(links: Links, cost: Array, received: float, need: float) -> tuple[Array, float]:
     """The beam at the share of the budget that it earns, and that share."""
     if received > 0 and BEAM_GAIN * (1 - need / received) >= 1:  # no beam can pay
-        return zeros(cost.shape[0], 1, cost.shape[2]), 0.0
+        return np.zeros((cost.shape[0], 1, cost.shape[2]), np.complex128), 0.0
     steered = solve(cost, adjoint(links.bob))
     gains, mixing = leading(times(links.bob, steered), 1)
     chosen, shares = gains.argmax(), np.zeros_like(gains)
@@ -152,10 +151,12 @@ def _energy_beam(links: Links, cost: Array, received: float, need: float) -> tup
 
 
 @inner
-def _fit_gain(watts: Watts, part: Links, covariance: Array, max_scale: float) -> tuple[float, float]:
+def _fit_gain(
+    watts: Watts, part: Links, information: Array, beam: Array, max_scale: float
+) -> tuple[float, float]:
     if not watts.active:
         return 1.0, 0.0
-    free = np.sqrt(watts.irs / max(irs_power(part, covariance), TINY))
+    free = np.sqrt(watts.irs / max(irs_power(part, information, beam), TINY))
     return min(free, max_scale), IRS_SHARE * (min(free, max_scale) / free) ** 2
 
 
@@ -181,10 +182,9 @@ def closed_form(
             affine(np.sqrt(boost * (1 - moved)), vectors, 0.0),
             affine(np.sqrt(boost), beam, 0.0),
         )
-        covariance = add(gram(information), 1.0, gram(beam)) if moved else gram(information)
-        scale, share = _fit_gain(watts, part, covariance, max_scale)
+        scale, share = _fit_gain(watts, part, information, beam, max_scale)
         links = links_at(watts, draw, part, scale)
-        received_w = received_power(links, covariance)
+        received_w = received_power(links, information, beam)
         for i in range(n_bob):
             split[i] = 1 / np.sqrt(received_w[i])
         split = fit_split(split, received_w, watts.need)

@@ -4,10 +4,10 @@ import numpy as np
 
 from irs_env._augmented import STARVED_SPLIT
 from irs_env._closed_form import LEAST_SPLIT, TINY
-from irs_env._kernels.algebra import add, affine, cached, dot, from_lanes, inner, size, to_lanes, zeros
+from irs_env._kernels.algebra import affine, cached, dot, from_lanes, inner, size, to_lanes, zeros
 from irs_env._kernels.closed_form import closed_form, fit_split
 from irs_env._kernels.gradient import decoder_terms, lagrangian_gradient, soft_null
-from irs_env._kernels.model import Draw, gram, irs_power, links_at, measure, received_power, surface_part
+from irs_env._kernels.model import Draw, irs_power, links_at, measure, received_power, surface_part
 from irs_env._records import Array
 from irs_env._scenario import Watts
 
@@ -47,8 +47,9 @@ def play(powers: Array, channels: Draw, actions: Array, most_level: float, has_s
         start = 2 * (information.size + jamming.size)
         for m in range(elements if has_surface else 0):
             value = complex(action[start + 2 * m], action[start + 2 * m + 1])
-            unit = value / np.sqrt(size(value)) if size(value) > 0 else 1 + 0j
-            reflection[m] = value if watts.active else unit
+            if not watts.active:
+                value = value / np.sqrt(size(value)) if size(value) > 0 else 1 + 0j
+            reflection[m] = value
         for r in range(n_bob):
             split[r] = (1.0 + action[start + 2 * elements + r]) / 2
         power = dot(information, information) + dot(jamming, jamming)
@@ -56,7 +57,7 @@ def play(powers: Array, channels: Draw, actions: Array, most_level: float, has_s
         information, jamming = affine(gain, information, 0.0), affine(gain, jamming, 0.0)
         part, scale = surface_part(watts, draw, reflection), 1.0
         if watts.active:
-            load_w = irs_power(part, gram(information)) + dot(part.load, gram(jamming))
+            load_w = irs_power(part, information, jamming)
             scale = np.sqrt(min(1.0 + action[-1], most_level) * watts.irs / load_w) if load_w > 0 else 0.0
         measure(watts, links_at(watts, draw, part, scale), information, jamming, split, totals[i])
     return totals
@@ -106,7 +107,7 @@ def augmented(powers: Array, draw: Draw, point: tuple[Array, ...], multiplier: f
     information, jamming = soft_null(watts, links, to_lanes(point[0])), to_lanes(point[1])
     gain = np.sqrt(watts.alice / max(dot(information, information) + dot(jamming, jamming), TINY))
     information, jamming = affine(gain, information, 0.0), affine(gain, jamming, 0.0)
-    received_w = received_power(links, add(gram(information), 1.0, gram(jamming)))
+    received_w = received_power(links, information, jamming)
     split = fit_split(point[3], received_w, watts.need)
     for r in range(split.size):
         split[r] = max(split[r], STARVED_SPLIT)

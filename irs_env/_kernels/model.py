@@ -4,6 +4,7 @@ import numpy as np
 
 from irs_env._kernels.algebra import (
     add,
+    add_outer,
     affine,
     cholesky,
     diagonal_sums,
@@ -37,11 +38,18 @@ def _products(left: Array, right: Array, out: Array, k: int, hermitian: bool) ->
 
 
 @inner
-def _weigh_rows(link: Array, k: int, reflection: Array, out: Array) -> None:
+def weigh_rows(link: Array, k: int, reflection: Array, out: Array) -> None:
     for i in range(out.shape[0]):
         for m in range(out.shape[2]):
             value = link[k, i, m] * reflection[m]
             out[i, 0, m], out[i, 1, m] = value.real, value.imag
+
+
+@inner
+def adjoint_rows(incoming: Array, k: int, out: Array) -> None:
+    for a in range(out.shape[0]):
+        for m in range(out.shape[2]):
+            out[a, 0, m], out[a, 1, m] = incoming[k, m, a].real, -incoming[k, m, a].imag
 
 
 @inner
@@ -63,11 +71,10 @@ def surface_part(watts: Watts, draw: Draw, reflection: Array) -> Links:
         amplitude[m] = np.sqrt(size(reflection[m]))
         idle_w += watts.budgeted_noise * size(reflection[m])
     for k in range(lanes):
-        _weigh_rows(to_bob, k, reflection, bob_rows)
-        _weigh_rows(to_eve, k, reflection, eve_rows)
+        weigh_rows(to_bob, k, reflection, bob_rows)
+        weigh_rows(to_eve, k, reflection, eve_rows)
+        adjoint_rows(incoming, k, plain)
         for a in range(n_alice):
-            for m in range(elements):
-                plain[a, 0, m], plain[a, 1, m] = incoming[k, m, a].real, -incoming[k, m, a].imag
             for m in range(elements):
                 reflected[a, 0, m] = plain[a, 0, m] * amplitude[m]
                 reflected[a, 1, m] = plain[a, 1, m] * amplitude[m]
@@ -100,13 +107,19 @@ def gram(a: Array) -> Array:
 
 
 @inner
-def irs_power(links: Links, covariance: Array) -> float:
-    return dot(links.load, covariance) + links.idle_w
+def irs_power(links: Links, information: Array, jamming: Array) -> float:
+    spent_w = dot(information, times(links.load, information)) + links.idle_w
+    return spent_w + dot(jamming, times(links.load, jamming)) if dot(jamming, jamming) else spent_w
 
 
 @inner
-def received_power(links: Links, covariance: Array) -> Array:
-    return diagonal_sums(add(outer(times(links.bob, covariance), links.bob), 1.0, links.bob_noise))
+def received_power(links: Links, information: Array, jamming: Array) -> Array:
+    received_w = diagonal_sums(links.bob_noise)
+    for precoder in (information, jamming):
+        arriving = times(links.bob, precoder)
+        for i in range(len(received_w)):
+            received_w[i] += dot(arriving[i : i + 1], arriving[i : i + 1])
+    return received_w
 
 
 @inner
@@ -124,8 +137,9 @@ def behind_split(a: Array, split: Array) -> Array:
 @inner
 def heard(channel: Array, noise: Array, information: Array, jamming: Array) -> tuple[Array, Array]:
     """A receiver's covariance with the information, and without."""
-    quiet = add(noise, 1.0, gram(times(channel, jamming)))
-    return add(quiet, 1.0, gram(times(channel, information))), quiet
+    jammed, arriving = times(channel, jamming), times(channel, information)
+    quiet = add_outer(noise.copy(), 1.0, jammed, jammed)
+    return add_outer(quiet.copy(), 1.0, arriving, arriving), quiet
 
 
 @inner
@@ -144,16 +158,17 @@ def measure(
     eve = cholesky(eve_full, 1e-15), cholesky(eve_quiet, 1e-15)
     clipped = unclipped = input_w = 0.0
     for k in range(information.shape[2]):
-        nats = 0.0
+        ratio = 1.0
         for i in range(bob_full.shape[0]):
-            nats += 2 * np.log(bob[1][i, i, k].real / bob[0][i, i, k].real)
+            ratio *= bob[1][i, i, k].real / bob[0][i, i, k].real
         for i in range(eve_full.shape[0]):
-            nats -= 2 * np.log(eve[1][i, i, k].real / eve[0][i, i, k].real)
+            ratio *= eve[0][i, i, k].real / eve[1][i, i, k].real
+        nats = 2 * np.log(ratio)
         clipped, unclipped = clipped + max(nats, 0.0), unclipped + nats
     for i, received_w in enumerate(diagonal_sums(bob_full)):
         input_w += (1 - split[i]) * received_w
     out[0], out[1] = clipped / np.log(2), dot(information, information) + dot(jamming, jamming)
-    out[2], out[3] = irs_power(links, add(gram(information), 1.0, gram(jamming))), input_w
+    out[2], out[3] = irs_power(links, information, jamming), input_w
     out[4], out[5] = max(out[1] / watts.alice - 1, 0.0), max(out[2] / watts.irs - 1, 0.0)
     out[6] = max(1 - input_w / watts.need, 0.0) if watts.need > 0 else 0.0
     return unclipped

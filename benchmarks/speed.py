@@ -1,0 +1,146 @@
+"""Every speed figure, from one run on one thread: ``make bench``."""
+
+import argparse
+import os
+import statistics
+import time
+import timeit
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import psutil
+import scipy.optimize  # noqa: F401  (its BLAS must be loaded to be limited)
+from textbook import loop
+from threadpoolctl import threadpool_limits
+
+import agents
+import baselines
+from irs_env import Design, Scenario, sample_channels
+from irs_env._augmented import augmented
+
+ID, DRAWS, BATCH = "ActiveIRS-SWIPT-v0", 8, 256
+Work = Callable[[], Any]
+
+
+def seconds(work: Work, repeat: int = 7) -> float:
+    """The fastest of several runs, after one that warms caches."""
+    work()
+    return min(timeit.repeat(work, number=1, repeat=repeat))
+
+
+def episodes(count: int, env: Any) -> Work:
+    """Whole episodes of 16 steps, each with its reset."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    action = 0.2 * env.action_space.sample()
+
+    def play() -> None:
+        for _ in range(count):
+            env.reset()
+            for _ in range(16):
+                env.step(action)
+
+    return play
+
+
+def solver_seconds(method: str, draws: int = DRAWS, **options: Any) -> tuple[float, float]:
+    """The mean time per draw, and per iteration."""
+    scenario = Scenario(n_elements=options.pop("n_elements", 40))
+    channels = sample_channels(scenario, 0, draws)
+    runs = [[baselines.solve(method, scenario, draw, **options) for _ in range(2)] for draw in channels]
+    best = [min(solution.seconds for solution in pair) for pair in runs]
+    return statistics.fmean(best), sum(best) / max(sum(len(pair[0].history) - 1 for pair in runs), 1)
+
+
+def speeds() -> dict[str, str]:
+    scenario, agent = Scenario(), agents.load("pretrained")
+    batch = sample_channels(scenario, 0, BATCH)
+    unit = seconds(partial(loop, scenario, batch[0], agent.design(scenario, batch[0])), 500)
+    steps = {
+        "One step, full control": seconds(episodes(20, gym.make(ID))) / 320,
+        "One step, surface control": seconds(episodes(5, gym.make(ID, control="surface"))) / 80,
+    }
+    for control in ("full", "surface"):
+        work = episodes(1, gym.make_vec(ID, BATCH, control=control))
+        steps[f"One of {BATCH} batched, {control} control"] = seconds(work, 4) / (16 * BATCH)
+    bcd, iteration = solver_seconds("bcd")
+    solves = {
+        "`zf`": solver_seconds("zf")[0],
+        "One BCD iteration": iteration,
+        "One BCD iteration, cvxpy": solver_seconds("bcd", 2, backend="cvxpy", max_iterations=3)[1],
+        "`bcd`": bcd,
+        "`direct`": solver_seconds("direct")[0],
+    }
+    designs = {
+        "`pretrained`, one draw": seconds(partial(agent.design, scenario, batch[0]), 30),
+        f"`pretrained`, per draw of {BATCH}": seconds(partial(agent.design, scenario, batch), 3) / BATCH,
+    }
+    return (
+        {"One loop": f"{1e6 * unit:,.0f} µs"}
+        | {name: f"{unit / each:.1f} times faster than a loop" for name, each in steps.items()}
+        | {name: f"{each / unit:.1f} loops" for name, each in solves.items()}
+        | {name: f"{bcd / each:.0f} times faster than `bcd`" for name, each in designs.items()}
+    )
+
+
+def cost(make: Callable[[Scenario], Work], scenario: Scenario) -> tuple[float, int]:
+    """Seconds, and the peak of bytes allocated in setting up and running once."""
+    elapsed = seconds(make(scenario), 15)
+    tracemalloc.start()
+    make(scenario)()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return elapsed, peak
+
+
+def direct_iteration(scenario: Scenario) -> Work:
+    channels = sample_channels(scenario, 0)
+    design = baselines.solve("random", scenario, channels).design
+    point = Design._trusted(
+        design.information, design.artificial_noise[..., :0].copy(), design.reflection, design.split
+    )
+    return partial(augmented, scenario.watts, channels, point, 1.0, 100.0)
+
+
+def growth() -> dict[str, str]:
+    agent, rows = agents.load("pretrained"), {}
+    works: dict[str, Callable[[Scenario], Work]] = {
+        "A full step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario)),
+        "A surface step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario, control="surface")),
+        "`direct`'s objective and gradient": direct_iteration,
+        "`pretrained`": lambda scenario: partial(agent.design, scenario, sample_channels(scenario, 0)),
+    }
+    for name, make in works.items():
+        base = cost(make, Scenario())
+        for size, larger in (("M", Scenario(n_elements=400)), ("N", Scenario(n_subcarriers=120))):
+            elapsed, peak = cost(make, larger)
+            rows[f"{name}, at 10 {size}"] = f"time x {elapsed / base[0]:.1f}, memory x {peak / base[1]:.1f}"
+    small, large = (solver_seconds("bcd", 2, max_iterations=8, n_elements=count)[1] for count in (40, 400))
+    return rows | {"A BCD iteration, at 10 M": f"time x {large / small:.0f}"}
+
+
+def memory_drift(steps: int) -> str:
+    work = episodes(steps // 160, gym.make(ID))
+    resident = [(work(), psutil.Process().memory_info().rss)[1] for _ in range(10)]
+    return f"Resident memory changed by {(resident[-1] - resident[0]) / 1e6:+.1f} MB over {steps:,} steps."
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", type=int, default=1_000_000, help="for the check that memory stays flat")
+    steps, columns, started = parser.parse_args().steps, [], time.perf_counter()
+    with threadpool_limits(1):
+        for plain in ("1", "0"):
+            os.environ["IRS_SWIPT_PLAIN"] = plain
+            columns.insert(0, speeds() | growth())
+        print("| What | With Numba | Plain NumPy |\n| --- | --- | --- |")
+        for name in columns[0]:
+            print(f"| {name} | {columns[0][name]} | {columns[1][name]} |")
+        print(f"\n{memory_drift(steps)} This run took {time.perf_counter() - started:.0f} s.")
+
+
+if __name__ == "__main__":
+    main()
