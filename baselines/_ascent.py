@@ -58,7 +58,8 @@ def answer(scenario: Scenario, channels: Channels, reflection: Array) -> Design:
     if scenario.irs == "none":
         silent = np.zeros_like(reflection)
         return padded(respond_plainly(scenario.watts, channels, silent, np.array(np.inf)).design)
-    return padded(SurfaceControl(scenario).respond_to(reflection[None], channels[None]).design)[0]
+    control = SurfaceControl(scenario)
+    return padded(control.respond_to(control.normalised(reflection[None]), channels[None]).design)[0]
 
 
 def random_phases(scenario: Scenario, rng: np.random.Generator) -> Array:

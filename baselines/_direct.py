@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines._ascent import answer, random_phases
 from baselines._coordinates import Coordinates
-from baselines._feasible import Held, reach_target, repair, with_traces
+from baselines._feasible import Held, random_design, reach_target, repair, with_traces
 from baselines._solution import Run, Status
 from baselines._zf import tuned_split
 from irs_env import Channels, Design, Scenario
@@ -38,10 +38,11 @@ def _climb(scenario: Scenario, channels: Channels, start: Design, columns: int, 
     ]
     size = np.clip(unjammed.sum(), 1e-9, scenario.n_subcarriers * scenario.n_streams)
     multiplier, weight, designs, last = 0.4 * size, STIFFNESS * size, [], -math.inf
-    point = start._with(
-        information=undo_soft_null(watts, links, start.information),
-        artificial_noise=start.artificial_noise[..., :columns],
-    )
+    # V may reproduce the start's precoder exactly, or be that precoder and null Eve further.
+    noise = start.artificial_noise[..., :columns]
+    inners = undo_soft_null(watts, links, start.information), start.information
+    points = (start._with(information=inner, artificial_noise=noise) for inner in inners)
+    point = max(points, key=lambda each: augmented(watts, channels, each, multiplier, weight)[0])
     space = Coordinates(scenario, point)
 
     def objective(vector: Array) -> tuple[float, Array]:
@@ -107,12 +108,20 @@ def _reflections(
 
 
 def _runs(
-    scenario: Scenario, channels: Channels, reflection: Array, search: Callable[[Scenario, Design], Run]
+    scenario: Scenario,
+    channels: Channels,
+    reflection: Array,
+    rng: np.random.Generator,
+    search: Callable[[Scenario, Design], Run],
 ) -> list[Run]:
-    """From one reflection. Where the harvester takes much, it matters which antenna decodes, so try the others."""
+    """From one reflection, with further starts where the first result suggests a poor local optimum."""
     loose = ideal(scenario)
     runs = [search(loose, answer(loose, channels, reflection))]
     found = runs[0].designs[-1]
+    missed, rate = _merit(loose, channels, found)
+    if not missed and rate < scenario.n_subcarriers * scenario.n_streams:  # the closed form suits high SNR
+        runs.append(search(loose, random_design(loose, found.reflection, rng)))
+    # Where the harvester takes much, it matters which antenna decodes.
     if 0 < found.split.mean() < TIGHT_SPLIT:
         for antenna in np.argsort(found.split)[:-1][:3]:
             runs.append(
@@ -144,7 +153,7 @@ def direct(
     best: list[Design] = []
     most, status = (-math.inf, 0.0), Status.CONVERGED
     for reflection in _reflections(ideal(scenario), channels, rng, restarts):
-        for run in _runs(scenario, channels, reflection, search):
+        for run in _runs(scenario, channels, reflection, rng, search):
             for design in run.designs:
                 if (merit := _merit(scenario, channels, design)) > most:
                     most, status = merit, run.status

@@ -87,6 +87,10 @@ class DualBackend:
         self._multipliers: Array | None = None
 
     def __call__(self, problem: Qcqp) -> Relaxed:
+        # A trace of damping keeps a singular quadratic from rounding to an indefinite one.
+        curvatures, diagonal = problem.curvatures.copy(), np.arange(problem.curvatures.shape[-1])
+        curvatures[0, :, diagonal, diagonal] *= 1 + 1e-12
+        problem = problem._replace(curvatures=curvatures)
         cold = np.array([1.0] + [0.0] * (len(problem.slack) - 1))
         point = None if self._multipliers is None else _at(problem, self._multipliers, 0.0)
         if point := point or _at(problem, cold, 0.0):

@@ -46,10 +46,17 @@ def repair(scenario: Scenario, channels: Channels, design: Design, held: Held) -
     return design._with(reflection=reflection, split=split)
 
 
-def complex_normal(rng: np.random.Generator, shape: tuple[int, ...], power: float) -> Array:
+def _complex_normal(rng: np.random.Generator, shape: tuple[int, ...], power: float) -> Array:
     """Gaussian entries whose squares sum to ``power``."""
     values = rng.standard_normal((*shape, 2)).view(complex)[..., 0]
     return values * np.sqrt(power / squared(values).sum())
+
+
+def random_design(scenario: Scenario, reflection: Array, rng: np.random.Generator) -> Design:
+    information, noise = shapes(scenario, Design)[:2]
+    power = scenario.watts.alice
+    precoders = _complex_normal(rng, information, 0.9 * power), _complex_normal(rng, noise, 0.1 * power)
+    return Design._trusted(*precoders, reflection, rng.uniform(0.2, 1, scenario.n_bob))
 
 
 def with_traces(scenario: Scenario, design: Design, rng: np.random.Generator, share: float) -> Design:
@@ -59,7 +66,7 @@ def with_traces(scenario: Scenario, design: Design, rng: np.random.Generator, sh
         unused = (
             squared(precoder).sum(axis=-2, keepdims=True) < 1e-3 * share * scenario.watts.alice / shape[0]
         )
-        parts.append(precoder + unused * complex_normal(rng, shape, share * scenario.watts.alice))
+        parts.append(precoder + unused * _complex_normal(rng, shape, share * scenario.watts.alice))
     return Design._trusted(*parts, design.reflection, design.split)
 
 

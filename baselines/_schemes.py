@@ -6,13 +6,13 @@ import numpy as np
 
 from baselines._ascent import answer, random_phases, tuned_ascent
 from baselines._bcd import Descent, descend
-from baselines._feasible import Held, complex_normal, is_feasible, reach_target, repair, with_traces
+from baselines._feasible import Held, is_feasible, random_design, reach_target, repair, with_traces
 from baselines._solution import Run
 from baselines._zf import zero_forcing
 from irs_env import Channels, Design, InputError, Scenario, evaluate
 from irs_env._checks import check_choice, check_flag, check_integer, check_number, import_extra
 from irs_env._hardware import ideal, is_limited, project
-from irs_env._records import Array, check_fits, shapes
+from irs_env._records import Array, check_fits
 from irs_env._starts import best_aligned, even_load, strongest_reflection
 from irs_env._surface import roll_out
 
@@ -41,18 +41,11 @@ def _random_reflection(scenario: Scenario, channels: Channels, rng: Generator) -
     return project(scenario, best_aligned(scenario.watts, random_phases(scenario, rng) * load, load))
 
 
-def _random_design(scenario: Scenario, reflection: Array, rng: Generator) -> Design:
-    information, noise = shapes(scenario, Design)[:2]
-    power = scenario.watts.alice
-    precoders = complex_normal(rng, information, 0.9 * power), complex_normal(rng, noise, 0.1 * power)
-    return Design._trusted(*precoders, reflection, rng.uniform(0.2, 1, scenario.n_bob))
-
-
 def _from_zf(scenario: Scenario, channels: Channels, reflection: Array, rng: Generator) -> Design:
     """ZF's design where that is feasible. Else the closed form's, or a random one where Eve leaves no null space."""
     run = zero_forcing(scenario, channels, reflection)
     if run.note:
-        return _random_design(scenario, reflection, rng)
+        return random_design(scenario, reflection, rng)
     return (
         run.designs[0]
         if is_feasible(scenario, channels, run.designs[0])
@@ -107,7 +100,7 @@ def bcd(
             )
         design = start._map(np.asarray)
     elif check_choice("start (a Design or a name)", start, ("zf", "random")) == "random":
-        design = _random_design(loose, _random_reflection(loose, channels, rng), rng)
+        design = random_design(loose, _random_reflection(loose, channels, rng), rng)
     else:
         aligned = project(loose, strongest_reflection(loose.watts, channels))
         design = _from_zf(

@@ -56,7 +56,7 @@ def auxiliary(watts: Watts, links: Links, design: Design) -> Auxiliary:
         eve=eve_full,
         surface_noise=identity_like(unjammed) / watts.eve_noise - unjammed,
         reflection=design.reflection,
-        scale=max(np.vdot(arriving, full @ arriving).real, 1e-6),
+        scale=max(np.vdot(arriving, full @ arriving).real, 1e-3),
     )
 
 

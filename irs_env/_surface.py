@@ -62,7 +62,7 @@ class SurfaceControl:
         self.action_size = 2 * scenario.n_elements
         self.observation_size = len(FEATURES) * scenario.n_elements
 
-    def _normalised(self, position: Array) -> Array:
+    def normalised(self, position: Array) -> Array:
         if not self._watts.active:
             return phase_of(position)
         size = _rms(position)
@@ -89,7 +89,7 @@ class SurfaceControl:
 
     def slope_at(self, position: Array, estimate: Channels, load: Array) -> Array:
         """The gradient before it is normalised."""
-        return self._slope(self.respond_to(self._normalised(position), estimate, load))
+        return self._slope(self.respond_to(self.normalised(position), estimate, load))
 
     def _move_to(self, position: Array, load: Array) -> None:
         self.position, self.load, self.response = (
@@ -114,8 +114,8 @@ class SurfaceControl:
         load, self._rank_loss = even_load(self._watts, estimate), np.zeros((len(estimate), 1), bool)
         if wants_rank_loss(self._scenario):
             other = rank_loss_reflection(self._watts, estimate, self._scenario.n_streams)
-            other_load = load * self._watts.irs / (load * squared(other)).sum(axis=-1, keepdims=True)
-            starts = (position, load), (self._normalised(other), other_load)
+            other_load = load * self._watts.irs / ((load * squared(other)).sum(axis=-1, keepdims=True) + TINY)
+            starts = (position, load), (self.normalised(other), other_load)
             rates = [self.respond_to(start, estimate, guess).totals.secrecy_rate for start, guess in starts]
             self._rank_loss = (rates[1] > rates[0])[:, None]
             position, load = (np.where(self._rank_loss, b, a) for a, b in zip(*starts, strict=True))
@@ -135,7 +135,7 @@ class SurfaceControl:
     def move(self, actions: Array) -> None:
         self._step = actions.astype(float).view(complex) * phase_of(self.position)
         self._last_gradient, self._last_rate = self._gradient, self.response.totals.secrecy_rate
-        self._move_to(self._normalised(self.position + self._step), self.response.incident_w)
+        self._move_to(self.normalised(self.position + self._step), self.response.incident_w)
         self._played = self.response.design
 
     def act(self, actions: Array, truth: Channels) -> Array:

@@ -79,6 +79,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning
                 _parse(name, rest).run()
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        return 0
     except (InputError, OSError) as error:
         print(f"irs-swipt: {error}", file=sys.stderr)
         return 2
