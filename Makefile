@@ -48,8 +48,20 @@ trainings: .venv/fast
 	$(TRAIN) --out runs/results/mlp $(MLP)
 	$(CLI) train --resume --out runs/results/mlp-fixed $(MLP) --fixed-channel --baselines bcd --draws 2
 
+AGENTS := $(foreach name,sac td3 unrolled mlp mlp-fixed,$(name)=runs/results/$(name))
+SEEDS := ppo=runs/results/ppo/seed-0 ppo-seed-1=runs/results/ppo/seed-1 ppo-seed-2=runs/results/ppo/seed-2
+COMPARE := $(CLI) compare --draws 200 --overwrite --methods
+ELSEWHERE := $(CLI) sweep --draws 100 --methods bcd direct gradient pretrained
+
 results: trainings
-	$(BIN)/python benchmarks/results.py
+	$(COMPARE) random zf bcd direct gradient $(SEEDS) $(AGENTS) pretrained --out runs/results/all
+	cp runs/results/all/score_against_time.png docs/figures/
+	$(COMPARE) $(foreach n,2 4,gradient:steps=$(n) unrolled-$(n)=runs/results/unrolled-$(n)) \
+	  gradient:steps=200 --out runs/results/steps
+	$(ELSEWHERE) --vary n_elements=16,100 --out runs/results/elements
+	$(ELSEWHERE) --vary n_eve=3,4 --out runs/results/eve
+	$(ELSEWHERE) --vary irs=active,passive --preset high-gain --out runs/results/high-gain
+	$(ELSEWHERE) --vary irs=active --preset energy-limited --out runs/results/energy-limited
 
 figures: .venv/fast
 	$(CLI) figures --out runs/figures

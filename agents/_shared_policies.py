@@ -88,7 +88,8 @@ class SharedPpoPolicy(ActorCriticPolicy):
 
 class _SharedCritic(ContinuousCritic):
     def __init__(self, **arguments: Any) -> None:
-        super().__init__(**arguments | {"n_critics": 0})
+        arguments["n_critics"] = 0
+        super().__init__(**arguments)
         self.q_networks = nn.ModuleList(Pooled(with_actions=True) for _ in range(2))  # type: ignore[assignment]
 
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:

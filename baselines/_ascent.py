@@ -1,8 +1,8 @@
 """Two yardsticks for agents under surface control: a random surface, and tuned gradient ascent."""
 
 import itertools
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,8 @@ TUNING_DRAWS = 32
 _GRADIENT, _LAST_STEP = FEATURES.index("gradient_real"), FEATURES.index("last_step_real")
 
 
-class Ascent(NamedTuple):
+@dataclass(frozen=True)
+class Ascent:
     """A policy: step = size x gradient + momentum x last step, the size falling geometrically."""
 
     first: float
@@ -49,7 +50,7 @@ def tuned_ascent(scenario: Scenario, steps: int) -> Ascent:
     for spread in (1.0, 0.4):
         for field, factor in (("first", 2.0), ("decay", 3.0), ("momentum", 1.4)):
             values = (getattr(best, field) * factor ** (side * spread) for side in (0, -1, 1))
-            best = max((best._replace(**{field: value}) for value in values), key=score)
+            best = max((replace(best, **{field: value}) for value in values), key=score)
     return best
 
 

@@ -11,9 +11,9 @@ RESIDUAL = 1e-8
 
 
 class _Point(NamedTuple):
-    multipliers: Array
+    multipliers: np.ndarray
     value: float  # of the dual function, which is concave
-    gradient: Array
+    gradient: np.ndarray
     curvature: Array  # minus its Hessian
     relaxed: Relaxed
 

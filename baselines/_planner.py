@@ -18,8 +18,8 @@ def episodes_of(env: Any) -> Episodes:
     try:
         if hasattr(inner, "_episodes"):
             return inner._episodes
-        return (inner.get_attr("_episodes") if hasattr(inner, "get_attr") else ())[0]
-    except (AttributeError, IndexError):
+        return inner.envs[0].unwrapped._episodes if hasattr(inner, "envs") else inner.get_attr("_episodes")[0]
+    except AttributeError:
         raise InputTypeError(f'env must come from gym.make("ActiveIRS-SWIPT-v0"), not be {env!r}.') from None
 
 

@@ -142,7 +142,8 @@ class ModelInEnv(Method):
 
     def design(self, problem: Problem) -> Design:
         length = _steps(problem, self._settings.get("episode_length", problem.steps))
-        env = ActiveIrsSwiptEnv(problem.scenario, **self._settings | {"episode_length": length})
+        settings: dict[str, Any] = self._settings | {"episode_length": length}
+        env = ActiveIrsSwiptEnv(problem.scenario, **settings)
         space = getattr(self._model, "observation_space", env.observation_space)
         if space.shape != env.observation_space.shape:
             raise InputError(

@@ -48,7 +48,7 @@ def _parse(name: str, arguments: list[str]) -> Any:
     pairs = [part for word in arguments for part in (word.split("=", 1) if word[:2] == "--" else [word])]
     given = {flag: value for flag, value in itertools.pairwise(pairs) if flag in ("--preset", "--config")}
     config = read_config(Path(given["--config"])) if "--config" in given else Config(None, {}, {})
-    preset = given.get("--preset", config.preset)
+    preset: Any = given.get("--preset", config.preset)
     scenario = Scenario.preset(preset or "paper").replace(**config.fields)
     default = with_recorded(COMMANDS[name](setup=Setup(preset=preset), scenario=scenario), name, config.run)
     command = parse(default)

@@ -1,0 +1,78 @@
+import os
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "agg")
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from irs_env import Design, Scenario
+from irs_experiments._cli import main
+
+
+@pytest.fixture
+def small():
+    """Feasible on nearly every draw, for every surface type, with no two sizes equal to mask a mix-up."""
+    return Scenario(n_subcarriers=3, n_alice=4, n_bob=2, n_eve=1, n_elements=6, receive_gain_db=20)
+
+
+@pytest.fixture
+def small_flags():
+    return ["--n-subcarriers", 3, "--n-eve", 1, "--n-elements", 6, "--receive-gain-db", 20]
+
+
+@pytest.fixture
+def any_design():
+    def make(scenario, seed=0):
+        rng, s = np.random.default_rng(seed), scenario
+
+        def normal(*shape):
+            return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+        raw = normal(s.n_elements)
+        reflection = {"active": raw, "passive": raw / abs(raw), "none": 0 * raw}[s.irs]
+        information = 0.1 * normal(s.n_subcarriers, s.n_alice, s.n_streams)
+        noise = 0.003 * normal(s.n_subcarriers, s.n_alice, s.n_alice)
+        return Design(information, noise, reflection, rng.uniform(0.2, 0.9, s.n_bob))
+
+    return make
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command line in a scratch folder. Returns what it printed: stdout, or stderr on failure."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        code = main([str(word) for word in arguments])
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed.err if status else printed.out
+
+    return run
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Starts the command line as a real process, and returns it once a condition holds."""
+    processes = []
+
+    def start(*arguments, until):
+        command = [sys.executable, "-m", "irs_experiments", *map(str, arguments)]
+        with (tmp_path / ".stderr").open("w") as log:
+            processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=log))
+        deadline = time.monotonic() + 200
+        while not until():
+            assert processes[-1].poll() is None, (tmp_path / ".stderr").read_text()
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.wait()
