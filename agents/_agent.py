@@ -61,9 +61,7 @@ class Agent:
 
     def _check_fits(self, scenario: Scenario) -> None:
         if self.control == "surface" and scenario.irs == "none":
-            raise InputError(
-                'This agent controls a surface, and the scenario has irs="none". Use a solver there.'
-            )
+            raise InputError('This agent controls a surface, and the scenario has irs="none". Use a solver there.')
         tied = () if self._actor.kind != "mlp" else _SIZES if self.control == "full" else _SIZES[-1:]
         for name in tied:
             if getattr(scenario, name) != getattr(self.scenario, name):
@@ -99,13 +97,15 @@ class Agent:
     def policy(self, env: Any) -> _Reactive | PlanningPolicy:
         """An object with Stable-Baselines3's ``predict``.
 
-        Under full control a surface agent reads the channels from the observation, runs its own episode on
-        them and plays the result.
+        Under full control, an agent that was trained under other settings reads the channels from the
+        observation, runs its own episode on them and plays the result.
         """
         episodes = episodes_of(env)
         self._check_fits(episodes.scenario)
-        if episodes.control_name == self.control:
-            return _Reactive(self._actor, episodes.control.observation_size)
-        if self.control == "full":
+        if isinstance(episodes.control, FullControl):
+            own = self._full_control(episodes.scenario) if self.control == "full" else None
+            if own is None or not own.reads_like(episodes.control):
+                return PlanningPolicy(partial(self.design, episodes.scenario), env, resolve_every=1)
+        elif self.control == "full":
             raise InputError('This agent sets the whole design. Make the environment with control="full".')
-        return PlanningPolicy(partial(self.design, episodes.scenario), env, resolve_every=1)
+        return _Reactive(self._actor, episodes.control.observation_size)

@@ -54,9 +54,7 @@ def restore(folder: Path, learner: Learner) -> None:
     tensors = {name: torch.tensor(array) for name, array in read_tensors(folder / CHECKPOINT_FILE).items()}
     for name, tensor in learner.tensors.items():
         if getattr(tensors.get(f"network/{name}"), "shape", None) != tensor.shape:
-            raise InputError(
-                f"{folder / CHECKPOINT_FILE} is of another network. Delete it to train from the start."
-            )
+            raise InputError(f"{folder / CHECKPOINT_FILE} is of another network. Delete it to train from the start.")
         tensor.copy_(tensors[f"network/{name}"])
     for index, optimizer in enumerate(learner.optimizers):
         state: dict[int, dict[str, torch.Tensor]] = {}

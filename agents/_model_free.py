@@ -33,10 +33,7 @@ class _Improvement(VecEnvWrapper):
         return self._last
 
     def step_wait(self) -> Any:
-        before = (
-            10 * self._last[:, FEATURES.index("rate")]
-            - 4 * self._last[:, FEATURES.index("harvest_violation")]
-        )
+        before = 10 * self._last[:, FEATURES.index("rate")] - 4 * self._last[:, FEATURES.index("harvest_violation")]
         self._last, rewards, done, infos = self.venv.step_wait()
         return self._last, (rewards / self._streams - before).astype(np.float32), done, infos
 
@@ -58,11 +55,7 @@ def _make_model(training: Any, env: Any, seed: int) -> Any:
             **common,
         )
     # No warm-up: uniform random actions scramble the surface, and an untrained actor explores well enough.
-    common |= {
-        "buffer_size": min(room, training.steps + env.num_envs),
-        "learning_starts": 0,
-        "batch_size": 128,
-    }
+    common |= {"buffer_size": min(room, training.steps + env.num_envs), "learning_starts": 0, "batch_size": 128}
     common |= {"gradient_steps": 2, "tau": 0.02, "policy_kwargs": {"net_arch": []} if shared else None}
     size = env.action_space.shape[0]
     if training.algo == "sac":
@@ -78,20 +71,12 @@ class ModelFree:
 
     def __init__(self, training: Any, scenarios: list[Scenario], dataset: Channels | None, seed: int) -> None:
         copies = 8 * max((8 if training.algo == "ppo" else 2) // len(scenarios), 1)
-        settings = {
-            name: getattr(training, name) for name in ("control", "episode_length", "enforce_budgets")
-        }
-        envs = [
-            ActiveIrsSwiptVectorEnv(copies, scenario=each, channels=dataset, **settings) for each in scenarios
-        ]
+        settings = {name: getattr(training, name) for name in ("control", "episode_length", "enforce_budgets")}
+        envs = [ActiveIrsSwiptVectorEnv(copies, scenario=each, channels=dataset, **settings) for each in scenarios]
         if training.policy == "mlp" and len({env.single_observation_space.shape for env in envs}) > 1:
             raise InputError('An MLP fits one size of scenario. To mix sizes, use policy="shared".')
         env: Any = SB3VecEnv(*envs)
-        env = (
-            _Improvement(env)
-            if training.control == "surface"
-            else VecNormalize(env, norm_obs=False, gamma=GAMMA)
-        )
+        env = _Improvement(env) if training.control == "surface" else VecNormalize(env, norm_obs=False, gamma=GAMMA)
         self._training, self._model = training, _make_model(training, env, seed)
         self._model.set_logger(Logger(None, []))
         model = self._model
@@ -117,11 +102,7 @@ class ModelFree:
             parts = [getattr(policy.mlp_extractor, "policy_net", torch.nn.Identity()), policy.action_net]
         else:
             parts = [getattr(policy.actor, "latent_pi", torch.nn.Identity()), policy.actor.mu]
-        layers = [
-            module for part in parts for module in part.modules() if isinstance(module, torch.nn.Linear)
-        ]
-        weights = {
-            name: value.numpy().copy() for name, value in torch.nn.Sequential(*layers).state_dict().items()
-        }
+        layers = [module for part in parts for module in part.modules() if isinstance(module, torch.nn.Linear)]
+        weights = {name: value.numpy().copy() for name, value in torch.nn.Sequential(*layers).state_dict().items()}
         smooth = on_policy or self._training.policy == "shared"
         return Actor(self._training.policy, weights, "tanh" if smooth else "relu", squash=not on_policy)

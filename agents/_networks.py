@@ -68,9 +68,7 @@ class Actor:
 
     def __call__(self, observations: Array, memory: Any = None) -> tuple[Array, Any]:
         """From (draws, observation size) to float32 actions, and the next memory."""
-        values = (
-            observations if self.kind == "mlp" else observations.reshape(len(observations), -1, len(FEATURES))
-        )
+        values = observations if self.kind == "mlp" else observations.reshape(len(observations), -1, len(FEATURES))
         if self.kind == "unrolled":
             values, memory = unrolled_step(self.weights, values, memory)
         else:

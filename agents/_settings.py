@@ -7,12 +7,7 @@ from typing import Any, Literal
 from irs_env._checks import InputError, check_choice, check_flag, check_integer, check_number
 
 # steps, learning rate
-_SHARED = {
-    "ppo": (300_000, 1e-3),
-    "sac": (100_000, 1e-3),
-    "td3": (150_000, 1e-3),
-    "unrolled": (600_000, 3e-3),
-}
+_SHARED = {"ppo": (300_000, 1e-3), "sac": (100_000, 1e-3), "td3": (150_000, 1e-3), "unrolled": (600_000, 3e-3)}
 _MLP = {"ppo": (200_000, 3e-4), "sac": (50_000, 3e-4), "td3": (50_000, 3e-4)}
 
 
@@ -47,13 +42,9 @@ class Training:
         if self.policy is not None:
             check_choice("policy", self.policy, ("shared", "mlp"))
         if self.control == "full" and (self.policy == "shared" or self.algo == "unrolled"):
-            raise InputError(
-                'Shared and unrolled networks need control="surface". For full control use policy="mlp".'
-            )
+            raise InputError('Shared and unrolled networks need control="surface". For full control use policy="mlp".')
         if self.algo == "unrolled" and self.policy == "mlp":
-            raise InputError(
-                'algo="unrolled" has its own network. Leave policy out, or choose ppo, sac or td3.'
-            )
+            raise InputError('algo="unrolled" has its own network. Leave policy out, or choose ppo, sac or td3.')
         if self.steps is not None:
             check_integer("steps", self.steps, 1)
         if self.learning_rate is not None:

@@ -45,9 +45,7 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Copy the whole run folder again.") from error
     except (SafetensorError, KeyError) as error:
-        raise InputError(
-            f"{path} is truncated or is not a safetensors file ({error}). Copy it again."
-        ) from error
+        raise InputError(f"{path} is truncated or is not a safetensors file ({error}). Copy it again.") from error
 
 
 def _build(settings: dict[str, Any], weights: dict[str, np.ndarray]) -> Agent:
@@ -58,21 +56,14 @@ def _build(settings: dict[str, Any], weights: dict[str, np.ndarray]) -> Agent:
     agent = Agent(
         Actor(network["kind"], weights, network["activation"], check_flag("squash", network["squash"])),
         Scenario(**settings["scenario"]),
-        check_choice(
-            "control", settings["control"], ("full", "surface") if network["kind"] == "mlp" else ["surface"]
-        ),
+        check_choice("control", settings["control"], ("full", "surface") if network["kind"] == "mlp" else ["surface"]),
         check_integer("episode_length", settings["episode_length"], 1),
         check_flag("enforce_budgets", settings["enforce_budgets"]),
-        [
-            check_number(link, scale, 1e-300)
-            for link, scale in zip(LINKS, settings["amplitudes"], strict=True)
-        ],
+        [check_number(link, scale, 1e-300) for link, scale in zip(LINKS, settings["amplitudes"], strict=True)],
         settings["record"],
     )
     control: FullControl | SurfaceControl
-    control = (
-        agent._full_control(agent.scenario) if agent.control == "full" else SurfaceControl(agent.scenario)
-    )
+    control = agent._full_control(agent.scenario) if agent.control == "full" else SurfaceControl(agent.scenario)
     if not agent._actor.is_whole(control.observation_size, control.action_size):
         raise InputError(f"{WEIGHTS_FILE} holds another network's weights, or values that are not finite")
     return agent
@@ -85,17 +76,10 @@ def load(run: str | os.PathLike[str]) -> Agent:
     folder = PRETRAINED if run == "pretrained" else Path(run)
     if not (folder / SETTINGS_FILE).is_file():
         if seeds := sorted(folder.glob(f"seed-*/{SETTINGS_FILE}")):
-            return max(
-                (load(path.parent) for path in seeds), key=lambda agent: agent.record["validation_score"]
-            )
-        problem = (
-            f"has no {SETTINGS_FILE}, so it is not a training run" if folder.exists() else "does not exist"
-        )
+            return max((load(path.parent) for path in seeds), key=lambda agent: agent.record["validation_score"])
+        problem = f"has no {SETTINGS_FILE}, so it is not a training run" if folder.exists() else "does not exist"
         raise InputError(f'{folder} {problem}. Give a folder made by `irs-swipt train`, or "pretrained".')
-    settings, weights = (
-        read_document(folder / SETTINGS_FILE, FORMAT, VERSION),
-        read_tensors(folder / WEIGHTS_FILE),
-    )
+    settings, weights = (read_document(folder / SETTINGS_FILE, FORMAT, VERSION), read_tensors(folder / WEIGHTS_FILE))
     try:
         return _build(settings, weights)
     except (KeyError, TypeError, ValueError) as error:

@@ -53,18 +53,14 @@ def _divide(training: Training, scenario: Scenario, dataset: Channels | None) ->
         return (fixed, fixed) if training.fixed_channel else (None, None)
     if len(dataset) < 3:
         raise InputError(
-            f"Training needs at least 3 draws, to keep test and validation draws apart; the channels have {len(dataset)}."
+            f"Training needs at least 3 draws, for testing, validating and learning; the channels have {len(dataset)}."
         )
     first = held_out(len(dataset))
     middle = first + min(math.ceil(len(dataset) / 10), VALIDATION_DRAWS)
-    return (
-        (dataset[-1:], dataset[-1:]) if training.fixed_channel else (dataset[middle:], dataset[first:middle])
-    )
+    return (dataset[-1:], dataset[-1:]) if training.fixed_channel else (dataset[middle:], dataset[first:middle])
 
 
-def validating_draws(
-    training: Training, scenario: Scenario, dataset: Channels | None
-) -> tuple[Channels | None, int]:
+def validating_draws(training: Training, scenario: Scenario, dataset: Channels | None) -> tuple[Channels | None, int]:
     """The validation channels, where they are not drawn from the model, and their number."""
     own = _divide(training, scenario, dataset)[1]
     return own, VALIDATION_DRAWS if own is None else len(own)
@@ -90,10 +86,7 @@ def _claim(folder: Path, plan: dict[str, Any], resume: bool, overwrite: bool) ->
     fixed = plan | {"training": plan["training"] | {"steps": None}}  # a run may be extended
     if resume and (folder / PLAN_FILE).exists():
         if changed := differences(read_document(folder / PLAN_FILE, FORMAT, VERSION), fixed):
-            lines = [
-                f"{folder} was trained with other settings. Repeat them, or choose a new folder:",
-                *changed,
-            ]
+            lines = [f"{folder} was trained with other settings. Repeat them, or choose a new folder:", *changed]
             raise InputError("\n".join(lines))
     elif overwrite:
         clear_run(folder)
@@ -132,11 +125,7 @@ def _rounds(training: Any, learner: "Learner", done: int, show: bool) -> Iterato
     from tqdm import tqdm
 
     with tqdm(
-        total=training.steps,
-        initial=min(done, training.steps),
-        unit="step",
-        desc=training.algo,
-        disable=not show,
+        total=training.steps, initial=min(done, training.steps), unit="step", desc=training.algo, disable=not show
     ) as bar:
         for index in range(1, training.checkpoints + 1):
             goal = math.ceil(training.steps * index / training.checkpoints)
@@ -188,8 +177,7 @@ def train(
     plan: dict[str, Any] = {
         "training": dataclasses.asdict(settings),
         "mix": [
-            {name: value for name, value in each.to_dict().items() if value != base[name]}
-            for each in scenarios[1:]
+            {name: value for name, value in each.to_dict().items() if value != base[name]} for each in scenarios[1:]
         ],
         "channels": None if dataset is None else {"fingerprint": fingerprint(dataset), "draws": len(dataset)},
     }
@@ -214,9 +202,7 @@ def train(
         _claim(folder, plan | {"scenario": base}, resume, overwrite)
         if curve:
             restore(folder, learner)
-        writer = board and stack.enter_context(
-            board.SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1)
-        )
+        writer = board and stack.enter_context(board.SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1))
         started = time.perf_counter() - seconds
         for steps, bar in _rounds(settings, learner, done, progress):
             agent = dataclasses.replace(agent, _actor=learner.actor())

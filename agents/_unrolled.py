@@ -37,9 +37,7 @@ def _lagrangian(scenario: Scenario, control: SurfaceControl, position: Tensor) -
         reflection = reflection * (spent[0] / spent[1]).sqrt()
     links = links_of(watts, channels, reflection)
     information = soft_null(watts, links, undo_soft_null(watts, links, information).detach())
-    boost = (watts.alice / (total(squared(information)) + total(squared(beam)) + 1e-100)).sqrt()[
-        :, None, None, None
-    ]
+    boost = (watts.alice / (total(squared(information)) + total(squared(beam)) + 1e-100)).sqrt()[:, None, None, None]
     design = Design._trusted(boost * information, boost * beam, reflection, split.clamp(min=LEAST_SPLIT))
     metrics = evaluate(scenario, channels, design)
     charge = torch.from_numpy(response.irs_price) * metrics.irs_power_w
@@ -79,16 +77,12 @@ class Unrolled:
 
     def __init__(self, training: Any, scenarios: list[Scenario], dataset: Channels | None, seed: int) -> None:
         torch.manual_seed(seed)
-        layers = torch.nn.ModuleDict(
-            {name: torch.nn.Linear(*sizes) for name, sizes in UNROLLED_LAYERS.items()}
-        )
+        layers = torch.nn.ModuleDict({name: torch.nn.Linear(*sizes) for name, sizes in UNROLLED_LAYERS.items()})
         self._weights = dict(layers.named_parameters())
         for name in ("head.weight", "head.bias"):
             self._weights[name].data *= 0.01
         self._length, self._rng = training.episode_length, stream_rng(Stream.TRAIN, seed)
-        self._turns = itertools.cycle(
-            [(scenario, ChannelProcess(scenario, dataset)) for scenario in scenarios]
-        )
+        self._turns = itertools.cycle([(scenario, ChannelProcess(scenario, dataset)) for scenario in scenarios])
         self.tensors = layers.state_dict()
         self.optimizers = [torch.optim.Adam(layers.parameters())]
 
@@ -107,9 +101,7 @@ class Unrolled:
             frame = position / (squared(position) + 1e-4).sqrt()
             frame = torch.from_numpy(phase_of(control.position)) + frame - frame.detach()
             last_gradient, gradient = gradient, _unit_rms(_Slope.apply(position, control))
-            framed = torch.view_as_real(
-                torch.stack([gradient, move, last_gradient], -1) * frame.conj()[..., None]
-            )
+            framed = torch.view_as_real(torch.stack([gradient, move, last_gradient], -1) * frame.conj()[..., None])
             rows = torch.from_numpy(control.observe(step / length)).reshape(BATCH, -1, len(FEATURES))
             rows = torch.cat([framed.flatten(2).float(), rows[..., 6:]], -1)
             actions, memory = unrolled_step(self._weights, rows, memory)
@@ -120,8 +112,7 @@ class Unrolled:
             if step in scored:
                 loss = (
                     loss
-                    - (1 if step == length - 1 else 0.15)
-                    * _lagrangian(with_margin(scenario), control, position).mean()
+                    - (1 if step == length - 1 else 0.15) * _lagrangian(with_margin(scenario), control, position).mean()
                 )
         return loss
 

@@ -25,12 +25,8 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(self, *envs: Any) -> None:
-        if not envs or not all(
-            isinstance(getattr(env, "unwrapped", None), ActiveIrsSwiptVectorEnv) for env in envs
-        ):
-            raise InputTypeError(
-                'SB3VecEnv takes the result of gym.make_vec("ActiveIRS-SWIPT-v0", num_envs).'
-            )
+        if not envs or not all(isinstance(getattr(env, "unwrapped", None), ActiveIrsSwiptVectorEnv) for env in envs):
+            raise InputTypeError('SB3VecEnv takes the result of gym.make_vec("ActiveIRS-SWIPT-v0", num_envs).')
         if any(env.metadata["autoreset_mode"].value != "NextStep" for env in envs):
             raise InputError("SB3VecEnv resets by itself. Leave autoreset_mode at its default.")
         kinds = {(env.unwrapped._episodes.control_name, env.single_observation_space.shape) for env in envs}
@@ -43,14 +39,10 @@ class SB3VecEnv(VecEnv):
         self._returns = np.zeros(self.num_envs)
 
     def _parts(self) -> list[tuple[Any, slice]]:
-        return [
-            (env, slice(end - env.num_envs, end)) for env, end in zip(self._envs, self._ends, strict=True)
-        ]
+        return [(env, slice(end - env.num_envs, end)) for env, end in zip(self._envs, self._ends, strict=True)]
 
     def _padded(self, observations: Array) -> Array:
-        missing = (
-            _widest([env.single_observation_space for env in self._envs]).shape[0] - observations.shape[1]
-        )
+        missing = _widest([env.single_observation_space for env in self._envs]).shape[0] - observations.shape[1]
         return np.pad(observations, ((0, 0), (0, missing))) if missing else observations
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
@@ -59,10 +51,7 @@ class SB3VecEnv(VecEnv):
         return self._seeds
 
     def reset(self) -> Array:
-        parts = [
-            env.reset(seed=self._seeds[part], options=self._options[part.start])[0]
-            for env, part in self._parts()
-        ]
+        parts = [env.reset(seed=self._seeds[part], options=self._options[part.start])[0] for env, part in self._parts()]
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = 0
@@ -76,25 +65,18 @@ class SB3VecEnv(VecEnv):
             self._actions[part, : env.single_action_space.shape[0]]
         )
         keys = [key for key in info if not key.startswith("_") and isinstance(info[key], np.ndarray)]
-        infos = [
-            dict(zip(keys, row, strict=True))
-            for row in zip(*(info[key].tolist() for key in keys), strict=True)
-        ]
+        infos = [dict(zip(keys, row, strict=True)) for row in zip(*(info[key].tolist() for key in keys), strict=True)]
         self._returns[part] += rewards
         if (done := terminated | truncated).any():
             length = env.unwrapped._episodes.steps
-            for entry, last, total in zip(
-                infos, self._padded(observations), self._returns[part], strict=True
-            ):
+            for entry, last, total in zip(infos, self._padded(observations), self._returns[part], strict=True):
                 entry["terminal_observation"], entry["episode"] = last, {"r": float(total), "l": length}
                 entry["TimeLimit.truncated"] = not terminated.any()
             observations, self._returns[part] = env.reset()[0], 0
         return self._padded(observations), rewards, done, infos
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        observations, rewards, done, infos = zip(
-            *(self._step_one(*part) for part in self._parts()), strict=True
-        )
+        observations, rewards, done, infos = zip(*(self._step_one(*part) for part in self._parts()), strict=True)
         flat_infos = [entry for part in infos for entry in part]
         return (
             np.concatenate(observations),
@@ -114,15 +96,10 @@ class SB3VecEnv(VecEnv):
         for owner in self._owners(indices):
             setattr(owner, attr_name, value)
 
-    def env_method(
-        self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
         """Calls each batched environment once, and repeats its result for its copies."""
         owners = self._owners(indices)
-        results = {
-            owner: getattr(owner, method_name)(*method_args, **method_kwargs)
-            for owner in dict.fromkeys(owners)
-        }
+        results = {owner: getattr(owner, method_name)(*method_args, **method_kwargs) for owner in dict.fromkeys(owners)}
         return [results[owner] for owner in owners]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:

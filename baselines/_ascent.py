@@ -28,10 +28,7 @@ class Ascent:
     def __call__(self, observations: Array) -> Array:
         rows = observations.reshape(len(observations), -1, len(FEATURES))
         size = self.first * self.decay ** rows[..., FEATURES.index("elapsed"), None]
-        steps = (
-            size * rows[..., _GRADIENT : _GRADIENT + 2]
-            + self.momentum * rows[..., _LAST_STEP : _LAST_STEP + 2]
-        )
+        steps = size * rows[..., _GRADIENT : _GRADIENT + 2] + self.momentum * rows[..., _LAST_STEP : _LAST_STEP + 2]
         return steps.reshape(len(rows), -1)
 
 
@@ -44,9 +41,7 @@ def tuned_ascent(scenario: Scenario, steps: int) -> Ascent:
         metrics = evaluate(scenario, trials.truth, roll_out(scenario, trials.seen, policy, steps))
         return metrics.score.mean(), metrics.secrecy_rate.mean()
 
-    best = max(
-        itertools.starmap(Ascent, itertools.product((0.04, 0.3, 1.5), (0.02, 0.2), (0.1, 0.6))), key=score
-    )
+    best = max(itertools.starmap(Ascent, itertools.product((0.04, 0.3, 1.5), (0.02, 0.2), (0.1, 0.6))), key=score)
     for spread in (1.0, 0.4):
         for field, factor in (("first", 2.0), ("decay", 3.0), ("momentum", 1.4)):
             values = (getattr(best, field) * factor ** (side * spread) for side in (0, -1, 1))

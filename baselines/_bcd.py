@@ -48,9 +48,7 @@ class _Blocks:
 
     def __init__(self, scenario: Scenario, channels: Channels, held: Held, backend: str) -> None:
         self._watts, self._held = scenario.watts, held
-        self._surface = (
-            None if held.reflection or scenario.irs == "none" else ReflectionBlock(self._watts, channels)
-        )
+        self._surface = None if held.reflection or scenario.irs == "none" else ReflectionBlock(self._watts, channels)
         self._backends: tuple[Backend, Backend] = (DualBackend(), DualBackend())
         if backend == "cvxpy":
             self._backends = _cvxpy.semidefinite, _cvxpy.convex
@@ -77,9 +75,7 @@ class _Blocks:
             old = design.reflection
             slope = quadratic @ old + linear
             if self._watts.active:
-                move = best_move(surface.active_problem(design, quadratic, linear), self._backends[1])[
-                    0, :, 0
-                ]
+                move = best_move(surface.active_problem(design, quadratic, linear), self._backends[1])[0, :, 0]
             else:
                 move = self._passive_step(surface, design, ceiling * old - slope) - old
             gain = -np.vdot(move, quadratic @ move + 2 * slope).real
@@ -105,18 +101,14 @@ def iterates(
     blocks, watts = _Blocks(scenario, channels, held, backend), scenario.watts
     while True:
         links = links_of(watts, channels, design.reflection)
-        bob_rate, eve_rate, totals = measure(
-            watts, links, design.information, design.artificial_noise, design.split
-        )
+        bob_rate, eve_rate, totals = measure(watts, links, design.information, design.artificial_noise, design.split)
         if not within_budgets(totals):
             raise SolverFailure("rounding led out of the feasible set")
         yield design, totals.secrecy_rate, (bob_rate - eve_rate).sum()
         design = blocks.sweep(links, design)
 
 
-def descend(
-    scenario: Scenario, channels: Channels, starts: tuple[Design, Design], held: Held, descent: Descent
-) -> Run:
+def descend(scenario: Scenario, channels: Channels, starts: tuple[Design, Design], held: Held, descent: Descent) -> Run:
     """Iterate from ``starts[1]``. Each entry of the run is the best design so far, ``starts[0]`` included.
 
     The best is nearly always the last: only a subcarrier on which Eve leads can make the two differ.
@@ -136,6 +128,6 @@ def descend(
                 break
             previous = objective
     except SolverFailure as failure:
-        note = f"The {descent.backend} back end failed in iteration {len(designs)}: {failure}. The last feasible iterate is kept."
-        return Run(designs, Status.SOLVER_FAILED, note)
+        note = f"The {descent.backend} back end failed in iteration {len(designs)}: {failure}."
+        return Run(designs, Status.SOLVER_FAILED, f"{note} The last feasible iterate is kept.")
     return Run(designs, Status.MAX_ITERATIONS)

@@ -32,24 +32,16 @@ class Coordinates:
             part = slice(*self._ends[1:])
             amplitudes, phases = np.split(self.bounds[part], 2)
             held_amplitudes, held_phases = np.split(self.vector(start)[part, None], 2)
-            amplitudes[:] = (
-                (0, max_amplitude(scenario) / self._gain) if scenario.irs == "active" else held_amplitudes
-            )
+            amplitudes[:] = (0, max_amplitude(scenario) / self._gain) if scenario.irs == "active" else held_amplitudes
             if scenario.irs == "none" or scenario.phase_bits is not None:
                 phases[:] = held_phases
 
     def vector(self, point: Design) -> Array:
         scaled = point.reflection / self._gain
-        surface = (
-            np.append(np.abs(scaled), np.angle(scaled) / self._turn) if self._polar else scaled.view(float)
-        )
+        surface = np.append(np.abs(scaled), np.angle(scaled) / self._turn) if self._polar else scaled.view(float)
         precoders = [(part / self._unit).ravel().view(float) for part in point._arrays()[:2]]
         return np.concatenate(
-            [
-                *precoders,
-                surface,
-                np.log(np.maximum(point.split, 1e-3 * point.split.max() + 1e-9)) / self._tilt,
-            ]
+            [*precoders, surface, np.log(np.maximum(point.split, 1e-3 * point.split.max() + 1e-9)) / self._tilt]
         )
 
     def point(self, vector: Array) -> Design:

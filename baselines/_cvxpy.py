@@ -53,9 +53,7 @@ def semidefinite(problem: Qcqp) -> Relaxed:
         if width > 1:
             cones += [cp.upper_tri(real[size:, size:]) == 0, cp.upper_tri(imag[size:, size:]) == 0]
         lifted.append((real, imag))
-        for i, (curvature, slope) in enumerate(
-            zip(curvatures[:, block], slopes[:, block, :, :width], strict=True)
-        ):
+        for i, (curvature, slope) in enumerate(zip(curvatures[:, block], slopes[:, block, :, :width], strict=True)):
             form = np.block([[curvature, slope], [adjoint(slope), np.zeros((width, width))]])
             functions[i] += cp.sum(cp.multiply(form.real, real) + cp.multiply(form.imag, imag))
     _minimise(cp, functions, problem, cones)

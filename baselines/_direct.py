@@ -33,9 +33,7 @@ def _climb(scenario: Scenario, channels: Channels, start: Design, columns: int, 
 
     watts = scenario.watts
     links = links_of(watts, channels, start.reflection)
-    unjammed = measure(watts, links, start.information, 0 * start.artificial_noise, np.ones(scenario.n_bob))[
-        0
-    ]
+    unjammed = measure(watts, links, start.information, 0 * start.artificial_noise, np.ones(scenario.n_bob))[0]
     size = np.clip(unjammed.sum(), 1e-9, scenario.n_subcarriers * scenario.n_streams)
     multiplier, weight, designs, last = 0.4 * size, STIFFNESS * size, [], -math.inf
     # V may reproduce the start's precoder exactly, or be that precoder and null Eve further.
@@ -78,28 +76,19 @@ def _merit(scenario: Scenario, channels: Channels, design: Design) -> tuple[floa
 
 
 def _search(
-    scenario: Scenario,
-    channels: Channels,
-    start: Design,
-    rng: np.random.Generator,
-    noise: bool,
-    max_iterations: int,
+    scenario: Scenario, channels: Channels, start: Design, rng: np.random.Generator, noise: bool, max_iterations: int
 ) -> Run:
     """Climb from one start. Noise pays where Eve cannot be nulled, or as a beam of energy."""
     start = reach_target(scenario, channels, start, Held(silent=not noise))
     if _merit(scenario, channels, start)[0] < 0:
         return Run([start])
     crowded = scenario.n_eve > scenario.n_alice - scenario.n_streams
-    columns = noise * (
-        min(scenario.n_eve, scenario.n_alice) if crowded else int(start.artificial_noise.any())
-    )
+    columns = noise * (min(scenario.n_eve, scenario.n_alice) if crowded else int(start.artificial_noise.any()))
     run = _climb(scenario, channels, with_traces(scenario, start, rng, 1e-2), columns, max_iterations)
     return run._replace(designs=[start, *run.designs])
 
 
-def _reflections(
-    scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int
-) -> Iterator[Array]:
+def _reflections(scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int) -> Iterator[Array]:
     yield strongest_reflection(scenario.watts, channels)
     if wants_rank_loss(scenario):
         yield rank_loss_reflection(scenario.watts, channels, scenario.n_streams)
@@ -124,9 +113,7 @@ def _runs(
     # Where the harvester takes much, it matters which antenna decodes.
     if 0 < found.split.mean() < TIGHT_SPLIT:
         for antenna in np.argsort(found.split)[:-1][:3]:
-            runs.append(
-                search(loose, found._with(split=np.where(np.arange(scenario.n_bob) == antenna, 1, 0.05)))
-            )
+            runs.append(search(loose, found._with(split=np.where(np.arange(scenario.n_bob) == antenna, 1, 0.05))))
     if not is_limited(scenario):
         return runs
     found = max((run.designs[-1] for run in runs), key=partial(_merit, loose, channels))

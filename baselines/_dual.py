@@ -42,9 +42,7 @@ def _at(problem: Qcqp, multipliers: Array, barrier: float) -> _Point | None:
         value += 2 * barrier * np.log(np.linalg.diagonal(root).real).sum()
         gradient += barrier * np.linalg.trace(shares).real.sum(axis=1)
         curvature += barrier * np.einsum("ijab,kjba->ik", shares, shares).real
-    return _Point(
-        multipliers, value, gradient, curvature, Relaxed(move, barrier * inverse if barrier else None)
-    )
+    return _Point(multipliers, value, gradient, curvature, Relaxed(move, barrier * inverse if barrier else None))
 
 
 def _newton_step(point: _Point) -> Array:
@@ -52,9 +50,7 @@ def _newton_step(point: _Point) -> Array:
     free, resting = (point.multipliers > 0) | (point.gradient > 0), point.multipliers == 0
     curvature = point.curvature + np.diag(1e-11 * np.abs(point.curvature.diagonal()) + 1e-30)
     while True:
-        step = np.linalg.solve(
-            np.where(free & free[:, None], curvature, np.eye(len(free))), free * point.gradient
-        )
+        step = np.linalg.solve(np.where(free & free[:, None], curvature, np.eye(len(free))), free * point.gradient)
         if not (blocked := resting & (step < 0)).any():
             return step
         free &= ~blocked
@@ -70,9 +66,7 @@ def _climb(problem: Qcqp, point: _Point, barrier: float, steps: int, halvings: i
         room = np.where(step < 0, multipliers / np.maximum(-step, 1e-200), np.inf)
         for length in min(1.0, room.min()) * 0.5 ** np.arange(halvings):
             trial = _at(problem, np.where(length >= room, 0, multipliers + length * step), barrier)
-            if trial and (
-                trial.value > point.value or trial.gradient @ step >= -0.01 * point.gradient @ step
-            ):
+            if trial and (trial.value > point.value or trial.gradient @ step >= -0.01 * point.gradient @ step):
                 point = trial
                 break
         else:

@@ -19,8 +19,6 @@ class ExpertPolicy(PlanningPolicy):
         scenario = episodes_of(env).scenario
 
         def plan(channels: Channels) -> Design:
-            return Design.stack(
-                [run_solver(method, scenario, draw, **options).designs[-1] for draw in channels]
-            )
+            return Design.stack([run_solver(method, scenario, draw, **options).designs[-1] for draw in channels])
 
         super().__init__(plan, env, resolve_every)

@@ -63,9 +63,7 @@ def with_traces(scenario: Scenario, design: Design, rng: np.random.Generator, sh
     """A column of zeros is a fixed point of every solver here, so give each such one a little power."""
     parts = []
     for precoder, shape in zip(design._arrays()[:2], shapes(scenario, Design), strict=False):
-        unused = (
-            squared(precoder).sum(axis=-2, keepdims=True) < 1e-3 * share * scenario.watts.alice / shape[0]
-        )
+        unused = squared(precoder).sum(axis=-2, keepdims=True) < 1e-3 * share * scenario.watts.alice / shape[0]
         parts.append(precoder + unused * _complex_normal(rng, shape, share * scenario.watts.alice))
     return Design._trusted(*parts, design.reflection, design.split)
 

@@ -31,20 +31,14 @@ def _unit(vectors: Array) -> Array:
 def harvest_design(scenario: Scenario, channels: Channels, fixed: Array | None = None) -> Design:
     """Alternate between a beam and the reflection (unless ``fixed``), on each subcarrier alone. Keep the best."""
     watts, alone = scenario.watts, channels._map(lambda link: link[:, None])
-    start = (
-        project(scenario, strongest_reflection(watts, alone))
-        if fixed is None
-        else np.tile(fixed, (len(alone), 1))
-    )
+    start = project(scenario, strongest_reflection(watts, alone)) if fixed is None else np.tile(fixed, (len(alone), 1))
     reflection, links = start, links_of(watts, alone, start)
     beam = np.sqrt(watts.alice) * np.linalg.eigh(adjoint(links.bob) @ links.bob)[1][..., -1:]
     most, best = -1.0, (0, beam[0, 0], start[0])
     for _ in range(1 if scenario.irs == "none" else SWEEPS):
         load = incident_power(watts, alone, gram(beam))
         if fixed is None:
-            slope = ((adjoint(alone.irs_bob) @ links.bob @ beam) * (alone.alice_irs @ beam).conj())[
-                :, 0, :, 0
-            ]
+            slope = ((adjoint(alone.irs_bob) @ links.bob @ beam) * (alone.alice_irs @ beam).conj())[:, 0, :, 0]
             reflection = project(scenario, best_aligned(watts, slope, load))
         used = watts.active * (load * squared(reflection)).sum(axis=-1, keepdims=True) / watts.irs
         played = reflection / np.sqrt(np.maximum(used, 1))

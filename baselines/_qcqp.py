@@ -66,9 +66,7 @@ def fold_excess(problem: Qcqp, move: Array, excess: Array) -> Array:
 def best_move(problem: Qcqp, backend: Backend) -> Array:
     """The relaxation's optimum where that is tight; else the optimum of the convex restriction."""
     # Undoing an excess of rounding size can cost much where a multiplier is large, so it is let stand.
-    problem = problem._replace(
-        slack=np.where(problem.slack > -ACCURACY, problem.slack.clip(0), problem.slack)
-    )
+    problem = problem._replace(slack=np.where(problem.slack > -ACCURACY, problem.slack.clip(0), problem.slack))
     move, excess = backend(problem)
     if problem.accepts(move):
         return move

@@ -42,15 +42,14 @@ def _random_reflection(scenario: Scenario, channels: Channels, rng: Generator) -
 
 
 def _from_zf(scenario: Scenario, channels: Channels, reflection: Array, rng: Generator) -> Design:
-    """ZF's design where that is feasible. Else the closed form's, or a random one where Eve leaves no null space."""
+    """ZF's design if feasible. Else the closed form's or, if that earns nothing, a random one."""
     run = zero_forcing(scenario, channels, reflection)
-    if run.note:
+    if not run.note and is_feasible(scenario, channels, run.designs[0]):
+        return run.designs[0]
+    design = answer(scenario, channels, reflection)
+    if run.note and evaluate(scenario, channels, design).secrecy_rate == 0:
         return random_design(scenario, reflection, rng)
-    return (
-        run.designs[0]
-        if is_feasible(scenario, channels, run.designs[0])
-        else answer(scenario, channels, reflection)
-    )
+    return design
 
 
 def _descend_from(
@@ -59,11 +58,7 @@ def _descend_from(
     design = reach_target(scenario, channels, design, held)
     traced = repair(scenario, channels, with_traces(scenario, design, rng, TRACE), held)
     return descend(
-        scenario,
-        channels,
-        (design, traced if is_feasible(scenario, channels, traced) else design),
-        held,
-        descent,
+        scenario, channels, (design, traced if is_feasible(scenario, channels, traced) else design), held, descent
     )
 
 
@@ -86,26 +81,20 @@ def bcd(
         check_choice("backend", backend, ("dual", "cvxpy")),
     )
     split = None if fixed_split is None else check_number("fixed_split", fixed_split, 0, 1)
-    held = Held(
-        not check_flag("artificial_noise", artificial_noise), split, check_flag("fixed_irs", fixed_irs)
-    )
+    held = Held(not check_flag("artificial_noise", artificial_noise), split, check_flag("fixed_irs", fixed_irs))
     if backend == "cvxpy":
         import_extra("cvxpy", "cvxpy")
     loose = scenario if fixed_irs else ideal(scenario)
     if isinstance(start, Design):
         check_fits(scenario, start, Design)
         if start.batch_shape:
-            raise InputError(
-                f"start must be one design, not a batch of shape {start.batch_shape}. Pass start[i]."
-            )
+            raise InputError(f"start must be one design, not a batch of shape {start.batch_shape}. Pass start[i].")
         design = start._map(np.asarray)
     elif check_choice("start (a Design or a name)", start, ("zf", "random")) == "random":
         design = random_design(loose, _random_reflection(loose, channels, rng), rng)
     else:
         aligned = project(loose, strongest_reflection(loose.watts, channels))
-        design = _from_zf(
-            loose, channels, _random_reflection(loose, channels, rng) if fixed_irs else aligned, rng
-        )
+        design = _from_zf(loose, channels, _random_reflection(loose, channels, rng) if fixed_irs else aligned, rng)
     run = _descend_from(loose, channels, design, held, descent, rng)
     if fixed_irs or not is_limited(scenario):
         return run

@@ -48,12 +48,11 @@ def _explain(scenario: Scenario, metrics: Metrics, shortfall_db: float) -> str:
     if metrics.harvested_power_w > 0:
         remedies = [f"lower harvest_target_dbm to {math.floor(10 * to_dbm(metrics.harvested_power_w)) / 10}"]
     if metrics.alice_power_w > 0:
-        remedies.append(
-            f"raise alice_power_dbm and irs_power_dbm by {math.ceil(10 * shortfall_db + 0.5) / 10} dB each"
-        )
+        remedies.append(f"raise alice_power_dbm and irs_power_dbm by {math.ceil(10 * shortfall_db + 0.5) / 10} dB each")
     if scenario.irs != "active":
         remedies.append('try irs="active"')
-    return f"The harvester's input is {shortfall_db:.2f} dB short of its need. To close the gap, {', or '.join(remedies)}."
+    advice = ", or ".join(remedies)
+    return f"The harvester's input is {shortfall_db:.2f} dB short of its need. To close the gap, {advice}."
 
 
 def solve(method: str, scenario: Scenario, channels: Channels, **options: Any) -> Solution:
@@ -77,8 +76,5 @@ def solve(method: str, scenario: Scenario, channels: Channels, **options: Any) -
     history = np.concatenate([evaluate(scenario, channels, chunk).secrecy_rate for chunk in chunks])
     if not metrics.feasible:
         shortfall_db = to_dbm(scenario.watts.need) - to_dbm(metrics.harvester_input_w)
-        status, note = (
-            Status.INFEASIBLE,
-            f"{note} {_explain(scenario, metrics, min(shortfall_db, 999))}".strip(),
-        )
+        status, note = (Status.INFEASIBLE, f"{note} {_explain(scenario, metrics, min(shortfall_db, 999))}".strip())
     return Solution(designs[-1], metrics, status, history, seconds, note, shortfall_db)

@@ -43,9 +43,7 @@ def covariance_of(design: Design) -> Array:
 def auxiliary(watts: Watts, links: Links, design: Design) -> Auxiliary:
     """Wiener filters and weights. C W = Gamma^-1 H B, and C W C^H = Gamma^-1 - (Gamma + H B B^H H^H)^-1."""
     root, arriving = np.sqrt(design.split)[:, None], links.bob @ design.information
-    full, quiet = (
-        root * part * root.T for part in precisions(*decoder_view(watts, links, design.split), design)
-    )
+    full, quiet = (root * part * root.T for part in precisions(*decoder_view(watts, links, design.split), design))
     eve_full, eve_quiet = precisions(links.eve, links.eve_noise, design)
     unjammed = solve(links.eve_noise, identity_like(links.eve_noise))
     return Auxiliary(
@@ -152,9 +150,4 @@ class ReflectionBlock:
         if self._watts.need:
             slope, spare = self.harvest_tangent(design)
             curvatures, slopes, slack = [*curvatures, 0 * quadratic], [*slopes, -slope], [*slack, spare]
-        return Qcqp(
-            np.array(curvatures)[:, None],
-            np.array(slopes)[:, None, :, None],
-            np.array(slack),
-            np.ones(1, int),
-        )
+        return Qcqp(np.array(curvatures)[:, None], np.array(slopes)[:, None, :, None], np.array(slack), np.ones(1, int))

@@ -42,9 +42,7 @@ def allocate(gains: Array, rows: Array, bounds: Array) -> tuple[Array, Array]:
         system = (rows * give[:, None]) @ rows.mT * (1 + 1e-13 * np.eye(3)) + np.eye(3) / ratio[:, -3:, None]
         by_rows = np.linalg.solve(system, residual[..., None])[..., 0]
         by_z = give * (push - (by_rows[:, None] @ rows)[:, 0])
-        primal_step = np.concatenate(
-            [by_z, aim / multipliers - primal[:, -3:] - by_rows / ratio[:, -3:]], axis=1
-        )
+        primal_step = np.concatenate([by_z, aim / multipliers - primal[:, -3:] - by_rows / ratio[:, -3:]], axis=1)
         dual_step = np.concatenate([aim / z - dual[:, :-3] - ratio[:, :-3] * by_z, by_rows], axis=1)
         worst = np.minimum(primal_step / primal, dual_step / dual).min(axis=-1, keepdims=True)
         length = 1 / np.maximum(-worst / 0.99, 1)
@@ -71,12 +69,7 @@ def _precoders(watts: Watts, links: Links, basis: Array, splits: Array) -> tuple
     need = watts.need / np.maximum(1 - splits, TINY) - np.linalg.trace(links.bob_noise).real.sum()
     best = harvest.max(axis=-1) + TINY
     rows = np.stack(
-        [
-            np.ones_like(load),
-            load / max(watts.irs - links.idle_w, 1e-12 * watts.irs),
-            -harvest / best[:, None],
-        ],
-        axis=1,
+        [np.ones_like(load), load / max(watts.irs - links.idle_w, 1e-12 * watts.irs), -harvest / best[:, None]], axis=1
     )
     bounds = np.stack([np.ones(batch), np.ones(batch), -np.clip(need / best, -1, 2)], axis=1)
     shares, miss = allocate(gains, rows, bounds)
@@ -101,24 +94,20 @@ def tuned_split(watts: Watts, links: Links, design: Design) -> Design:
 def zero_forcing(scenario: Scenario, channels: Channels, reflection: Array | None = None) -> Run:
     """Stage 2 needs a split that stage 3 has yet to choose, so a common one is searched."""
     watts = scenario.watts
-    reflection = (
-        project(scenario, strongest_reflection(watts, channels)) if reflection is None else reflection
-    )
+    reflection = project(scenario, strongest_reflection(watts, channels)) if reflection is None else reflection
     links = links_of(watts, channels, reflection)
     basis, note = _null_space(links.eve), ""
     information = np.zeros((scenario.n_subcarriers, scenario.n_alice, scenario.n_streams), complex)
     if basis.shape[-1] == 0:
-        note = f"Eve's {scenario.n_eve} antennas leave Alice's {scenario.n_alice} no null space, so ZF sends nothing. Use bcd or direct."
+        note = (
+            f"Eve's {scenario.n_eve} antennas leave Alice's {scenario.n_alice} no null space, so ZF sends nothing. "
+            "Use bcd or direct."
+        )
     else:
         centre = 0.0
         for reach in (6.0, 1.2) if watts.need else (0.0,):
             logits = centre + np.linspace(-reach, reach, GRID)
-            precoders, merit = _precoders(
-                watts, links, basis, 1 / (1 + np.exp(-logits)) if reach else np.ones(1)
-            )
+            precoders, merit = _precoders(watts, links, basis, 1 / (1 + np.exp(-logits)) if reach else np.ones(1))
             centre = logits[merit.argmax()]
         information[..., : precoders.shape[-1]] = precoders[merit.argmax()]
-    return Run(
-        [tuned_split(watts, links, without_noise(information, reflection, np.ones(scenario.n_bob)))],
-        note=note,
-    )
+    return Run([tuned_split(watts, links, without_noise(information, reflection, np.ones(scenario.n_bob)))], note=note)

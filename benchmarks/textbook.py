@@ -22,12 +22,8 @@ def loop(scenario: Scenario, channels: Channels, design: Design) -> tuple[float,
         eve_noise = watts.irs_noise * to_eve @ surface @ surface.conj().T @ to_eve.conj().T
         eve_noise += eve @ jamming @ eve.conj().T + watts.eve_noise * at_eve
         decoder_noise = bob_noise + watts.processing_noise * np.linalg.inv(split)
-        bob_rate = np.log2(
-            np.linalg.det(at_bob + bob @ signal @ bob.conj().T @ np.linalg.inv(decoder_noise)).real
-        )
-        eve_rate = np.log2(
-            np.linalg.det(at_eve + eve @ signal @ eve.conj().T @ np.linalg.inv(eve_noise)).real
-        )
+        bob_rate = np.log2(np.linalg.det(at_bob + bob @ signal @ bob.conj().T @ np.linalg.inv(decoder_noise)).real)
+        eve_rate = np.log2(np.linalg.det(at_eve + eve @ signal @ eve.conj().T @ np.linalg.inv(eve_noise)).real)
         rate += max(bob_rate - eve_rate, 0)
         alice_w += np.trace(signal + jamming).real
         irs_w += np.trace(surface @ incoming @ (signal + jamming) @ incoming.conj().T @ surface.conj().T).real

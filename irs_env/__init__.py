@@ -38,7 +38,5 @@ __all__ = [
 ]
 
 gymnasium.register(
-    "ActiveIRS-SWIPT-v0",
-    entry_point="irs_env:ActiveIrsSwiptEnv",
-    vector_entry_point="irs_env:ActiveIrsSwiptVectorEnv",
+    "ActiveIRS-SWIPT-v0", entry_point="irs_env:ActiveIrsSwiptEnv", vector_entry_point="irs_env:ActiveIrsSwiptVectorEnv"
 )

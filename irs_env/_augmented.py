@@ -35,9 +35,7 @@ def augmented_plainly(
     """
     links = links_of(watts, channels, point.reflection)
     design, gain, received_w = realise(watts, links, point)
-    bob_rate, eve_rate, totals = measure(
-        watts, links, design.information, design.artificial_noise, design.split
-    )
+    bob_rate, eve_rate, totals = measure(watts, links, design.information, design.artificial_noise, design.split)
     irs_w, free = totals.irs_power_w + TINY, design.split < 1
     slope = split_slope(watts, *precisions(*decoder_view(watts, links, design.split), design))
     harvest_price = slope @ free / max((design.split * received_w) @ free, TINY)

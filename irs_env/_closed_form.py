@@ -75,9 +75,7 @@ def _beam_share(received: Array, beam: Array, need: Array) -> Array:
     """
     wanted = np.sqrt(need * beam)
     share = np.clip((wanted - received) / np.maximum(beam - received, TINY), 0, 1)
-    pays = (1 - share) * (1 - need / np.maximum(wanted, TINY)) > BEAM_GAIN * (
-        1 - need / np.maximum(received, TINY)
-    )
+    pays = (1 - share) * (1 - need / np.maximum(wanted, TINY)) > BEAM_GAIN * (1 - need / np.maximum(received, TINY))
     return share * (pays & (beam > received))
 
 
@@ -87,9 +85,7 @@ def whiten(channel: Array, noise: Array) -> Array:
 
 
 def _at_unit_cost(vectors: Array, cost: Array) -> Array:
-    return vectors / np.sqrt(
-        np.maximum((vectors.conj() * (cost @ vectors)).real.sum(axis=-2, keepdims=True), TINY)
-    )
+    return vectors / np.sqrt(np.maximum((vectors.conj() * (cost @ vectors)).real.sum(axis=-2, keepdims=True), TINY))
 
 
 def _streams(watts: Watts, links: Links, split: Array, softness: Array, cost: Array) -> tuple[Array, Modes]:
@@ -129,9 +125,7 @@ def closed_form(watts: Watts, channels: Channels, direction: Array, max_scale: A
 
     def fit_gain(covariance: Array) -> tuple[Array, Array, Links]:
         """The scale that spends the surface's budget, the share of the price that it earns, and its links."""
-        free = np.sqrt(
-            watts.irs / np.maximum(total((unit.load * covariance.conj()).real) + unit.idle_w, TINY)
-        )
+        free = np.sqrt(watts.irs / np.maximum(total((unit.load * covariance.conj()).real) + unit.idle_w, TINY))
         scale = np.minimum(free, max_scale) if watts.active else np.ones(batch)
         links = links_of(watts, channels, scale[..., None] * direction)
         return scale, watts.active * IRS_SHARE * (scale / free)[..., None, None, None] ** 2, links

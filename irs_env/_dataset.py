@@ -23,9 +23,7 @@ def as_dataset(source: Channels | str | os.PathLike[str]) -> Channels:
     if isinstance(source, str | os.PathLike):
         source = load_channels(source)
     if not isinstance(source, Channels):
-        raise InputTypeError(
-            f"channels must be Channels or the path of a channel file, not {type(source).__name__}."
-        )
+        raise InputTypeError(f"channels must be Channels or the path of a channel file, not {type(source).__name__}.")
     if 0 in source.batch_shape:
         raise InputError("channels holds no draw. Give at least one.")
     return source._map(lambda link: np.asarray(link, complex))._reshaped((-1,))
@@ -47,9 +45,7 @@ def fit_scenario(scenario: Scenario, channels: Channels, asked: Mapping[str, Any
     scenario = scenario.replace(**channels.sizes)
     gaps_db = {
         link: 10 * math.log10(power / amplitude**2)
-        for link, power, amplitude in zip(
-            LINKS, mean_powers(channels), link_amplitudes(scenario), strict=True
-        )
+        for link, power, amplitude in zip(LINKS, mean_powers(channels), link_amplitudes(scenario), strict=True)
         if power > 0
     }
     if far := [f"{link} by {gap:+.0f} dB" for link, gap in gaps_db.items() if abs(gap) > FAR_OFF_DB]:

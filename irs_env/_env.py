@@ -45,19 +45,12 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, scenario: Any = "paper", *, render_mode: str | None = None, **settings: Any) -> None:
-        self.render_mode = (
-            None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
-        )
+        self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
         self._episodes = Episodes(1, scenario, **settings)
         self._renderer = Renderer(self._episodes, render_mode)
-        self.action_space, self.observation_space = (
-            self._episodes.action_space,
-            self._episodes.observation_space,
-        )
+        self.action_space, self.observation_space = (self._episodes.action_space, self._episodes.observation_space)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         """Begin on a new draw, or on ``options["channels"]``."""
         given = self._episodes.given_channels(options)
         super().reset(seed=seed)
@@ -111,9 +104,7 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
         """Under full control, the action that plays ``design`` on the current channels."""
         check_fits(self.scenario, design, Design)
         if design.batch_shape:
-            raise InputError(
-                f"encode takes one design, not a batch of shape {design.batch_shape}. Pass design[i]."
-            )
+            raise InputError(f"encode takes one design, not a batch of shape {design.batch_shape}. Pass design[i].")
         return self._episodes.full_control().encode(design[None], self.estimate[None])[0]
 
     def decode(self, action: Array) -> Design:

@@ -29,15 +29,7 @@ from irs_env._scenario_rules import check_batch_size
 from irs_env._surface import SurfaceControl
 
 INFO = (*Totals._fields, "cost", "penalty")
-_SETTINGS = (
-    "scenario",
-    "control",
-    "episode_length",
-    "fixed_channel",
-    "enforce_budgets",
-    "penalty_weight",
-    "channels",
-)
+_SETTINGS = ("scenario", "control", "episode_length", "fixed_channel", "enforce_budgets", "penalty_weight", "channels")
 
 
 class Episodes:
@@ -56,9 +48,7 @@ class Episodes:
         channels: Channels | str | os.PathLike[str] | None = None,
         **fields: Any,
     ) -> None:
-        check_keywords(
-            "environment argument", fields, (*_SETTINGS, "render_mode", *Scenario.__dataclass_fields__)
-        )
+        check_keywords("environment argument", fields, (*_SETTINGS, "render_mode", *Scenario.__dataclass_fields__))
         self.scenario = as_scenario(scenario).replace(**fields)
         dataset = None if channels is None else as_dataset(channels)
         if dataset is not None:
@@ -68,9 +58,7 @@ class Episodes:
         self.length = check_integer("episode_length", episode_length, 1)
         usual_weight = 4.0 * self.scenario.n_subcarriers * self.scenario.n_streams
         self.weight = (
-            usual_weight
-            if penalty_weight is None
-            else check_number("penalty_weight", penalty_weight, 0, 1e12)
+            usual_weight if penalty_weight is None else check_number("penalty_weight", penalty_weight, 0, 1e12)
         )
         self.process = ChannelProcess(self.scenario, dataset, check_flag("fixed_channel", fixed_channel))
         self.control: FullControl | SurfaceControl
@@ -97,26 +85,20 @@ class Episodes:
 
     def full_control(self) -> FullControl:
         if not isinstance(self.control, FullControl):
-            raise InputError(
-                'Only under full control is a design an action. Make the environment with control="full".'
-            )
+            raise InputError('Only under full control is a design an action. Make the environment with control="full".')
         return self.control
 
     def given_channels(self, options: Mapping[str, Any] | None) -> Channels | None:
         """The channels that ``reset``'s options ask for, one draw per copy."""
         if options is not None and not isinstance(options, Mapping):
-            raise InputTypeError(
-                f'options must be a dict such as {{"channels": ...}}, not {type(options).__name__}.'
-            )
+            raise InputTypeError(f'options must be a dict such as {{"channels": ...}}, not {type(options).__name__}.')
         check_keywords("reset option", options or {}, ["channels"])
         if (channels := (options or {}).get("channels")) is None:
             return None
         check_fits(self.scenario, channels, Channels)
         if channels.batch_shape not in ((), (self.copies,)):
             wanted = "one draw" if self.copies == 1 else f"one draw, or {self.copies}"
-            raise InputError(
-                f"channels must be {wanted}, not a batch of shape {channels.batch_shape}. Index it."
-            )
+            raise InputError(f"channels must be {wanted}, not a batch of shape {channels.batch_shape}. Index it.")
         checked = Channels(*map(np.asarray, channels._arrays()))
         return checked._map(lambda link: np.broadcast_to(link, (self.copies, *link.shape[-3:])).copy())
 
@@ -134,9 +116,7 @@ class Episodes:
         largest = abs(values).max()
         if not largest <= 1:
             if not np.isfinite(largest):
-                raise InputError(
-                    "The action holds NaN or infinity. Every entry must be finite, from -1 to 1."
-                )
+                raise InputError("The action holds NaN or infinity. Every entry must be finite, from -1 to 1.")
             values = values.clip(-1, 1)
         return np.array(values, np.float32, order="C", ndmin=2)
 

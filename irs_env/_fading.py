@@ -17,10 +17,7 @@ LIGHT_SPEED_MPS = 299_792_458.0
 # Delays in ns and powers in dB, from 3GPP TS 36.104, annex B.2.
 PROFILES: dict[str, tuple[tuple[float, ...], tuple[float, ...]]] = {
     "epa": ((0, 30, 70, 90, 110, 190, 410), (0, -1, -2, -3, -8, -17.2, -20.8)),
-    "eva": (
-        (0, 30, 150, 310, 370, 710, 1090, 1730, 2510),
-        (0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9),
-    ),
+    "eva": ((0, 30, 150, 310, 370, 710, 1090, 1730, 2510), (0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9)),
     "etu": ((0, 50, 120, 200, 230, 500, 1600, 2300, 5000), (-1, -1, -1, 0, 0, 0, -3, -5, -7)),
     "flat": ((0,), (0,)),
 }
@@ -106,9 +103,7 @@ def large_scale(scenario: Scenario, positions: Array) -> LargeScale:
         (source, sending), (sink, receiving) = (nodes[name] for name in link.split("_"))
         ray = (sink - source)[:, None, :, None]
         gain = (wavelength_m / (4 * np.pi)) ** 2 * np.abs(ray) ** -getattr(scenario, f"exponent_{link}")
-        gain *= taps(scenario)[1].sum() * (
-            1 if link == "alice_irs" else 10 ** (scenario.receive_gain_db / 10)
-        )
+        gain *= taps(scenario)[1].sum() * (1 if link == "alice_irs" else 10 ** (scenario.receive_gain_db / 10))
         factor, mean = getattr(scenario, f"rician_{link}"), None
         if factor:
             detour = ((receiving[:, None] - sending) * np.conj(ray) / np.abs(ray)).real
@@ -145,9 +140,7 @@ def draw(scenario: Scenario, rngs: Sequence[np.random.Generator]) -> tuple[Chann
     return Channels._trusted(*links), large, positions
 
 
-def sample_channels(
-    scenario: Scenario, rng: np.random.Generator | int, batch: int | tuple[int, ...] = ()
-) -> Channels:
+def sample_channels(scenario: Scenario, rng: np.random.Generator | int, batch: int | tuple[int, ...] = ()) -> Channels:
     """Draw independent channels with leading axes ``batch``.
 
     One seed gives the same fading whatever the powers, path-loss exponents or surface type.

@@ -30,9 +30,7 @@ def _split_up(flat: Array, part_shapes: list[tuple[int, ...]]) -> list[Array]:
 
 def _direction(*arrays: Array) -> Array:
     """(draws, reals): the arrays' entries, scaled together to reach the edge of [-1, 1]."""
-    flat = np.concatenate([array.reshape(len(array), -1) for array in arrays], axis=1, dtype=complex).view(
-        float
-    )
+    flat = np.concatenate([array.reshape(len(array), -1) for array in arrays], axis=1, dtype=complex).view(float)
     return _ratio(flat, np.abs(flat).max(axis=1, keepdims=True))
 
 
@@ -48,10 +46,12 @@ class FullControl:
         self._most_level = 1.0 if enforce_budgets else 2.0
         self._powers = np.array(scenario.watts)
         self.channel_size = 2 * sum(math.prod(shape) for shape in shapes(scenario, Channels))
-        self.action_size = (
-            2 * sum(math.prod(shape) for shape in shapes(scenario, Design)[:3]) + scenario.n_bob + 2
-        )
+        self.action_size = 2 * sum(math.prod(shape) for shape in shapes(scenario, Design)[:3]) + scenario.n_bob + 2
         self.observation_size = self.channel_size + self.action_size + FEEDBACK
+
+    def reads_like(self, other: "FullControl") -> bool:
+        """Whether observations and actions mean the same to both."""
+        return (self._amplitudes, self._most_level) == (other._amplitudes, other._most_level)
 
     def decode(self, actions: Array, channels: Channels) -> Design:
         """The designs of a batch of actions. Levels are met on the given channels."""
@@ -59,9 +59,7 @@ class FullControl:
         information, jamming, reflection = _split_up(actions, shapes(scenario, Design)[:3])
         split = (1 + actions[:, -2 - scenario.n_bob : -2].astype(float)) / 2
         alice_level, irs_level = np.minimum(1 + actions[:, -2:].astype(float), self._most_level).T
-        gain = np.sqrt(
-            _ratio(alice_level * watts.alice, total(squared(information)) + total(squared(jamming)))
-        )
+        gain = np.sqrt(_ratio(alice_level * watts.alice, total(squared(information)) + total(squared(jamming))))
         information, jamming = gain[:, None, None, None] * information, gain[:, None, None, None] * jamming
         if watts.active:
             load_w = incident_power(watts, channels, gram(information) + gram(jamming)) * squared(reflection)

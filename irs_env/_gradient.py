@@ -11,17 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env._model import (
-    Links,
-    adjoint,
-    decoder_view,
-    gram,
-    identity_like,
-    namespace,
-    received_power,
-    squared,
-    total,
-)
+from irs_env._model import Links, adjoint, decoder_view, gram, identity_like, namespace, received_power, squared, total
 from irs_env._records import Array, Channels, Design
 from irs_env._scenario import Watts
 
@@ -126,16 +116,9 @@ def lagrangian_gradient(
     along = total((by_information * information.conj()).real) + total((by_jamming * jamming.conj()).real)
     power = total(squared(information)) + total(squared(jamming))
     along = (along / np.maximum(power, 1e-300))[..., None, None, None]
-    inner, eve_moved, noise_moved = _through_null(
-        watts, links, information, by_information - along * information
-    )
+    inner, eve_moved, noise_moved = _through_null(watts, links, information, by_information - along * information)
     slope = Links(
-        bob,
-        eve + eve_moved,
-        bob_noise,
-        eve_noise + noise_moved,
-        -load_price * covariance,
-        -np.asarray(irs_price),
+        bob, eve + eve_moved, bob_noise, eve_noise + noise_moved, -load_price * covariance, -np.asarray(irs_price)
     )
     by_reflection = _to_reflection(watts, channels, reflection, slope)
     return Gradient(inner, by_jamming - along * jamming, by_reflection, log_split)

@@ -188,9 +188,7 @@ def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
     xp = namespace(design.split)
     split = xp.clip(design.split, 0.0, 1.0)
     links = links_of(scenario.watts, channels, design.reflection)
-    bob_rate, eve_rate, totals = measure(
-        scenario.watts, links, design.information, design.artificial_noise, split
-    )
+    bob_rate, eve_rate, totals = measure(scenario.watts, links, design.information, design.artificial_noise, split)
     legal = xp.all(split == design.split, axis=-1) & realisable(scenario, design.reflection)
     harvested_w = harvested_power(scenario, totals.harvester_input_w)
     return Metrics(bob_rate, eve_rate, *totals, harvested_w, within_budgets(totals) & legal)

@@ -49,11 +49,7 @@ def _measured(channels: Channels) -> LargeScale:
 
 
 def _blend(
-    scenario: Scenario,
-    channels: Channels,
-    large: LargeScale,
-    rngs: Generators,
-    mix: list[tuple[float, float]],
+    scenario: Scenario, channels: Channels, large: LargeScale, rngs: Generators, mix: list[tuple[float, float]]
 ) -> Channels:
     """Per link, mean + kept (h - mean) + fresh w, where w is a new fading draw of h's own statistics."""
     links = []
@@ -68,9 +64,7 @@ def _estimate(scenario: Scenario, truth: Channels, large: LargeScale, rngs: Gene
     if not (scenario.csi_error_bob or scenario.csi_error_eve):
         return truth
     errors = (scenario.csi_error_eve if "eve" in link else scenario.csi_error_bob for link in LINKS)
-    return _blend(
-        scenario, truth, large, rngs, [(1 - error, math.sqrt(error * (1 - error))) for error in errors]
-    )
+    return _blend(scenario, truth, large, rngs, [(1 - error, math.sqrt(error * (1 - error))) for error in errors])
 
 
 def estimate_channels(scenario: Scenario, channels: Channels, rng: np.random.Generator | int) -> Channels:

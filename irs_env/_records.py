@@ -220,9 +220,7 @@ def check_fits(scenario: Scenario, record: Record, kind: type[Record]) -> None:
 def check_one_draw(scenario: Scenario, channels: Channels) -> None:
     check_fits(scenario, channels, Channels)
     if channels.batch_shape:
-        raise InputError(
-            f"channels must be one draw, not a batch of shape {channels.batch_shape}. Pass channels[i]."
-        )
+        raise InputError(f"channels must be one draw, not a batch of shape {channels.batch_shape}. Pass channels[i].")
 
 
 def without_noise(information: Array, reflection: Array, split: Array) -> Design:

@@ -32,12 +32,7 @@ def gauges(scenario: Scenario, metrics: Metrics) -> list[Gauge]:
         ("Harvester input", metrics.harvester_input_w, watts.need, metrics.harvest_violation, "at least"),
     ]
     return [
-        Gauge(
-            name,
-            value / bound,
-            violation <= TOLERANCE,
-            f"{to_dbm(value):.2f} dBm, {side} {to_dbm(bound):.2f}",
-        )
+        Gauge(name, value / bound, violation <= TOLERANCE, f"{to_dbm(value):.2f} dBm, {side} {to_dbm(bound):.2f}")
         if bound
         else Gauge(name, 0.0, True, "does not apply")
         for name, value, bound, violation, side in rows
@@ -73,19 +68,11 @@ def _text(view: _View) -> str:
 def _draw_geometry(axes: Any, nodes: list[tuple[str, complex]]) -> None:
     for index, (name, place) in enumerate(nodes):
         colour = {"Bob": _BOB, "Eve": _EVE}.get(name, _SURFACE)
-        for _, source in (
-            nodes[:index] if name == "IRS" else [n for n in nodes[:index] if n[0] in ("Alice", "IRS")]
-        ):
-            axes.plot(
-                [source.real, place.real], [source.imag, place.imag], color=colour, linewidth=0.7, alpha=0.5
-            )
+        for _, source in nodes[:index] if name == "IRS" else [n for n in nodes[:index] if n[0] in ("Alice", "IRS")]:
+            axes.plot([source.real, place.real], [source.imag, place.imag], color=colour, linewidth=0.7, alpha=0.5)
         axes.plot(place.real, place.imag, "s" if name == "IRS" else "o", color=colour)
         axes.annotate(
-            name,
-            (place.real, place.imag),
-            (0, 6 if name == "IRS" else -13),
-            textcoords="offset points",
-            ha="center",
+            name, (place.real, place.imag), (0, 6 if name == "IRS" else -13), textcoords="offset points", ha="center"
         )
     axes.margins(0.15, 0.3)
     axes.set(title="Geometry, m")
@@ -106,9 +93,7 @@ def _draw(figure: Any, view: _View) -> None:
 
     elements = figure.add_subplot(grid[1, 0], projection="polar")
     elements.plot(np.angle(view.reflection), np.abs(view.reflection), ".", color=_SURFACE)
-    elements.set(
-        title="Elements: gain and phase", xticklabels=[], ylim=(0, 1.1 * np.abs(view.reflection).max() or 1)
-    )
+    elements.set(title="Elements: gain and phase", xticklabels=[], ylim=(0, 1.1 * np.abs(view.reflection).max() or 1))
     elements.set_yticks([round(np.abs(view.reflection).max() or 1, 1)])
 
     bars = figure.add_subplot(grid[1, 1])
@@ -116,9 +101,7 @@ def _draw(figure: Any, view: _View) -> None:
         bars.barh(-row, min(gauge.ratio, 2), 0.35, color=_GOOD if gauge.holds else _BAD)
         bars.plot([1, 1], [-row - 0.25, -row + 0.25], color="black")
         bars.text(0.02, 0.28 - row, f"{gauge.name}: {gauge.text}", fontsize=8)
-    bars.set(
-        title="Constraints, over their limits", xlim=(0, 2), ylim=(-2.4, 0.7), xticks=[0, 1, 2], yticks=[]
-    )
+    bars.set(title="Constraints, over their limits", xlim=(0, 2), ylim=(-2.4, 0.7), xticks=[0, 1, 2], yticks=[])
 
 
 class Renderer:
@@ -139,17 +122,13 @@ class Renderer:
             ("Bob", bob),
             *(("Eve", eve) for eve in eves),
         ]
-        title = (
-            f"Step {episodes.steps} of {episodes.length}: secrecy rate {metrics.secrecy_rate:.1f} bit/s/Hz"
-        )
+        title = f"Step {episodes.steps} of {episodes.length}: secrecy rate {metrics.secrecy_rate:.1f} bit/s/Hz"
         title += "" if metrics.feasible else ", infeasible"
         return _View(title, scenario, metrics, episodes.control.design().reflection[copy], nodes)
 
     def render(self, copy: int) -> Array | str | None:
         if self._mode is None:
-            gymnasium.logger.warn(
-                'Nothing to render: pass render_mode="rgb_array", "human" or "ansi" to gym.make.'
-            )
+            gymnasium.logger.warn('Nothing to render: pass render_mode="rgb_array", "human" or "ansi" to gym.make.')
             return None
         if self._mode == "ansi":
             return _text(self._view(copy))

@@ -97,9 +97,7 @@ def check_together(scenario: "Scenario") -> None:
             "Lower one of them, or the antenna counts."
         )
     if scenario.n_subcarriers > scenario.fft_size:
-        raise InputError(
-            f"n_subcarriers={scenario.n_subcarriers} must be at most fft_size={scenario.fft_size}."
-        )
+        raise InputError(f"n_subcarriers={scenario.n_subcarriers} must be at most fft_size={scenario.fft_size}.")
     if len(scenario.eve_positions_m) > scenario.n_eve:
         raise InputError(
             f"eve_positions_m lists {len(scenario.eve_positions_m)} eavesdroppers, who share "

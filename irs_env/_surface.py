@@ -92,20 +92,14 @@ class SurfaceControl:
         return self._slope(self.respond_to(self.normalised(position), estimate, load))
 
     def _move_to(self, position: Array, load: Array) -> None:
-        self.position, self.load, self.response = (
-            position,
-            load,
-            self.respond_to(position, self.estimate, load),
-        )
+        self.position, self.load, self.response = (position, load, self.respond_to(position, self.estimate, load))
         self.slope = self._slope(self.response)
         norm = _rms(self.slope)
         self._gradient, self._norm = self.slope / (norm + TINY), norm * _rms(self.response.design.reflection)
 
     def _look(self, estimate: Channels) -> None:
         self.estimate = estimate
-        self._gains = [
-            _log_relative(squared(link).sum(axis=(1, 2))) for link in (estimate.irs_bob, estimate.irs_eve)
-        ]
+        self._gains = [_log_relative(squared(link).sum(axis=(1, 2))) for link in (estimate.irs_bob, estimate.irs_eve)]
 
     def begin(self, estimate: Channels) -> None:
         """Start from equal elements or, against a strong Eve, from where her channel loses rank."""

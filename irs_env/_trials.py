@@ -17,12 +17,7 @@ class Trials(NamedTuple):
 
 
 def make_trials(
-    scenario: Scenario,
-    stream: Stream,
-    seed: int,
-    indices: Sequence[int],
-    steps: int,
-    given: Channels | None = None,
+    scenario: Scenario, stream: Stream, seed: int, indices: Sequence[int], steps: int, given: Channels | None = None
 ) -> Trials:
     """Draw i depends on the stream, the seed and i alone. ``given`` channels, one for each, replace the fading."""
     check_batch_size(scenario, len(indices))

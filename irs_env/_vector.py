@@ -43,13 +43,9 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
             "autoreset_mode", getattr(autoreset_mode, "value", autoreset_mode), ("NextStep", "SameStep")
         )
         self.metadata = {**self.metadata, "autoreset_mode": AutoresetMode(mode)}
-        self.render_mode = (
-            None if render_mode is None else check_choice("render_mode", render_mode, _RENDER_MODES)
-        )
+        self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, _RENDER_MODES)
         self._episodes = Episodes(num_envs, **settings)
-        self._limit = (
-            None if max_episode_steps is None else check_integer("max_episode_steps", max_episode_steps, 1)
-        )
+        self._limit = None if max_episode_steps is None else check_integer("max_episode_steps", max_episode_steps, 1)
         self._renderer = Renderer(self._episodes, render_mode)
         self._rngs = [seeding.np_random()[0] for _ in range(num_envs)]
         self._ended = False

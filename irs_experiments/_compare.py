@@ -94,13 +94,10 @@ def compare(
             if not overwrite:
                 check_unused(Path(out))
     tasks = (
-        (chosen, scenario, protocol, i, None if dataset is None else dataset[i], Stream.TEST)
-        for i in range(draws)
+        (chosen, scenario, protocol, i, None if dataset is None else dataset[i], Stream.TEST) for i in range(draws)
     )
     results = [
-        row
-        for rows in run_tasks(run_draw, tasks, draws, workers, None, "test" if progress else None)
-        for row in rows
+        row for rows in run_tasks(run_draw, tasks, draws, workers, None, "test" if progress else None) for row in rows
     ]
     results.sort(key=lambda row: (list(chosen).index(row.method), row.channel))
     settings = dataclasses.asdict(protocol) | {

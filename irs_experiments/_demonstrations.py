@@ -41,9 +41,7 @@ def record(
     core, act = env._episodes, _policy(method, env, resolve_every)
     most = MOST_BYTES // (4 * core.length * (core.control.observation_size + core.control.action_size))
     if check_integer("episodes", episodes, 1) > most:
-        raise InputError(
-            f"{episodes:,} episodes would pass 2 GiB. Record at most {most:,} to a file, or shorter ones."
-        )
+        raise InputError(f"{episodes:,} episodes would pass 2 GiB. Record at most {most:,} to a file, or shorter ones.")
     seeds = stream_rng(Stream.TRAIN, seed, 2).integers(2**63, size=episodes)
     table = partial(np.zeros, dtype=np.float32)
     observations = table((episodes, core.length, core.control.observation_size))
@@ -55,10 +53,6 @@ def record(
             at = episode, step
             observations[at], actions[at] = observation, act(observation)
             observation, rewards[at], terminated[at], _, _ = env.step(actions[at])
-    settings = {
-        "scenario": env.scenario.to_dict(),
-        "control": core.control_name,
-        "episode_length": core.length,
-    }
+    settings = {"scenario": env.scenario.to_dict(), "control": core.control_name, "episode_length": core.length}
     arrays = {"observations": observations, "actions": actions, "rewards": rewards, "terminated": terminated}
     return arrays | {"seeds": seeds, "environment": json.dumps(settings)}

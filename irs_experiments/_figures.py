@@ -33,12 +33,8 @@ class Declared(NamedTuple):
 
 SWEEPS = {
     "alice-power": Declared("high-gain", {"alice_power_dbm": POWERS, "irs": SURFACES}, PAPER_METHODS),
-    "irs-power": Declared(
-        "high-gain", {"irs_power_dbm": [14, 18, 22, 26, 30], "irs": SURFACES}, PAPER_METHODS
-    ),
-    "exponent": Declared(
-        "high-gain", {"exponent_alice_bob": [2.8, 3.2, 3.6, 4.0], "irs": SURFACES}, PAPER_METHODS
-    ),
+    "irs-power": Declared("high-gain", {"irs_power_dbm": [14, 18, 22, 26, 30], "irs": SURFACES}, PAPER_METHODS),
+    "exponent": Declared("high-gain", {"exponent_alice_bob": [2.8, 3.2, 3.6, 4.0], "irs": SURFACES}, PAPER_METHODS),
     "ablations": Declared(
         "high-gain",
         {"alice_power_dbm": POWERS, "irs": SURFACES[:2]},
@@ -67,9 +63,7 @@ def _history(scenario: Scenario, seed: int, start: int) -> tuple[str, int, np.nd
     return scenario.irs, start, solution.history * solution.metrics.feasible
 
 
-def _convergence(
-    folder: Path, scenario: Scenario, title: str, histories: list[tuple[str, int, np.ndarray]]
-) -> None:
+def _convergence(folder: Path, scenario: Scenario, title: str, histories: list[tuple[str, int, np.ndarray]]) -> None:
     rows, entries = [], []
     with locked(folder), figure_at(folder / "figure", 2.5) as figure:
         axes = figure.subplots()
@@ -77,13 +71,7 @@ def _convergence(
             runs = [history for kind, _, history in histories if kind == surface]
             finals = np.array([history[-1] for history in runs])
             spread = float(np.ptp(finals) / finals.max()) if finals.any() else np.nan
-            numbers = (
-                finals.min(),
-                finals.mean(),
-                finals.max(),
-                spread,
-                np.mean([len(run) - 1 for run in runs]),
-            )
+            numbers = (finals.min(), finals.mean(), finals.max(), spread, np.mean([len(run) - 1 for run in runs]))
             rows.append((surface, len(runs), *(float(f"{number:.4g}") for number in numbers)))
             entries.append(
                 (
@@ -95,14 +83,8 @@ def _convergence(
                 axes.plot(history, linewidth=0.5, alpha=0.6, **entries[-1][1])
         axes.set(xlabel="BCD iteration", ylabel="Secrecy rate, bit/s/Hz", title=title)
         add_legend(figure, entries)
-        write_csv(
-            folder / "summary.csv",
-            ["irs", "starts", "lowest", "mean", "highest", "spread", "iterations"],
-            rows,
-        )
-        steps = (
-            (kind, start, *step) for kind, start, history in histories for step in enumerate(history.tolist())
-        )
+        write_csv(folder / "summary.csv", ["irs", "starts", "lowest", "mean", "highest", "spread", "iterations"], rows)
+        steps = ((kind, start, *step) for kind, start, history in histories for step in enumerate(history.tolist()))
         write_csv(folder / "results.csv", ["irs", "start", "iteration", "score"], steps)
         save_scenario(folder / SCENARIO_FILE, scenario)
 
@@ -125,24 +107,13 @@ def make_figures(
         title = f"Preset {chosen}" + ", modified" * bool(fields)
         if name in SWEEPS:
             (first, values), *rest = SWEEPS[name].vary.items()
-            vary = {
-                first: [values[0], values[len(values) // 2], values[-1]] if quick else values,
-                **dict(rest),
-            }
+            vary = {first: [values[0], values[len(values) // 2], values[-1]] if quick else values, **dict(rest)}
             count = (QUICK_DRAWS if quick else DRAWS) if draws is None else draws
-            options: dict[str, Any] = {
-                "draws": count,
-                "seed": seed,
-                "workers": workers,
-                "scheduler": scheduler,
-            }
+            options: dict[str, Any] = {"draws": count, "seed": seed, "workers": workers, "scheduler": scheduler}
             sweep(vary, SWEEPS[name].methods, folder, scenario, title=title, progress=True, **options)
         else:
             starts = range(QUICK_STARTS if quick else STARTS)
-            tasks = [
-                (scenario.replace(irs=kind), seed, start)
-                for kind, start in itertools.product(SURFACES, starts)
-            ]
+            tasks = [(scenario.replace(irs=kind), seed, start) for kind, start in itertools.product(SURFACES, starts)]
             histories = sorted(
                 run_tasks(_history, tasks, len(tasks), workers, scheduler, name), key=lambda run: run[:2]
             )

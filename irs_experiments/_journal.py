@@ -7,14 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from irs_env import InputError
-from irs_env._files.documents import (
-    check_unused,
-    differences,
-    read_document,
-    versions,
-    write_csv,
-    write_document,
-)
+from irs_env._files.documents import check_unused, differences, read_document, versions, write_csv, write_document
 from irs_experiments._plots import plot_sweep
 from irs_experiments._summary import Summary, as_text, summarise, tabulate, write_tables
 from irs_experiments._testing import Result
@@ -39,9 +32,7 @@ class Sweep:
             self._points = {_frozen(point): rank for rank, point in enumerate(self._stored["points"])}
             self._methods = {label: rank for rank, label in enumerate(self._stored["methods"])}
         except (KeyError, TypeError) as error:
-            raise InputError(
-                f"{folder / SETTINGS_FILE} is damaged ({error!r}). Restore it, or sweep anew."
-            ) from error
+            raise InputError(f"{folder / SETTINGS_FILE} is damaged ({error!r}). Restore it, or sweep anew.") from error
         journal = folder / JOURNAL_FILE
         for line in journal.read_bytes().splitlines() if journal.exists() else ():
             try:
@@ -70,9 +61,7 @@ class Sweep:
     def results(self) -> dict[Point, list[Result]]:
         """By the values of the swept fields."""
         groups: dict[Point, list[Result]] = {}
-        for key in sorted(
-            self._results, key=lambda key: (self._points[key[0]], self._methods[key[1]], key[2])
-        ):
+        for key in sorted(self._results, key=lambda key: (self._points[key[0]], self._methods[key[1]], key[2])):
             groups.setdefault(key[0], []).append(self._results[key])
         return groups
 
@@ -82,10 +71,7 @@ class Sweep:
 
     def _failures(self) -> list[str]:
         reasons = Counter((result.method, result.error) for result in self._results.values() if result.error)
-        return [
-            f"{method} failed on {count} draws, scored 0: {error}"
-            for (method, error), count in reasons.items()
-        ]
+        return [f"{method} failed on {count} draws, scored 0: {error}" for (method, error), count in reasons.items()]
 
     def _table(self, summary: list[tuple[Point, Summary]]) -> list[list[str]]:
         return tabulate([each for _, each in summary], self.fields, [point for point, _ in summary])
@@ -100,8 +86,7 @@ class Sweep:
         rows = ((*point, *result) for point, results in self.results.items() for result in results)
         write_csv(self._folder / "results.csv", [*self.fields, *Result._fields], rows)
         rounded = (
-            (*point, *(float(f"{x:.6g}") if isinstance(x, float) else x for x in each))
-            for point, each in summary
+            (*point, *(float(f"{x:.6g}") if isinstance(x, float) else x for x in each)) for point, each in summary
         )
         write_csv(self._folder / "summary.csv", [*self.fields, *Summary._fields], rounded)
         write_tables(self._folder, self._table(summary), self._failures())
@@ -118,10 +103,7 @@ def open_sweep(
         changed = differences(earlier._stored["settings"], settings)
         changed += differences(known, {label: mark for label, mark in methods.items() if label in known})
         if changed:
-            lines = [
-                f"{folder} holds a sweep with other settings. Repeat them, or choose a new folder:",
-                *changed,
-            ]
+            lines = [f"{folder} holds a sweep with other settings. Repeat them, or choose a new folder:", *changed]
             raise InputError("\n".join(lines))
         points, methods, title = (
             [*earlier._points, *points],
@@ -130,11 +112,6 @@ def open_sweep(
         )
     else:
         check_unused(folder, "one that holds a sweep")
-    contents = {
-        "title": title,
-        "points": list(dict.fromkeys(points)),
-        "methods": methods,
-        "settings": settings,
-    }
+    contents = {"title": title, "points": list(dict.fromkeys(points)), "methods": methods, "settings": settings}
     write_document(folder / SETTINGS_FILE, FORMAT, VERSION, contents | {"versions": versions()})
     return Sweep(folder)

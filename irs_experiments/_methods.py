@@ -96,9 +96,7 @@ class Learned(Method):
 
     def design(self, problem: Problem) -> Design:
         self.agent._check_fits(problem.scenario)
-        return self.agent._track(problem.scenario, problem.seen, _steps(problem, self.agent.episode_length))[
-            0
-        ]
+        return self.agent._track(problem.scenario, problem.seen, _steps(problem, self.agent.episode_length))[0]
 
 
 @dataclass(frozen=True)
@@ -126,14 +124,7 @@ class ModelInEnv(Method):
     def __init__(self, model: Any, **settings: Any) -> None:
         if not callable(getattr(model, "predict", None)):
             raise InputTypeError(f"model needs a predict method, and a {type(model).__name__} has none.")
-        allowed = (
-            "control",
-            "episode_length",
-            "enforce_budgets",
-            "penalty_weight",
-            "fixed_channel",
-            "channels",
-        )
+        allowed = ("control", "episode_length", "enforce_budgets", "penalty_weight", "fixed_channel", "channels")
         check_keywords("environment setting (the scenario goes to compare)", settings, allowed)
         self._model, self._settings = model, settings | {"fixed_channel": False}
 
@@ -172,18 +163,14 @@ def as_method(method: Any) -> Method:
             check_method(name, parse_settings(options))
             return Solver(name, parse_settings(options))
         if method != "pretrained" and not os.path.exists(method) and Path(method).name == method:
-            raise InputError(
-                unknown("method", name, [*baselines.METHODS, "pretrained"]) + " A run's folder works too."
-            )
+            raise InputError(unknown("method", name, [*baselines.METHODS, "pretrained"]) + " A run's folder works too.")
     if isinstance(method, str | os.PathLike):
         return Learned(agents.load(method))
     if hasattr(method, "predict"):
         return ModelInEnv(method)
     if callable(method):
         return Function(method)
-    raise InputTypeError(
-        f"A method is a name, a run folder, an agent, a ModelInEnv or a function, not {method!r}."
-    )
+    raise InputTypeError(f"A method is a name, a run folder, an agent, a ModelInEnv or a function, not {method!r}.")
 
 
 def _labelled(method: Any) -> tuple[str, Any]:
@@ -197,16 +184,12 @@ def _labelled(method: Any) -> tuple[str, Any]:
 def as_methods(methods: Iterable[Any] | Mapping[str, Any]) -> dict[str, Method]:
     """By label. In a list, ``"label=method"`` sets one."""
     if isinstance(methods, str) or not isinstance(methods, Iterable):
-        raise InputTypeError(
-            f'methods must be a list such as ["zf", "bcd"], or a dict from labels, not {methods!r}.'
-        )
+        raise InputTypeError(f'methods must be a list such as ["zf", "bcd"], or a dict from labels, not {methods!r}.')
     pairs = (
         [(str(label), method) for label, method in methods.items()]
         if isinstance(methods, Mapping)
         else list(map(_labelled, methods))
     )
     if not pairs or len(dict(pairs)) < len(pairs):
-        raise InputError(
-            f"methods must name at least one method, each once, not {[label for label, _ in pairs]}."
-        )
+        raise InputError(f"methods must name at least one method, each once, not {[label for label, _ in pairs]}.")
     return {label: as_method(method) for label, method in pairs}

@@ -29,9 +29,7 @@ def plot_score_against_time(stem: Path, summaries: Sequence[Summary]) -> None:
         for each in summaries:
             axes.vlines(each.milliseconds, each.score_low, each.score_high, color=style(each.method)["color"])
             axes.plot(each.milliseconds, each.score, **style(each.method))
-        axes.set(
-            xscale="log", xlabel="Time per draw, ms", ylabel=RATE_LABEL, title="Mean with its 95% interval"
-        )
+        axes.set(xscale="log", xlabel="Time per draw, ms", ylabel=RATE_LABEL, title="Mean with its 95% interval")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.tick_params(which="minor", labelbottom=False)
         add_legend(figure, [(each.method, style(each.method) | {"linestyle": ""}) for each in summaries])
@@ -49,17 +47,13 @@ def plot_learning(stem: Path, curves: Mapping[str, np.ndarray], levels: Mapping[
                 axes.plot(curves[name][:, 0] / 1e3, curves[name][:, 1], **properties)
             else:
                 axes.plot([0, last], [levels[name]] * 2, **properties)
-        axes.set(
-            xlabel="Environment steps, thousands", ylabel=RATE_LABEL, title="Mean over the validation draws"
-        )
+        axes.set(xlabel="Environment steps, thousands", ylabel=RATE_LABEL, title="Mean over the validation draws")
         add_legend(figure, entries)
 
 
 def _positions(axes: Any, values: list[Any]) -> dict[Any, float]:
     """Numbers stand at their value. Words, and numbers that span decades, are spaced evenly."""
-    numbers = sorted(
-        value for value in values if isinstance(value, int | float) and not isinstance(value, bool)
-    )
+    numbers = sorted(value for value in values if isinstance(value, int | float) and not isinstance(value, bool))
     positive = [number for number in numbers if number > 0] or [1]
     if len(numbers) == len(values) and positive[-1] < 100 * positive[0]:
         if len(numbers) <= 8:
@@ -70,25 +64,17 @@ def _positions(axes: Any, values: list[Any]) -> dict[Any, float]:
     return {value: place for place, value in enumerate(ordered)}
 
 
-def plot_sweep(
-    stem: Path, fields: Sequence[str], rows: Sequence[tuple[tuple[Any, ...], Summary]], title: str
-) -> None:
+def plot_sweep(stem: Path, fields: Sequence[str], rows: Sequence[tuple[tuple[Any, ...], Summary]], title: str) -> None:
     """One line per method and value of the second field. The feasible share gets a panel where it is not 1."""
     partly = any(summary.feasible < 1 for _, summary in rows)
     methods = list(dict.fromkeys(summary.method for _, summary in rows))
     lines = dict(zip(dict.fromkeys(point[1:] for point, _ in rows), itertools.cycle(LINES), strict=False))
     with figure_at(stem, 3.2 if partly else 2.5) as figure:
-        panels = figure.subplots(1 + partly, sharex=True, squeeze=False, height_ratios=[3, 1][: 1 + partly])[
-            :, 0
-        ]
+        panels = figure.subplots(1 + partly, sharex=True, squeeze=False, height_ratios=[3, 1][: 1 + partly])[:, 0]
         places = _positions(panels[-1], list(dict.fromkeys(point[0] for point, _ in rows)))
         for method, (rest, line) in itertools.product(methods, lines.items()):
-            chosen = [
-                (places[point[0]], each) for point, each in rows if (each.method, point[1:]) == (method, rest)
-            ]
-            table = sorted(
-                (x, each.score, each.score_low, each.score_high, each.feasible) for x, each in chosen
-            )
+            chosen = [(places[point[0]], each) for point, each in rows if (each.method, point[1:]) == (method, rest)]
+            table = sorted((x, each.score, each.score_low, each.score_high, each.feasible) for x, each in chosen)
             x, score, low, high, feasible = np.reshape(table, (-1, 5)).T
             panels[0].plot(x, score, linestyle=line, **style(method))
             panels[0].fill_between(x, low, high, color=style(method)["color"], alpha=0.15, linewidth=0)
@@ -98,9 +84,7 @@ def plot_sweep(
         panels[0].set(ylabel=RATE_LABEL, title=title)
         panels[-1].set(xlabel=_AXIS_LABELS.get(fields[0], fields[0]))
         kinds = [
-            (f"{fields[1]} = {rest[0]}", {"color": "black", "linestyle": line})
-            for rest, line in lines.items()
-            if rest
+            (f"{fields[1]} = {rest[0]}", {"color": "black", "linestyle": line}) for rest, line in lines.items() if rest
         ]
         add_legend(figure, [(method, style(method)) for method in methods] + kinds)
 

@@ -64,12 +64,7 @@ def add_legend(figure: Any, entries: Sequence[tuple[str, dict[str, Any]]]) -> No
     handles = [Line2D([], [], **properties) for _, properties in entries]
     columns = 3 if max(len(label) for label, _ in entries) < 16 else 2
     legend = figure.legend(
-        handles,
-        ["."] * len(entries),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        columnspacing=1.2,
+        handles, ["."] * len(entries), loc="outside lower center", ncols=columns, frameon=False, columnspacing=1.2
     )
     for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
         text.set_text(short(label))  # matplotlib would hide one that starts with an underscore

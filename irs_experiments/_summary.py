@@ -37,9 +37,7 @@ def _interval(statistic: Any, *samples: np.ndarray) -> tuple[float, float, float
     value = float(statistic(*samples, axis=-1))
     if len(samples[0]) < 2:
         return value, math.nan, math.nan
-    result = bootstrap(
-        samples, statistic, paired=True, n_resamples=2000, batch=100, method="percentile", rng=0
-    )
+    result = bootstrap(samples, statistic, paired=True, n_resamples=2000, batch=100, method="percentile", rng=0)
     return value, float(result.confidence_interval.low), float(result.confidence_interval.high)
 
 
@@ -70,20 +68,14 @@ def _with_interval(digits: int, value: float, low: float, high: float) -> str:
     return f"{value:.{digits}f}" + ("" if math.isnan(low) else f" ({low:.{digits}f} to {high:.{digits}f})")
 
 
-def tabulate(
-    summaries: Sequence[Summary], fields: Sequence[str] = (), points: Sequence[Sequence[Any]] = ()
-) -> Table:
+def tabulate(summaries: Sequence[Summary], fields: Sequence[str] = (), points: Sequence[Sequence[Any]] = ()) -> Table:
     """One row per summary, led by the values of the swept fields. Columns that say nothing are left out."""
     columns = {
         "method": [each.method for each in summaries],
         "draws": [str(each.draws) for each in summaries],
-        "score (95% interval)": [
-            _with_interval(1, each.score, each.score_low, each.score_high) for each in summaries
-        ],
+        "score (95% interval)": [_with_interval(1, each.score, each.score_low, each.score_high) for each in summaries],
         "feasible": [f"{round(100 * each.feasible, 1):g}%" for each in summaries],
-        "ratio to bcd": [
-            _with_interval(3, each.ratio, each.ratio_low, each.ratio_high) for each in summaries
-        ],
+        "ratio to bcd": [_with_interval(3, each.ratio, each.ratio_low, each.ratio_high) for each in summaries],
         "ms per draw": [f"{each.milliseconds:.1f}" for each in summaries],
         "failed": [str(each.failed) for each in summaries],
     }

@@ -51,16 +51,12 @@ def _run_draw(
     return point, results
 
 
-def _grid(
-    base: Scenario, vary: Mapping[str, Iterable[Any]], dataset: Channels | None
-) -> dict[Point, Scenario]:
+def _grid(base: Scenario, vary: Mapping[str, Iterable[Any]], dataset: Channels | None) -> dict[Point, Scenario]:
     """Each point's scenario. Its values are read back from there, so that 30 and 30.0 are one point."""
     if not isinstance(vary, Mapping) or any(
         isinstance(each, str) or not isinstance(each, Iterable) for each in vary.values()
     ):
-        raise InputTypeError(
-            f'vary must map fields to lists, such as {{"n_elements": [16, 40]}}, not {vary!r}.'
-        )
+        raise InputTypeError(f'vary must map fields to lists, such as {{"n_elements": [16, 40]}}, not {vary!r}.')
     axes = [str(key).split("+") for key in vary]
     names = [name for axis in axes for name in axis]
     check_keywords("Scenario field", names, Scenario.__dataclass_fields__)
@@ -104,11 +100,7 @@ def sweep(
         workers: local processes; None takes every core.
         scheduler: the address of a Dask scheduler to use instead.
     """
-    chosen, protocol, base = (
-        as_methods(methods),
-        Protocol(seed, episode_length, resolve_every),
-        as_scenario(scenario),
-    )
+    chosen, protocol, base = (as_methods(methods), Protocol(seed, episode_length, resolve_every), as_scenario(scenario))
     dataset, draws = draws_to_test(channels, draws, chosen)
     if dataset is not None:
         base = fit_scenario(base, dataset, {})
@@ -127,11 +119,7 @@ def sweep(
         tasks = [
             (missing, point, grid[point], protocol, index, None if dataset is None else dataset[index])
             for index, point in itertools.product(range(draws), grid)
-            if (
-                missing := {
-                    label: each for label, each in chosen.items() if not store._has(point, label, index)
-                }
-            )
+            if (missing := {label: each for label, each in chosen.items() if not store._has(point, label, index)})
         ]
         label = folder.name if progress else None
         for point, results in run_tasks(_run_draw, tasks, len(tasks), workers, scheduler, label):

@@ -52,9 +52,7 @@ class Protocol:
             scenario, stream, self.seed, [index], self.episode_length, None if given is None else given[None]
         )
         key = stream, self.seed, index
-        return Problem(
-            scenario, trials.seen, self.episode_length, self.resolve_every, key, given
-        ), trials.truth[0]
+        return Problem(scenario, trials.seen, self.episode_length, self.resolve_every, key, given), trials.truth[0]
 
 
 @cache
@@ -73,12 +71,7 @@ def run_method(label: str, method: Method, problem: Problem, truth: Channels) ->
         seconds = time.perf_counter() - started
         metrics = evaluate(problem.scenario, truth, design)
     return Result(
-        label,
-        problem.key[2],
-        float(metrics.score),
-        float(metrics.secrecy_rate),
-        bool(metrics.feasible),
-        seconds,
+        label, problem.key[2], float(metrics.score), float(metrics.secrecy_rate), bool(metrics.feasible), seconds
     )
 
 
@@ -93,10 +86,7 @@ def draws_to_test(
     dataset = as_dataset(channels)
     most, reason, mark = len(dataset), "the channels hold", fingerprint(dataset)
     for label, method in methods.items():
-        if (
-            isinstance(method, Learned)
-            and (method.agent.record.get("channels") or {}).get("fingerprint") == mark
-        ):
+        if isinstance(method, Learned) and (method.agent.record.get("channels") or {}).get("fingerprint") == mark:
             most, reason = held_out(len(dataset)), f"{label} was trained on these channels and left"
     if draws is not None and draws > most:
         raise InputError(f"draws={draws}, but {reason} only {most} to test on. Ask for at most that many.")

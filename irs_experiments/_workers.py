@@ -36,7 +36,5 @@ def run_tasks(
                     "and give its address as tcp://HOST:PORT."
                 ) from error
             stack.enter_context(parallel_config("dask", n_jobs=-1, wait_for_workers_timeout=60))
-        results = Parallel(return_as="generator_unordered", batch_size=1)(
-            delayed(function)(*task) for task in tasks
-        )
+        results = Parallel(return_as="generator_unordered", batch_size=1)(delayed(function)(*task) for task in tasks)
         yield from tqdm(results, total=count, desc=label, unit="draw", smoothing=0.05, disable=label is None)

@@ -17,9 +17,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})
@@ -30,9 +28,7 @@ def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
 def test_the_readmes_commands_run(line, cli):
     program, *arguments = shlex.split(line, comments=True)
     if program == "make":  # one of them is this test run, so they are only resolved
-        assert ".venv/bin/python" in subprocess.check_output(
-            ["make", "--dry-run", *arguments], cwd=ROOT, text=True
-        )
+        assert ".venv/bin/python" in subprocess.check_output(["make", "--dry-run", *arguments], cwd=ROOT, text=True)
     else:
         assert program.endswith("irs-swipt")
         assert cli(*arguments)
@@ -47,16 +43,12 @@ def test_examples_run(script, tmp_path, monkeypatch, capsys):
 
 
 def test_train_py_is_the_train_command():
-    assert "irs-swipt train" in subprocess.check_output(
-        [sys.executable, ROOT / "train.py", "--help"], text=True
-    )
+    assert "irs-swipt train" in subprocess.check_output([sys.executable, ROOT / "train.py", "--help"], text=True)
 
 
 def test_links_lead_somewhere():
     links = [
-        (page, link)
-        for page in PAGES
-        for link in re.findall(r"\]\(([^):#]+)[)#]", page.read_text(encoding="utf-8"))
+        (page, link) for page in PAGES for link in re.findall(r"\]\(([^):#]+)[)#]", page.read_text(encoding="utf-8"))
     ]
     assert links
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []

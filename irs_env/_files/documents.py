@@ -19,16 +19,7 @@ LOCK_FILE = ".lock"
 def versions() -> dict[str, str]:
     """Of Python and of the packages that results depend on."""
     found = {"python": platform.python_version()}
-    for name in (
-        "active-irs-swipt",
-        "numpy",
-        "scipy",
-        "gymnasium",
-        "stable-baselines3",
-        "torch",
-        "numba",
-        "cvxpy",
-    ):
+    for name in ("active-irs-swipt", "numpy", "scipy", "gymnasium", "stable-baselines3", "torch", "numba", "cvxpy"):
         with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found
@@ -41,10 +32,7 @@ def _plain(value: Any) -> Any:
 
 def write_document(path: Path, kind: str, version: int, contents: Mapping[str, Any]) -> None:
     write_bytes(
-        path,
-        (
-            json.dumps({"format": kind, "version": version, **contents}, indent=1, default=_plain) + "\n"
-        ).encode(),
+        path, (json.dumps({"format": kind, "version": version, **contents}, indent=1, default=_plain) + "\n").encode()
     )
 
 
@@ -56,14 +44,8 @@ def read_document(path: Path, kind: str, newest: int) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is truncated or is not JSON ({error}). Copy it again.") from error
-    if (
-        not isinstance(contents, dict)
-        or contents.get("format") != kind
-        or not isinstance(contents.get("version"), int)
-    ):
-        raise InputError(
-            f"{path} is a foreign file, not of the format {kind}. Give a folder that this package wrote."
-        )
+    if not isinstance(contents, dict) or contents.get("format") != kind or not isinstance(contents.get("version"), int):
+        raise InputError(f"{path} is a foreign file, not of the format {kind}. Give a folder that this package wrote.")
     if contents["version"] > newest:
         raise InputError(
             f"{path} has the newer format version {contents['version']}, and this release reads up to {newest}. "
@@ -116,9 +98,7 @@ def locked(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise InputError(
-            f"Another process is working in {folder}. Wait for it, or choose another folder."
-        ) from None
+        raise InputError(f"Another process is working in {folder}. Wait for it, or choose another folder.") from None
     except OSError as error:
         raise InputError(f"Cannot write to the folder {folder}: {error.strerror}. Choose another.") from error
     try:

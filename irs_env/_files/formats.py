@@ -37,9 +37,7 @@ class Contents(NamedTuple):
             f"  {name}: {variable.shape}" + ("" if variable.kind == "numbers" else f", {variable.kind}")
             for name, variable in self.variables.items()
         ]
-        return "\n".join(
-            ["The file holds:", *(lines[:200] or ["  nothing"]), *["  ..."] * (len(lines) > 200)]
-        )
+        return "\n".join(["The file holds:", *(lines[:200] or ["  nothing"]), *["  ..."] * (len(lines) > 200)])
 
 
 def _kind(dtype: np.dtype) -> str:
@@ -48,9 +46,7 @@ def _kind(dtype: np.dtype) -> str:
 
 def _npy_header(stream: Any) -> tuple[tuple[int, ...], np.dtype]:
     layout = np.lib.format
-    read = (
-        layout.read_array_header_1_0 if layout.read_magic(stream) == (1, 0) else layout.read_array_header_2_0
-    )
+    read = layout.read_array_header_1_0 if layout.read_magic(stream) == (1, 0) else layout.read_array_header_2_0
     shape, _, dtype = read(stream)
     return shape, dtype
 
@@ -90,9 +86,7 @@ def _hdf5(file: Any, matlab: bool) -> Contents:
         if node.external or node.is_virtual:
             kind = "a pointer into another file"
         shape = (node.shape or ())[:: -1 if matlab else 1]
-        variables[name.replace("/", ".")] = Variable(
-            shape, kind, partial(read, node, parts), math.prod(shape)
-        )
+        variables[name.replace("/", ".")] = Variable(shape, kind, partial(read, node, parts), math.prod(shape))
 
     variables: dict[str, Variable] = {}
     file.visititems(add)
@@ -151,11 +145,7 @@ def opened(path: Path) -> Iterator[Contents]:
         else:
             raise InputError(
                 f"{path} is not an .npz, MATLAB (v5 to v7.3) or HDF5 file. "
-                + (
-                    PICKLE_REMEDY
-                    if head.startswith(b"\x80")
-                    else "Save the channels in one of these formats."
-                )
+                + (PICKLE_REMEDY if head.startswith(b"\x80") else "Save the channels in one of these formats.")
             )
     except InputError:
         raise

@@ -46,9 +46,7 @@ def _find(contents: Contents, names: Mapping[str, str | None]) -> dict[str, str]
     found = {link: name for link in LINKS if (name := names.get(link, link)) is not None}
     for link, name in found.items():
         if link in names and name not in contents.variables:
-            raise _LayoutError(
-                unknown(f"variable for {link}:", name, contents.variables).split(" Allowed")[0]
-            )
+            raise _LayoutError(unknown(f"variable for {link}:", name, contents.variables).split(" Allowed")[0])
     if missing := [link for link, name in found.items() if name not in contents.variables]:
         example = ", ".join(f'"{link}": "..."' for link in missing)
         no_eve = ' With no eavesdropper, map "alice_eve" and "irs_eve" to None (alice_eve=None).'
@@ -56,20 +54,15 @@ def _find(contents: Contents, names: Mapping[str, str | None]) -> dict[str, str]
             f"Missing links: {', '.join(missing)}. Name their variables with names={{{example}}} or "
             f"--names {missing[0]}=VARIABLE; a dot reaches into a struct."
             + no_eve * any("eve" in link for link in missing)
-            + f" {PICKLE_REMEDY}"
-            * any("pickled" in variable.kind for variable in contents.variables.values())
+            + f" {PICKLE_REMEDY}" * any("pickled" in variable.kind for variable in contents.variables.values())
         )
     for link, name in found.items():
         if (kind := contents.variables[name].kind) != "numbers" or 0 in contents.variables[name].shape:
             remedy = PICKLE_REMEDY if "pickled" in kind else "Save it as a plain array, or change names=."
-            raise _LayoutError(
-                f"{name}, for {link}, holds {'nothing' if kind == 'numbers' else kind}. {remedy}"
-            )
+            raise _LayoutError(f"{name}, for {link}, holds {'nothing' if kind == 'numbers' else kind}. {remedy}")
     # A struct is read whole, and once: its fields all carry its cost.
     costs = [contents.variables[name].cost for name in found.values()]
-    entries = max(
-        *costs, sum(int(np.prod(contents.variables[name].shape, dtype=object)) for name in found.values())
-    )
+    entries = max(*costs, sum(int(np.prod(contents.variables[name].shape, dtype=object)) for name in found.values()))
     if entries > MOST_ENTRIES:
         raise _LayoutError(
             f"It declares {entries:,} entries, and the limit is {MOST_ENTRIES:,} (2 GiB). Save fewer draws to a file."
@@ -79,10 +72,7 @@ def _find(contents: Contents, names: Mapping[str, str | None]) -> dict[str, str]
 
 def _own_rank(contents: Contents) -> int | None:
     """The number of axes that ``save_channels`` wrote; None for other files."""
-    if any(
-        contents.variables.get(key) is None or contents.variables[key].cost != 1
-        for key in (FORMAT_KEY, RANK_KEY)
-    ):
+    if any(contents.variables.get(key) is None or contents.variables[key].cost != 1 for key in (FORMAT_KEY, RANK_KEY)):
         return None
     version, rank = (int(contents.variables[key].read().item()) for key in (FORMAT_KEY, RANK_KEY))
     if version > FORMAT_VERSION:
@@ -103,9 +93,7 @@ def _arranged(name: str, shape: tuple[int, ...], axes: tuple[str, ...], matlab: 
         return real
     if len(shape) != len(axes):
         padding = ' Mark each spare axis of length 1 with "-".' * (len(shape) > len(axes) >= len(real))
-        raise _LayoutError(
-            f"{name} has shape {shape}, which does not fit the axes {axes}. {_AXES_HELP}{padding}"
-        )
+        raise _LayoutError(f"{name} has shape {shape}, which does not fit the axes {axes}. {_AXES_HELP}{padding}")
     return shape
 
 
@@ -113,9 +101,7 @@ def _in_our_order(name: str, values: Array, axes: tuple[str, ...], matlab: bool)
     """(draw, subcarrier, rx, tx)."""
     values = values.reshape(_arranged(name, values.shape, axes, matlab))
     if any(axis == "-" and length != 1 for axis, length in zip(axes, values.shape, strict=True)):
-        raise _LayoutError(
-            f'{name} has shape {values.shape}, but an axis marked "-" must have length 1. {_AXES_HELP}'
-        )
+        raise _LayoutError(f'{name} has shape {values.shape}, but an axis marked "-" must have length 1. {_AXES_HELP}')
     present = [axis for axis in axes if axis != "-"]
     values = values.squeeze(tuple(index for index, axis in enumerate(axes) if axis == "-"))
     order = present + [axis for axis in AXES if axis not in present]
@@ -154,10 +140,7 @@ def _assemble(links: dict[str, Array]) -> Channels:
 
 
 def _read(
-    contents: Contents,
-    names: Mapping[str, str | None],
-    axes: tuple[str, ...] | None,
-    flipped: tuple[str, ...],
+    contents: Contents, names: Mapping[str, str | None], axes: tuple[str, ...] | None, flipped: tuple[str, ...]
 ) -> Channels:
     own_rank = _own_rank(contents) if axes is None else None
     found = _find(contents, names)
@@ -167,9 +150,7 @@ def _read(
     for link, name in found.items():
         values = contents.variables[name].read()
         if not np.isfinite(values).all():
-            raise _LayoutError(
-                f"{name}, for {link}, holds NaN or infinity. Remove those draws, or change names=."
-            )
+            raise _LayoutError(f"{name}, for {link}, holds NaN or infinity. Remove those draws, or change names=.")
         if axes is None:
             values = values.reshape(values.shape + (1,) * ((own_rank or 0) - values.ndim))
         else:
@@ -218,9 +199,7 @@ def load_channels(
             raise InputTypeError(f"names must map {link} to a variable's name, not {name!r}.")
     flipped = _words("conjugate_transpose", conjugate_transpose, LINKS)
     if axes is not None:
-        named = _words(
-            "axes", axes if isinstance(axes, str) else [axis for axis in axes if axis != "-"], AXES
-        )
+        named = _words("axes", axes if isinstance(axes, str) else [axis for axis in axes if axis != "-"], AXES)
         if not {"rx", "tx"} <= set(named):
             raise InputError(f'axes={tuple(axes)} must name "rx" and "tx". {_AXES_HELP}')
     with opened(Path(path)) as contents:

@@ -54,11 +54,7 @@ def _parse(path: Path) -> dict[str, Any]:
         raise
     except (ValueError, RecursionError) as error:
         number = re.search(r"line (\d+)", str(error))
-        line = (
-            text.split("\n")[int(number[1]) - 1].strip()[:200]
-            if number
-            else text.strip().split("\n")[-1][:200]
-        )
+        line = text.split("\n")[int(number[1]) - 1].strip()[:200] if number else text.strip().split("\n")[-1][:200]
         if comma := _DECIMAL_COMMA.search(line):
             raise InputError(
                 f"has a decimal comma in {comma[1]}: {comma[2]}. Write {comma[2].replace(',', '.')}."

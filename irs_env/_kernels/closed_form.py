@@ -2,16 +2,7 @@
 
 import numpy as np
 
-from irs_env._closed_form import (
-    BEAM_GAIN,
-    IRS_SHARE,
-    LEAST_SPLIT,
-    PASSES,
-    TILT_RANGE,
-    TILT_STEPS,
-    TINY,
-    Modes,
-)
+from irs_env._closed_form import BEAM_GAIN, IRS_SHARE, LEAST_SPLIT, PASSES, TILT_RANGE, TILT_STEPS, TINY, Modes
 from irs_env._kernels.algebra import (
     adjoint,
     affine,
@@ -123,10 +114,7 @@ def _streams(watts: Watts, links: Links, split: Array, softness: Array, cost: Ar
     for i in range(split.size):
         for k in range(softness.size):
             noise[i, i, k] += watts.processing_noise / max(split[i], LEAST_SPLIT)
-    bob, eve = (
-        forward(cholesky(noise, 1e-14), links.bob),
-        forward(cholesky(links.eve_noise, 1e-14), links.eve),
-    )
+    bob, eve = (forward(cholesky(noise, 1e-14), links.bob), forward(cholesky(links.eve_noise, 1e-14), links.eve))
     penalty = back(eve, eve)
     for i in range(cost.shape[0]):
         for j in range(cost.shape[0]):
@@ -151,9 +139,7 @@ def _energy_beam(links: Links, cost: Array, received: float, need: float) -> tup
 
 
 @inner
-def _fit_gain(
-    watts: Watts, part: Links, information: Array, beam: Array, max_scale: float
-) -> tuple[float, float]:
+def _fit_gain(watts: Watts, part: Links, information: Array, beam: Array, max_scale: float) -> tuple[float, float]:
     if not watts.active:
         return 1.0, 0.0
     free = np.sqrt(watts.irs / max(irs_power(part, information, beam), TINY))
@@ -161,9 +147,7 @@ def _fit_gain(
 
 
 @inner
-def closed_form(
-    watts: Watts, draw: Draw, part: Links, max_scale: float
-) -> tuple[Array, Array, float, Array, Links]:
+def closed_form(watts: Watts, draw: Draw, part: Links, max_scale: float) -> tuple[Array, Array, float, Array, Links]:
     """The information, the energy beam, the reflection's scale, the split and the links."""
     n_bob, n_alice, lanes = part.bob.shape
     streams = min(n_bob, n_alice)
@@ -178,10 +162,7 @@ def closed_form(
         beam, moved = _energy_beam(links, cost, received, need)
         vectors = _scale_columns(vectors, spend)
         boost = watts.alice / max((1 - moved) * dot(vectors, vectors) + dot(beam, beam), TINY)
-        information, beam = (
-            affine(np.sqrt(boost * (1 - moved)), vectors, 0.0),
-            affine(np.sqrt(boost), beam, 0.0),
-        )
+        information, beam = (affine(np.sqrt(boost * (1 - moved)), vectors, 0.0), affine(np.sqrt(boost), beam, 0.0))
         scale, share = _fit_gain(watts, part, information, beam, max_scale)
         links = links_at(watts, draw, part, scale)
         received_w = received_power(links, information, beam)

@@ -91,9 +91,7 @@ def respond(powers: Array, channels: Draw, direction: Array, max_scale: Array) -
         for m in range(direction.shape[1]):
             reflection[i, m] *= scale
         design = information, beam, reflection[i], split
-        slopes, incident = lagrangian_gradient(
-            watts, draw, links, design, decoder, (prices[0, i], prices[1, i])
-        )
+        slopes, incident = lagrangian_gradient(watts, draw, links, design, decoder, (prices[0, i], prices[1, i]))
         for m in range(direction.shape[1]):
             gradient[i, m], incident_w[i, m] = slopes.reflection[m], incident[m]
     return columns, reflection, splits, totals, gradient, incident_w, prices

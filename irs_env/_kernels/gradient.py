@@ -53,9 +53,7 @@ def decoder_terms(
 
 
 @inner
-def _add_pair(
-    weight: complex, left: Array, i: int, right: Array, j: int, out: Array, real_only: bool
-) -> None:
+def _add_pair(weight: complex, left: Array, i: int, right: Array, j: int, out: Array, real_only: bool) -> None:
     """out += weight conj(left[i]) right[j], for rows stored as (row, real or imaginary, element)."""
     if real_only:
         for m in range(out.shape[1]):
@@ -78,19 +76,13 @@ def _add_diagonal(left: Array, middle: Array, k: int, right: Array, out: Array, 
 
 
 @inner
-def _to_reflection(
-    watts: Watts, draw: Draw, reflection: Array, slope: Links, irs_price: float
-) -> tuple[Array, Array]:
+def _to_reflection(watts: Watts, draw: Draw, reflection: Array, slope: Links, irs_price: float) -> tuple[Array, Array]:
     """The gradient and each element's incident power. ``slope.load`` is the transmit covariance."""
     _, incoming, to_bob, _, to_eve = draw
     lanes, elements, n_alice = incoming.shape
     linear, noise, arriving = np.zeros((2, elements)), np.zeros((2, elements)), np.zeros((2, elements))
     bob_rows, eve_rows = np.zeros((to_bob.shape[1], 2, elements)), np.zeros((to_eve.shape[1], 2, elements))
-    rows, gradient, ones = (
-        np.zeros((n_alice, 2, elements)),
-        np.empty_like(reflection),
-        np.ones_like(reflection),
-    )
+    rows, gradient, ones = (np.zeros((n_alice, 2, elements)), np.empty_like(reflection), np.ones_like(reflection))
     for k in range(lanes):
         adjoint_rows(incoming, k, rows)
         weigh_rows(to_bob, k, ones, bob_rows)
@@ -109,9 +101,7 @@ def _to_reflection(
 
 @inner
 def _pulled(links: Links, precoder: Array, at_bob: Array, at_eve: Array, irs_price: float) -> Array:
-    return add(
-        add(back(links.bob, at_bob), 1.0, back(links.eve, at_eve)), -irs_price, times(links.load, precoder)
-    )
+    return add(add(back(links.bob, at_bob), 1.0, back(links.eve, at_eve)), -irs_price, times(links.load, precoder))
 
 
 @inner
@@ -133,10 +123,7 @@ def lagrangian_gradient(
             bob_full[i, i, k] += harvest_price * (1 - split[i])
     eve_full, eve_quiet = heard(links.eve, links.eve_noise, information, jamming)
     eve_full = affine(-1.0, inverse(eve_full), 0.0)
-    bob_noise, eve_noise = (
-        add(affine(-1.0, bob_quiet, 0.0), 1.0, bob_full),
-        add(inverse(eve_quiet), 1.0, eve_full),
-    )
+    bob_noise, eve_noise = (add(affine(-1.0, bob_quiet, 0.0), 1.0, bob_full), add(inverse(eve_quiet), 1.0, eve_full))
     leaking = times(links.eve, information)
     at_bob = times(bob_full, times(links.bob, information)), times(bob_noise, times(links.bob, jamming))
     at_eve = times(eve_full, leaking), times(eve_noise, times(links.eve, jamming))

@@ -58,11 +58,7 @@ def surface_part(watts: Watts, draw: Draw, reflection: Array) -> Links:
     _, incoming, to_bob, _, to_eve = draw
     lanes, elements, n_alice = incoming.shape
     n_bob, n_eve = to_bob.shape[1], to_eve.shape[1]
-    bob, eve, load = (
-        zeros(n_bob, n_alice, lanes),
-        zeros(n_eve, n_alice, lanes),
-        zeros(n_alice, n_alice, lanes),
-    )
+    bob, eve, load = (zeros(n_bob, n_alice, lanes), zeros(n_eve, n_alice, lanes), zeros(n_alice, n_alice, lanes))
     bob_noise, eve_noise = zeros(n_bob, n_bob, lanes), zeros(n_eve, n_eve, lanes)
     bob_rows, eve_rows = np.zeros((n_bob, 2, elements)), np.zeros((n_eve, 2, elements))
     plain, reflected = np.zeros((n_alice, 2, elements)), np.zeros((n_alice, 2, elements))
@@ -148,9 +144,7 @@ def decoded(watts: Watts, covariance: Array, split: Array) -> Array:
 
 
 @inner
-def measure(
-    watts: Watts, links: Links, information: Array, jamming: Array, split: Array, out: Array
-) -> float:
+def measure(watts: Watts, links: Links, information: Array, jamming: Array, split: Array, out: Array) -> float:
     """Write the fields of ``Totals`` to ``out``. Returns the unclipped secrecy sum in nats."""
     bob_full, bob_quiet = heard(links.bob, links.bob_noise, information, jamming)
     eve_full, eve_quiet = heard(links.eve, links.eve_noise, information, jamming)

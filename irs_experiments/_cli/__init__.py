@@ -34,17 +34,11 @@ def _parse(name: str, arguments: list[str]) -> Any:
 
     def parse(default: Any) -> Any:
         markers = (tyro.conf.OmitArgPrefixes,)
-        return tyro.cli(
-            COMMANDS[name], args=arguments, default=default, prog=f"irs-swipt {name}", config=markers
-        )
+        return tyro.cli(COMMANDS[name], args=arguments, default=default, prog=f"irs-swipt {name}", config=markers)
 
     if name == "replot":
         return parse(tyro.MISSING_NONPROP)
-    flags = {
-        word[2:].partition("=")[0].replace("-", "_").removeprefix("no_")
-        for word in arguments
-        if word[:2] == "--"
-    }
+    flags = {word[2:].partition("=")[0].replace("-", "_").removeprefix("no_") for word in arguments if word[:2] == "--"}
     pairs = [part for word in arguments for part in (word.split("=", 1) if word[:2] == "--" else [word])]
     given = {flag: value for flag, value in itertools.pairwise(pairs) if flag in ("--preset", "--config")}
     config = read_config(Path(given["--config"])) if "--config" in given else Config(None, {}, {})
@@ -52,18 +46,13 @@ def _parse(name: str, arguments: list[str]) -> Any:
     scenario = Scenario.preset(preset or "paper").replace(**config.fields)
     default = with_recorded(COMMANDS[name](setup=Setup(preset=preset), scenario=scenario), name, config.run)
     command = parse(default)
-    asked = {
-        field: value
-        for field, value in command.scenario.to_dict().items()
-        if field in flags | set(config.fields)
-    }
+    asked = {field: value for field, value in command.scenario.to_dict().items() if field in flags | set(config.fields)}
     return dataclasses.replace(command, asked=asked)
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
     print(
-        f"irs-swipt: {'warning' if category is ChannelGainWarning else category.__name__}: {message}",
-        file=sys.stderr,
+        f"irs-swipt: {'warning' if category is ChannelGainWarning else category.__name__}: {message}", file=sys.stderr
     )
 
 
@@ -79,6 +68,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning
                 _parse(name, rest).run()
+    except SystemExit as stop:  # the parser has printed its help or its complaint
+        return int(stop.code or 0)
     except BrokenPipeError:  # the reader, such as head, has had enough
         return 0
     except (InputError, OSError) as error:
@@ -86,8 +77,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         remedy = {"train": " Add --resume to go on.", "sweep": " Run it again to go on."}
-        print(
-            f"\nirs-swipt: stopped.{remedy.get('sweep' if name == 'figures' else name, '')}", file=sys.stderr
-        )
+        print(f"\nirs-swipt: stopped.{remedy.get('sweep' if name == 'figures' else name, '')}", file=sys.stderr)
         return 130
     return 0

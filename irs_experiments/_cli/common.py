@@ -13,17 +13,7 @@ from irs_env._dataset import as_dataset, fit_scenario
 from irs_env._files.scenarios import SCENARIO_FILE, write_config
 
 # A scenario file repeats what was computed. It never says where to write or which machines to use.
-_UNRECORDED = (
-    "scenario",
-    "setup",
-    "asked",
-    "out",
-    "overwrite",
-    "resume",
-    "workers",
-    "scheduler",
-    "tensorboard",
-)
+_UNRECORDED = ("scenario", "setup", "asked", "out", "overwrite", "resume", "workers", "scheduler", "tensorboard")
 
 
 @dataclass(frozen=True)
@@ -52,9 +42,7 @@ class Source:
     def load(self) -> Channels | None:
         if self.channels is None:
             if self.names or self.axes or self.conjugate_transpose:
-                raise InputError(
-                    "--names, --axes and --conjugate-transpose describe a file. Add --channels FILE."
-                )
+                raise InputError("--names, --axes and --conjugate-transpose describe a file. Add --channels FILE.")
             return None
         if wrong := [pair for pair in self.names if "=" not in pair]:
             raise InputError(f"Cannot read --names {wrong[0]}. Write LINK=VARIABLE, as in alice_bob=Hd.")
@@ -97,12 +85,8 @@ def _replaced(options: Any, recorded: dict[str, Any]) -> Any:
         elif name in recorded:
             value = recorded.pop(name)
             listed = isinstance(value, list) and all(isinstance(word, str) for word in value)
-            if isinstance(default, tuple) != listed or (
-                isinstance(default, str) and not isinstance(value, str)
-            ):
-                raise InputError(
-                    f"The scenario file's run.{name} cannot be {value!r}. Correct it, or remove it."
-                )
+            if isinstance(default, tuple) != listed or (isinstance(default, str) and not isinstance(value, str)):
+                raise InputError(f"The scenario file's run.{name} cannot be {value!r}. Correct it, or remove it.")
             changes[name] = tuple(value) if listed else value
     return dataclasses.replace(options, **changes)
 

@@ -59,11 +59,7 @@ class Compare(Tests):
         names = "draws", "seed", "episode_length", "resolve_every", "out", "overwrite", "workers"
         print(
             compare(
-                self.methods,
-                scenario,
-                channels=dataset,
-                progress=True,
-                **{name: getattr(self, name) for name in names},
+                self.methods, scenario, channels=dataset, progress=True, **{name: getattr(self, name) for name in names}
             )
         )
         if self.out is not None:
@@ -116,23 +112,16 @@ class Solve(ReadsChannels):
         design, history, seconds, ending = self._solve(method, problem)
         metrics = evaluate(scenario, truth, design)
         print(f"{self.method}: {ending}")
-        print(
-            f"{'Secrecy rate':17}{metrics.secrecy_rate:.2f} bit/s/Hz, {'feasible' if metrics.feasible else 'infeasible, so it scores 0'}"
-        )
+        verdict = "feasible" if metrics.feasible else "infeasible, so it scores 0"
+        print(f"{'Secrecy rate':17}{metrics.secrecy_rate:.2f} bit/s/Hz, {verdict}")
         print(f"{'Bob, Eve':17}{metrics.bob_rate.sum():.2f} and {metrics.eve_rate.sum():.2f} bit/s/Hz")
         for gauge in gauges(scenario, metrics):
             print(f"{gauge.name:17}{gauge.text}{'' if gauge.holds else ', violated'}")
         print(f"{'Harvested':17}{1e3 * metrics.harvested_power_w:.4g} mW\n{'Time':17}{seconds:.3f} s")
         if target is not None:
             history = np.array([metrics.secrecy_rate]) if history is None else history
-            notes = {
-                "scenario": json.dumps(scenario.to_dict()),
-                "versions": json.dumps(versions()),
-                "history": history,
-            }
-            save_arrays(
-                target, dataclasses.asdict(design) | dataclasses.asdict(metrics) | link_arrays(truth) | notes
-            )
+            notes = {"scenario": json.dumps(scenario.to_dict()), "versions": json.dumps(versions()), "history": history}
+            save_arrays(target, dataclasses.asdict(design) | dataclasses.asdict(metrics) | link_arrays(truth) | notes)
             plot_solution(target.with_suffix(""), self.method, history, metrics)
             if target != self.out:
                 self.record(target.parent, scenario)
@@ -164,11 +153,7 @@ class Demonstrations(ReadsChannels):
         (scenario, dataset), method = self.load(), as_method(self.method)
         check_array_file(self.out)
         _check_free([self.out], self.overwrite)
-        env = ActiveIrsSwiptEnv(
-            scenario, control=self.control, episode_length=self.episode_length, channels=dataset
-        )
+        env = ActiveIrsSwiptEnv(scenario, control=self.control, episode_length=self.episode_length, channels=dataset)
         arrays = record(method, env, self.episodes, self.seed, self.resolve_every)
         save_arrays(self.out, arrays)
-        print(
-            f"Saved {self.episodes} episodes to {self.out}. Mean last reward: {arrays['rewards'][:, -1].mean():.1f}"
-        )
+        print(f"Saved {self.episodes} episodes to {self.out}. Mean last reward: {arrays['rewards'][:, -1].mean():.1f}")

@@ -60,13 +60,8 @@ class Train(ReadsChannels):
     def _runs(self, folder: Path) -> dict[str, tuple[Path, agents.Training]]:
         """By label."""
         algo, first = self.training.algo, self.training.seed
-        if (
-            self.resume
-            and (folder / PLAN_FILE if self.seeds > 1 else folder / f"seed-{first}" / PLAN_FILE).exists()
-        ):
-            raise InputError(
-                f"{folder} was trained with another --seeds. Repeat that, or choose a new folder."
-            )
+        if self.resume and (folder / PLAN_FILE if self.seeds > 1 else folder / f"seed-{first}" / PLAN_FILE).exists():
+            raise InputError(f"{folder} was trained with another --seeds. Repeat that, or choose a new folder.")
         if self.seeds == 1:
             return {algo: (folder, self.training)}
         if not self.overwrite and not (self.resume and (folder / f"seed-{first}").is_dir()):
@@ -87,18 +82,13 @@ class Train(ReadsChannels):
             for scenario, index in itertools.product(scenarios, range(count))
         ]
         rows = list(run_tasks(run_draw, tasks, len(tasks) * bool(others), 1, None, "validation"))
-        return {
-            label: statistics.fmean(row[place].score for row in rows) for place, label in enumerate(others)
-        }
+        return {label: statistics.fmean(row[place].score for row in rows) for place, label in enumerate(others)}
 
-    def _notes(
-        self, comparison: Comparison, trained: dict[str, agents.Agent], levels: dict[str, float]
-    ) -> list[str]:
+    def _notes(self, comparison: Comparison, trained: dict[str, agents.Agent], levels: dict[str, float]) -> list[str]:
         notes = []
         if len(trained) > 1:
             scores, ratios = zip(
-                *((comparison.summary[label].score, comparison.summary[label].ratio) for label in trained),
-                strict=True,
+                *((comparison.summary[label].score, comparison.summary[label].ratio) for label in trained), strict=True
             )
             notes.append(
                 f"Over {len(scores)} seeds: mean score {statistics.fmean(scores):.1f}, standard deviation "
@@ -145,12 +135,7 @@ class Train(ReadsChannels):
             draws = draws if dataset is None else min(draws, held_out(len(dataset)))
             length = self.training.episode_length
             comparison = compare(
-                others | trained,
-                scenario,
-                draws=draws,
-                channels=dataset,
-                episode_length=length,
-                progress=True,
+                others | trained, scenario, draws=draws, channels=dataset, episode_length=length, progress=True
             )
             levels = self._levels(others, scenarios, dataset)
             notes = self._notes(comparison, trained, levels)

@@ -38,9 +38,7 @@ def test_a_batch_gets_the_designs_of_its_draws(pretrained, small):
 
 def test_the_order_of_the_elements_does_not_matter(pretrained, small):
     c, order = sample_channels(small, 0), [3, 0, 5, 1, 4, 2]
-    shuffled = c._with(
-        alice_irs=c.alice_irs[:, order], irs_bob=c.irs_bob[..., order], irs_eve=c.irs_eve[..., order]
-    )
+    shuffled = c._with(alice_irs=c.alice_irs[:, order], irs_bob=c.irs_bob[..., order], irs_eve=c.irs_eve[..., order])
     first, second = (pretrained.design(small, each, steps=3).reflection for each in (c, shuffled))
     np.testing.assert_allclose(second, first[order], rtol=1e-3)
 
@@ -52,9 +50,7 @@ def test_the_policy_plays_the_agents_design_under_either_control(pretrained, sma
     policy, scenario = pretrained.policy(env), env.unwrapped.scenario
     for seed in range(2):
         observation, _ = env.reset(seed=seed)
-        expected = evaluate(
-            scenario, env.unwrapped.channels, pretrained.design(scenario, env.unwrapped.channels)
-        )
+        expected = evaluate(scenario, env.unwrapped.channels, pretrained.design(scenario, env.unwrapped.channels))
         for _ in range(16):
             observation, reward, *_ = env.step(policy.predict(observation)[0])
         assert reward == pytest.approx(expected.score, rel=2e-3)
@@ -79,9 +75,7 @@ def halve(path):
         (lambda run: edit(run / "agent.json", format="other"), "foreign"),
         (lambda run: edit(run / "agent.json", version=2), "newer format"),
         (
-            lambda run: edit(
-                run / "agent.json", network={"kind": "shared", "activation": "tanh", "squash": False}
-            ),
+            lambda run: edit(run / "agent.json", network={"kind": "shared", "activation": "tanh", "squash": False}),
             "another network",
         ),
         (lambda run: edit(run / "agent.json", record={}), "lacks"),

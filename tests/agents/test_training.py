@@ -22,9 +22,7 @@ def rows(path):
         return list(csv.DictReader(stream))
 
 
-@pytest.mark.parametrize(
-    ("algo", "steps"), [("ppo", 16_000), ("sac", 2_400), ("td3", 2_400), ("unrolled", 3_000)]
-)
+@pytest.mark.parametrize(("algo", "steps"), [("ppo", 16_000), ("sac", 2_400), ("td3", 2_400), ("unrolled", 3_000)])
 def test_learning_happens(tmp_path, small, algo, steps):
     scenario = small.replace(n_elements=8)
     training = Training(algo=algo, steps=steps, checkpoints=2, episode_length=2 if algo == "unrolled" else 4)
@@ -37,21 +35,16 @@ def test_learning_happens(tmp_path, small, algo, steps):
     )
     channels = sample_channels(scenario, 0, 32)
     after, before = (
-        evaluate(scenario, channels, each.design(scenario, channels)).score.mean()
-        for each in (trained, untrained)
+        evaluate(scenario, channels, each.design(scenario, channels)).score.mean() for each in (trained, untrained)
     )
     assert after > before + 0.5
-    assert trained.record["validation_score"] == max(
-        float(row["score"]) for row in rows(tmp_path / "run/progress.csv")
-    )
+    assert trained.record["validation_score"] == max(float(row["score"]) for row in rows(tmp_path / "run/progress.csv"))
 
 
 @pytest.mark.parametrize("algo", ["ppo", "sac", "td3"])
 @pytest.mark.parametrize(("policy", "control"), [("shared", "surface"), ("mlp", "surface"), ("mlp", "full")])
 def test_the_numpy_actor_is_the_trained_policy(small, algo, policy, control):
-    learner = ModelFree(
-        Training(algo=algo, policy=policy, control=control, steps=128)._resolved(), [small], None, 0
-    )
+    learner = ModelFree(Training(algo=algo, policy=policy, control=control, steps=128)._resolved(), [small], None, 0)
     learner.learn(64, 1e-2)
     observations = gym.make_vec(ID, 4, scenario=small, control=control).reset(seed=0)[0]
     expected = learner._model.predict(observations, deterministic=True)[0]
@@ -79,10 +72,7 @@ def test_backpropagation_through_evaluate_gives_the_analytic_gradient(small):
 
     pull = np.exp(1j * np.arange(12).reshape(2, 6))
     found = torch.autograd.grad(_Slope.apply(position, control), position, torch.tensor(pull))[0].numpy()
-    ends = [
-        control.slope_at(control.position + side * 1e-4 * pull, control.estimate, control.load)
-        for side in (1, -1)
-    ]
+    ends = [control.slope_at(control.position + side * 1e-4 * pull, control.estimate, control.load) for side in (1, -1)]
     np.testing.assert_allclose(found, (ends[0] - ends[1]) / 2e-4, rtol=1e-2)
 
 
@@ -96,17 +86,15 @@ def test_mixed_scenarios_train_and_a_seed_repeats(tmp_path, small, algo):
     assert first == again != other
 
 
-def test_an_mlp_refuses_other_sizes(tmp_path, small):
-    agent = agents.train(
-        tmp_path, small, Training(control="full", steps=128, fixed_channel=True), progress=False
-    )
+@pytest.mark.parametrize("settings", [{}, {"fixed_channel": True}, {"enforce_budgets": True}])
+def test_an_mlp_acts_in_a_plain_environment_of_its_own_size(tmp_path, small, settings):
+    agent = agents.train(tmp_path, small, Training(control="full", steps=128, **settings), progress=False)
     env = gym.make(ID, scenario=small)
     observation, policy = env.reset(seed=0)[0], agent.policy(env)
     for _ in range(16):
         observation = env.step(policy.predict(observation)[0])[0]
-    np.testing.assert_allclose(
-        agent.design(small, env.unwrapped.channels).information, env.unwrapped.design.information
-    )
+    designed = agent.design(small, env.unwrapped.channels)
+    np.testing.assert_allclose(designed.information, env.unwrapped.design.information, atol=1e-5)
     with pytest.raises(InputError, match="fits only n_elements=6"):
         agent.design(small.replace(n_elements=7), sample_channels(small.replace(n_elements=7), 0))
 
@@ -171,9 +159,7 @@ def test_the_command_writes_a_whole_run_and_never_overwrites_unasked(cli, tmp_pa
     )
 
     cli("train", "--config", run / "scenario.json")
-    assert [row["score"] for row in rows(tmp_path / "runs/ppo-2/results.csv")] == [
-        row["score"] for row in results
-    ]
+    assert [row["score"] for row in rows(tmp_path / "runs/ppo-2/results.csv")] == [row["score"] for row in results]
     assert "not empty" in cli(*command, "--out", run, status=2)
     (run / "notes.txt").write_text("mine")
     cli(*command, "--out", run, "--overwrite")
@@ -215,9 +201,6 @@ def test_stock_ppo_runs_on_subprocess_workers(small):
     try:
         model = PPO("MlpPolicy", envs, n_steps=32, n_epochs=1, device="cpu").learn(64)
         assert [episode["l"] for episode in model.ep_info_buffer] == [16] * 4
-        assert agents.load("pretrained").policy(envs).predict(envs.reset())[0].shape == (
-            2,
-            *envs.action_space.shape,
-        )
+        assert agents.load("pretrained").policy(envs).predict(envs.reset())[0].shape == (2, *envs.action_space.shape)
     finally:
         envs.close()

@@ -67,24 +67,16 @@ def test_the_quadratics_are_the_papers_objectives(state, any_design, seed):
     moved = design._with(information=other.information, artificial_noise=other.artificial_noise)
     problem = precoder_problem(scenario.watts, links, design, aux, True)
     value, *used = problem.values(stacked(moved, True) - stacked(design, True)) - np.append(0, problem.slack)
-    assert value * aux.scale == pytest.approx(
-        weighted_errors(scenario, channels, design, moved) - base, rel=1e-6
-    )
+    assert value * aux.scale == pytest.approx(weighted_errors(scenario, channels, design, moved) - base, rel=1e-6)
     m, watts = evaluate(scenario, channels, moved), scenario.watts
-    expected = [
-        m.alice_power_w / watts.alice - 1,
-        m.irs_power_w / watts.irs - 1,
-        1 - m.harvester_input_w / watts.need,
-    ]
+    expected = [m.alice_power_w / watts.alice - 1, m.irs_power_w / watts.irs - 1, 1 - m.harvester_input_w / watts.need]
     np.testing.assert_allclose(used, expected, rtol=1e-8)
 
     block = ReflectionBlock(watts, channels)
     problem = block.active_problem(design, *block.objective(design, aux))
     value = problem.values((other.reflection - design.reflection)[None, :, None])[0]
     moved = design._with(reflection=other.reflection)
-    assert value * aux.scale == pytest.approx(
-        weighted_errors(scenario, channels, design, moved) - base, rel=1e-6
-    )
+    assert value * aux.scale == pytest.approx(weighted_errors(scenario, channels, design, moved) - base, rel=1e-6)
 
 
 def with_binding(problem, binding):
@@ -136,16 +128,13 @@ def test_a_relaxation_that_is_not_tight_still_gives_a_feasible_gain(backend, mon
     monkeypatch.setattr("baselines._qcqp.fold_excess", lambda problem, move, excess: move)
     curvatures = np.array([1, 0.1, -1], complex).reshape(3, 1, 1, 1)  # minimise |x|^2 with |x|^2 >= 1, from 2
     problem = Qcqp(curvatures, 2 * curvatures, np.array([0.6, 3.0]), np.array([1]))
-    assert 2 + best_move(problem, backend()).item() == pytest.approx(
-        1.25, abs=1e-4
-    )  # where the tangent is met
+    assert 2 + best_move(problem, backend()).item() == pytest.approx(1.25, abs=1e-4)  # where the tangent is met
 
 
 def test_both_back_ends_give_the_same_iterates(state):
     scenario, channels, *_ = state
     dual, outside = (
-        baselines.solve("bcd", scenario, channels, max_iterations=4, backend=name)
-        for name in ("dual", "cvxpy")
+        baselines.solve("bcd", scenario, channels, max_iterations=4, backend=name) for name in ("dual", "cvxpy")
     )
     assert outside.status == "max_iterations"
     np.testing.assert_allclose(outside.history, dual.history, rtol=1e-3)
@@ -169,9 +158,7 @@ def test_a_failing_outside_solver_is_reported(state, monkeypatch):
     assert solution.metrics.secrecy_rate > solution.history[0]
 
 
-@pytest.mark.parametrize(
-    "fields", [{}, {"irs": "passive"}, {"irs": "none"}, {"n_eve": 4}, {"receive_gain_db": 4}]
-)
+@pytest.mark.parametrize("fields", [{}, {"irs": "passive"}, {"irs": "none"}, {"n_eve": 4}, {"receive_gain_db": 4}])
 def test_every_iterate_is_feasible_and_none_is_worse(small, fields):
     scenario = small.replace(**fields)
     channels = sample_channels(scenario, 0)
@@ -190,12 +177,6 @@ def test_the_zf_allocation_solves_p17(bounds):
     rows = np.array([np.ones(4), [2, 0.5, 1, 0.3], [-0.2, -0.6, -1, -0.7]])
     limits = {"type": "ineq", "fun": lambda z: bounds - rows @ z}
     best = minimize(
-        lambda z: -np.log1p(gains * z).sum(),
-        np.full(4, 0.1),
-        bounds=[(0, 1)] * 4,
-        constraints=limits,
-        tol=1e-12,
+        lambda z: -np.log1p(gains * z).sum(), np.full(4, 0.1), bounds=[(0, 1)] * 4, constraints=limits, tol=1e-12
     )
-    np.testing.assert_allclose(
-        allocate(gains[None], rows[None], np.array([bounds], float))[0][0], best.x, atol=1e-4
-    )
+    np.testing.assert_allclose(allocate(gains[None], rows[None], np.array([bounds], float))[0][0], best.x, atol=1e-4)

@@ -19,8 +19,7 @@ def begun(scenario, copies=2000):
 
 
 @pytest.mark.parametrize(
-    ("preset", "shift_db"),
-    [("paper", [0] * 5), ("energy-limited", [-8.06] * 5), ("high-gain", [12, 0, 12, 12, 12])],
+    ("preset", "shift_db"), [("paper", [0] * 5), ("energy-limited", [-8.06] * 5), ("high-gain", [12, 0, 12, 12, 12])]
 )
 def test_mean_gains_follow_the_link_budget(preset, shift_db):
     channels = sample_channels(Scenario.preset(preset).replace(n_elements=4), 0, 3000)
@@ -28,9 +27,7 @@ def test_mean_gains_follow_the_link_budget(preset, shift_db):
     np.testing.assert_allclose(found, np.add([-53.89, -42.82, -36.20, -50.79, -38.74], shift_db), atol=0.1)
 
 
-@pytest.mark.parametrize(
-    ("profile", "spread_ns"), [("epa", 43.13), ("eva", 356.65), ("etu", 990.94), ("flat", 0)]
-)
+@pytest.mark.parametrize(("profile", "spread_ns"), [("epa", 43.13), ("eva", 356.65), ("etu", 990.94), ("flat", 0)])
 def test_frequency_correlation_is_the_transform_of_the_profile(profile, spread_ns):
     delays, powers = np.array(PROFILES[profile][0]), 10 ** (np.array(PROFILES[profile][1]) / 10)
     powers /= powers.sum()
@@ -42,9 +39,7 @@ def test_frequency_correlation_is_the_transform_of_the_profile(profile, spread_n
 
 def test_a_seed_gives_the_same_fading_whatever_the_budgets():
     base = sample_channels(Scenario(), 3)
-    other = sample_channels(
-        Scenario(irs="none", alice_power_dbm=10, exponent_alice_bob=4.2, csi_error_bob=0.1), 3
-    )
+    other = sample_channels(Scenario(irs="none", alice_power_dbm=10, exponent_alice_bob=4.2, csi_error_bob=0.1), 3)
     np.testing.assert_array_equal(other.irs_eve, base.irs_eve)
     np.testing.assert_allclose(other.alice_bob, base.alice_bob / np.sqrt(10), rtol=1e-12)
 
@@ -59,9 +54,7 @@ def test_the_estimate_has_the_stated_error_orthogonal_to_it(small):
     process, _ = begun(small.replace(csi_error_bob=0.1, csi_error_eve=0.4))
     for link in LINKS:
         truth, estimate = getattr(process.truth, link), getattr(process.estimate, link)
-        assert power(truth - estimate) / power(truth) == pytest.approx(
-            0.4 if "eve" in link else 0.1, rel=0.05
-        )
+        assert power(truth - estimate) / power(truth) == pytest.approx(0.4 if "eve" in link else 0.1, rel=0.05)
         assert abs(np.mean((truth - estimate) * estimate.conj())) < 0.01 * power(truth)
 
 
@@ -77,9 +70,7 @@ def test_ageing_has_the_jakes_correlation_and_keeps_the_power(small):
     first, rho = process.truth.irs_bob, j0(2 * np.pi * 30 * 750e6 / 299_792_458 * 2e-3)
     for lag in (1, 2):
         assert process.advance(rngs)
-        assert np.mean(process.truth.irs_bob * first.conj()) / power(first) == pytest.approx(
-            rho**lag, abs=0.02
-        )
+        assert np.mean(process.truth.irs_bob * first.conj()) / power(first) == pytest.approx(rho**lag, abs=0.02)
         assert power(process.truth.irs_bob) == pytest.approx(power(first), rel=0.03)
     assert not begun(small, 1)[0].advance(rngs)
 
@@ -89,9 +80,7 @@ def test_the_line_of_sight_has_the_rician_share_and_the_array_phase(small):
     mean = link.mean((0, 1))
     assert power(link) == pytest.approx(10**-4.282, rel=0.02)
     assert power(mean) / power(link) == pytest.approx(0.75, abs=0.01)
-    cosine, sine = np.array([8, 4]) / np.hypot(
-        8, 4
-    )  # half-wavelength arrays: the surface along x, Alice along y
+    cosine, sine = np.array([8, 4]) / np.hypot(8, 4)  # half-wavelength arrays: the surface along x, Alice along y
     np.testing.assert_allclose(mean[1:] / mean[:-1], np.exp(-1j * np.pi * cosine), atol=0.05)
     np.testing.assert_allclose(mean[:, 1:] / mean[:, :-1], np.exp(1j * np.pi * sine), atol=0.05)
 
@@ -100,9 +89,7 @@ def test_each_eavesdropper_has_her_own_path_loss(small):
     link = sample_channels(small.replace(n_eve=4, eve_positions_m=[(8, 0), (16, 0)]), 0, 2000).alice_eve
     assert power(link[:, :, :2]) / power(link[:, :, 2:]) == pytest.approx(2**3.2, rel=0.05)
     twins = small.replace(n_eve=2, eve_positions_m=[(8, 0), (8, 0)])
-    np.testing.assert_array_equal(
-        sample_channels(twins, 0).irs_eve, sample_channels(small.replace(n_eve=2), 0).irs_eve
-    )
+    np.testing.assert_array_equal(sample_channels(twins, 0).irs_eve, sample_channels(small.replace(n_eve=2), 0).irs_eve)
 
 
 def test_positions_are_uniform_in_their_disc_and_set_the_gain(small):

@@ -10,13 +10,7 @@ from gymnasium.utils.env_checker import check_env
 from irs_env import InputError, evaluate, sample_channels
 
 ID = "ActiveIRS-SWIPT-v0"
-KINDS = [
-    ("full", "active"),
-    ("full", "passive"),
-    ("full", "none"),
-    ("surface", "active"),
-    ("surface", "passive"),
-]
+KINDS = [("full", "active"), ("full", "passive"), ("full", "none"), ("surface", "active"), ("surface", "passive")]
 IMPERFECT = {
     "csi_error_bob": 0.01, "csi_error_eve": 0.05, "margin_db": 0.5, "speed_mps": 10, "phase_bits": 3,
     "max_gain_db": 12, "rician_irs_bob": 2, "bob_region_m": 1, "n_eve": 3, "eve_positions_m": [(8, 0), (7, 1)],
@@ -70,7 +64,8 @@ def test_a_seed_and_actions_keep_their_rewards():
 def test_decode_undoes_encode(small, any_design, irs):
     env = started(small, irs=irs)[0].unwrapped
     design = any_design(env.scenario)
-    assert (action := env.encode(design)) in env.action_space
+    action = env.encode(design)
+    assert action in env.action_space
     for name, value in vars(env.decode(action)).items():
         np.testing.assert_allclose(value, getattr(design, name), rtol=1e-4, atol=0, err_msg=name)
     with pytest.raises(InputError, match="times a power budget"):
@@ -92,9 +87,7 @@ def test_the_full_observation_has_its_layout():
     observation, _, _, _, info = env.step(action)
     assert action.shape == (660,)
     np.testing.assert_allclose(
-        observation[:192].view(np.complex64),
-        env.unwrapped.channels.alice_bob.ravel() / 10 ** (-53.89 / 20),
-        rtol=1e-3,
+        observation[:192].view(np.complex64), env.unwrapped.channels.alice_bob.ravel() / 10 ** (-53.89 / 20), rtol=1e-3
     )
     np.testing.assert_array_equal(observation[8064:-5], action)
     violations = [info[f"{name}_violation"] for name in ("alice", "irs", "harvest")]
@@ -131,9 +124,7 @@ def test_episodes_come_from_the_given_channels(small):
 
 @pytest.mark.parametrize(("control", "fed_back"), [("full", slice(-5, -1)), ("surface", slice(0))])
 def test_the_truth_reaches_an_agent_only_as_feedback(small, control, fed_back):
-    (env, _), (other, _) = (
-        started(small, control=control, csi_error_bob=0.1, csi_error_eve=0.1) for _ in range(2)
-    )
+    (env, _), (other, _) = (started(small, control=control, csi_error_bob=0.1, csi_error_eve=0.1) for _ in range(2))
     other.unwrapped._episodes.process.truth = sample_channels(small, 9, 1)
     for _ in range(3):
         action = env.action_space.sample()
@@ -147,9 +138,7 @@ def test_the_first_observation_holds_the_estimate(small):
     env, observation = started(small, csi_error_bob=0.2)
     ratio = observation[:48].view(np.complex64) / env.unwrapped.estimate.alice_bob.ravel()
     np.testing.assert_allclose(ratio, ratio[0], rtol=1e-5)
-    assert not np.allclose(
-        env.unwrapped.estimate.alice_bob, env.unwrapped.channels.alice_bob, rtol=0.01, atol=0
-    )
+    assert not np.allclose(env.unwrapped.estimate.alice_bob, env.unwrapped.channels.alice_bob, rtol=0.01, atol=0)
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
@@ -176,9 +165,7 @@ def test_the_batched_environment_truncates_at_a_time_limit(small):
 
 def test_a_spec_survives_json(small):
     env, observation = started(small.replace(**IMPERFECT), control="surface")
-    np.testing.assert_array_equal(
-        gym.make(EnvSpec.from_json(env.spec.to_json())).reset(seed=0)[0], observation
-    )
+    np.testing.assert_array_equal(gym.make(EnvSpec.from_json(env.spec.to_json())).reset(seed=0)[0], observation)
 
 
 @pytest.mark.parametrize("size", [{"n_elements": 4096}, {"n_subcarriers": 1024}])

@@ -2,16 +2,7 @@ import numpy as np
 import pytest
 from textbook import loop
 
-from irs_env import (
-    Channels,
-    Design,
-    InputError,
-    Scenario,
-    evaluate,
-    harvested_power,
-    required_input,
-    sample_channels,
-)
+from irs_env import Channels, Design, InputError, Scenario, evaluate, harvested_power, required_input, sample_channels
 
 SIZES = [{}, {"n_alice": 1, "n_bob": 3, "n_eve": 2}, {"n_subcarriers": 1, "n_elements": 1, "n_bob": 1}]
 
@@ -28,7 +19,8 @@ def test_matches_a_plain_loop(small, any_design, irs, sizes):
 
 
 def test_matches_a_time_domain_ofdm_simulation(any_design):
-    points, used, prefix, symbols = 8, 4, 4, 30_000
+    """The surface's noise has no cyclic prefix, so the model is exact only as taps / points goes to 0."""
+    points, used, prefix, symbols = 40, 4, 4, 30_000
     scenario = Scenario(
         n_subcarriers=used, n_alice=2, n_eve=1, n_elements=3, irs_noise_on_all_subcarriers=True,
         irs_noise_dbm=5, antenna_noise_dbm=10, processing_noise_dbm=12, eve_noise_dbm=15,
@@ -43,9 +35,7 @@ def test_matches_a_time_domain_ofdm_simulation(any_design):
         return np.concatenate([samples[:, -prefix:], samples], axis=1).reshape(-1, spectrum.shape[-1])
 
     def to_frequency(stream):
-        return np.fft.fft(stream.reshape(symbols, prefix + points, -1)[:, prefix:], axis=1, norm="ortho")[
-            :, :used
-        ]
+        return np.fft.fft(stream.reshape(symbols, prefix + points, -1)[:, prefix:], axis=1, norm="ortho")[:, :used]
 
     def convolve(taps, stream):
         return sum(np.roll(stream, delay, axis=0) @ tap.T for delay, tap in enumerate(taps))
@@ -128,9 +118,7 @@ def test_a_split_of_zero_is_legal(small, any_design):
 )
 def test_feasible_covers_every_constraint(small, any_design, fields, reflection, split, feasible):
     scenario = small.replace(**{"harvest_target_dbm": None} | fields)
-    design = any_design(small)._with(
-        reflection=np.full(6, reflection, complex), split=np.full(2, float(split))
-    )
+    design = any_design(small)._with(reflection=np.full(6, reflection, complex), split=np.full(2, float(split)))
     assert evaluate(scenario, sample_channels(scenario, 0), design).feasible == feasible
 
 

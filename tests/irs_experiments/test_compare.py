@@ -24,9 +24,7 @@ def rows(path):
         return list(csv.DictReader(stream))
 
 
-@pytest.mark.parametrize(
-    "fields", [{}, {"csi_error_eve": 0.01, "csi_error_bob": 1e-3, "margin_db": 1, "speed_mps": 3}]
-)
+@pytest.mark.parametrize("fields", [{}, {"csi_error_eve": 0.01, "csi_error_bob": 1e-3, "margin_db": 1, "speed_mps": 3}])
 def test_every_kind_of_method_meets_the_same_draws(small, fields):
     scenario, agent = small.replace(**fields), agents.load("pretrained")
     policy = agent.policy(gym.make(ID, scenario=scenario, control="surface"))
@@ -57,9 +55,7 @@ def test_methods_see_the_estimate_and_the_truth_scores_them(small):
 
 def test_a_margin_buys_feasibility_and_solving_again_buys_rate(small):
     noisy, moving = small.replace(csi_error_bob=0.01), small.replace(speed_mps=10)
-    bare, padded = (
-        compare(["direct"], noisy.replace(margin_db=db), draws=8).summary["direct"] for db in (0, 1)
-    )
+    bare, padded = (compare(["direct"], noisy.replace(margin_db=db), draws=8).summary["direct"] for db in (0, 1))
     assert bare.feasible < 0.7 < padded.feasible
     stale, fresh = (compare(["zf"], moving, draws=4, resolve_every=k).summary["zf"].score for k in (None, 5))
     assert stale < 0.7 * fresh
@@ -84,9 +80,7 @@ def test_intervals_match_normal_theory_and_ratios_are_paired():
     ]
     reference, other = summarise(results)
     assert reference.score_high - reference.score_low == pytest.approx(2 * 1.96 * values.std() / 20, rel=0.1)
-    assert [other.ratio, other.ratio_low, other.ratio_high, other.milliseconds] == pytest.approx(
-        [1.1, 1.1, 1.1, 2]
-    )
+    assert [other.ratio, other.ratio_low, other.ratio_high, other.milliseconds] == pytest.approx([1.1, 1.1, 1.1, 2])
 
 
 def test_labels_stay_text(tmp_path, small):
@@ -101,17 +95,7 @@ def test_labels_stay_text(tmp_path, small):
 
 def test_a_runs_scenario_file_repeats_it_and_flags_override_it(cli, tmp_path, small, small_flags):
     table = cli(
-        "compare",
-        *small_flags,
-        "--methods",
-        "zf",
-        "bcd=bcd:max_iterations=3",
-        "--draws",
-        2,
-        "--seed",
-        5,
-        "--out",
-        "a",
+        "compare", *small_flags, "--methods", "zf", "bcd=bcd:max_iterations=3", "--draws", 2, "--seed", 5, "--out", "a"
     )
     assert "ratio to bcd" in table
     assert load_scenario(tmp_path / "a/scenario.json") == small
@@ -119,19 +103,8 @@ def test_a_runs_scenario_file_repeats_it_and_flags_override_it(cli, tmp_path, sm
     assert [row["score"] for row in rows(tmp_path / "b/results.csv")] == [
         row["score"] for row in rows(tmp_path / "a/results.csv")
     ]
-    cli(
-        "compare",
-        "--config=a/scenario.json",
-        "--irs",
-        "passive",
-        "--harvest-target-dbm",
-        "None",
-        "--out",
-        "c",
-    )
-    assert load_scenario(tmp_path / "c/scenario.json") == small.replace(
-        irs="passive", harvest_target_dbm=None
-    )
+    cli("compare", "--config=a/scenario.json", "--irs", "passive", "--harvest-target-dbm", "None", "--out", "c")
+    assert load_scenario(tmp_path / "c/scenario.json") == small.replace(irs="passive", harvest_target_dbm=None)
     assert json.loads((tmp_path / "c/comparison.json").read_text())["versions"]["numpy"] == np.__version__
 
 
@@ -142,20 +115,14 @@ def test_solve_saves_the_design_that_it_prints(cli, tmp_path, small, small_flags
     design = Design(
         saved["information"], saved["artificial_noise"], saved["reflection"].ravel(), saved["split"].ravel()
     )
-    assert (
-        f"{evaluate(small, load_channels(tmp_path / name), design).secrecy_rate:.2f} bit/s/Hz, feasible"
-        in printed
-    )
+    assert f"{evaluate(small, load_channels(tmp_path / name), design).secrecy_rate:.2f} bit/s/Hz, feasible" in printed
     assert (tmp_path / "d.png").exists()
     assert "exists" in cli("solve", "--out", name, status=2)
 
 
 def test_commands_read_channel_files(cli, tmp_path, small):
     channels = sample_channels(small, 0, 3)
-    np.savez(
-        tmp_path / "c.npz",
-        **{name.upper(): link.transpose(2, 3, 1, 0) for name, link in vars(channels).items()},
-    )
+    np.savez(tmp_path / "c.npz", **{name.upper(): link.transpose(2, 3, 1, 0) for name, link in vars(channels).items()})
     flags = [
         "--channels",
         "c.npz",
@@ -176,9 +143,7 @@ def test_commands_read_channel_files(cli, tmp_path, small):
     assert "leave n_elements out" in cli("compare", "--channels", "c.mat", "--n-elements", 40, status=2)
 
 
-@pytest.mark.parametrize(
-    ("method", "control"), [("zf", "full"), ("pretrained", "surface"), ("gradient", "surface")]
-)
+@pytest.mark.parametrize(("method", "control"), [("zf", "full"), ("pretrained", "surface"), ("gradient", "surface")])
 def test_demonstrations_replay(cli, tmp_path, small_flags, method, control):
     cli(
         "demonstrations",
@@ -198,9 +163,7 @@ def test_demonstrations_replay(cli, tmp_path, small_flags, method, control):
     env = gym.make(ID, **json.loads(str(saved["environment"])))
     for episode, seed in enumerate(saved["seeds"]):
         np.testing.assert_array_equal(env.reset(seed=int(seed))[0], saved["observations"][episode, 0])
-        assert [env.step(action)[1] for action in saved["actions"][episode]] == list(
-            saved["rewards"][episode]
-        )
+        assert [env.step(action)[1] for action in saved["actions"][episode]] == list(saved["rewards"][episode])
 
 
 @pytest.mark.parametrize(

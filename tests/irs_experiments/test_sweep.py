@@ -16,9 +16,7 @@ POWERS = {"alice_power_dbm": [30, 34]}
 
 
 def scores(result):
-    return {
-        (point, row.method, row.channel): row.score for point, rows in result.results.items() for row in rows
-    }
+    return {(point, row.method, row.channel): row.score for point, rows in result.results.items() for row in rows}
 
 
 def journal_lines(folder):
@@ -65,9 +63,7 @@ def test_a_folder_is_extended_and_replotted_without_solving_twice(tmp_path, smal
     sweep(POWERS, [counted], tmp_path, small, draws=2, workers=1)
     sweep({"alice_power_dbm": [34.0, 30.0]}, [counted], tmp_path, small, draws=2, workers=1)
     assert counted.calls == 4
-    result = sweep(
-        {"alice_power_dbm": [30, 34, 38]}, [counted, "random"], tmp_path, small, draws=3, workers=1
-    )
+    result = sweep({"alice_power_dbm": [30, 34, 38]}, [counted, "random"], tmp_path, small, draws=3, workers=1)
     assert (counted.calls, len(scores(result))) == (9, 18)
     (tmp_path / "figure.png").unlink()
     assert scores(replot(tmp_path)) == scores(result)
@@ -90,18 +86,7 @@ def test_a_failure_is_recorded_and_the_rest_goes_on(tmp_path, small):
 def test_a_kill_loses_only_the_work_in_flight(cli, launch, tmp_path, small, small_flags):
     folder, command = (
         tmp_path / "s",
-        [
-            "sweep",
-            *small_flags,
-            "--vary",
-            "alice_power_dbm=30,34",
-            "--methods",
-            "zf",
-            "--out",
-            "s",
-            "--workers",
-            1,
-        ],
+        ["sweep", *small_flags, "--vary", "alice_power_dbm=30,34", "--methods", "zf", "--out", "s", "--workers", 1],
     )
     process = launch(*command, "--draws", 20_000, until=lambda: len(journal_lines(folder)) >= 4)
     assert "Another process" in cli(*command, status=2)
@@ -113,9 +98,7 @@ def test_a_kill_loses_only_the_work_in_flight(cli, launch, tmp_path, small, smal
     cli(*command, "--draws", draws)
     assert journal_lines(folder)[: len(kept)] == kept
     assert len(journal_lines(folder)) == 2 * draws + 1
-    assert scores(replot(folder)) == scores(
-        sweep(POWERS, ["zf"], tmp_path / "whole", small, draws=draws, workers=1)
-    )
+    assert scores(replot(folder)) == scores(sweep(POWERS, ["zf"], tmp_path / "whole", small, draws=draws, workers=1))
 
 
 def test_a_dask_cluster_gives_the_same_results_with_a_worker_killed(tmp_path, small):
@@ -132,17 +115,12 @@ def test_a_dask_cluster_gives_the_same_results_with_a_worker_killed(tmp_path, sm
         os.kill(pid, signal.SIGKILL)
         done_at_kill.append(len(journal_lines(tmp_path / "dask")))
 
-    done_at_kill, quiet = (
-        [],
-        {"dashboard_address": None, "silence_logs": 50, "local_directory": str(tmp_path)},
-    )
+    done_at_kill, quiet = ([], {"dashboard_address": None, "silence_logs": 50, "local_directory": str(tmp_path)})
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet) as cluster:
         with Client(cluster) as client:
             killer = threading.Thread(target=kill_part_way, args=[min(client.run(os.getpid).values())])
         killer.start()
-        remote = sweep(
-            POWERS, {"zf": slow_zf}, tmp_path / "dask", small, draws=12, scheduler=cluster.scheduler_address
-        )
+        remote = sweep(POWERS, {"zf": slow_zf}, tmp_path / "dask", small, draws=12, scheduler=cluster.scheduler_address)
         killer.join()
     assert 4 <= done_at_kill[0] < 24
     assert scores(remote) == scores(sweep(POWERS, ["zf"], tmp_path / "local", small, draws=12, workers=1))
