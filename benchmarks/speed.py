@@ -25,12 +25,6 @@ ID, DRAWS, BATCH = "ActiveIRS-SWIPT-v0", 8, 256
 Work = Callable[[], Any]
 
 
-def seconds(work: Work, repeat: int = 7) -> float:
-    """The fastest of several runs, after one that warms caches."""
-    work()
-    return min(timeit.repeat(work, number=1, repeat=repeat))
-
-
 def episodes(count: int, env: Any) -> Work:
     """Whole episodes of 16 steps, each with its reset."""
     env.reset(seed=0)
@@ -46,49 +40,75 @@ def episodes(count: int, env: Any) -> Work:
     return play
 
 
-def solver_seconds(method: str, draws: int = DRAWS, **options: Any) -> tuple[float, float]:
-    """The mean time per draw, and per iteration."""
+def in_loops(work: Callable[[int], float], rounds: int) -> float:
+    """The median of ``work(round)``, in seconds, over the time of the loops run just before and after it.
+
+    A shared machine changes speed from second to second, so each ratio is taken between neighbours in time.
+    """
+    scenario = Scenario()
+    channels = sample_channels(scenario, 0)
+    unit = partial(loop, scenario, channels, baselines.solve("zf", scenario, channels).design)
+    ratios = []
+    for index in range(rounds):
+        before, spent, after = timed(unit, 20), work(index), timed(unit, 20)
+        ratios.append(2 * spent / (before + after))
+    return statistics.median(ratios)
+
+
+def timed(work: Work, calls: int = 1) -> float:
+    return timeit.timeit(work, number=calls) / calls
+
+
+def loops_each(work: Work, count: int, rounds: int = 15) -> float:
+    work()
+    return in_loops(lambda _: timed(work) / count, rounds)
+
+
+def solver_loops(method: str, draws: int = DRAWS, **options: Any) -> tuple[float, float]:
+    """The mean per draw, and per iteration."""
     scenario = Scenario(n_elements=options.pop("n_elements", 40))
-    channels = sample_channels(scenario, 0, draws)
-    runs = [[baselines.solve(method, scenario, draw, **options) for _ in range(2)] for draw in channels]
-    best = [min(solution.seconds for solution in pair) for pair in runs]
-    return statistics.fmean(best), sum(best) / max(sum(len(pair[0].history) - 1 for pair in runs), 1)
+    solves = [
+        partial(baselines.solve, method, scenario, draw, **options) for draw in sample_channels(scenario, 0, draws)
+    ]
+    iterations = sum(len(solve().history) - 1 for solve in solves)
+    spent = sum(in_loops(lambda _, solve=solve: solve().seconds, 3) for solve in solves)
+    return spent / draws, spent / max(iterations, 1)
 
 
 def speeds() -> dict[str, str]:
     scenario, agent = Scenario(), agents.load("pretrained")
     batch = sample_channels(scenario, 0, BATCH)
-    unit = seconds(partial(loop, scenario, batch[0], agent.design(scenario, batch[0])), 500)
+    unit = timed(partial(loop, scenario, batch[0], agent.design(scenario, batch[0])), 500)
     steps = {
-        "One step, full control": seconds(episodes(20, gym.make(ID))) / 320,
-        "One step, surface control": seconds(episodes(5, gym.make(ID, control="surface"))) / 80,
+        "One step, full control": loops_each(episodes(20, gym.make(ID)), 320),
+        "One step, surface control": loops_each(episodes(5, gym.make(ID, control="surface")), 80),
     }
     for control in ("full", "surface"):
         work = episodes(1, gym.make_vec(ID, BATCH, control=control))
-        steps[f"One of {BATCH} batched, {control} control"] = seconds(work, 4) / (16 * BATCH)
-    bcd, iteration = solver_seconds("bcd")
+        steps[f"One of {BATCH} batched, {control} control"] = loops_each(work, 16 * BATCH, 7)
+    bcd, iteration = solver_loops("bcd")
     solves = {
-        "`zf`": solver_seconds("zf")[0],
+        "`zf`": solver_loops("zf")[0],
         "One BCD iteration": iteration,
-        "One BCD iteration, cvxpy": solver_seconds("bcd", 2, backend="cvxpy", max_iterations=3)[1],
+        "One BCD iteration, cvxpy": solver_loops("bcd", 1, backend="cvxpy", max_iterations=3)[1],
         "`bcd`": bcd,
-        "`direct`": solver_seconds("direct")[0],
+        "`direct`": solver_loops("direct")[0],
     }
     designs = {
-        "`pretrained`, one draw": seconds(partial(agent.design, scenario, batch[0]), 30),
-        f"`pretrained`, per draw of {BATCH}": seconds(partial(agent.design, scenario, batch), 3) / BATCH,
+        "`pretrained`, one draw": loops_each(partial(agent.design, scenario, batch[0]), 1),
+        f"`pretrained`, per draw of {BATCH}": loops_each(partial(agent.design, scenario, batch), BATCH, 5),
     }
     return (
         {"One loop": f"{1e6 * unit:,.0f} µs"}
-        | {name: f"{unit / each:.1f} times faster than a loop" for name, each in steps.items()}
-        | {name: f"{each / unit:.1f} loops" for name, each in solves.items()}
+        | {name: f"{1 / each:.1f} times faster than a loop" for name, each in steps.items()}
+        | {name: f"{each:.1f} loops" for name, each in solves.items()}
         | {name: f"{bcd / each:.0f} times faster than `bcd`" for name, each in designs.items()}
     )
 
 
 def cost(make: Callable[[Scenario], Work], scenario: Scenario) -> tuple[float, int]:
-    """Seconds, and the peak of bytes allocated in setting up and running once."""
-    elapsed = seconds(make(scenario), 15)
+    """Loops, and the peak of bytes allocated in setting up and running once."""
+    elapsed = loops_each(make(scenario), 1, 9)
     tracemalloc.start()
     make(scenario)()
     peak = tracemalloc.get_traced_memory()[1]
@@ -118,7 +138,7 @@ def growth() -> dict[str, str]:
         for size, larger in (("M", Scenario(n_elements=400)), ("N", Scenario(n_subcarriers=120))):
             elapsed, peak = cost(make, larger)
             rows[f"{name}, at 10 {size}"] = f"time x {elapsed / base[0]:.1f}, memory x {peak / base[1]:.1f}"
-    small, large = (solver_seconds("bcd", 2, max_iterations=8, n_elements=count)[1] for count in (40, 400))
+    small, large = (solver_loops("bcd", 2, max_iterations=8, n_elements=count)[1] for count in (40, 400))
     return rows | {"A BCD iteration, at 10 M": f"time x {large / small:.0f}"}
 
 

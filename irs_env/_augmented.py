@@ -6,7 +6,7 @@ A point is a ``Design`` whose information is V, before the soft null, and whose 
 import numpy as np
 
 from irs_env._closed_form import TINY
-from irs_env._fast import kernels, packed
+from irs_env._fast import kernels, laid_out, packed
 from irs_env._gradient import Gradient, lagrangian_gradient, precisions, soft_null, split_slope
 from irs_env._model import Links, decoder_view, gram, links_of, measure, received_power, squared
 from irs_env._records import Array, Channels, Design
@@ -55,6 +55,6 @@ def augmented(
     if not (fast := kernels()):
         return augmented_plainly(watts, channels, point, multiplier, weight)
     value, pressure, *slopes = fast.augmented(
-        np.array(watts), packed(channels), packed(point), float(multiplier), float(weight)
+        np.array(watts), laid_out(channels), packed(point), float(multiplier), float(weight)
     )
     return value, pressure, Gradient(*slopes)

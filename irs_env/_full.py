@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from irs_env._checks import InputError
-from irs_env._fast import kernels, packed
+from irs_env._fast import kernels, laid_out, packed
 from irs_env._hardware import TOLERANCE, is_limited, project
 from irs_env._model import Totals, gram, incident_power, squared, total, totals_of
 from irs_env._records import Array, Channels, Design, shapes
@@ -93,8 +93,8 @@ class FullControl:
         self.see(estimate)
 
     def see(self, estimate: Channels) -> None:
-        self._estimate, self._packed, start = estimate, packed(estimate), 0
-        for link, amplitude in zip(self._packed, self._amplitudes, strict=True):
+        self._estimate, start = estimate, 0
+        for link, amplitude in zip(packed(estimate), self._amplitudes, strict=True):
             flat = link.view(float).reshape(len(link), -1)
             np.multiply(flat, 1 / amplitude, out=self._observation[:, start : start + flat.shape[1]])
             start += flat.shape[1]
@@ -108,7 +108,7 @@ class FullControl:
         """Play float32 actions. Returns (draws, fields of ``Totals``) on the true channels."""
         scenario, self._played = self._scenario, (actions, self._estimate)
         if truth is self._estimate and not is_limited(scenario) and (fast := kernels()):
-            totals = fast.play(self._powers, self._packed, actions, self._most_level, scenario.irs != "none")
+            totals = fast.play(self._powers, laid_out(truth), actions, self._most_level, scenario.irs != "none")
         else:
             totals = np.stack(totals_of(scenario.watts, truth, self.design()), axis=1)
         self._observation[:, self.channel_size : -FEEDBACK] = actions

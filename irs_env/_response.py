@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irs_env._closed_form import LEAST_SPLIT, TINY, closed_form
-from irs_env._fast import kernels, packed
+from irs_env._fast import kernels, laid_out
 from irs_env._gradient import lagrangian_gradient, precisions, split_slope
 from irs_env._model import Totals, decoder_view, gram, incident_power, measure, received_power
 from irs_env._records import Array, Channels, Design
@@ -50,10 +50,10 @@ def respond(watts: Watts, channels: Channels, direction: Array, max_scale: Array
     if not (fast := kernels()):
         return respond_plainly(watts, channels, direction, max_scale)
     columns, reflection, split, totals, gradient, incident_w, prices = fast.respond(
-        np.array(watts), packed(channels), np.ascontiguousarray(direction), max_scale
+        np.array(watts), laid_out(channels), np.ascontiguousarray(direction), max_scale
     )
     design = Design._trusted(columns[..., :-1], columns[..., -1:], reflection, split)
-    return Response(design, Totals(*totals.T), gradient, incident_w, *prices)
+    return Response(design, Totals(*totals.T), gradient, incident_w, *prices.T)
 
 
 def along_budget(watts: Watts, gradient: Array, reflection: Array, incident_w: Array) -> Array:

@@ -116,7 +116,7 @@ def compiled(monkeypatch):
 @pytest.mark.parametrize("fields", VARIED)
 def test_the_kernels_equal_the_plain_code(compiled, monkeypatch, small, any_design, fields):
     scenario = small.replace(**fields)
-    (channels, plain), (_, fast) = answered(scenario), answered(scenario, function=respond)
+    (channels, plain), (_, fast) = answered(scenario, 35), answered(scenario, 35, respond)
 
     def same(found, expected):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6 * np.abs(expected).max() + 1e-13)
@@ -134,9 +134,9 @@ def test_the_kernels_equal_the_plain_code(compiled, monkeypatch, small, any_desi
     infos = []
     for switch in ("0", "1"):
         monkeypatch.setenv("IRS_SWIPT_PLAIN", switch)
-        envs = gym.make_vec("ActiveIRS-SWIPT-v0", 4, scenario=scenario)
+        envs = gym.make_vec("ActiveIRS-SWIPT-v0", 35, scenario=scenario)
         envs.reset(seed=0), envs.action_space.seed(0)
-        infos.append(envs.step(envs.action_space.sample() * np.array([[0], [1], [1], [0.1]]))[4])
+        infos.append(envs.step(envs.action_space.sample() * np.resize([0, 1, 1, 0.1], (35, 1)))[4])
     assert kernels() is None
     for key in ("secrecy_rate", "alice_power_w", "irs_power_w", "harvester_input_w", "cost"):
         same(infos[0][key], infos[1][key])
