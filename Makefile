@@ -30,7 +30,7 @@ $(BIN)/python:
 # The commands behind the packaged agent and the docs. Each resumes if it was stopped.
 
 pretrained: .venv/fast
-	$(CLI) train --algo unrolled --steps 2000000 --out runs/pretrained --resume --baselines zf --mix \
+	$(CLI) train --algo unrolled --steps 900000 --out runs/pretrained --resume --baselines zf --mix \
 	  n_elements=16 n_elements=100 receive_gain_db=12 receive_gain_db=12,irs=passive n_eve=3 n_eve=4 \
 	  normalize_taps=True normalize_taps=True,n_elements=64,alice_power_dbm=30
 	cp runs/pretrained/agent.json runs/pretrained/weights.safetensors agents/pretrained/
@@ -43,8 +43,8 @@ trainings: .venv/fast
 	$(TRAIN) --out runs/results/sac --algo sac
 	$(TRAIN) --out runs/results/td3 --algo td3
 	$(TRAIN) --out runs/results/unrolled --algo unrolled
-	$(TRAIN) --out runs/results/unrolled-4 --algo unrolled --episode-length 4 --steps 150000
-	$(TRAIN) --out runs/results/unrolled-2 --algo unrolled --episode-length 2 --steps 80000
+	$(TRAIN) --out runs/results/unrolled-4 --algo unrolled --episode-length 4 --steps 100000 --learning-rate 0.003
+	$(TRAIN) --out runs/results/unrolled-2 --algo unrolled --episode-length 2 --steps 60000 --learning-rate 0.003
 	$(TRAIN) --out runs/results/mlp $(MLP)
 	$(CLI) train --resume --out runs/results/mlp-fixed $(MLP) --fixed-channel --baselines bcd --draws 2
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from irs_env._checks import InputError, check_choice, check_flag, check_integer, check_number
 
 # steps, learning rate
-_SHARED = {"ppo": (300_000, 1e-3), "sac": (100_000, 1e-3), "td3": (150_000, 1e-3), "unrolled": (600_000, 3e-3)}
+_SHARED = {"ppo": (300_000, 1e-3), "sac": (100_000, 1e-3), "td3": (150_000, 1e-3), "unrolled": (300_000, 1e-3)}
 _MLP = {"ppo": (200_000, 3e-4), "sac": (50_000, 3e-4), "td3": (50_000, 3e-4)}
 
 

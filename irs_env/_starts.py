@@ -27,13 +27,13 @@ def best_aligned(watts: Watts, slope: Array, load: Array) -> Array:
     return direction * np.sqrt(watts.irs / (load * squared(direction)).sum(axis=-1, keepdims=True))
 
 
-def strongest_reflection(watts: Watts, channels: Channels) -> Array:
+def strongest_reflection(watts: Watts, channels: Channels, sweeps: int = 200) -> Array:
     """Maximise sum_k ||H + R Phi T||^2 by repeated linearisation: P13 to P15, in time linear in M."""
     direct, incoming, outgoing = channels.alice_bob, channels.alice_irs, channels.irs_bob
     load, incoming_h, outgoing_c = even_load(watts, channels), adjoint(incoming), outgoing.conj()
     reflection, gain = np.zeros_like(load, dtype=complex), -np.inf
     moving = np.ones(load.shape[:-1], bool)
-    for _ in range(200):
+    for _ in range(sweeps):
         effective = direct + (outgoing * reflection[..., None, None, :]) @ incoming
         previous, gain = gain, squared(effective).sum(axis=(-3, -2, -1))
         moving = moving & (gain - previous > 1e-6 * gain)

@@ -13,7 +13,7 @@ from irs_env._model import squared, totals_of
 from irs_env._records import Array, Channels, Design
 from irs_env._response import Response, along_budget, padded, respond
 from irs_env._scenario import Scenario, with_margin
-from irs_env._starts import even_load, rank_loss_reflection, wants_rank_loss
+from irs_env._starts import even_load, rank_loss_reflection, strongest_reflection, wants_rank_loss
 
 # The columns of each element's row. The first six are in the element's own phase frame.
 FEATURES = (
@@ -102,9 +102,9 @@ class SurfaceControl:
         self._gains = [_log_relative(squared(link).sum(axis=(1, 2))) for link in (estimate.irs_bob, estimate.irs_eve)]
 
     def begin(self, estimate: Channels) -> None:
-        """Start from equal elements or, against a strong Eve, from where her channel loses rank."""
+        """Start in phase with the direct path or, against a strong Eve, from where her channel loses rank."""
         self._look(estimate)
-        position = np.ones((len(estimate), self._scenario.n_elements), complex)
+        position = self.normalised(strongest_reflection(self._watts, estimate, sweeps=1))
         load, self._rank_loss = even_load(self._watts, estimate), np.zeros((len(estimate), 1), bool)
         if wants_rank_loss(self._scenario):
             other = rank_loss_reflection(self._watts, estimate, self._scenario.n_streams)
