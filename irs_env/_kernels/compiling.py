@@ -1,6 +1,10 @@
 """The ways to compile a function, and one hint to the processor."""
 
+import sys
+import threading
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -22,21 +26,40 @@ def once(function: Callable[..., Any]) -> Any:
     return numba.njit(function, **options)
 
 
+def _checksum() -> int:
+    """Of the kernels and the modules whose constants they hold. Numba itself watches only the entry's file."""
+    here = Path(__file__).parent
+    paths = [*sorted(here.glob("*.py")), here.parent / "_closed_form.py", here.parent / "_augmented.py"]
+    return zlib.crc32(b"".join(path.read_bytes() for path in paths))
+
+
+def _explain_wait() -> None:
+    if sys.stderr and sys.stderr.isatty():
+        print("Compiling a Numba kernel. This takes up to a minute, once.", file=sys.stderr)
+
+
 def cached(function: Callable[..., Any]) -> Any:
     """Compile an entry point, and keep it on disk if any cache folder can be written."""
+    function.__qualname__ += f"_{_checksum():08x}"  # it names the cache's files
     try:
         compiled = numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:
         compiled = numba.njit(function, **_OPTIONS)
 
     def call(*arguments: Any) -> Any:
+        notice = None if compiled.overloads else threading.Timer(3, _explain_wait)
         try:
+            if notice:
+                notice.start()
             return compiled(*arguments)
         except SystemError as error:  # Numba wraps a Ctrl-C that arrives while it hands back arrays
             cause: BaseException = error
             while isinstance(cause, SystemError) and cause.__cause__:
                 cause = cause.__cause__
             raise cause from None
+        finally:
+            if notice:
+                notice.cancel()
 
     return call
 

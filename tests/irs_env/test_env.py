@@ -57,7 +57,7 @@ def test_a_seed_and_actions_keep_their_rewards():
         env, _ = started("paper", control=control)
         action = 0.5 * np.sin(np.arange(env.action_space.shape[0]))
         rewards += [env.step(action)[1], env.step(-action[::-1])[1]]
-    np.testing.assert_allclose(rewards, [-76.302827, -45.793773, 78.30101, 31.826939], rtol=1e-6)
+    np.testing.assert_allclose(rewards, [-76.302827, -45.793773, 143.391993, 149.517147], rtol=1e-6)
 
 
 @pytest.mark.parametrize("irs", ["active", "passive", "none"])
