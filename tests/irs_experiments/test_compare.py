@@ -201,8 +201,6 @@ def test_a_missing_extra_names_its_command(cli, monkeypatch):
     assert 'pip install ".[cvxpy]"' in cli("solve", "--method", "bcd:backend=cvxpy", status=2)
 
 
-def test_help_shows_every_field(cli, capsys, small):
-    with pytest.raises(SystemExit):
-        cli("compare", "--help")
-    text = capsys.readouterr().out
+def test_help_shows_every_field(cli, small):
+    text = cli("compare", "--help")
     assert [name for name in small.to_dict() if f"--{name.replace('_', '-')}" not in text] == []
