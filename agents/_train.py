@@ -202,12 +202,14 @@ def train(
         _claim(folder, plan | {"scenario": base}, resume, overwrite)
         if curve:
             restore(folder, learner)
+        else:  # the untrained network starts the curve, and is never the saved one
+            curve.append(Progress(0, 0.0, *_validate(agent, trials)))
         writer = board and stack.enter_context(board.SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1))
         started = time.perf_counter() - seconds
         for steps, bar in _rounds(settings, learner, done, progress):
             agent = dataclasses.replace(agent, _actor=learner.actor())
             row = Progress(steps, round(time.perf_counter() - started, 1), *_validate(agent, trials))
-            if all(row[2:4] > earlier[2:4] for earlier in curve):
+            if all(row[2:4] > earlier[2:4] for earlier in curve if earlier.steps):
                 record = plan | {"steps": steps, "validation_score": row.score, "versions": versions()}
                 save(dataclasses.replace(agent, record=record), folder)
             curve.append(row)
