@@ -23,6 +23,7 @@ POWERS = [30, 34, 38, 42, 46]
 PAPER_METHODS = ["bcd", "zf", "rate-max"]
 OUR_METHODS = ["bcd", "zf", "direct", "pretrained"]
 DRAWS, QUICK_DRAWS, STARTS, QUICK_STARTS = 48, 2, 30, 4
+ITERATIONS, QUICK_ITERATIONS = 3000, 200  # random starts are far from settled at the usual limit
 
 
 class Declared(NamedTuple):
@@ -34,6 +35,9 @@ class Declared(NamedTuple):
 SWEEPS = {
     "alice-power": Declared("high-gain", {"alice_power_dbm": POWERS, "irs": SURFACES}, PAPER_METHODS),
     "irs-power": Declared("high-gain", {"irs_power_dbm": [14, 18, 22, 26, 30], "irs": SURFACES}, PAPER_METHODS),
+    "irs-power-active": Declared(
+        "paper", {"irs_power_dbm": [14, 18, 22, 26, 30], "receive_gain_db": [0, 12]}, ["bcd", "zf", "direct"]
+    ),
     "exponent": Declared("high-gain", {"exponent_alice_bob": [2.8, 3.2, 3.6, 4.0], "irs": SURFACES}, PAPER_METHODS),
     "ablations": Declared(
         "high-gain",
@@ -56,10 +60,12 @@ SWEEPS = {
 FIGURES = ("convergence", *SWEEPS)
 
 
-def _history(scenario: Scenario, seed: int, start: int) -> tuple[str, int, np.ndarray]:
+def _history(scenario: Scenario, seed: int, start: int, iterations: int) -> tuple[str, int, np.ndarray]:
     """BCD from one random start on test draw 0. An infeasible run scores 0 throughout."""
     channels = Protocol(seed, 1, None).problem(scenario, 0, None)[1]
-    solution = baselines.solve("bcd", scenario, channels, start="random", seed=start)
+    solution = baselines.solve(
+        "bcd", scenario, channels, start="random", seed=start, tolerance=1e-6, max_iterations=iterations
+    )
     return scenario.irs, start, solution.history * solution.metrics.feasible
 
 
@@ -113,7 +119,10 @@ def make_figures(
             sweep(vary, SWEEPS[name].methods, folder, scenario, title=title, progress=True, **options)
         else:
             starts = range(QUICK_STARTS if quick else STARTS)
-            tasks = [(scenario.replace(irs=kind), seed, start) for kind, start in itertools.product(SURFACES, starts)]
+            tasks = [
+                (scenario.replace(irs=kind), seed, start, QUICK_ITERATIONS if quick else ITERATIONS)
+                for kind, start in itertools.product(SURFACES, starts)
+            ]
             histories = sorted(
                 run_tasks(_history, tasks, len(tasks), workers, scheduler, name), key=lambda run: run[:2]
             )
