@@ -51,7 +51,7 @@ trainings: .venv/fast
 AGENTS := $(foreach name,sac td3 unrolled mlp mlp-fixed,$(name)=runs/results/$(name))
 SEEDS := ppo=runs/results/ppo/seed-0 ppo-seed-1=runs/results/ppo/seed-1 ppo-seed-2=runs/results/ppo/seed-2
 COMPARE := $(CLI) compare --draws 200 --overwrite --methods
-ELSEWHERE := $(CLI) sweep --draws 100 --methods bcd direct gradient pretrained
+ELSEWHERE := $(CLI) sweep --draws 200 --methods bcd direct gradient pretrained
 
 results: trainings
 	$(COMPARE) random zf bcd direct gradient $(SEEDS) $(AGENTS) pretrained --out runs/results/all
