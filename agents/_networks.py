@@ -15,7 +15,7 @@ Weights = Mapping[str, Array]
 
 UNROLLED_WIDTH = 48
 _DERIVED, _OUTPUTS = 5, 9
-_ELAPSED, _RANK_LOSS = ([FEATURES.index(name)] for name in ("elapsed", "rank_loss_start"))
+_ELAPSED, _RANK_LOSS = (FEATURES.index(name) for name in ("elapsed", "rank_loss_start"))
 # name: (inputs, outputs)
 UNROLLED_LAYERS = {
     "read": (len(FEATURES) + _DERIVED, UNROLLED_WIDTH),
@@ -37,22 +37,22 @@ def unrolled_step(weights: Weights, rows: Array, memory: Array | None) -> tuple[
     The network corrects gradient ascent with momentum: per element it sets the step's size, the weights of
     the gradient, the last gradient and the last step, and a free term.
     """
-    xp = namespace(rows)
+    xp, elements = namespace(rows), rows.shape[-2]
     gradient, last_step, last_gradient = rows[..., 0:2], rows[..., 2:4], rows[..., 4:6]
-    stride = xp.sqrt(xp.mean(last_step**2, axis=(-2, -1), keepdims=True) + 1e-8)
+    stride = xp.sqrt((last_step**2).sum(axis=(-2, -1), keepdims=True) / (2 * elements) + 1e-8)
     heading = last_step / stride
     derived = [
         heading,
-        xp.sum(gradient * heading, axis=-1, keepdims=True),
-        xp.sum(gradient * last_gradient, axis=-1, keepdims=True),
+        (gradient * heading).sum(axis=-1, keepdims=True),
+        (gradient * last_gradient).sum(axis=-1, keepdims=True),
         xp.log(stride) / 3 + xp.ones_like(rows[..., :1]),
     ]
     hidden = _linear(weights, "read", xp.concat([rows, *derived], axis=-1))
     hidden = xp.tanh(hidden if memory is None else hidden + _linear(weights, "recall", memory))
-    pooled = _linear(weights, "pool", xp.mean(hidden, axis=-2, keepdims=True))
+    pooled = _linear(weights, "pool", hidden.sum(axis=-2, keepdims=True) / elements)
     memory = xp.tanh(_linear(weights, "mix", hidden) + pooled)
     head = _linear(weights, "head", memory)
-    size = xp.exp(2 * head[..., :1] - 0.9 - 2.5 * (rows[..., _ELAPSED] + rows[..., _RANK_LOSS]))
+    size = xp.exp(2 * head[..., :1] - 0.9 - 2.5 * (rows[..., _ELAPSED, None] + rows[..., _RANK_LOSS, None]))
     move = (1 + head[..., 1:3]) * gradient + head[..., 3:5] * last_gradient + head[..., 5:7]
     return xp.tanh(size * move + (0.5 + head[..., 7:9]) * last_step), memory
 

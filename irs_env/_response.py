@@ -61,8 +61,9 @@ def along_budget(watts: Watts, gradient: Array, reflection: Array, incident_w: A
     outward = (gradient * reflection.conj()).real
     if not watts.active:
         return gradient - outward * reflection
-    spent = (incident_w * (reflection * reflection.conj()).real).sum(axis=-1, keepdims=True)
-    return gradient - outward.sum(axis=-1, keepdims=True) / np.maximum(spent, TINY) * incident_w * reflection
+    loaded = incident_w * reflection
+    spent = np.vecdot(reflection, loaded).real[..., None]
+    return gradient - outward.sum(axis=-1, keepdims=True) / np.maximum(spent, TINY) * loaded
 
 
 def padded(design: Design) -> Design:

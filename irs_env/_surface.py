@@ -40,12 +40,16 @@ FEATURES = (
 Policy = Callable[[Array], Array]  # from (draws, M x features) to (draws, 2 M)
 
 
+def _mean(values: Array) -> Array:
+    return values.sum(axis=-1, keepdims=True) / values.shape[-1]  # quicker than mean() on short rows
+
+
 def _rms(values: Array) -> Array:
-    return np.sqrt(squared(values).mean(axis=-1, keepdims=True))
+    return np.sqrt(np.vecdot(values, values).real[..., None] / values.shape[-1])
 
 
 def _log_relative(powers: Array) -> Array:
-    return np.log((powers + TINY) / (powers.mean(axis=-1, keepdims=True) + TINY) + 1e-3)
+    return np.log((powers + TINY) / (_mean(powers) + TINY) + 1e-3)
 
 
 class SurfaceControl:
@@ -77,8 +81,11 @@ class SurfaceControl:
         if not self._watts.active:
             return respond(self._watts, estimate, direction, np.ones(len(position)))
         load, wanted = even_load(self._watts, estimate) if load is None else load, np.abs(direction)
+        if math.isinf(cap):
+            gain = np.sqrt(self._watts.irs / np.vecdot(load, wanted * wanted))
+            return respond(self._watts, estimate, gain[:, None] * direction, cap * gain)
         # Elements that would pass the cap are clipped, so that the others can still spend the budget.
-        for _ in range(1 if math.isinf(cap) else 4):
+        for _ in range(4):
             spent_w = (load * np.minimum(wanted, cap) ** 2).sum(axis=-1, keepdims=True)
             wanted = wanted * np.sqrt(self._watts.irs / spent_w)
         amplitude = np.minimum(wanted, cap)
@@ -93,7 +100,7 @@ class SurfaceControl:
 
     def _move_to(self, position: Array, load: Array) -> None:
         self.position, self.load, self.response = (position, load, self.respond_to(position, self.estimate, load))
-        self.slope = self._slope(self.response)
+        self.slope, self._frame = self._slope(self.response), phase_of(position)
         norm = _rms(self.slope)
         self._gradient, self._norm = self.slope / (norm + TINY), norm * _rms(self.response.design.reflection)
 
@@ -127,7 +134,7 @@ class SurfaceControl:
         return padded(self._played)
 
     def move(self, actions: Array) -> None:
-        self._step = actions.astype(float).view(complex) * phase_of(self.position)
+        self._step = actions.astype(float).view(complex) * self._frame
         self._last_gradient, self._last_rate = self._gradient, self.response.totals.secrecy_rate
         self._move_to(self.normalised(self.position + self._step), self.response.incident_w)
         self._played = self.response.design
@@ -140,7 +147,7 @@ class SurfaceControl:
         return np.stack(totals_of(self._scenario.watts, truth, self._played), axis=1)
 
     def observe(self, elapsed: float) -> Array:
-        scenario, totals, frame = self._scenario, self.response.totals, phase_of(self.position).conj()
+        scenario, totals, frame = self._scenario, self.response.totals, self._frame.conj()
         rate, unit = totals.secrecy_rate[:, None], rate_unit(scenario)
         framed = [values * frame for values in (self._gradient, self._step, self._last_gradient)]
         columns = [
@@ -151,7 +158,7 @@ class SurfaceControl:
             np.log(10 * scenario.n_elements * self._norm / unit + 1e-4) / 2,
             rate / unit,
             np.tanh(20 * (rate - self._last_rate[:, None]) / unit),
-            self.response.design.split.mean(axis=-1, keepdims=True),
+            _mean(self.response.design.split),
             totals.harvest_violation[:, None],
             scenario.irs == "passive",
             self._rank_loss,

@@ -50,66 +50,84 @@ def fit_split(shape: Array, received_w: Array, need_w: float, n: int) -> Array:
 
 
 @inner
-def _water_fill(table: Array, tilt: float, level: float, steps: int) -> tuple[float, float]:
-    """For one draw. The table's rows are the fields of ``Modes``, scratch, and the spending.
-
-    Discounts are 1 - tilt x harvest. Returns the level and the power that Bob receives.
-    """
-    most, spent, received = 0.0, 0.0, 0.0
-    for i in range(table.shape[1]):
-        table[3, i] = max(table[0, i] - table[1, i], 1e-12 * table[0, i] + 1e-30) / (1 - tilt * table[2, i])
-        most = max(most, table[3, i])
-    lowest = (1 + 1e-9) / most
-    for _ in range(steps):
-        level, spent, slope, received = max(level, lowest), 0.0, 0.0, 0.0
-        for i in range(table.shape[1]):
-            bob, eve, worth = table[0, i], table[1, i], table[3, i]
-            gap = max(bob - eve, 1e-12 * bob + 1e-30)
-            root = np.sqrt(gap * gap + 4 * bob * eve * worth * level)
-            both = (worth * level > 1) / (root * (bob + eve + root))
-            table[4, i] = 2 * (worth * level - 1) * root * both
-            slope += worth * (bob + eve + root) * both
-            spent += table[4, i]
-            received += table[4, i] * table[2, i]
-        level += (1 - spent) / slope
-    return max(level, lowest), received / spent
+def _spread(values: Array, out: Array) -> None:
+    """From one entry a draw to one a lane."""
+    n = out.size // values.size
+    for draw in range(values.size):
+        value = values[draw]
+        for k in range(n):
+            out[np.uint64(draw * n + k)] = value
 
 
 @inner
-def _tilted_fill(table: Array, need: float) -> tuple[float, float]:
-    best, depth, stride, tilt = max(table[2].max(), TINY), 0.0, TILT_RANGE, 0.0
-    level, received = _water_fill(table, 0.0, 0.0, 5)
-    for _ in range(TILT_STEPS):
-        stride /= 2
-        depth = max(depth + (stride if tilt * received**2 < need * best else -stride), 0.0)
-        tilt = -np.expm1(-depth)
-        level, received = _water_fill(table, tilt / best, level, 3)
-    return level, received
+def _water_fill(modes: Modes, tilt: Array, level: Array, steps: int, spend: Array, received: Array) -> None:
+    """Discounts are 1 - tilt x harvest. ``tilt``, ``level`` and ``received``, Bob's power, have one entry a draw."""
+    (streams, lanes), draws = spend.shape, level.size
+    n, worth, lowest = lanes // draws, np.empty_like(spend), np.zeros(draws)
+    height, spent, slope = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    _spread(tilt, height)
+    for j in range(streams):
+        for k in range(lanes):
+            bob, eve = modes.bob[j, k], modes.eve[j, k]
+            worth[j, k] = max(bob - eve, 1e-12 * bob + 1e-30) / (1 - height[k] * modes.harvest[j, k])
+    for draw in range(draws):
+        most = 0.0
+        for j in range(streams):
+            for k in range(n):
+                most = max(most, worth[j, np.uint64(draw * n + k)])
+        lowest[draw] = (1 + 1e-9) / most
+        level[draw] = max(level[draw], lowest[draw])
+    for _ in range(steps):
+        _spread(level, height)
+        for k in range(lanes):
+            spent[k] = slope[k] = 0.0
+        for j in range(streams):
+            for k in range(lanes):
+                bob, eve, depth = modes.bob[j, k], modes.eve[j, k], worth[j, k] * height[k]
+                gap = max(bob - eve, 1e-12 * bob + 1e-30)
+                root = np.sqrt(gap * gap + 4 * bob * eve * depth)
+                both = (depth > 1) / (root * (bob + eve + root))
+                spend[j, k] = 2 * (depth - 1) * root * both
+                spent[k] += spend[j, k]
+                slope[k] += worth[j, k] * (bob + eve + root) * both
+        for draw in range(draws):
+            all_spent = all_slope = 0.0
+            for k in range(n):
+                all_spent += spent[np.uint64(draw * n + k)]
+                all_slope += slope[np.uint64(draw * n + k)]
+            level[draw], received[draw] = max(level[draw] + (1 - all_spent) / all_slope, lowest[draw]), 1 / all_spent
+    _spread(received, height)
+    for k in range(lanes):
+        spent[k] = 0.0
+    for j in range(streams):
+        for k in range(lanes):
+            spend[j, k] *= height[k]
+            spent[k] += spend[j, k] * modes.harvest[j, k]
+    for draw in range(draws):
+        received[draw] = spent[draw * n : draw * n + n].sum()
 
 
 @inner
 def _fill(watts: Watts, links: Links, modes: Modes, softness: Array, n: int) -> tuple[Array, Array, Array]:
-    """The spending, and per draw the power that it brings Bob and what he needs. Sets the next softness."""
-    streams, lanes = modes.bob.shape
-    spend, table, noise_w = np.zeros((streams, lanes)), np.zeros((5, streams * n)), diagonal_sums(links.bob_noise, n)
-    received, need = np.zeros(lanes // n), np.zeros(lanes // n)
-    for draw in range(lanes // n):
-        first = draw * n
-        for j in range(streams):
-            for k in range(n):
-                at, lane = j * n + k, first + k
-                table[0, at], table[1, at], table[2, at] = (
-                    modes.bob[j, lane],
-                    modes.eve[j, lane],
-                    modes.harvest[j, lane],
-                )
-        need[draw] = max(watts.need - noise_w[:, first].sum(), 0.0)
-        level, received[draw] = _tilted_fill(table, need[draw])
-        spent = table[4].sum()
-        for k in range(n):
-            for j in range(streams):
-                spend[j, first + k] = table[4, j * n + k] / spent
-            softness[first + k] = max((1 + table[1, k] * spend[0, first + k]) / level, 1e-3)
+    """The tilted fill's spending, and per draw the power that it brings Bob and his need. Sets the next softness."""
+    spend, noise_w, draws = np.empty_like(modes.bob), diagonal_sums(links.bob_noise, n), softness.size // n
+    need, best, depth, tilt = np.zeros(draws), np.zeros(draws), np.zeros(draws), np.zeros(draws)
+    level, received, stride = np.zeros(draws), np.zeros(draws), TILT_RANGE
+    for draw in range(draws):
+        need[draw], best[draw] = max(watts.need - noise_w[:, draw * n].sum(), 0.0), TINY
+        for j in range(len(spend)):
+            for k in range(draw * n, draw * n + n):
+                best[draw] = max(best[draw], modes.harvest[j, k])
+    for step in range(1 + TILT_STEPS):
+        for draw in range(draws if step else 0):
+            short = tilt[draw] * received[draw] ** 2 < need[draw]
+            depth[draw] = max(depth[draw] + (stride if short else -stride), 0.0)
+            tilt[draw] = -np.expm1(-depth[draw]) / best[draw]
+        _water_fill(modes, tilt, level, 3 if step else 5, spend, received)
+        stride /= 2
+    _spread(level, softness)
+    for k in range(softness.size):
+        softness[k] = max((1 + modes.eve[0, k] * spend[0, k]) / softness[k], 1e-3)
     return spend, received, need
 
 
@@ -198,8 +216,7 @@ def closed_form(
     n_bob, n_alice, _, lanes = part.bob.shape
     scale, share = np.ones(lanes), np.full(lanes, watts.active * IRS_SHARE)
     links, most = links_at(watts, direct, part, scale), np.zeros(lanes)
-    for k in range(lanes):
-        most[k] = min(max_scale[k // n], 1e100)
+    _spread(np.minimum(max_scale, 1e100), most)
     softness = np.full(lanes, float(n * min(n_bob, n_alice)))
     split = np.full((n_bob, lanes), 0.5 if watts.need else 1.0)
     for _ in range(PASSES):
