@@ -58,6 +58,8 @@ results: trainings
 	cp runs/results/all/score_against_time.png docs/figures/
 	$(COMPARE) $(foreach n,2 4,gradient:steps=$(n) unrolled-$(n)=runs/results/unrolled-$(n)) \
 	  gradient:steps=200 --out runs/results/steps
+	$(CLI) compare --overwrite --out runs/results/long \
+	  --methods bcd direct pretrained bcd-long=bcd:tolerance=1e-6,max_iterations=3000
 	$(ELSEWHERE) --vary n_elements=16,100 --out runs/results/elements
 	$(ELSEWHERE) --vary n_eve=3,4 --out runs/results/eve
 	$(ELSEWHERE) --vary irs=active,passive --preset high-gain --out runs/results/high-gain

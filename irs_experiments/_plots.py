@@ -24,12 +24,20 @@ _AXIS_LABELS = {
 
 
 def plot_score_against_time(stem: Path, summaries: Sequence[Summary]) -> None:
-    with figure_at(stem, 2.5) as figure:
-        axes = figure.subplots()
-        for each in summaries:
-            axes.vlines(each.milliseconds, each.score_low, each.score_high, color=style(each.method)["color"])
-            axes.plot(each.milliseconds, each.score, **style(each.method))
-        axes.set(xscale="log", xlabel="Time per draw, ms", ylabel=RATE_LABEL, title="Mean with its 95% interval")
+    """Where weak methods would crowd the leaders together, these get a panel of their own above."""
+    best = max(each.score for each in summaries)
+    leaders = [each for each in summaries if each.score >= 0.9 * best]
+    groups = [leaders, summaries] if 1 < len(leaders) < len(summaries) else [summaries]
+    with figure_at(stem, 1.3 + 1.2 * len(groups)) as figure:
+        panels = figure.subplots(len(groups), sharex=True, squeeze=False, height_ratios=[2, 1][: len(groups)])[:, 0]
+        for axes, group in zip(panels, groups, strict=True):
+            for each in group:
+                axes.vlines(each.milliseconds, each.score_low, each.score_high, color=style(each.method)["color"])
+                axes.plot(each.milliseconds, each.score, **style(each.method))
+            axes.margins(y=0.12)
+            axes.set(ylabel=RATE_LABEL)
+        panels[0].set(title="Mean with its 95% interval" + ": leaders, and all" * (len(groups) - 1))
+        axes.set(xscale="log", xlabel="Time per draw, ms")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.tick_params(which="minor", labelbottom=False)
         add_legend(figure, [(each.method, style(each.method) | {"linestyle": ""}) for each in summaries])
