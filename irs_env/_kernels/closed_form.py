@@ -17,6 +17,7 @@ from irs_env._kernels.stacks import (
     like,
     put,
     scaled,
+    spread,
     times,
     zeros,
 )
@@ -50,22 +51,12 @@ def fit_split(shape: Array, received_w: Array, need_w: float, n: int) -> Array:
 
 
 @inner
-def _spread(values: Array, out: Array) -> None:
-    """From one entry a draw to one a lane."""
-    n = out.size // values.size
-    for draw in range(values.size):
-        value = values[draw]
-        for k in range(n):
-            out[np.uint64(draw * n + k)] = value
-
-
-@inner
 def _water_fill(modes: Modes, tilt: Array, level: Array, steps: int, spend: Array, received: Array) -> None:
     """Discounts are 1 - tilt x harvest. ``tilt``, ``level`` and ``received``, Bob's power, have one entry a draw."""
     (streams, lanes), draws = spend.shape, level.size
     n, worth, lowest = lanes // draws, np.empty_like(spend), np.zeros(draws)
     height, spent, slope = np.empty(lanes), np.empty(lanes), np.empty(lanes)
-    _spread(tilt, height)
+    spread(tilt, height)
     for j in range(streams):
         for k in range(lanes):
             bob, eve = modes.bob[j, k], modes.eve[j, k]
@@ -78,7 +69,7 @@ def _water_fill(modes: Modes, tilt: Array, level: Array, steps: int, spend: Arra
         lowest[draw] = (1 + 1e-9) / most
         level[draw] = max(level[draw], lowest[draw])
     for _ in range(steps):
-        _spread(level, height)
+        spread(level, height)
         for k in range(lanes):
             spent[k] = slope[k] = 0.0
         for j in range(streams):
@@ -96,7 +87,7 @@ def _water_fill(modes: Modes, tilt: Array, level: Array, steps: int, spend: Arra
                 all_spent += spent[np.uint64(draw * n + k)]
                 all_slope += slope[np.uint64(draw * n + k)]
             level[draw], received[draw] = max(level[draw] + (1 - all_spent) / all_slope, lowest[draw]), 1 / all_spent
-    _spread(received, height)
+    spread(received, height)
     for k in range(lanes):
         spent[k] = 0.0
     for j in range(streams):
@@ -125,7 +116,7 @@ def _fill(watts: Watts, links: Links, modes: Modes, softness: Array, n: int) -> 
             tilt[draw] = -np.expm1(-depth[draw]) / best[draw]
         _water_fill(modes, tilt, level, 3 if step else 5, spend, received)
         stride /= 2
-    _spread(level, softness)
+    spread(level, softness)
     for k in range(softness.size):
         softness[k] = max((1 + modes.eve[0, k] * spend[0, k]) / softness[k], 1e-3)
     return spend, received, need
@@ -216,7 +207,7 @@ def closed_form(
     n_bob, n_alice, _, lanes = part.bob.shape
     scale, share = np.ones(lanes), np.full(lanes, watts.active * IRS_SHARE)
     links, most = links_at(watts, direct, part, scale), np.zeros(lanes)
-    _spread(np.minimum(max_scale, 1e100), most)
+    spread(np.minimum(max_scale, 1e100), most)
     softness = np.full(lanes, float(n * min(n_bob, n_alice)))
     split = np.full((n_bob, lanes), 0.5 if watts.need else 1.0)
     for _ in range(PASSES):

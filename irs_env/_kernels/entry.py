@@ -12,7 +12,7 @@ from irs_env._kernels.compiling import cached, inner, once
 from irs_env._kernels.elements import Rows, surface_part
 from irs_env._kernels.gradient import decoder_terms, lagrangian_gradient, soft_null
 from irs_env._kernels.model import at_power, irs_power, links_at, measure, received_power
-from irs_env._kernels.stacks import dots, empty, get, put, scaled, size, zeros
+from irs_env._kernels.stacks import dots, empty, get, scaled, size, spread
 from irs_env._records import Array
 from irs_env._scenario import Watts
 
@@ -125,8 +125,8 @@ def _prices(watts: Watts, split: Array, slopes: Array, received_w: Array, out: A
             decoded_w += split[r, draw * n] * received_w[r, draw * n]
         out[draw, 0] = watts.active * slope / watts.irs
         out[draw, 1] = (watts.need > 0) * (slope + (all_w < watts.need) * LEAST_SPLIT) / max(decoded_w, TINY)
-        for k in range(draw * n, draw * n + n):
-            prices[0, k], prices[1, k] = out[draw, 0], out[draw, 1]
+    for kind in range(2):
+        spread(out[:, kind], prices[kind])
     return prices
 
 
@@ -171,12 +171,8 @@ def respond(powers: Array, channels: tuple[Array, ...], direction: Array, max_sc
 
 @inner
 def _stack(matrices: Array) -> Array:
-    out = zeros(matrices.shape[1], matrices.shape[2], len(matrices))
-    for k in range(len(matrices)):
-        for i in range(matrices.shape[1]):
-            for j in range(matrices.shape[2]):
-                put(out, i, j, k, matrices[k, i, j])
-    return out
+    n, rows, columns = matrices.shape
+    return _unpack(matrices.reshape(1, matrices.size).view(np.float64), 0, rows, columns, n)
 
 
 @cached

@@ -154,6 +154,16 @@ def column_dots(a: Array, b: Array) -> Array:
 
 
 @inner
+def spread(values: Array, out: Array) -> None:
+    """From one entry a draw to one a lane."""
+    n = out.size // values.size
+    for draw in range(values.size):
+        value = values[draw]
+        for k in range(n):
+            out[np.uint64(draw * n + k)] = value
+
+
+@inner
 def summed(values: Array, n: int) -> Array:
     """Replace each entry of (rows, lanes) by the sum over its draw."""
     runs = values.reshape(values.size // n, n)
