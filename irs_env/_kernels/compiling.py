@@ -1,7 +1,8 @@
 """The ways to compile a function, and one hint to the processor."""
 
+import pickle
+import subprocess
 import sys
-import threading
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,12 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_COMPILE = """
+import pickle, sys
+sys.path[:], name, types = pickle.load(sys.stdin.buffer)
+from irs_env._kernels import entry
+getattr(entry, name).compile(pickle.loads(types))
+"""
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -33,9 +40,19 @@ def _checksum() -> int:
     return zlib.crc32(b"".join(path.read_bytes() for path in paths))
 
 
-def _explain_wait() -> None:
+def _fill_cache(compiled: Any, arguments: tuple[Any, ...]) -> None:
+    """Compile in another process, so that this one loads the kernel from disk as every later one will.
+
+    Code that was just compiled rounds differently from the same code loaded, and a seed must repeat.
+    """
+    function, folder = compiled.py_func, compiled.stats.cache_path
+    if folder is None or any(Path(folder).glob(f"*.{function.__qualname__}-*.nbc")):
+        return
     if sys.stderr and sys.stderr.isatty():
         print("Compiling a Numba kernel. This takes up to a minute, once.", file=sys.stderr)
+    job = sys.path, function.__name__, pickle.dumps(tuple(map(numba.typeof, arguments)))
+    # If that process fails, the call compiles here instead and reports any error itself.
+    subprocess.run([sys.executable, "-c", _COMPILE], input=pickle.dumps(job), capture_output=True, check=False)
 
 
 def cached(function: Callable[..., Any]) -> Any:
@@ -47,20 +64,17 @@ def cached(function: Callable[..., Any]) -> Any:
         compiled = numba.njit(function, **_OPTIONS)
 
     def call(*arguments: Any) -> Any:
-        notice = None if compiled.overloads else threading.Timer(3, _explain_wait)
+        if not compiled.overloads:
+            _fill_cache(compiled, arguments)
         try:
-            if notice:
-                notice.start()
             return compiled(*arguments)
         except SystemError as error:  # Numba wraps a Ctrl-C that arrives while it hands back arrays
             cause: BaseException = error
             while isinstance(cause, SystemError) and cause.__cause__:
                 cause = cause.__cause__
             raise cause from None
-        finally:
-            if notice:
-                notice.cancel()
 
+    call.compile = compiled.compile  # type: ignore[attr-defined]
     return call
 
 

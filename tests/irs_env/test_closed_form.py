@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -140,3 +144,12 @@ def test_the_kernels_equal_the_plain_code(compiled, monkeypatch, small, any_desi
     assert kernels() is None
     for key in ("secrecy_rate", "alice_power_w", "irs_power_w", "harvester_input_w", "cost"):
         same(infos[0][key], infos[1][key])
+
+
+def test_a_kernel_is_loaded_from_disk_even_on_first_use(compiled, tmp_path):
+    """Code that was just compiled rounds differently, so the first run of a seed would differ from the next."""
+    script = "import gymnasium as g; e = g.make('irs_env:ActiveIRS-SWIPT-v0'); e.reset(); e.step(e.action_space.low)"
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+    log = subprocess.check_output([sys.executable, "-c", script], env=settings, text=True)
+    assert "data loaded from" in log
+    assert "data saved to" not in log
