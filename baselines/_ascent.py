@@ -10,7 +10,7 @@ from irs_env import Channels, Design, Scenario, evaluate
 from irs_env._process import Stream
 from irs_env._records import Array
 from irs_env._response import padded, respond_plainly
-from irs_env._surface import FEATURES, SurfaceControl, roll_out
+from irs_env._surface import FEATURES, SurfaceControl, play_out
 from irs_env._trials import make_trials
 
 TUNING_DRAWS = 32
@@ -36,9 +36,11 @@ class Ascent:
 def tuned_ascent(scenario: Scenario, steps: int) -> Ascent:
     """The best on validation draws of a coarse grid, then of a finer one around its winner."""
     trials = make_trials(scenario, Stream.VALIDATION, 0, range(TUNING_DRAWS), steps)
+    control = SurfaceControl(scenario)
+    control.begin(trials.seen[0])
 
     def score(policy: Ascent) -> tuple[float, float]:
-        metrics = evaluate(scenario, trials.truth, roll_out(scenario, trials.seen, policy, steps))
+        metrics = evaluate(scenario, trials.truth, play_out(control, trials.seen, policy, steps))
         return metrics.score.mean(), metrics.secrecy_rate.mean()
 
     best = max(itertools.starmap(Ascent, itertools.product((0.04, 0.3, 1.5), (0.02, 0.2), (0.1, 0.6))), key=score)

@@ -11,6 +11,7 @@ from baselines._dual import DualBackend
 from baselines._feasible import Held, is_feasible
 from baselines._qcqp import Backend, SolverFailure, best_move
 from baselines._solution import Run, Status
+from baselines._stopping import CLEAR_GAIN, has_levelled_off, is_beaten_nearby
 from baselines._surrogate import Auxiliary, ReflectionBlock, auxiliary, best_split, precoder_problem, stacked
 from irs_env import Channels, Design, Scenario
 from irs_env._hardware import phase_of
@@ -115,19 +116,25 @@ def descend(scenario: Scenario, channels: Channels, starts: tuple[Design, Design
     """
     if not is_feasible(scenario, channels, starts[1]):
         return Run([starts[0]])
-    best, designs, previous = starts[0], [], -math.inf
+    best = starts[0]
     best_rate = totals_of(scenario.watts, channels, best).secrecy_rate
+    designs: list[Design] = []
+    objectives: list[float] = []
+    rate_to_pass = -math.inf  # a crawl is probed again only once it has got somewhere
     try:
         for design, rate, objective in iterates(scenario, channels, starts[1], held, descent.backend):
             if rate > best_rate:
-                best, best_rate = design, rate
+                best = design
+                best_rate = rate
             designs.append(best)
-            if objective - previous <= descent.tolerance * abs(objective):
-                return Run(designs)
+            objectives.append(objective)
+            if rate > rate_to_pass and has_levelled_off(objectives, descent.tolerance):
+                if held != Held() or not is_beaten_nearby(scenario, channels, design, rate, descent.tolerance):
+                    return Run(designs)
+                rate_to_pass = (1 + CLEAR_GAIN / 2) * rate
             if len(designs) > descent.max_iterations:
                 break
-            previous = objective
     except SolverFailure as failure:
         note = f"The {descent.backend} back end failed in iteration {len(designs)}: {failure}."
         return Run(designs, Status.SOLVER_FAILED, f"{note} The last feasible iterate is kept.")
-    return Run(designs, Status.MAX_ITERATIONS)
+    return Run(designs, Status.MAX_ITERATIONS, "BCD has not settled. Raise max_iterations, or use direct.")

@@ -1,6 +1,7 @@
 """A point of ``direct`` as the one real vector that L-BFGS moves."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,58 +11,116 @@ from irs_env._hardware import is_limited, max_amplitude
 from irs_env._model import squared
 from irs_env._records import Array
 
+LEAST_RELATIVE_SPLIT = 1e-3  # a smaller one would be too far down the logarithmic scale to come back
+MOST_BACK_OFF = 10.0  # keeps Alice's power, exp(-u^2) P_A, from rounding to zero
+
+
+class Point(NamedTuple):
+    """What ``direct`` varies."""
+
+    design: Design  # its information is V, before the soft null; its precoders and split are only shapes
+    back_off: float  # u: Alice spends exp(-u^2) P_A, so C1 holds for every u
+
+    def alice_w(self, scenario: Scenario) -> float:
+        return scenario.watts.alice * math.exp(-(min(abs(self.back_off), MOST_BACK_OFF) ** 2))
+
 
 class Coordinates:
-    """V, A, the reflection and the log of the split's shape, scaled so that each block curves about alike.
+    """V, A, the reflection, the log of the split's shape and the back-off, scaled so that each curves about alike.
 
-    The reflection is Cartesian on an ideal active surface. Otherwise it is polar, so that bounds can hold the
-    amplitudes or the phases.
+    The reflection is Cartesian on an ideal active surface. Otherwise it is polar, so that amplitudes or phases can
+    be held: those that the hardware fixes, and the phases marked in ``held_phases``, (M,).
     """
 
-    def __init__(self, scenario: Scenario, start: Design) -> None:
-        streams, elements = scenario.n_subcarriers * scenario.n_streams, scenario.n_elements
-        self._polar = scenario.irs != "active" or is_limited(scenario)
-        self._shapes = start.information.shape, start.artificial_noise.shape
-        self._ends = np.cumsum([2 * start.information.size, 2 * start.artificial_noise.size, 2 * elements])
-        self._unit, self._turn = math.sqrt(scenario.watts.alice / streams), math.sqrt(elements / streams)
-        self._gain = self._turn * math.sqrt(squared(start.reflection).mean()) or 1.0
-        self._tilt = 1 / math.sqrt(scenario.n_subcarriers)
-        self.bounds = None
-        if self._polar:
-            self.bounds = np.tile([-np.inf, np.inf], (self._ends[-1] + scenario.n_bob, 1))
-            part = slice(*self._ends[1:])
-            amplitudes, phases = np.split(self.bounds[part], 2)
-            held_amplitudes, held_phases = np.split(self.vector(start)[part, None], 2)
-            amplitudes[:] = (0, max_amplitude(scenario) / self._gain) if scenario.irs == "active" else held_amplitudes
-            if scenario.irs == "none" or scenario.phase_bits is not None:
-                phases[:] = held_phases
+    def __init__(self, scenario: Scenario, start: Point, held_phases: Array | None = None) -> None:
+        design = start.design
+        streams = scenario.n_subcarriers * scenario.n_streams
+        self._polar = scenario.irs != "active" or is_limited(scenario) or held_phases is not None
+        self._information_shape = design.information.shape
+        self._noise_shape = design.artificial_noise.shape
 
-    def vector(self, point: Design) -> Array:
-        scaled = point.reflection / self._gain
-        surface = np.append(np.abs(scaled), np.angle(scaled) / self._turn) if self._polar else scaled.view(float)
-        precoders = [(part / self._unit).ravel().view(float) for part in point._arrays()[:2]]
+        self._precoder_unit = math.sqrt(start.alice_w(scenario) / streams)
+        self._phase_unit = math.sqrt(scenario.n_elements / streams)
+        self._amplitude_unit = self._phase_unit * math.sqrt(squared(design.reflection).mean()) or 1.0
+        self._split_unit = 1 / math.sqrt(scenario.n_subcarriers)
+        self._back_off_unit = 1 / math.sqrt(streams)
+
+        self._information = slice(0, 2 * design.information.size)
+        self._noise = _after(self._information, 2 * design.artificial_noise.size)
+        self._reflection = _after(self._noise, 2 * scenario.n_elements)
+        self._amplitudes = _after(self._noise, scenario.n_elements)
+        self._phases = _after(self._amplitudes, scenario.n_elements)
+        self._split = _after(self._reflection, scenario.n_bob)
+        length = self._split.stop + 1
+
+        self._free = np.ones(length)
+        if scenario.irs != "active":
+            self._free[self._amplitudes] = 0
+        if scenario.irs == "none" or scenario.phase_bits is not None:
+            self._free[self._phases] = 0
+        elif held_phases is not None:
+            self._free[self._phases][held_phases] = 0
+
+        self.bounds: Array | None = None  # (coordinates, 2)
+        if scenario.irs == "active" and self._polar:
+            self.bounds = np.tile([-np.inf, np.inf], (length, 1))
+            self.bounds[self._amplitudes] = 0, max_amplitude(scenario) / self._amplitude_unit
+
+    def vector(self, point: Point) -> Array:
+        design = point.design
+        reflection = design.reflection / self._amplitude_unit
+        if self._polar:
+            surface = np.append(np.abs(reflection), np.angle(reflection) / self._phase_unit)
+        else:
+            surface = _reals(reflection)
+        split = np.maximum(design.split, LEAST_RELATIVE_SPLIT * design.split.max() + 1e-9)
         return np.concatenate(
-            [*precoders, surface, np.log(np.maximum(point.split, 1e-3 * point.split.max() + 1e-9)) / self._tilt]
+            [
+                _reals(design.information) / self._precoder_unit,
+                _reals(design.artificial_noise) / self._precoder_unit,
+                surface,
+                np.log(split) / self._split_unit,
+                [point.back_off / self._back_off_unit],
+            ]
         )
 
-    def point(self, vector: Array) -> Design:
-        first, second, third = self._ends
-        precoders, surface = (self._unit * vector[:second]).view(complex), vector[second:third]
-        if self._polar:
-            self._phasors = np.exp(1j * self._turn * surface[len(surface) // 2 :])
-            reflection = self._gain * surface[: len(surface) // 2] * self._phasors
-        else:
-            reflection = self._gain * surface.view(complex)
-        information, noise = precoders[: first // 2].reshape(self._shapes[0]), precoders[first // 2 :]
-        shape = np.exp(self._tilt * (vector[third:] - vector[third:].max()))
-        return Design._trusted(information, noise.reshape(self._shapes[1]), reflection, shape)
+    def _phasors(self, vector: Array) -> Array:
+        return np.exp(1j * self._phase_unit * vector[self._phases])
 
-    def gradient(self, point: Design, slopes: Gradient) -> Array:
-        """At the last ``point``."""
+    def point(self, vector: Array) -> Point:
+        information = (self._precoder_unit * vector[self._information]).view(complex)
+        noise = (self._precoder_unit * vector[self._noise]).view(complex)
         if self._polar:
-            by_amplitude = self._gain * (slopes.reflection * self._phasors.conj()).real
-            surface = np.append(by_amplitude, self._turn * (slopes.reflection * point.reflection.conj()).imag)
+            reflection = self._amplitude_unit * vector[self._amplitudes] * self._phasors(vector)
         else:
-            surface = (self._gain * slopes.reflection).view(float)
-        precoders = [self._unit * part.ravel().view(float) for part in slopes[:2]]
-        return 2 * np.concatenate([*precoders, surface, self._tilt / 2 * slopes.log_split])
+            reflection = self._amplitude_unit * vector[self._reflection].view(complex)
+        log_split = self._split_unit * vector[self._split]
+        design = Design._trusted(
+            information.reshape(self._information_shape),
+            noise.reshape(self._noise_shape),
+            reflection,
+            np.exp(log_split - log_split.max()),
+        )
+        return Point(design, self._back_off_unit * vector[-1])
+
+    def gradient(self, vector: Array, point: Point, slopes: Gradient) -> Array:
+        """The gradient by ``vector``, from that at its ``point``. It is zero along what the hardware holds."""
+        gradient = np.empty_like(vector)
+        gradient[self._information] = 2 * self._precoder_unit * _reals(slopes.information)
+        gradient[self._noise] = 2 * self._precoder_unit * _reals(slopes.artificial_noise)
+        gradient[self._split] = self._split_unit * slopes.log_split
+        gradient[-1] = -2 * point.back_off * self._back_off_unit * slopes.log_power
+        if not self._polar:
+            gradient[self._reflection] = 2 * self._amplitude_unit * _reals(slopes.reflection)
+            return gradient
+        gradient[self._amplitudes] = 2 * self._amplitude_unit * (slopes.reflection * self._phasors(vector).conj()).real
+        gradient[self._phases] = 2 * self._phase_unit * (slopes.reflection * point.design.reflection.conj()).imag
+        return gradient * self._free
+
+
+def _after(previous: slice, length: int) -> slice:
+    return slice(previous.stop, previous.stop + length)
+
+
+def _reals(values: Array) -> Array:
+    return values.ravel().view(float)

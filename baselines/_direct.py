@@ -1,123 +1,149 @@
-"""L-BFGS on all blocks at once, with the precoder passed through a soft null of Eve."""
+"""``direct``: L-BFGS on all blocks at once, from as many starts as the draw needs."""
 
-import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
-from baselines._ascent import answer, random_phases
-from baselines._coordinates import Coordinates
-from baselines._feasible import Held, random_design, reach_target, repair, with_traces
-from baselines._solution import Run, Status
-from baselines._zf import tuned_split
+from baselines._ascent import Ascent, random_phases
+from baselines._feasible import random_design
+from baselines._search import FINE_TRACE, STAGE, Leader, Search
+from baselines._solution import Run
 from irs_env import Channels, Design, Scenario
-from irs_env._augmented import augmented, realise
 from irs_env._checks import check_flag, check_integer
-from irs_env._gradient import undo_soft_null
-from irs_env._hardware import TOLERANCE, ideal, is_limited, project
-from irs_env._model import links_of, measure, totals_of
+from irs_env._closed_form import TIGHT_SPLIT, TINY
+from irs_env._model import adjoint, links_of, squared
 from irs_env._records import Array
-from irs_env._response import padded
-from irs_env._starts import rank_loss_reflection, strongest_reflection, wants_rank_loss
+from irs_env._starts import eve_is_strong, rank_loss_reflection, strongest_reflection, wants_rank_loss
+from irs_env._surface import roll_out
 
-ROUNDS = 8  # updates of the multiplier, at most
-STIFFNESS = 4.0  # the augmented Lagrangian's weight, per stream in use
-TIGHT_SPLIT = 0.7
-PROGRESS = 2e-6  # a round ends when an iteration gains less than this, relative
-
-
-def _climb(scenario: Scenario, channels: Channels, start: Design, columns: int, max_iterations: int) -> Run:
-    """The repaired design after each round, with at most ``columns`` columns of artificial noise."""
-    from scipy.optimize import minimize
-
-    watts = scenario.watts
-    links = links_of(watts, channels, start.reflection)
-    unjammed = measure(watts, links, start.information, 0 * start.artificial_noise, np.ones(scenario.n_bob))[0]
-    size = np.clip(unjammed.sum(), 1e-9, scenario.n_subcarriers * scenario.n_streams)
-    multiplier, weight, designs, last = 0.4 * size, STIFFNESS * size, [], -math.inf
-    # V may reproduce the start's precoder exactly, or be that precoder and null Eve further.
-    noise = start.artificial_noise[..., :columns]
-    inners = undo_soft_null(watts, links, start.information), start.information
-    points = (start._with(information=inner, artificial_noise=noise) for inner in inners)
-    point = max(points, key=lambda each: augmented(watts, channels, each, multiplier, weight)[0])
-    space = Coordinates(scenario, point)
-
-    def objective(vector: Array) -> tuple[float, Array]:
-        point = space.point(vector)
-        value, _, slopes = augmented(watts, channels, point, multiplier, weight)
-        return -value / size, space.gradient(point, slopes) / -size
-
-    for index in range(ROUNDS):
-        options = {"maxiter": max_iterations if index else 25, "ftol": PROGRESS, "gtol": 1e-8, "maxcor": 10}
-        result = minimize(
-            objective, space.vector(point), jac=True, method="L-BFGS-B", bounds=space.bounds, options=options
-        )
-        point = space.point(result.x)
-        previous, multiplier = multiplier, augmented(watts, channels, point, multiplier, weight)[1]
-        excess = abs(multiplier - previous) / weight  # |log(surface power / P_I)|, where C2 binds
-        weight *= 3 if excess > (0.01 if index else 0.2) else 1
-        links = links_of(watts, channels, point.reflection)
-        # An antenna that decodes everything has no slope in these coordinates, so the split is solved anew.
-        design = tuned_split(watts, links, padded(realise(watts, links, point)[0]))
-        point = point._with(split=design.split)
-        designs.append(repair(scenario, channels, design, Held()))
-        totals = totals_of(watts, channels, designs[-1])
-        settled = totals.secrecy_rate - last <= 100 * PROGRESS * totals.secrecy_rate
-        if settled and result.status != 1 and excess < 1e-3:
-            return Run(designs)
-        last = totals.secrecy_rate
-    return Run(designs, Status.MAX_ITERATIONS)
+HIGH_RATE = 3.0  # bit/s/Hz a stream; above it the closed form is a good start
+WEAK_STREAM = 0.1  # of an even share of Alice's power
+HARVESTING_SPLIT = 0.05  # an antenna's shape where another is chosen to decode
+MOST_DECODING_ANTENNAS = 3  # that are tried in turn
+BEAM_SHARES = (0.1, 0.5)  # of Alice's power, for the energy beam of a start
+ALICE_BACK_OFFS_DB = (15.0, 30.0)
+SURFACE_BACK_OFF_DB = 15.0
+ASCENT = Ascent(first=0.5, decay=0.1, momentum=0.5)
+ASCENT_STEPS = 32
+FINALISTS = 2
 
 
-def _merit(scenario: Scenario, channels: Channels, design: Design) -> tuple[float, float]:
-    totals = totals_of(scenario.watts, channels, design)
-    return -totals.harvest_violation * (totals.harvest_violation > TOLERANCE / 100), totals.secrecy_rate
+def _is_tight(design: Design) -> bool:
+    return design.split.mean() < TIGHT_SPLIT
 
 
-def _search(
-    scenario: Scenario, channels: Channels, start: Design, rng: np.random.Generator, noise: bool, max_iterations: int
-) -> Run:
-    """Climb from one start. Noise pays where Eve cannot be nulled, or as a beam of energy."""
-    start = reach_target(scenario, channels, start, Held(silent=not noise))
-    if _merit(scenario, channels, start)[0] < 0:
-        return Run([start])
-    crowded = scenario.n_eve > scenario.n_alice - scenario.n_streams
-    columns = noise * (min(scenario.n_eve, scenario.n_alice) if crowded else int(start.artificial_noise.any()))
-    run = _climb(scenario, channels, with_traces(scenario, start, rng, 1e-2), columns, max_iterations)
-    return run._replace(designs=[start, *run.designs])
+def _is_plainly_good(search: Search, design: Design) -> bool:
+    """Whether every stream carries a high rate past Eve with the harvester fed easily. Starts agree on such draws."""
+    scenario = search.scenario
+    streams = scenario.n_subcarriers * scenario.n_streams
+    stream_powers = np.linalg.eigvalsh(adjoint(design.information) @ design.information)
+    return (
+        not eve_is_strong(scenario)
+        and not _is_tight(design)
+        and stream_powers.min() > WEAK_STREAM * scenario.watts.alice / streams
+        and search.merit(design).secrecy_rate > HIGH_RATE * streams
+    )
 
 
-def _reflections(scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int) -> Iterator[Array]:
-    yield strongest_reflection(scenario.watts, channels)
+def _rank_loss(search: Search, streams: int) -> Array:
+    return rank_loss_reflection(search.scenario.watts, search.channels, streams)
+
+
+def _surface_starts(search: Search, strongest: Array) -> Iterator[Design]:
+    """Starts that differ in the reflection, and in how much of each budget they spend."""
+    scenario = search.scenario
+    yield roll_out(scenario, [search.channels[None]], ASCENT, ASCENT_STEPS)[0]
     if wants_rank_loss(scenario):
-        yield rank_loss_reflection(scenario.watts, channels, scenario.n_streams)
-    for _ in range(restarts + 2 * (scenario.irs == "passive")):  # unit moduli make more local optima
-        yield random_phases(scenario, rng)
+        for streams in sorted({1, (scenario.n_streams + 1) // 2, scenario.n_streams}):
+            yield search.closed_form(_rank_loss(search, streams))
+    if scenario.irs == "passive":  # unit moduli make more local optima
+        yield search.from_a_deaf_eve(random_phases(scenario, search.rng))
+        return
+    weaker = search.with_less_power(surface_db=SURFACE_BACK_OFF_DB)  # it amplifies less noise
+    yield weaker.from_a_deaf_eve(strongest)
+    for back_off_db in ALICE_BACK_OFFS_DB if eve_is_strong(scenario) else ():
+        # With less light on it, the surface can afford the gain that cancels Eve's direct path.
+        quieter = search.with_less_power(alice_db=back_off_db).changed(harvest_target_dbm=None)
+        reflection = _rank_loss(quieter, scenario.n_streams) if wants_rank_loss(scenario) else strongest
+        yield quieter.climb(quieter.closed_form(reflection), STAGE).designs[-1]
 
 
-def _runs(
-    scenario: Scenario,
-    channels: Channels,
-    reflection: Array,
-    rng: np.random.Generator,
-    search: Callable[[Scenario, Design], Run],
-) -> list[Run]:
-    """From one reflection, with further starts where the first result suggests a poor local optimum."""
-    loose = ideal(scenario)
-    runs = [search(loose, answer(loose, channels, reflection))]
-    found = runs[0].designs[-1]
-    missed, rate = _merit(loose, channels, found)
-    if not missed and rate < scenario.n_subcarriers * scenario.n_streams:  # the closed form suits high SNR
-        runs.append(search(loose, random_design(loose, found.reflection, rng)))
-    # Where the harvester takes much, it matters which antenna decodes.
-    if 0 < found.split.mean() < TIGHT_SPLIT:
-        for antenna in np.argsort(found.split)[:-1][:3]:
-            runs.append(search(loose, found._with(split=np.where(np.arange(scenario.n_bob) == antenna, 1, 0.05))))
-    if not is_limited(scenario):
-        return runs
-    found = max((run.designs[-1] for run in runs), key=partial(_merit, loose, channels))
-    return [search(scenario, answer(scenario, channels, project(scenario, found.reflection)))]
+def _with_energy_beam(search: Search, design: Design, share: float) -> Design:
+    """Move a share of Alice's power into one column of noise, along Bob's strongest mode of any subcarrier."""
+    watts = search.scenario.watts
+    bob = links_of(watts, search.channels, design.reflection).bob
+    gains, directions = np.linalg.eigh(adjoint(bob) @ bob)
+    subcarrier = gains[:, -1].argmax()
+    noise = np.zeros_like(design.artificial_noise)
+    noise[subcarrier, :, 0] = np.sqrt(share * watts.alice) * directions[subcarrier, :, -1]
+    gain = np.sqrt((1 - share) * watts.alice / (squared(design.information).sum() + TINY))
+    return design._with(information=gain * design.information, artificial_noise=noise)
+
+
+def _harvest_starts(search: Search, design: Design) -> Iterator[Design]:
+    """Where the harvester takes much, it matters which antenna decodes, and whether a beam feeds it."""
+    antennas = np.arange(search.scenario.n_bob)
+    least_used = np.argsort(design.split)[:-1]
+    for antenna in least_used[:MOST_DECODING_ANTENNAS]:
+        yield design._with(split=np.where(antennas == antenna, 1, HARVESTING_SPLIT))
+    for share in BEAM_SHARES if search.artificial_noise else ():
+        yield _with_energy_beam(search, design, share)
+
+
+def _random_start(search: Search) -> Design:
+    """Random phases and precoders. Its noise is one column, since more would jam everyone."""
+    reflection = search.closed_form(random_phases(search.scenario, search.rng)).reflection
+    design = random_design(search.scenario, reflection, search.rng)
+    design.artificial_noise[..., 1:] = 0
+    return design
+
+
+def _explore(search: Search, first: Run, strongest: Array) -> Iterator[Run]:
+    """Screen further starts, then climb to the end from the best few, now with artificial noise on offer."""
+    scenario = search.scenario
+    starts = [search.from_a_deaf_eve(strongest), _random_start(search)]
+    if scenario.irs != "none":
+        starts += _surface_starts(search, strongest)
+    found = [search.best(run) for run in (first, *map(search.screen, starts))]
+    best = max(found, key=search.merit)
+    if _is_tight(best):
+        found += [search.best(search.screen(start)) for start in _harvest_starts(search, best)]
+    noise_columns = 1 if scenario.watts.need else 0
+    for design in sorted(found, key=search.merit)[-FINALISTS:]:
+        yield search.finish(design, noise_columns, FINE_TRACE)
+
+
+def _with_any_phase(search: Search) -> Iterator[Run]:
+    strongest = strongest_reflection(search.scenario.watts, search.channels)
+    start = search.closed_form(strongest)
+    first = search.screen(start) if eve_is_strong(search.scenario) else search.finish(start)
+    yield first
+    found = search.best(first)
+    if search.merit(found).harvest_surplus == 0 and not _is_plainly_good(search, found):
+        yield from _explore(search, first, strongest)
+
+
+def _with_phase_bits(search: Search) -> Iterator[Run]:
+    """Solve with any phase, round, and fit the rest again. Ascent on the grid itself competes with that."""
+    unrounded = search.changed(phase_bits=None)
+    found = max(map(unrounded.best, _with_any_phase(unrounded)), key=unrounded.merit)
+    yield search.finish(search.refitted(found))
+    yield search.finish(search.rounded_gradually(found))
+    yield search.finish(roll_out(search.scenario, [search.channels[None]], ASCENT, ASCENT_STEPS)[0])
+
+
+def _restart(search: Search) -> Iterator[Run]:
+    """From a random design, both as it is and through the continuation in Eve's noise."""
+    unrounded = search.changed(phase_bits=None)
+    design = _random_start(unrounded)
+    starts = [design] if search.scenario.irs == "none" else [design, unrounded.from_a_deaf_eve(design.reflection)]
+    for start in starts:
+        run = unrounded.finish(start)
+        yield search.finish(search.rounded_gradually(unrounded.best(run))) if _has_phase_bits(search) else run
+
+
+def _has_phase_bits(search: Search) -> bool:
+    return search.scenario.phase_bits is not None and search.scenario.irs != "none"
 
 
 def direct(
@@ -133,16 +159,11 @@ def direct(
     check_integer("restarts", restarts, 0)
     check_integer("max_iterations", max_iterations, 1)
     check_flag("artificial_noise", artificial_noise)
-
-    def search(setting: Scenario, start: Design) -> Run:
-        return _search(setting, channels, start, rng, artificial_noise, max_iterations)
-
-    best: list[Design] = []
-    most, status = (-math.inf, 0.0), Status.CONVERGED
-    for reflection in _reflections(ideal(scenario), channels, rng, restarts):
-        for run in _runs(scenario, channels, reflection, rng, search):
-            for design in run.designs:
-                if (merit := _merit(scenario, channels, design)) > most:
-                    most, status = merit, run.status
-                best.append(design if merit == most else best[-1])
-    return Run(best, status)
+    search = Search(scenario, channels, rng, artificial_noise, max_iterations)
+    leader = Leader(search)
+    for run in _with_phase_bits(search) if _has_phase_bits(search) else _with_any_phase(search):
+        leader.offer(run)
+    for _ in range(restarts):
+        for run in _restart(search):
+            leader.offer(run)
+    return Run(leader.history, leader.status)

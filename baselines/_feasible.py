@@ -62,9 +62,10 @@ def random_design(scenario: Scenario, reflection: Array, rng: np.random.Generato
 def with_traces(scenario: Scenario, design: Design, rng: np.random.Generator, share: float) -> Design:
     """A column of zeros is a fixed point of every solver here, so give each such one a little power."""
     parts = []
+    power_w = squared(design.information).sum() + squared(design.artificial_noise).sum() or scenario.watts.alice
     for precoder, shape in zip(design._arrays()[:2], shapes(scenario, Design), strict=False):
-        unused = squared(precoder).sum(axis=-2, keepdims=True) < 1e-3 * share * scenario.watts.alice / shape[0]
-        parts.append(precoder + unused * _complex_normal(rng, shape, share * scenario.watts.alice))
+        unused = squared(precoder).sum(axis=-2, keepdims=True) < 1e-3 * share * power_w / shape[0]
+        parts.append(precoder + unused * _complex_normal(rng, shape, share * power_w))
     return Design._trusted(*parts, design.reflection, design.split)
 
 

@@ -11,7 +11,8 @@ from irs_env._model import adjoint, gram, incident_power, links_of, received_pow
 from irs_env._records import Array, check_one_draw, without_noise
 from irs_env._starts import best_aligned, strongest_reflection
 
-SWEEPS = 40
+GAIN_TOLERANCE = 1e-5  # relative
+PATIENCE = 10  # the search ends after this many sweeps in a row that gain less
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,8 @@ def harvest_design(scenario: Scenario, channels: Channels, fixed: Array | None =
     reflection, links = start, links_of(watts, alone, start)
     beam = np.sqrt(watts.alice) * np.linalg.eigh(adjoint(links.bob) @ links.bob)[1][..., -1:]
     most, best = -1.0, (0, beam[0, 0], start[0])
-    for _ in range(1 if scenario.irs == "none" else SWEEPS):
+    idle_sweeps = 0
+    while idle_sweeps < PATIENCE:
         load = incident_power(watts, alone, gram(beam))
         if fixed is None:
             slope = ((adjoint(alone.irs_bob) @ links.bob @ beam) * (alone.alice_irs @ beam).conj())[:, 0, :, 0]
@@ -44,6 +46,7 @@ def harvest_design(scenario: Scenario, channels: Channels, fixed: Array | None =
         played = reflection / np.sqrt(np.maximum(used, 1))
         links = links_of(watts, alone, played)
         received_w = received_power(links, gram(beam)).sum(axis=-1)
+        idle_sweeps = 0 if received_w.max() > (1 + GAIN_TOLERANCE) * most else idle_sweeps + 1
         if received_w[k := received_w.argmax()] > most:
             most, best = received_w[k], (k, beam[k, 0], played[k])
         # Where C2 binds, more light on the surface buys nothing, so the beam follows the rest of the gradient.

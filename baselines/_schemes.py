@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines._ascent import answer, random_phases, tuned_ascent
 from baselines._bcd import Descent, descend
+from baselines._bcd_start import Starts
 from baselines._feasible import Held, is_feasible, random_design, reach_target, repair, with_traces
 from baselines._solution import Run
 from baselines._zf import zero_forcing
@@ -13,7 +14,7 @@ from irs_env import Channels, Design, InputError, Scenario, evaluate
 from irs_env._checks import check_choice, check_flag, check_integer, check_number, import_extra
 from irs_env._hardware import ideal, is_limited, project
 from irs_env._records import Array, check_fits
-from irs_env._starts import best_aligned, even_load, strongest_reflection
+from irs_env._starts import best_aligned, even_load
 from irs_env._surface import roll_out
 
 TRACE = 1e-4  # of Alice's power, for the unused columns of a start
@@ -41,17 +42,6 @@ def _random_reflection(scenario: Scenario, channels: Channels, rng: Generator) -
     return project(scenario, best_aligned(scenario.watts, random_phases(scenario, rng) * load, load))
 
 
-def _from_zf(scenario: Scenario, channels: Channels, reflection: Array, rng: Generator) -> Design:
-    """ZF's design if feasible. Else the closed form's or, if that earns nothing, a random one."""
-    run = zero_forcing(scenario, channels, reflection)
-    if not run.note and is_feasible(scenario, channels, run.designs[0]):
-        return run.designs[0]
-    design = answer(scenario, channels, reflection)
-    if run.note and evaluate(scenario, channels, design).secrecy_rate == 0:
-        return random_design(scenario, reflection, rng)
-    return design
-
-
 def _descend_from(
     scenario: Scenario, channels: Channels, design: Design, held: Held, descent: Descent, rng: Generator
 ) -> Run:
@@ -60,6 +50,25 @@ def _descend_from(
     return descend(
         scenario, channels, (design, traced if is_feasible(scenario, channels, traced) else design), held, descent
     )
+
+
+def _refit_to_hardware(
+    scenario: Scenario, channels: Channels, ideal_design: Design, held: Held, descent: Descent, rng: Generator
+) -> Run:
+    """Descend with the reflection held: at the ideal one, projected, and at a start made for this hardware."""
+
+    def score(design: Design) -> float:
+        return float(evaluate(scenario, channels, design).score)
+
+    starts = Starts(scenario, channels, held, rng)
+    projected = repair(scenario, channels, ideal_design, held)
+    # Projecting moves Eve's null space, so the old precoder competes with a new one.
+    refitted = max(projected, starts.at(projected.reflection), key=score)
+    runs = []
+    for design in (refitted, starts.best()):
+        feasible = reach_target(scenario, channels, design, held)
+        runs.append(_descend_from(scenario, channels, feasible, held._replace(reflection=True), descent, rng))
+    return max(runs, key=lambda run: score(run.designs[-1]))
 
 
 def bcd(
@@ -92,18 +101,14 @@ def bcd(
         design = start._map(np.asarray)
     elif check_choice("start (a Design or a name)", start, ("zf", "random")) == "random":
         design = random_design(loose, _random_reflection(loose, channels, rng), rng)
+    elif fixed_irs:
+        design = Starts(loose, channels, held, rng).at(_random_reflection(loose, channels, rng))
     else:
-        aligned = project(loose, strongest_reflection(loose.watts, channels))
-        design = _from_zf(loose, channels, _random_reflection(loose, channels, rng) if fixed_irs else aligned, rng)
+        design = Starts(loose, channels, held, rng).best()
     run = _descend_from(loose, channels, design, held, descent, rng)
     if fixed_irs or not is_limited(scenario):
         return run
-    # Rounding moves Eve's null space, so the old precoder competes with a new one.
-    rounded = repair(scenario, channels, run.designs[-1], held)
-    options = [rounded, _from_zf(scenario, channels, rounded.reflection, rng)]
-    design = max(options, key=lambda option: evaluate(scenario, channels, option).score)
-    design = reach_target(scenario, channels, design, held)
-    return _descend_from(scenario, channels, design, held._replace(reflection=True), descent, rng)
+    return _refit_to_hardware(scenario, channels, run.designs[-1], held, descent, rng)
 
 
 def rate_max(scenario: Scenario, channels: Channels, rng: Generator, **options: Any) -> Run:

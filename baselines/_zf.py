@@ -1,5 +1,7 @@
 """The paper's low-complexity scheme, Algorithm 4: reflection, zero-forcing precoder and split, once each."""
 
+import warnings
+
 import numpy as np
 
 from baselines._solution import Run
@@ -16,6 +18,12 @@ from irs_env._starts import strongest_reflection
 
 GRID = 9  # common splits tried at once, in each of two rounds
 SHORTFALL_PRICE = 1e4  # per mode; C23 is elastic, so that a miss is the nearest one
+MOST_STEPS = 1000  # of the two iterations here, which usually need a few dozen at most
+
+
+def _warn_unsettled(what: str) -> None:
+    message = f"{what} did not settle in {MOST_STEPS} steps. The design may fall short of its best."
+    warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
 def allocate(gains: Array, rows: Array, bounds: Array) -> tuple[Array, Array]:
@@ -30,7 +38,7 @@ def allocate(gains: Array, rows: Array, bounds: Array) -> tuple[Array, Array]:
     # Both vectors hold z, the miss and then one entry per row.
     primal = np.tile(np.concatenate([np.full(modes, 0.5 / modes), np.ones(4)]), (batch, 1))
     dual = np.full_like(primal, modes) + np.append(price, np.zeros(3))
-    for _ in range(60):
+    for _ in range(MOST_STEPS):
         gap = (primal * dual).mean(axis=-1, keepdims=True)
         if gap.max() < 1e-7:
             break
@@ -47,6 +55,8 @@ def allocate(gains: Array, rows: Array, bounds: Array) -> tuple[Array, Array]:
         worst = np.minimum(primal_step / primal, dual_step / dual).min(axis=-1, keepdims=True)
         length = 1 / np.maximum(-worst / 0.99, 1)
         primal, dual = primal + length * primal_step, dual + length * dual_step
+    else:
+        _warn_unsettled("ZF's power allocation")
     return primal[:, :modes], primal[:, modes]
 
 
@@ -82,12 +92,14 @@ def tuned_split(watts: Watts, links: Links, design: Design) -> Design:
     """Stage 3: a minorise-maximise iteration whose fixed points are the KKT points of P19."""
     received_w, shape = received_power(links, covariance_of(design)), design.split
     design = design._with(split=0 * shape)
-    for _ in range(12):
+    for _ in range(MOST_STEPS):
         previous, design = design.split, design._with(split=fit_split(shape, received_w, watts.need))
         if np.abs(design.split - previous).max() <= 3e-4 * design.split.max():
             break
         slope = split_slope(watts, *precisions(*decoder_view(watts, links, design.split), design))
         shape = np.sqrt(np.maximum(slope, 0) * design.split / received_w)
+    else:
+        _warn_unsettled("The power split")
     return design
 
 

@@ -4,49 +4,23 @@ Each pass finds the streams' directions as generalised eigenvectors, fills Alice
 active surface's gain to its own budget, and gives the harvester what it needs.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from irs_env._gradient import solve
-from irs_env._model import Links, adjoint, gram, identity_like, links_of, received_power, squared, total
+from irs_env._model import Links, adjoint, gram, identity_like, links_of, measure, received_power, squared, total
 from irs_env._records import Array, Channels, Design
 from irs_env._scenario import Watts
 from irs_env._split import fit_split
+from irs_env._water_filling import Modes, water_fill
 
 PASSES = 3
 IRS_SHARE = 0.5  # of a watt's price, the part that is charged for loading an active surface
+TIGHT_SPLIT = 0.7  # a lower mean split means that the harvester takes much
 TILT_STEPS = 6
 TILT_RANGE = 6.0  # the best harvesting mode may be discounted to exp(-6) of its price
 BEAM_GAIN = 1.5  # the energy beam jams a stream, so it must promise this much more SNR
 LEAST_SPLIT = 1e-3  # for shaping the noise and the gradient; the design's own split may be 0
 TINY = 1e-100
-
-
-class Modes(NamedTuple):
-    """Per stream, flattened over subcarriers: what one unit of cost buys. The whole budget costs 1."""
-
-    bob: Array  # SNR at Bob
-    eve: Array  # SNR at Eve
-    harvest: Array  # watts at Bob's antennas
-
-
-def water_fill(modes: Modes, discount: Array, level: Array, steps: int) -> tuple[Array, Array]:
-    """Spend 1 so that each active mode has d/dz log((1 + b z) / (1 + e z)) = discount / level.
-
-    Newton's method moves the water level from the given one. Returns the spending and the level.
-    """
-    gap = np.maximum(modes.bob - modes.eve, 1e-12 * modes.bob + 1e-30)
-    lowest = (discount / gap).min(axis=-1, keepdims=True) * (1 + 1e-9)
-    for _ in range(steps):
-        level = np.maximum(level, lowest)
-        height = gap * level / discount
-        root = np.sqrt(gap * gap + 4 * modes.bob * modes.eve * height)
-        spend = 2 * np.maximum(height - 1, 0) / (modes.bob + modes.eve + root)
-        slope = ((height > 1) * gap / (discount * root)).sum(axis=-1, keepdims=True)
-        spent = spend.sum(axis=-1, keepdims=True)
-        level = level + (1 - spent) / slope
-    return spend / spent, np.maximum(level, lowest)
 
 
 def _tilted_fill(modes: Modes, need: Array) -> tuple[Array, Array]:
@@ -57,14 +31,14 @@ def _tilted_fill(modes: Modes, need: Array) -> tuple[Array, Array]:
     """
     best = np.maximum(modes.harvest.max(axis=-1, keepdims=True), TINY)
     merit = modes.harvest / best
-    spend, level = water_fill(modes, np.ones_like(merit), np.zeros_like(best), 5)
+    spend, level = water_fill(modes)
     depth, stride = np.zeros_like(best), TILT_RANGE
     for _ in range(TILT_STEPS):
         received = (spend * modes.harvest).sum(axis=-1, keepdims=True)
         stride /= 2
         short = -np.expm1(-depth) * received**2 < need * best
         depth = np.maximum(depth + np.where(short, stride, -stride), 0)
-        spend, level = water_fill(modes, 1 + np.expm1(-depth) * merit, level, 3)
+        spend, level = water_fill(modes, 1 + np.expm1(-depth) * merit, level)
     return spend, level
 
 
@@ -112,6 +86,25 @@ def energy_beam(links: Links, cost: Array) -> tuple[Array, Array]:
     return beam, np.maximum(gains[..., -1].max(axis=-1, keepdims=True), 0)
 
 
+def _best_pass(watts: Watts, channels: Channels, passes: list[tuple[Design, Links]]) -> tuple[Design, Links]:
+    """Per draw: the last pass or, where the harvester takes much, the one that scores best.
+
+    There the passes need not settle. Tilting the power changes the gain that the surface can afford, which moves
+    Eve's null space from under the streams.
+    """
+    first, _ = passes[0]
+    tight = first.split.mean(axis=-1) < TIGHT_SPLIT
+    if not tight.any():
+        return passes[-1]
+    merits = []
+    for design, links in passes:
+        _, _, totals = measure(watts, links, design.information, design.artificial_noise, design.split)
+        merits.append(totals.secrecy_rate - totals.harvest_violation)
+    chosen = np.where(tight, np.argmax(merits, axis=0), len(passes) - 1)
+    best = Design.stack([design for design, _ in passes])[chosen, *np.indices(chosen.shape)]
+    return best, links_of(watts, channels, best.reflection)
+
+
 def closed_form(watts: Watts, channels: Channels, direction: Array, max_scale: Array) -> tuple[Design, Links]:
     """Answer ``direction``, and on an active surface scale it to the budget, by at most ``max_scale``.
 
@@ -133,6 +126,7 @@ def closed_form(watts: Watts, channels: Channels, direction: Array, max_scale: A
     share, links = watts.active * IRS_SHARE, unit
     softness = np.full((*batch, subcarriers), float(subcarriers * streams))
     split = np.full((*batch, n_bob), 0.5 if watts.need else 1.0)
+    passes = []
     for _ in range(PASSES):
         cost = (1 - share) / watts.alice * np.eye(n_alice) + share / watts.irs * links.load
         vectors, modes = _streams(watts, links, split, softness, cost)
@@ -150,5 +144,7 @@ def closed_form(watts: Watts, channels: Channels, direction: Array, max_scale: A
         # Eve's rate saturates with her SNR, which makes the null softer than the water level alone says.
         leak = (modes.eve * spend).reshape(*batch, subcarriers, streams)[..., 0]
         softness = np.maximum((1 + leak) / level, 1e-3)
-    reflection = scale[..., None] * direction
-    return Design._trusted(columns[..., :-1], columns[..., -1:], reflection, split), links
+        passes.append(
+            (Design._trusted(columns[..., :-1], columns[..., -1:], scale[..., None] * direction, split), links)
+        )
+    return _best_pass(watts, channels, passes)

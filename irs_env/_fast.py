@@ -17,14 +17,16 @@ _layouts: WeakKeyDictionary[Channels, tuple[Array, ...]] = WeakKeyDictionary()
 @cache
 def _compiled() -> ModuleType | None:
     try:
-        importlib.import_module("numba")
+        numba = importlib.import_module("numba")
     except ImportError:
+        return None
+    if numba.config.DISABLE_JIT:
         return None
     return importlib.import_module("irs_env._kernels.entry")
 
 
 def kernels() -> ModuleType | None:
-    """The Numba kernels; None without the ``fast`` extra, or with IRS_SWIPT_PLAIN=1 in the environment."""
+    """The Numba kernels; None without the ``fast`` extra, with IRS_SWIPT_PLAIN=1 or with NUMBA_DISABLE_JIT=1."""
     return None if os.environ.get("IRS_SWIPT_PLAIN", "0") not in ("", "0") else _compiled()
 
 

@@ -23,6 +23,7 @@ class Gradient(NamedTuple):
     artificial_noise: Array
     reflection: Array
     log_split: Array
+    log_power: Array  # by the logarithm of the power to which both precoders are scaled
 
 
 def solve(matrix: Array, right: Array) -> Array:
@@ -113,12 +114,12 @@ def lagrangian_gradient(
     )
 
     # Alice's power is held, so the part along the precoders themselves does nothing.
-    along = total((by_information * information.conj()).real) + total((by_jamming * jamming.conj()).real)
+    log_power = total((by_information * information.conj()).real) + total((by_jamming * jamming.conj()).real)
     power = total(squared(information)) + total(squared(jamming))
-    along = (along / np.maximum(power, 1e-300))[..., None, None, None]
+    along = (log_power / np.maximum(power, 1e-300))[..., None, None, None]
     inner, eve_moved, noise_moved = _through_null(watts, links, information, by_information - along * information)
     slope = Links(
         bob, eve + eve_moved, bob_noise, eve_noise + noise_moved, -load_price * covariance, -np.asarray(irs_price)
     )
     by_reflection = _to_reflection(watts, channels, reflection, slope)
-    return Gradient(inner, by_jamming - along * jamming, by_reflection, log_split)
+    return Gradient(inner, by_jamming - along * jamming, by_reflection, log_split, log_power)

@@ -64,6 +64,21 @@ def project(scenario: Scenario, reflection: Array) -> Array:
     return quantised(scenario, reflection)
 
 
+def capped_amplitudes(shape: Array, load: Array, budget_w: float, cap: float) -> Array:
+    """min(c shape, cap), with the c at which sum load x amplitude^2 is the budget; all at the cap if none reaches it.
+
+    With the j largest elements at the cap, the rest fix c_j. Each c_j counts too much power, so c is the largest.
+    All arrays are (..., M).
+    """
+    order = np.argsort(-shape, axis=-1)
+    sorted_load = np.take_along_axis(load, order, axis=-1)
+    free_w = sorted_load * np.take_along_axis(shape, order, axis=-1) ** 2
+    free_w = np.flip(np.cumsum(np.flip(free_w, -1), axis=-1), -1)
+    capped_w = cap**2 * (np.cumsum(sorted_load, axis=-1) - sorted_load)
+    squared_gain = ((budget_w - capped_w) / np.maximum(free_w, 1e-200)).max(axis=-1, keepdims=True)
+    return np.minimum(np.sqrt(squared_gain) * shape, cap)
+
+
 def ideal(scenario: Scenario) -> Scenario:
     """The scenario with any phase and any gain allowed."""
     return scenario.replace(phase_bits=None, max_gain_db=None) if is_limited(scenario) else scenario

@@ -105,14 +105,18 @@ def decoder_view(watts: Watts, links: Links, split: Array) -> tuple[Array, Array
     return root * links.bob, noise + watts.processing_noise * identity_like(noise)
 
 
-def _rate(channel: Array, noise: Array, information: Array, artificial_noise: Array) -> Array:
-    """log2 det(I + H B B^H H^H Gamma^-1), with Gamma = noise + H A A^H H^H."""
-    xp = namespace(channel)
+def _covariances(channel: Array, noise: Array, information: Array, artificial_noise: Array) -> Array:
+    """(2, ..., N, rx, rx): what a receiver hears with the information, and without it."""
     interference = noise + gram(channel @ artificial_noise)
-    covariances = xp.stack([interference + gram(channel @ information), interference])
+    return namespace(channel).stack([interference + gram(channel @ information), interference])
+
+
+def _log_ratio(covariances: Array) -> Array:
+    """(..., N): log2 of the first covariance's determinant over the second's, which is the rate."""
     # Past 130 dB of SNR, rounding would swallow the noise and leave a singular matrix.
-    logs = xp.linalg.slogdet(covariances * (1 + 1e-15 * identity_like(noise)))[1]
-    return (logs[0] - logs[1]) / math.log(2)
+    lifted = covariances * (1 + 1e-15 * identity_like(covariances))
+    with_information, without = namespace(covariances).linalg.slogdet(lifted)[1]
+    return (with_information - without) / math.log(2)
 
 
 def _positive(values: Array) -> Array:
@@ -123,8 +127,10 @@ def measure(
     watts: Watts, links: Links, information: Array, artificial_noise: Array, split: Array
 ) -> tuple[Array, Array, Totals]:
     """Bob's and Eve's rate per subcarrier, and the totals."""
-    bob_rate = _rate(*decoder_view(watts, links, split), information, artificial_noise)
-    eve_rate = _rate(links.eve, links.eve_noise, information, artificial_noise)
+    at_bob = _covariances(links.bob, links.bob_noise, information, artificial_noise)
+    # det(D^1/2 C D^1/2 + s I) = det(D C + s I), and the second form can be differentiated at d = 0.
+    bob_rate = _log_ratio(split[..., None, :, None] * at_bob + watts.processing_noise * identity_like(at_bob))
+    eve_rate = _log_ratio(_covariances(links.eve, links.eve_noise, information, artificial_noise))
     covariance = gram(information) + gram(artificial_noise)
     irs_w = irs_power(links, covariance)
     alice_w = total(squared(information)) + total(squared(artificial_noise)) + 0 * irs_w

@@ -188,9 +188,17 @@ class Metrics(Record):
     """No violation passes 1e-4, the split is in [0, 1], and the surface can realise the reflection."""
 
     _axes: ClassVar = {
-        name: ("n_subcarriers",) if name in ("bob_rate", "eve_rate") else ()
-        for name in __annotations__
-        if name != "_axes"
+        "bob_rate": ("n_subcarriers",),
+        "eve_rate": ("n_subcarriers",),
+        "secrecy_rate": (),
+        "alice_power_w": (),
+        "irs_power_w": (),
+        "harvester_input_w": (),
+        "alice_violation": (),
+        "irs_violation": (),
+        "harvest_violation": (),
+        "harvested_power_w": (),
+        "feasible": (),
     }
 
     @property

@@ -210,6 +210,14 @@ def as_scenario(scenario: Scenario | str | Mapping[str, Any]) -> Scenario:
     raise InputTypeError(f"scenario must be a Scenario, a preset's name or a dict, not {scenario!r}.")
 
 
+def with_less_power(scenario: Scenario, alice_db: float = 0, surface_db: float = 0) -> Scenario:
+    """The scenario with each budget lowered by so many dB. Any design for it keeps the budgets of the original."""
+    return scenario.replace(
+        alice_power_dbm=max(scenario.alice_power_dbm - alice_db, _scenario_rules.LEAST_DBM),
+        irs_power_dbm=max(scenario.irs_power_dbm - surface_db, _scenario_rules.LEAST_DBM),
+    )
+
+
 def with_margin(scenario: Scenario) -> Scenario:
     """The tighter scenario that methods aim at. Alice's power does not depend on channels and needs none."""
     if scenario.margin_db == 0:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from irs_env._scenario import Scenario
 
 LEAST_DBM = -200.0
+MOST_DBM = 120.0
 MOST_ENTRIES_PER_DRAW = 2**25  # complex numbers: 512 MiB
 MOST_ENTRIES = 2**27  # in one batch or file: 2 GiB
 
@@ -28,7 +29,7 @@ _COUNTS = {
 }
 # Every other field is a number, whose range is found by the first of these parts that its name contains.
 _RANGES = {
-    "_dbm": (LEAST_DBM, 120.0),
+    "_dbm": (LEAST_DBM, MOST_DBM),
     "harvester_xi": (1e-3, 1e9),
     "harvester_nu": (-100.0, 100.0),
     "harvester_activation": (0.0, 1e3),

@@ -8,7 +8,8 @@ from irs_env._model import adjoint, gram, incident_power, squared
 from irs_env._records import Array, Channels
 from irs_env._scenario import Scenario, Watts
 
-RANK_LOSS_SWEEPS = 60
+GAIN_TOLERANCE = 1e-6  # relative
+RANK_LOSS_SWEEPS = 60  # the length of a schedule, whose result is only a start
 RANK_LOSS_LIMIT = 512  # the largest linear system that a sweep may solve
 
 
@@ -27,27 +28,45 @@ def best_aligned(watts: Watts, slope: Array, load: Array) -> Array:
     return direction * np.sqrt(watts.irs / (load * squared(direction)).sum(axis=-1, keepdims=True))
 
 
-def strongest_reflection(watts: Watts, channels: Channels, sweeps: int = 200) -> Array:
-    """Maximise sum_k ||H + R Phi T||^2 by repeated linearisation: P13 to P15, in time linear in M."""
-    direct, incoming, outgoing = channels.alice_bob, channels.alice_irs, channels.irs_bob
-    load, incoming_h, outgoing_c = even_load(watts, channels), adjoint(incoming), outgoing.conj()
-    reflection, gain = np.zeros_like(load, dtype=complex), -np.inf
+def _gain_slope(channels: Channels, effective: Array) -> Array:
+    """(M,): the gradient of sum_k ||H + R Phi T||^2 by the reflection, given that effective channel."""
+    return (channels.irs_bob.conj() * (effective @ adjoint(channels.alice_irs))).sum(axis=(-3, -2))
+
+
+def in_phase_reflection(watts: Watts, channels: Channels) -> Array:
+    """(M,): each element in phase with the direct path. It is the first sweep of ``strongest_reflection``."""
+    return best_aligned(watts, _gain_slope(channels, channels.alice_bob), even_load(watts, channels))
+
+
+def strongest_reflection(watts: Watts, channels: Channels) -> Array:
+    """(M,): maximise sum_k ||H + R Phi T||^2 by repeated linearisation (P13 to P15), in time linear in M.
+
+    The gain is bounded, and each draw stops at the first sweep that raises it by less than the tolerance.
+    """
+    load = even_load(watts, channels)
+    reflection = np.zeros_like(load, dtype=complex)
+    gain = np.full(load.shape[:-1], -np.inf)
     moving = np.ones(load.shape[:-1], bool)
-    for _ in range(sweeps):
-        effective = direct + (outgoing * reflection[..., None, None, :]) @ incoming
-        previous, gain = gain, squared(effective).sum(axis=(-3, -2, -1))
-        moving = moving & (gain - previous > 1e-6 * gain)
+    while True:
+        effective = channels.alice_bob + (channels.irs_bob * reflection[..., None, None, :]) @ channels.alice_irs
+        previous = gain
+        gain = squared(effective).sum(axis=(-3, -2, -1))
+        moving = moving & (gain - previous > GAIN_TOLERANCE * gain)
         if not moving.any():
-            break
-        slope = (outgoing_c * (effective @ incoming_h)).sum(axis=(-3, -2))
-        reflection = np.where(moving[..., None], best_aligned(watts, slope, load), reflection)
-    return reflection
+            return reflection
+        aligned = best_aligned(watts, _gain_slope(channels, effective), load)
+        reflection = np.where(moving[..., None], aligned, reflection)
+
+
+def eve_is_strong(scenario: Scenario) -> bool:
+    """Whether Eve's antennas leave too small a null space for N_s streams."""
+    return scenario.n_eve > scenario.n_alice - scenario.n_streams
 
 
 def wants_rank_loss(scenario: Scenario) -> bool:
-    """Whether Eve leaves too small a null space for N_s streams, in a system small enough to try."""
+    """Whether a surface faces a strong Eve, in a system small enough to try ``rank_loss_reflection``."""
     equations = scenario.n_subcarriers * scenario.n_eve * scenario.n_streams
-    crowded = scenario.irs != "none" and scenario.n_eve > scenario.n_alice - scenario.n_streams
+    crowded = scenario.irs != "none" and eve_is_strong(scenario)
     return crowded and min(equations, scenario.n_elements) <= RANK_LOSS_LIMIT
 
 

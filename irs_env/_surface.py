@@ -1,5 +1,6 @@
 """Surface control: an action moves each element, and the precoder and split follow in closed form."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 
@@ -8,12 +9,12 @@ import numpy as np
 from irs_env._checks import InputError
 from irs_env._closed_form import TINY
 from irs_env._full import rate_unit
-from irs_env._hardware import max_amplitude, phase_of, quantised
+from irs_env._hardware import capped_amplitudes, max_amplitude, phase_of, quantised
 from irs_env._model import squared, totals_of
 from irs_env._records import Array, Channels, Design
 from irs_env._response import Response, along_budget, padded, respond
 from irs_env._scenario import Scenario, with_margin
-from irs_env._starts import even_load, rank_loss_reflection, strongest_reflection, wants_rank_loss
+from irs_env._starts import even_load, in_phase_reflection, rank_loss_reflection, wants_rank_loss
 
 # The columns of each element's row. The first six are in the element's own phase frame.
 FEATURES = (
@@ -84,11 +85,7 @@ class SurfaceControl:
         if math.isinf(cap):
             gain = np.sqrt(self._watts.irs / np.vecdot(load, wanted * wanted))
             return respond(self._watts, estimate, gain[:, None] * direction, cap * gain)
-        # Elements that would pass the cap are clipped, so that the others can still spend the budget.
-        for _ in range(4):
-            spent_w = (load * np.minimum(wanted, cap) ** 2).sum(axis=-1, keepdims=True)
-            wanted = wanted * np.sqrt(self._watts.irs / spent_w)
-        amplitude = np.minimum(wanted, cap)
+        amplitude = capped_amplitudes(wanted, load, self._watts.irs, cap)
         return respond(self._watts, estimate, amplitude * phase_of(direction), cap / amplitude.max(axis=-1))
 
     def _slope(self, response: Response) -> Array:
@@ -111,7 +108,7 @@ class SurfaceControl:
     def begin(self, estimate: Channels) -> None:
         """Start in phase with the direct path or, against a strong Eve, from where her channel loses rank."""
         self._look(estimate)
-        position = self.normalised(strongest_reflection(self._watts, estimate, sweeps=1))
+        position = self.normalised(in_phase_reflection(self._watts, estimate))
         load, self._rank_loss = even_load(self._watts, estimate), np.zeros((len(estimate), 1), bool)
         if wants_rank_loss(self._scenario):
             other = rank_loss_reflection(self._watts, estimate, self._scenario.n_streams)
@@ -170,12 +167,18 @@ class SurfaceControl:
         return rows.reshape(len(rows), -1)
 
 
-def roll_out(scenario: Scenario, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
-    """The final designs of a policy on a batch. ``seen`` holds one batch of estimates, or one for each step."""
-    control = SurfaceControl(scenario)
-    control.begin(seen[0])
+def play_out(begun: SurfaceControl, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
+    """``roll_out`` from a control that has begun on ``seen[0]``. That is left as it is, and can serve again."""
+    control = copy.copy(begun)
     for step in range(steps):
         if 0 < step < len(seen):
             control.see(seen[step])
         control.move(np.clip(policy(control.observe(step / steps)), -1, 1).astype(np.float32))
     return control.design()
+
+
+def roll_out(scenario: Scenario, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
+    """The final designs of a policy on a batch. ``seen`` holds one batch of estimates, or one for each step."""
+    control = SurfaceControl(scenario)
+    control.begin(seen[0])
+    return play_out(control, seen, policy, steps)

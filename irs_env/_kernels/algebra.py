@@ -6,6 +6,9 @@ from irs_env._kernels.compiling import inner
 from irs_env._kernels.stacks import bump, copy, get, lift, put, size, zeros
 from irs_env._records import Array
 
+JACOBI_TOLERANCE = 1e-24  # squared size of what is off the diagonal, over that of the diagonal
+JACOBI_SWEEPS = 60  # they converge quadratically, in about ten at order 64; the bound only stops a NaN from looping
+
 
 @inner
 def cholesky(a: Array, jitter: float) -> Array:
@@ -91,14 +94,30 @@ def _rotate(a: Array, vectors: Array, p: int, q: int) -> None:
 
 
 @inner
+def _is_diagonal(a: Array) -> bool:
+    for k in range(a.shape[3]):
+        on = 0.0
+        off = 0.0
+        for i in range(a.shape[0]):
+            on += a[i, i, 0, k] ** 2
+            for j in range(i):
+                off += size(get(a, j, i, k))
+        if off > JACOBI_TOLERANCE * on:
+            return False
+    return True
+
+
+@inner
 def leading(a: Array, count: int) -> tuple[Array, Array]:
     """The ``count`` largest eigenvalues, and their vectors. Overwrites ``a``."""
     order, lanes = a.shape[0], a.shape[3]
     vectors, values, chosen = _identity_like(a), np.zeros((count, lanes)), zeros(order, count, lanes)
-    for _ in range(1 if order == 2 else 8):
+    for _ in range(JACOBI_SWEEPS):
         for q in range(order):
             for p in range(q):
                 _rotate(a, vectors, p, q)
+        if order == 2 or _is_diagonal(a):  # one rotation is exact at order 2
+            break
     for k in range(lanes):
         for j in range(count):
             best = 0

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from irs_env._closed_form import BEAM_GAIN, IRS_SHARE, LEAST_SPLIT, PASSES, TILT_RANGE, TILT_STEPS, TINY, Modes
+from irs_env._closed_form import BEAM_GAIN, IRS_SHARE, LEAST_SPLIT, PASSES, TIGHT_SPLIT, TILT_RANGE, TILT_STEPS, TINY
 from irs_env._kernels.algebra import cholesky, forward, leading, solve
 from irs_env._kernels.compiling import inner, once
-from irs_env._kernels.model import at_power, irs_power, links_at, received_power
+from irs_env._kernels.model import at_power, irs_power, links_at, measure, received_power
 from irs_env._kernels.stacks import (
     add,
     adjoint,
@@ -21,9 +21,11 @@ from irs_env._kernels.stacks import (
     times,
     zeros,
 )
+from irs_env._kernels.water_filling import water_fill
 from irs_env._model import Links
 from irs_env._records import Array
 from irs_env._scenario import Watts
+from irs_env._water_filling import Modes
 
 
 @inner
@@ -51,54 +53,6 @@ def fit_split(shape: Array, received_w: Array, need_w: float, n: int) -> Array:
 
 
 @inner
-def _water_fill(modes: Modes, tilt: Array, level: Array, steps: int, spend: Array, received: Array) -> None:
-    """Discounts are 1 - tilt x harvest. ``tilt``, ``level`` and ``received``, Bob's power, have one entry a draw."""
-    (streams, lanes), draws = spend.shape, level.size
-    n, worth, lowest = lanes // draws, np.empty_like(spend), np.zeros(draws)
-    height, spent, slope = np.empty(lanes), np.empty(lanes), np.empty(lanes)
-    spread(tilt, height)
-    for j in range(streams):
-        for k in range(lanes):
-            bob, eve = modes.bob[j, k], modes.eve[j, k]
-            worth[j, k] = max(bob - eve, 1e-12 * bob + 1e-30) / (1 - height[k] * modes.harvest[j, k])
-    for draw in range(draws):
-        most = 0.0
-        for j in range(streams):
-            for k in range(n):
-                most = max(most, worth[j, np.uint64(draw * n + k)])
-        lowest[draw] = (1 + 1e-9) / most
-        level[draw] = max(level[draw], lowest[draw])
-    for _ in range(steps):
-        spread(level, height)
-        for k in range(lanes):
-            spent[k] = slope[k] = 0.0
-        for j in range(streams):
-            for k in range(lanes):
-                bob, eve, depth = modes.bob[j, k], modes.eve[j, k], worth[j, k] * height[k]
-                gap = max(bob - eve, 1e-12 * bob + 1e-30)
-                root = np.sqrt(gap * gap + 4 * bob * eve * depth)
-                both = (depth > 1) / (root * (bob + eve + root))
-                spend[j, k] = 2 * (depth - 1) * root * both
-                spent[k] += spend[j, k]
-                slope[k] += worth[j, k] * (bob + eve + root) * both
-        for draw in range(draws):
-            all_spent = all_slope = 0.0
-            for k in range(n):
-                all_spent += spent[np.uint64(draw * n + k)]
-                all_slope += slope[np.uint64(draw * n + k)]
-            level[draw], received[draw] = max(level[draw] + (1 - all_spent) / all_slope, lowest[draw]), 1 / all_spent
-    spread(received, height)
-    for k in range(lanes):
-        spent[k] = 0.0
-    for j in range(streams):
-        for k in range(lanes):
-            spend[j, k] *= height[k]
-            spent[k] += spend[j, k] * modes.harvest[j, k]
-    for draw in range(draws):
-        received[draw] = spent[draw * n : draw * n + n].sum()
-
-
-@inner
 def _fill(watts: Watts, links: Links, modes: Modes, softness: Array, n: int) -> tuple[Array, Array, Array]:
     """The tilted fill's spending, and per draw the power that it brings Bob and his need. Sets the next softness."""
     spend, noise_w, draws = np.empty_like(modes.bob), diagonal_sums(links.bob_noise, n), softness.size // n
@@ -114,7 +68,14 @@ def _fill(watts: Watts, links: Links, modes: Modes, softness: Array, n: int) -> 
             short = tilt[draw] * received[draw] ** 2 < need[draw]
             depth[draw] = max(depth[draw] + (stride if short else -stride), 0.0)
             tilt[draw] = -np.expm1(-depth[draw]) / best[draw]
-        _water_fill(modes, tilt, level, 3 if step else 5, spend, received)
+        water_fill(modes, tilt, level, spend)
+        for draw in range(draws):
+            received_w = 0.0
+            for j in range(len(spend)):
+                for k in range(n):
+                    lane = np.uint64(draw * n + k)
+                    received_w += spend[j, lane] * modes.harvest[j, lane]
+            received[draw] = received_w
         stride /= 2
     spread(level, softness)
     for k in range(softness.size):
@@ -200,6 +161,36 @@ def _cost(watts: Watts, load: Array, share: Array) -> Array:
 
 
 @once
+def _best_pass(
+    watts: Watts,
+    links: Links,
+    latest: tuple[Array, Array, Array, Array],
+    tight: Array,
+    best: tuple[Array, Array, Array, Array],
+    best_merit: Array,
+) -> None:
+    """Copy the latest pass into ``best``, on the draws that are not ``tight`` and on those where it scores more."""
+    information, beam, scale, split = latest
+    best_information, best_beam, best_scale, best_split = best
+    n = scale.size // tight.size
+    totals = np.zeros((tight.size, 7))
+    measure(watts, links, (information, beam), split, (scale, scale), totals)  # the two powers are not read
+    for draw in range(tight.size):
+        merit = totals[draw, 0] - totals[draw, 6]
+        if tight[draw] and merit <= best_merit[draw]:
+            continue
+        best_merit[draw] = merit
+        for k in range(draw * n, draw * n + n):
+            best_scale[k] = scale[k]
+            for r in range(len(split)):
+                best_split[r, k] = split[r, k]
+            for i in range(information.shape[0]):
+                put(best_beam, i, 0, k, get(beam, i, 0, k) if beam.shape[1] else 0j)
+                for j in range(information.shape[1]):
+                    put(best_information, i, j, k, get(information, i, j, k))
+
+
+@once
 def closed_form(
     watts: Watts, direct: tuple[Array, Array], part: Links, max_scale: Array, n: int
 ) -> tuple[Array, Array, Array, Array, Links]:
@@ -210,7 +201,11 @@ def closed_form(
     spread(np.minimum(max_scale, 1e100), most)
     softness = np.full(lanes, float(n * min(n_bob, n_alice)))
     split = np.full((n_bob, lanes), 0.5 if watts.need else 1.0)
-    for _ in range(PASSES):
+    draws = lanes // n
+    tight = np.zeros(draws, np.bool_)
+    best_merit = np.full(draws, -2.0)
+    best = (zeros(n_alice, min(n_bob, n_alice), lanes), zeros(n_alice, 1, lanes), scale.copy(), split.copy())
+    for index in range(PASSES):
         cost = _cost(watts, links.load, share)
         vectors, modes = _streams(watts, links, split, softness, cost)
         spend, received, need = _fill(watts, links, modes, softness, n)
@@ -228,4 +223,12 @@ def closed_form(
             for k in range(0, lanes, n):
                 split[i, k] = 1 / np.sqrt(received_w[i, k])
         split = fit_split(split, received_w, watts.need, n)
+        if index == 0:
+            for draw in range(draws):
+                tight[draw] = split[:, draw * n].sum() < TIGHT_SPLIT * n_bob
+        if tight.any():
+            _best_pass(watts, links, (information, beam, scale, split), tight, best, best_merit)
+    if tight.any():
+        information, beam, scale, split = best
+        links = links_at(watts, direct, part, scale)
     return information, beam, scale, split, links

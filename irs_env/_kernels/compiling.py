@@ -1,10 +1,13 @@
 """The ways to compile a function, and one hint to the processor."""
 
+import os
 import pickle
 import subprocess
 import sys
+import tempfile
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +15,9 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
+COMPILE_TIMEOUT_S = 1800
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HOLD_CONSTANTS = ("_augmented.py", "_closed_form.py", "_water_filling.py")
 _COMPILE = """
 import pickle, sys
 sys.path[:], name, types = pickle.load(sys.stdin.buffer)
@@ -36,8 +41,21 @@ def once(function: Callable[..., Any]) -> Any:
 def _checksum() -> int:
     """Of the kernels and the modules whose constants they hold. Numba itself watches only the entry's file."""
     here = Path(__file__).parent
-    paths = [*sorted(here.glob("*.py")), here.parent / "_closed_form.py", here.parent / "_augmented.py"]
+    paths = [*sorted(here.glob("*.py")), *(here.parent / name for name in _HOLD_CONSTANTS)]
     return zlib.crc32(b"".join(path.read_bytes() for path in paths))
+
+
+def _import_path() -> list[str]:
+    """This process's, less the current folder, where a stray file could shadow a library. A checkout is kept."""
+    checkout = Path(__file__).resolve().parents[2]
+    folders = (Path(entry).resolve() for entry in sys.path)
+    return [str(folder) for folder in folders if folder == checkout or folder != Path.cwd()]
+
+
+def _absolute_cache_folder() -> dict[str, str]:
+    """The user's choice of cache folder, as a process in another folder must be told it."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return {"NUMBA_CACHE_DIR": os.path.abspath(chosen)} if chosen else {}
 
 
 def _fill_cache(compiled: Any, arguments: tuple[Any, ...]) -> None:
@@ -50,9 +68,18 @@ def _fill_cache(compiled: Any, arguments: tuple[Any, ...]) -> None:
         return
     if sys.stderr and sys.stderr.isatty():
         print("Compiling a Numba kernel. This takes up to a minute, once.", file=sys.stderr)
-    job = sys.path, function.__name__, pickle.dumps(tuple(map(numba.typeof, arguments)))
+    job = _import_path(), function.__name__, pickle.dumps(tuple(map(numba.typeof, arguments)))
     # If that process fails, the call compiles here instead and reports any error itself.
-    subprocess.run([sys.executable, "-c", _COMPILE], input=pickle.dumps(job), capture_output=True, check=False)
+    with tempfile.TemporaryDirectory() as empty, suppress(OSError, subprocess.TimeoutExpired):
+        subprocess.run(
+            [sys.executable, "-P", "-c", _COMPILE],
+            input=pickle.dumps(job),
+            capture_output=True,
+            cwd=empty,
+            env=os.environ | _absolute_cache_folder(),
+            timeout=COMPILE_TIMEOUT_S,
+            check=False,
+        )
 
 
 def cached(function: Callable[..., Any]) -> Any:

@@ -177,21 +177,26 @@ def _stack(matrices: Array) -> Array:
 
 @cached
 def augmented(
-    powers: Array, channels: tuple[Array, ...], point: tuple[Array, ...], multiplier: float, weight: float
+    powers: Array,
+    channels: tuple[Array, ...],
+    point: tuple[Array, ...],
+    alice_w: float,
+    multiplier: float,
+    weight: float,
 ) -> tuple:
     """The twin of ``augmented_plainly``."""
     watts, reflection, n, n_bob = _watts(powers), point[2].reshape(1, -1), len(point[0]), len(point[3])
     direct, rows = _group(channels, np.int64(0), np.int64(1), n)
     links = links_at(watts, direct, surface_part(watts, rows, reflection, n), np.ones(n))
     nulled = soft_null(watts, links, _stack(point[0]), n)[0]
-    information, jamming, gain = at_power(watts.alice, nulled, _stack(point[1]), n)
+    information, jamming, gain = at_power(alice_w, nulled, _stack(point[1]), n)
     received_w, split = received_power(links, information, jamming, n), np.zeros((n_bob, n))
     for r in range(n_bob):
         split[r, 0] = point[3][r]
     split = fit_split(split, received_w, watts.need, n)
     _raise_to(split, STARVED_SPLIT)
     irs_w = irs_power(links, information, jamming, n)
-    value = measure(watts, links, (information, jamming), split, (np.full(n, watts.alice), irs_w), np.zeros((1, 7)))
+    value = measure(watts, links, (information, jamming), split, (np.full(n, alice_w), irs_w), np.zeros((1, 7)))
     decoder, slope, decoded_w = decoder_terms(watts, links, information, jamming, split, n), 0.0, 0.0
     for r in range(n_bob):
         if split[r, 0] < 1:
@@ -207,4 +212,4 @@ def augmented(
     _write(scaled(gain, slopes.artificial_noise), by_jamming, 0)
     for r in range(n_bob):
         by_split[r] = slopes.log_split[r, 0] * (split[r, 0] < 1)
-    return value, pressure, by_information, by_jamming, slopes.reflection[0], by_split
+    return value, pressure, by_information, by_jamming, slopes.reflection[0], by_split, slopes.log_power[0]

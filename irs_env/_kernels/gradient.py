@@ -70,7 +70,8 @@ def lagrangian_gradient(
     by_information = _pulled(links, information, at_bob[0], at_eve[0], irs_price)
     by_jamming = _pulled(links, jamming, at_bob[1], at_eve[1], irs_price)
 
-    along = dots(by_information, information, by_jamming, jamming, n)
+    log_power = dots(by_information, information, by_jamming, jamming, n)
+    along = log_power.copy()
     power = dots(information, information, jamming, jamming, n)
     for k in range(along.size):
         along[k] /= max(power[k], 1e-300)
@@ -82,4 +83,5 @@ def lagrangian_gradient(
     covariance = add_outer(outer(information, information), 1.0, jamming, jamming)
     slope = Links(bob, eve, bob_noise, eve_noise, covariance, links.idle_w)
     by_reflection, incident_w = to_reflection(watts, rows, reflection, slope, irs_price)
-    return Gradient(by_inner, add(by_jamming, -1.0, scaled(along, jamming)), by_reflection, log_split), incident_w
+    add(by_jamming, -1.0, scaled(along, jamming))
+    return Gradient(by_inner, by_jamming, by_reflection, log_split, log_power), incident_w

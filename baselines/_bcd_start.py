@@ -1,0 +1,91 @@
+"""Where BCD starts. The paper gives no start, and BCD moves too slowly to make up for a poor one.
+
+Every candidate is one pass of ZF or of the closed-form precoder. None is the result of a search on the rate.
+"""
+
+from collections.abc import Iterable
+from operator import itemgetter
+
+import numpy as np
+
+from baselines._ascent import answer
+from baselines._feasible import Held, random_design, reach_target
+from baselines._zf import zero_forcing
+from irs_env import Channels, Design, Scenario, evaluate
+from irs_env._hardware import project
+from irs_env._records import Array
+from irs_env._scenario import with_less_power
+from irs_env._starts import eve_is_strong, rank_loss_reflection, strongest_reflection, wants_rank_loss
+
+SURFACE_BACK_OFFS_DB = (0, 6, 12, 18, 24, 36, 48)
+ALICE_BACK_OFFS_DB = (0, 12, 24, 36)
+GIVE_UP = 0.85  # a budget is lowered no further once the score is below this share of the best
+CLEAR_LEAD = 1.3  # the closed form replaces the paper's own ZF only where it scores this many times as much
+
+
+class Starts:
+    """The candidates for one draw."""
+
+    def __init__(self, scenario: Scenario, channels: Channels, held: Held, rng: np.random.Generator) -> None:
+        self._scenario = scenario
+        self._channels = channels
+        self._held = held
+        self._rng = rng
+
+    def _score(self, design: Design) -> float:
+        return float(evaluate(self._scenario, self._channels, design).score)
+
+    def _best_of(self, designs: Iterable[Design]) -> Design:
+        """Of designs for ever lower budgets, which are made only for as long as they stay near the best."""
+        scored: list[tuple[float, Design]] = []
+        for design in designs:
+            scored.append((self._score(design), design))
+            best_score, best = max(scored, key=itemgetter(0))
+            if scored[-1][0] < GIVE_UP * best_score:
+                break
+        return best
+
+    def _lower_budgets(self, scenario: Scenario) -> list[Scenario]:
+        """An active surface that spends its whole budget can drown Bob in the noise that it amplifies."""
+        if scenario.irs != "active":
+            return [scenario]
+        return [with_less_power(scenario, surface_db=db) for db in SURFACE_BACK_OFFS_DB]
+
+    def _closed_form(self, budget: Scenario, reflection: Array) -> Design:
+        design = answer(budget, self._channels, reflection)
+        return reach_target(self._scenario, self._channels, design, self._held)
+
+    def _strongest(self, budget: Scenario) -> Array:
+        return project(budget, strongest_reflection(budget.watts, self._channels))
+
+    def _with_rank_loss(self, scenario: Scenario, streams: int) -> Design:
+        reflection = rank_loss_reflection(scenario.watts, self._channels, streams)
+        return self._best_of(self._closed_form(budget, reflection) for budget in self._lower_budgets(scenario))
+
+    def _against_a_strong_eve(self, streams: int) -> Design:
+        """With less light on it, an active surface can afford the gain that cancels Eve's direct path."""
+        back_offs_db = ALICE_BACK_OFFS_DB if self._scenario.irs == "active" else (0,)
+        quieter = (with_less_power(self._scenario, alice_db=db) for db in back_offs_db)
+        return self._best_of(self._with_rank_loss(scenario, streams) for scenario in quieter)
+
+    def _choose(self, zf: Design, closed_form: Design) -> Design:
+        lead = 1 if eve_is_strong(self._scenario) else CLEAR_LEAD
+        if self._score(closed_form) < lead * self._score(zf):
+            return zf
+        if self._score(closed_form) > 0:
+            return closed_form
+        return random_design(self._scenario, closed_form.reflection, self._rng)
+
+    def best(self) -> Design:
+        """ZF's design, unless a closed-form one is clearly better; a random one if none earns anything."""
+        budgets = self._lower_budgets(self._scenario)
+        zf = self._best_of(zero_forcing(budget, self._channels).designs[-1] for budget in budgets)
+        others = [self._best_of(self._closed_form(budget, self._strongest(budget)) for budget in budgets)]
+        if wants_rank_loss(self._scenario):
+            others += map(self._against_a_strong_eve, sorted({1, self._scenario.n_streams}))
+        return self._choose(zf, max(others, key=self._score))
+
+    def at(self, reflection: Array) -> Design:
+        """The same choice at a given reflection."""
+        zf = zero_forcing(self._scenario, self._channels, reflection).designs[-1]
+        return self._choose(zf, self._closed_form(self._scenario, reflection))
