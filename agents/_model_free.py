@@ -1,5 +1,6 @@
 """PPO, SAC and TD3 from Stable-Baselines3."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from irs_env._surface import FEATURES
 
 BUFFER_BYTES = 500e6  # of the replay or rollout buffer
 GAMMA = 0.7
+MOST_WEIGHTS = 2**28  # 1 GiB, and four times that with gradients and Adam's moments
+FIRST_LAYER_UNITS = {"ppo": 2 * 64, "sac": 5 * 256, "td3": 6 * 400}  # over all the stock networks, targets included
 
 
 class _Improvement(VecEnvWrapper):
@@ -36,6 +39,15 @@ class _Improvement(VecEnvWrapper):
         before = 10 * self._last[:, FEATURES.index("rate")] - 4 * self._last[:, FEATURES.index("harvest_violation")]
         self._last, rewards, done, infos = self.venv.step_wait()
         return self._last, (rewards / self._streams - before).astype(np.float32), done, infos
+
+
+def _check_mlp_size(algo: str, inputs: int) -> None:
+    most = MOST_WEIGHTS // FIRST_LAYER_UNITS[algo]
+    if inputs > most:
+        raise InputError(
+            f"An observation here has {inputs:,} numbers, and the limit for {algo} with an MLP is {most:,}. "
+            'Lower n_elements or n_subcarriers, or use control="surface" with the shared policy.'
+        )
 
 
 def _make_model(training: Any, env: Any, seed: int) -> Any:
@@ -75,6 +87,8 @@ class ModelFree:
         envs = [ActiveIrsSwiptVectorEnv(copies, scenario=each, channels=dataset, **settings) for each in scenarios]
         if training.policy == "mlp" and len({env.single_observation_space.shape for env in envs}) > 1:
             raise InputError('An MLP fits one size of scenario. To mix sizes, use policy="shared".')
+        if training.policy == "mlp":
+            _check_mlp_size(training.algo, math.prod(envs[0].single_observation_space.shape or ()))
         env: Any = SB3VecEnv(*envs)
         env = _Improvement(env) if training.control == "surface" else VecNormalize(env, norm_obs=False, gamma=GAMMA)
         self._training, self._model = training, _make_model(training, env, seed)

@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from irs_env._checks import InputError, check_choice, check_flag, check_integer, check_number
+from irs_env._checks import InputError, check_choice, check_flag, check_integer, check_number, check_steps
 
 # steps, learning rate
 _SHARED = {"ppo": (300_000, 1e-3), "sac": (100_000, 1e-3), "td3": (150_000, 1e-3), "unrolled": (300_000, 1e-3)}
@@ -49,7 +49,8 @@ class Training:
             check_integer("steps", self.steps, 1)
         if self.learning_rate is not None:
             check_number("learning_rate", self.learning_rate, 1e-12, 1)
-        for name, low in (("episode_length", 1), ("seed", 0), ("checkpoints", 1)):
+        check_steps("episode_length", self.episode_length)
+        for name, low in (("seed", 0), ("checkpoints", 1)):
             check_integer(name, getattr(self, name), low, 2**32 - 1)
         for name in ("fixed_channel", "enforce_budgets"):
             check_flag(name, getattr(self, name))

@@ -4,10 +4,10 @@ import dataclasses
 import math
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,15 @@ from agents._settings import Training
 from agents._store import CHECKPOINT_FILE, SETTINGS_FILE, WEIGHTS_FILE, load, save
 from irs_env import Channels, InputError, Scenario, evaluate
 from irs_env._checks import check_type, import_extra
-from irs_env._dataset import as_dataset, fingerprint, fit_scenario, rms_amplitudes
+from irs_env._dataset import (
+    VALIDATION_DRAWS,
+    as_dataset,
+    draw_marks,
+    fingerprint,
+    fit_scenario,
+    rms_amplitudes,
+    split_draws,
+)
 from irs_env._fading import link_amplitudes, sample_channels
 from irs_env._files.documents import (
     check_unused,
@@ -37,13 +45,7 @@ if TYPE_CHECKING:
 
 PLAN_FILE, PROGRESS_FILE = "training.json", "progress.csv"
 FORMAT, VERSION = "irs-swipt-training", 1
-VALIDATION_DRAWS = 32
 _RUN_FILES = (PLAN_FILE, PROGRESS_FILE, SETTINGS_FILE, WEIGHTS_FILE, CHECKPOINT_FILE, SCENARIO_FILE)
-
-
-def held_out(draws: int) -> int:
-    """How many of a file's draws, counted from the first, training leaves for testing."""
-    return math.ceil(draws / 5)
 
 
 def _divide(training: Training, scenario: Scenario, dataset: Channels | None) -> tuple[Channels | None, ...]:
@@ -51,13 +53,8 @@ def _divide(training: Training, scenario: Scenario, dataset: Channels | None) ->
     if dataset is None:
         fixed = sample_channels(scenario, stream_rng(Stream.TRAIN, training.seed, 0), 1)
         return (fixed, fixed) if training.fixed_channel else (None, None)
-    if len(dataset) < 3:
-        raise InputError(
-            f"Training needs at least 3 draws, for testing, validating and learning; the channels have {len(dataset)}."
-        )
-    first = held_out(len(dataset))
-    middle = first + min(math.ceil(len(dataset) / 10), VALIDATION_DRAWS)
-    return (dataset[-1:], dataset[-1:]) if training.fixed_channel else (dataset[middle:], dataset[first:middle])
+    parts = split_draws(dataset)
+    return (dataset[-1:], dataset[-1:]) if training.fixed_channel else (parts.training, parts.validation)
 
 
 def validating_draws(training: Training, scenario: Scenario, dataset: Channels | None) -> tuple[Channels | None, int]:
@@ -82,6 +79,29 @@ def clear_run(folder: Path, keep: Sequence[Path] = ()) -> None:
             path.unlink(missing_ok=True)
 
 
+class Plan(NamedTuple):
+    """What a run's folder was asked to train."""
+
+    scenario: Scenario
+    training: Training
+    mix: list[dict[str, Any]]  # the changes that make each further scenario
+
+
+def stored_plan(folder: Path) -> Plan | None:
+    """None if the folder holds no run."""
+    if not (folder / PLAN_FILE).exists():
+        return None
+    stored = read_document(folder / PLAN_FILE, FORMAT, VERSION)
+    try:
+        steps = stored.get("planned_steps")
+        if steps is None and (folder / SETTINGS_FILE).exists():  # release 1.0 kept them with the agent alone
+            steps = load(folder).record["training"]["steps"]
+        training = Training(**stored["training"] | {"steps": steps})
+        return Plan(Scenario(**stored["scenario"]), training, list(stored["mix"]))
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{folder / PLAN_FILE} is damaged ({error!r}). Restore it, or train anew.") from error
+
+
 def _claim(folder: Path, plan: dict[str, Any], resume: bool, overwrite: bool) -> None:
     fixed = plan | {"training": plan["training"] | {"steps": None}}  # a run may be extended
     if resume and (folder / PLAN_FILE).exists():
@@ -92,8 +112,9 @@ def _claim(folder: Path, plan: dict[str, Any], resume: bool, overwrite: bool) ->
         clear_run(folder)
     else:
         check_unused(folder, "resume it (--resume) or overwrite it (--overwrite)")
-    write_document(folder / PLAN_FILE, FORMAT, VERSION, fixed)
-    save_scenario(folder / SCENARIO_FILE, Scenario(**plan["scenario"]))
+    write_document(folder / PLAN_FILE, FORMAT, VERSION, fixed | {"planned_steps": plan["training"]["steps"]})
+    if not (folder / SCENARIO_FILE).exists():  # one that is there may also record a command's options
+        save_scenario(folder / SCENARIO_FILE, Scenario(**plan["scenario"]))
 
 
 def _make_learner(training: Any, scenarios: list[Scenario], dataset: Channels | None, done: int) -> "Learner":
@@ -148,18 +169,24 @@ def train(
     overwrite: bool = False,
     tensorboard: bool = False,
     progress: bool = True,
+    on_start: Callable[[], None] | None = None,
 ) -> Agent:
     """Train into the folder ``out``, and return the checkpoint that scored best on validation draws.
 
     Arguments:
         mix: further scenarios to train on, in equal shares.
         channels: your own draws. The first fifth is left for testing, and the next tenth validates.
-        resume: go on from the last checkpoint in ``out``. Only ``training.steps`` may differ.
+        resume: go on from the last checkpoint in ``out``. Only ``training.steps`` may differ. Without
+            ``training``, or its ``steps``, the folder's own apply.
         overwrite: replace an earlier run in ``out``.
+        on_start: called once the settings are accepted and the folder is claimed, before any learning.
     """
     from agents._checkpoint import Progress, read_curve, restore, save_checkpoint
 
-    check_type("training", training := training or Training(), Training)
+    earlier = stored_plan(Path(out)) if resume else None
+    check_type("training", training := training or (earlier.training if earlier else Training()), Training)
+    if earlier and training.steps is None:
+        training = dataclasses.replace(training, steps=earlier.training.steps)
     settings, folder = training._resolved(), Path(out)
     dataset = None if channels is None else as_dataset(channels)
     scenarios = [as_scenario(each) for each in (scenario, *mix)]
@@ -182,6 +209,7 @@ def train(
         "channels": None if dataset is None else {"fingerprint": fingerprint(dataset), "draws": len(dataset)},
     }
     amplitudes = link_amplitudes(scenarios[0]) if learning is None else rms_amplitudes(learning)
+    met = {} if dataset is None else {"draws_met": " ".join(draw_marks(dataset[len(split_draws(dataset).test) :]))}
     board = import_extra("torch.utils.tensorboard", "tensorboard") if tensorboard else None
 
     with _one_thread(), ExitStack() as stack:
@@ -200,6 +228,8 @@ def train(
             agent._check_fits(each)
         stack.enter_context(locked(folder))
         _claim(folder, plan | {"scenario": base}, resume, overwrite)
+        if on_start:
+            on_start()
         if curve:
             restore(folder, learner)
         else:  # the untrained network starts the curve, and is never the saved one
@@ -210,7 +240,7 @@ def train(
             agent = dataclasses.replace(agent, _actor=learner.actor())
             row = Progress(steps, round(time.perf_counter() - started, 1), *_validate(agent, trials))
             if all(row[2:4] > earlier[2:4] for earlier in curve if earlier.steps):
-                record = plan | {"steps": steps, "validation_score": row.score, "versions": versions()}
+                record = plan | met | {"steps": steps, "validation_score": row.score, "versions": versions()}
                 save(dataclasses.replace(agent, record=record), folder)
             curve.append(row)
             save_checkpoint(folder, learner, curve)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from agents._networks import UNROLLED_LAYERS, Actor, unrolled_step
-from irs_env import Channels, Design, Scenario, evaluate
+from irs_env import Channels, Design, InputError, Scenario, evaluate
 from irs_env._closed_form import LEAST_SPLIT
 from irs_env._gradient import soft_null, undo_soft_null
 from irs_env._hardware import phase_of
@@ -19,6 +19,7 @@ from irs_env._scenario import with_margin
 from irs_env._surface import FEATURES, SurfaceControl
 
 BATCH = 16
+MOST_ELEMENT_STEPS = 2**17
 SCORED_STEPS = 4  # the last, and a sample of the others that favours late ones
 
 
@@ -35,9 +36,10 @@ def _lagrangian(scenario: Scenario, control: SurfaceControl, position: Tensor) -
         incident = torch.from_numpy(response.incident_w)
         spent = [(incident * squared(values)).sum(-1, keepdim=True) for values in (played, reflection)]
         reflection = reflection * (spent[0] / spent[1]).sqrt()
+    alice_w = torch.from_numpy(response.totals.alice_power_w)
     links = links_of(watts, channels, reflection)
     information = soft_null(watts, links, undo_soft_null(watts, links, information).detach())
-    boost = (watts.alice / (total(squared(information)) + total(squared(beam)) + 1e-100)).sqrt()[:, None, None, None]
+    boost = (alice_w / (total(squared(information)) + total(squared(beam)) + 1e-100)).sqrt()[:, None, None, None]
     design = Design._trusted(boost * information, boost * beam, reflection, split.clamp(min=LEAST_SPLIT))
     metrics = evaluate(scenario, channels, design)
     charge = torch.from_numpy(response.irs_price) * metrics.irs_power_w
@@ -76,6 +78,12 @@ class Unrolled:
     """A learner. Each update plays one batch of one scenario, in turn."""
 
     def __init__(self, training: Any, scenarios: list[Scenario], dataset: Channels | None, seed: int) -> None:
+        element_steps = max(scenario.n_elements for scenario in scenarios) * training.episode_length
+        if element_steps > MOST_ELEMENT_STEPS:
+            raise InputError(
+                f"unrolled keeps whole episodes in memory, so the limit of n_elements x episode_length is "
+                f"{MOST_ELEMENT_STEPS:,}, not {element_steps:,}. Lower one of them; the agent then fits any size."
+            )
         torch.manual_seed(seed)
         layers = torch.nn.ModuleDict({name: torch.nn.Linear(*sizes) for name, sizes in UNROLLED_LAYERS.items()})
         self._weights = dict(layers.named_parameters())

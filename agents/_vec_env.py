@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env import VecEnv
 
-from irs_env import ActiveIrsSwiptVectorEnv, InputError
-from irs_env._checks import InputTypeError
+from irs_env import ActiveIrsSwiptVectorEnv, Channels, InputError
+from irs_env._checks import InputTypeError, check_keywords
 from irs_env._process import Stream, stream_rng
 from irs_env._records import Array
 
@@ -50,8 +50,20 @@ class SB3VecEnv(VecEnv):
             self._seeds = stream_rng(Stream.TRAIN, seed).integers(2**63, size=self.num_envs).tolist()
         return self._seeds
 
+    def _options_of(self, part: slice) -> dict[str, Any]:
+        """One dict for each copy, as the one that a batched environment takes."""
+        draws = []
+        for row, options in enumerate(self._options[part]):
+            check_keywords("reset option", options or {}, ["channels"])
+            channels: Any = (options or {}).get("channels")
+            is_batch = isinstance(channels, Channels) and channels.batch_shape == (part.stop - part.start,)
+            draws.append(channels[row] if is_batch else channels)
+        return {"channels": draws} if any(draws) else {}
+
     def reset(self) -> Array:
-        parts = [env.reset(seed=self._seeds[part], options=self._options[part.start])[0] for env, part in self._parts()]
+        if len(self._options) != self.num_envs:
+            raise InputError(f"set_options takes one dict, or a list of {self.num_envs}, not of {len(self._options)}.")
+        parts = [env.reset(seed=self._seeds[part], options=self._options_of(part))[0] for env, part in self._parts()]
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = 0

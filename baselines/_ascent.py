@@ -10,7 +10,9 @@ from irs_env import Channels, Design, Scenario, evaluate
 from irs_env._process import Stream
 from irs_env._records import Array
 from irs_env._response import padded, respond_plainly
+from irs_env._starts import even_load
 from irs_env._surface import FEATURES, SurfaceControl, play_out
+from irs_env._surface_start import normalised, respond_to
 from irs_env._trials import make_trials
 
 TUNING_DRAWS = 32
@@ -56,8 +58,10 @@ def answer(scenario: Scenario, channels: Channels, reflection: Array) -> Design:
     if scenario.irs == "none":
         silent = np.zeros_like(reflection)
         return padded(respond_plainly(scenario.watts, channels, silent, np.array(np.inf)).design)
-    control = SurfaceControl(scenario)
-    return padded(control.respond_to(control.normalised(reflection[None]), channels[None]).design)[0]
+    watts = scenario.watts
+    batch = channels[None]
+    position = normalised(watts, reflection[None])
+    return padded(respond_to(scenario, watts, position, batch, even_load(watts, batch)).design)[0]
 
 
 def random_phases(scenario: Scenario, rng: np.random.Generator) -> Array:

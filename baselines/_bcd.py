@@ -13,13 +13,28 @@ from baselines._qcqp import Backend, SolverFailure, best_move
 from baselines._solution import Run, Status
 from baselines._stopping import CLEAR_GAIN, has_levelled_off, is_beaten_nearby
 from baselines._surrogate import Auxiliary, ReflectionBlock, auxiliary, best_split, precoder_problem, stacked
-from irs_env import Channels, Design, Scenario
+from irs_env import Channels, Design, InputError, Scenario
 from irs_env._hardware import phase_of
 from irs_env._model import Links, links_of, measure, totals_of, within_budgets
 from irs_env._records import Array
+from irs_env._scenario_rules import MOST_ENTRIES
 
+MOST_ELEMENTS = 4096  # a few GiB, and minutes for each iteration
 INNER_STEPS = 4  # linearisations of C5 in one update of the reflection
 INNER_GAIN = 0.05  # they stop when one adds less than this share of the rest
+
+
+def check_bcd_size(scenario: Scenario) -> None:
+    """P11 is a dense M x M problem, built from every path through the surface."""
+    if scenario.irs == "none":
+        return
+    paths = scenario.n_subcarriers * scenario.n_alice * (scenario.n_bob + scenario.n_eve)
+    most = min(MOST_ELEMENTS, MOST_ENTRIES // paths)
+    if scenario.n_elements > most:
+        raise InputError(
+            f"BCD solves a dense system in the elements, so at these sizes its limit is n_elements={most:,}, "
+            f"not {scenario.n_elements:,}. Use direct or zf, whose cost is linear in the elements."
+        )
 
 
 class Descent(NamedTuple):

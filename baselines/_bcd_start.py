@@ -3,7 +3,8 @@
 Every candidate is one pass of ZF or of the closed-form precoder. None is the result of a search on the rate.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import product
 from operator import itemgetter
 
 import numpy as np
@@ -18,7 +19,7 @@ from irs_env._scenario import with_less_power
 from irs_env._starts import eve_is_strong, rank_loss_reflection, strongest_reflection, wants_rank_loss
 
 SURFACE_BACK_OFFS_DB = (0, 6, 12, 18, 24, 36, 48)
-ALICE_BACK_OFFS_DB = (0, 12, 24, 36)
+ALICE_BACK_OFFS_DB = (6, 12, 18, 24, 36)
 GIVE_UP = 0.85  # a budget is lowered no further once the score is below this share of the best
 CLEAR_LEAD = 1.3  # the closed form replaces the paper's own ZF only where it scores this many times as much
 
@@ -58,15 +59,17 @@ class Starts:
     def _strongest(self, budget: Scenario) -> Array:
         return project(budget, strongest_reflection(budget.watts, self._channels))
 
-    def _with_rank_loss(self, scenario: Scenario, streams: int) -> Design:
-        reflection = rank_loss_reflection(scenario.watts, self._channels, streams)
-        return self._best_of(self._closed_form(budget, reflection) for budget in self._lower_budgets(scenario))
+    def _with_rank_loss(self, budget: Scenario, streams: int) -> Design:
+        return self._closed_form(budget, rank_loss_reflection(budget.watts, self._channels, streams))
 
-    def _against_a_strong_eve(self, streams: int) -> Design:
+    def _against_a_strong_eve(self) -> Iterator[Design]:
         """With less light on it, an active surface can afford the gain that cancels Eve's direct path."""
-        back_offs_db = ALICE_BACK_OFFS_DB if self._scenario.irs == "active" else (0,)
-        quieter = (with_less_power(self._scenario, alice_db=db) for db in back_offs_db)
-        return self._best_of(self._with_rank_loss(scenario, streams) for scenario in quieter)
+        scenario = self._scenario
+        ladders = [self._lower_budgets(scenario)]
+        if scenario.irs == "active":
+            ladders.append([with_less_power(scenario, alice_db=db) for db in ALICE_BACK_OFFS_DB])
+        for streams, budgets in product(sorted({1, scenario.n_streams}), ladders):
+            yield self._best_of(self._with_rank_loss(budget, streams) for budget in budgets)
 
     def _choose(self, zf: Design, closed_form: Design) -> Design:
         lead = 1 if eve_is_strong(self._scenario) else CLEAR_LEAD
@@ -82,7 +85,7 @@ class Starts:
         zf = self._best_of(zero_forcing(budget, self._channels).designs[-1] for budget in budgets)
         others = [self._best_of(self._closed_form(budget, self._strongest(budget)) for budget in budgets)]
         if wants_rank_loss(self._scenario):
-            others += map(self._against_a_strong_eve, sorted({1, self._scenario.n_streams}))
+            others += self._against_a_strong_eve()
         return self._choose(zf, max(others, key=self._score))
 
     def at(self, reflection: Array) -> Design:

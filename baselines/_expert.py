@@ -3,7 +3,7 @@
 from typing import Any
 
 from baselines._planner import PlanningPolicy, episodes_of
-from baselines._solve import check_method, run_solver
+from baselines._solve import check_method, check_sizes, run_solver
 from irs_env import Channels, Design
 
 
@@ -17,6 +17,7 @@ class ExpertPolicy(PlanningPolicy):
     def __init__(self, method: str, env: Any, resolve_every: int | None = None, **options: Any) -> None:
         check_method(method, options)
         scenario = episodes_of(env).scenario
+        check_sizes(method, scenario, options)
 
         def plan(channels: Channels) -> Design:
             return Design.stack([run_solver(method, scenario, draw, **options).designs[-1] for draw in channels])

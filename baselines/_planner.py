@@ -1,6 +1,6 @@
 """Turn any function from channels to a design into a policy for the environment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from irs_env._checks import InputTypeError, check_integer
 from irs_env._episodes import Episodes
 from irs_env._process import is_ageing
 from irs_env._records import Array
+
+State = tuple[Array, ...]  # a policy's memory, with one row for each copy
 
 
 def episodes_of(env: Any) -> Episodes:
@@ -34,32 +36,70 @@ def as_batch(observation: Array, size: int) -> Array:
     return np.atleast_2d(values)
 
 
-class PlanningPolicy:
-    """Reads the channels from a full-control observation, plans, and repeats the action until it plans again."""
+def checked_starts(episode_start: Array | None, copies: int) -> Array:
+    """(copies,): which episodes the caller says have just begun."""
+    starts = np.asarray(False if episode_start is None else episode_start, bool).ravel()
+    if len(starts) not in (1, copies):
+        raise InputError(f"episode_start needs one flag for each of the {copies} observations, not {len(starts)}.")
+    return np.broadcast_to(starts, copies)
 
-    def __init__(self, plan: Callable[[Channels], Design], env: Any, resolve_every: int | None) -> None:
+
+def checked_state(state: State, shapes: Sequence[tuple[int, ...]]) -> State:
+    if not isinstance(state, tuple) or [np.shape(part) for part in state] != list(shapes):
+        raise InputError("state must be None, or what this policy's last predict returned for the same copies.")
+    return state
+
+
+class PlanningPolicy:
+    """Reads the channels from a full-control observation, plans, and repeats the action until it plans again.
+
+    Its state holds, for each copy, the channels that it planned for and the action.
+    """
+
+    def __init__(
+        self,
+        plan: Callable[[Channels], Design],
+        env: Any,
+        resolve_every: int | None,
+        trained_on: frozenset[str] = frozenset(),
+    ) -> None:
         episodes = episodes_of(env)
-        self._plan, self._control, self._length = plan, episodes.full_control(), episodes.length
+        self.trained_on = trained_on  # the marks of the user's own draws that it has met
+        self._plan = plan
+        self._control = episodes.full_control()
+        self._length = episodes.length
         period = self._length if resolve_every is None else check_integer("resolve_every", resolve_every, 1)
         self._period = period if is_ageing(episodes.scenario) else 1
-        self._held: dict[int, tuple[Array, Array]] = {}  # per copy: the channels planned for, and the action
+        self._own_state: State | None = None  # for callers that pass none
 
-    def _is_due(self, copy: int, observation: Array) -> bool:
-        if copy not in self._held:
-            return True
-        planned_for = self._held[copy][0]
-        moved = not np.array_equal(planned_for, observation[: len(planned_for)])
-        step = round(float(observation[-1]) * self._length)
-        return moved and step % self._period == 0 and step < self._length
+    def _recalled(self, state: State | None, copies: int) -> State:
+        """A copy of the state to go on from. NaN marks a copy with no plan."""
+        shapes = [(copies, self._control.channel_size), (copies, self._control.action_size)]
+        if state is None and self._own_state is not None and len(self._own_state[0]) == copies:
+            state = self._own_state
+        if state is None:
+            return tuple(np.full(shape, np.nan, np.float32) for shape in shapes)
+        return tuple(part.copy() for part in checked_state(state, shapes))
 
     def predict(
-        self, observation: Array, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Array, Any]:
-        """The action for one observation or a batch, and ``state`` unchanged, as in Stable-Baselines3."""
+        self,
+        observation: Array,
+        state: State | None = None,
+        episode_start: Array | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, State]:
+        """The action for one observation or a batch, and the ``state`` to pass next, as in Stable-Baselines3."""
         batch = as_batch(observation, self._control.observation_size)
-        if due := [copy for copy, row in enumerate(batch) if self._is_due(copy, row)]:
+        planned_for, actions = self._recalled(state, len(batch))
+        seen = batch[:, : self._control.channel_size]
+        steps = np.rint(batch[:, -1].astype(float) * self._length)
+        on_schedule = (steps % self._period == 0) & (steps < self._length)
+        may_plan = on_schedule | checked_starts(episode_start, len(batch)) | np.isnan(actions[:, 0])
+        due = may_plan & (seen != planned_for).any(axis=1)
+        if due.any():
             channels = self._control.channels_in(batch[due])
-            for copy, action in zip(due, self._control.encode(self._plan(channels), channels), strict=True):
-                self._held[copy] = batch[copy, : self._control.channel_size].copy(), action
-        actions = np.stack([self._held[copy][1] for copy in range(len(batch))])
-        return actions.reshape(*np.shape(observation)[:-1], -1), state
+            actions[due] = self._control.encode(self._plan(channels), channels)
+            planned_for[due] = seen[due]
+        if state is None:
+            self._own_state = planned_for, actions
+        return actions.reshape(*np.shape(observation)[:-1], -1).copy(), (planned_for, actions)

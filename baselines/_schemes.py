@@ -11,7 +11,7 @@ from baselines._feasible import Held, is_feasible, random_design, reach_target, 
 from baselines._solution import Run
 from baselines._zf import zero_forcing
 from irs_env import Channels, Design, InputError, Scenario, evaluate
-from irs_env._checks import check_choice, check_flag, check_integer, check_number, import_extra
+from irs_env._checks import check_choice, check_flag, check_integer, check_number, check_steps, import_extra
 from irs_env._hardware import ideal, is_limited, project
 from irs_env._records import Array, check_fits
 from irs_env._starts import best_aligned, even_load
@@ -32,7 +32,7 @@ def random(scenario: Scenario, channels: Channels, rng: Generator) -> Run:
 def gradient(scenario: Scenario, channels: Channels, rng: Generator, *, steps: int = 16) -> Run:
     if scenario.irs == "none":
         return random(scenario, channels, rng)
-    policy = tuned_ascent(scenario, check_integer("steps", steps, 1))
+    policy = tuned_ascent(scenario, check_steps("steps", steps))
     return Run([roll_out(scenario, [channels[None]], policy, steps)[0]])
 
 

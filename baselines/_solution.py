@@ -14,6 +14,8 @@ class Status(StrEnum):
     MAX_ITERATIONS = "max_iterations"
     INFEASIBLE = "infeasible"
     """The design is the nearest miss: it keeps both power budgets and falls short of the harvest target."""
+    MARGIN_MISSED = "margin_missed"
+    """The scenario's margin was out of reach. The design is the method's best for the real constraints."""
     SOLVER_FAILED = "solver_failed"
     """A block of BCD could not be solved. The design is the best feasible iterate before that."""
 

@@ -94,7 +94,7 @@ def tuned_split(watts: Watts, links: Links, design: Design) -> Design:
     design = design._with(split=0 * shape)
     for _ in range(MOST_STEPS):
         previous, design = design.split, design._with(split=fit_split(shape, received_w, watts.need))
-        if np.abs(design.split - previous).max() <= 3e-4 * design.split.max():
+        if np.abs(design.split - previous).max() <= 3e-4 * design.split.max() or not design.information.any():
             break
         slope = split_slope(watts, *precisions(*decoder_view(watts, links, design.split), design))
         shape = np.sqrt(np.maximum(slope, 0) * design.split / received_w)

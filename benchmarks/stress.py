@@ -12,8 +12,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-import baselines
-from irs_env import Channels, Scenario, sample_channels
+from baselines._solve import run_solver
+from irs_env import Channels, Scenario, evaluate, sample_channels
 
 DRAWS = 3
 ALLOWED_COST = {"direct": 0.03, "bcd": 0.10}  # of an easier scenario
@@ -55,7 +55,8 @@ def easier(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
 
 
 def mean_score(method: str, scenario: Scenario, draws: Channels) -> float:
-    return float(np.mean([baselines.solve(method, scenario, draw).metrics.score for draw in draws]))
+    designs = (run_solver(method, scenario, draw).designs[-1] for draw in draws)
+    return float(np.mean([evaluate(scenario, draw, design).score for draw, design in zip(draws, designs, strict=True)]))
 
 
 def faults(seed: int) -> Iterator[str]:

@@ -2,7 +2,8 @@
 
 import gymnasium
 
-from irs_env._checks import InputError
+from irs_env._checks import InputError, InputWarning
+from irs_env._dataset import split_draws
 from irs_env._env import ActiveIrsSwiptEnv
 from irs_env._fading import sample_channels
 from irs_env._files.loading import ChannelGainWarning, load_channels
@@ -24,6 +25,7 @@ __all__ = [
     "Channels",
     "Design",
     "InputError",
+    "InputWarning",
     "Metrics",
     "Scenario",
     "estimate_channels",
@@ -35,6 +37,7 @@ __all__ = [
     "sample_channels",
     "save_channels",
     "save_scenario",
+    "split_draws",
 ]
 
 gymnasium.register(

@@ -9,6 +9,8 @@ from types import ModuleType
 
 import numpy as np
 
+MOST_STEPS = 10_000
+
 
 class InputError(ValueError):
     """A mistake in the caller's input. The command line prints it without a traceback."""
@@ -20,6 +22,10 @@ class InputTypeError(InputError, TypeError):
 
 class MissingExtraError(InputError, ImportError):
     """An optional dependency is not installed."""
+
+
+class InputWarning(UserWarning):
+    """Input that is legal, and probably does not do what the caller meant."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
@@ -51,6 +57,11 @@ def check_integer(field: str, value: object, low: int, high: int = 2**63 - 1) ->
     if not low <= int(value) <= high:
         raise InputError(f"{field} must be {allowed}, not {value!r}.")
     return int(value)
+
+
+def check_steps(field: str, value: object) -> int:
+    """The length of the episodes that a training run or a comparison plays."""
+    return check_integer(field, value, 1, MOST_STEPS)
 
 
 def check_number(field: str, value: object, low: float, high: float = math.inf) -> float:

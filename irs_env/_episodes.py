@@ -1,5 +1,6 @@
 """A batch of episodes in lockstep: all that the single and the vector environment share."""
 
+import copy
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -22,12 +23,13 @@ from irs_env._fading import link_amplitudes
 from irs_env._full import OBSERVATION_BOUND, FullControl
 from irs_env._hardware import TOLERANCE
 from irs_env._model import Totals, evaluate
-from irs_env._process import ChannelProcess, Generators
+from irs_env._process import ChannelProcess, Generators, Given
 from irs_env._records import Array, Channels, Metrics, check_fits
 from irs_env._scenario import Scenario, as_scenario
 from irs_env._scenario_rules import check_batch_size
 from irs_env._surface import SurfaceControl
 
+LONGEST_EPISODE = 2**24  # beyond it, the elapsed time in a float32 observation stops counting steps
 INFO = (*Totals._fields, "cost", "penalty")
 _SETTINGS = ("scenario", "control", "episode_length", "fixed_channel", "enforce_budgets", "penalty_weight", "channels")
 
@@ -50,12 +52,12 @@ class Episodes:
     ) -> None:
         check_keywords("environment argument", fields, (*_SETTINGS, "render_mode", *Scenario.__dataclass_fields__))
         self.scenario = as_scenario(scenario).replace(**fields)
-        dataset = None if channels is None else as_dataset(channels)
+        self.dataset = dataset = None if channels is None else as_dataset(channels)
         if dataset is not None:
             self.scenario = fit_scenario(self.scenario, dataset, fields)
         self.copies = check_integer("num_envs", copies, 1)
         check_batch_size(self.scenario, copies)
-        self.length = check_integer("episode_length", episode_length, 1)
+        self.length = check_integer("episode_length", episode_length, 1, LONGEST_EPISODE)
         usual_weight = 4.0 * self.scenario.n_subcarriers * self.scenario.n_streams
         self.weight = (
             usual_weight if penalty_weight is None else check_number("penalty_weight", penalty_weight, 0, 1e12)
@@ -88,19 +90,33 @@ class Episodes:
             raise InputError('Only under full control is a design an action. Make the environment with control="full".')
         return self.control
 
-    def given_channels(self, options: Mapping[str, Any] | None) -> Channels | None:
-        """The channels that ``reset``'s options ask for, one draw per copy."""
+    def for_copy(self, index: int) -> "Episodes":
+        """Episodes for one copy alone, which must be reset before they step."""
+        alone = copy.copy(self)
+        alone.copies = 1
+        alone.process = self.process.for_copy(index)
+        alone.control = copy.copy(self.control)
+        return alone
+
+    def _as_batch(self, channels: Channels, draws: int) -> Channels:
+        check_fits(self.scenario, channels, Channels)
+        if channels.batch_shape not in ((), (draws,)):
+            wanted = "one draw" if draws == 1 else f"one draw, or {draws}"
+            raise InputError(f"channels must be {wanted}, not a batch of shape {channels.batch_shape}. Index it.")
+        checked = Channels(*map(np.asarray, channels._arrays()))
+        return checked._map(lambda link: np.broadcast_to(link, (draws, *link.shape[-3:])).copy())
+
+    def given_channels(self, options: Mapping[str, Any] | None) -> Given:
+        """The channels that ``reset``'s options ask for."""
         if options is not None and not isinstance(options, Mapping):
             raise InputTypeError(f'options must be a dict such as {{"channels": ...}}, not {type(options).__name__}.')
         check_keywords("reset option", options or {}, ["channels"])
-        if (channels := (options or {}).get("channels")) is None:
-            return None
-        check_fits(self.scenario, channels, Channels)
-        if channels.batch_shape not in ((), (self.copies,)):
-            wanted = "one draw" if self.copies == 1 else f"one draw, or {self.copies}"
-            raise InputError(f"channels must be {wanted}, not a batch of shape {channels.batch_shape}. Index it.")
-        checked = Channels(*map(np.asarray, channels._arrays()))
-        return checked._map(lambda link: np.broadcast_to(link, (self.copies, *link.shape[-3:])).copy())
+        channels = (options or {}).get("channels")
+        if not isinstance(channels, list | tuple):
+            return None if channels is None else self._as_batch(channels, self.copies)
+        if len(channels) != self.copies:
+            raise InputError(f"A list of channels needs {self.copies} entries, one a copy, not {len(channels)}.")
+        return [None if draw is None else self._as_batch(draw, 1) for draw in channels]
 
     def checked_actions(self, actions: Any, batch: tuple[int, ...]) -> Array:
         """A float32 copy, (draws, action size), clipped to the box."""
@@ -120,7 +136,7 @@ class Episodes:
             values = values.clip(-1, 1)
         return np.array(values, np.float32, order="C", ndmin=2)
 
-    def reset(self, rngs: Generators, given: Channels | None = None) -> Array:
+    def reset(self, rngs: Generators, given: Given = None) -> Array:
         self.process.begin(rngs, given)
         self.control.begin(self.process.estimate)
         self.steps, self._scored_on = 0, self.process.truth

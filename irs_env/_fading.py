@@ -26,7 +26,7 @@ PROFILES: dict[str, tuple[tuple[float, ...], tuple[float, ...]]] = {
 class LargeScale(NamedTuple):
     """What stays put while a channel fades: link = mean + spread x unit-power fading. One array a link."""
 
-    means: list[Array | None]
+    means: list[Array]  # None for a link with no line of sight
     spreads: list[Array]
 
 

@@ -42,7 +42,7 @@ class FullControl:
     """The state of a batch of episodes under full control. It sees only the channel estimates."""
 
     def __init__(self, scenario: Scenario, amplitudes: list[float], enforce_budgets: bool) -> None:
-        self._scenario, self._amplitudes = scenario, amplitudes
+        self._scenario, self.amplitudes = scenario, amplitudes
         self._most_level = 1.0 if enforce_budgets else 2.0
         self._powers = np.array(scenario.watts)
         self.channel_size = 2 * sum(math.prod(shape) for shape in shapes(scenario, Channels))
@@ -51,7 +51,7 @@ class FullControl:
 
     def reads_like(self, other: "FullControl") -> bool:
         """Whether observations and actions mean the same to both."""
-        return (self._amplitudes, self._most_level) == (other._amplitudes, other._most_level)
+        return (self.amplitudes, self._most_level) == (other.amplitudes, other._most_level)
 
     def decode(self, actions: Array, channels: Channels) -> Design:
         """The designs of a batch of actions. Levels are met on the given channels."""
@@ -85,7 +85,7 @@ class FullControl:
     def channels_in(self, observations: Array) -> Channels:
         """The channel estimates that a batch of observations holds."""
         links = _split_up(observations, shapes(self._scenario, Channels))
-        return Channels._trusted(*(link * scale for link, scale in zip(links, self._amplitudes, strict=True)))
+        return Channels._trusted(*(link * scale for link, scale in zip(links, self.amplitudes, strict=True)))
 
     def begin(self, estimate: Channels) -> None:
         self._observation = np.zeros((len(estimate), self.observation_size), np.float32)
@@ -94,7 +94,7 @@ class FullControl:
 
     def see(self, estimate: Channels) -> None:
         self._estimate, start = estimate, 0
-        for link, amplitude in zip(packed(estimate), self._amplitudes, strict=True):
+        for link, amplitude in zip(packed(estimate), self.amplitudes, strict=True):
             flat = link.view(float).reshape(len(link), -1)
             np.multiply(flat, 1 / amplitude, out=self._observation[:, start : start + flat.shape[1]])
             start += flat.shape[1]
@@ -116,6 +116,10 @@ class FullControl:
         first_violation = Totals._fields.index("alice_violation")
         self._observation[:, 1 - FEEDBACK : -1] = np.minimum(totals[:, first_violation:], OBSERVATION_BOUND)
         return totals
+
+    def move(self, actions: Array) -> None:
+        """Play actions where the truth is not to be seen: the feedback comes from the estimate."""
+        self.act(actions, self._estimate)
 
     def observe(self, elapsed: float) -> Array:
         self._observation[:, -1] = elapsed

@@ -1,15 +1,17 @@
 """The channels of an episode: the truth, what methods know of it, and how it ages."""
 
+import copy
 import math
 from collections.abc import Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from irs_env._checks import check_integer, check_rng
 from irs_env._fading import LIGHT_SPEED_MPS, LargeScale, draw, nominal_positions, unit_fading
 from irs_env._model import squared
-from irs_env._records import LINKS, Channels, check_fits
+from irs_env._records import LINKS, Array, Channels, check_fits
 from irs_env._scenario import Scenario
 
 Generators = Sequence[np.random.Generator]
@@ -77,6 +79,43 @@ def estimate_channels(scenario: Scenario, channels: Channels, rng: np.random.Gen
     return _estimate(scenario, flat, _measured(flat), [generator] * len(flat))._reshaped(channels.batch_shape)
 
 
+class _Start(NamedTuple):
+    """A batch of draws as their episodes begin."""
+
+    channels: Channels
+    large: LargeScale
+    positions: Array
+
+    def spread_out(self) -> "_Start":
+        """With a row of the large-scale part for every draw, and a mean for every link."""
+        draws = len(self.channels)
+        means = []
+        spreads = []
+        for link, mean, spread in zip(self.channels._arrays(), *self.large, strict=True):
+            means.append(np.broadcast_to(0j if mean is None else mean, (draws, 1, *link.shape[2:])))
+            spreads.append(np.broadcast_to(spread, (draws, 1, link.shape[2], 1)))
+        positions = np.broadcast_to(self.positions, (draws, self.positions.shape[1]))
+        return _Start(self.channels, LargeScale(means, spreads), positions)
+
+    def row(self, index: int) -> "_Start":
+        channels, large, positions = self.spread_out()
+        one = slice(index, index + 1)
+        means, spreads = ([array[one] for array in arrays] for arrays in large)
+        return _Start(channels[one], LargeScale(means, spreads), positions[one])
+
+    @staticmethod
+    def joined(starts: Sequence["_Start"]) -> "_Start":
+        """From batches of one."""
+        rows = [start.spread_out() for start in starts]
+        means = [np.concatenate(link) for link in zip(*(row.large.means for row in rows), strict=True)]
+        spreads = [np.concatenate(link) for link in zip(*(row.large.spreads for row in rows), strict=True)]
+        channels = Channels.stack([row.channels[0] for row in rows])
+        return _Start(channels, LargeScale(means, spreads), np.concatenate([row.positions for row in rows]))
+
+
+Given = Channels | Sequence[Channels | None] | None  # a batch; or for each copy a batch of one, or None to draw it
+
+
 class ChannelProcess:
     """One ``truth`` and its ``estimate`` per generator. Without CSI error they are the same object."""
 
@@ -84,21 +123,35 @@ class ChannelProcess:
     estimate: Channels
 
     def __init__(self, scenario: Scenario, dataset: Channels | None = None, fixed: bool = False) -> None:
-        self._scenario, self._dataset, self._fixed = scenario, dataset, fixed
-        self._kept: tuple[Channels, LargeScale, np.ndarray] | None = None
+        self._scenario = scenario
+        self._dataset = dataset
+        self._fixed = fixed
+        self._kept: _Start | None = None
         self._correlation = step_correlation(scenario)
 
-    def begin(self, rngs: Generators, given: Channels | None = None) -> None:
-        """Start an episode on new draws, or on the ``given`` ones."""
-        picked = given
-        if picked is None and self._dataset is not None:
-            picked = self._dataset[np.array([rng.integers(len(self._dataset)) for rng in rngs])]
-        if picked is None:
-            start = draw(self._scenario, rngs)
+    def for_copy(self, index: int) -> "ChannelProcess":
+        """A process for one copy alone, which keeps that copy's fixed draw."""
+        alone = copy.copy(self)
+        alone._kept = self._kept and self._kept.row(index)
+        return alone
+
+    def _start(self, rngs: Generators, given: Given) -> _Start:
+        if isinstance(given, Sequence):
+            return _Start.joined([self.for_copy(i)._start([rng], given[i]) for i, rng in enumerate(rngs)])
+        if given is not None:
+            return _Start(given, _measured(given), nominal_positions(self._scenario))
+        # A fixed channel draws too, so that the generators move as they would without it.
+        if self._dataset is None:
+            start = _Start(*draw(self._scenario, rngs))
         else:
-            start = picked, _measured(picked), nominal_positions(self._scenario)
+            start = self._start(rngs, self._dataset[np.array([rng.integers(len(self._dataset)) for rng in rngs])])
+        return self._kept or start
+
+    def begin(self, rngs: Generators, given: Given = None) -> None:
+        """Start an episode on new draws, or on the ``given`` ones."""
+        start = self._start(rngs, given)
         if self._fixed:
-            start = self._kept = self._kept if self._kept and given is None else start
+            self._kept = start
         self.truth, self._large, self.positions = start
         self.estimate = _estimate(self._scenario, self.truth, self._large, rngs)
 

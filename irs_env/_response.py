@@ -1,5 +1,6 @@
 """What a reflection earns under the closed-form precoder, and which way it should move."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,17 @@ def respond(watts: Watts, channels: Channels, direction: Array, max_scale: Array
     )
     design = Design._trusted(columns[..., :-1], columns[..., -1:], reflection, split)
     return Response(design, Totals(*totals.T), gradient, incident_w, *prices.T)
+
+
+def joined(responses: Sequence[Response], order: Array) -> Response:
+    """The responses of several batches as one, with its draws then taken in this order."""
+
+    def join(arrays: Sequence[Array]) -> Array:
+        return np.concatenate(arrays)[order]
+
+    designs, totals, *others = zip(*responses, strict=True)
+    design = Design._trusted(*map(join, zip(*(each._arrays() for each in designs), strict=True)))
+    return Response(design, Totals(*map(join, zip(*totals, strict=True))), *map(join, others))
 
 
 def along_budget(watts: Watts, gradient: Array, reflection: Array, incident_w: Array) -> Array:

@@ -1,11 +1,20 @@
 """What each field of a scenario may hold, alone and beside the others."""
 
 import math
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from irs_env._checks import InputError, InputTypeError, check_choice, check_flag, check_integer, check_number
+from irs_env._checks import (
+    InputError,
+    InputTypeError,
+    InputWarning,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+)
 
 if TYPE_CHECKING:
     from irs_env._scenario import Scenario
@@ -16,6 +25,7 @@ MOST_ENTRIES_PER_DRAW = 2**25  # complex numbers: 512 MiB
 MOST_ENTRIES = 2**27  # in one batch or file: 2 GiB
 
 _OPTIONAL = ("harvest_target_dbm", "phase_bits", "max_gain_db")
+_PLAUSIBLE_HZ = {"carrier_hz": (1e6, "28e9 for 28 GHz"), "subcarrier_spacing_hz": (1e3, "15e3 for 15 kHz")}
 _FLAGS = ("compensate_power", "irs_noise_on_all_subcarriers", "normalize_taps")
 _CHOICES = {"irs": ("active", "passive", "none"), "delay_profile": ("etu", "eva", "epa", "flat")}
 _COUNTS = {
@@ -113,6 +123,13 @@ def check_together(scenario: "Scenario") -> None:
     if scenario.irs == "passive" and (scenario.max_gain_db or 0) < 0:
         raise InputError(f"max_gain_db={scenario.max_gain_db:g} must be at least 0 on a passive surface.")
     _check_distances(scenario)
+    _warn_of_units(scenario)
+
+
+def _warn_of_units(scenario: "Scenario") -> None:
+    for name, (least_hz, example) in _PLAUSIBLE_HZ.items():
+        if (value := getattr(scenario, name)) < least_hz:
+            warnings.warn(f"{name}={value:g} is in Hz, and is very low. Write {example}.", InputWarning, stacklevel=1)
 
 
 def _check_distances(scenario: "Scenario") -> None:

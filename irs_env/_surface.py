@@ -1,20 +1,19 @@
 """Surface control: an action moves each element, and the precoder and split follow in closed form."""
 
 import copy
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from irs_env._checks import InputError
 from irs_env._closed_form import TINY
-from irs_env._full import rate_unit
-from irs_env._hardware import capped_amplitudes, max_amplitude, phase_of, quantised
+from irs_env._full import FullControl, rate_unit
+from irs_env._hardware import TOLERANCE, max_amplitude, phase_of
 from irs_env._model import squared, totals_of
 from irs_env._records import Array, Channels, Design
-from irs_env._response import Response, along_budget, padded, respond
+from irs_env._response import Response, along_budget, joined, padded
 from irs_env._scenario import Scenario, with_margin
-from irs_env._starts import even_load, in_phase_reflection, rank_loss_reflection, wants_rank_loss
+from irs_env._surface_start import Start, backed_off, better_start, normalised, respond_to, rms, usual_start
 
 # The columns of each element's row. The first six are in the element's own phase frame.
 FEATURES = (
@@ -38,15 +37,13 @@ FEATURES = (
     "elapsed",
 )
 
+ROUNDING = 1e-9  # of a relative violation
+
 Policy = Callable[[Array], Array]  # from (draws, M x features) to (draws, 2 M)
 
 
 def _mean(values: Array) -> Array:
     return values.sum(axis=-1, keepdims=True) / values.shape[-1]  # quicker than mean() on short rows
-
-
-def _rms(values: Array) -> Array:
-    return np.sqrt(np.vecdot(values, values).real[..., None] / values.shape[-1])
 
 
 def _log_relative(powers: Array) -> Array:
@@ -67,60 +64,68 @@ class SurfaceControl:
         self.action_size = 2 * scenario.n_elements
         self.observation_size = len(FEATURES) * scenario.n_elements
 
-    def normalised(self, position: Array) -> Array:
-        if not self._watts.active:
-            return phase_of(position)
-        size = _rms(position)
-        return np.where(size > 1e-9, position / np.maximum(size, 1e-9), 1)
-
-    def respond_to(self, position: Array, estimate: Channels, load: Array | None = None) -> Response:
-        """The closed form's answer, once the hardware and the budget have shaped the position.
-
-        ``load`` guesses each element's incident power. The default is that of an even spread.
-        """
-        direction, cap = quantised(self._scenario, position), max_amplitude(self._scenario)
-        if not self._watts.active:
-            return respond(self._watts, estimate, direction, np.ones(len(position)))
-        load, wanted = even_load(self._watts, estimate) if load is None else load, np.abs(direction)
-        if math.isinf(cap):
-            gain = np.sqrt(self._watts.irs / np.vecdot(load, wanted * wanted))
-            return respond(self._watts, estimate, gain[:, None] * direction, cap * gain)
-        amplitude = capped_amplitudes(wanted, load, self._watts.irs, cap)
-        return respond(self._watts, estimate, amplitude * phase_of(direction), cap / amplitude.max(axis=-1))
+    def respond_to(self, position: Array, estimate: Channels, load: Array) -> Response:
+        """The closed form's answer to each draw, at the powers that its episode spends."""
+        if not self.back_off.any():
+            return respond_to(self._scenario, self._watts, position, estimate, load)
+        responses = []
+        for index in np.unique(self.back_off):
+            draws = self.back_off == index
+            watts = backed_off(self._watts, index)
+            responses.append(respond_to(self._scenario, watts, position[draws], estimate[draws], load[draws]))
+        order = np.argsort(self.back_off, kind="stable")
+        return joined(responses, np.argsort(order))
 
     def _slope(self, response: Response) -> Array:
-        return along_budget(self._watts, response.gradient, response.design.reflection, response.incident_w)
+        """The gradient, less what the budget forbids. An element at the gain cap cannot grow either."""
+        reflection = response.design.reflection
+        slope = along_budget(self._watts, response.gradient, reflection, response.incident_w)
+        if self._scenario.max_gain_db is None or not self._watts.active:
+            return slope
+        phasors = phase_of(reflection)
+        outward = (slope * phasors.conj()).real
+        capped = abs(reflection) > (1 - TOLERANCE) * max_amplitude(self._scenario)
+        held = capped & ((outward > 0) | capped.all(axis=-1, keepdims=True))
+        return slope - np.where(held, outward * phasors, 0)
 
     def slope_at(self, position: Array, estimate: Channels, load: Array) -> Array:
         """The gradient before it is normalised."""
-        return self._slope(self.respond_to(self.normalised(position), estimate, load))
+        return self._slope(self.respond_to(normalised(self._watts, position), estimate, load))
 
     def _move_to(self, position: Array, load: Array) -> None:
         self.position, self.load, self.response = (position, load, self.respond_to(position, self.estimate, load))
         self.slope, self._frame = self._slope(self.response), phase_of(position)
-        norm = _rms(self.slope)
-        self._gradient, self._norm = self.slope / (norm + TINY), norm * _rms(self.response.design.reflection)
+        norm = rms(self.slope)
+        self._gradient, self._norm = self.slope / (norm + TINY), norm * rms(self.response.design.reflection)
 
     def _look(self, estimate: Channels) -> None:
         self.estimate = estimate
         self._gains = [_log_relative(squared(link).sum(axis=(1, 2))) for link in (estimate.irs_bob, estimate.irs_eve)]
 
+    def _start_at(self, start: Start) -> None:
+        self.back_off = start.back_off
+        self._rank_loss = start.rank_loss[:, None]
+        self._move_to(start.position, start.load)
+
     def begin(self, estimate: Channels) -> None:
         """Start in phase with the direct path or, against a strong Eve, from where her channel loses rank."""
         self._look(estimate)
-        position = self.normalised(in_phase_reflection(self._watts, estimate))
-        load, self._rank_loss = even_load(self._watts, estimate), np.zeros((len(estimate), 1), bool)
-        if wants_rank_loss(self._scenario):
-            other = rank_loss_reflection(self._watts, estimate, self._scenario.n_streams)
-            other_load = load * self._watts.irs / ((load * squared(other)).sum(axis=-1, keepdims=True) + TINY)
-            starts = (position, load), (self.normalised(other), other_load)
-            rates = [self.respond_to(start, estimate, guess).totals.secrecy_rate for start, guess in starts]
-            self._rank_loss = (rates[1] > rates[0])[:, None]
-            position, load = (np.where(self._rank_loss, b, a) for a, b in zip(*starts, strict=True))
-        self._move_to(position, load)
-        self._step = self._last_gradient = np.zeros_like(position)
+        start = usual_start(self._scenario, estimate)
+        self._start_at(start)
+        if better := better_start(self._scenario, estimate, start, self.response):
+            self._start_at(better)
+        self._step = self._last_gradient = np.zeros_like(self.position)
         self._last_rate = self.response.totals.secrecy_rate
-        self._played = self.response.design
+        self._played = self._within_reach(self.response)
+
+    def _within_reach(self, response: Response) -> Design:
+        """The response's design. Where the margin is more than arrives, its split gives the real need instead."""
+        design = response.design
+        if not self._scenario.margin_db:
+            return design
+        starved = response.totals.harvest_violation > ROUNDING  # then all that arrives is harvested
+        spare = 1 - self._scenario.watts.need / np.maximum(response.totals.harvester_input_w, TINY)
+        return design._with(split=np.where(starved[:, None], np.maximum(spare, 0)[:, None], design.split))
 
     def see(self, estimate: Channels) -> None:
         self._look(estimate)
@@ -133,8 +138,8 @@ class SurfaceControl:
     def move(self, actions: Array) -> None:
         self._step = actions.astype(float).view(complex) * self._frame
         self._last_gradient, self._last_rate = self._gradient, self.response.totals.secrecy_rate
-        self._move_to(self.normalised(self.position + self._step), self.response.incident_w)
-        self._played = self.response.design
+        self._move_to(normalised(self._watts, self.position + self._step), self.response.incident_w)
+        self._played = self._within_reach(self.response)
 
     def act(self, actions: Array, truth: Channels) -> Array:
         """Play float32 actions. Returns (draws, fields of ``Totals``) on the true channels."""
@@ -167,8 +172,8 @@ class SurfaceControl:
         return rows.reshape(len(rows), -1)
 
 
-def play_out(begun: SurfaceControl, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
-    """``roll_out`` from a control that has begun on ``seen[0]``. That is left as it is, and can serve again."""
+def play_out(begun: SurfaceControl | FullControl, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
+    """``roll_out`` from a control that has begun on ``seen[0]``. A surface control can then serve again."""
     control = copy.copy(begun)
     for step in range(steps):
         if 0 < step < len(seen):

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from irs_env._process import ChannelProcess, Stream, stream_rng
+from irs_env._checks import InputError
+from irs_env._process import ChannelProcess, Stream, is_ageing, stream_rng
 from irs_env._records import Channels
 from irs_env._scenario import Scenario
-from irs_env._scenario_rules import check_batch_size
+from irs_env._scenario_rules import MOST_ENTRIES, check_batch_size, entries_per_draw
 
 
 class Trials(NamedTuple):
@@ -21,6 +22,11 @@ def make_trials(
 ) -> Trials:
     """Draw i depends on the stream, the seed and i alone. ``given`` channels, one for each, replace the fading."""
     check_batch_size(scenario, len(indices))
+    if is_ageing(scenario) and steps > (most := MOST_ENTRIES // (len(indices) * entries_per_draw(scenario))):
+        raise InputError(
+            f"An episode_length of {steps:,} with ageing channels passes the limit of {MOST_ENTRIES:,} channel "
+            f"entries (2 GiB). At these sizes, take at most {most:,} steps."
+        )
     rngs = [stream_rng(stream, seed, index) for index in indices]
     process = ChannelProcess(scenario)
     process.begin(rngs, given)

@@ -1,24 +1,28 @@
 """Methods side by side on the same test draws."""
 
+import csv
 import dataclasses
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from irs_env import Channels, Scenario
+from irs_env import Channels, InputError, Scenario
 from irs_env._dataset import fingerprint, fit_scenario
-from irs_env._files.documents import check_unused, locked, versions, write_csv, write_document
+from irs_env._files.documents import check_unused, csv_cell, locked, read_document, versions, write_csv, write_document
 from irs_env._files.scenarios import SCENARIO_FILE, save_scenario
 from irs_env._process import Stream
 from irs_env._scenario import as_scenario
 from irs_experiments._methods import Learned, Method, as_methods
 from irs_experiments._plots import plot_score_against_time
-from irs_experiments._summary import Summary, as_text, summarise, tabulate, write_tables
-from irs_experiments._testing import Protocol, Result, draws_to_test, run_method
-from irs_experiments._workers import run_tasks
+from irs_experiments._summary import Summary, as_text, notes_under_table, ratio_notes, summarise, tabulate, write_tables
+from irs_experiments._testing import Protocol, Result, caveats, draws_to_test, run_method
+from irs_experiments._workers import WorkerError, run_tasks
 
+SETTINGS_FILE = "comparison.json"
+RESULTS_FILE = "results.csv"
 FORMAT, VERSION = "irs-swipt-comparison", 1
 
 
@@ -31,14 +35,52 @@ class Comparison:
     summary: dict[str, Summary]
     """By method."""
     _settings: dict[str, Any] = dataclasses.field(repr=False)
+    notes: Sequence[str] = ()
+    """What a reader of the table must know."""
 
     def __str__(self) -> str:
-        return as_text(tabulate(list(self.summary.values())))
+        return "\n".join([as_text(tabulate(list(self.summary.values()))), *self.notes])
 
-    def _write(self, folder: Path, notes: Iterable[str] = ()) -> None:
-        write_csv(folder / "results.csv", Result._fields[:-1], (result[:-1] for result in self.results))
-        write_tables(folder, tabulate(list(self.summary.values())), list(notes))
-        write_document(folder / "comparison.json", FORMAT, VERSION, self._settings | {"versions": versions()})
+    def _write(self, folder: Path) -> None:
+        write_csv(folder / RESULTS_FILE, Result._fields[:-1], (result[:-1] for result in self.results))
+        write_tables(folder, tabulate(list(self.summary.values())), self.notes)
+        write_document(folder / SETTINGS_FILE, FORMAT, VERSION, self._settings | {"versions": versions()})
+
+    def _plot(self, folder: Path) -> None:
+        plot_score_against_time(folder / "score_against_time", list(self.summary.values()))
+
+
+def _summarised(results: list[Result], settings: dict[str, Any], notes: Sequence[str]) -> Comparison:
+    summaries = summarise(results)
+    notes = list(dict.fromkeys([*ratio_notes(summaries), *notes]))
+    return Comparison(results, {each.method: each for each in summaries}, settings, notes)
+
+
+def replot_comparison(folder: Path) -> Comparison:
+    """Write a comparison's tables and figure again from its results."""
+    settings = read_document(folder / SETTINGS_FILE, FORMAT, VERSION)
+    try:
+        labels = {csv_cell(label): label for label in settings["methods"]}
+        with (folder / RESULTS_FILE).open(encoding="utf-8", newline="") as stream:
+            results = [
+                Result(
+                    method=labels.get(row["method"], row["method"]),
+                    channel=int(row["channel"]),
+                    score=float(row["score"]),
+                    secrecy_rate=float(row["secrecy_rate"]),
+                    feasible=row["feasible"] == "True",
+                    seconds=float(row["seconds"]),
+                )
+                for row in csv.DictReader(stream)
+            ]
+        if len(results) != settings["draws"] * len(labels):
+            raise ValueError("rows are missing")
+    except (OSError, KeyError, TypeError, ValueError, csv.Error) as error:
+        raise InputError(f"{folder / RESULTS_FILE} is damaged ({error!r}). Restore it, or compare anew.") from error
+    comparison = _summarised(results, settings, notes_under_table(folder))
+    write_tables(folder, tabulate(list(comparison.summary.values())), comparison.notes)
+    comparison._plot(folder)
+    return comparison
 
 
 def run_draw(
@@ -83,33 +125,43 @@ def compare(
         Protocol(seed, episode_length, resolve_every),
         as_scenario(scenario),
     )
-    dataset, draws = draws_to_test(channels, draws, chosen)
+    tests = draws_to_test(channels, draws, chosen)
+    dataset = tests.dataset
     if dataset is not None:
         scenario = fit_scenario(scenario, dataset, {})
     for method in chosen.values():
+        method.check_sizes(scenario)
         if isinstance(method, Learned):
             method.agent._check_fits(scenario)
     if out is not None:
         with locked(Path(out)):
             if not overwrite:
                 check_unused(Path(out))
-    tasks = (
-        (chosen, scenario, protocol, i, None if dataset is None else dataset[i], Stream.TEST) for i in range(draws)
-    )
-    results = [
-        row for rows in run_tasks(run_draw, tasks, draws, workers, None, "test" if progress else None) for row in rows
-    ]
-    results.sort(key=lambda row: (list(chosen).index(row.method), row.channel))
-    settings = dataclasses.asdict(protocol) | {
-        "draws": draws,
-        "methods": {label: method.identity() for label, method in chosen.items()},
-        "channels": None if dataset is None else fingerprint(dataset),
-        "scenario": scenario.to_dict(),
-    }
-    comparison = Comparison(results, {each.method: each for each in summarise(results)}, settings)
-    if out is not None:
-        with locked(Path(out)):
-            comparison._write(Path(out))
-            save_scenario(Path(out) / SCENARIO_FILE, scenario)
-            plot_score_against_time(Path(out) / "score_against_time", list(comparison.summary.values()))
-    return comparison
+
+    def report(finished: list[list[Result]], notes: list[str]) -> Comparison:
+        results = sorted(chain(*finished), key=lambda row: (list(chosen).index(row.method), row.channel))
+        settings = dataclasses.asdict(protocol) | {
+            "draws": len(finished),
+            "methods": {label: method.identity() for label, method in chosen.items()},
+            "channels": None if dataset is None else fingerprint(dataset),
+            "scenario": scenario.to_dict(),
+        }
+        comparison = _summarised(results, settings, [*caveats(chosen, scenario, dataset), *notes])
+        if out is not None:
+            with locked(Path(out)):
+                comparison._write(Path(out))
+                save_scenario(Path(out) / SCENARIO_FILE, scenario)
+                comparison._plot(Path(out))
+        return comparison
+
+    tasks = ((chosen, scenario, protocol, index, tests.given(index), Stream.TEST) for index in tests.indices)
+    finished: list[list[Result]] = []
+    try:
+        for rows in run_tasks(run_draw, tasks, len(tests.indices), workers, None, "test" if progress else None):
+            finished.append(rows)
+    except WorkerError as error:
+        if out is None or not finished:
+            raise
+        report(finished, [f"A worker died after {len(finished)} of {len(tests.indices)} draws."])
+        raise WorkerError(f"{error} The {len(finished)} finished draws are kept in {out}.") from error
+    return report(finished, [])

@@ -1,6 +1,7 @@
 """An expert's episodes, for imitation learning."""
 
 import json
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -21,6 +22,7 @@ def _policy(method: Method, env: ActiveIrsSwiptEnv, resolve_every: int | None) -
     if isinstance(method, Solver) and method.name == "gradient" and env._episodes.control_name == "surface":
         ascent = tuned_ascent(env.scenario, env._episodes.length)
         return lambda observation: ascent(observation[None])[0].clip(-1, 1)
+    predict: Callable[..., tuple]
     if isinstance(method, Solver):
         predict = ExpertPolicy(method.name, env, resolve_every, **method.options).predict
     else:
@@ -30,11 +32,17 @@ def _policy(method: Method, env: ActiveIrsSwiptEnv, resolve_every: int | None) -
 
 
 def record(
-    method: Method, env: ActiveIrsSwiptEnv, episodes: int, seed: int, resolve_every: int | None
+    method: Method,
+    env: ActiveIrsSwiptEnv,
+    episodes: int,
+    seed: int,
+    resolve_every: int | None,
+    file: dict[str, object] | None,
 ) -> dict[str, Any]:
     """Arrays with the axes (episode, step, ...). ``env.reset(seed=seeds[i])`` replays episode i.
 
-    The draws come from the training stream, so a student never meets a test draw.
+    The draws come from the training stream, so a student never meets a test draw. ``file`` describes the
+    environment's own channels, if it has any.
     """
     from tqdm import trange
 
@@ -54,5 +62,7 @@ def record(
             observations[at], actions[at] = observation, act(observation)
             observation, rewards[at], terminated[at], _, _ = env.step(actions[at])
     settings = {"scenario": env.scenario.to_dict(), "control": core.control_name, "episode_length": core.length}
+    if file is not None:
+        settings["channels"] = file
     arrays = {"observations": observations, "actions": actions, "rewards": rewards, "terminated": terminated}
     return arrays | {"seeds": seeds, "environment": json.dumps(settings)}

@@ -9,7 +9,7 @@ from typing import Any
 from irs_env import InputError
 from irs_env._files.documents import check_unused, differences, read_document, versions, write_csv, write_document
 from irs_experiments._plots import plot_sweep
-from irs_experiments._summary import Summary, as_text, summarise, tabulate, write_tables
+from irs_experiments._summary import Summary, as_text, ratio_notes, summarise, tabulate, write_tables
 from irs_experiments._testing import Result
 
 SETTINGS_FILE, JOURNAL_FILE = "sweep.json", "journal.jsonl"
@@ -69,6 +69,9 @@ class Sweep:
     def summary(self) -> list[tuple[Point, Summary]]:
         return [(point, each) for point, rows in self.results.items() for each in summarise(rows)]
 
+    def _notes(self, summary: list[tuple[Point, Summary]]) -> list[str]:
+        return [*ratio_notes(each for _, each in summary), *self._stored.get("notes", ()), *self._failures()]
+
     def _failures(self) -> list[str]:
         reasons = Counter((result.method, result.error) for result in self._results.values() if result.error)
         return [f"{method} failed on {count} draws, scored 0: {error}" for (method, error), count in reasons.items()]
@@ -77,7 +80,8 @@ class Sweep:
         return tabulate([each for _, each in summary], self.fields, [point for point, _ in summary])
 
     def __str__(self) -> str:
-        return "\n".join([as_text(self._table(self.summary)), *self._failures()])
+        summary = self.summary
+        return "\n".join([as_text(self._table(summary)), *self._notes(summary)])
 
     def _report(self) -> None:
         """Write the CSV files, the tables and the figure."""
@@ -89,16 +93,17 @@ class Sweep:
             (*point, *(float(f"{x:.6g}") if isinstance(x, float) else x for x in each)) for point, each in summary
         )
         write_csv(self._folder / "summary.csv", [*self.fields, *Summary._fields], rounded)
-        write_tables(self._folder, self._table(summary), self._failures())
+        write_tables(self._folder, self._table(summary), self._notes(summary))
         plot_sweep(self._folder / "figure", self.fields, summary, str(self._stored.get("title", "")))
 
 
 def open_sweep(
-    folder: Path, settings: dict[str, Any], points: list[Point], methods: dict[str, str], title: str
+    folder: Path, settings: dict[str, Any], points: list[Point], methods: dict[str, str], title: str, notes: list[str]
 ) -> Sweep:
     """Begin a sweep, or extend the folder's with these points and methods. Other changes are refused."""
     if (folder / SETTINGS_FILE).exists():
         earlier = Sweep(folder)
+        notes = list(dict.fromkeys([*earlier._stored.get("notes", ()), *notes]))
         known = earlier._stored["methods"]
         changed = differences(earlier._stored["settings"], settings)
         changed += differences(known, {label: mark for label, mark in methods.items() if label in known})
@@ -113,5 +118,5 @@ def open_sweep(
     else:
         check_unused(folder, "one that holds a sweep")
     contents = {"title": title, "points": list(dict.fromkeys(points)), "methods": methods, "settings": settings}
-    write_document(folder / SETTINGS_FILE, FORMAT, VERSION, contents | {"versions": versions()})
+    write_document(folder / SETTINGS_FILE, FORMAT, VERSION, contents | {"notes": notes, "versions": versions()})
     return Sweep(folder)

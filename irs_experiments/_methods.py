@@ -1,62 +1,27 @@
-"""Everything that can stand in a table, behind one interface."""
+"""The built-in kinds of method, and how a user names one."""
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 import agents
 import baselines
 from baselines._ascent import tuned_ascent
-from baselines._solve import check_method, run_solver
-from irs_env import ActiveIrsSwiptEnv, Channels, Design, InputError, Scenario, sample_channels
-from irs_env._checks import InputTypeError, check_keywords, unknown
-from irs_env._process import ChannelProcess, Stream, stream_rng
+from baselines._solve import check_method, check_sizes, run_solver
+from irs_env import Channels, Design, InputError, Scenario
+from irs_env._checks import InputTypeError, check_steps, unknown
+from irs_env._dataset import fingerprint, split_draws
+from irs_env._process import stream_rng
 from irs_env._records import check_fits
 from irs_env._surface import roll_out
+from irs_experiments._method import Method, Problem
+from irs_experiments._model_in_env import ModelInEnv
 from irs_experiments._syntax import parse_settings
-
-
-class Problem(NamedTuple):
-    """One draw as a method meets it."""
-
-    scenario: Scenario
-    seen: list[Channels]  # batches of one: the estimate or, where channels age, one for each step
-    steps: int
-    resolve_every: int | None
-    key: tuple[Stream, int, int]  # the stream, seed and index that made the draw
-    given: Channels | None  # the draw itself, where it came from the user
-
-    @property
-    def last_planned(self) -> Channels:
-        """The estimate at the last step on which a solver runs."""
-        period = self.resolve_every or len(self.seen)
-        return self.seen[(len(self.seen) - 1) // period * period][0]
-
-
-class Method:
-    """``prepare`` does whatever is not part of the time per draw."""
-
-    def identity(self) -> str:
-        """Changes when the method does, so that a sweep never mixes two under one name."""
-        raise NotImplementedError
-
-    def prepare(self, scenario: Scenario, steps: int) -> None:
-        _load_kernels()
-
-    def design(self, problem: Problem) -> Design:
-        raise NotImplementedError
-
-
-@cache
-def _load_kernels() -> None:
-    small = Scenario(n_subcarriers=1, n_elements=1, harvest_target_dbm=None)
-    baselines.solve("direct", small, sample_channels(small, 0), max_iterations=1)
 
 
 @dataclass(frozen=True)
@@ -67,23 +32,27 @@ class Solver(Method):
     def identity(self) -> str:
         return f"{self.name} {sorted(self.options.items())}"
 
+    def check_sizes(self, scenario: Scenario) -> None:
+        check_sizes(self.name, scenario, self.options)
+        if "steps" in self.options:
+            check_steps("steps", self.options["steps"])
+
     def prepare(self, scenario: Scenario, steps: int) -> None:
-        _load_kernels()
+        super().prepare(scenario, steps)
         if self.name == "gradient" and scenario.irs != "none":
             tuned_ascent(scenario, self.options.get("steps", steps))
 
     def design(self, problem: Problem) -> Design:
         scenario, (stream, seed, index) = problem.scenario, problem.key
         if self.name == "gradient" and scenario.irs != "none":
-            steps = _steps(problem, self.options.get("steps", problem.steps))
+            steps = problem.steps_for(self.options.get("steps", problem.steps))
             return roll_out(scenario, problem.seen, tuned_ascent(scenario, steps), steps)[0]
         options = {"seed": stream_rng(stream, seed, index, 0)} | self.options
         return run_solver(self.name, scenario, problem.last_planned, **options).designs[-1]
 
 
-def _steps(problem: Problem, own: int) -> int:
-    """Where channels age, everyone plays the same episode."""
-    return len(problem.seen) if len(problem.seen) > 1 else own
+def _changes(trained: Mapping[str, object], tested: Mapping[str, object]) -> list[str]:
+    return [f"{name}={trained[name]} there, {value} here" for name, value in tested.items() if trained[name] != value]
 
 
 @dataclass(frozen=True)
@@ -94,9 +63,30 @@ class Learned(Method):
         weights = sorted(self.agent._actor.weights.items())
         return "weights " + hashlib.sha256(b"".join(array.tobytes() for _, array in weights)).hexdigest()[:16]
 
+    @property
+    def trained_on(self) -> frozenset[str]:  # type: ignore[override]
+        return self.agent.trained_on
+
+    def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
+        """An agent of release 1.0 knows only the whole file that it was trained on."""
+        if (self.agent.record.get("channels") or {}).get("fingerprint") == fingerprint(dataset):
+            return [index >= len(split_draws(dataset).test) for index in range(len(dataset))]
+        return super().has_met(dataset, marks)
+
+    def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
+        record = self.agent.record
+        trained = [self.agent.scenario, *(self.agent.scenario.replace(**changes) for changes in record.get("mix", ()))]
+        tested = {name: value for name, value in scenario.to_dict().items() if name not in varied}
+        nearest = min((_changes(each.to_dict(), tested) for each in trained), key=len)
+        found = [f"was trained on another scenario: {'; '.join(nearest)}."] if nearest else []
+        file = record.get("channels")
+        if dataset is not None and file and not self.trained_on and file["fingerprint"] != fingerprint(dataset):
+            found.append("has no record of its training draws. Make sure that these channels hold none of them.")
+        return found
+
     def design(self, problem: Problem) -> Design:
         self.agent._check_fits(problem.scenario)
-        return self.agent._track(problem.scenario, problem.seen, _steps(problem, self.agent.episode_length))[0]
+        return self.agent._track(problem.scenario, problem.seen, problem.steps_for(self.agent.episode_length))[0]
 
 
 @dataclass(frozen=True)
@@ -112,43 +102,6 @@ class Function(Method):
         if design.batch_shape:
             raise InputError(f"A method must return one design, not a batch of shape {design.batch_shape}.")
         return design._map(np.asarray)
-
-
-class ModelInEnv(Method):
-    """A model with Stable-Baselines3's ``predict``, and the environment settings that it was trained under.
-
-    ``ModelInEnv(model, control="surface")`` plays one episode on each test draw. The scenario is the
-    comparison's. ``channels`` names the training set where there was one, since it scales the observations.
-    """
-
-    def __init__(self, model: Any, **settings: Any) -> None:
-        if not callable(getattr(model, "predict", None)):
-            raise InputTypeError(f"model needs a predict method, and a {type(model).__name__} has none.")
-        allowed = ("control", "episode_length", "enforce_budgets", "penalty_weight", "fixed_channel", "channels")
-        check_keywords("environment setting (the scenario goes to compare)", settings, allowed)
-        self._model, self._settings = model, settings | {"fixed_channel": False}
-
-    def identity(self) -> str:
-        return "a model"
-
-    def design(self, problem: Problem) -> Design:
-        length = _steps(problem, self._settings.get("episode_length", problem.steps))
-        settings: dict[str, Any] = self._settings | {"episode_length": length}
-        env = ActiveIrsSwiptEnv(problem.scenario, **settings)
-        space = getattr(self._model, "observation_space", env.observation_space)
-        if space.shape != env.observation_space.shape:
-            raise InputError(
-                f"The model observes {space.shape}, and this environment gives {env.observation_space.shape}. "
-                "Pass the control that it was trained under, as in ModelInEnv(model, control=...), and its scenario."
-            )
-        env.np_random = stream_rng(*problem.key)  # the same draw, errors and ageing as the others meet
-        if problem.given is None:
-            env._episodes.process = ChannelProcess(problem.scenario)
-        observation, state = env.reset(options={"channels": problem.given})[0], None
-        for step in range(length):
-            action, state = self._model.predict(observation, state, np.array([step == 0]), deterministic=True)
-            observation = env.step(action)[0]
-        return env.design
 
 
 def as_method(method: Any) -> Method:

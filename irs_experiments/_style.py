@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from irs_env._files.saving import replacing
+from irs_experiments._fonts import cover_all_text
 from irs_experiments._summary import printable
 
 COLUMN_INCHES = 3.5
@@ -78,9 +79,10 @@ def figure_at(stem: Path, height: float, suffixes: Sequence[str] = (".png", ".pd
     from matplotlib.figure import Figure
 
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # cover_all_text says it better
         figure = Figure(figsize=(COLUMN_INCHES, height), layout="constrained")
         yield figure
+        cover_all_text(figure)
         for suffix in suffixes:
             with replacing(stem.with_name(stem.name + suffix)) as stream:
                 figure.savefig(stream, format=suffix[1:], dpi=200)

@@ -12,6 +12,7 @@ from irs_env._files.saving import write_bytes
 from irs_experiments._testing import Result
 
 REFERENCE = "bcd"
+LEAST_REFERENCE = 0.05  # bit/s/Hz; a lower score is printed as 0.0
 Table = list[list[str]]  # the first row is the header
 
 
@@ -42,7 +43,16 @@ def _interval(statistic: Any, *samples: np.ndarray) -> tuple[float, float, float
 
 
 def _ratio(scores: np.ndarray, reference: np.ndarray, axis: int) -> np.ndarray:
-    return scores.mean(axis) / np.maximum(reference.mean(axis), 1e-100)
+    return (scores.mean(axis) + 1e-100) / (reference.mean(axis) + 1e-100)
+
+
+def _ratio_interval(scores: np.ndarray, reference: np.ndarray) -> tuple[float, float, float]:
+    """No ratio where the reference scores 0, and no interval where the reference's own reaches 0."""
+    if not reference.size or reference.mean() < LEAST_REFERENCE:
+        return math.nan, math.nan, math.nan
+    ratio, low, high = _interval(_ratio, scores, reference)
+    _, least_reference, _ = _interval(np.mean, reference)
+    return (ratio, math.nan, math.nan) if least_reference < LEAST_REFERENCE else (ratio, low, high)
 
 
 def summarise(results: Iterable[Result]) -> list[Summary]:
@@ -53,8 +63,7 @@ def summarise(results: Iterable[Result]) -> list[Summary]:
     reference, summaries = {result.channel: result.score for result in groups.get(REFERENCE, [])}, []
     for method, rows in groups.items():
         pairs = np.array([(row.score, reference[row.channel]) for row in rows if row.channel in reference])
-        ratio = _interval(_ratio, *pairs.T) if pairs.size and pairs[:, 1].any() else (math.nan,) * 3
-        ratio = ratio[0], ratio[1], ratio[2] if ratio[2] < 1e50 else math.inf
+        ratio = _ratio_interval(*pairs.reshape(-1, 2).T)
         score = _interval(np.mean, np.array([row.score for row in rows]))
         feasible, seconds = np.mean([(row.feasible, row.seconds) for row in rows], axis=0).tolist()
         failed = sum(bool(row.error) for row in rows)
@@ -85,6 +94,12 @@ def tabulate(summaries: Sequence[Summary], fields: Sequence[str] = (), points: S
         del columns["failed"]
     columns = {field: [str(point[index]) for point in points] for index, field in enumerate(fields)} | columns
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def ratio_notes(summaries: Iterable[Summary]) -> list[str]:
+    if any(each.method == REFERENCE and math.isnan(each.ratio) for each in summaries):
+        return [f"n/a: there is no ratio where {REFERENCE} scores 0."]
+    return []
 
 
 def printable(text: str) -> str:
@@ -129,3 +144,10 @@ def write_tables(folder: Path, table: Table, notes: Sequence[str] = ()) -> None:
     markdown = as_markdown(table) + "".join(f"\n{markdown_text(note)}\n" for note in notes)
     write_bytes(folder / "table.md", markdown.encode())
     write_bytes(folder / "table.tex", as_latex(table).encode())
+
+
+def notes_under_table(folder: Path) -> list[str]:
+    """The notes that ``write_tables`` wrote in this folder."""
+    path = folder / "table.md"
+    lines = path.read_text(encoding="utf-8", errors="replace").splitlines() if path.exists() else []
+    return [re.sub(r"\\(.)", r"\1", line) for line in lines if line and not line.startswith("|")]

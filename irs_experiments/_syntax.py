@@ -3,10 +3,11 @@
 import ast
 import math
 import re
+import warnings
 from decimal import Decimal
 from typing import Any
 
-from irs_env import InputError
+from irs_env import InputError, InputWarning
 
 MOST_VALUES = 10_000
 _WORDS = {"none": None, "true": True, "false": False}
@@ -31,8 +32,22 @@ def parse_settings(text: str) -> dict[str, Any]:
         ) from None
 
 
+def _check_order(text: str, start: Decimal, stop: Decimal, step: Decimal) -> None:
+    """Catch MATLAB's START:STEP:STOP."""
+    if text.count(":") != 2 or stop == 0:
+        return
+    ours = (stop - start) / step if step else Decimal(0)
+    matlab = (step - start) / stop
+    remedy = f"Ranges are START:STOP:STEP here, unlike in MATLAB. For steps of {stop}, write {start}:{step}:{stop}."
+    if ours < 1 <= matlab:
+        raise InputError(f"The range {text} has at most one value. {remedy}")
+    if matlab >= 1 and matlab % 1 == 0 and ours % 1 != 0:
+        warnings.warn(f"The range {text} stops short of {stop}. {remedy}", InputWarning, stacklevel=1)
+
+
 def _range(text: str) -> list[Any]:
     start, stop, step = map(Decimal, [*text.split(":"), "1"][: max(3, text.count(":") + 1)])
+    _check_order(text, start, stop, step)
     count = math.floor((stop - start) / step) + 1
     if not 1 <= count <= MOST_VALUES:
         raise InputError(

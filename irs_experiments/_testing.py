@@ -2,18 +2,17 @@
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
-from agents._train import held_out
 from irs_env import Channels, InputError, Scenario, evaluate
-from irs_env._checks import check_integer
-from irs_env._dataset import as_dataset, fingerprint
+from irs_env._checks import check_integer, check_steps
+from irs_env._dataset import as_dataset, draw_marks
 from irs_env._process import Stream
 from irs_env._trials import make_trials
-from irs_experiments._methods import Learned, Method, Problem
+from irs_experiments._method import Method, Problem
 
 USUAL_DRAWS, MOST_DRAWS = 32, 10**6
 
@@ -40,7 +39,7 @@ class Protocol:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", check_integer("seed", self.seed, 0))
-        check_integer("episode_length", self.episode_length, 1)
+        check_steps("episode_length", self.episode_length)
         if self.resolve_every is not None:
             check_integer("resolve_every", self.resolve_every, 1)
 
@@ -52,7 +51,7 @@ class Protocol:
             scenario, stream, self.seed, [index], self.episode_length, None if given is None else given[None]
         )
         key = stream, self.seed, index
-        return Problem(scenario, trials.seen, self.episode_length, self.resolve_every, key, given), trials.truth[0]
+        return Problem(scenario, trials.seen, self.episode_length, self.resolve_every, key), trials.truth[0]
 
 
 @cache
@@ -75,19 +74,44 @@ def run_method(label: str, method: Method, problem: Problem, truth: Channels) ->
     )
 
 
+class TestSet(NamedTuple):
+    """The draws on which methods meet."""
+
+    indices: Sequence[int]
+    dataset: Channels | None  # the user's own channels; None where the draws come from the model
+
+    def given(self, index: int) -> Channels | None:
+        return None if self.dataset is None else self.dataset[index]
+
+
 def draws_to_test(
     channels: Channels | str | os.PathLike[str] | None, draws: int | None, methods: Mapping[str, Method]
-) -> tuple[Channels | None, int]:
-    """The user's channels, if any, and how many draws to take from their start. No agent meets its training draws."""
+) -> TestSet:
+    """The first ``draws`` test draws. Of the user's own channels, those that a method was trained on are left out."""
     if draws is not None:
         check_integer("draws", draws, 1, MOST_DRAWS)
     if channels is None:
-        return None, draws or USUAL_DRAWS
+        return TestSet(range(draws or USUAL_DRAWS), None)
     dataset = as_dataset(channels)
-    most, reason, mark = len(dataset), "the channels hold", fingerprint(dataset)
-    for label, method in methods.items():
-        if isinstance(method, Learned) and (method.agent.record.get("channels") or {}).get("fingerprint") == mark:
-            most, reason = held_out(len(dataset)), f"{label} was trained on these channels and left"
-    if draws is not None and draws > most:
-        raise InputError(f"draws={draws}, but {reason} only {most} to test on. Ask for at most that many.")
-    return dataset, draws or most
+    marks = draw_marks(dataset)
+    met = {label: method.has_met(dataset, marks) for label, method in methods.items()}
+    fresh = [index for index, flags in enumerate(zip(*met.values(), strict=True)) if not any(flags)]
+    learners = ", ".join(label for label, flags in met.items() if any(flags))
+    if not fresh:
+        raise InputError(
+            f"{learners} was trained on every one of these draws, so none is left to test on. Give other channels, "
+            "or train on irs_env.split_draws(channels).training alone."
+        )
+    if draws is not None and draws > len(fresh):
+        reason = f"{learners} was trained on these channels and left" if learners else "the channels hold"
+        raise InputError(f"draws={draws}, but {reason} only {len(fresh)} to test on. Ask for at most that many.")
+    return TestSet(fresh[:draws], dataset)
+
+
+def caveats(
+    methods: Mapping[str, Method], scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()
+) -> list[str]:
+    """The notes under a table that the methods call for."""
+    return [
+        f"{label} {each}" for label, method in methods.items() for each in method.caveats(scenario, dataset, varied)
+    ]

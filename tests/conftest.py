@@ -3,6 +3,7 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "agg")
 
+import signal
 import subprocess
 import sys
 import time
@@ -61,10 +62,13 @@ def launch(tmp_path):
     """Starts the command line as a real process, and returns it once a condition holds."""
     processes = []
 
+    def hear_ctrl_c():  # a test run in the background of a shell ignores it, and so would its children
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
     def start(*arguments, until):
         command = [sys.executable, "-m", "irs_experiments", *map(str, arguments)]
         with (tmp_path / ".stderr").open("w") as log:
-            processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=log))
+            processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=log, preexec_fn=hear_ctrl_c))
         deadline = time.monotonic() + 200
         while not until():
             assert processes[-1].poll() is None, (tmp_path / ".stderr").read_text()
@@ -75,4 +79,4 @@ def launch(tmp_path):
     yield start
     for process in processes:
         process.kill()
-        process.wait()
+        process.wait(timeout=60)

@@ -28,7 +28,9 @@ def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
 def test_the_readmes_commands_run(line, cli):
     program, *arguments = shlex.split(line, comments=True)
     if program == "make":  # one of them is this test run, so they are only resolved
-        assert ".venv/bin/python" in subprocess.check_output(["make", "--dry-run", *arguments], cwd=ROOT, text=True)
+        assert ".venv/bin/python" in subprocess.check_output(
+            ["make", "--dry-run", *arguments], cwd=ROOT, text=True, timeout=500
+        )
     else:
         assert program.endswith("irs-swipt")
         assert cli(*arguments)
@@ -43,7 +45,9 @@ def test_examples_run(script, tmp_path, monkeypatch, capsys):
 
 
 def test_train_py_is_the_train_command():
-    assert "irs-swipt train" in subprocess.check_output([sys.executable, ROOT / "train.py", "--help"], text=True)
+    assert "irs-swipt train" in subprocess.check_output(
+        [sys.executable, ROOT / "train.py", "--help"], text=True, timeout=500
+    )
 
 
 def test_links_lead_somewhere():

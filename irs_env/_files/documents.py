@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import platform
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -65,14 +66,16 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str
     return lines
 
 
-def _as_text(cell: Any) -> Any:
-    """An apostrophe stops a spreadsheet from running text as a formula."""
+def csv_cell(cell: Any) -> Any:
+    """An apostrophe stops a spreadsheet from running text as a formula. What is undefined stays empty."""
+    if isinstance(cell, float) and math.isnan(cell):
+        return ""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in (columns, *rows))
+    csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in (columns, *rows))
     write_bytes(path, text.getvalue().encode(errors="replace"))
 
 

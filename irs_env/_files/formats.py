@@ -15,6 +15,7 @@ from irs_env._files.matlab import declared_variables
 from irs_env._records import Array
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_MATLAB_HEADER_BYTES = 128
 PICKLE_REMEDY = (
     "Pickled objects can run code, so they are never loaded. Where the file was made, save each link as a plain "
     "array: numpy.savez(path, alice_bob=..., alice_irs=..., irs_bob=..., alice_eve=..., irs_eve=...)."
@@ -140,8 +141,12 @@ def opened(path: Path) -> Iterator[Contents]:
 
             with h5py.File(path, "r") as file:
                 yield _hdf5(file, matlab=head.startswith(b"MATLAB"))
+        elif head.startswith(b"MATLAB 7.3") and len(head) < 520:
+            raise EOFError("the file ends inside its header")
         elif head[126:128] in (b"IM", b"MI"):
             yield _matlab5(path)
+        elif b"MATLAB".startswith(head[:6]) and len(head) < _MATLAB_HEADER_BYTES:
+            raise EOFError("the file ends inside its header")
         else:
             raise InputError(
                 f"{path} is not an .npz, MATLAB (v5 to v7.3) or HDF5 file. "
@@ -152,4 +157,4 @@ def opened(path: Path) -> Iterator[Contents]:
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot open the channel file {path}: {error.strerror}. Check the path.") from error
     except Exception as error:  # each reader has its own errors for a damaged file
-        raise InputError(f"{path} is damaged or cut short ({error!r}). Copy or save it again.") from error
+        raise InputError(f"{path} is truncated: damaged or cut short ({error!r}). Copy or save it again.") from error

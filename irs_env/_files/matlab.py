@@ -84,6 +84,8 @@ def declared_variables(path: Path) -> dict[str, Declared]:
         while tag := file.read(8):
             kind, size = struct.unpack(f"{order}2I", tag)
             end = file.tell() + size
+            if end > path.stat().st_size:
+                raise EOFError("the file ends inside a variable")
             if kind != _COMPRESSED:
                 file.seek(-8, 1)
             found.update(_matrix(_Reader(file, order, kind == _COMPRESSED), None))

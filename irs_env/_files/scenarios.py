@@ -67,6 +67,13 @@ def _parse(path: Path) -> dict[str, Any]:
     return contents
 
 
+def _whole(value: object) -> object:
+    """64.0 as 64: MATLAB and spreadsheets write whole numbers so. A field that is a float converts it back."""
+    if isinstance(value, dict):
+        return {name: _whole(entry) for name, entry in value.items()}
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+
+
 def _config(contents: dict[str, Any]) -> Config:
     kind, version = contents.pop("format", FORMAT), contents.pop("version", VERSION)
     if kind != FORMAT:
@@ -75,6 +82,7 @@ def _config(contents: dict[str, Any]) -> Config:
         raise InputError(
             f"has the format version {version!r}, and this release reads up to {VERSION}. Upgrade active-irs-swipt."
         )
+    contents = {name: _whole(value) for name, value in contents.items()}
     preset, run = contents.pop("preset", None), contents.pop("run", {})
     for name, value in contents.items():
         if isinstance(value, str) and re.fullmatch(r"[-+]?\d+,\d+", value.strip()):

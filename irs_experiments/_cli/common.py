@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from tyro.conf import Suppress
 
-from irs_env import Channels, InputError, Scenario, load_channels
+from irs_env import Channels, InputError, Scenario
 from irs_env._checks import check_keywords
 from irs_env._dataset import as_dataset, fit_scenario
 from irs_env._files.scenarios import SCENARIO_FILE, write_config
@@ -39,7 +39,8 @@ class Source:
     conjugate_transpose: tuple[str, ...] = ()
     """The links that are stored that way round, as in irs_bob."""
 
-    def load(self) -> Channels | None:
+    def description(self) -> dict[str, Any] | None:
+        """The file and how to read it, as the environment's ``channels`` argument takes them."""
         if self.channels is None:
             if self.names or self.axes or self.conjugate_transpose:
                 raise InputError("--names, --axes and --conjugate-transpose describe a file. Add --channels FILE.")
@@ -47,8 +48,16 @@ class Source:
         if wrong := [pair for pair in self.names if "=" not in pair]:
             raise InputError(f"Cannot read --names {wrong[0]}. Write LINK=VARIABLE, as in alice_bob=Hd.")
         pairs = (pair.split("=", 1) for pair in self.names)
-        names = {link: None if name == "None" else name for link, name in pairs}
-        return as_dataset(load_channels(self.channels, names, self.axes or None, self.conjugate_transpose))
+        return {
+            "path": self.channels,
+            "names": {link: None if name.lower() == "none" else name for link, name in pairs},
+            "axes": self.axes or None,
+            "conjugate_transpose": self.conjugate_transpose,
+        }
+
+    def load(self) -> Channels | None:
+        description = self.description()
+        return None if description is None else as_dataset(description)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -48,10 +48,10 @@ class Sweep(Parallel, Tests):
 
 @dataclass(frozen=True)
 class Replot:
-    """Write a sweep's tables and figure again, without solving."""
+    """Write the tables and figure of a sweep or a comparison again, without solving."""
 
     folder: Positional[Path]
-    """The sweep's folder."""
+    """Made by sweep, compare or train."""
 
     def run(self) -> None:
         print(replot(self.folder))

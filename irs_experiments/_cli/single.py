@@ -2,6 +2,8 @@
 
 import dataclasses
 import json
+import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -9,8 +11,9 @@ from typing import Literal
 import numpy as np
 
 import baselines
-from irs_env import ActiveIrsSwiptEnv, Design, InputError, evaluate
-from irs_env._checks import check_integer
+from irs_env import ActiveIrsSwiptEnv, Design, InputError, InputWarning, evaluate, split_draws
+from irs_env._checks import check_integer, check_steps
+from irs_env._dataset import LEAST_DRAWS_TO_SPLIT, draw_marks
 from irs_env._files.documents import check_unused, versions
 from irs_env._files.saving import check_array_file, link_arrays, save_arrays
 from irs_env._process import stream_rng
@@ -109,9 +112,14 @@ class Solve(ReadsChannels):
         problem, truth = Protocol(self.seed, 16, 1).problem(
             scenario, self.draw, None if dataset is None else dataset[self.draw]
         )
+        method.check_sizes(scenario)
         design, history, seconds, ending = self._solve(method, problem)
         metrics = evaluate(scenario, truth, design)
         print(f"{self.method}: {ending}")
+        for caveat in method.caveats(scenario, dataset):
+            print(f"{self.method} {caveat}")
+        if dataset is not None and method.has_met(dataset, draw_marks(dataset))[self.draw]:
+            print(f"{self.method} was trained on this draw, so this is no test.")
         verdict = "feasible" if metrics.feasible else "infeasible, so it scores 0"
         print(f"{'Secrecy rate':17}{metrics.secrecy_rate:.2f} bit/s/Hz, {verdict}")
         print(f"{'Bob, Eve':17}{metrics.bob_rate.sum():.2f} and {metrics.eve_rate.sum():.2f} bit/s/Hz")
@@ -143,7 +151,7 @@ class Demonstrations(ReadsChannels):
     resolve_every: int | None = None
     """Where channels age, a solver runs every so many steps. None: once."""
     seed: int = 0
-    """Chooses the draws, from the training stream."""
+    """Chooses the draws, from the training stream. Of a channel file, only its training part is used."""
     out: Path = Path("demonstrations.npz")
     """An .npz file."""
     overwrite: bool = False
@@ -153,7 +161,15 @@ class Demonstrations(ReadsChannels):
         (scenario, dataset), method = self.load(), as_method(self.method)
         check_array_file(self.out)
         _check_free([self.out], self.overwrite)
+        check_steps("episode_length", self.episode_length)
+        if file := self.source.description():
+            file["path"] = os.path.abspath(file["path"])
+        if file and dataset is not None and len(dataset) >= LEAST_DRAWS_TO_SPLIT:
+            file["part"] = "training"
+            dataset = split_draws(dataset).training
+        elif file:
+            warnings.warn("The file has too few draws to leave any for a test.", InputWarning, stacklevel=1)
         env = ActiveIrsSwiptEnv(scenario, control=self.control, episode_length=self.episode_length, channels=dataset)
-        arrays = record(method, env, self.episodes, self.seed, self.resolve_every)
+        arrays = record(method, env, self.episodes, self.seed, self.resolve_every, file)
         save_arrays(self.out, arrays)
         print(f"Saved {self.episodes} episodes to {self.out}. Mean last reward: {arrays['rewards'][:, -1].mean():.1f}")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 import statistics
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,12 +10,13 @@ from pathlib import Path
 import numpy as np
 
 import agents
-from agents._train import PLAN_FILE, clear_run, held_out, validating_draws
-from irs_env import Channels, InputError, Scenario
+from agents._train import PLAN_FILE, clear_run, stored_plan, validating_draws
+from irs_env import Channels, InputError, Scenario, split_draws
 from irs_env._checks import check_integer
 from irs_env._files.documents import check_unused, is_used, locked
+from irs_env._files.scenarios import SCENARIO_FILE, read_config
 from irs_env._process import Stream
-from irs_experiments._cli.common import ReadsChannels
+from irs_experiments._cli.common import ReadsChannels, with_recorded
 from irs_experiments._compare import Comparison, compare, run_draw
 from irs_experiments._methods import Method, as_methods
 from irs_experiments._plots import plot_learning
@@ -41,7 +43,7 @@ class Train(ReadsChannels):
     out: Path | None = None
     """The run's folder. None: runs/ALGO, numbered if that is taken."""
     resume: bool = False
-    """Go on from the folder's last checkpoint."""
+    """Go on from the folder's last checkpoint, with the folder's own settings."""
     overwrite: bool = False
     """Replace the folder's earlier run."""
     tensorboard: bool = False
@@ -56,6 +58,20 @@ class Train(ReadsChannels):
         if taken and (self.resume or self.overwrite):
             return taken[-1]
         return Path("runs", f"{name}-{len(taken) + 1}" if taken else name)
+
+    def as_stored(self) -> "Train | None":
+        """The command that began the run to be resumed; None if there is no such run."""
+        folder = self._folder()
+        seed_folders = sorted(path.parent for path in folder.glob(f"seed-[0-9]*/{PLAN_FILE}"))
+        plans = [plan for path in [folder, *seed_folders] if (plan := stored_plan(path))]
+        if not (self.resume and plans):
+            return None
+        first = min(plans, key=lambda plan: plan.training.seed)
+        mix = tuple(",".join(f"{name}={value!r}" for name, value in changes.items()) for changes in first.mix)
+        command = Train(scenario=first.scenario, training=first.training, mix=mix, seeds=len(plans))
+        if (folder / SCENARIO_FILE).exists():  # it also knows the channel file, and how to test
+            command = with_recorded(command, "train", read_config(folder / SCENARIO_FILE).run)
+        return dataclasses.replace(command, training=first.training)
 
     def _runs(self, folder: Path) -> dict[str, tuple[Path, agents.Training]]:
         """By label."""
@@ -93,7 +109,7 @@ class Train(ReadsChannels):
             notes.append(
                 f"Over {len(scores)} seeds: mean score {statistics.fmean(scores):.1f}, standard deviation "
                 f"{statistics.stdev(scores):.2f}, from {min(scores):.1f} to {max(scores):.1f}"
-                + (f"; mean ratio to bcd {statistics.fmean(ratios):.3f}." if "bcd" in levels else ".")
+                + (f"; mean ratio to bcd {statistics.fmean(ratios):.3f}." if all(map(math.isfinite, ratios)) else ".")
             )
         if self.training.fixed_channel:
             label, agent = next(iter(trained.items()))
@@ -112,6 +128,8 @@ class Train(ReadsChannels):
         scenarios = [scenario, *(scenario.replace(**parse_settings(changes)) for changes in self.mix)]
         others = as_methods(self.baselines) if self.baselines else {}
         draws = check_integer("draws", self.draws, 1, MOST_DRAWS if dataset is None else 2**63 - 1)
+        for method, each in itertools.product(others.values(), scenarios):
+            method.check_sizes(each)
         check_integer("seeds", self.seeds, 1, 1000)
         folder, trained = self._folder(), {}
         runs, replace = self._runs(folder), self.overwrite and not self.resume
@@ -125,6 +143,7 @@ class Train(ReadsChannels):
                 resume=self.resume,
                 overwrite=replace,
                 tensorboard=self.tensorboard,
+                on_start=lambda: self.record(folder, scenario),  # so that --resume finds every option
             )
         with locked(folder):
             if replace:
@@ -132,17 +151,18 @@ class Train(ReadsChannels):
             for name in _REPORT_FILES:  # they describe weights that are gone
                 (folder / name).unlink(missing_ok=True)
             self.record(folder, scenario)
-            draws = draws if dataset is None else min(draws, held_out(len(dataset)))
+            draws = draws if dataset is None else min(draws, len(split_draws(dataset).test))
             length = self.training.episode_length
             comparison = compare(
                 others | trained, scenario, draws=draws, channels=dataset, episode_length=length, progress=True
             )
             levels = self._levels(others, scenarios, dataset)
-            notes = self._notes(comparison, trained, levels)
-            comparison._write(folder, notes)
+            notes = [*comparison.notes, *self._notes(comparison, trained, levels)]
+            comparison = dataclasses.replace(comparison, notes=notes)
+            comparison._write(folder)
             curves = {
                 label: np.array([(row.steps, row.score) for row in read_curve(path)])
                 for label, (path, _) in runs.items()
             }
             plot_learning(folder / "learning_curve", curves, levels)
-        print(comparison, *notes, f"Saved in {folder}", sep="\n")
+        print(comparison, f"Saved in {folder}", sep="\n")

@@ -119,7 +119,7 @@ def test_training_resumes_after_a_real_kill(cli, launch, tmp_path, small_flags, 
     process = launch(*command, "--steps", 1_280_000, until=(run / "progress.csv").exists)
     assert "Another process" in cli(*command, "--resume", status=2)
     process.send_signal(stop)
-    assert process.wait() == (130 if stop == signal.SIGINT else -stop)
+    assert process.wait(timeout=60) == (130 if stop == signal.SIGINT else -stop)
     before, saved = rows(run / "progress.csv"), read_tensors(run / "checkpoint.safetensors")
 
     assert "--resume" in cli(*command, status=2)

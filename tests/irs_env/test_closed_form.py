@@ -150,6 +150,6 @@ def test_a_kernel_is_loaded_from_disk_even_on_first_use(compiled, tmp_path):
     """Code that was just compiled rounds differently, so the first run of a seed would differ from the next."""
     script = "import gymnasium as g; e = g.make('irs_env:ActiveIRS-SWIPT-v0'); e.reset(); e.step(e.action_space.low)"
     settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
-    log = subprocess.check_output([sys.executable, "-c", script], env=settings, text=True)
+    log = subprocess.check_output([sys.executable, "-c", script], env=settings, text=True, timeout=500)
     assert "data loaded from" in log
     assert "data saved to" not in log

@@ -196,7 +196,7 @@ def test_importing_and_acting_load_no_heavy_library():
         "agents.load('pretrained').design(s, irs_env.sample_channels(s, 0));"
         "print(sorted({'torch', 'cvxpy', 'matplotlib'} & set(sys.modules)))"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=500).strip() == "[]"
 
 
 def test_text_and_pictures_show_the_state(small):

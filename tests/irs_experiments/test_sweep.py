@@ -90,7 +90,7 @@ def test_a_kill_loses_only_the_work_in_flight(cli, launch, tmp_path, small, smal
     )
     process = launch(*command, "--draws", 20_000, until=lambda: len(journal_lines(folder)) >= 4)
     assert "Another process" in cli(*command, status=2)
-    process.kill(), process.wait()
+    process.kill(), process.wait(timeout=60)
     kept = journal_lines(folder)
     with (folder / "journal.jsonl").open("a") as stream:
         stream.write('[[30.0], "zf", 19')  # a line that the kill cut short
@@ -121,7 +121,7 @@ def test_a_dask_cluster_gives_the_same_results_with_a_worker_killed(tmp_path, sm
             killer = threading.Thread(target=kill_part_way, args=[min(client.run(os.getpid).values())])
         killer.start()
         remote = sweep(POWERS, {"zf": slow_zf}, tmp_path / "dask", small, draws=12, scheduler=cluster.scheduler_address)
-        killer.join()
+        killer.join(timeout=150)
     assert 4 <= done_at_kill[0] < 24
     assert scores(remote) == scores(sweep(POWERS, ["zf"], tmp_path / "local", small, draws=12, workers=1))
 
