@@ -1,15 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 CLI := $(BIN)/irs-swipt
+PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint bench pretrained trainings results figures animation
+.PHONY: demo test test-slow lint bench pretrained trainings results figures animation
 
 demo: .venv/fast
 	$(BIN)/python train.py
 
 test: .venv/dev
-	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/dev
+	$(PYTEST) -m slow
 
 lint: .venv/dev
 	$(BIN)/ruff check .

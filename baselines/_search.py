@@ -23,6 +23,7 @@ FINE_TRACE = 1e-5  # the same where the start is already good
 STAGE = Effort(rounds=2, iterations=50)  # on an easier problem, whose answer is only a start
 SCREENING = Effort(rounds=3, iterations=60)  # enough to tell which starts deserve more
 FULL_ROUNDS = 8
+HEADROOM_DB = 3.0  # by which one climb may raise Alice's power
 
 DEAF_SNR_DB = -15.0  # Eve's, where the continuation begins
 EVE_STAGES = 4
@@ -86,8 +87,16 @@ class Search:
         columns = max(noise_columns, used.max(initial=-1) + 1) if self.artificial_noise else 0
         effort = effort._replace(iterations=min(effort.iterations, self.max_iterations))
         traced = with_traces(self.scenario, start, self.rng, trace)
-        run = climb(self.scenario, self.channels, traced, columns, effort, held_phases)
+        run = climb(self._with_headroom(start), self.channels, traced, columns, effort, held_phases)
         return run._replace(designs=[start, *run.designs])
+
+    def _with_headroom(self, start: Design) -> Scenario:
+        """The soft null and the coordinates are made for Alice's budget, so it must be near what she spends."""
+        spent_w = squared(start.information).sum() + squared(start.artificial_noise).sum()
+        unused_db = 10 * math.log10(self.scenario.watts.alice / (spent_w + TINY))
+        if unused_db <= HEADROOM_DB or not spent_w or self.scenario.irs != "active":
+            return self.scenario
+        return with_less_power(self.scenario, alice_db=unused_db - HEADROOM_DB)
 
     def screen(self, start: Design) -> Run:
         return self.climb(start, SCREENING)

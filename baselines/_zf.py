@@ -18,6 +18,8 @@ from irs_env._starts import strongest_reflection
 
 GRID = 9  # common splits tried at once, in each of two rounds
 SHORTFALL_PRICE = 1e4  # per mode; C23 is elastic, so that a miss is the nearest one
+SAFE_POWER = 0.5
+SPLIT_TOLERANCE = 3e-4  # of the largest split
 MOST_STEPS = 1000  # of the two iterations here, which usually need a few dozen at most
 
 
@@ -88,18 +90,44 @@ def _precoders(watts: Watts, links: Links, basis: Array, splits: Array) -> tuple
     return vectors * np.sqrt(shares).reshape(*vectors.shape[:2], 1, -1), merit
 
 
+def _rate_and_slope(watts: Watts, links: Links, design: Design) -> tuple[float, Array]:
+    """Bob's rate in nats, and its derivative by each log d."""
+    full, quiet = precisions(*decoder_view(watts, links, design.split), design)
+    rate = (np.linalg.slogdet(quiet).logabsdet - np.linalg.slogdet(full).logabsdet).sum()
+    return rate, np.maximum(split_slope(watts, full, quiet), 0)
+
+
 def tuned_split(watts: Watts, links: Links, design: Design) -> Design:
-    """Stage 3: a minorise-maximise iteration whose fixed points are the KKT points of P19."""
-    received_w, shape = received_power(links, covariance_of(design)), design.split
-    design = design._with(split=0 * shape)
+    """Stage 3: a minorise-maximise iteration whose fixed points are the KKT points of P19.
+
+    A step multiplies each split by a power of the rate that a decoded watt earns at its antenna. The power 1/2 never
+    lowers the rate. At low SNR it crawls, so it is doubled for as long as that pays.
+    """
+    received_w = received_power(links, covariance_of(design))
+    design = design._with(split=fit_split(design.split, received_w, watts.need))
+    rate, slope = _rate_and_slope(watts, links, design)
+    power = SAFE_POWER
+    last_move = np.inf
     for _ in range(MOST_STEPS):
-        previous, design = design.split, design._with(split=fit_split(shape, received_w, watts.need))
-        if np.abs(design.split - previous).max() <= 3e-4 * design.split.max() or not design.information.any():
-            break
-        slope = split_slope(watts, *precisions(*decoder_view(watts, links, design.split), design))
-        shape = np.sqrt(np.maximum(slope, 0) * design.split / received_w)
-    else:
-        _warn_unsettled("The power split")
+        earning = slope / (design.split * received_w + TINY)
+        shape = design.split * (earning / (earning.max() + TINY)) ** power
+        trial = design._with(split=fit_split(shape, received_w, watts.need))
+        trial_rate, trial_slope = _rate_and_slope(watts, links, trial)
+        if trial_rate <= rate:
+            if power == SAFE_POWER:
+                return design
+            power = SAFE_POWER
+            continue
+        move = np.abs(trial.split - design.split).max()
+        design = trial
+        rate = trial_rate
+        slope = trial_slope
+        if move <= SPLIT_TOLERANCE * design.split.max():
+            return design
+        if move > last_move / 2:
+            power *= 2
+        last_move = move
+    _warn_unsettled("The power split")
     return design
 
 

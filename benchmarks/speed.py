@@ -122,7 +122,7 @@ def direct_iteration(scenario: Scenario) -> Work:
     point = Design._trusted(
         design.information, design.artificial_noise[..., :0].copy(), design.reflection, design.split
     )
-    return partial(augmented, scenario.watts, channels, point, 1.0, 100.0)
+    return partial(augmented, scenario.watts, channels, point, scenario.watts.alice, 1.0, 100.0)
 
 
 def growth() -> dict[str, str]:

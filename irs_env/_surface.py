@@ -12,8 +12,8 @@ from irs_env._hardware import TOLERANCE, max_amplitude, phase_of
 from irs_env._model import squared, totals_of
 from irs_env._records import Array, Channels, Design
 from irs_env._response import Response, along_budget, joined, padded
-from irs_env._scenario import Scenario, with_margin
-from irs_env._surface_start import Start, backed_off, better_start, normalised, respond_to, rms, usual_start
+from irs_env._scenario import Scenario, Watts, with_margin
+from irs_env._surface_start import Start, better_start, normalised, respond_to, rms, usual_start
 
 # The columns of each element's row. The first six are in the element's own phase frame.
 FEATURES = (
@@ -64,15 +64,15 @@ class SurfaceControl:
         self.action_size = 2 * scenario.n_elements
         self.observation_size = len(FEATURES) * scenario.n_elements
 
-    def respond_to(self, position: Array, estimate: Channels, load: Array) -> Response:
+    def respond_to(self, position: Array, estimate: Channels, load: Array, aim: Watts | None = None) -> Response:
         """The closed form's answer to each draw, at the powers that its episode spends."""
+        aim = aim or self._watts
         if not self.back_off.any():
-            return respond_to(self._scenario, self._watts, position, estimate, load)
+            return respond_to(self._scenario, aim, position, estimate, load)
         responses = []
         for index in np.unique(self.back_off):
             draws = self.back_off == index
-            watts = backed_off(self._watts, index)
-            responses.append(respond_to(self._scenario, watts, position[draws], estimate[draws], load[draws]))
+            responses.append(respond_to(self._scenario, aim, position[draws], estimate[draws], load[draws], index))
         order = np.argsort(self.back_off, kind="stable")
         return joined(responses, np.argsort(order))
 
@@ -119,13 +119,13 @@ class SurfaceControl:
         self._played = self._within_reach(self.response)
 
     def _within_reach(self, response: Response) -> Design:
-        """The response's design. Where the margin is more than arrives, its split gives the real need instead."""
-        design = response.design
-        if not self._scenario.margin_db:
-            return design
-        starved = response.totals.harvest_violation > ROUNDING  # then all that arrives is harvested
-        spare = 1 - self._scenario.watts.need / np.maximum(response.totals.harvester_input_w, TINY)
-        return design._with(split=np.where(starved[:, None], np.maximum(spare, 0)[:, None], design.split))
+        """The response's design or, where less arrives than the margin asks for, one for the real need."""
+        starved = response.totals.harvest_violation > ROUNDING
+        if not (self._scenario.margin_db and starved.any()):
+            return response.design
+        real_need = self._watts._replace(need=self._scenario.watts.need)
+        without_margin = self.respond_to(self.position, self.estimate, self.load, real_need).design
+        return Design.stack([response.design, without_margin])[starved.astype(int), np.arange(len(starved))]
 
     def see(self, estimate: Channels) -> None:
         self._look(estimate)

@@ -65,49 +65,60 @@ def backed_off(watts: Watts, index: int) -> Watts:
     return watts._replace(alice=watts.alice * 10 ** (-alice_db / 10), irs=watts.irs * 10 ** (-surface_db / 10))
 
 
-def respond_to(scenario: Scenario, watts: Watts, position: Array, estimate: Channels, load: Array) -> Response:
-    """The closed form's answer, once the scenario's hardware and the budget in ``watts`` have shaped the position."""
+def respond_to(
+    scenario: Scenario, watts: Watts, position: Array, estimate: Channels, load: Array, back_off: int = 0
+) -> Response:
+    """The closed form's answer, once the scenario's hardware and the backed-off budget have shaped the position."""
     direction = quantised(scenario, position)
     if not watts.active:
         return respond(watts, estimate, direction, np.ones(len(position)))
+    spent = backed_off(watts, back_off)
     cap = max_amplitude(scenario)
     if math.isinf(cap):
-        gain = np.sqrt(watts.irs / np.vecdot(load, squared(direction)))
-        return respond(watts, estimate, gain[:, None] * direction, np.full(len(position), np.inf))
-    amplitude = capped_amplitudes(np.abs(direction), load, watts.irs, cap)
-    return respond(watts, estimate, amplitude * phase_of(direction), cap / amplitude.max(axis=-1))
+        reflection = np.sqrt(spent.irs / np.vecdot(load, squared(direction)))[:, None] * direction
+        max_scale = np.full(len(position), np.inf)
+    else:
+        amplitude = capped_amplitudes(np.abs(direction), load, spent.irs, cap)
+        reflection = amplitude * phase_of(direction)
+        max_scale = cap / amplitude.max(axis=-1)
+    if spent.irs < watts.irs:  # C2 is then slack, so the precoder must not pay for loading the surface
+        max_scale = np.ones(len(position))
+    return respond(watts._replace(alice=spent.alice), estimate, reflection, max_scale)
 
 
-def _candidates(
-    scenario: Scenario, estimate: Channels, back_off: int, stream_counts: set[int]
-) -> Iterator[tuple[Start, Watts]]:
+def _candidates(scenario: Scenario, estimate: Channels, back_off: int, stream_counts: set[int]) -> Iterator[Start]:
     """In phase with the direct path, and then where Eve's channel loses rank in so many directions."""
     watts = backed_off(with_margin(scenario).watts, back_off)
     load = even_load(watts, estimate)
     draws = len(estimate)
     in_phase = normalised(watts, in_phase_reflection(watts, estimate))
     start = Start(in_phase, load, np.full(draws, back_off), np.zeros(draws, bool))
-    yield start, watts
+    yield start
     for streams in sorted(stream_counts) if wants_rank_loss(scenario) else ():
         reflection = rank_loss_reflection(watts, estimate, streams)
         # Her channel loses rank only at this very gain, so the guess is the one under which it spends the budget.
         fitted_load = load * watts.irs / ((load * squared(reflection)).sum(axis=-1, keepdims=True) + TINY)
-        yield Start(normalised(watts, reflection), fitted_load, start.back_off, np.ones(draws, bool)), watts
+        yield Start(normalised(watts, reflection), fitted_load, start.back_off, np.ones(draws, bool))
 
 
-def _best(scenario: Scenario, estimate: Channels, candidates: list[tuple[Start, Watts]]) -> tuple[Start, Array]:
+def _best(scenario: Scenario, estimate: Channels, candidates: list[Start]) -> tuple[Start, Array]:
     """For each draw, the start with the highest rate, and that rate."""
-    responses = (respond_to(scenario, watts, start.position, estimate, start.load) for start, watts in candidates)
+    watts = with_margin(scenario).watts
+    responses = (
+        respond_to(scenario, watts, each.position, estimate, each.load, each.back_off[0]) for each in candidates
+    )
     rates = np.array([response.totals.secrecy_rate for response in responses])
     chosen = rates.argmax(axis=0), np.arange(len(estimate))
-    fields = zip(*(start for start, _ in candidates), strict=True)
+    fields = zip(*candidates, strict=True)
     return Start(*(np.stack(field)[chosen] for field in fields)), rates[chosen]
 
 
 def usual_start(scenario: Scenario, estimate: Channels) -> Start:
     """It spends both budgets."""
     candidates = list(_candidates(scenario, estimate, 0, {scenario.n_streams}))
-    start, _ = candidates[0] if len(candidates) == 1 else _best(scenario, estimate, candidates)
+    if len(candidates) == 1:
+        return candidates[0]
+    start, _ = _best(scenario, estimate, candidates)
     return start
 
 
@@ -128,7 +139,7 @@ def better_start(scenario: Scenario, estimate: Channels, usual: Start, response:
 
     draws = np.flatnonzero(doubtful)
     estimate = estimate[draws]
-    candidates: list[tuple[Start, Watts]] = []
+    candidates: list[Start] = []
     for index, back_off in enumerate(BACK_OFFS if watts.active else BACK_OFFS[:1]):
         if eve_is_strong(scenario) or not back_off.alice_db:
             candidates += _candidates(scenario, estimate, index, {1, scenario.n_streams})

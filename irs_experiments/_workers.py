@@ -93,7 +93,8 @@ def _finished(client: "Client", running: "set[Future]") -> "list[Future]":
 
     while not (done := [future for future in running if future.done()]):
         try:
-            wait(running, timeout=POLL_S, return_when="FIRST_COMPLETED")
+            with client.as_current():
+                wait(running, timeout=POLL_S, return_when="FIRST_COMPLETED")
         except TimeoutError:
             _threads(client)
     return sorted(done, key=lambda future: future.status != "finished")

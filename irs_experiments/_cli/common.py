@@ -1,6 +1,7 @@
 """The options that the commands share, and their record in a run's scenario file."""
 
 import dataclasses
+import typing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -87,14 +88,16 @@ class ReadsChannels(Command):
 def _replaced(options: Any, recorded: dict[str, Any]) -> Any:
     """Takes the values that ``options`` or the groups within it know out of ``recorded``."""
     changes = {}
-    for name in (each.name for each in dataclasses.fields(options) if each.name not in _UNRECORDED):
+    types = {each.name: each.type for each in dataclasses.fields(options) if each.name not in _UNRECORDED}
+    for name in types:
         default = getattr(options, name)
         if dataclasses.is_dataclass(default):
             changes[name] = _replaced(default, recorded)
         elif name in recorded:
             value = recorded.pop(name)
             listed = isinstance(value, list) and all(isinstance(word, str) for word in value)
-            if isinstance(default, tuple) != listed or (isinstance(default, str) and not isinstance(value, str)):
+            is_text = isinstance(default, str) and type(None) not in typing.get_args(types[name])
+            if isinstance(default, tuple) != listed or (is_text and not isinstance(value, str)):
                 raise InputError(f"The scenario file's run.{name} cannot be {value!r}. Correct it, or remove it.")
             changes[name] = tuple(value) if listed else value
     return dataclasses.replace(options, **changes)

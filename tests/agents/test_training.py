@@ -24,7 +24,7 @@ def rows(path):
 
 @pytest.mark.parametrize(("algo", "steps"), [("ppo", 16_000), ("sac", 2_400), ("td3", 2_400), ("unrolled", 3_000)])
 def test_learning_happens(tmp_path, small, algo, steps):
-    scenario = small.replace(n_elements=8)
+    scenario = small.replace(n_elements=8, receive_gain_db=12)
     training = Training(algo=algo, steps=steps, checkpoints=2, episode_length=2 if algo == "unrolled" else 4)
     trained = agents.train(tmp_path / "run", scenario, training, progress=False)
     untrained = agents.train(

@@ -10,7 +10,6 @@ from scipy.optimize import minimize
 
 from irs_env import SURFACE_FEATURES, Design, Scenario, evaluate, sample_channels
 from irs_env._augmented import augmented, augmented_plainly, realise
-from irs_env._closed_form import Modes, water_fill
 from irs_env._fast import _compiled, kernels
 from irs_env._model import gram, links_of
 from irs_env._records import without_noise
@@ -39,13 +38,15 @@ def test_the_gradient_matches_finite_differences(small, any_design, fields):
     channels, point, rng = sample_channels(scenario, 2), any_design(scenario), np.random.default_rng(0)
     point = point._with(reflection=5 * point.reflection) if scenario.irs == "active" else point
     links = links_of(scenario.watts, channels, point.reflection)
-    if realise(scenario.watts, links, point)[2].sum() < scenario.watts.need:
+    if realise(scenario.watts, links, point, 2.5)[2].sum() < scenario.watts.need:
         scenario = scenario.replace(harvest_target_dbm=-25)  # a starved point has no rate to differentiate
 
-    def value(**moved):
-        return augmented_plainly(scenario.watts, channels, point._with(**moved), 30.0, 5.0)[0]
+    def value(alice_w=2.5, **moved):
+        return augmented_plainly(scenario.watts, channels, point._with(**moved), alice_w, 30.0, 5.0)[0]
 
-    gradient = augmented_plainly(scenario.watts, channels, point, 30.0, 5.0)[2]
+    gradient = augmented_plainly(scenario.watts, channels, point, 2.5, 30.0, 5.0)[2]
+    change = value(alice_w=2.5 * np.exp(1e-5)) - value(alice_w=2.5 * np.exp(-1e-5))
+    assert 2e-5 * gradient.log_power == pytest.approx(change, rel=1e-3)
     for name in ("information", "artificial_noise", "reflection"):
         here = getattr(point, name)
         step = 1e-5 * abs(here).mean() * (rng.normal(size=here.shape) + 1j * rng.normal(size=here.shape))
@@ -67,17 +68,6 @@ def test_the_gradient_feature_points_up_the_reward(preset):
     numeric = np.array([reward(step) - reward(-step) for step in 1e-3 * np.eye(24)])
     feature = env.reset(seed=1)[0].reshape(12, len(SURFACE_FEATURES))[:, :2].ravel()
     assert numeric @ feature / np.linalg.norm(numeric) / np.linalg.norm(feature) > 0.95
-
-
-def test_water_filling_reaches_the_optimum():
-    modes = Modes(np.array([40.0, 9, 3, 0.2, 5]), np.array([1.0, 0, 2, 0, 7]), np.ones(5))
-
-    def loss(spend):
-        return -np.log((1 + modes.bob * spend) / (1 + modes.eve * spend)).sum()
-
-    whole = {"type": "eq", "fun": lambda spend: spend.sum() - 1}
-    best = minimize(loss, np.full(5, 0.2), bounds=[(0, 1)] * 5, constraints=whole, tol=1e-12).x
-    np.testing.assert_allclose(water_fill(modes, np.ones(5), np.zeros(1), 10)[0], best, atol=1e-4)
 
 
 def test_the_split_solves_p7():
@@ -130,7 +120,7 @@ def test_the_kernels_equal_the_plain_code(compiled, monkeypatch, small, any_desi
     for name in ("information", "artificial_noise"):  # eigenvectors are free in their phase
         same(gram(getattr(fast.design, name)), gram(getattr(plain.design, name)))
 
-    arguments = scenario.watts, channels[0], Design._trusted(*any_design(scenario)._arrays()), 30.0, 5.0
+    arguments = scenario.watts, channels[0], Design._trusted(*any_design(scenario)._arrays()), 2.0, 30.0, 5.0
     (*values, slopes), (*plain_values, plain_slopes) = augmented(*arguments), augmented_plainly(*arguments)
     for found, expected in zip([*values, *slopes], [*plain_values, *plain_slopes], strict=True):
         same(found, expected)
@@ -146,10 +136,23 @@ def test_the_kernels_equal_the_plain_code(compiled, monkeypatch, small, any_desi
         same(infos[0][key], infos[1][key])
 
 
-def test_a_kernel_is_loaded_from_disk_even_on_first_use(compiled, tmp_path):
+STEP = "import gymnasium as g; e = g.make('irs_env:ActiveIRS-SWIPT-v0'); e.reset(seed=0); e.step(e.action_space.low)"
+
+
+@pytest.mark.slow
+def test_a_kernel_is_compiled_apart_and_loaded_from_disk_even_on_first_use(compiled, tmp_path):
     """Code that was just compiled rounds differently, so the first run of a seed would differ from the next."""
-    script = "import gymnasium as g; e = g.make('irs_env:ActiveIRS-SWIPT-v0'); e.reset(); e.step(e.action_space.low)"
-    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
-    log = subprocess.check_output([sys.executable, "-c", script], env=settings, text=True, timeout=500)
+    (tmp_path / "pickle.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    settings = os.environ | {"NUMBA_CACHE_DIR": "cache", "NUMBA_DEBUG_CACHE": "1"}
+    log = subprocess.check_output(
+        [sys.executable, "-P", "-c", STEP], env=settings, cwd=tmp_path, text=True, timeout=500
+    )
     assert "data loaded from" in log
     assert "data saved to" not in log
+    assert not (tmp_path / "ran").exists()
+
+
+def test_with_numbas_jit_disabled_the_plain_code_runs():
+    script = f"{STEP}; print(e.unwrapped.metrics.alice_power_w)"
+    settings = os.environ | {"NUMBA_DISABLE_JIT": "1", "IRS_SWIPT_PLAIN": "0"}
+    assert float(subprocess.check_output([sys.executable, "-c", script], env=settings, timeout=500)) == 0

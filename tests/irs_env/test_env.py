@@ -1,5 +1,7 @@
+import ast
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -7,9 +9,10 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 
-from irs_env import InputError, evaluate, sample_channels
+from irs_env import SURFACE_FEATURES, InputError, evaluate, sample_channels
 
 ID = "ActiveIRS-SWIPT-v0"
+PACKAGES = ["irs_env", "baselines", "agents", "irs_experiments"]
 KINDS = [("full", "active"), ("full", "passive"), ("full", "none"), ("surface", "active"), ("surface", "passive")]
 IMPERFECT = {
     "csi_error_bob": 0.01, "csi_error_eve": 0.05, "margin_db": 0.5, "speed_mps": 10, "phase_bits": 3,
@@ -227,3 +230,46 @@ def test_record_video_works(small, tmp_path):
     env.step(env.action_space.sample())
     env.close()
     assert next((tmp_path / "video").glob("*.mp4")).stat().st_size > 1000
+
+
+@pytest.mark.parametrize("fixed", [False, True])
+@pytest.mark.parametrize(("control", "fields"), [("full", {}), ("surface", IMPERFECT)])
+def test_with_autoreset_disabled_a_mask_resets_some_copies(small, control, fields, fixed):
+    settings = {"scenario": small, "control": control, "episode_length": 3, "fixed_channel": fixed, **fields}
+    native = gym.make_vec(ID, 3, autoreset_mode="Disabled", **settings)
+    single = gym.make_vec(ID, 3, "sync", vector_kwargs={"autoreset_mode": "Disabled"}, **settings)
+    native.reset(seed=4), single.reset(seed=4), native.action_space.seed(0)
+    for step in range(8):
+        actions = native.action_space.sample()
+        ours, theirs = native.step(actions)[:4], single.step(actions)[:4]
+        for mine, expected in zip(ours, theirs, strict=True):
+            np.testing.assert_allclose(mine, expected, rtol=1e-4, atol=1e-6)
+        if (mask := ours[2] | [False, step == 0, step == 4]).any():
+            mine, expected = (envs.reset(options={"reset_mask": mask.copy()})[0] for envs in (native, single))
+            np.testing.assert_allclose(mine, expected, rtol=1e-4, atol=1e-6)
+        for copy, env in enumerate(single.envs):
+            np.testing.assert_allclose(native.estimate.irs_eve[copy], env.unwrapped.estimate.irs_eve, rtol=1e-12)
+
+
+def test_with_autoreset_disabled_an_ended_episode_needs_a_reset(small):
+    envs = gym.make_vec(ID, 2, scenario=small, episode_length=1, autoreset_mode="Disabled")
+    envs.reset(seed=0)
+    envs.step(envs.action_space.sample())
+    with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
+        envs.step(envs.action_space.sample())
+
+
+def test_surface_control_meets_the_real_need_where_the_margin_is_out_of_reach():
+    env, _ = started("energy-limited", control="surface", n_elements=100, margin_db=3)
+    for _ in range(8):
+        observation = env.step(np.zeros(200))[0]
+    assert observation[SURFACE_FEATURES.index("harvest_violation")] > 0
+    assert env.unwrapped.metrics.score > 1
+
+
+def test_no_class_body_reads_its_own_annotations():
+    """They do not exist while the body runs, from Python 3.14 on."""
+    sources = [path for package in PACKAGES for path in (Path(__file__).parents[2] / package).rglob("*.py")]
+    names = [node.id for path in sources for node in ast.walk(ast.parse(path.read_bytes())) if type(node) is ast.Name]
+    assert "np" in names
+    assert "__annotations__" not in names

@@ -101,6 +101,7 @@ def test_a_kill_loses_only_the_work_in_flight(cli, launch, tmp_path, small, smal
     assert scores(replot(folder)) == scores(sweep(POWERS, ["zf"], tmp_path / "whole", small, draws=draws, workers=1))
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results_with_a_worker_killed(tmp_path, small):
     from distributed import Client, LocalCluster
 
@@ -126,6 +127,7 @@ def test_a_dask_cluster_gives_the_same_results_with_a_worker_killed(tmp_path, sm
     assert scores(remote) == scores(sweep(POWERS, ["zf"], tmp_path / "local", small, draws=12, workers=1))
 
 
+@pytest.mark.slow
 def test_every_figure_is_drawn(cli, tmp_path):
     cli(
         "figures",

@@ -1,0 +1,94 @@
+"""Whatever happens to the workers, a run ends, keeps its finished draws and says what went wrong."""
+
+import os
+import threading
+
+import gymnasium as gym
+import pytest
+
+import agents
+import baselines
+from irs_env import InputError
+from irs_experiments import ModelInEnv, WorkerError, compare, replot, sweep
+
+POWERS = {"alice_power_dbm": [30, 34]}
+
+
+def cluster_of(workers, folder):
+    from distributed import LocalCluster
+
+    quiet = {"dashboard_address": None, "silence_logs": 50, "local_directory": str(folder)}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", **quiet)
+
+
+def fatal_at_34_dbm(folder):
+    """It lets the other point finish first."""
+
+    def fatal(scenario, channels):
+        import time
+
+        deadline = time.monotonic() + 100
+        while scenario.alice_power_dbm == 34:
+            if (folder / "journal.jsonl").exists() or time.monotonic() > deadline:
+                os._exit(1)
+            time.sleep(0.05)
+        return baselines.solve("zf", scenario, channels).design
+
+    return fatal
+
+
+def test_a_local_workers_death_is_explained(tmp_path, small):
+    with pytest.raises(WorkerError, match="worker process died.*Finished draws are kept"):
+        sweep(POWERS, [fatal_at_34_dbm(tmp_path)], tmp_path, small, draws=1, workers=2)
+    assert list(replot(tmp_path).results) == [(30,)]
+
+
+@pytest.mark.slow
+def test_a_task_that_kills_dask_workers_ends_the_sweep(tmp_path, small):
+    import dask
+
+    folder = tmp_path / "sweep"
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        cluster_of(2, tmp_path) as cluster,
+        pytest.raises(WorkerError, match="killed every Dask worker.*Finished draws are kept"),
+    ):
+        sweep(POWERS, [fatal_at_34_dbm(folder)], folder, small, draws=1, scheduler=cluster.scheduler_address)
+    assert list(replot(folder).results) == [(30,)]
+
+
+@pytest.fixture
+def model(small):
+    """It holds a monitored environment, which does not pickle."""
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.monitor import Monitor
+
+    env = gym.make("ActiveIRS-SWIPT-v0", scenario=small, control="surface")
+    env.lock = threading.Lock()
+    return ModelInEnv(PPO("MlpPolicy", Monitor(env), seed=0, device="cpu"), control="surface")
+
+
+@pytest.mark.slow
+def test_a_cluster_of_one_thread_does_the_work_also_for_a_model_with_its_environment(tmp_path, small, model):
+    client = os.getpid()
+
+    def elsewhere(scenario, channels):
+        assert os.getpid() != client
+        return agents.load("pretrained").design(scenario, channels)
+
+    with cluster_of(1, tmp_path) as cluster:
+        methods = {"elsewhere": elsewhere, "model": model}
+        remote = sweep(POWERS, methods, tmp_path / "s", small, draws=2, scheduler=cluster.scheduler_address)
+    assert [summary.failed for _, summary in remote.summary] == [0] * 4
+    assert remote.summary[-1][1].score == pytest.approx(compare([model], small, draws=2).summary["ModelInEnv"].score)
+
+
+def test_a_model_with_its_environment_runs_on_local_workers(small, model):
+    one, two = (compare({"model": model}, small, draws=2, workers=count).summary["model"] for count in (1, 2))
+    assert two.score == pytest.approx(one.score)
+
+
+def test_a_method_that_cannot_be_sent_is_explained(small):
+    lock = threading.Lock()
+    with pytest.raises(InputError, match="cannot be sent to another process"):
+        compare([lambda scenario, channels: lock], small, draws=2, workers=2)
