@@ -1,8 +1,20 @@
 """The paper's algorithms and stronger ones, as solvers and as expert policies."""
 
-from baselines._expert import ExpertPolicy
-from baselines._harvest import HarvestLimit, max_harvest
-from baselines._solution import Solution, Status
-from baselines._solve import METHODS, solve
+from baselines.base import Run, Solution, Solver, Status
+from baselines.bounds import HarvestLimit, max_harvest
+from baselines.expert import ExpertPolicy
+from baselines.registry import METHODS, register_solver
+from baselines.solving import solve
 
-__all__ = ["METHODS", "ExpertPolicy", "HarvestLimit", "Solution", "Status", "max_harvest", "solve"]
+__all__ = [
+    "METHODS",
+    "ExpertPolicy",
+    "HarvestLimit",
+    "Run",
+    "Solution",
+    "Solver",
+    "Status",
+    "max_harvest",
+    "register_solver",
+    "solve",
+]

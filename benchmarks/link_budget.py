@@ -5,7 +5,8 @@ import numpy as np
 from baselines import max_harvest
 from irs_env import Scenario, sample_channels
 
-DRAWS, SURFACES = 200, ("active", "passive", "none")
+DRAWS = 200
+SURFACES = ("active", "passive", "none")
 
 
 def cell(scenario: Scenario) -> str:

@@ -8,7 +8,6 @@ import timeit
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import gymnasium as gym
 import psutil
@@ -18,14 +17,17 @@ from threadpoolctl import threadpool_limits
 
 import agents
 import baselines
-from irs_env import Design, Scenario, sample_channels
-from irs_env._augmented import augmented
+from irs_env import Scenario, sample_channels
+from irs_env.kernels import fastest
+from irs_env.precoding import augmented_lagrangian
 
-ID, DRAWS, BATCH = "ActiveIRS-SWIPT-v0", 8, 256
-Work = Callable[[], Any]
+ID = "ActiveIRS-SWIPT-v0"
+DRAWS = 8
+BATCH = 256
+Work = Callable[[], object]
 
 
-def episodes(count: int, env: Any) -> Work:
+def episodes(count: int, env: gym.Env | gym.vector.VectorEnv) -> Work:
     """Whole episodes of 16 steps, each with its reset."""
     env.reset(seed=0)
     env.action_space.seed(0)
@@ -50,7 +52,9 @@ def in_loops(work: Callable[[int], float], rounds: int) -> float:
     unit = partial(loop, scenario, channels, baselines.solve("zf", scenario, channels).design)
     ratios = []
     for index in range(rounds):
-        before, spent, after = timed(unit, 20), work(index), timed(unit, 20)
+        before = timed(unit, 20)
+        spent = work(index)
+        after = timed(unit, 20)
         ratios.append(2 * spent / (before + after))
     return statistics.median(ratios)
 
@@ -64,9 +68,9 @@ def loops_each(work: Work, count: int, rounds: int = 15) -> float:
     return in_loops(lambda _: timed(work) / count, rounds)
 
 
-def solver_loops(method: str, draws: int = DRAWS, **options: Any) -> tuple[float, float]:
+def solver_loops(method: str, draws: int = DRAWS, n_elements: int = 40, **options: object) -> tuple[float, float]:
     """The mean per draw, and per iteration."""
-    scenario = Scenario(n_elements=options.pop("n_elements", 40))
+    scenario = Scenario(n_elements=n_elements)
     solves = [
         partial(baselines.solve, method, scenario, draw, **options) for draw in sample_channels(scenario, 0, draws)
     ]
@@ -76,7 +80,8 @@ def solver_loops(method: str, draws: int = DRAWS, **options: Any) -> tuple[float
 
 
 def speeds() -> dict[str, str]:
-    scenario, agent = Scenario(), agents.load("pretrained")
+    scenario = Scenario()
+    agent = agents.load("pretrained")
     batch = sample_channels(scenario, 0, BATCH)
     unit = timed(partial(loop, scenario, batch[0], agent.design(scenario, batch[0])), 500)
     steps = {
@@ -119,14 +124,13 @@ def cost(make: Callable[[Scenario], Work], scenario: Scenario) -> tuple[float, i
 def direct_iteration(scenario: Scenario) -> Work:
     channels = sample_channels(scenario, 0)
     design = baselines.solve("random", scenario, channels).design
-    point = Design._trusted(
-        design.information, design.artificial_noise[..., :0].copy(), design.reflection, design.split
-    )
-    return partial(augmented, scenario.watts, channels, point, scenario.watts.alice, 1.0, 100.0)
+    point = design.replace(artificial_noise=design.artificial_noise[..., :0].copy())
+    return partial(fastest(augmented_lagrangian), scenario.watts, channels, point, scenario.watts.alice, 1.0, 100.0)
 
 
 def growth() -> dict[str, str]:
-    agent, rows = agents.load("pretrained"), {}
+    agent = agents.load("pretrained")
+    rows = {}
     works: dict[str, Callable[[Scenario], Work]] = {
         "A full step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario)),
         "A surface step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario, control="surface")),
@@ -151,7 +155,9 @@ def memory_drift(steps: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=1_000_000, help="for the check that memory stays flat")
-    steps, columns, started = parser.parse_args().steps, [], time.perf_counter()
+    steps = parser.parse_args().steps
+    columns = []
+    started = time.perf_counter()
     with threadpool_limits(1):
         for plain in ("1", "0"):
             os.environ["IRS_SWIPT_PLAIN"] = plain

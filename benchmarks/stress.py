@@ -12,7 +12,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines._solve import run_solver
+from baselines.registry import make_solver
+from baselines.solving import run_solver
 from irs_env import Channels, Scenario, evaluate, sample_channels
 
 DRAWS = 3
@@ -55,7 +56,7 @@ def easier(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
 
 
 def mean_score(method: str, scenario: Scenario, draws: Channels) -> float:
-    designs = (run_solver(method, scenario, draw).designs[-1] for draw in draws)
+    designs = (run_solver(make_solver(method, {}), scenario, draw).design for draw in draws)
     return float(np.mean([evaluate(scenario, draw, design).score for draw, design in zip(draws, designs, strict=True)]))
 
 

@@ -7,12 +7,15 @@ from irs_env import Channels, Design, Scenario
 
 def loop(scenario: Scenario, channels: Channels, design: Design) -> tuple[float, float, float, float]:
     """A Python loop over subcarriers, with a dense diagonal matrix for the surface, ``inv`` and ``det``."""
-    watts, surface, split = scenario.watts, np.diag(design.reflection), np.diag(design.split)
+    watts = scenario.watts
+    surface = np.diag(design.reflection)
+    split = np.diag(design.split)
     at_bob, at_eve = np.eye(scenario.n_bob), np.eye(scenario.n_eve)
     rate = alice_w = input_w = 0.0
     irs_w = watts.budgeted_noise * np.trace(surface @ surface.conj().T).real
     for k in range(scenario.n_subcarriers):
-        incoming, to_bob, to_eve = channels.alice_irs[k], channels.irs_bob[k], channels.irs_eve[k]
+        incoming = channels.alice_irs[k]
+        to_bob, to_eve = channels.irs_bob[k], channels.irs_eve[k]
         bob = channels.alice_bob[k] + to_bob @ surface @ incoming
         eve = channels.alice_eve[k] + to_eve @ surface @ incoming
         signal = design.information[k] @ design.information[k].conj().T

@@ -10,7 +10,8 @@ import agents
 env = gym.make("ActiveIRS-SWIPT-v0", control="surface", render_mode="rgb_array")
 policy = agents.load("pretrained").policy(env)
 observation, info = env.reset(seed=0)
-frames, terminated = [env.render()], False
+frames = [env.render()]
+terminated = False
 while not terminated:
     observation, reward, terminated, truncated, info = env.step(policy.predict(observation)[0])
     frames.append(env.render())

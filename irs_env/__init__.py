@@ -2,20 +2,12 @@
 
 import gymnasium
 
-from irs_env._checks import InputError, InputWarning
-from irs_env._dataset import split_draws
-from irs_env._env import ActiveIrsSwiptEnv
-from irs_env._fading import sample_channels
-from irs_env._files.loading import ChannelGainWarning, load_channels
-from irs_env._files.saving import save_channels
-from irs_env._files.scenarios import load_scenario, save_scenario
-from irs_env._harvester import harvested_power, required_input
-from irs_env._model import evaluate
-from irs_env._process import estimate_channels
-from irs_env._records import Channels, Design, Metrics
-from irs_env._scenario import Scenario
-from irs_env._surface import FEATURES as SURFACE_FEATURES
-from irs_env._vector import ActiveIrsSwiptVectorEnv
+from irs_env.channel import estimate_channels, sample_channels
+from irs_env.controls import SURFACE_FEATURES
+from irs_env.envs import ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv
+from irs_env.io import load_channels, load_scenario, save_channels, save_scenario, split_draws
+from irs_env.support import ChannelGainWarning, InputError, InputWarning
+from irs_env.system import Channels, Design, Metrics, Scenario, evaluate, harvested_power, required_input
 
 __all__ = [
     "SURFACE_FEATURES",

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from irs_env import Design, Scenario
-from irs_experiments._cli import main
+from irs_experiments.cli import main
 
 
 @pytest.fixture

@@ -1,13 +1,11 @@
-import json
-import shutil
-
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import agents
 import baselines
-from agents._store import PRETRAINED
+from agents.training.store import PRETRAINED
+from baselines import ExpertPolicy
 from irs_env import InputError, Scenario, evaluate, sample_channels
 
 ID = "ActiveIRS-SWIPT-v0"
@@ -38,7 +36,7 @@ def test_a_batch_gets_the_designs_of_its_draws(pretrained, small):
 
 def test_the_order_of_the_elements_does_not_matter(pretrained, small):
     c, order = sample_channels(small, 0), [3, 0, 5, 1, 4, 2]
-    shuffled = c._with(alice_irs=c.alice_irs[:, order], irs_bob=c.irs_bob[..., order], irs_eve=c.irs_eve[..., order])
+    shuffled = c.replace(alice_irs=c.alice_irs[:, order], irs_bob=c.irs_bob[..., order], irs_eve=c.irs_eve[..., order])
     first, second = (pretrained.design(small, each, steps=3).reflection for each in (c, shuffled))
     np.testing.assert_allclose(second, first[order], rtol=1e-3)
 
@@ -56,38 +54,39 @@ def test_the_policy_plays_the_agents_design_under_either_control(pretrained, sma
         assert reward == pytest.approx(expected.score, rel=2e-3)
 
 
-def edit(path, **changes):
-    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
-
-
-def halve(path):
-    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
-
-
-@pytest.mark.parametrize(
-    ("damage", "message"),
-    [
-        (lambda run: halve(run / "weights.safetensors"), "weights.safetensors is truncated"),
-        (lambda run: halve(run / "agent.json"), "agent.json is truncated"),
-        (lambda run: (run / "weights.safetensors").write_bytes(b"\x80\x04N."), "not a safetensors file"),
-        (lambda run: (run / "weights.safetensors").unlink(), "Cannot read"),
-        (lambda run: (run / "agent.json").unlink(), "not a training run"),
-        (lambda run: edit(run / "agent.json", format="other"), "foreign"),
-        (lambda run: edit(run / "agent.json", version=2), "newer format"),
-        (
-            lambda run: edit(run / "agent.json", network={"kind": "shared", "activation": "tanh", "squash": False}),
-            "another network",
-        ),
-        (lambda run: edit(run / "agent.json", record={}), "lacks"),
-        (shutil.rmtree, "does not exist"),
-    ],
-)
-def test_a_damaged_run_says_what_is_wrong(tmp_path, damage, message):
-    damage(shutil.copytree(PRETRAINED, tmp_path / "run"))
-    with pytest.raises(InputError, match=message):
-        agents.load(tmp_path / "run")
-
-
 def test_an_agent_needs_a_surface(pretrained, small):
     with pytest.raises(InputError, match='irs="none"'):
         pretrained.design(small.replace(irs="none"), sample_channels(small, 0))
+
+
+@pytest.mark.parametrize("kind", ["agent", "expert"])
+def test_environments_that_share_a_policy_do_not_share_its_memory(small, kind):
+    settings = {"control": "surface"} if kind == "agent" else {"speed_mps": 20}
+    envs = [gym.make(ID, scenario=small, episode_length=4, **settings) for _ in range(2)]
+
+    def new_policy():
+        return agents.load("pretrained").policy(envs[0]) if kind == "agent" else ExpertPolicy("zf", envs[0])
+
+    def play(policies, with_state):
+        observations, states, rewards = [env.reset(seed=seed)[0] for seed, env in enumerate(envs)], [None, None], []
+        for step in range(4):
+            for i, (env, policy) in enumerate(zip(envs, policies, strict=True)):
+                memory = (states[i], np.array([step == 0])) if with_state else ()
+                action, states[i] = policy.predict(observations[i], *memory)
+                observations[i], reward, *_ = env.step(action)
+                rewards.append(reward)
+        return rewards
+
+    apart = play([new_policy(), new_policy()], with_state=False)
+    assert play([new_policy()] * 2, with_state=True) == apart
+    assert play([new_policy()] * 2, with_state=False) != apart
+
+
+def test_episode_start_clears_the_memory(small):
+    env = gym.make(ID, scenario=small, control="surface")
+    policy = agents.load("pretrained").policy(env)
+    action, state = policy.predict(env.reset(seed=0)[0])
+    observation = env.step(action)[0]
+    remembering, cleared = (policy.predict(observation, state, np.array([start]))[0] for start in (False, True))
+    np.testing.assert_array_equal(cleared, agents.load("pretrained").policy(env).predict(observation)[0])
+    assert not np.allclose(remembering, cleared)

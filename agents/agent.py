@@ -1,0 +1,108 @@
+"""A trained agent: designs for given channels, and a policy for an environment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TypedDict
+
+from agents.networks import Network
+from agents.reactive import ReactivePolicy
+from baselines.planning import PlanningPolicy
+from irs_env.controls import CONTROLS, Control, ControlSettings, FullControl, roll_out
+from irs_env.envs import episodes_of
+from irs_env.io import Document, as_dataset
+from irs_env.support import InputError, check_steps
+from irs_env.system import Channels, Design, Scenario
+
+SIZES = ("n_subcarriers", "n_alice", "n_bob", "n_eve", "n_elements")
+DRAWS_AT_ONCE = 64  # so that the network's layers stay in the processor's cache
+
+
+class ChannelFile(TypedDict):
+    """The user's own channels, as a run remembers them."""
+
+    fingerprint: str
+    draws: int
+
+
+class TrainingRecord(TypedDict, total=False):
+    """How an agent was trained."""
+
+    training: Document  # the fields of ``Training``
+    mix: list[Document]  # the changes that make each further scenario
+    channels: ChannelFile | None
+    draws_met: str  # a mark of each of the user's draws that it learned from or was validated on
+    steps: int  # of the chosen checkpoint
+    validation_score: float
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Agent:
+    """What ``agents.load`` and ``agents.train`` return. It runs on NumPy alone."""
+
+    network: Network = field(repr=False)
+    scenario: Scenario = field(repr=False)
+    """What it was trained on; the first, where training mixed several."""
+    control: str
+    episode_length: int
+    control_settings: ControlSettings = field(repr=False)
+    record: TrainingRecord = field(default_factory=TrainingRecord, repr=False)
+    """How it was trained: settings, versions, and the chosen checkpoint's steps and validation score."""
+
+    @property
+    def trained_on(self) -> frozenset[str]:
+        """A mark of each of the user's own draws that it was trained or validated on."""
+        return frozenset(self.record.get("draws_met", "").split())
+
+    def check_fits(self, scenario: Scenario) -> None:
+        """Refuse a scenario in which the agent cannot act."""
+        control = CONTROLS[self.control]
+        if control.needs_surface and scenario.irs == "none":
+            raise InputError('This agent controls a surface, and the scenario has irs="none". Use a solver there.')
+        if self.network.per_element:
+            return
+        for name in ["n_elements"] if control.element_features else SIZES:
+            if getattr(scenario, name) != getattr(self.scenario, name):
+                raise InputError(
+                    f"This agent's MLP fits only {name}={getattr(self.scenario, name)}, and the scenario has "
+                    f"{getattr(scenario, name)}. Use that size, or train a shared policy, which fits any."
+                )
+
+    def control_for(self, scenario: Scenario) -> Control:
+        """The control that it was trained under, in this scenario."""
+        return CONTROLS[self.control](scenario, self.control_settings)
+
+    def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:
+        """The final designs of a batch of episodes. ``seen`` holds one batch of estimates, or one for each step."""
+        control = self.control_for(scenario)
+        return roll_out(control, seen, ReactivePolicy(self.network, control.observation_size), steps)
+
+    def design(self, scenario: Scenario, channels: Channels, steps: int | None = None) -> Design:
+        """The design after ``steps`` steps (default: as in training), for one draw or a batch."""
+        Channels.check_fits(scenario, channels)
+        self.check_fits(scenario)
+        steps = self.episode_length if steps is None else check_steps("steps", steps)
+        flat = as_dataset(channels)
+        batches = (flat[first : first + DRAWS_AT_ONCE] for first in range(0, len(flat), DRAWS_AT_ONCE))
+        designs = [self.track(scenario, [batch], steps) for batch in batches]
+        return Design.concatenate(designs).reshape(channels.batch_shape)
+
+    def policy(self, env: object) -> ReactivePolicy | PlanningPolicy:
+        """An object with Stable-Baselines3's ``predict``.
+
+        Under full control, an agent that was trained under other settings reads the channels from the
+        observation, runs its own episode on them and plays the result.
+        """
+        episodes = episodes_of(env)
+        self.check_fits(episodes.scenario)
+        same_control = episodes.control.name == self.control
+        if isinstance(episodes.control, FullControl):
+            if not same_control or episodes.control_settings != self.control_settings:
+                return PlanningPolicy(partial(self.design, episodes.scenario), env, 1, self.trained_on)
+        elif not same_control:
+            raise InputError(
+                f'This agent cannot act under control="{episodes.control.name}". '
+                f'Make the environment with control="{self.control}".'
+            )
+        return ReactivePolicy(self.network, episodes.control.observation_size, self.trained_on)

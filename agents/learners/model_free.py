@@ -1,0 +1,220 @@
+"""PPO, SAC and TD3 from Stable-Baselines3. A resumed SAC or TD3 run refills its replay buffer."""
+
+import warnings
+from abc import abstractmethod
+from typing import ClassVar, cast
+
+import numpy as np
+import stable_baselines3 as sb3
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from torch import nn
+
+from agents.learners.protocol import Learner, Task
+from agents.learners.shared_policies import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, dense_weights
+from agents.learners.vec_env import SB3VecEnv
+from agents.networks import Mlp, Network, SharedMlp
+from irs_env.controls import BITS_PER_STREAM, CONTROLS, ControlSettings, feature_column
+from irs_env.envs import PENALTY_PER_STREAM, ActiveIrsSwiptVectorEnv
+from irs_env.support import InputError, InputWarning, RealArray
+
+GAMMA = 0.7
+COPY_BLOCK = 8  # each scenario gets a multiple of this many copies
+BUFFER_BYTES = 500e6  # of the replay or rollout buffer
+FLOAT_BYTES = 4
+MOST_WEIGHTS = 2**28  # 1 GiB, and four times that with gradients and Adam's moments
+
+
+class _Improvement(VecEnvWrapper):
+    """Under surface control, reward the gain over the observed state, in bits per stream.
+
+    The level of the rate belongs to the draw, and would drown what one step adds.
+    """
+
+    def _remember(self, observations: RealArray) -> None:
+        rate = BITS_PER_STREAM * observations[:, feature_column("rate")]
+        self._last_reward = rate - PENALTY_PER_STREAM * observations[:, feature_column("harvest_violation")]
+
+    def reset(self) -> RealArray:
+        observations = cast(RealArray, self.venv.reset())
+        self._streams = np.array([each.n_subcarriers * each.n_streams for each in self.venv.get_attr("scenario")])
+        self._remember(observations)
+        return observations
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, done, infos = self.venv.step_wait()
+        gains = rewards / self._streams - self._last_reward
+        self._remember(cast(RealArray, observations))
+        return observations, gains.astype(np.float32), done, infos
+
+
+class _ModelFree(Learner):
+    """What the three have in common."""
+
+    copies: ClassVar[int]  # of the environment, over all scenarios
+    first_layer_units: ClassVar[int]  # over all its stock networks, targets included
+    model: BaseAlgorithm
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._is_shared = task.policy == SharedMlp.name
+        control = CONTROLS[task.control](task.scenarios[0], ControlSettings())
+        if not self._is_shared:
+            self._check_mlp()
+        with warnings.catch_warnings():  # the caller has spoken of the user's channels, and a fixed draw is our own
+            warnings.simplefilter("ignore", InputWarning)
+            env = self._environment()
+        self._action_size = int(np.prod(env.action_space.shape or ()))
+        step_bytes = FLOAT_BYTES * (2 * int(np.prod(env.observation_space.shape or ())) + self._action_size)
+        self._buffer_steps = max(int(BUFFER_BYTES / step_bytes), 2 * env.num_envs)
+        self._build(_Improvement(env) if control.element_features else VecNormalize(env, norm_obs=False, gamma=GAMMA))
+        self.model.set_logger(Logger(None, []))
+
+    def _check_mlp(self) -> None:
+        control = CONTROLS[self._task.control]
+        sizes = {control(scenario, ControlSettings()).observation_size for scenario in self._task.scenarios}
+        if len(sizes) > 1:
+            raise InputError('An MLP fits one size of scenario. To mix sizes, use policy="shared".')
+        most = MOST_WEIGHTS // self.first_layer_units
+        if max(sizes) > most:
+            raise InputError(
+                f"An observation here has {max(sizes):,} numbers, and the limit for {type(self).__name__.lower()} with "
+                f"an MLP is {most:,}. Lower n_elements or n_subcarriers, "
+                'or use control="surface" with the shared policy.'
+            )
+
+    def _environment(self) -> VecEnv:
+        task = self._task
+        copies = COPY_BLOCK * max(self.copies // COPY_BLOCK // len(task.scenarios), 1)
+        envs = [
+            ActiveIrsSwiptVectorEnv(
+                copies,
+                scenario=scenario,
+                channels=task.dataset,
+                control=task.control,
+                episode_length=task.episode_length,
+                enforce_budgets=task.enforce_budgets,
+            )
+            for scenario in task.scenarios
+        ]
+        return SB3VecEnv(*envs)
+
+    @abstractmethod
+    def _build(self, env: VecEnv) -> None:
+        """Set ``model``, ``tensors`` and ``optimizers``."""
+
+    def _numpy_weights(self, *modules: nn.Module) -> dict[str, RealArray]:
+        return {name: tensor.detach().numpy().copy() for name, tensor in dense_weights(*modules).items()}
+
+    def learn(self, steps: int, learning_rate: float) -> int:
+        before = self.model.num_timesteps
+        self.model.lr_schedule = lambda _: learning_rate
+        self.model.learn(steps, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+        return self.model.num_timesteps - before
+
+
+class Ppo(_ModelFree):
+    """Proximal policy optimisation."""
+
+    copies: ClassVar = 64
+    first_layer_units: ClassVar = 2 * 64
+    ROLLOUT_STEPS = 32
+    MINIBATCHES = 8
+    model: sb3.PPO
+
+    def _build(self, env: VecEnv) -> None:
+        whole_run = max(self._task.steps // env.num_envs, 2)
+        rollout = min(self.ROLLOUT_STEPS, self._buffer_steps // env.num_envs, whole_run)
+        self.model = sb3.PPO(
+            SharedPpoPolicy if self._is_shared else "MlpPolicy",
+            env,
+            n_steps=rollout,
+            batch_size=rollout * env.num_envs // self.MINIBATCHES,
+            n_epochs=4,
+            gamma=GAMMA,
+            gae_lambda=0.6,
+            policy_kwargs={"log_std_init": -2.0},
+            seed=self._task.seed,
+            device="cpu",
+        )
+        self.tensors = self.model.policy.state_dict()
+        self.optimizers = [self.model.policy.optimizer]
+
+    def network(self) -> Network:
+        policy = self.model.policy
+        if self._is_shared:
+            return SharedMlp(self._numpy_weights(policy.action_net))
+        return Mlp(self._numpy_weights(policy.mlp_extractor.policy_net, policy.action_net))
+
+
+class _OffPolicy(_ModelFree):
+    copies: ClassVar = 16
+    model: sb3.SAC | sb3.TD3
+
+    def _settings(self, env: VecEnv) -> dict[str, object]:
+        return {
+            "env": env,
+            "gamma": GAMMA,
+            "buffer_size": min(self._buffer_steps, self._task.steps + env.num_envs),
+            # No warm-up: uniform random actions scramble the surface, and an untrained actor explores well enough.
+            "learning_starts": 0,
+            "batch_size": 128,
+            "gradient_steps": 2,
+            "tau": 0.02,
+            "policy_kwargs": {"net_arch": []} if self._is_shared else None,
+            "seed": self._task.seed,
+            "device": "cpu",
+        }
+
+    def _squashed(self, *modules: nn.Module) -> Network:
+        weights = self._numpy_weights(*modules)
+        return SharedMlp(weights, squash=True) if self._is_shared else Mlp(weights, "relu", squash=True)
+
+
+class Sac(_OffPolicy):
+    """Soft actor-critic."""
+
+    first_layer_units: ClassVar = 5 * 256
+    FIRST_ENTROPY_WEIGHT = 0.01  # over the action's size
+    ENTROPY_PER_NUMBER = -1.5
+    model: sb3.SAC
+
+    def _build(self, env: VecEnv) -> None:
+        self.model = model = sb3.SAC(
+            SharedSacPolicy if self._is_shared else "MlpPolicy",
+            ent_coef=f"auto_{self.FIRST_ENTROPY_WEIGHT / self._action_size}",
+            target_entropy=self.ENTROPY_PER_NUMBER * self._action_size,
+            **self._settings(env),  # type: ignore[arg-type]
+        )
+        self.tensors = model.policy.state_dict() | {"log_ent_coef": cast(torch.Tensor, model.log_ent_coef).detach()}
+        entropy_optimizer = cast(torch.optim.Optimizer, model.ent_coef_optimizer)
+        self.optimizers = [model.actor.optimizer, model.critic.optimizer, entropy_optimizer]
+
+    def network(self) -> Network:
+        return self._squashed(self.model.actor.latent_pi, self.model.actor.mu)
+
+
+class Td3(_OffPolicy):
+    """Twin delayed deep deterministic policy gradient."""
+
+    first_layer_units: ClassVar = 6 * 400
+    EXPLORATION = 0.08  # the noise on each number of an action
+    model: sb3.TD3
+
+    def _build(self, env: VecEnv) -> None:
+        self.model = sb3.TD3(
+            SharedTd3Policy if self._is_shared else "MlpPolicy",
+            action_noise=NormalActionNoise(np.zeros(self._action_size), np.full(self._action_size, self.EXPLORATION)),
+            target_policy_noise=0.02,
+            target_noise_clip=0.05,
+            **self._settings(env),  # type: ignore[arg-type]
+        )
+        self.tensors = self.model.policy.state_dict()
+        self.optimizers = [self.model.actor.optimizer, self.model.critic.optimizer]
+
+    def network(self) -> Network:
+        return self._squashed(self.model.actor.mu)

@@ -1,0 +1,14 @@
+"""Handing torch tensors to code that is typed for NumPy and runs on both. Both only change the type's name."""
+
+from typing import cast
+
+import numpy as np
+from torch import Tensor
+
+
+def as_array(tensor: Tensor) -> np.ndarray:
+    return cast(np.ndarray, tensor)
+
+
+def as_tensor(array: np.ndarray) -> Tensor:
+    return cast(Tensor, array)

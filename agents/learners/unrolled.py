@@ -1,0 +1,117 @@
+"""The model-based learner: backpropagation through whole episodes and the differentiable ``evaluate``."""
+
+import itertools
+import math
+from typing import cast
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from agents.learners.differentiable import Slope, lagrangian, power, without_outliers
+from agents.learners.protocol import Learner, Task
+from agents.learners.tensors import as_array, as_tensor
+from agents.networks import STEP_SIZE, Network, UnrolledNetwork, Weights, element_rows
+from irs_env.channel import ChannelProcess, Stream, stream_rng
+from irs_env.controls import SurfaceControl
+from irs_env.support import TINY, InputError, phase_of
+from irs_env.system import Scenario, with_margin
+
+BATCH = 16
+MOST_ELEMENT_STEPS = 2**17
+QUIET_HEAD = 0.01  # the untrained network is plain ascent
+EARLIER_SCORED_STEPS = 3  # beside the last step, and at most a quarter of all
+EARLIER_WEIGHT = 0.15
+FRAME_SOFTENING = 1e-4  # an element near zero has no frame to differentiate
+GRADIENT_NORM = 0.1  # every scenario gets an equal say, whatever the size of its rates
+
+
+def _unit_rms(values: Tensor) -> Tensor:
+    return values / (power(values).mean(-1, keepdim=True) + TINY).sqrt()
+
+
+def _phase_frame(position: Tensor, control: SurfaceControl) -> Tensor:
+    """Each element's exact phase, with the gradient of a softened one."""
+    softened = position / (power(position) + FRAME_SOFTENING).sqrt()
+    return torch.from_numpy(phase_of(control.position)) + softened - softened.detach()
+
+
+def _observations(control: SurfaceControl, elapsed: float, complex_features: list[Tensor], frame: Tensor) -> Tensor:
+    """The control's own, with differentiable tensors in place of the complex features that lead each row."""
+    framed = torch.view_as_real(torch.stack(complex_features, -1) * frame.conj()[..., None]).flatten(2).float()
+    rows = torch.from_numpy(element_rows(control.observe(elapsed)))
+    return torch.cat([framed, rows[..., framed.shape[-1] :]], -1).flatten(1)
+
+
+class Unrolled(Learner):
+    """Each update plays one batch of one scenario, in turn."""
+
+    def __init__(self, task: Task) -> None:
+        element_steps = max(scenario.n_elements for scenario in task.scenarios) * task.episode_length
+        if element_steps > MOST_ELEMENT_STEPS:
+            raise InputError(
+                f"unrolled keeps whole episodes in memory, so the limit of n_elements x episode_length is "
+                f"{MOST_ELEMENT_STEPS:,}, not {element_steps:,}. Lower one of them; the agent then fits any size."
+            )
+        torch.manual_seed(task.seed)
+        layers = {name: torch.nn.Linear(*layer) for name, layer in UnrolledNetwork.LAYERS.items()}
+        for parameter in layers["head"].parameters():
+            parameter.data *= QUIET_HEAD
+        self._layers = torch.nn.ModuleDict(layers)
+        self._network = UnrolledNetwork(cast(Weights, dict(self._layers.named_parameters())))
+        self._length = task.episode_length
+        self._rng = stream_rng(Stream.TRAIN, task.seed)
+        self._turns = itertools.cycle([(each, ChannelProcess(each, task.dataset)) for each in task.scenarios])
+        self.tensors = self._layers.state_dict()
+        self.optimizers = [torch.optim.Adam(self._layers.parameters())]
+
+    def _step_weights(self) -> dict[int, float]:
+        """The steps that the loss scores: the last, and a sample of the others that favours late ones."""
+        odds = self._rng.random(self._length - 1) * np.arange(1, self._length)
+        earlier = np.argsort(-odds)[: min(EARLIER_SCORED_STEPS, self._length // 4)]
+        return dict.fromkeys(earlier.tolist(), EARLIER_WEIGHT) | {self._length - 1: 1.0}
+
+    def _loss(self, scenario: Scenario, process: ChannelProcess) -> Tensor:
+        """Play one batch of episodes in the control, and mirror its position in tensors."""
+        rngs = [self._rng] * BATCH
+        process.begin(rngs)
+        control = SurfaceControl(scenario)
+        control.begin(process.estimate)
+        step_weights = self._step_weights()
+
+        position = torch.from_numpy(control.position)
+        move = torch.zeros_like(position)
+        gradient = torch.zeros_like(position)
+        memory = None
+        loss = torch.zeros(())
+        for step in range(self._length):
+            if step and process.advance(rngs):
+                control.see(process.estimate)
+            frame = _phase_frame(position, control)
+            last_gradient = gradient
+            gradient = _unit_rms(Slope.apply(position, control))
+            observations = _observations(control, step / self._length, [gradient, move, last_gradient], frame)
+            outputs, memory = self._network(as_array(observations), memory)
+            actions = as_tensor(outputs)
+            actions.register_hook(without_outliers)
+
+            move = torch.view_as_complex(actions.double().reshape(BATCH, -1, STEP_SIZE)) * frame
+            position = _unit_rms(position + move) if scenario.watts.active else torch.sgn(position + move)
+            control.move(actions.detach().numpy())
+            if step in step_weights:
+                loss = loss - step_weights[step] * lagrangian(with_margin(scenario), control, position).mean()
+        return loss
+
+    def learn(self, steps: int, learning_rate: float) -> int:
+        (optimizer,) = self.optimizers
+        optimizer.param_groups[0]["lr"] = learning_rate
+        updates = math.ceil(steps / (BATCH * self._length))
+        for _ in range(updates):
+            optimizer.zero_grad()
+            self._loss(*next(self._turns)).backward()
+            if torch.nn.utils.clip_grad_norm_(self._layers.parameters(), GRADIENT_NORM).isfinite():
+                optimizer.step()
+        return updates * BATCH * self._length
+
+    def network(self) -> Network:
+        return UnrolledNetwork({name: tensor.numpy().copy() for name, tensor in self.tensors.items()})

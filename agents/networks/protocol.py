@@ -1,0 +1,62 @@
+"""The interface of a network, and what all networks are built of."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import Field
+from typing import ClassVar, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from irs_env.controls import SURFACE_FEATURES
+from irs_env.support import RealArray
+
+Weights: TypeAlias = Mapping[str, RealArray]  # "LAYER.weight" and "LAYER.bias", as torch names and shapes them
+
+
+class Layer(NamedTuple):
+    """The sizes of a linear layer."""
+
+    inputs: int
+    outputs: int
+
+
+class Network(Protocol):
+    """A deterministic policy: a dataclass whose fields are its ``weights``, and then the options that it stores."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field[object]]]
+    name: ClassVar[str]
+    per_element: ClassVar[bool]
+    """Whether it reads one row for each element, with the same weights, and so fits any size."""
+    weights: Weights
+
+    @abstractmethod
+    def __call__(self, observations: RealArray, memory: RealArray | None = None) -> tuple[RealArray, RealArray | None]:
+        """From (draws, observation size) to (draws, action size), and the next memory. None begins an episode."""
+
+    @abstractmethod
+    def layers(self, observation_size: int, action_size: int) -> dict[str, Layer]:
+        """The linear layers that its weights must hold."""
+
+    def memory_shape(self, observation_size: int) -> tuple[int, ...] | None:
+        """For one draw; None if it has no memory."""
+        return None
+
+    def is_whole(self, observation_size: int, action_size: int) -> bool:
+        """Whether the weights are finite and are exactly the layers that it needs."""
+        expected: dict[str, tuple[int, ...]] = {}
+        for name, layer in self.layers(observation_size, action_size).items():
+            expected[f"{name}.weight"] = (layer.outputs, layer.inputs)
+            expected[f"{name}.bias"] = (layer.outputs,)
+        found = {name: array.shape for name, array in self.weights.items()}
+        return found == expected and all(np.isfinite(array).all() for array in self.weights.values())
+
+
+def linear(weights: Weights, layer: str, inputs: RealArray) -> RealArray:
+    """W x + b along the last axis."""
+    outputs = inputs.reshape(-1, inputs.shape[-1]) @ weights[f"{layer}.weight"].T + weights[f"{layer}.bias"]
+    return outputs.reshape(*inputs.shape[:-1], -1)
+
+
+def element_rows(observations: RealArray) -> RealArray:
+    """Observations of surface control as (draws, M, features)."""
+    return observations.reshape(len(observations), -1, len(SURFACE_FEATURES))

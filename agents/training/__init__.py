@@ -1,0 +1,10 @@
+"""The training loop, its settings, and what a run's folder holds."""
+
+from agents.training.draws import validation_draws
+from agents.training.loop import train
+from agents.training.plan import PLAN_FILE, clear_run, stored_plan
+from agents.training.progress import read_curve
+from agents.training.settings import Training
+from agents.training.store import load
+
+__all__ = ["PLAN_FILE", "Training", "clear_run", "load", "read_curve", "stored_plan", "train", "validation_draws"]

@@ -1,0 +1,29 @@
+"""Which draws a run learns from, and which it is validated on."""
+
+from agents.training.settings import Training
+from irs_env.channel import VALIDATION_DRAWS, DrawSplit, Stream, sample_channels, stream_rng
+from irs_env.system import Channels, Scenario
+
+
+def _fixed_draw(training: Training, scenario: Scenario, dataset: Channels | None) -> Channels:
+    """A batch of one."""
+    if dataset is None:
+        return sample_channels(scenario, stream_rng(Stream.TRAIN, training.seed, 0), 1)
+    return DrawSplit.of(dataset).training[-1:]
+
+
+def learning_draws(training: Training, scenario: Scenario, dataset: Channels | None) -> Channels | None:
+    """None: new ones from the model."""
+    if training.fixed_channel:
+        return _fixed_draw(training, scenario, dataset)
+    return None if dataset is None else DrawSplit.of(dataset).training
+
+
+def validation_draws(training: Training, scenario: Scenario, dataset: Channels | None) -> tuple[Channels | None, int]:
+    """The channels, or None where they come from the model's validation stream; and their number."""
+    if training.fixed_channel:
+        return _fixed_draw(training, scenario, dataset), 1
+    if dataset is None:
+        return None, VALIDATION_DRAWS
+    validation = DrawSplit.of(dataset).validation
+    return validation, len(validation)

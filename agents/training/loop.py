@@ -1,0 +1,208 @@
+"""Training in rounds: learn, validate, keep the best, save a checkpoint."""
+
+import dataclasses
+import math
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from agents.agent import Agent
+from agents.learners import ALGORITHMS, Learner, Schedule, Task
+from agents.training.draws import learning_draws, validation_draws
+from agents.training.plan import Plan, stored_plan
+from agents.training.progress import Progress, read_curve, restore_checkpoint, save_checkpoint, write_curve
+from agents.training.settings import Training
+from agents.training.store import load, save
+from irs_env.channel import (
+    DrawSplit,
+    Stream,
+    draw_marks,
+    fit_scenario,
+    link_amplitudes,
+    make_trials,
+    rms_amplitudes,
+    stream_rng,
+)
+from irs_env.controls import ControlSettings
+from irs_env.io import ChannelSource, as_dataset, locked, versions
+from irs_env.support import check_type, import_extra
+from irs_env.system import Channels, Scenario, ScenarioLike, as_scenario, evaluate
+
+STEPS_AT_ONE_RATE = 2048
+RATE_FALL = 0.97  # of the learning rate, over the whole run
+SEED_LIMIT = 2**31
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """The networks are too small to gain from more, and results then do not depend on the core count."""
+    import torch
+    from threadpoolctl import threadpool_limits
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+class _Run:
+    """A learner, the draws that validate it, and its curve so far."""
+
+    def __init__(
+        self, training: Training, scenarios: list[Scenario], dataset: Channels | None, curve: list[Progress]
+    ) -> None:
+        self.plan = Plan.of(scenarios, training, dataset)
+        self.curve = curve
+        self.steps_done = curve[-1].steps if curve else 0
+        self._training = training
+
+        learning = learning_draws(training, scenarios[0], dataset)
+        task = Task(
+            scenarios=scenarios,
+            dataset=learning,
+            control=training.control,
+            policy=training.chosen_policy,
+            episode_length=training.episode_length,
+            enforce_budgets=training.enforce_budgets,
+            steps=training.schedule.steps,
+            # A resumed run gets a new seed, so that it does not meet its first draws again.
+            seed=int(stream_rng(Stream.TRAIN, training.seed, 1, self.steps_done).integers(SEED_LIMIT)),
+        )
+        self.learner: Learner = ALGORITHMS[training.algo].start(task)
+
+        amplitudes = link_amplitudes(scenarios[0]) if learning is None else rms_amplitudes(learning)
+        self._control_settings = ControlSettings(amplitudes, training.enforce_budgets)
+        self._record = self.plan.as_record()
+        if dataset is not None:
+            self._record["draws_met"] = " ".join(draw_marks(dataset[len(DrawSplit.of(dataset).test) :]))
+        for scenario in scenarios:
+            self._agent().check_fits(scenario)
+
+        given, count = validation_draws(training, scenarios[0], dataset)
+        self._trials = [
+            (scenario, make_trials(scenario, Stream.VALIDATION, 0, range(count), training.episode_length, given))
+            for scenario in scenarios
+        ]
+
+    def _agent(self) -> Agent:
+        training = self._training
+        network = self.learner.network()
+        return Agent(network, self.plan.scenario, training.control, training.episode_length, self._control_settings)
+
+    def validate(self, seconds: float) -> Progress:
+        """The row of the curve for the network as it is now."""
+        agent = self._agent()
+        results = [
+            evaluate(scenario, trials.truth, agent.track(scenario, trials.seen, agent.episode_length))
+            for scenario, trials in self._trials
+        ]
+        means = np.array([[each.score, each.secrecy_rate, each.feasible] for each in results]).mean(axis=(0, 2))
+        return Progress(self.steps_done, round(seconds, 1), *means.tolist())
+
+    def learn_up_to(self, goal: int, schedule: Schedule) -> Iterator[int]:
+        """Yields the steps done so far."""
+        while self.steps_done < goal:
+            rate = schedule.learning_rate * (1 - RATE_FALL * self.steps_done / schedule.steps)
+            self.steps_done += self.learner.learn(min(goal - self.steps_done, STEPS_AT_ONE_RATE), rate)
+            yield self.steps_done
+
+    def save(self, folder: Path, row: Progress) -> None:
+        """Save a checkpoint, and the agent if it is the best so far. The untrained network is never the saved one."""
+        if all(row.beats(earlier) for earlier in self.curve if earlier.steps):
+            record = self._record.copy()
+            record.update({"steps": row.steps, "validation_score": row.score, "versions": versions()})
+            save(dataclasses.replace(self._agent(), record=record), folder)
+        self.curve.append(row)
+        save_checkpoint(folder, self.learner, self.curve)
+        write_curve(folder, self.curve)
+
+
+def _rounds(run: _Run, training: Training, folder: Path, show: bool) -> Iterator[Progress]:
+    """Learn up to each checkpoint in turn, and yield its row once it is saved."""
+    from tqdm import tqdm
+
+    total = training.schedule.steps
+    started = time.perf_counter() - run.curve[-1].seconds
+    with tqdm(
+        total=total, initial=min(run.steps_done, total), unit="step", desc=training.algo, disable=not show
+    ) as bar:
+        for index in range(1, training.checkpoints + 1):
+            goal = math.ceil(total * index / training.checkpoints)
+            if run.steps_done >= goal:
+                continue
+            for done in run.learn_up_to(goal, training.schedule):
+                bar.update(min(done, total) - bar.n)
+            row = run.validate(time.perf_counter() - started)
+            run.save(folder, row)
+            bar.set_postfix(validation=f"{row.score:.1f}")
+            yield row
+
+
+def _settled(training: Training | None, folder: Path, resume: bool) -> Training:
+    """With every choice made. A resumed run keeps the folder's own settings where the caller gives none."""
+    earlier = stored_plan(folder) if resume else None
+    if training is None:
+        training = earlier.training if earlier else Training()
+    check_type("training", training, Training)
+    if earlier and training.steps is None:
+        training = dataclasses.replace(training, steps=earlier.training.steps)
+    return training.resolved()
+
+
+def train(
+    out: str | os.PathLike[str],
+    scenario: ScenarioLike = "paper",
+    training: Training | None = None,
+    *,
+    mix: Sequence[ScenarioLike] = (),
+    channels: ChannelSource | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    tensorboard: bool = False,
+    progress: bool = True,
+    on_start: Callable[[], None] | None = None,
+) -> Agent:
+    """Train into the folder ``out``, and return the checkpoint that scored best on validation draws.
+
+    Arguments:
+        mix: further scenarios to train on, in equal shares.
+        channels: your own draws. The first fifth is left for testing, and the next tenth validates.
+        resume: go on from the last checkpoint in ``out``. Only ``training.steps`` may differ. Without
+            ``training``, or its ``steps``, the folder's own apply.
+        overwrite: replace an earlier run in ``out``.
+        on_start: called once the settings are accepted and the folder is claimed, before any learning.
+    """
+    folder = Path(out)
+    training = _settled(training, folder, resume)
+    dataset = None if channels is None else as_dataset(channels)
+    scenarios = [fit_scenario(as_scenario(each), dataset) for each in (scenario, *mix)]
+    board = import_extra("torch.utils.tensorboard", "tensorboard") if tensorboard else None
+
+    with _one_thread(), ExitStack() as stack:
+        run = _Run(training, scenarios, dataset, read_curve(folder) if resume else [])
+        stack.enter_context(locked(folder))
+        run.plan.claim(folder, resume, overwrite)
+        if on_start:
+            on_start()
+        if run.curve:
+            restore_checkpoint(folder, run.learner)
+        else:
+            run.curve.append(run.validate(seconds=0.0))
+        writer = None
+        if board:
+            writer = stack.enter_context(
+                board.SummaryWriter(str(folder / "tensorboard"), purge_step=run.steps_done + 1)
+            )
+        for row in _rounds(run, training, folder, progress):
+            if writer:
+                for name in ("score", "secrecy_rate", "feasible"):
+                    writer.add_scalar(f"validation/{name}", getattr(row, name), row.steps)
+        write_curve(folder, run.curve)
+    return load(folder)

@@ -1,0 +1,80 @@
+"""What a training run may choose."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Literal
+
+from agents.learners import ALGORITHMS, Schedule
+from irs_env.controls import CONTROLS
+from irs_env.support import InputError, check_choice, check_flag, check_integer, check_number, check_steps
+
+LEAST_LEARNING_RATE = 1e-12
+LARGEST_COUNT = 2**32 - 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Training:
+    """The algorithm and its settings."""
+
+    algo: str = "ppo"
+    """Stable-Baselines3's ppo, sac or td3; or unrolled, the model-based network trained through evaluate."""
+    policy: Literal["shared", "mlp"] | None = None
+    """One network shared by all elements, or a stock MLP. None: shared, unless the control is full."""
+    control: str = "surface"
+    """What the agent sets: the reflection (surface), or the whole design (full)."""
+    steps: int | None = None
+    """Environment steps. None: the algorithm's usual number."""
+    learning_rate: float | None = None
+    """At the start; it falls linearly. None: the algorithm's usual one."""
+    episode_length: int = 16
+    """Steps per channel draw."""
+    fixed_channel: bool = False
+    """Train and validate on one draw, as many papers do."""
+    enforce_budgets: bool = False
+    """Under full control, cap the power levels instead of penalising them."""
+    seed: int = 0
+    """Seeds the network and the training draws."""
+    checkpoints: int = 20
+    """How often to validate and save."""
+
+    def __post_init__(self) -> None:
+        self._check_policy()
+        if self.steps is not None:
+            check_integer("steps", self.steps, 1)
+        if self.learning_rate is not None:
+            check_number("learning_rate", self.learning_rate, LEAST_LEARNING_RATE, 1)
+        check_steps("episode_length", self.episode_length)
+        check_integer("seed", self.seed, 0, LARGEST_COUNT)
+        check_integer("checkpoints", self.checkpoints, 1, LARGEST_COUNT)
+        check_flag("fixed_channel", self.fixed_channel)
+        check_flag("enforce_budgets", self.enforce_budgets)
+
+    def _check_policy(self) -> None:
+        policies = ALGORITHMS[self.algo].schedules
+        has_rows = CONTROLS[self.control].element_features
+        check_choice("policy", self.chosen_policy, ("shared", "mlp"))
+        if not has_rows and (self.policy == "shared" or "mlp" not in policies):
+            raise InputError(
+                f'A network shared by all elements needs control="surface". For control="{self.control}", '
+                'use policy="mlp" with an algo that has one, such as ppo.'
+            )
+        if self.chosen_policy not in policies:
+            raise InputError(f'algo="{self.algo}" has its own network. Leave policy out, or choose another algo.')
+
+    @property
+    def chosen_policy(self) -> Literal["shared", "mlp"]:
+        """``policy``, or the usual one for the control."""
+        if self.policy is not None:
+            return self.policy
+        return "shared" if CONTROLS[self.control].element_features else "mlp"
+
+    @property
+    def schedule(self) -> Schedule:
+        """``steps`` and ``learning_rate``, or the algorithm's usual ones."""
+        usual = ALGORITHMS[self.algo].schedules[self.chosen_policy]
+        return Schedule(self.steps or usual.steps, self.learning_rate or usual.learning_rate)
+
+    def resolved(self) -> "Training":
+        """A copy in which nothing is None."""
+        steps, learning_rate = self.schedule
+        return dataclasses.replace(self, policy=self.chosen_policy, steps=steps, learning_rate=learning_rate)

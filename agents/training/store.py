@@ -1,0 +1,108 @@
+"""An agent on disk: ``agent.json`` and ``weights.safetensors``. Loading never runs code from either."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import TypedDict, cast
+
+import numpy as np
+import safetensors.numpy
+from safetensors import SafetensorError
+
+from agents.agent import Agent, TrainingRecord
+from agents.networks import NETWORKS, Network, Weights
+from irs_env.controls import CONTROLS, ControlSettings
+from irs_env.io import Document, Format, write_bytes
+from irs_env.support import InputError, InputTypeError, check_flag, check_integer, check_number
+from irs_env.system import LINKS, as_scenario
+
+SETTINGS_FILE = "agent.json"
+WEIGHTS_FILE = "weights.safetensors"
+FORMAT = Format("irs-swipt-agent", 1)
+PRETRAINED = Path(__file__).parents[1] / "pretrained"
+LEAST_AMPLITUDE = 1e-300
+_STORED_FOR_EVERY_NETWORK = {"activation": "tanh", "squash": False}  # also by one that has no such options
+
+
+class _Stored(TypedDict):
+    network: Document
+    control: str
+    episode_length: int
+    enforce_budgets: bool
+    amplitudes: list[float]
+    record: TrainingRecord
+    scenario: Document
+
+
+def _option_names(network: Network | type[Network]) -> list[str]:
+    return [field.name for field in dataclasses.fields(network) if field.name != "weights"]
+
+
+def save(agent: Agent, folder: Path) -> None:
+    """Write both files."""
+    network = agent.network
+    options = {name: getattr(network, name) for name in _option_names(network)}
+    stored = _Stored(
+        network={"kind": network.name, **_STORED_FOR_EVERY_NETWORK, **options},
+        control=agent.control,
+        episode_length=agent.episode_length,
+        enforce_budgets=agent.control_settings.enforce_budgets,
+        amplitudes=list(agent.control_settings.amplitudes),
+        record=agent.record,
+        scenario=agent.scenario.to_dict(),
+    )
+    write_bytes(folder / WEIGHTS_FILE, safetensors.numpy.save(dict(network.weights)))
+    FORMAT.write(folder / SETTINGS_FILE, stored)
+
+
+def read_tensors(path: Path) -> dict[str, np.ndarray]:
+    """A safetensors file, or an error that says what is wrong with it."""
+    try:
+        return safetensors.numpy.load(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Copy the whole run folder again.") from error
+    except (SafetensorError, KeyError) as error:
+        raise InputError(f"{path} is truncated or is not a safetensors file ({error}). Copy it again.") from error
+
+
+def _build(stored: _Stored, weights: Weights) -> Agent:
+    kind = NETWORKS[stored["network"]["kind"]]
+    options = {name: stored["network"][name] for name in _option_names(kind)}
+    if kind.per_element and not CONTROLS[stored["control"]].element_features:
+        raise InputError(f"a {kind.name} network cannot act under {stored['control']} control")
+    check_number("validation_score", stored["record"]["validation_score"], 0)
+    amplitudes = zip(LINKS, stored["amplitudes"], strict=True)
+    agent = Agent(
+        network=kind(weights, **options),  # type: ignore[call-arg]
+        scenario=as_scenario(dict(stored["scenario"])),
+        control=stored["control"],
+        episode_length=check_integer("episode_length", stored["episode_length"], 1),
+        control_settings=ControlSettings(
+            [check_number(link, amplitude, LEAST_AMPLITUDE) for link, amplitude in amplitudes],
+            check_flag("enforce_budgets", stored["enforce_budgets"]),
+        ),
+        record=stored["record"],
+    )
+    control = agent.control_for(agent.scenario)
+    if not agent.network.is_whole(control.observation_size, control.action_size):
+        raise InputError(f"{WEIGHTS_FILE} holds another network's weights, or values that are not finite")
+    return agent
+
+
+def load(run: str | os.PathLike[str]) -> Agent:
+    """``"pretrained"``, or a run folder. Of a run with several seeds, the best on validation draws."""
+    if not isinstance(run, str | os.PathLike):
+        raise InputTypeError(f'run must be a folder or "pretrained", not {run!r}.')
+    folder = PRETRAINED if run == "pretrained" else Path(run)
+    if not (folder / SETTINGS_FILE).is_file():
+        if seeds := sorted(folder.glob(f"seed-*/{SETTINGS_FILE}")):
+            return max((load(path.parent) for path in seeds), key=lambda agent: agent.record["validation_score"])
+        problem = f"has no {SETTINGS_FILE}, so it is not a training run" if folder.exists() else "does not exist"
+        raise InputError(f'{folder} {problem}. Give a folder made by `irs-swipt train`, or "pretrained".')
+    stored = cast(_Stored, FORMAT.read(folder / SETTINGS_FILE))
+    weights = read_tensors(folder / WEIGHTS_FILE)
+    try:
+        return _build(stored, weights)
+    except (KeyError, TypeError, ValueError) as error:
+        cause = f"{SETTINGS_FILE} lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"The run in {folder} is damaged: {cause}. Copy it again, or train anew.") from error

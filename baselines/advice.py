@@ -1,0 +1,82 @@
+"""What to say of an infeasible design. Each remedy is tried on the same draw before it is offered."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import NamedTuple, TypeAlias
+
+from baselines.base import Solver
+from baselines.direct import Direct
+from irs_env.support import InputError
+from irs_env.system import TOLERANCE, Metrics, Scenario, to_dbm
+
+SPARE_DB = (0.05, 3.0)  # added to the shortfall; the second is tried only if the first is not enough
+
+Attempt: TypeAlias = Callable[[Solver, Scenario], bool]  # whether a solver finds a feasible design
+
+
+class Remedy(NamedTuple):
+    words: str
+    fields: Mapping[str, object]  # to change in the scenario
+    solver: Solver | None = None  # to use instead
+
+
+def shortfall_db(scenario: Scenario, metrics: Metrics) -> float:
+    """How far the harvester's input is below its need; infinite where nothing arrives."""
+    if metrics.harvest_violation <= TOLERANCE:
+        return 0.0
+    return to_dbm(scenario.watts.need) - to_dbm(float(metrics.harvester_input_w))
+
+
+def _failed_constraint(scenario: Scenario, metrics: Metrics) -> str:
+    if metrics.alice_violation > TOLERANCE:
+        return f"C1 fails: Alice spends {metrics.alice_violation:.2%} more than her power budget."
+    if metrics.irs_violation > TOLERANCE:
+        return f"C2 fails: the surface spends {metrics.irs_violation:.2%} more than its power budget."
+    missing_db = shortfall_db(scenario, metrics)
+    if math.isinf(missing_db):
+        return "C5, the harvest target, fails: nothing reaches the harvester."
+    if missing_db:
+        return f"C5, the harvest target, fails: the harvester's input is {missing_db:.2f} dB short of its need."
+    return "The split is outside 0 to 1 (C4), or the surface cannot realise the reflection."
+
+
+def _lower_target(metrics: Metrics) -> Iterator[Remedy]:
+    if metrics.harvested_power_w > 0:
+        target_dbm = math.floor(10 * to_dbm(float(metrics.harvested_power_w))) / 10
+        yield Remedy(f"lower harvest_target_dbm to {target_dbm}", {"harvest_target_dbm": target_dbm})
+    yield Remedy("set harvest_target_dbm=None", {"harvest_target_dbm": None})
+
+
+def _more_power(scenario: Scenario, missing_db: float) -> Iterator[Remedy]:
+    for spare_db in SPARE_DB if math.isfinite(missing_db) else ():
+        boost_db = math.ceil(10 * (missing_db + spare_db)) / 10
+        fields = {name: getattr(scenario, name) + boost_db for name in ("alice_power_dbm", "irs_power_dbm")}
+        yield Remedy(f"raise alice_power_dbm and irs_power_dbm by {boost_db} dB each", fields)
+
+
+def _kinds_of_remedy(solver: Solver, scenario: Scenario, metrics: Metrics) -> Iterator[list[Remedy]]:
+    """Each list holds alternatives, of which only the first that works is offered."""
+    yield [Remedy(words, {}, relaxed) for words, relaxed in solver.relaxations().items()]
+    yield list(_lower_target(metrics))
+    yield list(_more_power(scenario, shortfall_db(scenario, metrics)))
+    if scenario.irs != "active":
+        yield [Remedy('set irs="active"', {"irs": "active"})]
+    if not isinstance(solver, Direct):
+        yield [Remedy(f"use the method {Direct.name}", {}, Direct())]
+
+
+def explain(solver: Solver, scenario: Scenario, metrics: Metrics, attempt: Attempt) -> str:
+    """The constraint that failed, and the remedies that ``attempt`` confirms."""
+
+    def works(remedy: Remedy) -> bool:
+        with suppress(InputError):  # such as a power beyond the allowed range
+            return attempt(remedy.solver or solver, scenario.replace(**remedy.fields))
+        return False
+
+    failure = _failed_constraint(scenario, metrics)
+    if not shortfall_db(scenario, metrics):
+        return failure
+    found = (next(filter(works, kind), None) for kind in _kinds_of_remedy(solver, scenario, metrics))
+    advice = ", or ".join(remedy.words for remedy in found if remedy)
+    return f"{failure} To close the gap, {advice}." if advice else failure

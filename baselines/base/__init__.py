@@ -1,0 +1,25 @@
+"""What all solvers share: their interface, their results, and the way to a feasible design."""
+
+from baselines.base.ascent import MomentumAscent
+from baselines.base.energy import harvest_design
+from baselines.base.feasible import Restrictions, is_feasible, reach_target, repair
+from baselines.base.randomness import random_design, random_phases, with_traces
+from baselines.base.solution import Run, Solution, Status
+from baselines.base.solver import Solver, SurfaceSolver
+
+__all__ = [
+    "MomentumAscent",
+    "Restrictions",
+    "Run",
+    "Solution",
+    "Solver",
+    "Status",
+    "SurfaceSolver",
+    "harvest_design",
+    "is_feasible",
+    "random_design",
+    "random_phases",
+    "reach_target",
+    "repair",
+    "with_traces",
+]

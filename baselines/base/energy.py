@@ -1,0 +1,76 @@
+"""The design that brings Bob the most RF power: one beam on one subcarrier."""
+
+import numpy as np
+
+from irs_env.precoding import best_aligned, strongest_reflection
+from irs_env.support import TINY, BoolArray, ComplexArray, adjoint, gram, squared
+from irs_env.system import (
+    Channels,
+    Design,
+    EffectiveChannels,
+    Powers,
+    Scenario,
+    effective_channels,
+    incident_power,
+    nearest_realisable,
+    received_power,
+)
+
+GAIN_TOLERANCE = 1e-5  # relative
+PATIENCE = 10  # the search ends after this many sweeps in a row that gain less
+BINDING = 0.999  # of the surface's budget
+INERTIA = 0.9  # the weight of the last beam beside the gradient, which damps oscillation
+
+
+def _unit(columns: ComplexArray) -> ComplexArray:
+    return columns / np.sqrt(squared(columns).sum(axis=-2, keepdims=True) + TINY**2)
+
+
+def _next_beam(
+    powers: Powers, channels: Channels, effective: EffectiveChannels, beam: ComplexArray, c2_binds: BoolArray
+) -> ComplexArray:
+    """A damped power iteration. Where C2 binds, more light on the surface buys nothing, so that part is charged."""
+    arriving = effective.bob @ beam
+    reflected_w = (arriving.conj() * (arriving - channels.alice_bob @ beam)).real.sum(axis=-2, keepdims=True)
+    price = np.where(c2_binds[..., None, None], reflected_w, 0) / powers.irs
+    gradient = adjoint(effective.bob) @ arriving - price * (effective.surface_load @ beam)
+    return np.sqrt(powers.alice) * _unit(_unit(gradient) + INERTIA * _unit(beam))
+
+
+def harvest_design(scenario: Scenario, channels: Channels, fixed: ComplexArray | None = None) -> Design:
+    """Maximise |(H + R Phi T) x|^2 within C1 and C2, on each subcarrier alone, and keep the best.
+
+    It alternates between the beam x and the reflection, unless that is ``fixed``. Everything goes to the harvester.
+    """
+    powers = scenario.watts
+    alone = channels.map(lambda link: link[:, None])  # a batch of N draws, of one subcarrier each
+    if fixed is None:
+        reflection = nearest_realisable(scenario, strongest_reflection(powers, alone))
+    else:
+        reflection = np.tile(fixed, (len(alone), 1))
+    effective = effective_channels(powers, alone, reflection)
+    beam = np.sqrt(powers.alice) * np.linalg.eigh(adjoint(effective.bob) @ effective.bob).eigenvectors[..., -1:]
+
+    information = np.zeros(Design.shapes(scenario)["information"], complex)
+    best_reflection = reflection[0]
+    most_w = -1.0
+    idle_sweeps = 0
+    while idle_sweeps < PATIENCE:
+        incident_w = incident_power(powers, alone, gram(beam))
+        if fixed is None:
+            slope = (adjoint(alone.irs_bob) @ effective.bob @ beam) * (alone.alice_irs @ beam).conj()
+            reflection = nearest_realisable(scenario, best_aligned(powers, slope[:, 0, :, 0], incident_w))
+        spent = powers.active * (incident_w * squared(reflection)).sum(axis=-1, keepdims=True) / powers.irs
+        affordable = reflection / np.sqrt(np.maximum(spent, 1))
+        effective = effective_channels(powers, alone, affordable)
+
+        received_w = received_power(effective, gram(beam)).sum(axis=-1)
+        subcarrier = received_w.argmax()
+        idle_sweeps = 0 if received_w[subcarrier] > (1 + GAIN_TOLERANCE) * most_w else idle_sweeps + 1
+        if received_w[subcarrier] > most_w:
+            most_w = received_w[subcarrier]
+            best_reflection = affordable[subcarrier]
+            information[...] = 0
+            information[subcarrier, :, :1] = beam[subcarrier, 0]
+        beam = _next_beam(powers, alone, effective, beam, spent > BINDING)
+    return Design.without_noise(information, best_reflection, np.zeros(scenario.n_bob))

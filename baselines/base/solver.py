@@ -1,0 +1,56 @@
+"""The interface of a solver."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import Field
+from typing import ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+
+from baselines.base.solution import Run
+from irs_env.controls import Policy
+from irs_env.system import Channels, Design, Scenario
+
+
+class Solver(Protocol):
+    """A dataclass whose fields are its options. A subclass needs ``name``, ``label`` and ``run``."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field[object]]]
+    name: ClassVar[str]
+    """In ``solve``, on the command line and in tables."""
+    label: ClassVar[str]
+    """In figures."""
+
+    @abstractmethod
+    def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+        """The designs for one draw, the last being the answer. Any margin is already part of the scenario."""
+
+    def check_sizes(self, scenario: Scenario) -> None:
+        """Raise an ``InputError``, before any work, for what would run out of memory or time."""
+        return
+
+    def for_feasibility(self, scenario: Scenario) -> "Solver":
+        """The quickest variant that is feasible on the same draws. Advice is tried out with it."""
+        return self
+
+    def relaxations(self) -> dict[str, "Solver"]:
+        """Variants that may be feasible where this is not, each under the words that tell a user how to get it."""
+        return {}
+
+
+@runtime_checkable
+class SurfaceSolver(Solver, Protocol):
+    """A solver that plays episodes under surface control, and so can track channels that age."""
+
+    @property
+    def steps(self) -> int | None:
+        """Its own number of steps, if the user chose one."""
+        return None
+
+    @abstractmethod
+    def policy(self, scenario: Scenario, steps: int) -> Policy:
+        """For episodes of this length."""
+
+    @abstractmethod
+    def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:
+        """The final designs of a batch of episodes. ``seen`` holds one batch of estimates, or one for each step."""

@@ -1,0 +1,200 @@
+"""BCD's options, its choice of start, and its refit to real hardware."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from baselines.base import (
+    Restrictions,
+    Run,
+    Solver,
+    is_feasible,
+    random_design,
+    random_phases,
+    reach_target,
+    repair,
+    with_traces,
+)
+from baselines.bcd.blocks import BACKENDS, Blocks
+from baselines.bcd.descent import descend
+from baselines.bcd.start import Starts
+from irs_env.precoding import best_aligned, even_incident_power
+from irs_env.support import (
+    ComplexArray,
+    InputError,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    import_extra,
+)
+from irs_env.system import (
+    MOST_ENTRIES,
+    Channels,
+    Design,
+    Scenario,
+    evaluate,
+    has_hardware_limits,
+    nearest_realisable,
+    without_hardware_limits,
+)
+
+TRACE = 1e-4  # of Alice's power, for the unused columns of a start
+MOST_ELEMENTS = 4096  # a few GiB, and minutes for each iteration
+
+
+def _random_reflection(scenario: Scenario, channels: Channels, rng: np.random.Generator) -> ComplexArray:
+    """Random phases at one common gain, which spends the budget when Alice spreads her power evenly."""
+    incident_w = even_incident_power(scenario.watts, channels)
+    slope = random_phases(scenario, rng) * incident_w
+    return nearest_realisable(scenario, best_aligned(scenario.watts, slope, incident_w))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bcd(Solver):
+    """Block coordinate descent on the WMMSE surrogate of the secrecy rate."""
+
+    name: ClassVar = "bcd"
+    label: ClassVar = "BCD"
+
+    start: Literal["zf", "random"] | Design = "zf"
+    """``"zf"`` is the best of a few cheap designs, usually ZF's."""
+    tolerance: float = 1e-4
+    """Relative, on the gain of an iteration and on what the trend of the gains still promises."""
+    max_iterations: int = 200
+    backend: Literal["dual", "cvxpy"] = "dual"
+    """What solves the two large blocks: Newton's method on their multipliers, or the paper's convex programmes."""
+    artificial_noise: bool = True
+    fixed_split: float | None = None
+    """A split for all antennas, which is then not optimised."""
+    fixed_irs: bool = False
+    """Keep a random reflection, or that of a given start."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.start, Design):
+            check_choice("start (a Design or a name)", self.start, ("zf", "random"))
+        elif self.start.batch_shape:
+            raise InputError(f"start must be one design, not a batch of shape {self.start.batch_shape}. Pass start[i].")
+        check_number("tolerance", self.tolerance, 0, 1)
+        check_integer("max_iterations", self.max_iterations, 0)
+        if check_choice("backend", self.backend, BACKENDS) == "cvxpy":
+            import_extra("cvxpy", "cvxpy")
+        check_flag("artificial_noise", self.artificial_noise)
+        if self.fixed_split is not None:
+            check_number("fixed_split", self.fixed_split, 0, 1)
+        check_flag("fixed_irs", self.fixed_irs)
+
+    def check_sizes(self, scenario: Scenario) -> None:
+        """P11 is a dense M x M problem, built from every path through the surface."""
+        if self.fixed_irs or scenario.irs == "none":
+            return
+        paths = scenario.n_subcarriers * scenario.n_alice * (scenario.n_bob + scenario.n_eve)
+        most = min(MOST_ELEMENTS, MOST_ENTRIES // paths)
+        if scenario.n_elements > most:
+            raise InputError(
+                f"BCD solves a dense system in the elements, so at these sizes its limit is n_elements={most:,}, "
+                f"not {scenario.n_elements:,}. Use direct or zf, whose cost is linear in the elements."
+            )
+
+    def for_feasibility(self, scenario: Scenario) -> Solver:
+        """A feasible start stays feasible, unless it is then fitted to the hardware."""
+        return self if has_hardware_limits(scenario) else replace(self, max_iterations=1)
+
+    def relaxations(self) -> dict[str, Solver]:
+        return {} if self.fixed_split is None else {"set fixed_split=None": replace(self, fixed_split=None)}
+
+    @property
+    def _restrictions(self) -> Restrictions:
+        split = None if self.fixed_split is None else float(self.fixed_split)
+        return Restrictions(no_noise=not self.artificial_noise, fixed_split=split, fixed_reflection=self.fixed_irs)
+
+    def _first_design(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Design:
+        if isinstance(self.start, Design):
+            Design.check_fits(scenario, self.start)
+            return self.start.map(np.asarray)
+        if self.start == "random":
+            return random_design(scenario, _random_reflection(scenario, channels, rng), rng)
+        starts = Starts(scenario, channels, self._restrictions, rng)
+        return starts.at(_random_reflection(scenario, channels, rng)) if self.fixed_irs else starts.best()
+
+    def _descend(
+        self,
+        scenario: Scenario,
+        channels: Channels,
+        design: Design,
+        restrictions: Restrictions,
+        rng: np.random.Generator,
+    ) -> Run:
+        start = reach_target(scenario, channels, design, restrictions)
+        traced = repair(scenario, channels, with_traces(scenario, start, rng, TRACE), restrictions)
+        if not is_feasible(scenario, channels, traced):
+            traced = start
+        if not is_feasible(scenario, channels, traced):
+            return Run([start])
+        blocks = Blocks(scenario, channels, restrictions, self.backend)
+        return descend(blocks, start, traced, self.tolerance, self.max_iterations)
+
+    def _refit_to_hardware(
+        self, scenario: Scenario, channels: Channels, ideal: Design, rng: np.random.Generator
+    ) -> Run:
+        """Descend with the reflection held: at the ideal one, projected, and at a start made for this hardware."""
+
+        def score(design: Design) -> float:
+            return float(evaluate(scenario, channels, design).score)
+
+        restrictions = self._restrictions
+        starts = Starts(scenario, channels, restrictions, rng)
+        projected = repair(scenario, channels, ideal, restrictions)
+        # Projecting moves Eve's null space, so the old precoder competes with a new one.
+        refitted = max(projected, starts.at(projected.reflection), key=score)
+        runs = []
+        for design in (refitted, starts.best()):
+            feasible = reach_target(scenario, channels, design, restrictions)
+            runs.append(self._descend(scenario, channels, feasible, restrictions._replace(fixed_reflection=True), rng))
+        return max(runs, key=lambda run: score(run.design))
+
+    def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+        needs_refit = has_hardware_limits(scenario) and not self.fixed_irs
+        ideal = without_hardware_limits(scenario) if needs_refit else scenario
+        run = self._descend(ideal, channels, self._first_design(ideal, channels, rng), self._restrictions, rng)
+        return self._refit_to_hardware(scenario, channels, run.design, rng) if needs_refit else run
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateMax(Bcd):
+    """The paper's RM: BCD as if Eve were not there. She is, when the design is scored."""
+
+    name: ClassVar = "rate-max"
+    label: ClassVar = "Rate maximisation"
+
+    def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+        without_eve = channels.replace(alice_eve=0 * channels.alice_eve, irs_eve=0 * channels.irs_eve)
+        return super().run(scenario, without_eve, rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BcdWithoutNoise(Bcd):
+    """BCD with A = 0."""
+
+    name: ClassVar = "bcd-no-an"
+    label: ClassVar = "BCD, no AN"
+    artificial_noise: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class BcdFixedSplit(Bcd):
+    """BCD with d = 0.1."""
+
+    name: ClassVar = "bcd-fixed-split"
+    label: ClassVar = "BCD, fixed split"
+    fixed_split: float | None = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class BcdFixedSurface(Bcd):
+    """BCD with a random reflection."""
+
+    name: ClassVar = "bcd-fixed-irs"
+    label: ClassVar = "BCD, random surface"
+    fixed_irs: bool = True

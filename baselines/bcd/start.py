@@ -1,0 +1,95 @@
+"""Where BCD starts. The paper gives no start, and BCD moves too slowly to make up for a poor one.
+
+Every candidate is one pass of ZF or of the closed-form precoder. None is the result of a search on the rate.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import product
+
+import numpy as np
+
+from baselines.base import Restrictions, random_design, reach_target
+from baselines.zf import zero_forcing
+from irs_env.controls import closed_form_design
+from irs_env.precoding import eve_is_strong, rank_loss_reflection, strongest_reflection, wants_rank_loss
+from irs_env.support import ComplexArray
+from irs_env.system import Channels, Design, Scenario, evaluate, nearest_realisable, with_less_power
+
+SURFACE_BACK_OFFS_DB = (0, 6, 12, 18, 24, 36, 48)
+ALICE_BACK_OFFS_DB = (6, 12, 18, 24, 36)
+GIVE_UP = 0.85  # a budget is lowered no further once the score is below this share of the best
+CLEAR_LEAD = 1.3  # the closed form replaces the paper's own ZF only where it scores this many times as much
+
+
+class Starts:
+    """The candidates for one draw."""
+
+    def __init__(
+        self, scenario: Scenario, channels: Channels, restrictions: Restrictions, rng: np.random.Generator
+    ) -> None:
+        self._scenario = scenario
+        self._channels = channels
+        self._restrictions = restrictions
+        self._rng = rng
+
+    def _score(self, design: Design) -> float:
+        return float(evaluate(self._scenario, self._channels, design).score)
+
+    def _best_of(self, designs: Iterable[Design]) -> Design:
+        """Of designs for ever lower budgets, which are made only for as long as they stay near the best."""
+        best_score = -1.0
+        for design in designs:
+            score = self._score(design)
+            if score > best_score:
+                best = design
+                best_score = score
+            if score < GIVE_UP * best_score:
+                break
+        return best
+
+    def _lower_budgets(self, scenario: Scenario) -> list[Scenario]:
+        """An active surface that spends its whole budget can drown Bob in the noise that it amplifies."""
+        if scenario.irs != "active":
+            return [scenario]
+        return [with_less_power(scenario, surface_db=db) for db in SURFACE_BACK_OFFS_DB]
+
+    def _closed_form(self, budget: Scenario, reflection: ComplexArray) -> Design:
+        design = closed_form_design(budget, self._channels, reflection)
+        return reach_target(self._scenario, self._channels, design, self._restrictions)
+
+    def _strongest(self, budget: Scenario) -> ComplexArray:
+        return nearest_realisable(budget, strongest_reflection(budget.watts, self._channels))
+
+    def _with_rank_loss(self, budget: Scenario, streams: int) -> Design:
+        return self._closed_form(budget, rank_loss_reflection(budget.watts, self._channels, streams))
+
+    def _against_a_strong_eve(self) -> Iterator[Design]:
+        """With less light on it, an active surface can afford the gain that cancels Eve's direct path."""
+        scenario = self._scenario
+        ladders = [self._lower_budgets(scenario)]
+        if scenario.irs == "active":
+            ladders.append([with_less_power(scenario, alice_db=db) for db in ALICE_BACK_OFFS_DB])
+        for streams, budgets in product(sorted({1, scenario.n_streams}), ladders):
+            yield self._best_of(self._with_rank_loss(budget, streams) for budget in budgets)
+
+    def _choose(self, zf: Design, closed_form: Design) -> Design:
+        lead = 1 if eve_is_strong(self._scenario) else CLEAR_LEAD
+        if self._score(closed_form) < lead * self._score(zf):
+            return zf
+        if self._score(closed_form) > 0:
+            return closed_form
+        return random_design(self._scenario, closed_form.reflection, self._rng)
+
+    def best(self) -> Design:
+        """ZF's design, unless a closed-form one is clearly better; a random one if none earns anything."""
+        budgets = self._lower_budgets(self._scenario)
+        zf = self._best_of(zero_forcing(budget, self._channels).design for budget in budgets)
+        others = [self._best_of(self._closed_form(budget, self._strongest(budget)) for budget in budgets)]
+        if wants_rank_loss(self._scenario):
+            others += self._against_a_strong_eve()
+        return self._choose(zf, max(others, key=self._score))
+
+    def at(self, reflection: ComplexArray) -> Design:
+        """The same choice at a given reflection."""
+        zf = zero_forcing(self._scenario, self._channels, reflection).design
+        return self._choose(zf, self._closed_form(self._scenario, reflection))

@@ -1,0 +1,82 @@
+"""``gradient``: tuned ascent under surface control, which gets the same help as the agents there."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+
+from baselines.base import MomentumAscent, Run, SurfaceSolver, random_phases
+from irs_env.channel import VALIDATION_DRAWS, Stream, make_trials
+from irs_env.controls import Policy, SurfaceControl, closed_form_design, play
+from irs_env.support import check_steps
+from irs_env.system import Channels, Design, Scenario, evaluate
+
+USUAL_STEPS = 16
+COARSE_GRID = {"first_size": (0.04, 0.3, 1.5), "decay": (0.02, 0.2), "momentum": (0.1, 0.6)}
+REFINING_FACTORS = {"first_size": 2.0, "decay": 3.0, "momentum": 1.4}
+REFINING_EXPONENTS = (1.0, 0.4)  # of those factors, in each round
+
+
+def best_along_the_way(begun: SurfaceControl, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
+    """Play an episode, and keep each draw's best design on the latest estimate.
+
+    Near a deep null of Eve's, one step can lose what no later one finds again.
+    """
+    best = begun.design()
+    best_rate = begun.solution.performance.secrecy_rate
+    for step, control in enumerate(play(begun, seen, policy, steps)):
+        rate = control.solution.performance.secrecy_rate
+        is_outdated = 0 < step < len(seen)
+        kept = (best_rate > rate) & (not is_outdated)
+        best = Design.where(kept, best, control.design()) if kept.any() else control.design()
+        best_rate = np.where(kept, best_rate, rate)
+    return best
+
+
+@lru_cache(maxsize=256)
+def tuned_ascent(scenario: Scenario, steps: int) -> MomentumAscent:
+    """The best on validation draws of a coarse grid, then of finer ones around its winner."""
+    trials = make_trials(scenario, Stream.VALIDATION, 0, range(VALIDATION_DRAWS), steps)
+    control = SurfaceControl(scenario)
+    control.begin(trials.seen[0])
+
+    def merit(policy: MomentumAscent) -> tuple[float, float]:
+        metrics = evaluate(scenario, trials.truth, best_along_the_way(control, trials.seen, policy, steps))
+        return float(metrics.score.mean()), float(metrics.secrecy_rate.mean())
+
+    best = max(itertools.starmap(MomentumAscent, itertools.product(*COARSE_GRID.values())), key=merit)
+    for exponent, (field, factor) in itertools.product(REFINING_EXPONENTS, REFINING_FACTORS.items()):
+        values = (getattr(best, field) * factor ** (side * exponent) for side in (0, -1, 1))
+        best = max((replace(best, **{field: value}) for value in values), key=merit)
+    return best
+
+
+@dataclass(frozen=True, kw_only=True)
+class GradientAscent(SurfaceSolver):
+    """Ascent with momentum on the reflection, with step sizes tuned for each scenario."""
+
+    name: ClassVar = "gradient"
+    label: ClassVar = "Gradient ascent"
+
+    steps: int | None = None
+    """None: the episode's length in a comparison, and otherwise 16."""
+
+    def __post_init__(self) -> None:
+        if self.steps is not None:
+            check_steps("steps", self.steps)
+
+    def policy(self, scenario: Scenario, steps: int) -> Policy:
+        return tuned_ascent(scenario, steps)
+
+    def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:
+        control = SurfaceControl(scenario)
+        control.begin(seen[0])
+        return best_along_the_way(control, seen, self.policy(scenario, steps), steps)
+
+    def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+        if scenario.irs == "none":
+            return Run([closed_form_design(scenario, channels, random_phases(scenario, rng))])
+        return Run([self.track(scenario, [channels[None]], self.steps or USUAL_STEPS)[0]])

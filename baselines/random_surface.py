@@ -1,0 +1,21 @@
+"""``random``: a floor for the methods that set the surface."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from baselines.base import Run, Solver, random_phases
+from irs_env.controls import closed_form_design
+from irs_env.system import Channels, Scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomSurface(Solver):
+    """Random phases at one common gain, with the closed-form precoder and split."""
+
+    name: ClassVar = "random"
+    label: ClassVar = "Random surface"
+
+    def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+        return Run([closed_form_design(scenario, channels, random_phases(scenario, rng))])

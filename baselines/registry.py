@@ -1,0 +1,51 @@
+"""The solvers that exist."""
+
+import dataclasses
+from collections.abc import Mapping
+from pkgutil import resolve_name
+from typing import TypeVar
+
+from baselines.base import Solver
+from irs_env.support import InputError, InputTypeError, Registry, check_keywords
+
+_BUILT_IN = (
+    "baselines.random_surface:RandomSurface",
+    "baselines.gradient:GradientAscent",
+    "baselines.zf:ZeroForcing",
+    "baselines.bcd:Bcd",
+    "baselines.direct:Direct",
+    "baselines.bcd:RateMax",
+    "baselines.bcd:BcdWithoutNoise",
+    "baselines.bcd:BcdFixedSplit",
+    "baselines.bcd:BcdFixedSurface",
+)
+SOLVERS: Registry[type[Solver]] = Registry("method", map(resolve_name, _BUILT_IN))
+METHODS = tuple(SOLVERS)
+"""The names of the built-in solvers."""
+
+SolverT = TypeVar("SolverT", bound=Solver)
+
+
+def register_solver(solver: type[SolverT]) -> type[SolverT]:
+    """Make a ``Solver`` of your own known to ``solve``, ``ExpertPolicy``, ``compare`` and ``sweep``.
+
+    Use it as a decorator, above ``@dataclass``. Registering a name again replaces your earlier class.
+    """
+    if not (isinstance(solver, type) and Solver in solver.__mro__ and "__dataclass_fields__" in vars(solver)):
+        raise InputTypeError(f"{solver!r} must be a subclass of baselines.Solver, with @dataclass under the decorator.")
+    name = getattr(solver, "name", None)
+    if not (isinstance(name, str) and name and isinstance(getattr(solver, "label", None), str)):
+        raise InputTypeError(f'{solver.__name__} needs a name and a label, as in name = "mine" and label = "Mine".')
+    if name in METHODS or set(name) & set(":="):
+        raise InputError(f"A solver cannot be named {name!r}. Choose a name that is not built in, without : or =.")
+    if "seed" in (field.name for field in dataclasses.fields(solver)):
+        raise InputError(f"{solver.__name__} cannot have an option named seed. Every solver's seed makes its rng.")
+    SOLVERS.add(solver)
+    return solver
+
+
+def make_solver(method: str, options: Mapping[str, object]) -> Solver:
+    """The solver of that name with these options, checked. ``seed`` may be among them, and is for ``run_solver``."""
+    solver = SOLVERS[method]
+    check_keywords(f"option of {method}", options, ["seed", *(field.name for field in dataclasses.fields(solver))])
+    return solver(**{name: value for name, value in options.items() if name != "seed"})

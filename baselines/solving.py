@@ -1,0 +1,78 @@
+"""The one entry point to every solver."""
+
+import copy
+import time
+from functools import partial
+
+import numpy as np
+
+from baselines.advice import explain, shortfall_db
+from baselines.base import Run, Solution, Solver, Status
+from baselines.registry import make_solver
+from irs_env.io import as_dataset
+from irs_env.support import RealArray, check_rng, check_type
+from irs_env.system import Channels, Design, Scenario, check_one_draw, evaluate, with_margin
+
+NO_RATE = 1e-6  # bit/s/Hz
+DESIGNS_AT_ONCE = 16  # in scoring a history, to bound the memory
+
+
+def _run(solver: Solver, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+    run = solver.run(scenario, channels, rng)
+    check_type(f"What {solver.name} returns", run, Run)
+    return run
+
+
+def run_solver(solver: Solver, scenario: Scenario, channels: Channels, seed: object = 0) -> Run:
+    """A solver's designs, unscored. It aims at the scenario with its margin or, if that is out of reach, without."""
+    solver.check_sizes(scenario)
+    rng = check_rng(seed)
+    if not scenario.margin_db:
+        return _run(solver, scenario, channels, rng)
+    tighter = with_margin(scenario)
+    run = _run(solver, tighter, channels, copy.deepcopy(rng))
+    if evaluate(tighter, channels, run.design).feasible:
+        return run
+    run = _run(solver, scenario.replace(margin_db=0), channels, rng)
+    note = f"{solver.name} cannot meet margin_db={scenario.margin_db:g} on this draw, so the design has no margin."
+    return Run(run.designs, Status.MARGIN_MISSED, f"{note} {run.note}".strip())
+
+
+def _finds_feasible(channels: Channels, seed: object, solver: Solver, scenario: Scenario) -> bool:
+    run = run_solver(solver.for_feasibility(scenario), scenario, channels, copy.deepcopy(seed))
+    return bool(evaluate(scenario, channels, run.design).feasible)
+
+
+def _history(scenario: Scenario, channels: Channels, designs: list[Design]) -> RealArray:
+    chunks = (Design.stack(designs[i : i + DESIGNS_AT_ONCE]) for i in range(0, len(designs), DESIGNS_AT_ONCE))
+    return np.concatenate([evaluate(scenario, channels, chunk).secrecy_rate for chunk in chunks])
+
+
+def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: object = 0) -> Solution:
+    """``solve``, for a solver that is already made."""
+    check_one_draw(scenario, channels)
+    channels = as_dataset(channels)[0]
+    seed_as_given = copy.deepcopy(seed)  # a generator moves on
+    started = time.perf_counter()
+    run = run_solver(solver, scenario, channels, seed)
+    seconds = time.perf_counter() - started
+
+    metrics = evaluate(scenario, channels, run.design)
+    status = run.status
+    message = run.note
+    if not metrics.feasible:
+        status = Status.INFEASIBLE
+        message += " " + explain(solver, scenario, metrics, partial(_finds_feasible, channels, seed_as_given))
+    elif metrics.secrecy_rate < NO_RATE:
+        message += " No design with a positive secrecy rate was found."
+    history = _history(scenario, channels, run.designs)
+    return Solution(run.design, metrics, status, history, seconds, message.strip(), shortfall_db(scenario, metrics))
+
+
+def solve(method: str, scenario: Scenario, channels: Channels, **options: object) -> Solution:
+    """Run one of ``METHODS``, or a registered solver, on one draw. An infeasible draw is a result, not an error.
+
+    The options are the fields of the solver's class, such as ``baselines.bcd.Bcd``, and ``seed`` (0), for whatever
+    it draws at random.
+    """
+    return solve_with(make_solver(method, options), scenario, channels, options.get("seed", 0))

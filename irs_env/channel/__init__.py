@@ -1,0 +1,43 @@
+"""Where channels come from: geometry, fading, estimation error, ageing, users' data sets and seed streams."""
+
+from irs_env.channel.datasets import (
+    FADING_FIELDS,
+    LEAST_DRAWS_TO_SPLIT,
+    VALIDATION_DRAWS,
+    DrawSplit,
+    draw_marks,
+    fingerprint,
+    fit_scenario,
+    mean_powers,
+    rms_amplitudes,
+    warn_of_ignored_fields,
+)
+from irs_env.channel.estimation import estimate_channels
+from irs_env.channel.fading import sample_channels
+from irs_env.channel.geometry import link_amplitudes
+from irs_env.channel.process import ChannelProcess, GivenChannels
+from irs_env.channel.streams import Generators, Stream, stream_rng
+from irs_env.channel.trials import Trials, make_trials
+
+__all__ = [
+    "FADING_FIELDS",
+    "LEAST_DRAWS_TO_SPLIT",
+    "VALIDATION_DRAWS",
+    "ChannelProcess",
+    "DrawSplit",
+    "Generators",
+    "GivenChannels",
+    "Stream",
+    "Trials",
+    "draw_marks",
+    "estimate_channels",
+    "fingerprint",
+    "fit_scenario",
+    "link_amplitudes",
+    "make_trials",
+    "mean_powers",
+    "rms_amplitudes",
+    "sample_channels",
+    "stream_rng",
+    "warn_of_ignored_fields",
+]

@@ -1,0 +1,44 @@
+"""What methods know of the channels: MMSE estimates."""
+
+import math
+
+import numpy as np
+
+from irs_env.channel.fading import Mix, blend
+from irs_env.channel.geometry import LinkStatistics, Statistics
+from irs_env.channel.streams import Generators
+from irs_env.support import check_rng, squared
+from irs_env.system import LINKS, Channels, Scenario
+
+
+def csi_error(scenario: Scenario, link: str) -> float:
+    """The link's normalised mean squared error. Alice-IRS counts as Bob's."""
+    return scenario.csi_error_eve if "eve" in link else scenario.csi_error_bob
+
+
+def measured_statistics(channels: Channels) -> Statistics:
+    """For a batch of unknown origin: no line of sight, and each draw's own rms gain per link."""
+    return {
+        link: LinkStatistics(None, np.sqrt(squared(getattr(channels, link)).mean(axis=(1, 2, 3), keepdims=True)))
+        for link in LINKS
+    }
+
+
+def estimate(scenario: Scenario, truth: Channels, statistics: Statistics, rngs: Generators) -> Channels:
+    """The estimate (1 - e) h + sqrt(e (1 - e)) w of each scattered part h; ``truth`` itself without an error."""
+    if not scenario.has_csi_error:
+        return truth
+    errors = {link: csi_error(scenario, link) for link in LINKS}
+    mixes = {link: Mix(1 - error, math.sqrt(error * (1 - error))) for link, error in errors.items()}
+    return blend(scenario, truth, statistics, mixes, rngs)
+
+
+def estimate_channels(scenario: Scenario, channels: Channels, rng: np.random.Generator | int) -> Channels:
+    """An MMSE estimate of the given channels: (1 - e) h + sqrt(e (1 - e)) w, with e the link's CSI error.
+
+    The error has power e times the link's, measured on each draw, and is uncorrelated with the estimate.
+    """
+    Channels.check_fits(scenario, channels)
+    flat = channels.reshape((-1,))
+    rngs = [check_rng(rng)] * len(flat)
+    return estimate(scenario, flat, measured_statistics(flat), rngs).reshape(channels.batch_shape)

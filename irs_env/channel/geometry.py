@@ -1,0 +1,107 @@
+"""Positions, path loss and lines of sight. A position is the complex number x + jy, in metres."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from irs_env.channel.delays import tap_powers
+from irs_env.channel.streams import Generators
+from irs_env.support import ComplexArray, RealArray
+from irs_env.system import LINKS, Scenario, from_db
+
+LIGHT_SPEED_MPS = 299_792_458.0
+
+
+class LinkStatistics(NamedTuple):
+    """What stays put while a link fades: link = mean + spread x fading of unit power.
+
+    Both broadcast to (draws, N, rx, tx).
+    """
+
+    mean: ComplexArray | None  # the line of sight; None without one
+    spread: RealArray  # the rms amplitude of the scattered part
+
+
+Statistics: TypeAlias = dict[str, LinkStatistics]  # by link
+
+
+class _Array(NamedTuple):
+    """A node's uniform linear array."""
+
+    position: ComplexArray  # (draws, antennas) or (1, 1): where each antenna's owner stands
+    offsets: ComplexArray  # (antennas,): from there, in antenna spacings
+
+
+def has_regions(scenario: Scenario) -> bool:
+    """Whether Bob or Eve stands somewhere else on each draw."""
+    return scenario.bob_region_m > 0 or scenario.eve_region_m > 0
+
+
+def nominal_positions(scenario: Scenario) -> ComplexArray:
+    """(1, 1 + eavesdroppers): Bob's position, and then each eavesdropper's."""
+    return np.array([[complex(*point) for point in (scenario.bob_position_m, *scenario.eve_positions_m)]])
+
+
+def draw_positions(scenario: Scenario, rngs: Generators) -> ComplexArray:
+    """(draws, 1 + eavesdroppers): each receiver uniform in its disc. It is one row if none moves."""
+    centres = nominal_positions(scenario)
+    if not has_regions(scenario):
+        return centres
+    radii = np.array([scenario.bob_region_m] + [scenario.eve_region_m] * len(scenario.eve_positions_m))
+    area, turn = np.stack([rng.random((2, len(radii))) for rng in rngs], axis=1)
+    return centres + radii * np.sqrt(area) * np.exp(2j * np.pi * turn)
+
+
+def _arrays(scenario: Scenario, positions: ComplexArray) -> dict[str, _Array]:
+    """The surface lies along x, and the others along y. Eavesdroppers hold equal runs of the N_E antennas."""
+    antennas = np.arange(scenario.n_eve)
+    owners = antennas * len(scenario.eve_positions_m) // scenario.n_eve
+    first_of_owner = np.searchsorted(owners, owners)
+    return {
+        "alice": _Array(np.full((1, 1), complex(*scenario.alice_position_m)), 1j * np.arange(scenario.n_alice)),
+        "irs": _Array(np.full((1, 1), complex(*scenario.irs_position_m)), np.arange(scenario.n_elements) + 0j),
+        "bob": _Array(positions[:, :1], 1j * np.arange(scenario.n_bob)),
+        "eve": _Array(positions[:, 1 + owners], 1j * (antennas - first_of_owner)),
+    }
+
+
+def _statistics_of(scenario: Scenario, link: str, sender: _Array, receiver: _Array) -> LinkStatistics:
+    wavelength_m = LIGHT_SPEED_MPS / scenario.carrier_hz
+    ray = (receiver.position - sender.position)[:, None, :, None]
+    distance_m = np.abs(ray)
+    gain = (wavelength_m / (4 * np.pi)) ** 2 * distance_m ** -getattr(scenario, f"exponent_{link}")
+    receive_gain = 1 if link == "alice_irs" else from_db(scenario.receive_gain_db)
+    gain *= tap_powers(scenario).sum() * receive_gain
+    rician = getattr(scenario, f"rician_{link}")
+    spread = np.sqrt(gain / (rician + 1))
+    if not rician:
+        return LinkStatistics(None, spread)
+    detour = ((receiver.offsets[:, None] - sender.offsets) * np.conj(ray) / distance_m).real
+    turns = distance_m / wavelength_m + scenario.spacing_wavelengths * detour
+    return LinkStatistics(np.sqrt(gain * rician / (rician + 1)) * np.exp(-2j * np.pi * turns), spread)
+
+
+def statistics_at(scenario: Scenario, positions: ComplexArray) -> Statistics:
+    """Each link's path gain G = (wavelength / 4 pi)^2 d^-eta, of which K / (K + 1) is in the line of sight."""
+    arrays = _arrays(scenario, positions)
+    statistics = {}
+    for link in LINKS:
+        sender, receiver = link.split("_")
+        statistics[link] = _statistics_of(scenario, link, arrays[sender], arrays[receiver])
+    return statistics
+
+
+@lru_cache(maxsize=64)
+def nominal_statistics(scenario: Scenario) -> Statistics:
+    """With everyone at their nominal position."""
+    return statistics_at(scenario, nominal_positions(scenario))
+
+
+def link_amplitudes(scenario: Scenario) -> list[float]:
+    """Each link's root mean power gain per antenna pair, with everyone at their nominal position."""
+    return [
+        math.sqrt(np.mean(statistics.spread**2) * (1 + getattr(scenario, f"rician_{link}")))
+        for link, statistics in nominal_statistics(scenario).items()
+    ]

@@ -1,0 +1,33 @@
+"""What an action means, and what an agent observes."""
+
+from irs_env.controls.full import FullControl
+from irs_env.controls.position import closed_form_design
+from irs_env.controls.protocol import (
+    BITS_PER_STREAM,
+    OBSERVATION_BOUND,
+    Control,
+    ControlSettings,
+    Policy,
+    play,
+    rate_unit,
+    roll_out,
+)
+from irs_env.controls.registry import CONTROLS
+from irs_env.controls.surface import SURFACE_FEATURES, SurfaceControl, feature_column
+
+__all__ = [
+    "BITS_PER_STREAM",
+    "CONTROLS",
+    "OBSERVATION_BOUND",
+    "SURFACE_FEATURES",
+    "Control",
+    "ControlSettings",
+    "FullControl",
+    "Policy",
+    "SurfaceControl",
+    "closed_form_design",
+    "feature_column",
+    "play",
+    "rate_unit",
+    "roll_out",
+]

@@ -1,0 +1,165 @@
+"""Full control: an action is a whole design, and the observation holds the channels.
+
+An action is the direction of B and A, the direction of phi, the splits d = (1 + a) / 2, and two levels: Alice and the
+surface spend 1 + a times their budgets. Complex numbers are stored as real and imaginary part in turn.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import ClassVar
+
+import numpy as np
+
+from irs_env.channel import link_amplitudes
+from irs_env.controls.protocol import OBSERVATION_BOUND, Control, ControlSettings, rate_unit
+from irs_env.kernels import fastest
+from irs_env.support import ComplexArray, InputError, RealArray, squared
+from irs_env.system import (
+    TOLERANCE,
+    Channels,
+    Design,
+    Performance,
+    Scenario,
+    has_hardware_limits,
+    incident_power,
+    nearest_realisable,
+    performance_of,
+)
+
+LEVELS = 2  # Alice's and the surface's
+HIGHEST_LEVEL = 2.0  # of a budget
+VIOLATIONS = 3
+FEEDBACK = 1 + VIOLATIONS + 1  # the last rate, the last violations and the time
+
+
+def _complex_shapes(scenario: Scenario) -> list[tuple[int, ...]]:
+    shapes = Design.shapes(scenario)
+    return [shapes["information"], shapes["artificial_noise"], shapes["reflection"]]
+
+
+def _reals_in(shapes: Iterable[tuple[int, ...]]) -> int:
+    return 2 * sum(map(math.prod, shapes))
+
+
+def _read_complex(flat: RealArray, shapes: list[tuple[int, ...]]) -> list[ComplexArray]:
+    """The start of (draws, reals), as consecutive complex arrays."""
+    values = np.ascontiguousarray(flat[:, : _reals_in(shapes)], dtype=float).view(complex)
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
+    parts = np.split(values, ends[:-1], axis=1)
+    return [part.reshape(-1, *shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def _ratio_or_zero(top: RealArray, bottom: RealArray) -> RealArray:
+    return top / np.where(bottom > 0, bottom, np.inf)
+
+
+def _direction(*arrays: ComplexArray) -> RealArray:
+    """(draws, reals): the arrays' entries, scaled together to reach the edge of [-1, 1]."""
+    flat = np.concatenate([array.reshape(len(array), -1) for array in arrays], axis=1, dtype=complex).view(float)
+    return _ratio_or_zero(flat, np.abs(flat).max(axis=1, keepdims=True))
+
+
+def decode_actions(scenario: Scenario, channels: Channels, actions: RealArray, max_level: float) -> Design:
+    """The designs of a batch of actions. The surface's level is met on the given channels."""
+    powers = scenario.watts
+    information, noise, reflection = _read_complex(actions, _complex_shapes(scenario))
+    split = (1 + actions[:, -LEVELS - scenario.n_bob : -LEVELS].astype(float)) / 2
+    alice_level, irs_level = np.minimum(1 + actions[:, -LEVELS:].astype(float), max_level).T
+    design = Design.unchecked(information, noise, reflection, split)
+    gain = np.sqrt(_ratio_or_zero(alice_level * powers.alice, design.alice_power_w))
+    design = design.amplified(gain[:, None, None, None])
+    if powers.active:
+        spent_w = (incident_power(powers, channels, design.covariance) * squared(reflection)).sum(axis=-1)
+        reflection = reflection * np.sqrt(_ratio_or_zero(irs_level * powers.irs, spent_w))[:, None]
+    return design.replace(reflection=nearest_realisable(scenario, reflection))
+
+
+def score_actions(scenario: Scenario, channels: Channels, actions: RealArray, max_level: float) -> Performance:
+    """Decode a batch of actions and score them, both on the same channels."""
+    return performance_of(scenario.watts, channels, decode_actions(scenario, channels, actions, max_level))
+
+
+class FullControl(Control):
+    """The observation is the five estimates over their rms gains, the last action, and feedback on it."""
+
+    name: ClassVar = "full"
+    needs_surface: ClassVar = False
+    element_features: ClassVar = ()
+
+    def __init__(self, scenario: Scenario, settings: ControlSettings) -> None:
+        self._scenario = scenario
+        self._amplitudes = list(settings.amplitudes) or link_amplitudes(scenario)
+        self._max_level = 1.0 if settings.enforce_budgets else HIGHEST_LEVEL
+        self._has_twin = not has_hardware_limits(scenario)
+        self._rate_unit = rate_unit(scenario)
+        self.channel_size = _reals_in(Channels.shapes(scenario).values())
+        self.action_size = _reals_in(_complex_shapes(scenario)) + scenario.n_bob + LEVELS
+        self.observation_size = self.channel_size + self.action_size + FEEDBACK
+
+    def decode(self, actions: RealArray, channels: Channels) -> Design:
+        """The designs of a batch of actions, on these channels."""
+        return decode_actions(self._scenario, channels, actions, self._max_level)
+
+    def encode(self, design: Design, channels: Channels) -> RealArray:
+        """The actions that ``decode`` turns into a batch of designs."""
+        powers = self._scenario.watts
+        performance = performance_of(powers, channels, design)
+        levels = np.stack([performance.alice_power_w / powers.alice, performance.irs_power_w / powers.irs], axis=1)
+        if levels.max() > HIGHEST_LEVEL * (1 + TOLERANCE):
+            raise InputError(
+                f"This design spends {levels.max():.3g} times a power budget, and an action reaches twice at "
+                "most. Scale the precoders or the reflection down."
+            )
+        if not ((design.split >= 0) & (design.split <= 1)).all():
+            raise InputError(f"Design.split must lie from 0 to 1 to be an action, not {design.split}.")
+        parts = [
+            _direction(design.information, design.artificial_noise),
+            _direction(design.reflection),
+            2 * design.split - 1,
+            np.minimum(levels - 1, 1),
+        ]
+        return np.concatenate(parts, axis=1).astype(np.float32)
+
+    def channels_in(self, observations: RealArray) -> Channels:
+        """The channel estimates that a batch of observations holds."""
+        links = _read_complex(observations, list(Channels.shapes(self._scenario).values()))
+        return Channels.unchecked(*(link * amplitude for link, amplitude in zip(links, self._amplitudes, strict=True)))
+
+    def begin(self, estimate: Channels) -> None:
+        self._observations = np.zeros((len(estimate), self.observation_size), np.float32)
+        self._actions: RealArray = np.zeros((len(estimate), self.action_size), np.float32)
+        self._decoded_on = estimate
+        self.see(estimate)
+
+    def see(self, estimate: Channels) -> None:
+        self._estimate = estimate
+        start = 0
+        for link, amplitude in zip(estimate.arrays(), self._amplitudes, strict=True):
+            reals = np.ascontiguousarray(link).view(float).reshape(len(link), -1)
+            end = start + reals.shape[1]
+            np.multiply(reals, 1 / amplitude, out=self._observations[:, start:end])
+            start = end
+        self._observations.clip(-OBSERVATION_BOUND, OBSERVATION_BOUND, out=self._observations)
+
+    def observe(self, elapsed: float) -> RealArray:
+        self._observations[:, -1] = elapsed
+        return self._observations.copy()
+
+    def act(self, actions: RealArray, truth: Channels) -> Performance:
+        self._actions = actions
+        self._decoded_on = self._estimate
+        if truth is self._estimate and self._has_twin:
+            performance = fastest(score_actions)(self._scenario, truth, actions, self._max_level)
+        else:
+            performance = performance_of(self._scenario.watts, truth, self.design())
+        self._observations[:, self.channel_size : -FEEDBACK] = actions
+        self._observations[:, -FEEDBACK] = performance.secrecy_rate / self._rate_unit
+        violations = performance.alice_violation, performance.irs_violation, performance.harvest_violation
+        np.minimum(violations, OBSERVATION_BOUND, out=self._observations[:, -1 - VIOLATIONS : -1].T)
+        return performance
+
+    def move(self, actions: RealArray) -> None:
+        self.act(actions, self._estimate)
+
+    def design(self) -> Design:
+        return self.decode(self._actions, self._decoded_on)

@@ -1,0 +1,78 @@
+"""From a position of the elements to a whole design.
+
+A *position*, (draws, M), is the reflection before the hardware and the budget shape it: of unit rms on an active
+surface, and of unit modulus on a passive one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from irs_env.kernels import fastest
+from irs_env.precoding import ClosedFormSolution, even_incident_power, solve_for_reflection
+from irs_env.support import ComplexArray, RealArray, phase_of, rms, squared
+from irs_env.system import Channels, Design, Powers, Scenario, capped_amplitudes, from_db, max_amplitude, quantised
+
+LEAST_RMS = 1e-9  # a smaller reflection has no direction
+
+
+class BackOff(NamedTuple):
+    """How far below each budget a design stays."""
+
+    alice_db: float = 0
+    surface_db: float = 0
+
+    def applied_to(self, powers: Powers) -> Powers:
+        return powers._replace(alice=powers.alice * from_db(-self.alice_db), irs=powers.irs * from_db(-self.surface_db))
+
+
+NO_BACK_OFF = BackOff()
+
+
+def position_of(powers: Powers, reflection: ComplexArray) -> ComplexArray:
+    """The position that has the direction of a reflection."""
+    if not powers.active:
+        return phase_of(reflection)
+    size = rms(reflection)
+    return np.where(size > LEAST_RMS, reflection / np.maximum(size, LEAST_RMS), 1)
+
+
+def solve_at(
+    scenario: Scenario,
+    powers: Powers,
+    channels: Channels,
+    position: ComplexArray,
+    incident_w: RealArray,
+    back_off: BackOff = NO_BACK_OFF,
+) -> ClosedFormSolution:
+    """The closed-form solution, once the scenario's hardware and the budget in ``powers`` have shaped the position.
+
+    ``incident_w``, (draws, M), is a guess of each element's incident power, which sets the first gain.
+    """
+    solve = fastest(solve_for_reflection)
+    direction = quantised(scenario, position)
+    if not powers.active:
+        return solve(powers, channels, direction, np.ones(len(position)))
+    spent = powers if back_off == NO_BACK_OFF else back_off.applied_to(powers)
+    cap = max_amplitude(scenario)
+    if math.isinf(cap):
+        reflection = np.sqrt(spent.irs / np.vecdot(incident_w, squared(direction)))[:, None] * direction
+        max_scale = np.full(len(position), np.inf)
+    else:
+        amplitude = capped_amplitudes(np.abs(direction), incident_w, spent.irs, cap)
+        reflection = amplitude * phase_of(direction)
+        max_scale = cap / amplitude.max(axis=-1)
+    if back_off.surface_db:  # C2 is then slack, so the precoder must not pay for loading the surface
+        return solve(spent._replace(irs=powers.irs), channels, reflection, np.ones(len(position)))
+    return solve(spent, channels, reflection, max_scale)
+
+
+def closed_form_design(scenario: Scenario, channels: Channels, direction: ComplexArray) -> Design:
+    """For one draw: the closed-form design at the realisable reflection nearest to this direction, (M,)."""
+    powers = scenario.watts
+    if scenario.irs == "none":
+        return solve_for_reflection(powers, channels, np.zeros_like(direction), np.array(np.inf)).design.padded()
+    batch = channels[None]
+    position = position_of(powers, direction[None])
+    return solve_at(scenario, powers, batch, position, even_incident_power(powers, batch)).design.padded()[0]

@@ -1,0 +1,82 @@
+"""The interface of a control, and episodes played through it on the estimates alone."""
+
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from typing import ClassVar, NamedTuple, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from irs_env.support import RealArray
+from irs_env.system import Channels, Design, Performance, Scenario
+
+OBSERVATION_BOUND = 1e6
+BITS_PER_STREAM = 10.0
+
+Policy: TypeAlias = Callable[[RealArray], RealArray]  # from (draws, observation size) to (draws, action size)
+
+
+class ControlSettings(NamedTuple):
+    """What a control may need beside the scenario."""
+
+    amplitudes: Sequence[float] = ()  # each link's rms gain, which scales it in an observation; () for the model's
+    enforce_budgets: bool = False
+
+
+class Control(Protocol):
+    """The state of a batch of episodes. Actions and observations are float32, with the draws on the first axis.
+
+    An observation's last entry is the elapsed time. Nothing but ``act`` meets the true channels.
+    """
+
+    name: ClassVar[str]
+    needs_surface: ClassVar[bool]
+    element_features: ClassVar[tuple[str, ...]]
+    """The columns, where the observation is one row for each element and the action two numbers; else empty."""
+    action_size: int
+    observation_size: int
+
+    def __init__(self, scenario: Scenario, settings: ControlSettings) -> None: ...
+
+    def begin(self, estimate: Channels) -> None:
+        """Start an episode on each draw."""
+
+    def see(self, estimate: Channels) -> None:
+        """Take the next estimate of channels that age."""
+
+    def observe(self, elapsed: float) -> RealArray:
+        """The observations, once this share of the episode has passed."""
+
+    def act(self, actions: RealArray, truth: Channels) -> Performance:
+        """Play actions, and score their designs on the true channels."""
+
+    def move(self, actions: RealArray) -> None:
+        """Play actions where the truth is not to be seen. Any feedback comes from the estimate."""
+
+    def design(self) -> Design:
+        """Of the last actions."""
+
+
+ControlT = TypeVar("ControlT", bound=Control)
+
+
+def rate_unit(scenario: Scenario) -> float:
+    """Ten bits on every stream: what observations divide rates by."""
+    return BITS_PER_STREAM * scenario.n_subcarriers * scenario.n_streams
+
+
+def play(begun: ControlT, seen: Sequence[Channels], policy: Policy, steps: int) -> Iterator[ControlT]:
+    """Yield a copy of a control that has begun on ``seen[0]``, after each step. A surface control can serve again."""
+    control = copy.copy(begun)
+    for step in range(steps):
+        if 0 < step < len(seen):
+            control.see(seen[step])
+        actions = policy(control.observe(step / steps))
+        control.move(np.clip(actions, -1, 1).astype(np.float32))
+        yield control
+
+
+def roll_out(control: Control, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
+    """The final designs of a policy on a batch. ``seen`` holds one batch of estimates, or one for each step."""
+    control.begin(seen[0])
+    *_, ended = play(control, seen, policy, steps)
+    return ended.design()

@@ -1,0 +1,217 @@
+"""Surface control: an action moves each element, and the precoder and split follow in closed form."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from irs_env.controls.position import position_of, solve_at
+from irs_env.controls.protocol import Control, ControlSettings, rate_unit
+from irs_env.controls.surface_start import BACK_OFFS, Start, better_start, usual_start
+from irs_env.precoding import ClosedFormSolution, along_budget
+from irs_env.support import TINY, BoolArray, ComplexArray, InputError, RealArray, phase_of, rms, squared
+from irs_env.system import (
+    TOLERANCE,
+    Channels,
+    Design,
+    Performance,
+    Powers,
+    Scenario,
+    max_amplitude,
+    performance_of,
+    with_margin,
+)
+
+# The columns of each element's row. The first six are in the element's own phase frame.
+SURFACE_FEATURES = (
+    "gradient_real",
+    "gradient_imag",
+    "last_step_real",
+    "last_step_imag",
+    "last_gradient_real",
+    "last_gradient_imag",
+    "amplitude",
+    "log_gain_to_bob",
+    "log_gain_to_eve",
+    "log_incident_power",
+    "log_gradient_norm",
+    "rate",
+    "rate_change",
+    "split",
+    "harvest_violation",
+    "passive",
+    "rank_loss_start",
+    "elapsed",
+)
+
+# These bring the features to a size of about 1.
+LEAST_RELATIVE_POWER = 1e-3
+GRADIENT_NORM_SCALE = 10
+LEAST_GRADIENT_NORM = 1e-4
+RATE_CHANGE_SCALE = 20
+
+ROUNDING = 1e-9  # of a relative violation
+_NO_SETTINGS = ControlSettings()
+
+
+def feature_column(name: str) -> int | slice:
+    """Where a feature stands in a row. A complex one, named without ``_real``, has two columns."""
+    if name in SURFACE_FEATURES:
+        return SURFACE_FEATURES.index(name)
+    first = SURFACE_FEATURES.index(f"{name}_real")
+    return slice(first, first + 2)
+
+
+def _mean(values: RealArray) -> RealArray:
+    return values.sum(axis=-1, keepdims=True) / values.shape[-1]  # quicker than mean() on short rows
+
+
+def _log_relative(powers: RealArray) -> RealArray:
+    return np.log((powers + TINY) / (_mean(powers) + TINY) + LEAST_RELATIVE_POWER)
+
+
+class SurfaceControl(Control):
+    """An action is one complex step per element, in that element's phase frame. Both budgets always hold.
+
+    A model-based learner may read the state: the ``estimate``, the ``position``, the guess of the incident power
+    (``incident_guess_w``) that led to the closed-form ``solution`` there, and the reflection's gradient, ``slope``.
+    """
+
+    name: ClassVar = "surface"
+    needs_surface: ClassVar = True
+    element_features: ClassVar = SURFACE_FEATURES
+
+    def __init__(self, scenario: Scenario, settings: ControlSettings = _NO_SETTINGS) -> None:
+        if scenario.irs == "none":
+            raise InputError('control="surface" needs a surface, but irs="none". Use control="full".')
+        self._scenario = scenario
+        self._powers = with_margin(scenario).watts
+        self.action_size = 2 * scenario.n_elements
+        self.observation_size = len(SURFACE_FEATURES) * scenario.n_elements
+
+    def _solve(
+        self, powers: Powers, estimate: Channels, position: ComplexArray, incident_w: RealArray
+    ) -> ClosedFormSolution:
+        """Each draw at the back-off that its episode began with."""
+        if not self._back_off.any():
+            return solve_at(self._scenario, powers, estimate, position, incident_w)
+        solutions = []
+        for index in np.unique(self._back_off):
+            draws = self._back_off == index
+            solutions.append(
+                solve_at(self._scenario, powers, estimate[draws], position[draws], incident_w[draws], BACK_OFFS[index])
+            )
+        grouped_order = np.argsort(self._back_off, kind="stable")
+        return ClosedFormSolution.joined(solutions, np.argsort(grouped_order))
+
+    def _slope_of(self, solution: ClosedFormSolution) -> ComplexArray:
+        """The gradient, less what the budget forbids. An element at the gain cap cannot grow either."""
+        reflection = solution.design.reflection
+        slope = along_budget(self._powers, solution.gradient, reflection, solution.incident_w)
+        if self._scenario.max_gain_db is None or not self._powers.active:
+            return slope
+        phasors = phase_of(reflection)
+        outward = (slope * phasors.conj()).real
+        capped = abs(reflection) > (1 - TOLERANCE) * max_amplitude(self._scenario)
+        held = capped & ((outward > 0) | capped.all(axis=-1, keepdims=True))
+        return slope - np.where(held, outward * phasors, 0)
+
+    def slope_at(self, position: ComplexArray, estimate: Channels, incident_guess_w: RealArray) -> ComplexArray:
+        """What ``slope`` would be in another state of the same episodes."""
+        normalised = position_of(self._powers, position)
+        return self._slope_of(self._solve(self._powers, estimate, normalised, incident_guess_w))
+
+    def _move_to(self, position: ComplexArray, incident_guess_w: RealArray) -> None:
+        self.position = position
+        self.incident_guess_w = incident_guess_w
+        self.solution = self._solve(self._powers, self.estimate, position, incident_guess_w)
+        self.slope = self._slope_of(self.solution)
+        self._frame = phase_of(position)
+        size = rms(self.slope)
+        self._gradient = self.slope / (size + TINY)
+        self._gradient_norm = size * rms(self.solution.design.reflection)
+
+    def _look_at(self, estimate: Channels) -> None:
+        self.estimate = estimate
+        self._log_gain_to_bob = _log_relative(squared(estimate.irs_bob).sum(axis=(1, 2)))
+        self._log_gain_to_eve = _log_relative(squared(estimate.irs_eve).sum(axis=(1, 2)))
+
+    def _start_at(self, start: Start) -> None:
+        self._back_off = start.back_off
+        self._rank_loss = start.rank_loss[:, None]
+        self._move_to(start.position, start.incident_w)
+
+    def _design_within_reach(self) -> Design:
+        """The solution's design or, where less arrives than the margin asks for, one for the real need."""
+        if not self._scenario.margin_db:
+            return self.solution.design
+        starved = self.solution.performance.harvest_violation > ROUNDING
+        if not starved.any():
+            return self.solution.design
+        real_need = self._powers._replace(need=self._scenario.watts.need)
+        without_margin = self._solve(real_need, self.estimate, self.position, self.incident_guess_w).design
+        return Design.where(starved, without_margin, self.solution.design)
+
+    def begin(self, estimate: Channels) -> None:
+        self._look_at(estimate)
+        start = usual_start(self._scenario, estimate)
+        self._start_at(start)
+        if better := better_start(self._scenario, estimate, start, self.solution):
+            self._start_at(better)
+        self._last_step = np.zeros_like(self.position)
+        self._last_gradient = np.zeros_like(self.position)
+        self._last_rate = self.solution.performance.secrecy_rate
+        self._played = self._design_within_reach()
+
+    def see(self, estimate: Channels) -> None:
+        self._look_at(estimate)
+        self._move_to(self.position, self.solution.incident_w)
+
+    def observe(self, elapsed: float) -> RealArray:
+        scenario = self._scenario
+        unit = rate_unit(scenario)
+        rate = self.solution.performance.secrecy_rate[:, None]
+        into_frame = self._frame.conj()
+        gradient = self._gradient * into_frame
+        last_step = self._last_step * into_frame
+        last_gradient = self._last_gradient * into_frame
+        gradient_norm = GRADIENT_NORM_SCALE * scenario.n_elements * self._gradient_norm / unit
+        features: dict[str, RealArray | BoolArray | float] = {
+            "gradient_real": gradient.real,
+            "gradient_imag": gradient.imag,
+            "last_step_real": last_step.real,
+            "last_step_imag": last_step.imag,
+            "last_gradient_real": last_gradient.real,
+            "last_gradient_imag": last_gradient.imag,
+            "amplitude": np.abs(self.position),
+            "log_gain_to_bob": self._log_gain_to_bob,
+            "log_gain_to_eve": self._log_gain_to_eve,
+            "log_incident_power": _log_relative(self.solution.incident_w),
+            "log_gradient_norm": np.log(gradient_norm + LEAST_GRADIENT_NORM) / 2,
+            "rate": rate / unit,
+            "rate_change": np.tanh(RATE_CHANGE_SCALE * (rate - self._last_rate[:, None]) / unit),
+            "split": _mean(self.solution.design.split),
+            "harvest_violation": self.solution.performance.harvest_violation[:, None],
+            "passive": scenario.irs == "passive",
+            "rank_loss_start": self._rank_loss,
+            "elapsed": elapsed,
+        }
+        rows = np.empty((*self.position.shape, len(SURFACE_FEATURES)), np.float32)
+        for column, name in enumerate(SURFACE_FEATURES):
+            rows[..., column] = features[name]
+        return rows.reshape(len(rows), -1)
+
+    def act(self, actions: RealArray, truth: Channels) -> Performance:
+        self.move(actions)
+        if truth is self.estimate and not self._scenario.margin_db:
+            return self.solution.performance
+        return performance_of(self._scenario.watts, truth, self._played)
+
+    def move(self, actions: RealArray) -> None:
+        self._last_step = actions.astype(float).view(complex) * self._frame
+        self._last_gradient = self._gradient
+        self._last_rate = self.solution.performance.secrecy_rate
+        self._move_to(position_of(self._powers, self.position + self._last_step), self.solution.incident_w)
+        self._played = self._design_within_reach()
+
+    def design(self) -> Design:
+        return self._played.padded()

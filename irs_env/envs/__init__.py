@@ -1,0 +1,18 @@
+"""The single and the vector Gymnasium environment, and what they share: episodes, rewards and rendering."""
+
+from irs_env.envs.access import episodes_of
+from irs_env.envs.constraints import gauges
+from irs_env.envs.episodes import SETTINGS, Episodes
+from irs_env.envs.rewards import PENALTY_PER_STREAM
+from irs_env.envs.single import ActiveIrsSwiptEnv
+from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
+
+__all__ = [
+    "PENALTY_PER_STREAM",
+    "SETTINGS",
+    "ActiveIrsSwiptEnv",
+    "ActiveIrsSwiptVectorEnv",
+    "Episodes",
+    "episodes_of",
+    "gauges",
+]

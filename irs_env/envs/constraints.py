@@ -1,0 +1,31 @@
+"""The three constraints of one draw, as a reader wants to see them."""
+
+from typing import NamedTuple
+
+from irs_env.support import RealArray
+from irs_env.system import TOLERANCE, Metrics, Scenario, to_dbm
+
+
+class Gauge(NamedTuple):
+    name: str
+    ratio: float  # to the budget or the need
+    holds: bool
+    text: str
+
+
+def _gauge(name: str, value_w: RealArray, side: str, bound_w: float, violation: RealArray) -> Gauge:
+    if not bound_w:
+        return Gauge(name, 0.0, True, "does not apply")
+    text = f"{to_dbm(float(value_w)):.2f} dBm, {side} {to_dbm(bound_w):.2f}"
+    return Gauge(name, float(value_w) / bound_w, bool(violation <= TOLERANCE), text)
+
+
+def gauges(scenario: Scenario, metrics: Metrics) -> list[Gauge]:
+    """C1, C2 and C5."""
+    powers = scenario.watts
+    irs_budget_w = powers.irs if powers.active else 0.0
+    return [
+        _gauge("Alice's power", metrics.alice_power_w, "at most", powers.alice, metrics.alice_violation),
+        _gauge("Surface power", metrics.irs_power_w, "at most", irs_budget_w, metrics.irs_violation),
+        _gauge("Harvester input", metrics.harvester_input_w, "at least", powers.need, metrics.harvest_violation),
+    ]

@@ -1,0 +1,177 @@
+"""A batch of episodes in lockstep: all that the single and the vector environment share."""
+
+import copy
+import inspect
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from irs_env.channel import ChannelProcess, Generators, GivenChannels, fit_scenario, link_amplitudes, rms_amplitudes
+from irs_env.controls import CONTROLS, OBSERVATION_BOUND, ControlSettings, FullControl
+from irs_env.envs.rewards import usual_penalty_weight
+from irs_env.io import ChannelSource, as_dataset
+from irs_env.support import (
+    InputError,
+    InputTypeError,
+    RealArray,
+    check_flag,
+    check_integer,
+    check_keywords,
+    check_number,
+)
+from irs_env.system import FIELDS, Channels, Metrics, ScenarioLike, as_scenario, check_batch_size, evaluate
+
+LONGEST_EPISODE = 2**24  # beyond it, the elapsed time in a float32 observation stops counting steps
+HIGHEST_PENALTY_WEIGHT = 1e12
+
+
+class Step(NamedTuple):
+    """Every array has one row for each copy."""
+
+    observations: RealArray
+    rewards: RealArray
+    info: dict[str, np.ndarray]
+
+
+class Episodes:
+    """The settings are those of ``ActiveIrsSwiptEnv``."""
+
+    def __init__(
+        self,
+        copies: int,
+        /,
+        scenario: ScenarioLike = "paper",
+        control: str = "full",
+        episode_length: int = 16,
+        fixed_channel: bool = False,
+        enforce_budgets: bool = False,
+        penalty_weight: float | None = None,
+        channels: ChannelSource | None = None,
+        **fields: object,
+    ) -> None:
+        check_keywords("environment argument", fields, (*SETTINGS, "render_mode", *FIELDS))
+        self.dataset = None if channels is None else as_dataset(channels)
+        self.scenario = fit_scenario(as_scenario(scenario).replace(**fields), self.dataset, fields)
+        self.copies = check_integer("num_envs", copies, 1)
+        check_batch_size(self.scenario, copies)
+        self.length = check_integer("episode_length", episode_length, 1, LONGEST_EPISODE)
+        if penalty_weight is None:
+            penalty_weight = usual_penalty_weight(self.scenario)
+        self.penalty_weight = check_number("penalty_weight", penalty_weight, 0, HIGHEST_PENALTY_WEIGHT)
+        self.fixed_channel = check_flag("fixed_channel", fixed_channel)
+        self.process = ChannelProcess(self.scenario, self.dataset, self.fixed_channel)
+
+        amplitudes = link_amplitudes(self.scenario) if self.dataset is None else rms_amplitudes(self.dataset)
+        self.control_settings = ControlSettings(amplitudes, check_flag("enforce_budgets", enforce_budgets))
+        self.control = CONTROLS[control](self.scenario, self.control_settings)
+        self.action_space = Box(-1, 1, (self.control.action_size,), np.float32)
+        self.observation_space = Box(
+            -OBSERVATION_BOUND, OBSERVATION_BOUND, (self.control.observation_size,), np.float32
+        )
+        self.steps = -1  # until the first reset
+
+    @property
+    def over(self) -> bool:
+        return self.steps >= self.length
+
+    def check_started(self) -> None:
+        if self.steps < 0:
+            raise ResetNeeded("No episode has begun. Call reset() first.")
+
+    def full_control(self) -> FullControl:
+        """The control, where it can turn any design into an action."""
+        if not isinstance(self.control, FullControl):
+            raise InputError('Only under full control is a design an action. Make the environment with control="full".')
+        return self.control
+
+    def for_copy(self, index: int) -> "Episodes":
+        """Episodes for one copy alone, which must be reset before they step."""
+        alone = copy.copy(self)
+        alone.copies = 1
+        alone.process = self.process.for_copy(index)
+        alone.control = copy.copy(self.control)
+        return alone
+
+    def _as_batch(self, channels: object, draws: int) -> Channels:
+        Channels.check_fits(self.scenario, channels)
+        assert isinstance(channels, Channels)
+        if channels.batch_shape not in ((), (draws,)):
+            wanted = "one draw" if draws == 1 else f"one draw, or {draws}"
+            raise InputError(f"channels must be {wanted}, not a batch of shape {channels.batch_shape}. Index it.")
+        checked = Channels(*map(np.asarray, channels.arrays()))
+        return checked.map(lambda link: np.broadcast_to(link, (draws, *link.shape[-3:])).copy())
+
+    def given_channels(self, options: Mapping[str, object] | None) -> GivenChannels:
+        """The channels that ``reset``'s options ask for."""
+        if options is None:
+            return None
+        if not isinstance(options, Mapping):
+            raise InputTypeError(f'options must be a dict such as {{"channels": ...}}, not {type(options).__name__}.')
+        check_keywords("reset option", options, ["channels"])
+        channels = options.get("channels")
+        if channels is None:
+            return None
+        if not isinstance(channels, list | tuple):
+            return self._as_batch(channels, self.copies)
+        if len(channels) != self.copies:
+            raise InputError(f"A list of channels needs {self.copies} entries, one a copy, not {len(channels)}.")
+        return [None if draw is None else self._as_batch(draw, 1) for draw in channels]
+
+    def checked_actions(self, actions: ArrayLike, batch: tuple[int, ...]) -> RealArray:
+        """A float32 copy, (draws, action size), clipped to the box."""
+        shape = (*batch, self.control.action_size)
+        try:
+            values = np.asarray(actions)
+        except ValueError as error:
+            raise InputError(f"An action must be an array of shape {shape}: {error}") from error
+        if values.shape != shape or values.dtype.kind not in "fiu":
+            raise InputError(
+                f"An action must be real with shape {shape}, not {values.dtype} with shape {values.shape}."
+            )
+        largest = abs(values).max()
+        if not largest <= 1:
+            if not np.isfinite(largest):
+                raise InputError("The action holds NaN or infinity. Every entry must be finite, from -1 to 1.")
+            values = values.clip(-1, 1)
+        return np.array(values, np.float32, order="C", ndmin=2)
+
+    def observe(self) -> RealArray:
+        return self.control.observe(self.steps / self.length)
+
+    def reset(self, rngs: Generators, given: GivenChannels = None) -> RealArray:
+        """Begin on new draws or the given ones. Returns the observations."""
+        self.process.begin(rngs, given)
+        self.control.begin(self.process.estimate)
+        self.steps = 0
+        self._scored_on = self.process.truth
+        return self.observe()
+
+    def step(self, actions: RealArray, rngs: Generators) -> Step:
+        """Play the actions on the true channels, which then age."""
+        self.check_started()
+        if self.over:
+            raise ResetNeeded("The episode has ended. Call reset() to begin the next.")
+        performance = self.control.act(actions, self.process.truth)
+        self.steps += 1
+        self._scored_on = self.process.truth
+        if not self.over and self.process.advance(rngs):
+            self.control.see(self.process.estimate)
+        info = performance._asdict()
+        info["cost"] = performance.cost
+        info["penalty"] = self.penalty_weight * info["cost"]
+        info["feasible"] = performance.meets_constraints()
+        return Step(self.observe(), performance.secrecy_rate - info["penalty"], info)
+
+    def metrics(self) -> Metrics:
+        """Of the last designs, on the true channels that they met."""
+        self.check_started()
+        return evaluate(self.scenario, self._scored_on, self.control.design())
+
+
+SETTINGS = [
+    name for name, each in inspect.signature(Episodes).parameters.items() if each.kind is each.POSITIONAL_OR_KEYWORD
+]

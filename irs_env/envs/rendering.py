@@ -1,0 +1,172 @@
+"""Pictures and text of an episode's state."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import gymnasium
+import numpy as np
+
+from irs_env.envs.constraints import gauges
+from irs_env.envs.episodes import Episodes
+from irs_env.support import TINY, ComplexArray
+from irs_env.system import Metrics, Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+RENDER_MODES = ["rgb_array", "human", "ansi"]
+RENDER_FPS = 4
+FIGURE_INCHES = (8, 4.8)
+FIGURE_DPI = 80
+FULL_GAUGE = 2  # times the limit
+GAUGE_CHARACTERS = 20
+
+_COLOURS = {"Alice": "#555555", "IRS": "#555555", "Bob": "#0072b2", "Eve": "#d55e00"}
+_HOLDS = "#009e73"
+_VIOLATED = "#cc3311"
+_SHADES = " .:-=+*#"
+
+
+class _Node(NamedTuple):
+    name: str
+    position: complex
+
+
+class _View(NamedTuple):
+    """One copy of the environment at one step."""
+
+    title: str
+    scenario: Scenario
+    metrics: Metrics
+    reflection: ComplexArray
+    nodes: list[_Node]
+
+
+def _view(episodes: Episodes, copy: int) -> _View:
+    scenario = episodes.scenario
+    metrics = episodes.metrics()[copy]
+    positions = episodes.process.positions
+    bob, *eves = positions[copy % len(positions)]  # there is one row if nobody moves
+    nodes = [_Node("Alice", complex(*scenario.alice_position_m))]
+    if scenario.irs != "none":
+        nodes.append(_Node("IRS", complex(*scenario.irs_position_m)))
+    nodes += [_Node("Bob", bob), *(_Node("Eve", eve) for eve in eves)]
+    title = f"Step {episodes.steps} of {episodes.length}: secrecy rate {metrics.secrecy_rate:.1f} bit/s/Hz"
+    if not metrics.feasible:
+        title += ", infeasible"
+    return _View(title, scenario, metrics, episodes.control.design().reflection[copy], nodes)
+
+
+def _text(view: _View) -> str:
+    amplitude = np.abs(view.reflection)
+    shades = np.ceil(amplitude / max(amplitude.max(), TINY) * (len(_SHADES) - 1)).astype(int)
+    eighths = np.rint(np.angle(view.reflection) * 4 / np.pi).astype(int) % 8
+    lines = [
+        view.title,
+        "  ".join(f"{name} ({place.real:.3g}, {place.imag:.3g}) m" for name, place in view.nodes),
+        "Bob's rates " + "".join(f"{rate:6.1f}" for rate in view.metrics.bob_rate),
+        "Eve's rates " + "".join(f"{rate:6.1f}" for rate in view.metrics.eve_rate),
+        f"Gains   |{''.join(_SHADES[shade] for shade in shades)}| up to {amplitude.max():.3g}",
+        f"Phases  |{''.join(map(str, eighths))}| in eighths of a turn",
+    ]
+    for gauge in gauges(view.scenario, view.metrics):
+        bar = "#" * round(GAUGE_CHARACTERS * min(gauge.ratio / FULL_GAUGE, 1))
+        verdict = "" if gauge.holds else "  VIOLATED"
+        lines.append(f"{gauge.name:16}[{bar:{GAUGE_CHARACTERS}}] {gauge.text}{verdict}")
+    return "\n".join(lines) + "\n"
+
+
+def _draw_geometry(axes: "Axes", nodes: list[_Node]) -> None:
+    for index, (name, place) in enumerate(nodes):
+        colour = _COLOURS[name]
+        for sender, source in nodes[:index]:
+            if sender in ("Alice", "IRS"):
+                axes.plot([source.real, place.real], [source.imag, place.imag], color=colour, linewidth=0.7, alpha=0.5)
+        marker, label_offset = ("s", 6) if name == "IRS" else ("o", -13)
+        axes.plot(place.real, place.imag, marker, color=colour)
+        axes.annotate(name, (place.real, place.imag), (0, label_offset), textcoords="offset points", ha="center")
+    axes.margins(0.15, 0.3)
+    axes.set(title="Geometry, m")
+
+
+def _draw_rates(axes: "Axes", metrics: Metrics) -> None:
+    edges = np.arange(len(metrics.bob_rate) + 1) - 0.5
+    axes.stairs(metrics.bob_rate, edges, fill=True, color=_COLOURS["Bob"], label="Bob")
+    axes.stairs(metrics.eve_rate, edges, fill=True, color=_COLOURS["Eve"], label="Eve", alpha=0.85)
+    highest = max(metrics.bob_rate.max(), metrics.eve_rate.max())
+    top = 30 * (1 + highest // 24)  # it moves in large steps, so that a film is steady, and leaves room for the legend
+    axes.set(title="Rate per subcarrier, bit/s/Hz", ylim=(0, top))
+    axes.legend(loc="upper right", ncols=2, frameon=False, borderpad=0)
+
+
+def _draw_elements(axes: "Axes", reflection: ComplexArray) -> None:
+    largest = np.abs(reflection).max() or 1
+    axes.plot(np.angle(reflection), np.abs(reflection), ".", color=_COLOURS["IRS"])
+    axes.set(title="Elements: gain and phase", xticklabels=[], ylim=(0, 1.1 * largest))
+    axes.set_yticks([round(largest, 1)])
+
+
+def _draw_constraints(axes: "Axes", view: _View) -> None:
+    for row, gauge in enumerate(gauges(view.scenario, view.metrics)):
+        axes.barh(-row, min(gauge.ratio, FULL_GAUGE), height=0.35, color=_HOLDS if gauge.holds else _VIOLATED)
+        axes.plot([1, 1], [-row - 0.25, -row + 0.25], color="black")
+        axes.text(0.02, 0.28 - row, f"{gauge.name}: {gauge.text}", fontsize=8)
+    axes.set(
+        title="Constraints, over their limits", xlim=(0, FULL_GAUGE), ylim=(-2.4, 0.7), xticks=[0, 1, 2], yticks=[]
+    )
+
+
+def _draw(figure: "Figure", view: _View) -> None:
+    figure.clear()
+    figure.suptitle(view.title)
+    grid = figure.add_gridspec(2, 2, left=0.07, right=0.97, top=0.85, bottom=0.07, hspace=0.45, wspace=0.2)
+    _draw_geometry(figure.add_subplot(grid[0, 0]), view.nodes)
+    _draw_rates(figure.add_subplot(grid[0, 1]), view.metrics)
+    _draw_elements(figure.add_subplot(grid[1, 0], projection="polar"), view.reflection)
+    _draw_constraints(figure.add_subplot(grid[1, 1]), view)
+
+
+def _picture(view: _View) -> np.ndarray:
+    """(height, width, RGB) bytes."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    canvas = FigureCanvasAgg(Figure(figsize=FIGURE_INCHES, dpi=FIGURE_DPI))
+    _draw(canvas.figure, view)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+class Renderer:
+    """Draws one copy of a batch of episodes. Matplotlib is imported on the first picture."""
+
+    def __init__(self, episodes: Episodes, mode: str | None) -> None:
+        self._episodes = episodes
+        self._mode = mode
+        self._window: Figure | None = None
+
+    def _show(self, view: _View) -> None:
+        from matplotlib import pyplot
+
+        self._window = self._window or pyplot.figure(figsize=FIGURE_INCHES, dpi=FIGURE_DPI)
+        _draw(self._window, view)
+        if self._window.canvas.required_interactive_framework:
+            pyplot.pause(1 / RENDER_FPS)
+
+    def render(self, copy: int) -> np.ndarray | str | None:
+        """A picture, text, or None where the mode is a window."""
+        if self._mode is None:
+            gymnasium.logger.warn('Nothing to render: pass render_mode="rgb_array", "human" or "ansi" to gym.make.')
+            return None
+        view = _view(self._episodes, copy)
+        if self._mode == "human":
+            self._show(view)
+            return None
+        return _text(view) if self._mode == "ansi" else _picture(view)
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window)
+            self._window = None

@@ -1,0 +1,119 @@
+"""The Gymnasium environment."""
+
+from collections.abc import Mapping
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irs_env.envs.episodes import Episodes
+from irs_env.envs.rendering import RENDER_FPS, RENDER_MODES, Renderer
+from irs_env.support import InputError, RealArray, check_choice
+from irs_env.system import Channels, Design, Metrics, Scenario, ScenarioLike
+
+
+class ActiveIrsSwiptEnv(gymnasium.Env):
+    """Maximise the secrecy sum-rate of an IRS-assisted MIMO-OFDM link that must also feed a harvester.
+
+    An episode is one channel draw and ``episode_length`` steps, and ends by ``terminated``.
+
+    reward = secrecy rate - penalty_weight x (Alice's + the surface's + the harvest violation)
+
+    ``info`` holds ``secrecy_rate``, ``alice_power_w``, ``irs_power_w``, ``harvester_input_w``, the three
+    violations, their sum ``cost``, the ``penalty`` and ``feasible``. Actions are a float32 ``Box(-1, 1)``;
+    finite values outside it are clipped. Complex numbers are stored as real and imaginary part in turn.
+
+    Under ``control="full"`` an action is the direction of B and A, the direction of phi, the splits
+    (d = (1 + a) / 2) and two levels (Alice and the surface spend 1 + a times their budgets). The observation
+    is the five channel estimates over their rms gains, the last action, the last rate over 10 N N_s, the
+    last three violations and the elapsed fraction of the episode.
+
+    Under ``control="surface"`` an action is one complex step per element, in that element's phase frame; the
+    precoder and split follow in closed form. The observation is one row of ``SURFACE_FEATURES`` per element.
+
+    Arguments:
+        scenario: a preset's name, a ``Scenario`` or a dict. Any of its fields, as a keyword, overrides it.
+        control: ``"full"`` or ``"surface"``.
+        episode_length: steps per draw; 1 makes a contextual bandit. Default 16.
+        fixed_channel: keep the first draw for every episode.
+        enforce_budgets: cap both levels at the budgets. Surface control always keeps them.
+        penalty_weight: default 4 N N_s.
+        channels: a batch or a channel file to draw episodes from. It sets the sizes.
+        render_mode: ``"rgb_array"``, ``"human"`` or ``"ansi"``.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(self, scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **settings: object) -> None:
+        self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
+        self.episodes = Episodes(1, scenario, **settings)  # type: ignore[arg-type]
+        self.action_space = self.episodes.action_space
+        self.observation_space = self.episodes.observation_space
+        self._renderer = Renderer(self.episodes, render_mode)
+
+    def reset(
+        self, *, seed: int | None = None, options: Mapping[str, object] | None = None
+    ) -> tuple[RealArray, dict[str, float]]:
+        """Begin on a new draw, or on ``options["channels"]``."""
+        given = self.episodes.given_channels(options)
+        super().reset(seed=seed)
+        observations = self.episodes.reset([self.np_random], given)
+        if self.render_mode == "human":
+            self.render()
+        return observations[0], {}
+
+    def step(self, action: ArrayLike) -> tuple[RealArray, float, bool, bool, dict[str, float]]:
+        """The observation, the reward, whether the episode has ended, False, and ``info``."""
+        step = self.episodes.step(self.episodes.checked_actions(action, ()), [self.np_random])
+        info = {key: values.item() for key, values in step.info.items()}
+        if self.render_mode == "human":
+            self.render()
+        return step.observations[0], step.rewards.item(), self.episodes.over, False, info
+
+    def render(self) -> np.ndarray | str | None:  # type: ignore[override]
+        """The geometry, rates, elements and constraints, in the form that ``render_mode`` asks for."""
+        return self._renderer.render(0)
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._renderer.close()
+
+    @property
+    def scenario(self) -> Scenario:
+        """With the keywords and the sizes of any given channels applied."""
+        return self.episodes.scenario
+
+    @property
+    def channels(self) -> Channels:
+        """The true channels that the next action meets."""
+        self.episodes.check_started()
+        return self.episodes.process.truth[0].map(np.copy)
+
+    @property
+    def estimate(self) -> Channels:
+        """What methods may know of ``channels``."""
+        self.episodes.check_started()
+        return self.episodes.process.estimate[0].map(np.copy)
+
+    @property
+    def design(self) -> Design:
+        """The last action's design; before the first, the zero action's."""
+        self.episodes.check_started()
+        return self.episodes.control.design()[0]
+
+    @property
+    def metrics(self) -> Metrics:
+        """``evaluate`` of ``design``, on the true channels that it met."""
+        return self.episodes.metrics()[0]
+
+    def encode(self, design: Design) -> RealArray:
+        """Under full control, the action that plays ``design`` on the current channels."""
+        Design.check_fits(self.scenario, design)
+        if design.batch_shape:
+            raise InputError(f"encode takes one design, not a batch of shape {design.batch_shape}. Pass design[i].")
+        return self.episodes.full_control().encode(design[None], self.estimate[None])[0]
+
+    def decode(self, action: ArrayLike) -> Design:
+        """Under full control, the design that ``action`` plays on the current channels."""
+        control = self.episodes.full_control()
+        return control.decode(self.episodes.checked_actions(action, ()), self.estimate[None])[0]

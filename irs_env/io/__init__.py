@@ -1,0 +1,36 @@
+"""Files: channels, scenarios, and the versioned documents of a run's folder."""
+
+from irs_env.io.documents import Document, Format, csv_cell, differences, versions, write_csv
+from irs_env.io.folders import check_unused, is_used, locked, replacing, write_bytes
+from irs_env.io.loading import load_channels
+from irs_env.io.saving import check_array_file, link_arrays, save_arrays, save_channels
+from irs_env.io.scenarios import SCENARIO_FILE, Config, load_scenario, read_config, save_scenario, write_config
+from irs_env.io.sources import ChannelSource, as_dataset, split_draws
+
+__all__ = [
+    "SCENARIO_FILE",
+    "ChannelSource",
+    "Config",
+    "Document",
+    "Format",
+    "as_dataset",
+    "check_array_file",
+    "check_unused",
+    "csv_cell",
+    "differences",
+    "is_used",
+    "link_arrays",
+    "load_channels",
+    "load_scenario",
+    "locked",
+    "read_config",
+    "replacing",
+    "save_arrays",
+    "save_channels",
+    "save_scenario",
+    "split_draws",
+    "versions",
+    "write_bytes",
+    "write_config",
+    "write_csv",
+]

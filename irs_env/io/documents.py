@@ -1,0 +1,94 @@
+"""The small text files of a run's folder: versioned JSON, and CSV."""
+
+import csv
+import io
+import json
+import math
+import platform
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from irs_env.io.folders import write_bytes
+from irs_env.support import InputError
+
+Document: TypeAlias = dict[str, object]  # a JSON object
+
+_PACKAGES = ("active-irs-swipt", "numpy", "scipy", "gymnasium", "stable-baselines3", "torch", "numba", "cvxpy")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def versions() -> dict[str, str]:
+    """Of Python and of the packages that results depend on."""
+    found = {"python": platform.python_version()}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def _for_json(value: object) -> object:
+    """NumPy's numbers, and paths."""
+    return value.item() if hasattr(value, "item") else str(value)
+
+
+class Format(NamedTuple):
+    """A kind of JSON file, and the version of it that this release writes."""
+
+    name: str
+    version: int
+
+    def write(self, path: Path, contents: Mapping[str, object]) -> None:
+        text = json.dumps({"format": self.name, "version": self.version, **contents}, indent=1, default=_for_json)
+        write_bytes(path, f"{text}\n".encode())
+
+    def read(self, path: Path) -> Document:
+        """The contents, after checking that the file is whole, is of this kind and is not from a later release."""
+        try:
+            contents = json.loads(path.read_bytes())
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is truncated or is not JSON ({error}). Copy it again.") from error
+        is_ours = isinstance(contents, dict) and contents.pop("format", None) == self.name
+        version = contents.pop("version", None) if is_ours else None
+        if not isinstance(version, int):
+            raise InputError(
+                f"{path} is a foreign file, not of the format {self.name}. Give a folder that this package wrote."
+            )
+        if version > self.version:
+            raise InputError(
+                f"{path} has the newer format version {version}, and this release reads up to {self.version}. "
+                "Upgrade active-irs-swipt."
+            )
+        return contents
+
+
+def differences(stored: Mapping[str, object], asked: Mapping[str, object]) -> list[str]:
+    """One line for each setting that ``asked`` would change."""
+    lines = []
+    for key, value in json.loads(json.dumps(asked, default=_for_json)).items():
+        there = stored.get(key)
+        if isinstance(value, dict) and isinstance(there, dict):
+            lines += differences(there, value)
+        elif there != value:
+            lines.append(f"  {key}: {there!r} there, {value!r} now")
+    return lines
+
+
+def csv_cell(cell: object) -> object:
+    """An apostrophe stops a spreadsheet from running text as a formula. What is undefined stays empty."""
+    if isinstance(cell, float) and math.isnan(cell):
+        return ""
+    if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    return cell
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """In UTF-8, with a header."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in (columns, *rows))
+    write_bytes(path, text.getvalue().encode(errors="replace"))

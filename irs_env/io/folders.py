@@ -1,0 +1,67 @@
+"""Writing so that nothing is lost: a reader never meets half a file, and no two processes share a folder."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from irs_env.support import InputError
+
+LOCK_FILE = ".lock"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A stream whose contents take the place of ``path`` once they are whole and on disk."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+    finally:
+        if os.path.lexists(partial):
+            partial.unlink()
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    """Replace the file in one step."""
+    with replacing(path) as stream:
+        stream.write(data)
+
+
+def is_used(folder: Path) -> bool:
+    """Whether the folder holds anything that writing a run could destroy."""
+    return folder.is_dir() and any(not path.name.startswith(".") for path in folder.iterdir())
+
+
+def check_unused(folder: Path, remedy: str = "overwrite it (--overwrite)") -> None:
+    """Refuse a folder that ``is_used``, or a file."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give a folder.")
+    if is_used(folder):
+        raise InputError(f"{folder} is not empty. Choose another folder, or {remedy}.")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder and hold it against other processes. The system frees the lock of a killed one."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder.resolve() / LOCK_FILE, timeout=0, is_singleton=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"Another process is working in {folder}. Wait for it, or choose another folder.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write to the folder {folder}: {error.strerror}. Choose another.") from error
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,145 @@
+"""Scenario files: TOML or JSON, as editors of any system save them."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple, cast
+
+from irs_env.io.documents import Document, Format
+from irs_env.support import InputError, check_keywords, check_type
+from irs_env.system import FIELDS, Scenario
+
+SCENARIO_FILE = "scenario.json"
+FORMAT = Format("irs-swipt-scenario", 1)
+MOST_BYTES = 2**20
+MOST_QUOTED = 200  # characters of a faulty line
+EXACT_IN_A_FLOAT = 2**53
+_DECIMAL_COMMA = re.compile(r"""["']?(?P<name>\w+)["']?\s*[=:]\s*["']?(?P<number>[-+]?\d+,\d+)""")
+
+
+class Config(NamedTuple):
+    """What a scenario file holds."""
+
+    preset: str | None
+    fields: Document
+    run: Document  # the command that wrote the file, and its options
+
+
+def _text(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be opened: {error.strerror}. Check the path.") from error
+    if len(data) > MOST_BYTES:
+        raise InputError("is larger than 1 MiB, so it is not a scenario file. Check the path.")
+    # Keys and values are ASCII, so a legacy code page can touch only comments.
+    text = data.decode(json.detect_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
+    return re.sub("\r+\n?", "\n", text).replace("\xa0", " ").replace("\u2212", "-")
+
+
+def _once_each(pairs: list[tuple[str, object]]) -> Document:
+    keys = [key for key, _ in pairs]
+    if repeated := [key for key in keys if keys.count(key) > 1]:
+        raise InputError(f"sets {repeated[0]} twice. Keep one.")
+    return dict(pairs)
+
+
+def _syntax_error(text: str, language: str, error: Exception) -> InputError:
+    number = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(number[1]) - 1] if number else text.strip().split("\n")[-1]
+    line = line.strip()[:MOST_QUOTED]
+    if comma := _DECIMAL_COMMA.search(line):
+        corrected = comma["number"].replace(",", ".")
+        return InputError(f"has a decimal comma in {comma['name']}: {comma['number']}. Write {corrected}.")
+    return InputError(f"is not valid {language}: {error}. Correct it at or before: {line}")
+
+
+def _parse(path: Path) -> Document:
+    text = _text(path)
+    if not text.strip():
+        raise InputError("is empty. Write fields in it, such as n_elements = 64.")
+    suffix = path.suffix.lower()
+    is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
+    try:
+        contents = json.loads(text, object_pairs_hook=_once_each) if is_json else tomllib.loads(text)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise _syntax_error(text, "JSON" if is_json else "TOML", error) from None
+    if not isinstance(contents, dict):
+        raise InputError('must hold one object of fields, such as {"n_elements": 64}.')
+    return contents
+
+
+def _whole(value: object) -> object:
+    """64.0 as 64: MATLAB and spreadsheets write whole numbers so. A field that is a float converts it back."""
+    if isinstance(value, dict):
+        return {name: _whole(entry) for name, entry in value.items()}
+    if isinstance(value, float) and value.is_integer() and abs(value) < EXACT_IN_A_FLOAT:
+        return int(value)
+    return value
+
+
+def _field_value(name: str, value: object) -> object:
+    if not isinstance(value, str):
+        return _whole(value)
+    if re.fullmatch(r"[-+]?\d+,\d+", value.strip()):
+        raise InputError(f"has a decimal comma in {name}: {value}. Write {value.replace(',', '.')}, without quotes.")
+    means_nothing = value.lower() == "none" and name != "irs"  # TOML has no null
+    return None if means_nothing else value
+
+
+def _check_format(name: object, version: object) -> None:
+    if name != FORMAT.name:
+        raise InputError(f"is of the format {name!r}. Give the folder's {SCENARIO_FILE}.")
+    if not isinstance(version, int) or version > FORMAT.version:
+        raise InputError(
+            f"has the format version {version!r}, and this release reads up to {FORMAT.version}. "
+            "Upgrade active-irs-swipt."
+        )
+
+
+def _config(contents: Document) -> Config:
+    _check_format(contents.pop("format", FORMAT.name), contents.pop("version", FORMAT.version))
+    preset = contents.pop("preset", None)
+    run = _whole(contents.pop("run", {}))
+    fields = {name: _field_value(name, value) for name, value in contents.items()}
+    try:
+        check_type("run", run, dict)
+        check_keywords("key", fields, ["preset", *FIELDS])
+        config = Config(None if preset is None else str(preset), fields, cast(Document, run))
+        Scenario.preset("paper" if config.preset is None else config.preset).replace(**fields)
+    except InputError as error:
+        raise InputError(f"has a mistake. {error}") from None
+    return config
+
+
+def read_config(path: Path) -> Config:
+    """A scenario file, checked. Every error names it."""
+    try:
+        return _config(_parse(path))
+    except InputError as error:
+        raise InputError(f"The scenario file {path} {error}") from None
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read TOML or JSON: an optional ``preset``, and any ``Scenario`` fields. ``"none"`` stands for None."""
+    config = read_config(Path(path))
+    return Scenario.preset(config.preset or "paper").replace(**config.fields)
+
+
+def write_config(path: Path, scenario: Scenario, run: Mapping[str, object]) -> None:
+    """Write every field as JSON, with the options of the command that is running."""
+    FORMAT.write(path, scenario.to_dict() | ({"run": run} if run else {}))
+
+
+def save_scenario(path: str | os.PathLike[str], scenario: Scenario) -> None:
+    """Write every field as JSON."""
+    check_type("scenario", scenario, Scenario)
+    if Path(path).suffix.lower() != ".json":
+        raise InputError(f"Cannot write {path}: scenarios are saved as JSON, so the name must end in .json.")
+    write_config(Path(path), scenario, {})

@@ -1,0 +1,45 @@
+"""The ways in which a user can name their own channels."""
+
+import os
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from irs_env.channel import DrawSplit
+from irs_env.io.loading import load_channels
+from irs_env.support import InputError, InputTypeError, check_choice, check_keywords
+from irs_env.system import Channels
+
+# The channels; a file; or the arguments of ``load_channels``, and optionally the "part" of ``split_draws`` to keep.
+ChannelSource: TypeAlias = Channels | str | os.PathLike[str] | Mapping[str, object]
+
+
+def _from_description(description: Mapping[str, object]) -> Channels:
+    check_keywords("key of channels", description, ("path", "names", "axes", "conjugate_transpose", "part"))
+    if "path" not in description:
+        raise InputError('A dict that describes channels needs a "path".')
+    arguments = dict(description)
+    part = arguments.pop("part", None)
+    channels = load_channels(**arguments)  # type: ignore[arg-type]
+    if part is None:
+        return channels
+    return getattr(split_draws(channels), check_choice("part", part, DrawSplit._fields))
+
+
+def as_dataset(source: ChannelSource) -> Channels:
+    """NumPy channels with exactly one batch axis."""
+    if isinstance(source, Mapping):
+        source = _from_description(source)
+    elif isinstance(source, str | os.PathLike):
+        source = load_channels(source)
+    if not isinstance(source, Channels):
+        raise InputTypeError(f"channels must be Channels or the path of a channel file, not {type(source).__name__}.")
+    if 0 in source.batch_shape:
+        raise InputError("channels holds no draw. Give at least one.")
+    return source.map(lambda link: np.asarray(link, complex)).reshape((-1,))
+
+
+def split_draws(channels: ChannelSource) -> DrawSplit:
+    """The ``test`` (the first fifth), ``validation`` (the next tenth, at most 32 draws) and ``training`` draws."""
+    return DrawSplit.of(as_dataset(channels))

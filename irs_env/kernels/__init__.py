@@ -1,0 +1,14 @@
+"""Numba twins of the plain code, behind one door: ``fastest``.
+
+The plain code stays the definition, and tests hold the two equal. A twin has the name of the plain function that
+defines it; other functions here only do algebra or move data.
+
+The kernels take a few draws at a time. Each subcarrier of each draw is a *lane*, and the innermost loops run over
+the lanes, so that the compiler can vectorise them. A *stack* holds one small complex matrix per lane, shaped
+(rows, columns, real or imaginary, lanes). A value that belongs to a draw is repeated on its ``n`` = N lanes.
+Sizes are not compiled in: one compilation serves every scenario.
+"""
+
+from irs_env.kernels.door import fastest
+
+__all__ = ["fastest"]

@@ -1,0 +1,31 @@
+"""The switch between a plain NumPy function and its compiled twin."""
+
+import importlib
+import os
+from collections.abc import Callable
+from functools import cache
+from types import ModuleType
+from typing import ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+@cache
+def _twins() -> ModuleType | None:
+    try:
+        numba = importlib.import_module("numba")
+    except ImportError:
+        return None
+    return None if numba.config.DISABLE_JIT else importlib.import_module("irs_env.kernels.twins")
+
+
+def fastest(plain: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """The function of the same name in ``twins``, which takes and returns the same.
+
+    It is ``plain`` itself without the ``fast`` extra, with IRS_SWIPT_PLAIN=1 or with NUMBA_DISABLE_JIT=1.
+    """
+    if os.environ.get("IRS_SWIPT_PLAIN", "0") not in ("", "0"):
+        return plain
+    twins = _twins()
+    return plain if twins is None else getattr(twins, plain.__name__)

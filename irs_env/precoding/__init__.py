@@ -1,0 +1,52 @@
+"""What follows from a reflection: streams, water-filling, the split and gradients; and good reflections to start from.
+
+These are the building blocks of a solver. ``powers`` is always ``scenario.watts``.
+"""
+
+from irs_env.precoding.closed_form import TIGHT_SPLIT
+from irs_env.precoding.gradient import Gradient, Prices, along_budget, lagrangian_gradient
+from irs_env.precoding.lagrangian import LagrangianValue, augmented_lagrangian, realise
+from irs_env.precoding.nulling import soft_null, undo_soft_null
+from irs_env.precoding.receivers import Precisions, precisions
+from irs_env.precoding.response import ClosedFormSolution, solve_for_reflection
+from irs_env.precoding.split import LEAST_SPLIT, fit_split, tuned_split
+from irs_env.precoding.starts import (
+    best_aligned,
+    eve_is_strong,
+    even_incident_power,
+    in_phase_reflection,
+    rank_loss_reflection,
+    strongest_reflection,
+    wants_rank_loss,
+)
+from irs_env.precoding.water_filling import Filling, Modes, water_fill
+
+__all__ = [
+    "LEAST_SPLIT",
+    "TIGHT_SPLIT",
+    "ClosedFormSolution",
+    "Filling",
+    "Gradient",
+    "LagrangianValue",
+    "Modes",
+    "Precisions",
+    "Prices",
+    "along_budget",
+    "augmented_lagrangian",
+    "best_aligned",
+    "eve_is_strong",
+    "even_incident_power",
+    "fit_split",
+    "in_phase_reflection",
+    "lagrangian_gradient",
+    "precisions",
+    "rank_loss_reflection",
+    "realise",
+    "soft_null",
+    "solve_for_reflection",
+    "strongest_reflection",
+    "tuned_split",
+    "undo_soft_null",
+    "wants_rank_loss",
+    "water_fill",
+]

@@ -1,0 +1,136 @@
+"""The analytic gradient of P1's Lagrangian, in time linear in M and N.
+
+    L = sum_k (R_B - R_E) in nats - irs price x surface power + harvest price x harvester input.
+
+The information is B = P V, with P the soft null of Eve, and both precoders are scaled together to a fixed power.
+The gradient by the reflection holds V fixed, so the null follows the reflection.
+
+The gradient of f at a complex X is G with df = 2 Re Tr(G^H dX); at a Hermitian S it is G with df = Tr(G dS).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irs_env.precoding.nulling import through_soft_null
+from irs_env.precoding.receivers import decoder_precisions, precisions, split_slope
+from irs_env.support import TINY, ComplexArray, RealArray, adjoint, identity_like, total
+from irs_env.system import Channels, Design, EffectiveChannels, Powers, received_power
+
+
+class Prices(NamedTuple):
+    """The multipliers of C2 and C5, in nats per watt, one for each draw."""
+
+    irs: RealArray | float
+    harvest: RealArray | float
+
+
+class Gradient(NamedTuple):
+    """Of the Lagrangian, in nats. Each field has the shape of its part of the design."""
+
+    information: ComplexArray  # by V, per unit of the scaling to Alice's power
+    artificial_noise: ComplexArray
+    reflection: ComplexArray
+    log_split: RealArray
+    log_power: RealArray  # by the logarithm of the power to which both precoders are scaled
+
+
+class _ReceiverGradient(NamedTuple):
+    """One receiver's part of the gradient."""
+
+    channel: ComplexArray
+    noise: ComplexArray
+    information: ComplexArray
+    artificial_noise: ComplexArray
+
+
+def _receiver_gradient(
+    channel: ComplexArray, by_everything: ComplexArray, by_noise: ComplexArray, design: Design
+) -> _ReceiverGradient:
+    """From the gradients by the covariance of the information that arrives, and by that of all else."""
+    information = by_everything @ (channel @ design.information)
+    jamming = by_noise @ (channel @ design.artificial_noise)
+    return _ReceiverGradient(
+        channel=information @ adjoint(design.information) + jamming @ adjoint(design.artificial_noise),
+        noise=by_noise,
+        information=adjoint(channel) @ information,
+        artificial_noise=adjoint(channel) @ jamming,
+    )
+
+
+def _element_sums(outgoing: ComplexArray, weighted: ComplexArray) -> ComplexArray:
+    """(M,): diag(sum_k R^H W), for R and W of shape (N, rx, M)."""
+    return (outgoing.conj() * weighted).sum(axis=(-3, -2))
+
+
+def to_reflection(
+    powers: Powers, channels: Channels, reflection: ComplexArray, slope: EffectiveChannels
+) -> ComplexArray:
+    """(M,): the chain rule for ``effective_channels``. ``slope`` holds the gradient by each of its fields."""
+    incoming = channels.alice_irs
+    linear = _element_sums(channels.irs_bob, slope.bob @ adjoint(incoming))
+    linear += _element_sums(channels.irs_eve, slope.eve @ adjoint(incoming))
+    noise = _element_sums(channels.irs_bob, slope.bob_noise @ channels.irs_bob).real
+    noise += _element_sums(channels.irs_eve, slope.eve_noise @ channels.irs_eve).real
+    load = ((incoming @ slope.surface_load) * incoming.conj()).real.sum(axis=(-3, -1))
+    own_noise = powers.budgeted_noise * slope.surface_noise_w[..., None]
+    return linear + (powers.irs_noise * noise + powers.active * load + own_noise) * reflection
+
+
+def lagrangian_gradient(
+    powers: Powers, channels: Channels, effective: EffectiveChannels, design: Design, prices: Prices
+) -> Gradient:
+    """The gradient at ``design``, whose effective channels are given. Its split must be positive."""
+    irs_price = np.asarray(prices.irs)
+    harvest_price = np.asarray(prices.harvest)[..., None]
+    covariance = design.covariance
+
+    decoder = decoder_precisions(powers, effective, design)
+    received_w = received_power(effective, covariance)
+    log_split = split_slope(powers, decoder) - harvest_price * design.split * received_w
+
+    root = np.sqrt(design.split)[..., None, :, None]
+    harvest_credit = (harvest_price * (1 - design.split))[..., None, :, None] * identity_like(effective.bob_noise)
+    at_antennas = root * decoder.everything * root.mT + harvest_credit
+    bob = _receiver_gradient(effective.bob, at_antennas, at_antennas - root * decoder.interference * root.mT, design)
+    at_eve = precisions(effective.eve, effective.eve_noise, design)
+    eve = _receiver_gradient(effective.eve, -at_eve.everything, at_eve.interference - at_eve.everything, design)
+
+    load_price = irs_price[..., None, None, None]
+    by_information = bob.information + eve.information - load_price * (effective.surface_load @ design.information)
+    by_jamming = bob.artificial_noise + eve.artificial_noise
+    by_jamming -= load_price * (effective.surface_load @ design.artificial_noise)
+
+    # Alice's power is held, so the part along the precoders themselves does nothing.
+    log_power = total((by_information * design.information.conj()).real)
+    log_power += total((by_jamming * design.artificial_noise.conj()).real)
+    along = (log_power / np.maximum(design.alice_power_w, TINY))[..., None, None, None]
+    null = through_soft_null(powers, effective, design.information, by_information - along * design.information)
+
+    slope = EffectiveChannels(
+        bob=bob.channel,
+        eve=eve.channel + null.eve,
+        bob_noise=bob.noise,
+        eve_noise=eve.noise + null.eve_noise,
+        surface_load=-load_price * covariance,
+        surface_noise_w=-irs_price,
+    )
+    return Gradient(
+        information=null.precoder,
+        artificial_noise=by_jamming - along * design.artificial_noise,
+        reflection=to_reflection(powers, channels, design.reflection, slope),
+        log_split=log_split,
+        log_power=log_power,
+    )
+
+
+def along_budget(
+    powers: Powers, gradient: ComplexArray, reflection: ComplexArray, incident_w: RealArray
+) -> ComplexArray:
+    """(M,): what is left of the reflection's gradient when the surface's power, or each passive modulus, is held."""
+    outward = (gradient * reflection.conj()).real
+    if not powers.active:
+        return gradient - outward * reflection
+    power_gradient = incident_w * reflection
+    spent_w = np.vecdot(reflection, power_gradient).real[..., None]
+    return gradient - outward.sum(axis=-1, keepdims=True) / np.maximum(spent_w, TINY) * power_gradient

@@ -1,0 +1,76 @@
+"""Bob's power split d, (N_B,), which gives the harvester exactly what it needs."""
+
+import warnings
+
+import numpy as np
+
+from irs_env.precoding.receivers import decoder_precisions, split_slope
+from irs_env.support import TINY, RealArray
+from irs_env.system import Design, EffectiveChannels, Powers, received_power
+
+LEAST_SPLIT = 1e-3  # for shaping the noise and the gradient; a design's own split may be 0
+LEAST_SHAPE = 1e-9  # of the largest; an antenna with no share at all could never take up spare power
+SAFE_EXPONENT = 0.5
+SPLIT_TOLERANCE = 3e-4  # of the largest split
+MOST_STEPS = 1000  # a few dozen are usual
+
+
+def fit_split(shape: RealArray, received_w: RealArray, need_w: float) -> RealArray:
+    """d_r = min(1, c shape_r), with c such that sum_r (1 - d_r) received_r = ``need_w``. Arrays are (..., N_B).
+
+    This is the paper's Algorithm 1, solved exactly: each round fixes the antennas that reach d = 1.
+    Where too little arrives, everything is harvested. At high SNR the best shape is 1 / sqrt(received).
+    """
+    if need_w == 0:
+        return np.ones_like(received_w)
+    spare_w = np.maximum(received_w.sum(axis=-1, keepdims=True) - need_w, 0)
+    shape = np.maximum(shape, LEAST_SHAPE * shape.max(axis=-1, keepdims=True) + TINY)
+    split = np.zeros_like(received_w)
+    for _ in range(split.shape[-1]):
+        whole = split >= 1
+        left_w = spare_w - np.where(whole, received_w, 0).sum(axis=-1, keepdims=True)
+        shaped_w = np.where(whole, 0, received_w * shape).sum(axis=-1, keepdims=True)
+        split = np.where(whole, 1.0, np.minimum(left_w * shape / np.maximum(shaped_w, TINY**2), 1))
+    return split
+
+
+def _rate_and_slope(powers: Powers, effective: EffectiveChannels, design: Design) -> tuple[float, RealArray]:
+    """Bob's rate in nats, and its derivative by each log d."""
+    decoder = decoder_precisions(powers, effective, design)
+    rates = np.linalg.slogdet(decoder.interference).logabsdet - np.linalg.slogdet(decoder.everything).logabsdet
+    return rates.sum(), np.maximum(split_slope(powers, decoder), 0)
+
+
+def tuned_split(powers: Powers, effective: EffectiveChannels, design: Design) -> Design:
+    """One design with the split that is best for its precoders: the paper's P19, and stage 3 of its Algorithm 4.
+
+    A step multiplies each split by a power of the rate that a decoded watt earns at its antenna, so the fixed points
+    are P19's KKT points. With the exponent 1/2 this is minorise-maximise, and never lowers the rate. At low SNR that
+    crawls, so the exponent is doubled for as long as it pays.
+    """
+    received_w = received_power(effective, design.covariance)
+    design = design.replace(split=fit_split(design.split, received_w, powers.need))
+    rate, slope = _rate_and_slope(powers, effective, design)
+    exponent = SAFE_EXPONENT
+    last_move = np.inf
+    for _ in range(MOST_STEPS):
+        earning = slope / (design.split * received_w + TINY)
+        shape = design.split * (earning / (earning.max() + TINY)) ** exponent
+        trial = design.replace(split=fit_split(shape, received_w, powers.need))
+        trial_rate, trial_slope = _rate_and_slope(powers, effective, trial)
+        if trial_rate <= rate:
+            if exponent == SAFE_EXPONENT:
+                return design
+            exponent = SAFE_EXPONENT
+            continue
+        move = np.abs(trial.split - design.split).max()
+        design = trial
+        rate = trial_rate
+        slope = trial_slope
+        if move <= SPLIT_TOLERANCE * design.split.max():
+            return design
+        if move > last_move / 2:
+            exponent *= 2
+        last_move = move
+    warnings.warn(f"The power split did not settle in {MOST_STEPS} steps.", RuntimeWarning, stacklevel=2)
+    return design

@@ -1,0 +1,159 @@
+"""The objective and the constraints of the paper's P1.
+
+Everything here runs on NumPy arrays and on torch tensors, with batch axes leading.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from array_api_compat import is_torch_array
+
+from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, gram, identity_like, namespace
+from irs_env.system.effective import EffectiveChannels, effective_channels, irs_power, received_power
+from irs_env.system.hardware import TOLERANCE, realisable
+from irs_env.system.powers import Powers
+from irs_env.system.records import Channels, Design, Metrics
+from irs_env.system.scenario import Scenario
+
+# Past 130 dB of SNR, rounding would swallow the noise and leave a singular covariance.
+DETERMINANT_JITTER = 1e-15
+
+
+class Rates(NamedTuple):
+    """Per subcarrier, (N,), in bit/s/Hz."""
+
+    bob: RealArray
+    eve: RealArray
+
+    @property
+    def unclipped_sum(self) -> RealArray:
+        """sum_k (R_B - R_E), which solvers climb: unlike the secrecy rate, it has a slope where Eve leads."""
+        return (self.bob - self.eve).sum(axis=-1)
+
+
+class Performance(NamedTuple):
+    """The secrecy rate, the three constrained powers and their violations: fields of ``Metrics``, one number a draw."""
+
+    secrecy_rate: RealArray
+    alice_power_w: RealArray
+    irs_power_w: RealArray
+    harvester_input_w: RealArray
+    alice_violation: RealArray
+    irs_violation: RealArray
+    harvest_violation: RealArray
+
+    @property
+    def cost(self) -> RealArray:
+        """The sum of the three violations."""
+        return self.alice_violation + self.irs_violation + self.harvest_violation
+
+    def meets_constraints(self, tolerance: float = TOLERANCE) -> BoolArray:
+        """Whether C1, C2 and C5 hold."""
+        budgets_hold = (self.alice_violation <= tolerance) & (self.irs_violation <= tolerance)
+        return budgets_hold & (self.harvest_violation <= tolerance)
+
+
+def _covariances(channel: ComplexArray, noise: ComplexArray, design: Design) -> ComplexArray:
+    """(2, ..., N, rx, rx): what a receiver hears with the information, and without it."""
+    interference = noise + gram(channel @ design.artificial_noise)
+    return namespace(channel).stack([interference + gram(channel @ design.information), interference])
+
+
+def _rate(covariances: ComplexArray) -> RealArray:
+    """(..., N): log2 of the first covariance's determinant over the second's."""
+    lifted = covariances * (1 + DETERMINANT_JITTER * identity_like(covariances))
+    with_information, without = namespace(covariances).linalg.slogdet(lifted).logabsdet
+    return (with_information - without) / math.log(2)
+
+
+def _positive(values: RealArray) -> RealArray:
+    return (values + abs(values)) / 2
+
+
+def rates_on(powers: Powers, effective: EffectiveChannels, design: Design) -> Rates:
+    """Each receiver's log2 det(C + H B B^H H^H) / det(C), where C is its noise plus H A A^H H^H.
+
+    At Bob, each covariance C first becomes D^1/2 C D^1/2 + sigma_sp^2 I. That has the determinant of
+    D C + sigma_sp^2 I, which is used here because it can be differentiated at d = 0.
+    """
+    at_antennas = _covariances(effective.bob, effective.bob_noise, design)
+    at_decoder = design.split[..., None, :, None] * at_antennas + powers.processing_noise * identity_like(at_antennas)
+    return Rates(_rate(at_decoder), _rate(_covariances(effective.eve, effective.eve_noise, design)))
+
+
+def performance_on(
+    powers: Powers, effective: EffectiveChannels, design: Design, rates: Rates | None = None
+) -> Performance:
+    """P1 for a design whose effective channels, and perhaps its ``rates``, are at hand.
+
+    The secrecy rate is sum_k max(R_B - R_E, 0), and the harvester's input is sum_r (1 - d_r) received_r.
+    """
+    bob_rate, eve_rate = rates or rates_on(powers, effective, design)
+    covariance = design.covariance
+    irs_w = irs_power(effective, covariance)
+    zeros = namespace(irs_w).zeros_like(irs_w)  # one for each draw, also where they share a design
+    alice_w = design.alice_power_w + zeros
+    input_w = ((1 - design.split) * received_power(effective, covariance)).sum(axis=-1)
+    return Performance(
+        secrecy_rate=_positive(bob_rate - eve_rate).sum(axis=-1),
+        alice_power_w=alice_w,
+        irs_power_w=irs_w,
+        harvester_input_w=input_w,
+        alice_violation=_positive(alice_w / powers.alice - 1),
+        irs_violation=_positive(irs_w / powers.irs - 1),
+        harvest_violation=_positive(1 - input_w / powers.need) if powers.need else 0 * input_w,
+    )
+
+
+def performance_of(powers: Powers, channels: Channels, design: Design) -> Performance:
+    """``evaluate`` without its checks, for the inner loops of solvers and environments."""
+    return performance_on(powers, effective_channels(powers, channels, design.reflection), design)
+
+
+def _in_one_library(channels: Channels, design: Design) -> tuple[Channels, Design]:
+    """If any array is a torch tensor, make them all tensors of its precision."""
+    tensors = [array for array in (*design.arrays(), *channels.arrays()) if is_torch_array(array)]
+    if not tensors:
+        return channels, design
+    first = tensors[0]
+    xp = namespace(first)
+    is_single = first.dtype in (xp.complex64, xp.float32)
+    real_type = xp.float32 if is_single else xp.float64
+    complex_type = xp.complex64 if is_single else xp.complex128
+
+    def convert(array: np.ndarray, dtype: object = complex_type) -> np.ndarray:
+        tensor = array if is_torch_array(array) else xp.asarray(np.array(array), device=first.device)
+        return xp.astype(tensor, dtype, copy=False)
+
+    return channels.map(convert), design.map(convert).replace(split=convert(design.split, real_type))
+
+
+def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
+    """Score a design: the objective and constraints of the paper's P1.
+
+    The batch axes of ``channels`` and ``design`` broadcast. With torch tensors the result is differentiable.
+    """
+    Channels.check_fits(scenario, channels)
+    Design.check_fits(scenario, design)
+    try:
+        np.broadcast_shapes(channels.batch_shape, design.batch_shape)
+    except ValueError:
+        raise InputError(
+            f"The channels' batch shape {channels.batch_shape} and the design's {design.batch_shape} "
+            "do not broadcast. Give one design, or one for each draw."
+        ) from None
+    channels, design = _in_one_library(channels, design)
+    xp = namespace(design.split)
+    clipped = design.replace(split=xp.clip(design.split, 0.0, 1.0))
+    split_is_legal = xp.all(clipped.split == design.split, axis=-1)  # C4
+
+    effective = effective_channels(scenario.watts, channels, design.reflection)
+    rates = rates_on(scenario.watts, effective, clipped)
+    performance = performance_on(scenario.watts, effective, clipped, rates)
+    return Metrics(
+        *rates,
+        *performance,
+        harvested_power_w=scenario.harvester.output(performance.harvester_input_w),
+        feasible=performance.meets_constraints() & split_is_legal & realisable(scenario, design.reflection),
+    )

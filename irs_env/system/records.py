@@ -1,0 +1,153 @@
+"""The three records that pass between all parts: channels, a design and its metrics."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, gram, squared, total
+from irs_env.system.batches import Record
+from irs_env.system.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Channels(Record):
+    """Complex amplitude gains per subcarrier, path loss included. Batch axes lead."""
+
+    alice_bob: ComplexArray
+    """H, (N, N_B, N_A)."""
+    alice_irs: ComplexArray
+    """T, (N, M, N_A)."""
+    irs_bob: ComplexArray
+    """R, (N, N_B, M)."""
+    alice_eve: ComplexArray
+    """H', (N, N_E, N_A)."""
+    irs_eve: ComplexArray
+    """R', (N, N_E, M)."""
+
+    axes: ClassVar = {
+        "alice_bob": ("n_subcarriers", "n_bob", "n_alice"),
+        "alice_irs": ("n_subcarriers", "n_elements", "n_alice"),
+        "irs_bob": ("n_subcarriers", "n_bob", "n_elements"),
+        "alice_eve": ("n_subcarriers", "n_eve", "n_alice"),
+        "irs_eve": ("n_subcarriers", "n_eve", "n_elements"),
+    }
+
+    def __post_init__(self) -> None:
+        self._validate()
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The five sizes, as keywords for ``Scenario``."""
+        return self._sizes()
+
+
+LINKS = tuple(Channels.axes)
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Record):
+    """Everything that a method chooses. Batch axes lead.
+
+    Inside a solver, the artificial noise may have fewer columns than N_A. ``padded`` restores them.
+    """
+
+    information: ComplexArray
+    """B, (N, N_A, N_s), in root watts. Unused streams are zero columns."""
+    artificial_noise: ComplexArray
+    """A, (N, N_A, N_A), in root watts."""
+    reflection: ComplexArray
+    """phi, (M,): each element's complex gain."""
+    split: RealArray
+    """d, (N_B,): the share of each antenna's power that goes to the decoder."""
+
+    axes: ClassVar = {
+        "information": ("n_subcarriers", "n_alice", "n_streams"),
+        "artificial_noise": ("n_subcarriers", "n_alice", "n_alice"),
+        "reflection": ("n_elements",),
+        "split": ("n_bob",),
+    }
+
+    def __post_init__(self) -> None:
+        self._validate(real_fields=["split"])
+
+    @classmethod
+    def without_noise(cls, information: ComplexArray, reflection: ComplexArray, split: RealArray) -> "Design":
+        """A design that sends no artificial noise."""
+        n_alice = information.shape[-2]
+        silence = np.zeros((*information.shape[:-1], n_alice), complex)
+        return cls.unchecked(information, silence, reflection, split)
+
+    def padded(self) -> "Design":
+        """A copy with N_A columns of artificial noise, as ``evaluate`` expects."""
+        design = Design.without_noise(self.information.copy(), self.reflection.copy(), self.split.copy())
+        design.artificial_noise[..., : self.artificial_noise.shape[-1]] = self.artificial_noise
+        return design
+
+    @property
+    def covariance(self) -> ComplexArray:
+        """X = B B^H + A A^H, (N, N_A, N_A), in watts: what Alice transmits."""
+        return gram(self.information) + gram(self.artificial_noise)
+
+    @property
+    def alice_power_w(self) -> RealArray:
+        """sum_k Tr X_k, the left side of C1."""
+        return total(squared(self.information)) + total(squared(self.artificial_noise))
+
+    def amplified(self, gain: RealArray | float) -> "Design":
+        """The design with both precoders multiplied by ``gain``."""
+        return self.replace(information=gain * self.information, artificial_noise=gain * self.artificial_noise)
+
+
+@dataclass(frozen=True, eq=False)
+class Metrics(Record):
+    """What ``evaluate`` finds. Rates are in bit/s/Hz; a violation is relative, and 0 where there is none."""
+
+    bob_rate: RealArray
+    """(N,), per subcarrier."""
+    eve_rate: RealArray
+    """(N,), per subcarrier."""
+    secrecy_rate: RealArray
+    """sum_k max(bob_rate - eve_rate, 0)."""
+    alice_power_w: RealArray
+    """The left side of C1."""
+    irs_power_w: RealArray
+    """The left side of C2; 0 unless the surface is active."""
+    harvester_input_w: RealArray
+    """E_in."""
+    alice_violation: RealArray
+    """The excess over P_A (C1)."""
+    irs_violation: RealArray
+    """The excess over P_I (C2)."""
+    harvest_violation: RealArray
+    """The shortfall of the harvester's input (C5)."""
+    harvested_power_w: RealArray
+    """gamma(E_in)."""
+    feasible: BoolArray
+    """No violation passes 1e-4, the split is in [0, 1], and the surface can realise the reflection."""
+
+    axes: ClassVar = {
+        "bob_rate": ("n_subcarriers",),
+        "eve_rate": ("n_subcarriers",),
+        "secrecy_rate": (),
+        "alice_power_w": (),
+        "irs_power_w": (),
+        "harvester_input_w": (),
+        "alice_violation": (),
+        "irs_violation": (),
+        "harvest_violation": (),
+        "harvested_power_w": (),
+        "feasible": (),
+    }
+
+    @property
+    def score(self) -> RealArray:
+        """The secrecy rate where the design is feasible, else 0."""
+        return self.secrecy_rate * self.feasible  # a product, unlike where(), keeps a scalar a scalar
+
+
+def check_one_draw(scenario: Scenario, channels: Channels) -> None:
+    """Refuse a batch, or channels of other sizes than the scenario's."""
+    Channels.check_fits(scenario, channels)
+    if channels.batch_shape:
+        raise InputError(f"channels must be one draw, not a batch of shape {channels.batch_shape}. Pass channels[i].")

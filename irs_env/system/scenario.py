@@ -1,0 +1,280 @@
+"""The set-up: every number that defines the system."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+from irs_env.support import InputError, InputTypeError, check_choice, check_keywords
+from irs_env.system.fields import check_field
+from irs_env.system.harvester import Harvester
+from irs_env.system.powers import Powers, to_dbm, to_watts
+
+PRESETS: dict[str, dict[str, object]] = {
+    "paper": {},
+    "energy-limited": {"normalize_taps": True},
+    "high-gain": {"receive_gain_db": 12.0},
+}
+MOST_ENTRIES_PER_DRAW = 2**25  # complex numbers: 512 MiB
+MOST_ENTRIES = 2**27  # in one batch or file: 2 GiB
+LEAST_DISTANCE_M = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """The system's sizes, budgets, noise, geometry and imperfections. The defaults are the paper's."""
+
+    n_subcarriers: int = 12
+    """N, the OFDM subcarriers."""
+    n_alice: int = 4
+    """N_A, Alice's antennas."""
+    n_bob: int = 2
+    """N_B, Bob's antennas."""
+    n_eve: int = 2
+    """N_E, the antennas of all eavesdroppers together."""
+    n_elements: int = 40
+    """M, the surface's elements."""
+    irs: Literal["active", "passive", "none"] = "active"
+    """The type of surface."""
+
+    alice_power_dbm: float = 34.0
+    """P_A, Alice's budget over all subcarriers, in dBm."""
+    irs_power_dbm: float = 22.0
+    """P_I, the active surface's budget, in dBm."""
+    harvest_target_dbm: float | None = -10.0
+    """E_th, the power that Bob must harvest, in dBm. None: no harvesting."""
+    compensate_power: bool = True
+    """Give P_I to Alice when the surface is passive or absent."""
+
+    irs_noise_dbm: float = -40.0
+    """Noise of each active element, in dBm per subcarrier."""
+    antenna_noise_dbm: float = -60.0
+    """Noise of each of Bob's antennas, in dBm per subcarrier."""
+    processing_noise_dbm: float = -40.0
+    """Noise that Bob's decoder adds after the split, in dBm per subcarrier."""
+    eve_noise_dbm: float = -60.0
+    """Noise of each of Eve's antennas, in dBm per subcarrier."""
+    irs_noise_on_all_subcarriers: bool = False
+    """Count the surface's own noise N times in its budget; the paper counts it once."""
+
+    harvester_xi_per_w: float = 274.0
+    """xi, the steepness of the harvester's curve, per watt."""
+    harvester_nu: float = 0.29
+    """nu, the offset of the harvester's curve (no unit)."""
+    harvester_activation_w: float = 0.064e-3
+    """E_0, the input below which nothing is harvested, in watts."""
+    harvester_saturation_w: float = 4.927e-3
+    """E_m, the most that can be harvested, in watts."""
+
+    carrier_hz: float = 750e6
+    """The carrier frequency, in Hz."""
+    subcarrier_spacing_hz: float = 15e3
+    """The subcarrier spacing, in Hz."""
+    fft_size: int = 2048
+    """FFT points; the sampling rate is this times the spacing."""
+    delay_profile: Literal["etu", "eva", "epa", "flat"] = "etu"
+    """The power delay profile of every link (3GPP TS 36.104), or one tap."""
+    normalize_taps: bool = False
+    """Scale the tap powers to sum to 1."""
+    receive_gain_db: float = 0.0
+    """Extra gain on the four links that end at Bob or Eve, in dB."""
+
+    alice_position_m: tuple[float, float] = (0.0, 0.0)
+    """Alice's x and y, in metres."""
+    irs_position_m: tuple[float, float] = (8.0, 4.0)
+    """The surface's x and y, in metres."""
+    bob_position_m: tuple[float, float] = (10.0, 0.0)
+    """Bob's x and y, in metres."""
+    eve_positions_m: tuple[tuple[float, float], ...] = ((8.0, 0.0),)
+    """x and y of each eavesdropper, in metres. They share the n_eve antennas and pool what they hear."""
+    bob_region_m: float = 0.0
+    """Radius of the disc around his position in which Bob stands on each draw, in metres."""
+    eve_region_m: float = 0.0
+    """Radius of the disc around her position in which each eavesdropper stands on each draw, in metres."""
+
+    exponent_alice_bob: float = 3.2
+    """Path-loss exponent from Alice to Bob."""
+    exponent_alice_irs: float = 2.2
+    """Path-loss exponent from Alice to the surface."""
+    exponent_irs_bob: float = 2.2
+    """Path-loss exponent from the surface to Bob."""
+    exponent_alice_eve: float = 3.2
+    """Path-loss exponent from Alice to Eve."""
+    exponent_irs_eve: float = 2.8
+    """Path-loss exponent from the surface to Eve."""
+
+    rician_alice_bob: float = 0.0
+    """Line-of-sight over scattered power from Alice to Bob (a ratio, not dB)."""
+    rician_alice_irs: float = 0.0
+    """The same from Alice to the surface."""
+    rician_irs_bob: float = 0.0
+    """The same from the surface to Bob."""
+    rician_alice_eve: float = 0.0
+    """The same from Alice to Eve."""
+    rician_irs_eve: float = 0.0
+    """The same from the surface to Eve."""
+    spacing_wavelengths: float = 0.5
+    """Spacing of antennas and of elements in their linear arrays, in wavelengths."""
+
+    csi_error_bob: float = 0.0
+    """Normalised mean squared error of the estimates of Alice-Bob, Alice-IRS and IRS-Bob, from 0 to 1."""
+    csi_error_eve: float = 0.0
+    """The same for Alice-Eve and IRS-Eve."""
+    margin_db: float = 0.0
+    """Methods aim this far below the surface's budget and above the harvester's need, in dB."""
+    phase_bits: int | None = None
+    """Resolution of each element's phase, in bits. None: any phase."""
+    max_gain_db: float | None = None
+    """Cap on each active element's power gain, in dB. None: no cap."""
+    speed_mps: float = 0.0
+    """The speed that ages the channels within an episode, in metres per second."""
+    step_duration_s: float = 1e-3
+    """The time between two steps of an episode, in seconds."""
+
+    def __new__(cls, /, *positional: object, **fields: object) -> "Scenario":
+        if positional:
+            raise InputTypeError("Scenario takes keywords only. For a preset, use Scenario.preset(name).")
+        check_keywords("Scenario field", fields, FIELDS)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name in FIELDS:
+            object.__setattr__(self, name, check_field(name, getattr(self, name)))
+        _check_sizes(self)
+        _check_powers(self)
+        _check_distances(self)
+
+    @classmethod
+    def preset(cls, name: str) -> "Scenario":
+        """``"paper"``, ``"energy-limited"`` or ``"high-gain"``."""
+        return cls().replace(**PRESETS[check_choice("preset", name, PRESETS)])
+
+    def replace(self, **fields: object) -> "Scenario":
+        """A validated copy with some fields changed."""
+        return dataclasses.replace(self, **fields)  # type: ignore[arg-type]
+
+    def to_dict(self) -> dict[str, object]:
+        """Keyword arguments that build this scenario again."""
+        return dataclasses.asdict(self)
+
+    @property
+    def n_streams(self) -> int:
+        """N_s = min(N_A, N_B)."""
+        return min(self.n_alice, self.n_bob)
+
+    @property
+    def entries_per_draw(self) -> int:
+        """The complex numbers in one draw of the five links."""
+        receivers = self.n_bob + self.n_eve
+        direct = receivers * self.n_alice
+        through_surface = self.n_elements * (self.n_alice + receivers)
+        return self.n_subcarriers * (direct + through_surface)
+
+    @property
+    def has_csi_error(self) -> bool:
+        """Whether methods see an estimate of the channels, and not the truth."""
+        return self.csi_error_bob > 0 or self.csi_error_eve > 0
+
+    @property
+    def is_ageing(self) -> bool:
+        """Whether the channels change within an episode."""
+        return self.speed_mps * self.step_duration_s > 0
+
+    @property
+    def harvester(self) -> Harvester:
+        """Bob's energy harvester."""
+        return Harvester(
+            self.harvester_xi_per_w, self.harvester_nu, self.harvester_activation_w, self.harvester_saturation_w
+        )
+
+    @cached_property
+    def watts(self) -> Powers:
+        """The budgets that apply (``alice``, ``irs``), the harvester's ``need`` and the noise powers."""
+        active = self.irs == "active"
+        alice_w = to_watts(self.alice_power_dbm)
+        irs_w = to_watts(self.irs_power_dbm)
+        if self.compensate_power and not active:
+            alice_w += irs_w
+        target_w = 0.0 if self.harvest_target_dbm is None else to_watts(self.harvest_target_dbm)
+        irs_noise_w = to_watts(self.irs_noise_dbm) if active else 0.0
+        noisy_subcarriers = self.n_subcarriers if self.irs_noise_on_all_subcarriers else 1
+        return Powers(
+            alice=alice_w,
+            irs=irs_w,
+            need=self.harvester.required_input(target_w),
+            irs_noise=irs_noise_w,
+            budgeted_noise=irs_noise_w * noisy_subcarriers,
+            antenna_noise=to_watts(self.antenna_noise_dbm),
+            processing_noise=to_watts(self.processing_noise_dbm),
+            eve_noise=to_watts(self.eve_noise_dbm),
+            active=float(active),
+        )
+
+
+FIELDS = tuple(field.name for field in dataclasses.fields(Scenario))
+ScenarioLike: TypeAlias = Scenario | str | Mapping[str, object]
+
+
+def as_scenario(scenario: ScenarioLike) -> Scenario:
+    """A ``Scenario`` from itself, a preset's name or a mapping of fields."""
+    if isinstance(scenario, Scenario):
+        return scenario
+    if isinstance(scenario, str):
+        return Scenario.preset(scenario)
+    if isinstance(scenario, Mapping):
+        return Scenario().replace(**scenario)
+    raise InputTypeError(f"scenario must be a Scenario, a preset's name or a dict, not {scenario!r}.")
+
+
+def check_batch_size(scenario: Scenario, draws: int) -> None:
+    """Refuse more draws than fit in memory at once."""
+    most = MOST_ENTRIES // scenario.entries_per_draw
+    if draws > most:
+        raise InputError(
+            f"{draws:,} draws at once pass the limit of {MOST_ENTRIES:,} channel entries (2 GiB). "
+            f"At these sizes, take at most {most:,} at a time."
+        )
+
+
+def _check_sizes(scenario: Scenario) -> None:
+    if scenario.entries_per_draw > MOST_ENTRIES_PER_DRAW:
+        raise InputError(
+            f"n_subcarriers={scenario.n_subcarriers} and n_elements={scenario.n_elements} give "
+            f"{scenario.entries_per_draw:,} channel entries a draw; the limit is {MOST_ENTRIES_PER_DRAW:,}. "
+            "Lower one of them, or the antenna counts."
+        )
+    if scenario.n_subcarriers > scenario.fft_size:
+        raise InputError(f"n_subcarriers={scenario.n_subcarriers} must be at most fft_size={scenario.fft_size}.")
+    if len(scenario.eve_positions_m) > scenario.n_eve:
+        raise InputError(
+            f"eve_positions_m lists {len(scenario.eve_positions_m)} eavesdroppers, who share "
+            f"n_eve={scenario.n_eve} antennas. Raise n_eve so that each has one."
+        )
+
+
+def _check_powers(scenario: Scenario) -> None:
+    if math.isinf(scenario.watts.need):
+        raise InputError(
+            f"harvest_target_dbm={scenario.harvest_target_dbm:g} is at or above the harvester's saturation, "
+            f"{to_dbm(scenario.harvester_saturation_w):.2f} dBm, so no input can meet it. "
+            "Lower the target or raise harvester_saturation_w."
+        )
+    if scenario.irs == "passive" and (scenario.max_gain_db or 0) < 0:
+        raise InputError(f"max_gain_db={scenario.max_gain_db:g} must be at least 0 on a passive surface.")
+
+
+def _check_distances(scenario: Scenario) -> None:
+    receivers = [("bob_position_m", scenario.bob_position_m, scenario.bob_region_m)]
+    receivers += [("eve_positions_m", point, scenario.eve_region_m) for point in scenario.eve_positions_m]
+    senders = {
+        "alice_position_m": [*receivers, ("irs_position_m", scenario.irs_position_m, 0.0)],
+        "irs_position_m": receivers,
+    }
+    for sender, others in senders.items():
+        source = getattr(scenario, sender)
+        for name, point, radius in others:
+            if math.dist(source, point) < radius + LEAST_DISTANCE_M:
+                region = f", with its region of {radius:g} m," if radius else ""
+                raise InputError(f"{name}={point}{region} comes within 1 cm of {sender}={source}. Move them apart.")

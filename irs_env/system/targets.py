@@ -1,0 +1,47 @@
+"""The harvest target in terms of RF input, and scenarios with tighter constraints."""
+
+import numpy as np
+from array_api_compat import is_array_api_obj
+from numpy.typing import ArrayLike
+
+from irs_env.support import RealArray
+from irs_env.system.fields import LEAST_DBM
+from irs_env.system.powers import from_db, to_dbm
+from irs_env.system.scenario import Scenario
+
+BELOW_SATURATION = 1 - 1e-12  # the highest target that a finite input meets, over E_m
+
+
+def harvested_power(scenario: Scenario, input_w: ArrayLike) -> RealArray:
+    """gamma(E_in) in watts, for an RF input in watts: a number, an array or a torch tensor."""
+    array = input_w if is_array_api_obj(input_w) else np.asarray(input_w, dtype=float)
+    return scenario.harvester.output(array)  # type: ignore[arg-type]
+
+
+def required_input(scenario: Scenario, harvested_w: float) -> float:
+    """The least E_in in watts with gamma(E_in) >= ``harvested_w``; infinite from saturation upward."""
+    return scenario.harvester.required_input(harvested_w)
+
+
+def with_less_power(scenario: Scenario, alice_db: float = 0, surface_db: float = 0) -> Scenario:
+    """The scenario with each budget lowered by so many dB. Any design for it keeps the budgets of the original."""
+    return scenario.replace(
+        alice_power_dbm=max(scenario.alice_power_dbm - alice_db, LEAST_DBM),
+        irs_power_dbm=max(scenario.irs_power_dbm - surface_db, LEAST_DBM),
+    )
+
+
+def with_margin(scenario: Scenario) -> Scenario:
+    """The scenario that methods aim at: C2 and C5 tightened by ``margin_db``.
+
+    Alice's power does not depend on the channels, so C1 needs no margin.
+    """
+    if scenario.margin_db == 0:
+        return scenario
+    fields = {"margin_db": 0.0}
+    if scenario.irs == "active":
+        fields["irs_power_dbm"] = max(scenario.irs_power_dbm - scenario.margin_db, LEAST_DBM)
+    if scenario.harvest_target_dbm is not None:
+        target_w = float(harvested_power(scenario, scenario.watts.need * from_db(scenario.margin_db)))
+        fields["harvest_target_dbm"] = to_dbm(min(target_w, BELOW_SATURATION * scenario.harvester_saturation_w))
+    return scenario.replace(**fields)

@@ -1,0 +1,5 @@
+"""The ``irs-swipt`` command line."""
+
+from irs_experiments.cli.entry import main
+
+__all__ = ["main"]

@@ -1,0 +1,104 @@
+"""The commands that draw curves."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from tyro.conf import Positional
+
+from irs_env.support import InputError
+from irs_experiments.cli.options import Command, ScenarioCommand, TestsMethods
+from irs_experiments.cli.recording import record
+from irs_experiments.evaluation import parse_axis
+from irs_experiments.runs import FIGURES, FigureSettings, make_figures, replot, sweep
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parallel:
+    workers: int | None = None
+    """Local processes. None: one per core."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler, to use its workers instead."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep(Parallel, TestsMethods):
+    """Score methods against one or two scenario fields. Running it again resumes or extends the folder."""
+
+    name: ClassVar = "sweep"
+    after_interrupt: ClassVar = "Run it again to go on."
+
+    vary: tuple[str, ...] = ()
+    """One or two of FIELD=A,B,C and FIELD=START:STOP:STEP, as in: alice_power_dbm=30:46:4 irs=active,passive."""
+    out: Path = Path("runs/sweep")
+    """The sweep's folder."""
+    title: str = ""
+    """For the figure."""
+
+    def run(self) -> None:
+        vary = dict(map(parse_axis, self.vary))
+        if not vary or len(vary) < len(self.vary):
+            raise InputError(
+                "Give one field or two different ones, as in --vary alice_power_dbm=30:46:4 irs=active,passive."
+            )
+        scenario, dataset = self.load()
+        result = sweep(
+            vary,
+            self.methods,
+            self.out,
+            scenario,
+            draws=self.draws,
+            seed=self.seed,
+            channels=dataset,
+            episode_length=self.episode_length,
+            resolve_every=self.resolve_every,
+            workers=self.workers,
+            scheduler=self.scheduler,
+            title=self.title,
+            progress=True,
+        )
+        print(result)
+        record(self, self.out, scenario)
+        print(f"Saved in {self.out}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replot(Command):
+    """Write the tables and figure of a sweep or a comparison again, without solving."""
+
+    name: ClassVar = "replot"
+
+    folder: Positional[Path]
+    """Made by sweep, compare or train."""
+
+    def run(self) -> None:
+        print(replot(self.folder))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures(Parallel, ScenarioCommand):
+    """Draw the paper's figures and ours.
+
+    Those that compare surface types use the high-gain preset and the others paper, unless --preset is given.
+    """
+
+    name: ClassVar = "figures"
+    after_interrupt: ClassVar = "Run it again to go on."
+
+    out: Path = Path("runs/figures")
+    """Gets one sweep folder, picture and summary per figure."""
+    only: tuple[str, ...] = FIGURES
+    """Which figures."""
+    quick: bool = False
+    """Few draws and points."""
+    draws: int | None = None
+    """Test draws per point. None: 48, or 2 with --quick."""
+    seed: int = 0
+    """Chooses the test draws."""
+
+    def run(self) -> None:
+        settings = FigureSettings(
+            self.setup.preset, self.asked, self.quick, self.draws, self.seed, self.workers, self.scheduler
+        )
+        for picture in make_figures(self.out, self.only, settings):
+            print(picture, flush=True)

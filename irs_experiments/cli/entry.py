@@ -1,0 +1,66 @@
+"""From arguments to a command, and from its errors to messages and an exit status."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from functools import partial
+
+from irs_env.io import versions
+from irs_env.support import ChannelGainWarning, InputError, InputWarning, Registry
+from irs_experiments.cli.compare import Compare
+from irs_experiments.cli.curves import Figures, Replot, Sweep
+from irs_experiments.cli.demonstrations import Demonstrations
+from irs_experiments.cli.options import Command
+from irs_experiments.cli.parsing import parse
+from irs_experiments.cli.solve import Solve
+from irs_experiments.cli.train import Train
+from irs_experiments.runs import WorkerError
+
+COMMANDS: Registry[type[Command]] = Registry("command", [Train, Compare, Solve, Sweep, Replot, Figures, Demonstrations])
+
+WORKER_LOST = 1
+MISTAKE = 2
+INTERRUPTED = 130
+
+
+def _overview() -> str:
+    summaries = [f"  {name:16}{(COMMANDS[name].__doc__ or '').splitlines()[0]}" for name in COMMANDS]
+    hint = "irs-swipt COMMAND --help lists the options, and irs-swipt --version shows the release."
+    return "\n".join(["usage: irs-swipt COMMAND [OPTIONS]", "", *summaries, "", hint])
+
+
+def _show_once(shown: set[str], message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        kind = "warning" if category in (ChannelGainWarning, InputWarning) else category.__name__
+        print(f"irs-swipt: {kind}: {message}", file=sys.stderr)
+
+
+def _run(name: str, arguments: list[str]) -> None:
+    if name in ("-h", "--help"):
+        print(_overview())
+    elif name == "--version":
+        print(f"irs-swipt {versions().get('active-irs-swipt', '(not installed)')}")
+    else:
+        with warnings.catch_warnings():
+            warnings.showwarning = partial(_show_once, set())
+            parse(COMMANDS[name], arguments).run()
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 1 after the loss of a worker, 2 for a user's mistake, 130 after Ctrl-C."""
+    name, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        _run(name, rest)
+    except SystemExit as stop:  # the parser has printed its help or its complaint
+        return int(stop.code or 0)
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        return 0
+    except (InputError, OSError, WorkerError) as error:
+        print(f"irs-swipt: {error}", file=sys.stderr)
+        return WORKER_LOST if isinstance(error, WorkerError) else MISTAKE
+    except KeyboardInterrupt:
+        advice = COMMANDS[name].after_interrupt if name in COMMANDS else ""
+        print(f"\nirs-swipt: stopped. {advice}".rstrip(), file=sys.stderr)
+        return INTERRUPTED
+    return 0

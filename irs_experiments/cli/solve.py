@@ -1,0 +1,116 @@
+"""``irs-swipt solve``."""
+
+import dataclasses
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from irs_env.channel import draw_marks
+from irs_env.envs import gauges
+from irs_env.io import check_array_file, check_unused, link_arrays, save_arrays, versions
+from irs_env.support import RealArray, check_integer
+from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
+from irs_experiments.cli.options import ReadsChannels, check_free
+from irs_experiments.cli.recording import record
+from irs_experiments.evaluation import Method, Problem, Procedure, SolverMethod, as_method, run_method
+from irs_experiments.reports import plot_solution
+
+LAST_DRAW = 2**32 - 1
+
+
+class _Outcome(NamedTuple):
+    design: Design
+    history: RealArray | None  # only a solver has one
+    seconds: float
+    ending: str
+
+
+def _outcome(method: Method, problem: Problem) -> _Outcome:
+    method.prepare(problem.scenario, problem.steps)
+    if isinstance(method, SolverMethod):
+        solution = method.solution(problem)
+        ending = f"{solution.status} after {len(solution.history) - 1} iterations. {solution.message}"
+        return _Outcome(solution.design, solution.history, solution.seconds, ending.strip())
+    seconds = run_method("", method, problem, problem.last_planned).seconds
+    return _Outcome(method.design(problem), None, seconds, "done")
+
+
+def _print_metrics(scenario: Scenario, metrics: Metrics, seconds: float) -> None:
+    verdict = "feasible" if metrics.feasible else "infeasible, so it scores 0"
+    lines = {
+        "Secrecy rate": f"{metrics.secrecy_rate:.2f} bit/s/Hz, {verdict}",
+        "Bob, Eve": f"{metrics.bob_rate.sum():.2f} and {metrics.eve_rate.sum():.2f} bit/s/Hz",
+        **{gauge.name: gauge.text if gauge.holds else f"{gauge.text}, violated" for gauge in gauges(scenario, metrics)},
+        "Harvested": f"{1e3 * metrics.harvested_power_w:.4g} mW",
+        "Time": f"{seconds:.3f} s",
+    }
+    for name, text in lines.items():
+        print(f"{name:17}{text}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solve(ReadsChannels):
+    """Solve one draw, and show the rates, the powers and the time."""
+
+    name: ClassVar = "solve"
+
+    method: str = "bcd"
+    """A solver, pretrained, or a run folder. Options follow a colon: bcd:start=random,backend=cvxpy."""
+    seed: int = 0
+    """Chooses the test draws."""
+    draw: int = 0
+    """Which of them, or which of the channel file's, counting from 0."""
+    out: Path | None = None
+    """An .npz or .mat file for the design, with a .png beside it; or a folder for both."""
+    overwrite: bool = False
+    """Replace earlier files."""
+
+    def _target(self) -> Path | None:
+        if self.out is None:
+            return None
+        if not self.out.suffix or self.out.is_dir():
+            if not self.overwrite:
+                check_unused(self.out)
+            return self.out / "design.npz"
+        check_array_file(self.out)
+        check_free([self.out, self.out.with_suffix(".png")], self.overwrite)
+        return self.out
+
+    def _save(self, target: Path, scenario: Scenario, truth: Channels, outcome: _Outcome, metrics: Metrics) -> None:
+        history = np.array([metrics.secrecy_rate]) if outcome.history is None else outcome.history
+        arrays = {
+            **dataclasses.asdict(outcome.design),
+            **dataclasses.asdict(metrics),
+            **link_arrays(truth),
+            "scenario": json.dumps(scenario.to_dict()),
+            "versions": json.dumps(versions()),
+            "history": history,
+        }
+        save_arrays(target, arrays)
+        plot_solution(target.with_suffix(""), self.method, history, metrics)
+        if target != self.out:
+            record(self, target.parent, scenario)
+        print(f"Saved {target} and {target.with_suffix('.png')}")
+
+    def run(self) -> None:
+        scenario, dataset = self.load()
+        method = as_method(self.method)
+        method.check_sizes(scenario)
+        target = self._target()
+        check_integer("draw", self.draw, 0, LAST_DRAW if dataset is None else len(dataset) - 1)
+        given = None if dataset is None else dataset[self.draw]
+        problem, truth = Procedure(self.seed, resolve_every=1).problem(scenario, self.draw, given)
+
+        outcome = _outcome(method, problem)
+        metrics = evaluate(scenario, truth, outcome.design)
+        print(f"{self.method}: {outcome.ending}")
+        for caveat in method.caveats(scenario, dataset):
+            print(f"{self.method} {caveat}")
+        if dataset is not None and method.has_met(dataset, draw_marks(dataset))[self.draw]:
+            print(f"{self.method} was trained on this draw, so this is no test.")
+        _print_metrics(scenario, metrics, outcome.seconds)
+        if target is not None:
+            self._save(target, scenario, truth, outcome, metrics)

@@ -1,0 +1,200 @@
+"""``irs-swipt train``: it trains agents and then compares them with the baselines."""
+
+import dataclasses
+import itertools
+import math
+import statistics
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+import agents
+from agents.training import PLAN_FILE, clear_run, read_curve, stored_plan, validation_draws
+from irs_env.channel import DrawSplit, Stream
+from irs_env.io import SCENARIO_FILE, check_unused, is_used, locked, read_config
+from irs_env.support import InputError, check_integer
+from irs_env.system import Channels, Scenario
+from irs_experiments.cli.options import ReadsChannels
+from irs_experiments.cli.recording import record, with_recorded
+from irs_experiments.evaluation import MOST_DRAWS, Method, Procedure, as_methods, parse_settings, run_draw
+from irs_experiments.reports import plot_learning
+from irs_experiments.runs import Comparison, compare, run_jobs, write_comparison
+
+_REPORT_FILES = ("results.csv", "table.md", "table.tex", "comparison.json", "learning_curve.png")
+MOST_SEEDS = 1000
+
+
+class _Run(NamedTuple):
+    """One seed's."""
+
+    folder: Path
+    training: agents.Training
+
+
+def _spread_note(comparison: Comparison, labels: list[str]) -> str:
+    scores = [comparison.summary[label].score for label in labels]
+    ratios = [comparison.summary[label].ratio for label in labels]
+    note = (
+        f"Over {len(scores)} seeds: mean score {statistics.fmean(scores):.1f}, standard deviation "
+        f"{statistics.stdev(scores):.2f}, from {min(scores):.1f} to {max(scores):.1f}"
+    )
+    if all(map(math.isfinite, ratios)):
+        note += f"; mean ratio to bcd {statistics.fmean(ratios):.3f}"
+    return f"{note}."
+
+
+def _fixed_channel_note(label: str, agent: agents.Agent, levels: dict[str, float]) -> str:
+    scores = {label: agent.record["validation_score"], **levels}
+    listed = ", ".join(f"{name} {score:.1f}" for name, score in scores.items())
+    return f"On the draw that {label} was trained on: {listed}."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Train(ReadsChannels):
+    """Train an agent, then compare it with the baselines on unseen channels."""
+
+    name: ClassVar = "train"
+    after_interrupt: ClassVar = "Add --resume to go on."
+
+    training: agents.Training = field(default_factory=agents.Training)
+    mix: tuple[str, ...] = ()
+    """Further scenarios to train on, each as its changes, as in: n_elements=16 irs=passive,receive_gain_db=12."""
+    seeds: int = 1
+    """Train this many agents, from --seed upward, and report their spread."""
+    baselines: tuple[str, ...] = ("random", "gradient", "zf", "bcd")
+    """The methods to compare with."""
+    draws: int = 32
+    """Test draws. Of a channel file, at most the fifth that training leaves aside."""
+    out: Path | None = None
+    """The run's folder. None: runs/ALGO, numbered if that is taken."""
+    resume: bool = False
+    """Go on from the folder's last checkpoint, with the folder's own settings."""
+    overwrite: bool = False
+    """Replace the folder's earlier run."""
+    tensorboard: bool = False
+    """Also write progress for TensorBoard."""
+
+    def _folder(self) -> Path:
+        if self.out is not None:
+            return self.out
+        algo = self.training.algo
+        folder = Path("runs", algo)
+        last_used = None
+        number = 1
+        while is_used(folder):
+            last_used = folder
+            number += 1
+            folder = Path("runs", f"{algo}-{number}")
+        return last_used if last_used and (self.resume or self.overwrite) else folder
+
+    def as_stored(self) -> "Train | None":
+        if not self.resume:
+            return None
+        folder = self._folder()
+        seed_folders = sorted(path.parent for path in folder.glob(f"seed-[0-9]*/{PLAN_FILE}"))
+        plans = [plan for path in [folder, *seed_folders] if (plan := stored_plan(path))]
+        if not plans:
+            return None
+        first = min(plans, key=lambda plan: plan.training.seed)
+        mix = tuple(",".join(f"{name}={value!r}" for name, value in changes.items()) for changes in first.mix)
+        command = Train(scenario=first.scenario, training=first.training, mix=mix, seeds=len(plans))
+        if (folder / SCENARIO_FILE).exists():  # it also knows the channel file, and how to test
+            command = with_recorded(command, read_config(folder / SCENARIO_FILE).run)
+        return dataclasses.replace(command, training=first.training)
+
+    def _runs(self, folder: Path) -> dict[str, _Run]:
+        """By label."""
+        algo = self.training.algo
+        first_seed = self.training.seed
+        first_folder = folder / f"seed-{first_seed}"
+        other_layout = folder if self.seeds > 1 else first_folder
+        if self.resume and (other_layout / PLAN_FILE).exists():
+            raise InputError(f"{folder} was trained with another --seeds. Repeat that, or choose a new folder.")
+        if self.seeds == 1:
+            return {algo: _Run(folder, self.training)}
+        if not self.overwrite and not (self.resume and first_folder.is_dir()):
+            check_unused(folder, "resume it (--resume) or overwrite it (--overwrite)")
+        return {
+            f"{algo} seed {seed}": _Run(folder / f"seed-{seed}", dataclasses.replace(self.training, seed=seed))
+            for seed in range(first_seed, first_seed + self.seeds)
+        }
+
+    def _levels(
+        self, others: dict[str, Method], scenarios: list[Scenario], dataset: Channels | None
+    ) -> dict[str, float]:
+        """The baselines' scores on the draws that the learning curve is measured on."""
+        if not others:
+            return {}
+        given, count = validation_draws(self.training, scenarios[0], dataset)
+        procedure = Procedure(episode_length=self.training.episode_length)
+        jobs = [
+            partial(run_draw, others, scenario, procedure, draw, given and given[draw], Stream.VALIDATION)
+            for scenario, draw in itertools.product(scenarios, range(count))
+        ]
+        results = list(itertools.chain.from_iterable(run_jobs(jobs, len(jobs), workers=1, label="validation")))
+        return {label: statistics.fmean(row.score for row in results if row.method == label) for label in others}
+
+    def _test(
+        self,
+        trained: dict[str, agents.Agent],
+        others: dict[str, Method],
+        levels: dict[str, float],
+        scenario: Scenario,
+        dataset: Channels | None,
+    ) -> Comparison:
+        draws = self.draws if dataset is None else min(self.draws, len(DrawSplit.of(dataset).test))
+        length = self.training.episode_length
+        comparison = compare(
+            others | trained, scenario, draws=draws, channels=dataset, episode_length=length, progress=True
+        )
+        notes = list(comparison.notes)
+        if len(trained) > 1:
+            notes.append(_spread_note(comparison, list(trained)))
+        if self.training.fixed_channel:
+            label, agent = next(iter(trained.items()))
+            notes.append(_fixed_channel_note(label, agent, levels))
+        return dataclasses.replace(comparison, notes=notes)
+
+    def run(self) -> None:
+        scenario, dataset = self.load()
+        mix = [scenario.replace(**parse_settings(changes)) for changes in self.mix]
+        others = as_methods(self.baselines) if self.baselines else {}
+        for method, each in itertools.product(others.values(), [scenario, *mix]):
+            method.check_sizes(each)
+        check_integer("draws", self.draws, 1, MOST_DRAWS)
+        check_integer("seeds", self.seeds, 1, MOST_SEEDS)
+        folder = self._folder()
+        runs = self._runs(folder)
+        replace = self.overwrite and not self.resume
+
+        trained = {}
+        for label, run in runs.items():
+            trained[label] = agents.train(
+                run.folder,
+                scenario,
+                run.training,
+                mix=mix,
+                channels=dataset,
+                resume=self.resume,
+                overwrite=replace,
+                tensorboard=self.tensorboard,
+                on_start=partial(record, self, folder, scenario),  # so that --resume finds every option
+            )
+        with locked(folder):
+            if replace:
+                clear_run(folder, keep=[run.folder for run in runs.values()])
+            for name in _REPORT_FILES:  # they describe weights that are gone
+                (folder / name).unlink(missing_ok=True)
+            record(self, folder, scenario)
+            levels = self._levels(others, [scenario, *mix], dataset)
+            comparison = self._test(trained, others, levels, scenario, dataset)
+            write_comparison(folder, comparison)
+            curves = {
+                label: np.array([(row.steps, row.score) for row in read_curve(run.folder)])
+                for label, run in runs.items()
+            }
+            plot_learning(folder / "learning_curve", curves, levels)
+        print(comparison, f"Saved in {folder}", sep="\n")

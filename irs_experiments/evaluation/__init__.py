@@ -1,0 +1,33 @@
+"""What can stand in a table, how it meets the test draws, and the statistics of its scores."""
+
+from irs_experiments.evaluation.kinds import SolverMethod
+from irs_experiments.evaluation.method import Method, Problem
+from irs_experiments.evaluation.model_in_env import ModelInEnv
+from irs_experiments.evaluation.naming import MethodList, as_method, as_methods
+from irs_experiments.evaluation.procedure import Procedure, Result, run_draw, run_method
+from irs_experiments.evaluation.selection import MOST_DRAWS, DrawsToTest, caveats, draws_to_test
+from irs_experiments.evaluation.statistics import REFERENCE, Summary, summarise
+from irs_experiments.evaluation.syntax import parse_axis, parse_settings
+
+__all__ = [
+    "MOST_DRAWS",
+    "REFERENCE",
+    "DrawsToTest",
+    "Method",
+    "MethodList",
+    "ModelInEnv",
+    "Problem",
+    "Procedure",
+    "Result",
+    "SolverMethod",
+    "Summary",
+    "as_method",
+    "as_methods",
+    "caveats",
+    "draws_to_test",
+    "parse_axis",
+    "parse_settings",
+    "run_draw",
+    "run_method",
+    "summarise",
+]

@@ -1,0 +1,142 @@
+"""Solvers, agents and functions as methods."""
+
+import hashlib
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents import Agent
+from baselines import ExpertPolicy, Solution
+from baselines.base import SurfaceSolver
+from baselines.registry import make_solver
+from baselines.solving import run_solver, solve_with
+from irs_env.channel import DrawSplit, fingerprint
+from irs_env.controls import SurfaceControl
+from irs_env.envs import ActiveIrsSwiptEnv
+from irs_env.support import InputError, RealArray
+from irs_env.system import Channels, Design, Scenario
+from irs_experiments.evaluation.method import Method, Problem, load_kernels
+
+DIGEST_DIGITS = 16
+
+
+def _actions_of(predict: Callable[[RealArray], tuple[RealArray, object]]) -> Callable[[RealArray], RealArray]:
+    def act(observation: RealArray) -> RealArray:
+        action, _ = predict(observation)
+        return action
+
+    return act
+
+
+class SolverMethod(Method):
+    """A registered solver with its options. It holds the solver itself, so a worker needs no registration."""
+
+    def __init__(self, name: str, options: Mapping[str, object]) -> None:
+        self._options = options
+        self._solver = make_solver(name, options)
+
+    def identity(self) -> str:
+        return f"{self._solver.name} {sorted(self._options.items())}"
+
+    def check_sizes(self, scenario: Scenario) -> None:
+        self._solver.check_sizes(scenario)
+
+    def _surface_solver(self, scenario: Scenario) -> SurfaceSolver | None:
+        return self._solver if isinstance(self._solver, SurfaceSolver) and scenario.irs != "none" else None
+
+    def _seed(self, problem: Problem) -> object:
+        return self._options.get("seed", problem.new_rng())
+
+    def prepare(self, scenario: Scenario, steps: int) -> None:
+        load_kernels()
+        if solver := self._surface_solver(scenario):
+            solver.policy(scenario, solver.steps or steps)
+
+    def design(self, problem: Problem) -> Design:
+        scenario = problem.scenario
+        if solver := self._surface_solver(scenario):
+            steps = problem.steps_for(solver.steps or problem.steps)
+            return solver.track(scenario, problem.seen, steps)[0]
+        return run_solver(self._solver, scenario, problem.last_planned, self._seed(problem)).design
+
+    def solution(self, problem: Problem) -> Solution:
+        """The design with its status and history."""
+        return solve_with(self._solver, problem.scenario, problem.last_planned, self._seed(problem))
+
+    def expert(self, env: ActiveIrsSwiptEnv, resolve_every: int | None) -> Callable[[RealArray], RealArray]:
+        solver = self._surface_solver(env.scenario)
+        if solver and isinstance(env.episodes.control, SurfaceControl):
+            policy = solver.policy(env.scenario, env.episodes.length)
+            return lambda observation: policy(observation[None])[0].clip(-1, 1)
+        return _actions_of(ExpertPolicy(self._solver.name, env, resolve_every, **self._options).predict)
+
+
+def _changes(trained: Scenario, tested: Mapping[str, object]) -> list[str]:
+    return [
+        f"{name}={getattr(trained, name)} there, {value} here"
+        for name, value in tested.items()
+        if getattr(trained, name) != value
+    ]
+
+
+@dataclass(frozen=True)
+class AgentMethod(Method):
+    """One of our own agents."""
+
+    agent: Agent
+
+    def identity(self) -> str:
+        weights = b"".join(array.tobytes() for _, array in sorted(self.agent.network.weights.items()))
+        return f"weights {hashlib.sha256(weights).hexdigest()[:DIGEST_DIGITS]}"
+
+    def check_fits(self, scenario: Scenario) -> None:
+        self.agent.check_fits(scenario)
+
+    def _was_trained_on_all_of(self, dataset: Channels) -> bool:
+        file = self.agent.record.get("channels")
+        return file is not None and file["fingerprint"] == fingerprint(dataset)
+
+    def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
+        """An agent of release 1.0 knows only the whole file that it was trained on."""
+        if self._was_trained_on_all_of(dataset):
+            test_draws = len(DrawSplit.of(dataset).test)
+            return [index >= test_draws for index in range(len(dataset))]
+        trained_on = self.agent.trained_on
+        return [mark in trained_on for mark in marks]
+
+    def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
+        agent = self.agent
+        trained = [agent.scenario, *(agent.scenario.replace(**changes) for changes in agent.record.get("mix", ()))]
+        tested = {name: value for name, value in scenario.to_dict().items() if name not in varied}
+        caveats = []
+        if nearest := min((_changes(each, tested) for each in trained), key=len):
+            caveats.append(f"was trained on another scenario: {'; '.join(nearest)}.")
+        has_forgotten_its_draws = agent.record.get("channels") and not agent.trained_on
+        if dataset is not None and has_forgotten_its_draws and not self._was_trained_on_all_of(dataset):
+            caveats.append("has no record of its training draws. Make sure that these channels hold none of them.")
+        return caveats
+
+    def design(self, problem: Problem) -> Design:
+        self.check_fits(problem.scenario)
+        return self.agent.track(problem.scenario, problem.seen, problem.steps_for(self.agent.episode_length))[0]
+
+    def expert(self, env: ActiveIrsSwiptEnv, resolve_every: int | None) -> Callable[[RealArray], RealArray]:
+        return _actions_of(self.agent.policy(env).predict)
+
+
+@dataclass(frozen=True)
+class FunctionMethod(Method):
+    """A user's function from a scenario and one draw's estimate to a design."""
+
+    function: Callable[[Scenario, Channels], Design]
+
+    def identity(self) -> str:
+        return "a function"
+
+    def design(self, problem: Problem) -> Design:
+        design = self.function(problem.scenario, problem.last_planned.map(np.copy))
+        Design.check_fits(problem.scenario, design)
+        if design.batch_shape:
+            raise InputError(f"A method must return one design, not a batch of shape {design.batch_shape}.")
+        return design.map(np.asarray)

@@ -1,0 +1,84 @@
+"""The one interface of everything that can stand in a table."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Sequence
+from functools import cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+import baselines
+from irs_env.channel import Stream, sample_channels, stream_rng
+from irs_env.envs import ActiveIrsSwiptEnv
+from irs_env.support import InputError, RealArray
+from irs_env.system import Channels, Design, Scenario
+
+
+class Problem(NamedTuple):
+    """One draw as a method meets it."""
+
+    scenario: Scenario
+    seen: list[Channels]  # batches of one: the estimate or, where channels age, one for each step
+    steps: int
+    resolve_every: int | None
+    stream: Stream  # these three made the draw
+    seed: int
+    draw: int
+
+    def steps_for(self, own: int) -> int:
+        """A method's own number of steps, except that where channels age, everyone plays the same episode."""
+        return len(self.seen) if len(self.seen) > 1 else own
+
+    def new_rng(self) -> np.random.Generator:
+        """For a method's own random choices. It is the same for every method on this draw."""
+        return stream_rng(self.stream, self.seed, self.draw, 0)
+
+    @property
+    def last_planned(self) -> Channels:
+        """The estimate at the last step on which a solver runs."""
+        period = self.resolve_every or len(self.seen)
+        last_step = len(self.seen) - 1
+        return self.seen[last_step // period * period][0]
+
+
+class Method(Protocol):
+    """A solver, an agent, a user's model or a user's function. It sees the estimates and never the truth."""
+
+    @abstractmethod
+    def identity(self) -> str:
+        """Changes when the method does, so that a sweep never mixes two under one name."""
+
+    @abstractmethod
+    def design(self, problem: Problem) -> Design:
+        """Its final design. This call is what a table times."""
+
+    def prepare(self, scenario: Scenario, steps: int) -> None:
+        """Do whatever is not part of the time per draw."""
+        load_kernels()
+
+    def check_sizes(self, scenario: Scenario) -> None:
+        """Refuse, before any work, what would run out of memory or time."""
+        return
+
+    def check_fits(self, scenario: Scenario) -> None:
+        """Refuse a scenario in which it cannot act. A sweep records that as a failure at that point, and goes on."""
+        return
+
+    def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
+        """For each of the user's draws, whose marks are given, whether it would be no fair test."""
+        return [False] * len(marks)
+
+    def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
+        """What a reader of the table must know, as sentences that follow the method's label."""
+        return []
+
+    def expert(self, env: ActiveIrsSwiptEnv, resolve_every: int | None) -> Callable[[RealArray], RealArray]:
+        """From one observation of this environment to one action."""
+        raise InputError("Only a solver or an agent can be an expert.")
+
+
+@cache
+def load_kernels() -> None:
+    """Solve a tiny problem, so that no timed draw pays for loading the compiled code."""
+    tiny = Scenario(n_subcarriers=1, n_elements=1, harvest_target_dbm=None)
+    baselines.solve("direct", tiny, sample_channels(tiny, 0), max_iterations=1)

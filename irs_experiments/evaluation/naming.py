@@ -1,0 +1,66 @@
+"""How a user names methods, and labels them."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TypeAlias, cast
+
+import agents
+from baselines.registry import SOLVERS
+from irs_env.support import InputError, InputTypeError, unknown
+from irs_experiments.evaluation.kinds import AgentMethod, FunctionMethod, SolverMethod
+from irs_experiments.evaluation.method import Method
+from irs_experiments.evaluation.model_in_env import Model, ModelInEnv
+from irs_experiments.evaluation.syntax import parse_settings
+
+MethodList: TypeAlias = Iterable[object] | Mapping[str, object]  # of what ``as_method`` takes; or the same by label
+
+
+def _from_text(text: str) -> Method:
+    name, _, options = text.partition(":")
+    if name in SOLVERS:
+        return SolverMethod(name, parse_settings(options))
+    is_bare_word = Path(text).name == text
+    if is_bare_word and text != "pretrained" and not os.path.exists(text):
+        raise InputError(unknown("method", name, [*SOLVERS, "pretrained"]) + " A run's folder works too.")
+    return AgentMethod(agents.load(text))
+
+
+def as_method(method: object) -> Method:
+    """From a solver's name with options (``"bcd:start=random"``), a run folder, an agent, a model or a function."""
+    if Method in type(method).__mro__:
+        return cast(Method, method)
+    if isinstance(method, str):
+        return _from_text(method)
+    if isinstance(method, os.PathLike):
+        return AgentMethod(agents.load(method))
+    if isinstance(method, agents.Agent):
+        return AgentMethod(method)
+    if hasattr(method, "predict"):
+        return ModelInEnv(cast(Model, method))
+    if callable(method):
+        return FunctionMethod(method)
+    raise InputTypeError(f"A method is a name, a run folder, an agent, a ModelInEnv or a function, not {method!r}.")
+
+
+def _labelled(method: object) -> tuple[str, object]:
+    if not isinstance(method, str | os.PathLike):
+        return getattr(method, "__name__", type(method).__name__), method
+    text = os.fspath(method)
+    label, equals, rest = text.partition("=")
+    has_label = equals and ":" not in label and not os.path.exists(text)
+    return (label, rest) if has_label else (text, method)
+
+
+def as_methods(methods: MethodList) -> dict[str, Method]:
+    """By label. In a list, ``"label=method"`` sets one."""
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        raise InputTypeError(f'methods must be a list such as ["zf", "bcd"], or a dict from labels, not {methods!r}.')
+    if isinstance(methods, Mapping):
+        pairs = [(str(label), method) for label, method in methods.items()]
+    else:
+        pairs = [_labelled(method) for method in methods]
+    labels = [label for label, _ in pairs]
+    if not labels or len(set(labels)) < len(labels):
+        raise InputError(f"methods must name at least one method, each once, not {labels}.")
+    return {label: as_method(method) for label, method in pairs}

@@ -1,0 +1,83 @@
+"""Run methods on one draw, and score them on its true channels."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+from threadpoolctl import ThreadpoolController
+
+from irs_env.channel import Stream, make_trials
+from irs_env.support import check_integer, check_steps
+from irs_env.system import Channels, Scenario, evaluate
+from irs_experiments.evaluation.method import Method, Problem
+
+
+class Result(NamedTuple):
+    """One method on one draw: a row of ``results.csv``."""
+
+    method: str
+    channel: int
+    score: float
+    secrecy_rate: float
+    feasible: bool
+    seconds: float
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """What fixes the test draws and how methods meet them."""
+
+    seed: int = 0
+    episode_length: int = 16
+    resolve_every: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seed", check_integer("seed", self.seed, 0))
+        check_steps("episode_length", self.episode_length)
+        if self.resolve_every is not None:
+            check_integer("resolve_every", self.resolve_every, 1)
+
+    def problem(
+        self, scenario: Scenario, draw: int, given: Channels | None = None, stream: Stream = Stream.TEST
+    ) -> tuple[Problem, Channels]:
+        """The problem, and the true channels that score it. ``given`` is the user's own draw."""
+        batch = None if given is None else given[None]
+        trials = make_trials(scenario, stream, self.seed, [draw], self.episode_length, batch)
+        problem = Problem(scenario, trials.seen, self.episode_length, self.resolve_every, stream, self.seed, draw)
+        return problem, trials.truth[0]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+
+    return ThreadpoolController()
+
+
+def run_method(label: str, method: Method, problem: Problem, truth: Channels) -> Result:
+    """Time the method on one thread, and ``evaluate`` its design."""
+    with _thread_pools().limit(limits=1):
+        method.prepare(problem.scenario, problem.steps)
+        started = time.perf_counter()
+        design = method.design(problem)
+        seconds = time.perf_counter() - started
+        metrics = evaluate(problem.scenario, truth, design)
+    return Result(
+        label, problem.draw, float(metrics.score), float(metrics.secrecy_rate), bool(metrics.feasible), seconds
+    )
+
+
+def run_draw(
+    methods: Mapping[str, Method],
+    scenario: Scenario,
+    procedure: Procedure,
+    draw: int,
+    given: Channels | None,
+    stream: Stream = Stream.TEST,
+) -> list[Result]:
+    """Every method on the same draw."""
+    problem, truth = procedure.problem(scenario, draw, given, stream)
+    return [run_method(label, method, problem, truth) for label, method in methods.items()]

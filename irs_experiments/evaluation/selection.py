@@ -1,0 +1,58 @@
+"""Which draws are a fair test of a set of methods, and what a reader must know of that test."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from irs_env.channel import draw_marks, fingerprint
+from irs_env.io import ChannelSource, as_dataset
+from irs_env.support import InputError, check_integer
+from irs_env.system import Channels, Scenario
+from irs_experiments.evaluation.method import Method
+
+USUAL_DRAWS = 32
+MOST_DRAWS = 10**6
+
+
+class DrawsToTest(NamedTuple):
+    """The draws on which methods meet."""
+
+    indices: Sequence[int]
+    dataset: Channels | None  # the user's own channels; None where the draws come from the model
+
+    def given(self, index: int) -> Channels | None:
+        return None if self.dataset is None else self.dataset[index]
+
+    @property
+    def fingerprint(self) -> str | None:
+        return None if self.dataset is None else fingerprint(self.dataset)
+
+
+def draws_to_test(channels: ChannelSource | None, draws: int | None, methods: Mapping[str, Method]) -> DrawsToTest:
+    """The first ``draws`` test draws. Of the user's own channels, those that a method was trained on are left out."""
+    if draws is not None:
+        check_integer("draws", draws, 1, MOST_DRAWS)
+    if channels is None:
+        return DrawsToTest(range(draws or USUAL_DRAWS), None)
+    dataset = as_dataset(channels)
+    marks = draw_marks(dataset)
+    met = {label: method.has_met(dataset, marks) for label, method in methods.items()}
+    fresh = [index for index, flags in enumerate(zip(*met.values(), strict=True)) if not any(flags)]
+    learners = ", ".join(label for label, flags in met.items() if any(flags))
+    if not fresh:
+        raise InputError(
+            f"{learners} was trained on every one of these draws, so none is left to test on. Give other channels, "
+            "or train on irs_env.split_draws(channels).training alone."
+        )
+    if draws is not None and draws > len(fresh):
+        reason = f"{learners} was trained on these channels and left" if learners else "the channels hold"
+        raise InputError(f"draws={draws}, but {reason} only {len(fresh)} to test on. Ask for at most that many.")
+    return DrawsToTest(fresh[:draws], dataset)
+
+
+def caveats(
+    methods: Mapping[str, Method], scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()
+) -> list[str]:
+    """The notes under a table that the methods call for."""
+    return [
+        f"{label} {each}" for label, method in methods.items() for each in method.caveats(scenario, dataset, varied)
+    ]

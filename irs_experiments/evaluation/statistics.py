@@ -1,0 +1,91 @@
+"""Means over draws, with 95% percentile bootstrap intervals."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from irs_env.support import TINY, RealArray
+from irs_experiments.evaluation.procedure import Result
+
+REFERENCE = "bcd"
+LEAST_REFERENCE = 0.05  # bit/s/Hz; a lower score is printed as 0.0
+RESAMPLES = 2000
+RESAMPLES_AT_ONCE = 100
+
+
+class Summary(NamedTuple):
+    """One method over its draws. Intervals are 95% percentile bootstraps; NaN where undefined."""
+
+    method: str
+    draws: int
+    score: float
+    score_low: float
+    score_high: float
+    feasible: float
+    ratio: float  # mean score over BCD's, on the draws that both met
+    ratio_low: float
+    ratio_high: float
+    milliseconds: float
+    failed: int
+
+
+class _Estimate(NamedTuple):
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+
+
+def _estimate(statistic: Callable[..., RealArray], *samples: RealArray) -> _Estimate:
+    """The samples are paired: they are resampled together."""
+    from scipy.stats import bootstrap
+
+    value = float(statistic(*samples, axis=-1))
+    if len(samples[0]) < 2:
+        return _Estimate(value)
+    result = bootstrap(
+        samples, statistic, paired=True, n_resamples=RESAMPLES, batch=RESAMPLES_AT_ONCE, method="percentile", rng=0
+    )
+    return _Estimate(value, float(result.confidence_interval.low), float(result.confidence_interval.high))
+
+
+def _ratio_of_means(scores: RealArray, reference: RealArray, axis: int) -> RealArray:
+    return (scores.mean(axis) + TINY) / (reference.mean(axis) + TINY)
+
+
+def _ratio(results: list[Result], reference_by_draw: dict[int, float]) -> _Estimate:
+    """No ratio where the reference scores 0, and no interval where the reference's own reaches 0."""
+    shared = [result for result in results if result.channel in reference_by_draw]
+    reference = np.array([reference_by_draw[result.channel] for result in shared])
+    if not shared or reference.mean() < LEAST_REFERENCE:
+        return _Estimate()
+    ratio = _estimate(_ratio_of_means, np.array([result.score for result in shared]), reference)
+    return _Estimate(ratio.value) if _estimate(np.mean, reference).low < LEAST_REFERENCE else ratio
+
+
+def _summary(method: str, results: list[Result], reference_by_draw: dict[int, float]) -> Summary:
+    score = _estimate(np.mean, np.array([result.score for result in results]))
+    ratio = _ratio(results, reference_by_draw)
+    return Summary(
+        method=method,
+        draws=len(results),
+        score=score.value,
+        score_low=score.low,
+        score_high=score.high,
+        feasible=float(np.mean([result.feasible for result in results])),
+        ratio=ratio.value,
+        ratio_low=ratio.low,
+        ratio_high=ratio.high,
+        milliseconds=1e3 * float(np.mean([result.seconds for result in results])),
+        failed=sum(1 for result in results if result.error),
+    )
+
+
+def summarise(results: Iterable[Result]) -> list[Summary]:
+    """Per method, in order of first appearance. A failed draw scores 0."""
+    by_method: dict[str, list[Result]] = {}
+    for result in results:
+        by_method.setdefault(result.method, []).append(result)
+    reference_by_draw = {result.channel: result.score for result in by_method.get(REFERENCE, [])}
+    return [_summary(method, rows, reference_by_draw) for method, rows in by_method.items()]

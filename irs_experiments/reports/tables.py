@@ -1,0 +1,99 @@
+"""Tables of summaries, as text, Markdown and LaTeX."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from irs_env.io import write_bytes
+from irs_experiments.evaluation import REFERENCE, Summary
+
+Table: TypeAlias = list[list[str]]  # the first row is the header
+Point: TypeAlias = tuple[object, ...]  # the values of the swept fields
+
+
+def _with_interval(digits: int, value: float, low: float, high: float) -> str:
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:.{digits}f}" + ("" if math.isnan(low) else f" ({low:.{digits}f} to {high:.{digits}f})")
+
+
+def tabulate(summaries: Sequence[Summary], fields: Sequence[str] = (), points: Sequence[Point] = ()) -> Table:
+    """One row per summary, led by the values of the swept fields. Columns that say nothing are left out."""
+    columns = {
+        "method": [each.method for each in summaries],
+        "draws": [str(each.draws) for each in summaries],
+        "score (95% interval)": [_with_interval(1, each.score, each.score_low, each.score_high) for each in summaries],
+        "feasible": [f"{round(100 * each.feasible, 1):g}%" for each in summaries],
+        "ratio to bcd": [_with_interval(3, each.ratio, each.ratio_low, each.ratio_high) for each in summaries],
+        "ms per draw": [f"{each.milliseconds:.1f}" for each in summaries],
+        "failed": [str(each.failed) for each in summaries],
+    }
+    if not any(each.method == REFERENCE for each in summaries):
+        del columns["ratio to bcd"]
+    if not any(each.failed for each in summaries):
+        del columns["failed"]
+    columns = {field: [str(point[index]) for point in points] for index, field in enumerate(fields)} | columns
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def ratio_notes(summaries: Iterable[Summary]) -> list[str]:
+    """The note that explains a missing ratio, if one is missing."""
+    if any(each.method == REFERENCE and math.isnan(each.ratio) for each in summaries):
+        return [f"n/a: there is no ratio where {REFERENCE} scores 0."]
+    return []
+
+
+def printable(text: str) -> str:
+    """With a space for each control character."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def as_text(table: Table) -> str:
+    """In columns, for a terminal."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    rows = (zip(map(printable, row), widths, strict=True) for row in table)
+    return "\n".join("  ".join(cell.ljust(width) for cell, width in row).rstrip() for row in rows)
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$~&])", r"\\\1", printable(text))
+
+
+def _as_markdown(table: Table) -> str:
+    header, *rows = ([_markdown_text(cell) for cell in row] for row in table)
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+
+
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+}
+
+
+def _as_latex(table: Table) -> str:
+    escapes = str.maketrans(_LATEX)
+    header, *rows = (" & ".join(printable(cell).translate(escapes) for cell in row) + r" \\" for row in table)
+    lines = [rf"\begin{{tabular}}{{{'l' * len(table[0])}}}", r"\hline", header, r"\hline", *rows, r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def write_tables(folder: Path, table: Table, notes: Sequence[str] = ()) -> None:
+    """``table.md``, with the notes under it, and ``table.tex``."""
+    markdown = _as_markdown(table) + "".join(f"\n{_markdown_text(note)}\n" for note in notes)
+    write_bytes(folder / "table.md", markdown.encode())
+    write_bytes(folder / "table.tex", _as_latex(table).encode())
+
+
+def notes_under_table(folder: Path) -> list[str]:
+    """The notes that ``write_tables`` wrote in this folder."""
+    path = folder / "table.md"
+    lines = path.read_text(encoding="utf-8", errors="replace").splitlines() if path.exists() else []
+    return [re.sub(r"\\(.)", r"\1", line) for line in lines if line and not line.startswith("|")]

@@ -1,0 +1,123 @@
+"""The paper's figures and ours, each a declaration on top of the sweep."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from irs_env.io import write_bytes
+from irs_env.support import check_choice
+from irs_env.system import Scenario
+from irs_experiments.runs.convergence import SURFACES, draw_convergence
+from irs_experiments.runs.sweeping import sweep
+
+WITH_A_SURFACE = ["active", "passive"]
+POWERS = [30, 34, 38, 42, 46]
+PAPER_METHODS = ["bcd", "zf", "rate-max"]
+OUR_METHODS = ["bcd", "zf", "direct", "pretrained"]
+
+
+class Effort(NamedTuple):
+    draws: int
+    starts: int  # of the convergence figure
+    iterations: int  # from each of them
+
+
+FULL = Effort(draws=48, starts=30, iterations=3000)  # random starts are far from settled at BCD's usual limit
+QUICK = Effort(draws=2, starts=4, iterations=200)
+
+
+class Declared(NamedTuple):
+    """One figure."""
+
+    preset: str
+    vary: dict[str, Sequence[object]]
+    methods: list[str]
+
+
+SWEEPS = {
+    "alice-power": Declared("high-gain", {"alice_power_dbm": POWERS, "irs": SURFACES}, PAPER_METHODS),
+    "irs-power": Declared("high-gain", {"irs_power_dbm": [14, 18, 22, 26, 30], "irs": SURFACES}, PAPER_METHODS),
+    "irs-power-active": Declared(
+        "paper", {"irs_power_dbm": [14, 18, 22, 26, 30], "receive_gain_db": [0, 12]}, ["bcd", "zf", "direct"]
+    ),
+    "exponent": Declared("high-gain", {"exponent_alice_bob": [2.8, 3.2, 3.6, 4.0], "irs": SURFACES}, PAPER_METHODS),
+    "ablations": Declared(
+        "high-gain",
+        {"alice_power_dbm": POWERS, "irs": WITH_A_SURFACE},
+        ["bcd", "bcd-no-an", "bcd-fixed-split", "bcd-fixed-irs"],
+    ),
+    "noise-from-random-starts": Declared(
+        "high-gain",
+        {"alice_power_dbm": POWERS[::2], "irs": WITH_A_SURFACE},
+        ["bcd=bcd:start=random", "bcd-no-an=bcd-no-an:start=random"],
+    ),
+    "elements": Declared("paper", {"n_elements": [16, 28, 40, 64, 100]}, OUR_METHODS),
+    "eve-antennas": Declared("paper", {"n_eve": [1, 2, 3, 4, 6]}, OUR_METHODS),
+    "harvest-target": Declared("paper", {"harvest_target_dbm": [-20, -15, -10, -5, -2, 1]}, OUR_METHODS),
+    "estimation-error": Declared(
+        "paper", {"csi_error_bob+csi_error_eve": [0, 0.001, 0.01, 0.1], "margin_db": [0, 0.5]}, OUR_METHODS
+    ),
+    "phase-bits": Declared("paper", {"phase_bits": [1, 2, 3, 4, None]}, OUR_METHODS),
+}
+FIGURES = ("convergence", *SWEEPS)
+
+
+class FigureSettings(NamedTuple):
+    """What the user chose, for all figures."""
+
+    preset: str | None  # in place of each figure's own
+    fields: Mapping[str, object]  # changes to the scenario
+    quick: bool
+    draws: int | None
+    seed: int
+    workers: int | None
+    scheduler: str | None
+
+
+def _thinned(vary: dict[str, Sequence[object]]) -> dict[str, Sequence[object]]:
+    """With only the ends and the middle of the first field."""
+    first, values = next(iter(vary.items()))
+    return vary | {first: [values[0], values[len(values) // 2], values[-1]]}
+
+
+def _draw(name: str, folder: Path, settings: FigureSettings) -> None:
+    declared = SWEEPS.get(name)
+    preset = settings.preset or (declared.preset if declared else "high-gain")
+    scenario = Scenario.preset(preset).replace(**settings.fields)
+    title = f"Preset {preset}, modified" if settings.fields else f"Preset {preset}"
+    effort = QUICK if settings.quick else FULL
+    if declared is None:
+        draw_convergence(
+            folder,
+            scenario,
+            title,
+            starts=effort.starts,
+            iterations=effort.iterations,
+            seed=settings.seed,
+            workers=settings.workers,
+            scheduler=settings.scheduler,
+        )
+        return
+    sweep(
+        _thinned(declared.vary) if settings.quick else declared.vary,
+        declared.methods,
+        folder,
+        scenario,
+        draws=effort.draws if settings.draws is None else settings.draws,
+        seed=settings.seed,
+        workers=settings.workers,
+        scheduler=settings.scheduler,
+        title=title,
+        progress=True,
+    )
+
+
+def make_figures(out: Path, names: Sequence[str], settings: FigureSettings) -> Iterator[Path]:
+    """Each figure gets a subfolder; its picture and summary are copied beside them. Yields the pictures."""
+    for name in names:
+        check_choice("figure", name, FIGURES)
+    for name in names:
+        _draw(name, out / name, settings)
+        write_bytes(out / f"{name}.csv", (out / name / "summary.csv").read_bytes())
+        write_bytes(out / f"{name}.png", (out / name / "figure.png").read_bytes())
+        yield out / f"{name}.png"

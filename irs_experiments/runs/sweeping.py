@@ -1,0 +1,159 @@
+"""Methods against one or two fields of the scenario, on paired draws, resumably."""
+
+import dataclasses
+import itertools
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+from irs_env.channel import FADING_FIELDS, fit_scenario, warn_of_ignored_fields
+from irs_env.io import SCENARIO_FILE, ChannelSource, locked, save_scenario
+from irs_env.support import InputError, InputTypeError, check_keywords
+from irs_env.system import FIELDS, Channels, Scenario, ScenarioLike, as_scenario
+from irs_experiments.evaluation import (
+    Method,
+    MethodList,
+    Procedure,
+    Result,
+    as_methods,
+    caveats,
+    draws_to_test,
+    run_method,
+)
+from irs_experiments.reports import Point
+from irs_experiments.runs.journal import Journal, Plan
+from irs_experiments.runs.sweep_results import Sweep, report_sweep
+from irs_experiments.runs.workers import WorkerError, run_jobs
+
+MOST_POINTS = 100_000
+MOST_DRAWS_IN_ALL = 10_000_000  # points times draws
+
+Axes: TypeAlias = Mapping[str, Iterable[object]]
+
+
+def _run_draw(
+    methods: Mapping[str, Method],
+    point: Point,
+    scenario: Scenario,
+    procedure: Procedure,
+    draw: int,
+    given: Channels | None,
+) -> tuple[Point, list[Result]]:
+    problem, truth = procedure.problem(scenario, draw, given)
+    results = []
+    for label, method in methods.items():
+        try:
+            results.append(run_method(label, method, problem, truth))
+        except Exception as error:  # one draw must not stop the rest
+            reason = f"{type(error).__name__}: {error}"
+            results.append(Result(label, draw, score=0.0, secrecy_rate=0.0, feasible=False, seconds=0.0, error=reason))
+    return point, results
+
+
+def _is_list(values: object) -> bool:
+    return isinstance(values, Iterable) and not isinstance(values, str)
+
+
+def _swept_fields(vary: Axes) -> list[str]:
+    if not isinstance(vary, Mapping) or not all(map(_is_list, vary.values())):
+        raise InputTypeError(f'vary must map fields to lists, such as {{"n_elements": [16, 40]}}, not {vary!r}.')
+    names = [name for key in vary for name in str(key).split("+")]
+    check_keywords("Scenario field", names, FIELDS)
+    if len(vary) not in (1, 2) or len(set(names)) < len(names):
+        raise InputError(f"A sweep varies one field or two different ones, not {list(vary)}.")
+    return names
+
+
+def _grid(base: Scenario, vary: Axes) -> dict[Point, Scenario]:
+    """Each point's scenario. Its values are read back from there, so that 30 and 30.0 are one point."""
+    axes = [key.split("+") for key in vary]
+    lists = [list(itertools.islice(values, MOST_POINTS + 1)) for values in vary.values()]
+    if not all(lists):
+        raise InputError(f"A sweep needs at least one value of each field in {list(vary)}.")
+    if math.prod(map(len, lists)) > MOST_POINTS:
+        raise InputError(f"A sweep has a limit of {MOST_POINTS:,} points, and this has more. Take coarser steps.")
+    grid = {}
+    for values in itertools.product(*lists):
+        scenario = base.replace(**{name: value for axis, value in zip(axes, values, strict=True) for name in axis})
+        grid[tuple(getattr(scenario, axis[0]) for axis in axes)] = scenario
+    return grid
+
+
+def _check_acts_on(dataset: Channels, swept: list[str], scenarios: Iterable[Scenario]) -> None:
+    for name in swept:
+        if name in dataset.sizes or name in FADING_FIELDS:
+            raise InputError(f"{name} cannot vary, because the given channels fix it. Vary another field.")
+    for scenario in scenarios:
+        warn_of_ignored_fields(scenario)
+
+
+def sweep(
+    vary: Axes,
+    methods: MethodList,
+    out: str | os.PathLike[str],
+    scenario: ScenarioLike = "paper",
+    *,
+    draws: int | None = None,
+    seed: int = 0,
+    channels: ChannelSource | None = None,
+    episode_length: int = 16,
+    resolve_every: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    title: str = "",
+    progress: bool = False,
+) -> Sweep:
+    """Run what the folder ``out`` still lacks, then write its tables and figure. See ``compare`` for the rest.
+
+    Arguments:
+        vary: one or two fields and their values. A key such as ``"csi_error_bob+csi_error_eve"`` moves several
+            fields together.
+        workers: local processes; None takes every core.
+        scheduler: the address of a Dask scheduler to use instead.
+    """
+    chosen = as_methods(methods)
+    procedure = Procedure(seed, episode_length, resolve_every)
+    tests = draws_to_test(channels, draws, chosen)
+    base = fit_scenario(as_scenario(scenario), tests.dataset)
+    swept = _swept_fields(vary)
+    grid = _grid(base, vary)
+    if tests.dataset is not None:
+        _check_acts_on(tests.dataset, swept, grid.values())
+    if len(grid) * len(tests.indices) > MOST_DRAWS_IN_ALL:
+        raise InputError(
+            f"{len(grid):,} points of {len(tests.indices):,} draws pass the limit of {MOST_DRAWS_IN_ALL:,} draws in "
+            "one sweep. Take fewer of either."
+        )
+    for method, each in itertools.product(chosen.values(), grid.values()):
+        method.check_sizes(each)
+
+    settings = dataclasses.asdict(procedure) | {
+        "vary": list(vary),
+        "channels": tests.fingerprint,
+        "scenario": {name: value for name, value in base.to_dict().items() if name not in swept},
+    }
+    identities = {label: method.identity() for label, method in chosen.items()}
+    plan = Plan(title, list(grid), identities, settings, caveats(chosen, base, tests.dataset, swept))
+    folder = Path(out)
+    with locked(folder):
+        plan.write(folder)
+        save_scenario(folder / SCENARIO_FILE, base)
+        journal = Journal(folder)
+
+        def jobs() -> Iterator[Callable[[], tuple[Point, list[Result]]]]:
+            for draw, point in itertools.product(tests.indices, grid):
+                if missing := {label: each for label, each in chosen.items() if not journal.has(point, label, draw)}:
+                    yield partial(_run_draw, missing, point, grid[point], procedure, draw, tests.given(draw))
+
+        count = sum(1 for _ in jobs())
+        try:
+            for point, results in run_jobs(jobs(), count, workers, scheduler, folder.name if progress else None):
+                journal.add(point, results)
+        except WorkerError as error:
+            if journal.by_point():
+                report_sweep(folder)
+            raise WorkerError(f"{error} Finished draws are kept in {folder}; the same sweep goes on there.") from error
+        return report_sweep(folder)

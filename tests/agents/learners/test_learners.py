@@ -1,0 +1,65 @@
+import csv
+
+import numpy as np
+import pytest
+
+import agents
+from agents import Training
+from agents.learners import ALGORITHMS, Task
+from agents.learners.differentiable import Slope, lagrangian
+from irs_env import Scenario, evaluate, sample_channels
+from irs_env.controls import SurfaceControl
+
+
+def new_learner(algo, scenario, control, policy, steps):
+    return ALGORITHMS[algo].start(Task([scenario], None, control, policy, 16, False, steps, 0))
+
+
+def rows(path):
+    with path.open() as stream:
+        return list(csv.DictReader(stream))
+
+
+@pytest.mark.parametrize(("algo", "steps"), [("ppo", 16_000), ("sac", 2_400), ("td3", 2_400), ("unrolled", 3_000)])
+def test_learning_happens(tmp_path, small, algo, steps):
+    scenario = small.replace(n_elements=8, receive_gain_db=12)
+    training = Training(algo=algo, steps=steps, checkpoints=2, episode_length=2 if algo == "unrolled" else 4)
+    trained = agents.train(tmp_path / "run", scenario, training, progress=False)
+    untrained = agents.train(
+        tmp_path / "none",
+        scenario,
+        Training(algo=algo, steps=1, learning_rate=1e-12, episode_length=training.episode_length),
+        progress=False,
+    )
+    channels = sample_channels(scenario, 0, 32)
+    after, before = (
+        evaluate(scenario, channels, each.design(scenario, channels)).score.mean() for each in (trained, untrained)
+    )
+    assert after > before + 0.5
+    assert trained.record["validation_score"] == max(float(row["score"]) for row in rows(tmp_path / "run/progress.csv"))
+
+
+@pytest.mark.parametrize("algo", ["sac", "td3"])
+def test_the_replay_buffer_is_bounded_under_full_control(algo):
+    buffer = new_learner(algo, Scenario(), "full", "mlp", steps=10**7).model.replay_buffer
+    assert buffer.observations.nbytes + buffer.next_observations.nbytes + buffer.actions.nbytes < 600e6
+
+
+def test_backpropagation_through_evaluate_gives_the_analytic_gradient(small):
+    import torch
+
+    control = SurfaceControl(small)
+    control.begin(sample_channels(small, 0, 2))
+    control.move(np.full((2, 12), 0.1, np.float32))
+    position = torch.tensor(control.position, requires_grad=True)
+    lagrangian(small, control, position).sum().backward()
+    gain = np.sqrt(np.mean(abs(control.solution.design.reflection) ** 2, axis=-1, keepdims=True))
+    np.testing.assert_allclose(position.grad.numpy(), 2 * gain * control.slope, rtol=1e-5)
+
+    pull = np.exp(1j * np.arange(12).reshape(2, 6))
+    found = torch.autograd.grad(Slope.apply(position, control), position, torch.tensor(pull))[0].numpy()
+    ends = [
+        control.slope_at(control.position + side * 1e-4 * pull, control.estimate, control.incident_guess_w)
+        for side in (1, -1)
+    ]
+    np.testing.assert_allclose(found, (ends[0] - ends[1]) / 2e-4, rtol=1e-2)

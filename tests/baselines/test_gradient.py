@@ -1,0 +1,22 @@
+import numpy as np
+
+from baselines.base import MomentumAscent
+from baselines.gradient import best_along_the_way
+from irs_env import evaluate, sample_channels
+from irs_env.controls import SurfaceControl, play
+
+
+def test_ascent_keeps_the_best_design_that_it_met_on_the_latest_estimate(small):
+    scenario = small.replace(n_eve=4)
+    channels, later = (sample_channels(scenario, seed, 8) for seed in (0, 1))
+    control, reckless = SurfaceControl(scenario), MomentumAscent(1.5, 1, 0.6)
+    control.begin(channels)
+    met = [control.design(), *(each.design() for each in play(control, [channels], reckless, 4))]
+    scores = np.array([evaluate(scenario, channels, design).score for design in met])
+    kept = evaluate(scenario, channels, best_along_the_way(control, [channels], reckless, 4)).score
+    np.testing.assert_allclose(kept, scores.max(axis=0), rtol=1e-6)
+    assert kept.sum() > scores[-1].sum()
+
+    *_, ended = play(control, [channels, later], reckless, 2)
+    tracked = best_along_the_way(control, [channels, later], reckless, 2)
+    np.testing.assert_array_equal(tracked.reflection, ended.design().reflection)

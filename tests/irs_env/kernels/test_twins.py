@@ -1,0 +1,88 @@
+import os
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from irs_env import Design, sample_channels
+from irs_env.kernels import fastest
+from irs_env.precoding import augmented_lagrangian, solve_for_reflection, strongest_reflection
+from irs_env.support import gram
+
+VARIED = [
+    {},
+    {"irs": "passive"},
+    {"n_eve": 4, "n_bob": 3, "n_alice": 2, "n_subcarriers": 5},
+    {"receive_gain_db": 3},
+    {"harvest_target_dbm": None, "n_bob": 1},
+]
+STEP = "import gymnasium as g; e = g.make('irs_env:ActiveIRS-SWIPT-v0'); e.reset(seed=0); e.step(e.action_space.low)"
+
+
+def solved(scenario, draws=8, function=solve_for_reflection):
+    channels = sample_channels(scenario, 0, draws)
+    reflection = strongest_reflection(scenario.watts, channels)
+    return channels, function(scenario.watts, channels, reflection, np.full(draws, np.inf))
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    monkeypatch.setenv("IRS_SWIPT_PLAIN", "0")
+    assert fastest(solve_for_reflection) is not solve_for_reflection
+
+
+@pytest.mark.parametrize("fields", VARIED)
+def test_the_kernels_equal_the_plain_code(compiled, monkeypatch, small, any_design, fields):
+    scenario = small.replace(**fields)
+    (channels, plain), (_, fast) = solved(scenario, 35), solved(scenario, 35, fastest(solve_for_reflection))
+
+    def same(found, expected):
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6 * np.abs(expected).max() + 1e-13)
+
+    for found, expected in zip(
+        [*fast.performance, fast.gradient, fast.incident_w, *fast.prices],
+        [*plain.performance, plain.gradient, plain.incident_w, *plain.prices],
+        strict=True,
+    ):
+        same(found, expected)
+    for name in ("information", "artificial_noise"):  # eigenvectors are free in their phase
+        same(gram(getattr(fast.design, name)), gram(getattr(plain.design, name)))
+
+    arguments = scenario.watts, channels[0], Design.unchecked(*any_design(scenario).arrays()), 2.0, 30.0, 5.0
+    (*values, slopes), (*plain_values, plain_slopes) = (
+        fastest(augmented_lagrangian)(*arguments),
+        augmented_lagrangian(*arguments),
+    )
+    for found, expected in zip([*values, *slopes], [*plain_values, *plain_slopes], strict=True):
+        same(found, expected)
+
+    infos = []
+    for switch in ("0", "1"):
+        monkeypatch.setenv("IRS_SWIPT_PLAIN", switch)
+        envs = gym.make_vec("ActiveIRS-SWIPT-v0", 35, scenario=scenario)
+        envs.reset(seed=0), envs.action_space.seed(0)
+        infos.append(envs.step(envs.action_space.sample() * np.resize([0, 1, 1, 0.1], (35, 1)))[4])
+    assert fastest(solve_for_reflection) is solve_for_reflection
+    for key in ("secrecy_rate", "alice_power_w", "irs_power_w", "harvester_input_w", "cost"):
+        same(infos[0][key], infos[1][key])
+
+
+@pytest.mark.slow
+def test_a_kernel_is_compiled_apart_and_loaded_from_disk_even_on_first_use(compiled, tmp_path):
+    """Code that was just compiled rounds differently, so the first run of a seed would differ from the next."""
+    (tmp_path / "pickle.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    settings = os.environ | {"NUMBA_CACHE_DIR": "cache", "NUMBA_DEBUG_CACHE": "1"}
+    log = subprocess.check_output(
+        [sys.executable, "-P", "-c", STEP], env=settings, cwd=tmp_path, text=True, timeout=500
+    )
+    assert "data loaded from" in log
+    assert "data saved to" not in log
+    assert not (tmp_path / "ran").exists()
+
+
+def test_with_numbas_jit_disabled_the_plain_code_runs():
+    script = f"{STEP}; print(e.unwrapped.metrics.alice_power_w)"
+    settings = os.environ | {"NUMBA_DISABLE_JIT": "1", "IRS_SWIPT_PLAIN": "0"}
+    assert float(subprocess.check_output([sys.executable, "-c", script], env=settings, timeout=500)) == 0

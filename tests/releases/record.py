@@ -1,0 +1,158 @@
+"""Record what a release offers and stores, for ``test_releases.py``.
+
+Run it once, from a checkout of that release: ``IRS_SWIPT_PLAIN=1 PYTHONPATH=. python record.py FOLDER``.
+"""
+
+import contextlib
+import importlib
+import inspect
+import io
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+ID = "irs_env:ActiveIRS-SWIPT-v0"
+PACKAGES = ["irs_env", "baselines", "agents", "irs_experiments"]
+COMMANDS = ["train", "compare", "solve", "sweep", "replot", "figures", "demonstrations"]
+TINY = {"n_subcarriers": 2, "n_alice": 3, "n_eve": 1, "n_elements": 3, "receive_gain_db": 14}
+AGENTS = {
+    "ppo": "--algo ppo",
+    "sac": "--algo sac",
+    "td3": "--algo td3",
+    "unrolled": "--algo unrolled --mix n_elements=2",
+    "mlp-ppo": "--algo ppo --control full --enforce-budgets --channels channels.npz",
+    "mlp-sac": "--algo sac --policy mlp",
+}
+IMPERFECT = {
+    "csi_error_bob": 0.01, "csi_error_eve": 0.05, "margin_db": 0.5, "speed_mps": 10, "phase_bits": 3,
+    "rician_irs_bob": 2, "bob_region_m": 1,
+}  # fmt: skip
+EPISODES = [
+    {"control": "full"},
+    {"control": "full", "irs": "passive", "enforce_budgets": True},
+    {"control": "full", "irs": "none", "penalty_weight": 3},
+    {"control": "full", "max_gain_db": 12, "n_eve": 3, "eve_positions_m": [(8, 0), (7, 1)], **IMPERFECT},
+    {"control": "surface"},
+    {"control": "surface", "irs": "passive", "receive_gain_db": 20},
+    {"control": "surface", **IMPERFECT},
+]
+
+
+def parameters(function):
+    """Name, kind and default of each argument that a caller may give."""
+    try:
+        listed = inspect.signature(function).parameters.values()
+    except ValueError:  # a built-in, such as an exception's constructor
+        return []
+    return [
+        [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
+        for each in listed
+        if each.name != "self" and not each.name.startswith("_")
+    ]
+
+
+def own_members(kind):
+    ours = [base for base in kind.__mro__ if base.__module__.split(".")[0] in PACKAGES]
+    names = {name for base in ours for name in [*vars(base), *inspect.get_annotations(base)]}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def interface():
+    """By dotted name: the parameters of each public function, class and method; None for anything else."""
+    found = {}
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            value = getattr(package, name)
+            callee = value.__init__ if inspect.isclass(value) else value
+            found[f"{package.__name__}.{name}"] = parameters(callee) if inspect.isroutine(callee) else None
+            for member in own_members(value) if inspect.isclass(value) else ():
+                method = getattr(value, member, None)
+                found[f"{package.__name__}.{name}.{member}"] = parameters(method) if callable(method) else None
+    return found
+
+
+def flags_in(help_text):
+    return sorted(set(re.findall(r"(?<![\w-])--[a-z][a-z-]*[a-z]", help_text)))
+
+
+def episode(settings):
+    """The first entries of each observation, its sum, and each reward, over two short episodes."""
+    env = gym.make(ID, episode_length=2, **settings)
+    action = 0.5 * np.sin(np.arange(env.action_space.shape[0]))
+    observations, rewards = [], []
+    for seed in (7, None):
+        observations.append(env.reset(seed=seed)[0])
+        for played in (action, -action[::-1]):
+            observation, reward, *_ = env.step(played)
+            observations.append(observation)
+            rewards.append(reward)
+    return {"rewards": rewards, "observations": [[*each[:18].tolist(), *each[-5:].tolist()] for each in observations]}
+
+
+def actions_of(agent):
+    """For three made-up observations in a row, so that only the network matters."""
+    env = gym.make(ID, scenario=agent.scenario, control=agent.control, **agent_settings(agent))
+    policy, size = agent.policy(env), env.observation_space.shape[0]
+    return [policy.predict(np.cos(np.arange(size) + step))[0].tolist() for step in range(3)]
+
+
+def agent_settings(agent):
+    import irs_env
+
+    if agent.control == "surface":
+        return {}
+    return {"enforce_budgets": True, "channels": irs_env.load_channels("channels.npz")[3:]}
+
+
+def run(command):
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()] * ("--help" not in command)
+    arguments = [sys.executable, "-m", "irs_experiments", *command.split(), *flags]
+    return subprocess.check_output(arguments, text=True, timeout=500, env=os.environ | {"COLUMNS": "500"})
+
+
+def store():
+    import agents
+    import irs_env
+
+    scenario = irs_env.Scenario(**TINY)
+    irs_env.save_scenario("scenario.json", scenario.replace(**IMPERFECT))
+    for suffix in ("npz", "mat"):
+        irs_env.save_channels(f"channels.{suffix}", irs_env.sample_channels(scenario, 0, 10))
+        run(f"solve --method zf --out design.{suffix} --overwrite")
+    for name, flags in AGENTS.items():
+        run(f"train {flags} --steps 256 --episode-length 2 --checkpoints 2 --baselines zf --draws 2 --out {name}")
+    run("compare --methods zf short=bcd:max_iterations=2 ppo --draws 3 --out comparison")
+    run("sweep --vary alice_power_dbm=30,34 --methods zf unrolled --draws 2 --workers 1 --out sweep")
+    run("demonstrations --method zf --episodes 2 --episode-length 2")
+    for pattern in ("*.png", "*.pdf", ".lock", "mlp-sac/checkpoint.safetensors"):
+        for path in Path().rglob(pattern):
+            path.unlink()
+    return {name: actions_of(agents.load(name)) for name in AGENTS}
+
+
+def main(folder):
+    os.environ["PYTHONPATH"] = os.getcwd()
+    import baselines
+    import irs_env
+
+    offered = {
+        "interface": interface(),
+        "flags": {command: flags_in(run(f"{command} --help")) for command in COMMANDS},
+        "methods": baselines.METHODS,
+        "features": irs_env.SURFACE_FEATURES,
+        "episodes": [episode(settings) for settings in EPISODES],
+    }
+    folder.mkdir()
+    with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()):
+        offered["actions"] = store()
+        Path("offered.json").write_text(json.dumps(offered) + "\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

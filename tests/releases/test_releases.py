@@ -1,0 +1,157 @@
+"""What an earlier release offered still works, and what it stored still opens. ``record.py`` made each folder here."""
+
+import csv
+import json
+import pkgutil
+import runpy
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+import agents
+import baselines
+import irs_env
+from agents.training.store import read_tensors
+from irs_env import Design, Scenario, evaluate, load_channels, load_scenario, sample_channels
+from irs_experiments import compare, replot
+
+HERE = Path(__file__).parent
+record = SimpleNamespace(**runpy.run_path(str(HERE / "record.py")))
+TINY = Scenario(**record.TINY)
+MADE_ONLY_BY_US = ("agents.Agent", "irs_experiments.Comparison")  # their constructors had private arguments
+
+
+@pytest.fixture(params=["1.0.0"])
+def offered(request, tmp_path, monkeypatch):
+    """What the release offered. A copy of its files is the current folder."""
+    shutil.copytree(HERE / request.param, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return json.loads(Path("offered.json").read_text())
+
+
+def rows(path):
+    with Path(path).open(newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def test_every_public_name_and_argument_remains(offered):
+    now = record.interface()
+    assert len(offered["interface"]) > 150
+    for name, old in offered["interface"].items():
+        assert name in now or hasattr(pkgutil.resolve_name(name.rpartition(".")[0]), name.rpartition(".")[2]), name
+        if not old or name in MADE_ONLY_BY_US:
+            continue
+        new = now[name]
+        by_position = [each for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
+        assert new[: len(by_position)] == by_position, name
+        assert [each for each in old if each not in new] == [], name
+        assert [each for each in new if each not in old and each[2] is None] == [], name
+
+
+def test_every_flag_method_and_feature_remains(offered, cli):
+    for command, flags in offered["flags"].items():
+        assert set(flags) <= set(record.flags_in(cli(command, "--help"))), command
+    assert list(baselines.METHODS[: len(offered["methods"])]) == offered["methods"]
+    assert list(irs_env.SURFACE_FEATURES) == offered["features"]
+
+
+def test_every_solver_option_remains():
+    channels = sample_channels(TINY, 0)
+    descent = {"start": "random", "tolerance": 0.1, "max_iterations": 1, "backend": "dual", "artificial_noise": False}
+    options = {
+        "direct": {"restarts": 1, "max_iterations": 2, "artificial_noise": False},
+        "gradient": {"steps": 1},
+        **dict.fromkeys(
+            ["bcd", "rate-max", "bcd-no-an", "bcd-fixed-split", "bcd-fixed-irs"],
+            descent | {"fixed_split": 0.2, "fixed_irs": True},
+        ),
+    }
+    for method, given in options.items():
+        assert baselines.solve(method, TINY, channels, seed=1, **given).metrics.feasible, method
+
+
+@pytest.mark.parametrize("index", range(len(record.EPISODES)))
+def test_a_seed_and_actions_give_what_they_gave(offered, index):
+    now, then = record.episode(record.EPISODES[index]), offered["episodes"][index]
+    np.testing.assert_allclose(now["rewards"], then["rewards"], rtol=1e-5)
+    np.testing.assert_allclose(now["observations"], then["observations"], rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", record.AGENTS)
+def test_an_agent_acts_as_it_did(offered, name):
+    agent = agents.load(name)
+    np.testing.assert_allclose(record.actions_of(agent), offered["actions"][name], atol=1e-5)
+    assert (agent.scenario, agent.episode_length) == (TINY, 2)
+    assert agent.record == json.loads(Path(name, "agent.json").read_text())["record"]
+
+
+def test_an_agent_is_not_tested_on_its_files_training_draws(offered):
+    assert [row.channel for row in compare(["mlp-ppo"], channels="channels.npz").results] == [0, 1]
+
+
+@pytest.mark.parametrize("name", [name for name in record.AGENTS if name != "mlp-sac"])
+def test_a_training_run_resumes(offered, cli, name):
+    curve, stored = rows(f"{name}/progress.csv"), read_tensors(Path(name, "checkpoint.safetensors"))
+    cli("train", "--resume", "--out", name)
+    assert rows(f"{name}/progress.csv") == curve
+    cli("train", "--resume", "--out", name, "--steps", int(curve[-1]["steps"]) + 16)
+    longer, resumed = rows(f"{name}/progress.csv"), read_tensors(Path(name, "checkpoint.safetensors"))
+    assert longer[:-1] == curve
+    assert resumed.keys() == stored.keys()
+    assert resumed["optimizer0/0/step"] > stored["optimizer0/0/step"]
+    for key in (key for key in stored if key.startswith("network")):
+        np.testing.assert_allclose(resumed[key], stored[key], atol=0.02)
+
+
+def test_a_sweep_opens_and_extends(offered, cli):
+    stored, journal = rows("sweep/results.csv"), Path("sweep/journal.jsonl").read_text()
+    replot("sweep")
+    assert rows("sweep/results.csv") == stored
+    cli("sweep", "--config", "sweep/scenario.json", "--out", "sweep", "--draws", 3, "--workers", 1)
+    extended = rows("sweep/results.csv")
+    assert Path("sweep/journal.jsonl").read_text().startswith(journal)
+    assert [row for row in extended if row["channel"] != "2"] == stored
+    assert len(extended) == 12
+
+
+def test_a_comparison_opens_and_repeats(offered, cli):
+    stored = rows("comparison/results.csv")
+    opened = replot("comparison").results
+    assert [(row.method, row.score) for row in opened] == [(row["method"], float(row["score"])) for row in stored]
+    cli("compare", "--config", "comparison/scenario.json", "--out", "again")
+    for then, now in zip(stored, rows("again/results.csv"), strict=True):
+        assert (now["method"], now["channel"]) == (then["method"], then["channel"])
+        assert then["method"] != "zf" or float(now["score"]) == pytest.approx(float(then["score"]), rel=1e-4)
+
+
+def test_a_scenario_opens(offered):
+    assert load_scenario("scenario.json") == TINY.replace(**record.IMPERFECT)
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_channels_and_a_design_open(offered, suffix):
+    for stored, drawn in zip(
+        load_channels(f"channels.{suffix}").arrays(), sample_channels(TINY, 0, 10).arrays(), strict=True
+    ):
+        np.testing.assert_allclose(stored, drawn, rtol=1e-12)
+    saved = loadmat("design.mat") if suffix == "mat" else dict(np.load("design.npz"))
+    design = Design(
+        saved["information"], saved["artificial_noise"], saved["reflection"].ravel(), saved["split"].ravel()
+    )
+    metrics = evaluate(TINY, load_channels(f"design.{suffix}"), design)
+    for name, value in vars(metrics).items():
+        np.testing.assert_allclose(np.ravel(value), saved[name].ravel(), rtol=1e-8, atol=1e-9, err_msg=name)
+
+
+def test_demonstrations_replay(offered):
+    saved = dict(np.load("demonstrations.npz"))
+    env = gym.make(record.ID, **json.loads(str(saved["environment"])))
+    for episode, seed in enumerate(saved["seeds"]):
+        np.testing.assert_allclose(env.reset(seed=int(seed))[0], saved["observations"][episode, 0], rtol=1e-6)
+        rewards = [env.step(action)[1] for action in saved["actions"][episode]]
+        np.testing.assert_allclose(rewards, saved["rewards"][episode], rtol=1e-8)
