@@ -4,7 +4,7 @@ CLI := $(BIN)/irs-swipt
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow lint bench pretrained trainings results figures animation
+.PHONY: demo test test-slow lint stress bench pretrained trainings results figures animation
 
 demo: .venv/fast
 	$(BIN)/python train.py
@@ -20,6 +20,9 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+stress: .venv/dev
+	$(BIN)/python benchmarks/stress.py 0 299
 
 bench: .venv/dev
 	$(BIN)/python benchmarks/speed.py
@@ -55,7 +58,7 @@ trainings: .venv/fast
 AGENTS := $(foreach name,sac td3 unrolled mlp mlp-fixed,$(name)=runs/results/$(name))
 SEEDS := ppo=runs/results/ppo/seed-0 ppo-seed-1=runs/results/ppo/seed-1 ppo-seed-2=runs/results/ppo/seed-2
 COMPARE := $(CLI) compare --draws 200 --overwrite --methods
-ELSEWHERE := $(CLI) sweep --draws 200 --methods bcd direct gradient pretrained
+ELSEWHERE := $(CLI) sweep --draws 100 --methods bcd direct gradient pretrained
 
 results: trainings
 	$(COMPARE) random zf bcd direct gradient $(SEEDS) $(AGENTS) pretrained --out runs/results/all
@@ -70,7 +73,7 @@ results: trainings
 	$(ELSEWHERE) --vary irs=active --preset energy-limited --out runs/results/energy-limited
 
 figures: .venv/fast
-	$(CLI) figures --out runs/figures
+	$(CLI) figures --draws 32 --out runs/figures
 	cp runs/figures/*.png runs/figures/*.csv docs/figures/
 
 animation: .venv/fast

@@ -2,7 +2,7 @@
 
 from baselines.planning import PlanningPolicy
 from baselines.registry import make_solver
-from baselines.solving import run_solver
+from baselines.solving import aimed_at, run_solver
 from irs_env.envs import episodes_of
 from irs_env.system import Channels, Design
 
@@ -16,7 +16,7 @@ class ExpertPolicy(PlanningPolicy):
 
     def __init__(self, method: str, env: object, resolve_every: int | None = None, **options: object) -> None:
         solver = make_solver(method, options)
-        scenario = episodes_of(env).scenario
+        scenario = aimed_at(solver, episodes_of(env).scenario, options)
         solver.check_sizes(scenario)
 
         def plan(channels: Channels) -> Design:

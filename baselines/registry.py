@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 from typing import TypeVar
 
 from baselines.base import Solver
-from irs_env.support import InputError, InputTypeError, Registry, check_keywords
+from irs_env.support import InputError, InputTypeError, Registry, check_flag, check_keywords
 
 _BUILT_IN = (
     "baselines.random_surface:RandomSurface",
@@ -18,10 +18,13 @@ _BUILT_IN = (
     "baselines.bcd:BcdWithoutNoise",
     "baselines.bcd:BcdFixedSplit",
     "baselines.bcd:BcdFixedSurface",
+    "baselines.robust:Robust",
 )
 SOLVERS: Registry[type[Solver]] = Registry("method", map(resolve_name, _BUILT_IN))
 METHODS = tuple(SOLVERS)
 """The names of the built-in solvers."""
+
+COMMON_OPTIONS = ("seed", "tune_margin")  # every solver takes them, and ``solving`` applies them
 
 SolverT = TypeVar("SolverT", bound=Solver)
 
@@ -38,14 +41,20 @@ def register_solver(solver: type[SolverT]) -> type[SolverT]:
         raise InputTypeError(f'{solver.__name__} needs a name and a label, as in name = "mine" and label = "Mine".')
     if name in METHODS or set(name) & set(":="):
         raise InputError(f"A solver cannot be named {name!r}. Choose a name that is not built in, without : or =.")
-    if "seed" in (field.name for field in dataclasses.fields(solver)):
-        raise InputError(f"{solver.__name__} cannot have an option named seed. Every solver's seed makes its rng.")
+    for field in dataclasses.fields(solver):
+        if field.name in COMMON_OPTIONS:
+            raise InputError(
+                f"{solver.__name__} cannot have an option named {field.name}. Every solver has that already."
+            )
     SOLVERS.add(solver)
     return solver
 
 
 def make_solver(method: str, options: Mapping[str, object]) -> Solver:
-    """The solver of that name with these options, checked. ``seed`` may be among them, and is for ``run_solver``."""
+    """The solver of that name with these options, checked. The ``COMMON_OPTIONS`` among them are passed over."""
     solver = SOLVERS[method]
-    check_keywords(f"option of {method}", options, ["seed", *(field.name for field in dataclasses.fields(solver))])
-    return solver(**{name: value for name, value in options.items() if name != "seed"})
+    check_keywords(
+        f"option of {method}", options, [*COMMON_OPTIONS, *(field.name for field in dataclasses.fields(solver))]
+    )
+    check_flag("tune_margin", options.get("tune_margin", False))
+    return solver(**{name: value for name, value in options.items() if name not in COMMON_OPTIONS})

@@ -2,12 +2,14 @@
 
 import copy
 import time
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
 from baselines.advice import explain, shortfall_db
 from baselines.base import Run, Solution, Solver, Status
+from baselines.margin_tuning import tune_margin
 from baselines.registry import make_solver
 from irs_env.io import as_dataset
 from irs_env.support import RealArray, check_rng, check_type
@@ -15,6 +17,8 @@ from irs_env.system import Channels, Design, Scenario, check_one_draw, evaluate,
 
 NO_RATE = 1e-6  # bit/s/Hz
 DESIGNS_AT_ONCE = 16  # in scoring a history, to bound the memory
+
+_tuned_margins_db: dict[tuple[type, str, Scenario], float] = {}
 
 
 def _run(solver: Solver, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
@@ -29,6 +33,8 @@ def run_solver(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
     rng = check_rng(seed)
     if not scenario.margin_db:
         return _run(solver, scenario, channels, rng)
+    if solver.plans_for_error(scenario):
+        return _run(solver, scenario.replace(margin_db=0), channels, rng)
     tighter = with_margin(scenario)
     run = _run(solver, tighter, channels, copy.deepcopy(rng))
     if evaluate(tighter, channels, run.design).feasible:
@@ -36,6 +42,16 @@ def run_solver(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
     run = _run(solver, scenario.replace(margin_db=0), channels, rng)
     note = f"{solver.name} cannot meet margin_db={scenario.margin_db:g} on this draw, so the design has no margin."
     return Run(run.designs, Status.MARGIN_MISSED, f"{note} {run.note}".strip())
+
+
+def aimed_at(solver: Solver, scenario: Scenario, options: Mapping[str, object]) -> Scenario:
+    """The scenario or, with the option ``tune_margin``, the same with the solver's best margin. It is tuned once."""
+    if not options.get("tune_margin") or solver.plans_for_error(scenario):
+        return scenario
+    key = type(solver), repr(solver), scenario.replace(margin_db=0)
+    if key not in _tuned_margins_db:
+        _tuned_margins_db[key] = tune_margin(lambda aim, estimate: run_solver(solver, aim, estimate).design, scenario)
+    return scenario.replace(margin_db=_tuned_margins_db[key])
 
 
 def _finds_feasible(channels: Channels, seed: object, solver: Solver, scenario: Scenario) -> bool:
@@ -50,7 +66,6 @@ def _history(scenario: Scenario, channels: Channels, designs: list[Design]) -> R
 
 def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: object = 0) -> Solution:
     """``solve``, for a solver that is already made."""
-    check_one_draw(scenario, channels)
     channels = as_dataset(channels)[0]
     seed_as_given = copy.deepcopy(seed)  # a generator moves on
     started = time.perf_counter()
@@ -60,7 +75,9 @@ def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
     metrics = evaluate(scenario, channels, run.design)
     status = run.status
     message = run.note
-    if not metrics.feasible:
+    if not metrics.feasible and solver.plans_for_error(scenario):
+        message += " The design is infeasible on the estimate itself. Score it with irs_env.evaluate_under_error."
+    elif not metrics.feasible:
         status = Status.INFEASIBLE
         message += " " + explain(solver, scenario, metrics, partial(_finds_feasible, channels, seed_as_given))
     elif metrics.secrecy_rate < NO_RATE:
@@ -72,7 +89,10 @@ def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
 def solve(method: str, scenario: Scenario, channels: Channels, **options: object) -> Solution:
     """Run one of ``METHODS``, or a registered solver, on one draw. An infeasible draw is a result, not an error.
 
-    The options are the fields of the solver's class, such as ``baselines.bcd.Bcd``, and ``seed`` (0), for whatever
-    it draws at random.
+    The options are the fields of the solver's class, such as ``baselines.bcd.Bcd``, and two that every solver has:
+    ``seed`` (0), for whatever it draws at random, and ``tune_margin`` (False), which replaces ``margin_db`` by the
+    one that scores best under the scenario's CSI error, on validation draws.
     """
-    return solve_with(make_solver(method, options), scenario, channels, options.get("seed", 0))
+    solver = make_solver(method, options)
+    check_one_draw(scenario, channels)
+    return solve_with(solver, aimed_at(solver, scenario, options), channels, options.get("seed", 0))

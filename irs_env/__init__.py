@@ -2,7 +2,7 @@
 
 import gymnasium
 
-from irs_env.channel import estimate_channels, sample_channels
+from irs_env.channel import MetricsUnderError, estimate_channels, evaluate_under_error, sample_channels
 from irs_env.controls import SURFACE_FEATURES
 from irs_env.envs import ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv
 from irs_env.io import load_channels, load_scenario, save_channels, save_scenario, split_draws
@@ -19,9 +19,11 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Metrics",
+    "MetricsUnderError",
     "Scenario",
     "estimate_channels",
     "evaluate",
+    "evaluate_under_error",
     "harvested_power",
     "load_channels",
     "load_scenario",

@@ -98,6 +98,7 @@ class _ModelFree(Learner):
                 control=task.control,
                 episode_length=task.episode_length,
                 enforce_budgets=task.enforce_budgets,
+                reward=task.reward,
             )
             for scenario in task.scenarios
         ]

@@ -22,6 +22,7 @@ class Task(NamedTuple):
     enforce_budgets: bool
     steps: int  # of the whole run
     seed: int
+    reward: str = "penalty"
 
 
 class Learner(Protocol):
@@ -54,6 +55,7 @@ class Algorithm(NamedTuple):
     label: str  # in figures
     learner: str  # its class, as "module:Class"
     schedules: Mapping[str, Schedule]  # the usual one for each policy that it can train
+    learns_from_reward: bool = True
 
     def start(self, task: Task) -> Learner:
         return resolve_name(self.learner)(task)

@@ -71,6 +71,7 @@ class _Run:
             policy=training.chosen_policy,
             episode_length=training.episode_length,
             enforce_budgets=training.enforce_budgets,
+            reward=training.reward,
             steps=training.schedule.steps,
             # A resumed run gets a new seed, so that it does not meet its first draws again.
             seed=int(stream_rng(Stream.TRAIN, training.seed, 1, self.steps_done).integers(SEED_LIMIT)),

@@ -15,7 +15,7 @@ from irs_env.support import InputError
 from irs_env.system import Channels, Scenario, as_scenario
 
 PLAN_FILE = "training.json"
-FORMAT = Format("irs-swipt-training", 1)
+FORMAT = Format("irs-swipt-training", 2)
 _RUN_FILES = (PLAN_FILE, PROGRESS_FILE, SETTINGS_FILE, WEIGHTS_FILE, CHECKPOINT_FILE, SCENARIO_FILE)
 
 
@@ -25,6 +25,14 @@ class _Stored(TypedDict):
     channels: ChannelFile | None
     scenario: Document
     planned_steps: NotRequired[int | None]
+
+
+def _read(folder: Path) -> _Stored:
+    """Version 1 knew only one reward."""
+    stored = FORMAT.read(folder / PLAN_FILE)
+    if isinstance(training := stored.get("training"), dict):
+        training.setdefault("reward", "penalty")
+    return cast(_Stored, stored)
 
 
 class Plan(NamedTuple):
@@ -53,7 +61,7 @@ class Plan(NamedTuple):
         training = dataclasses.asdict(self.training) | {"steps": None}
         stored = _Stored(training=training, mix=self.mix, channels=self.channels, scenario=self.scenario.to_dict())
         if resume and (folder / PLAN_FILE).exists():
-            if changed := differences(FORMAT.read(folder / PLAN_FILE), stored):
+            if changed := differences(_read(folder), stored):
                 lines = [f"{folder} was trained with other settings. Repeat them, or choose a new folder:", *changed]
                 raise InputError("\n".join(lines))
         elif overwrite:
@@ -69,7 +77,7 @@ def stored_plan(folder: Path) -> Plan | None:
     """None if the folder holds no run."""
     if not (folder / PLAN_FILE).exists():
         return None
-    stored = cast(_Stored, FORMAT.read(folder / PLAN_FILE))
+    stored = _read(folder)
     try:
         steps: object = stored.get("planned_steps")
         if steps is None and (folder / SETTINGS_FILE).exists():  # release 1.0 kept them with the agent alone

@@ -6,6 +6,7 @@ from typing import Literal
 
 from agents.learners import ALGORITHMS, Schedule
 from irs_env.controls import CONTROLS
+from irs_env.envs import REWARDS
 from irs_env.support import InputError, check_choice, check_flag, check_integer, check_number, check_steps
 
 LEAST_LEARNING_RATE = 1e-12
@@ -32,6 +33,8 @@ class Training:
     """Train and validate on one draw, as many papers do."""
     enforce_budgets: bool = False
     """Under full control, cap the power levels instead of penalising them."""
+    reward: str = "penalty"
+    """penalty: the secrecy rate less the penalty. score: the rate only where feasible, which suits CSI error."""
     seed: int = 0
     """Seeds the network and the training draws."""
     checkpoints: int = 20
@@ -39,6 +42,8 @@ class Training:
 
     def __post_init__(self) -> None:
         self._check_policy()
+        if check_choice("reward", self.reward, REWARDS) != "penalty" and not ALGORITHMS[self.algo].learns_from_reward:
+            raise InputError(f'algo="{self.algo}" learns from the model and meets no reward. Leave reward out.')
         if self.steps is not None:
             check_integer("steps", self.steps, 1)
         if self.learning_rate is not None:

@@ -1,14 +1,19 @@
 """What all solvers share: their interface, their results, and the way to a feasible design."""
 
 from baselines.base.ascent import MomentumAscent
+from baselines.base.coordinates import Coordinates, Point
 from baselines.base.energy import harvest_design
 from baselines.base.feasible import Restrictions, is_feasible, reach_target, repair
+from baselines.base.lbfgs import Penalty, maximise, streams_in_use
 from baselines.base.randomness import random_design, random_phases, with_traces
 from baselines.base.solution import Run, Solution, Status
 from baselines.base.solver import Solver, SurfaceSolver
 
 __all__ = [
+    "Coordinates",
     "MomentumAscent",
+    "Penalty",
+    "Point",
     "Restrictions",
     "Run",
     "Solution",
@@ -17,9 +22,11 @@ __all__ = [
     "SurfaceSolver",
     "harvest_design",
     "is_feasible",
+    "maximise",
     "random_design",
     "random_phases",
     "reach_target",
     "repair",
+    "streams_in_use",
     "with_traces",
 ]

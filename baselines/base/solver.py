@@ -29,6 +29,10 @@ class Solver(Protocol):
         """Raise an ``InputError``, before any work, for what would run out of memory or time."""
         return
 
+    def plans_for_error(self, scenario: Scenario) -> bool:
+        """Whether it takes the channels as an estimate here. It then picks its own margins, and its own status."""
+        return False
+
     def for_feasibility(self, scenario: Scenario) -> "Solver":
         """The quickest variant that is feasible on the same draws. Advice is tried out with it."""
         return self

@@ -15,9 +15,11 @@ from irs_env.channel.datasets import (
 from irs_env.channel.estimation import estimate_channels
 from irs_env.channel.fading import sample_channels
 from irs_env.channel.geometry import link_amplitudes
+from irs_env.channel.posterior import Posterior, check_link_gains
 from irs_env.channel.process import ChannelProcess, GivenChannels
 from irs_env.channel.streams import Generators, Stream, stream_rng
 from irs_env.channel.trials import Trials, make_trials
+from irs_env.channel.under_error import MetricsUnderError, evaluate_under_error
 
 __all__ = [
     "FADING_FIELDS",
@@ -27,10 +29,14 @@ __all__ = [
     "DrawSplit",
     "Generators",
     "GivenChannels",
+    "MetricsUnderError",
+    "Posterior",
     "Stream",
     "Trials",
+    "check_link_gains",
     "draw_marks",
     "estimate_channels",
+    "evaluate_under_error",
     "fingerprint",
     "fit_scenario",
     "link_amplitudes",

@@ -8,7 +8,7 @@ import numpy as np
 
 from irs_env.channel.delays import tap_powers
 from irs_env.channel.streams import Generators
-from irs_env.support import ComplexArray, RealArray
+from irs_env.support import ComplexArray, IntArray, RealArray
 from irs_env.system import LINKS, Scenario, from_db
 
 LIGHT_SPEED_MPS = 299_792_458.0
@@ -54,10 +54,15 @@ def draw_positions(scenario: Scenario, rngs: Generators) -> ComplexArray:
     return centres + radii * np.sqrt(area) * np.exp(2j * np.pi * turn)
 
 
+def eve_owners(scenario: Scenario) -> IntArray:
+    """Which eavesdropper holds each of the N_E antennas: equal runs, as near as can be."""
+    return np.arange(scenario.n_eve) * len(scenario.eve_positions_m) // scenario.n_eve
+
+
 def _arrays(scenario: Scenario, positions: ComplexArray) -> dict[str, _Array]:
-    """The surface lies along x, and the others along y. Eavesdroppers hold equal runs of the N_E antennas."""
+    """The surface lies along x, and the others along y."""
     antennas = np.arange(scenario.n_eve)
-    owners = antennas * len(scenario.eve_positions_m) // scenario.n_eve
+    owners = eve_owners(scenario)
     first_of_owner = np.searchsorted(owners, owners)
     return {
         "alice": _Array(np.full((1, 1), complex(*scenario.alice_position_m)), 1j * np.arange(scenario.n_alice)),

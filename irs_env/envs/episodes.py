@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from irs_env.channel import ChannelProcess, Generators, GivenChannels, fit_scenario, link_amplitudes, rms_amplitudes
 from irs_env.controls import CONTROLS, OBSERVATION_BOUND, ControlSettings, FullControl
-from irs_env.envs.rewards import usual_penalty_weight
+from irs_env.envs.rewards import Outcome, as_reward, usual_penalty_weight
 from irs_env.io import ChannelSource, as_dataset
 from irs_env.support import (
     InputError,
@@ -51,6 +51,7 @@ class Episodes:
         enforce_budgets: bool = False,
         penalty_weight: float | None = None,
         channels: ChannelSource | None = None,
+        reward: str | Callable[[Metrics], float] = "penalty",
         **fields: object,
     ) -> None:
         check_keywords("environment argument", fields, (*SETTINGS, "render_mode", *FIELDS))
@@ -62,6 +63,7 @@ class Episodes:
         if penalty_weight is None:
             penalty_weight = usual_penalty_weight(self.scenario)
         self.penalty_weight = check_number("penalty_weight", penalty_weight, 0, HIGHEST_PENALTY_WEIGHT)
+        self._reward = as_reward(reward)
         self.fixed_channel = check_flag("fixed_channel", fixed_channel)
         self.process = ChannelProcess(self.scenario, self.dataset, self.fixed_channel)
 
@@ -164,7 +166,8 @@ class Episodes:
         info["cost"] = performance.cost
         info["penalty"] = self.penalty_weight * info["cost"]
         info["feasible"] = performance.meets_constraints()
-        return Step(self.observe(), performance.secrecy_rate - info["penalty"], info)
+        rewards = self._reward(Outcome(performance.secrecy_rate, info["penalty"], info["feasible"], self.metrics))
+        return Step(self.observe(), rewards, info)
 
     def metrics(self) -> Metrics:
         """Of the last designs, on the true channels that they met."""

@@ -17,7 +17,7 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
 
     An episode is one channel draw and ``episode_length`` steps, and ends by ``terminated``.
 
-    reward = secrecy rate - penalty_weight x (Alice's + the surface's + the harvest violation)
+    penalty = penalty_weight x (Alice's + the surface's + the harvest violation)
 
     ``info`` holds ``secrecy_rate``, ``alice_power_w``, ``irs_power_w``, ``harvester_input_w``, the three
     violations, their sum ``cost``, the ``penalty`` and ``feasible``. Actions are a float32 ``Box(-1, 1)``;
@@ -37,6 +37,8 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
         episode_length: steps per draw; 1 makes a contextual bandit. Default 16.
         fixed_channel: keep the first draw for every episode.
         enforce_budgets: cap both levels at the budgets. Surface control always keeps them.
+        reward: ``"penalty"`` (the default) is the secrecy rate less the penalty. ``"score"`` is the secrecy rate where
+            the design is feasible, and otherwise minus the penalty. Or a function from the step's ``Metrics``.
         penalty_weight: default 4 N N_s.
         channels: a batch or a channel file to draw episodes from. It sets the sizes.
         render_mode: ``"rgb_array"``, ``"human"`` or ``"ansi"``.

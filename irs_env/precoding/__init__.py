@@ -4,9 +4,9 @@ These are the building blocks of a solver. ``powers`` is always ``scenario.watts
 """
 
 from irs_env.precoding.closed_form import TIGHT_SPLIT
-from irs_env.precoding.gradient import Gradient, Prices, along_budget, lagrangian_gradient
-from irs_env.precoding.lagrangian import LagrangianValue, augmented_lagrangian, realise
-from irs_env.precoding.nulling import soft_null, undo_soft_null
+from irs_env.precoding.gradient import Gradient, Prices, along_budget, lagrangian_gradient, to_reflection
+from irs_env.precoding.lagrangian import STARVED_SPLIT, LagrangianValue, augmented_lagrangian, realise
+from irs_env.precoding.nulling import SoftNull, regularisation, soft_null, undo_soft_null
 from irs_env.precoding.receivers import Precisions, precisions
 from irs_env.precoding.response import ClosedFormSolution, solve_for_reflection
 from irs_env.precoding.split import LEAST_SPLIT, fit_split, tuned_split
@@ -23,6 +23,7 @@ from irs_env.precoding.water_filling import Filling, Modes, water_fill
 
 __all__ = [
     "LEAST_SPLIT",
+    "STARVED_SPLIT",
     "TIGHT_SPLIT",
     "ClosedFormSolution",
     "Filling",
@@ -31,6 +32,7 @@ __all__ = [
     "Modes",
     "Precisions",
     "Prices",
+    "SoftNull",
     "along_budget",
     "augmented_lagrangian",
     "best_aligned",
@@ -42,9 +44,11 @@ __all__ = [
     "precisions",
     "rank_loss_reflection",
     "realise",
+    "regularisation",
     "soft_null",
     "solve_for_reflection",
     "strongest_reflection",
+    "to_reflection",
     "tuned_split",
     "undo_soft_null",
     "wants_rank_loss",

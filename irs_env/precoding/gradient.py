@@ -109,9 +109,9 @@ def lagrangian_gradient(
 
     slope = EffectiveChannels(
         bob=bob.channel,
-        eve=eve.channel + null.eve,
+        eve=eve.channel + null.channel,
         bob_noise=bob.noise,
-        eve_noise=eve.noise + null.eve_noise,
+        eve_noise=eve.noise + null.floor,
         surface_load=-load_price * covariance,
         surface_noise_w=-irs_price,
     )

@@ -1,12 +1,12 @@
-"""A precoder that follows Eve's null space as the reflection moves.
+"""A precoder that follows a receiver's null space as the reflection moves.
 
 Moving the reflection moves Eve's null space from under a fixed precoder, which makes the rate stiff. So the information
 is written B = P V, with the soft null
 
-    P = I - He^H (He He^H + a Ze)^-1 He,
+    P = I - H^H (H H^H + F)^-1 H,
 
-where He is Eve's effective channel and Ze her noise. The regularisation a is one over the power of a stream: leakage
-below her noise is not worth nulling. B and V are (..., N, N_A, N_s). ``soft_null`` and its inverse take tensors too.
+where H is her effective channel. The floor F is her noise over the power of a stream: leakage below her noise is not
+worth nulling. B and V are (..., N, N_A, columns). All but the chain rule takes torch tensors too.
 """
 
 from typing import NamedTuple
@@ -19,38 +19,60 @@ class NullGradient(NamedTuple):
     """A gradient at B, pulled back to the three things that B depends on."""
 
     precoder: ComplexArray  # V
-    eve: ComplexArray  # He
-    eve_noise: ComplexArray  # Ze
+    channel: ComplexArray  # H
+    floor: ComplexArray  # F
 
 
-def _regularisation(powers: Powers, precoder: ComplexArray) -> float:
-    subcarriers, _, streams = precoder.shape[-3:]
+class SoftNull(NamedTuple):
+    """P, for any receiver."""
+
+    channel: ComplexArray
+    floor: ComplexArray
+
+    def apply(self, precoder: ComplexArray) -> ComplexArray:
+        """B = P V."""
+        return precoder - adjoint(self.channel) @ solve(gram(self.channel) + self.floor, self.channel @ precoder)
+
+    def undo(self, nulled: ComplexArray) -> ComplexArray:
+        """V = P^-1 B, where P^-1 = I + H^H F^-1 H."""
+        return nulled + adjoint(self.channel) @ solve(self.floor, self.channel @ nulled)
+
+    def pull_back(self, nulled: ComplexArray, slope: ComplexArray) -> NullGradient:
+        """The chain rule for B = P V, given B and the gradient ``slope`` at it."""
+        slope_at_receiver = solve(gram(self.channel) + self.floor, self.channel @ slope)
+        leak = solve(self.floor, self.channel @ nulled)
+        by_precoder = slope - adjoint(self.channel) @ slope_at_receiver
+        cross = leak @ adjoint(slope_at_receiver)
+        return NullGradient(
+            precoder=by_precoder,
+            channel=-leak @ adjoint(by_precoder) - slope_at_receiver @ adjoint(nulled),
+            floor=cross + adjoint(cross),
+        )
+
+
+def regularisation(powers: Powers, information: ComplexArray) -> float:
+    """One over the power of a stream, in 1 / watts."""
+    subcarriers, _, streams = information.shape[-3:]
     return subcarriers * streams / powers.alice
 
 
+def _null_of_eve(powers: Powers, effective: EffectiveChannels, information: ComplexArray) -> SoftNull:
+    return SoftNull(effective.eve, regularisation(powers, information) * effective.eve_noise)
+
+
 def soft_null(powers: Powers, effective: EffectiveChannels, precoder: ComplexArray) -> ComplexArray:
-    """B = P V."""
-    heard = gram(effective.eve) + _regularisation(powers, precoder) * effective.eve_noise
-    return precoder - adjoint(effective.eve) @ solve(heard, effective.eve @ precoder)
+    """B = P V, for Eve."""
+    return _null_of_eve(powers, effective, precoder).apply(precoder)
 
 
 def undo_soft_null(powers: Powers, effective: EffectiveChannels, information: ComplexArray) -> ComplexArray:
-    """V = P^-1 B, where P^-1 = I + He^H (a Ze)^-1 He."""
-    noise = _regularisation(powers, information) * effective.eve_noise
-    return information + adjoint(effective.eve) @ solve(noise, effective.eve @ information)
+    """V = P^-1 B, for Eve."""
+    return _null_of_eve(powers, effective, information).undo(information)
 
 
 def through_soft_null(
     powers: Powers, effective: EffectiveChannels, information: ComplexArray, slope: ComplexArray
 ) -> NullGradient:
-    """The chain rule for B = P V, given B and the gradient ``slope`` at it."""
-    regularisation = _regularisation(powers, information)
-    slope_at_eve = solve(gram(effective.eve) + regularisation * effective.eve_noise, effective.eve @ slope)
-    leak = solve(regularisation * effective.eve_noise, effective.eve @ information)
-    by_precoder = slope - adjoint(effective.eve) @ slope_at_eve
-    cross = leak @ adjoint(slope_at_eve)
-    return NullGradient(
-        precoder=by_precoder,
-        eve=-leak @ adjoint(by_precoder) - slope_at_eve @ adjoint(information),
-        eve_noise=regularisation * (cross + adjoint(cross)),
-    )
+    """The chain rule for ``soft_null``. Its ``floor`` is the gradient by Eve's noise."""
+    pulled = _null_of_eve(powers, effective, information).pull_back(information, slope)
+    return pulled._replace(floor=regularisation(powers, information) * pulled.floor)

@@ -34,7 +34,7 @@ def _outcome(method: Method, problem: Problem) -> _Outcome:
         solution = method.solution(problem)
         ending = f"{solution.status} after {len(solution.history) - 1} iterations. {solution.message}"
         return _Outcome(solution.design, solution.history, solution.seconds, ending.strip())
-    seconds = run_method("", method, problem, problem.last_planned).seconds
+    seconds = run_method("", method, problem, problem.last_planned).result.seconds
     return _Outcome(method.design(problem), None, seconds, "done")
 
 

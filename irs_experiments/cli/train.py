@@ -134,7 +134,8 @@ class Train(ReadsChannels):
             partial(run_draw, others, scenario, procedure, draw, given and given[draw], Stream.VALIDATION)
             for scenario, draw in itertools.product(scenarios, range(count))
         ]
-        results = list(itertools.chain.from_iterable(run_jobs(jobs, len(jobs), workers=1, label="validation")))
+        finished = run_jobs(jobs, len(jobs), workers=1, label="validation")
+        results = [outcome.result for outcomes in finished for outcome in outcomes]
         return {label: statistics.fmean(row.score for row in results if row.method == label) for label in others}
 
     def _test(

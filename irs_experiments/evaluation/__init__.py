@@ -4,18 +4,21 @@ from irs_experiments.evaluation.kinds import SolverMethod
 from irs_experiments.evaluation.method import Method, Problem
 from irs_experiments.evaluation.model_in_env import ModelInEnv
 from irs_experiments.evaluation.naming import MethodList, as_method, as_methods
-from irs_experiments.evaluation.procedure import Procedure, Result, run_draw, run_method
+from irs_experiments.evaluation.procedure import Details, Outcome, Procedure, Result, run_draw, run_method
 from irs_experiments.evaluation.selection import MOST_DRAWS, DrawsToTest, caveats, draws_to_test
 from irs_experiments.evaluation.statistics import REFERENCE, Summary, summarise
 from irs_experiments.evaluation.syntax import parse_axis, parse_settings
+from irs_experiments.evaluation.uncertainty import fails_by_trusting, reliable_score, trust_notes
 
 __all__ = [
     "MOST_DRAWS",
     "REFERENCE",
+    "Details",
     "DrawsToTest",
     "Method",
     "MethodList",
     "ModelInEnv",
+    "Outcome",
     "Problem",
     "Procedure",
     "Result",
@@ -25,9 +28,12 @@ __all__ = [
     "as_methods",
     "caveats",
     "draws_to_test",
+    "fails_by_trusting",
     "parse_axis",
     "parse_settings",
+    "reliable_score",
     "run_draw",
     "run_method",
     "summarise",
+    "trust_notes",
 ]

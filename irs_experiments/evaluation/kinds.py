@@ -10,7 +10,7 @@ from agents import Agent
 from baselines import ExpertPolicy, Solution
 from baselines.base import SurfaceSolver
 from baselines.registry import make_solver
-from baselines.solving import run_solver, solve_with
+from baselines.solving import aimed_at, run_solver, solve_with
 from irs_env.channel import DrawSplit, fingerprint
 from irs_env.controls import SurfaceControl
 from irs_env.envs import ActiveIrsSwiptEnv
@@ -45,16 +45,25 @@ class SolverMethod(Method):
     def _surface_solver(self, scenario: Scenario) -> SurfaceSolver | None:
         return self._solver if isinstance(self._solver, SurfaceSolver) and scenario.irs != "none" else None
 
+    def _aim(self, scenario: Scenario) -> Scenario:
+        return aimed_at(self._solver, scenario, self._options)
+
+    def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
+        if dataset is not None and self._options.get("tune_margin"):
+            return ["has its margin tuned on draws from the fading model, not on these channels."]
+        return []
+
     def _seed(self, problem: Problem) -> object:
         return self._options.get("seed", problem.new_rng())
 
     def prepare(self, scenario: Scenario, steps: int) -> None:
         load_kernels()
+        scenario = self._aim(scenario)
         if solver := self._surface_solver(scenario):
             solver.policy(scenario, solver.steps or steps)
 
     def design(self, problem: Problem) -> Design:
-        scenario = problem.scenario
+        scenario = self._aim(problem.scenario)
         if solver := self._surface_solver(scenario):
             steps = problem.steps_for(solver.steps or problem.steps)
             return solver.track(scenario, problem.seen, steps)[0]
@@ -62,7 +71,7 @@ class SolverMethod(Method):
 
     def solution(self, problem: Problem) -> Solution:
         """The design with its status and history."""
-        return solve_with(self._solver, problem.scenario, problem.last_planned, self._seed(problem))
+        return solve_with(self._solver, self._aim(problem.scenario), problem.last_planned, self._seed(problem))
 
     def expert(self, env: ActiveIrsSwiptEnv, resolve_every: int | None) -> Callable[[RealArray], RealArray]:
         solver = self._surface_solver(env.scenario)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from threadpoolctl import ThreadpoolController
 
 from irs_env.channel import Stream, make_trials
-from irs_env.support import check_integer, check_steps
-from irs_env.system import Channels, Scenario, evaluate
+from irs_env.support import TINY, check_integer, check_steps, squared
+from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
 from irs_experiments.evaluation.method import Method, Problem
 
 
@@ -24,6 +24,20 @@ class Result(NamedTuple):
     feasible: bool
     seconds: float
     error: str = ""
+
+
+class Details(NamedTuple):
+    """What explains a result under CSI error."""
+
+    feasible_on_estimate: bool
+    noise_share: float  # of the power that Alice spends
+
+
+class Outcome(NamedTuple):
+    """A result, and its details if it has any."""
+
+    result: Result
+    details: Details | None = None
 
 
 @dataclass(frozen=True)
@@ -57,7 +71,13 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def run_method(label: str, method: Method, problem: Problem, truth: Channels) -> Result:
+def _details(problem: Problem, design: Design, metrics: Metrics) -> Details:
+    on_estimate = evaluate(problem.scenario, problem.seen[-1][0], design) if problem.scenario.has_csi_error else metrics
+    noise_share = squared(design.artificial_noise).sum() / (design.alice_power_w + TINY)
+    return Details(bool(on_estimate.feasible), float(noise_share))
+
+
+def run_method(label: str, method: Method, problem: Problem, truth: Channels) -> Outcome:
     """Time the method on one thread, and ``evaluate`` its design."""
     with _thread_pools().limit(limits=1):
         method.prepare(problem.scenario, problem.steps)
@@ -65,9 +85,10 @@ def run_method(label: str, method: Method, problem: Problem, truth: Channels) ->
         design = method.design(problem)
         seconds = time.perf_counter() - started
         metrics = evaluate(problem.scenario, truth, design)
-    return Result(
+    result = Result(
         label, problem.draw, float(metrics.score), float(metrics.secrecy_rate), bool(metrics.feasible), seconds
     )
+    return Outcome(result, _details(problem, design, metrics))
 
 
 def run_draw(
@@ -77,7 +98,7 @@ def run_draw(
     draw: int,
     given: Channels | None,
     stream: Stream = Stream.TEST,
-) -> list[Result]:
+) -> list[Outcome]:
     """Every method on the same draw."""
     problem, truth = procedure.problem(scenario, draw, given, stream)
     return [run_method(label, method, problem, truth) for label, method in methods.items()]

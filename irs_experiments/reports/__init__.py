@@ -3,6 +3,7 @@
 from irs_experiments.reports.plots import (
     plot_convergence,
     plot_learning,
+    plot_noise_share,
     plot_score_against_time,
     plot_solution,
     plot_sweep,
@@ -16,6 +17,7 @@ __all__ = [
     "notes_under_table",
     "plot_convergence",
     "plot_learning",
+    "plot_noise_share",
     "plot_score_against_time",
     "plot_solution",
     "plot_sweep",

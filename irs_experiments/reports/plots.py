@@ -30,6 +30,7 @@ _AXIS_LABELS = {
     "n_elements": "Elements of the surface, M",
     "n_eve": "Eve's antennas",
     "phase_bits": "Phase bits (None: any phase)",
+    "csi_error_eve": "Normalised estimation error, Eve's links",
     "csi_error_bob+csi_error_eve": "Normalised estimation error, all links",
 }
 _SURFACE_COLOURS = ("#0072b2", "#d55e00", "#000000")
@@ -112,6 +113,20 @@ def plot_sweep(stem: Path, fields: Sequence[str], rows: Sequence[tuple[Point, Su
         entries = [(legend_label(method), look_of(method)) for method in methods]
         entries += [(f"{fields[1]} = {second[0]}", Look("black", "", line)) for second, line in lines.items() if second]
         add_legend(figure, entries)
+
+
+def plot_noise_share(stem: Path, curves: Mapping[tuple[str, str], Mapping[object, float]], title: str) -> None:
+    """A curve, from errors to shares, for each method and name of the links that have the error."""
+    lines = dict(zip(dict.fromkeys(links for _, links in curves), LINES, strict=False))
+    with figure_at(stem, PANEL_INCHES) as figure:
+        axes = figure.subplots()
+        places = _places_on_axis(axes, list(dict.fromkeys(error for curve in curves.values() for error in curve)))
+        for (method, links), curve in curves.items():
+            percents = [100 * share for share in curve.values()]
+            look_of(method, lines[links]).plot(axes, [places[error] for error in curve], percents)
+        axes.set(xlabel="Normalised estimation error", ylabel="Artificial noise, % of Alice's power", title=title)
+        entries = [(legend_label(method), look_of(method)) for method in dict.fromkeys(method for method, _ in curves)]
+        add_legend(figure, entries + [(links, Look("black", "", line)) for links, line in lines.items()])
 
 
 def plot_convergence(stem: Path, histories: Mapping[str, Sequence[RealArray]], title: str) -> None:

@@ -19,12 +19,21 @@ def _with_interval(digits: int, value: float, low: float, high: float) -> str:
     return f"{value:.{digits}f}" + ("" if math.isnan(low) else f" ({low:.{digits}f} to {high:.{digits}f})")
 
 
-def tabulate(summaries: Sequence[Summary], fields: Sequence[str] = (), points: Sequence[Point] = ()) -> Table:
-    """One row per summary, led by the values of the swept fields. Columns that say nothing are left out."""
+def tabulate(
+    summaries: Sequence[Summary],
+    fields: Sequence[str] = (),
+    points: Sequence[Point] = (),
+    reliable: Sequence[float] = (),
+) -> Table:
+    """One row per summary, led by the values of the swept fields. Columns that say nothing are left out.
+
+    ``reliable`` holds, under CSI error, the score that 95% of each row's draws reach.
+    """
     columns = {
         "method": [each.method for each in summaries],
         "draws": [str(each.draws) for each in summaries],
         "score (95% interval)": [_with_interval(1, each.score, each.score_low, each.score_high) for each in summaries],
+        "95% of draws reach": [f"{score:.1f}" for score in reliable],
         "feasible": [f"{round(100 * each.feasible, 1):g}%" for each in summaries],
         "ratio to bcd": [_with_interval(3, each.ratio, each.ratio_low, each.ratio_high) for each in summaries],
         "ms per draw": [f"{each.milliseconds:.1f}" for each in summaries],
@@ -32,6 +41,8 @@ def tabulate(summaries: Sequence[Summary], fields: Sequence[str] = (), points: S
     }
     if not any(each.method == REFERENCE for each in summaries):
         del columns["ratio to bcd"]
+    if not reliable:
+        del columns["95% of draws reach"]
     if not any(each.failed for each in summaries):
         del columns["failed"]
     columns = {field: [str(point[index]) for point in points] for index, field in enumerate(fields)} | columns

@@ -27,16 +27,21 @@ from irs_env.support import InputError
 from irs_env.system import ScenarioLike, as_scenario
 from irs_experiments.evaluation import (
     MethodList,
+    Outcome,
     Procedure,
     Result,
     Summary,
     as_methods,
     caveats,
     draws_to_test,
+    fails_by_trusting,
+    reliable_score,
     run_draw,
     summarise,
+    trust_notes,
 )
 from irs_experiments.reports import (
+    Table,
     as_text,
     notes_under_table,
     plot_score_against_time,
@@ -65,8 +70,20 @@ class Comparison:
     notes: Sequence[str] = ()
     """What a reader of the table must know."""
 
+    @property
+    def reliable_scores(self) -> dict[str, float]:
+        """By method: the score that 95% of draws reach."""
+        return {method: reliable_score(self.results, method) for method in self.summary}
+
     def __str__(self) -> str:
-        return "\n".join([as_text(tabulate(list(self.summary.values()))), *self.notes])
+        return "\n".join([as_text(_table(self)), *self.notes])
+
+
+def _table(comparison: Comparison) -> Table:
+    scenario = cast(Document, comparison.settings.get("scenario", {}))
+    has_csi_error = scenario.get("csi_error_bob") or scenario.get("csi_error_eve")
+    reliable = list(comparison.reliable_scores.values()) if has_csi_error else []
+    return tabulate(list(comparison.summary.values()), reliable=reliable)
 
 
 def _summarised(results: list[Result], settings: Document, notes: Sequence[str]) -> Comparison:
@@ -76,7 +93,7 @@ def _summarised(results: list[Result], settings: Document, notes: Sequence[str])
 
 
 def _write_table(folder: Path, comparison: Comparison) -> None:
-    write_tables(folder, tabulate(list(comparison.summary.values())), comparison.notes)
+    write_tables(folder, _table(comparison), comparison.notes)
 
 
 def _plot(folder: Path, comparison: Comparison) -> None:
@@ -162,15 +179,18 @@ def compare(
             if not overwrite:
                 check_unused(folder)
 
-    def report(finished: list[list[Result]], notes: list[str]) -> Comparison:
-        results = sorted(chain(*finished), key=lambda row: (list(chosen).index(row.method), row.channel))
+    def report(finished: list[list[Outcome]], notes: list[str]) -> Comparison:
+        outcomes = sorted(
+            chain(*finished), key=lambda each: (list(chosen).index(each.result.method), each.result.channel)
+        )
+        notes = [*trust_notes(fails_by_trusting(outcomes)), *caveats(chosen, fitted, tests.dataset), *notes]
         settings = dataclasses.asdict(procedure) | {
             "draws": len(finished),
             "methods": {label: method.identity() for label, method in chosen.items()},
             "channels": tests.fingerprint,
             "scenario": fitted.to_dict(),
         }
-        comparison = _summarised(results, settings, [*caveats(chosen, fitted, tests.dataset), *notes])
+        comparison = _summarised([outcome.result for outcome in outcomes], settings, notes)
         if folder:
             with locked(folder):
                 write_comparison(folder, comparison)
@@ -179,7 +199,7 @@ def compare(
         return comparison
 
     jobs = (partial(run_draw, chosen, fitted, procedure, draw, tests.given(draw)) for draw in tests.indices)
-    finished: list[list[Result]] = []
+    finished: list[list[Outcome]] = []
     try:
         for rows in run_jobs(jobs, len(tests.indices), workers, label="test" if progress else None):
             finished.append(rows)

@@ -8,12 +8,21 @@ from irs_env.io import write_bytes
 from irs_env.support import check_choice
 from irs_env.system import Scenario
 from irs_experiments.runs.convergence import SURFACES, draw_convergence
+from irs_experiments.runs.noise_share import draw_noise_share
 from irs_experiments.runs.sweeping import sweep
 
 WITH_A_SURFACE = ["active", "passive"]
 POWERS = [30, 34, 38, 42, 46]
 PAPER_METHODS = ["bcd", "zf", "rate-max"]
 OUR_METHODS = ["bcd", "zf", "direct", "pretrained"]
+UNDER_ERROR = [
+    "bcd",
+    "direct",
+    "BCD, tuned margin=bcd:tune_margin=True",
+    "Direct, tuned margin=direct:tune_margin=True",
+    "robust",
+]
+ERRORS = [0, 0.001, 0.01, 0.1, 0.3]
 
 
 class Effort(NamedTuple):
@@ -54,12 +63,13 @@ SWEEPS = {
     "elements": Declared("paper", {"n_elements": [16, 28, 40, 64, 100]}, OUR_METHODS),
     "eve-antennas": Declared("paper", {"n_eve": [1, 2, 3, 4, 6]}, OUR_METHODS),
     "harvest-target": Declared("paper", {"harvest_target_dbm": [-20, -15, -10, -5, -2, 1]}, OUR_METHODS),
-    "estimation-error": Declared(
-        "paper", {"csi_error_bob+csi_error_eve": [0, 0.001, 0.01, 0.1], "margin_db": [0, 0.5]}, OUR_METHODS
-    ),
+    "estimation-error": Declared("paper", {"csi_error_bob+csi_error_eve": ERRORS}, UNDER_ERROR),
+    "estimation-error-eve": Declared("paper", {"csi_error_eve": [*ERRORS, 1]}, UNDER_ERROR),
     "phase-bits": Declared("paper", {"phase_bits": [1, 2, 3, 4, None]}, OUR_METHODS),
 }
-FIGURES = ("convergence", *SWEEPS)
+FIGURES = ("convergence", *SWEEPS, "noise-share")
+NOISE_SHARE_SWEEPS = {"Eve's links": "estimation-error-eve", "All links": "estimation-error"}
+FOLDERS = {"estimation-error": "estimation-error-all"}  # a folder of the figure's own name may hold release 1.0's sweep
 
 
 class FigureSettings(NamedTuple):
@@ -73,6 +83,10 @@ class FigureSettings(NamedTuple):
     workers: int | None
     scheduler: str | None
 
+    @property
+    def effort(self) -> Effort:
+        return QUICK if self.quick else FULL
+
 
 def _thinned(vary: dict[str, Sequence[object]]) -> dict[str, Sequence[object]]:
     """With only the ends and the middle of the first field."""
@@ -80,36 +94,52 @@ def _thinned(vary: dict[str, Sequence[object]]) -> dict[str, Sequence[object]]:
     return vary | {first: [values[0], values[len(values) // 2], values[-1]]}
 
 
-def _draw(name: str, folder: Path, settings: FigureSettings) -> None:
-    declared = SWEEPS.get(name)
-    preset = settings.preset or (declared.preset if declared else "high-gain")
-    scenario = Scenario.preset(preset).replace(**settings.fields)
+def _scenario_and_title(own_preset: str, settings: FigureSettings) -> tuple[Scenario, str]:
+    preset = settings.preset or own_preset
     title = f"Preset {preset}, modified" if settings.fields else f"Preset {preset}"
-    effort = QUICK if settings.quick else FULL
-    if declared is None:
-        draw_convergence(
-            folder,
-            scenario,
-            title,
-            starts=effort.starts,
-            iterations=effort.iterations,
-            seed=settings.seed,
-            workers=settings.workers,
-            scheduler=settings.scheduler,
-        )
-        return
+    return Scenario.preset(preset).replace(**settings.fields), title
+
+
+def _draw_sweep(name: str, out: Path, settings: FigureSettings) -> Path:
+    declared = SWEEPS[name]
+    folder = out / FOLDERS.get(name, name)
+    scenario, title = _scenario_and_title(declared.preset, settings)
     sweep(
         _thinned(declared.vary) if settings.quick else declared.vary,
         declared.methods,
         folder,
         scenario,
-        draws=effort.draws if settings.draws is None else settings.draws,
+        draws=settings.effort.draws if settings.draws is None else settings.draws,
         seed=settings.seed,
         workers=settings.workers,
         scheduler=settings.scheduler,
         title=title,
         progress=True,
     )
+    return folder
+
+
+def _draw_convergence(name: str, out: Path, settings: FigureSettings) -> Path:
+    draw_convergence(
+        out / name,
+        *_scenario_and_title("high-gain", settings),
+        starts=settings.effort.starts,
+        iterations=settings.effort.iterations,
+        seed=settings.seed,
+        workers=settings.workers,
+        scheduler=settings.scheduler,
+    )
+    return out / name
+
+
+def _draw_noise_share(name: str, out: Path, settings: FigureSettings) -> Path:
+    sweeps = {links: _draw_sweep(figure, out, settings) for links, figure in NOISE_SHARE_SWEEPS.items()}
+    _, title = _scenario_and_title("paper", settings)
+    draw_noise_share(out / name, sweeps, ["bcd", "robust"], title)
+    return out / name
+
+
+_NOT_SWEEPS = {"convergence": _draw_convergence, "noise-share": _draw_noise_share}
 
 
 def make_figures(out: Path, names: Sequence[str], settings: FigureSettings) -> Iterator[Path]:
@@ -117,7 +147,7 @@ def make_figures(out: Path, names: Sequence[str], settings: FigureSettings) -> I
     for name in names:
         check_choice("figure", name, FIGURES)
     for name in names:
-        _draw(name, out / name, settings)
-        write_bytes(out / f"{name}.csv", (out / name / "summary.csv").read_bytes())
-        write_bytes(out / f"{name}.png", (out / name / "figure.png").read_bytes())
+        folder = _NOT_SWEEPS.get(name, _draw_sweep)(name, out, settings)
+        write_bytes(out / f"{name}.csv", (folder / "summary.csv").read_bytes())
+        write_bytes(out / f"{name}.png", (folder / "figure.png").read_bytes())
         yield out / f"{name}.png"

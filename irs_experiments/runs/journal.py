@@ -7,12 +7,12 @@ from typing import NamedTuple, cast
 
 from irs_env.io import Document, Format, check_unused, differences, versions
 from irs_env.support import InputError
-from irs_experiments.evaluation import Result
+from irs_experiments.evaluation import Details, Outcome, Result
 from irs_experiments.reports import Point
 
 SETTINGS_FILE = "sweep.json"
 JOURNAL_FILE = "journal.jsonl"
-FORMAT = Format("irs-swipt-sweep", 1)
+FORMAT = Format("irs-swipt-sweep", 2)  # a line of version 1 has no details, and is read as it is
 
 
 def _frozen(value: object) -> object:
@@ -51,6 +51,13 @@ class Plan(NamedTuple):
         """The one or two that are swept."""
         return list(cast(list[str], self.settings["vary"]))
 
+    @property
+    def has_csi_error(self) -> bool:
+        """Whether methods may see an estimate at any point."""
+        scenario = cast(Document, self.settings.get("scenario", {}))
+        is_swept = any("csi_error" in field for field in self.fields)
+        return is_swept or bool(scenario.get("csi_error_bob") or scenario.get("csi_error_eve"))
+
     def _added_to(self, earlier: "Plan", folder: Path) -> "Plan":
         known = {label: identity for label, identity in self.methods.items() if label in earlier.methods}
         if changed := differences(earlier.settings, self.settings) + differences(earlier.methods, known):
@@ -74,6 +81,17 @@ class Plan(NamedTuple):
         FORMAT.write(folder / SETTINGS_FILE, plan._asdict() | {"versions": versions()})
 
 
+def _line(point: Point, outcome: Outcome) -> str:
+    details = [outcome.details._asdict()] if outcome.details else []
+    return json.dumps([point, *outcome.result, *details])
+
+
+def _parsed(line: bytes) -> tuple[Point, Outcome]:
+    point, *row = json.loads(line)
+    details = Details(**row.pop()) if row and isinstance(row[-1], dict) else None
+    return cast(Point, _frozen(point)), Outcome(Result(*row), details)
+
+
 class _Key(NamedTuple):
     point: Point
     method: str
@@ -86,37 +104,36 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self.plan = Plan.read(folder)
         self._path = folder / JOURNAL_FILE
-        self._results: dict[_Key, Result] = {}
+        self._outcomes: dict[_Key, Outcome] = {}
         for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
             try:
-                point, *row = json.loads(line)
-                self._keep(cast(Point, _frozen(point)), Result(*row))
+                self._keep(*_parsed(line))
             except (ValueError, TypeError):  # cut short by a kill; that work is done again
                 continue
 
-    def _keep(self, point: Point, result: Result) -> None:
-        self._results[_Key(point, result.method, result.channel)] = result
+    def _keep(self, point: Point, outcome: Outcome) -> None:
+        self._outcomes[_Key(point, outcome.result.method, outcome.result.channel)] = outcome
 
     def has(self, point: Point, label: str, draw: int) -> bool:
         """A failed draw does not count, so it is tried again."""
-        result = self._results.get(_Key(point, label, draw))
-        return result is not None and not result.error
+        outcome = self._outcomes.get(_Key(point, label, draw))
+        return outcome is not None and not outcome.result.error
 
-    def add(self, point: Point, results: list[Result]) -> None:
+    def add(self, point: Point, outcomes: list[Outcome]) -> None:
         """They are on disk when this returns."""
         with self._path.open("a") as stream:  # the leading break ends any torn line
-            stream.write("".join("\n" + json.dumps([point, *result]) for result in results) + "\n")
+            stream.write("".join("\n" + _line(point, outcome) for outcome in outcomes) + "\n")
             stream.flush()
             os.fsync(stream.fileno())
-        for result in results:
-            self._keep(point, result)
+        for outcome in outcomes:
+            self._keep(point, outcome)
 
-    def by_point(self) -> dict[Point, list[Result]]:
+    def by_point(self) -> dict[Point, list[Outcome]]:
         """In the plan's order of points and methods, and then by draw."""
         point_rank = {point: rank for rank, point in enumerate(self.plan.points)}
         method_rank = {label: rank for rank, label in enumerate(self.plan.methods)}
-        keys = [key for key in self._results if key.point in point_rank and key.method in method_rank]
-        groups: dict[Point, list[Result]] = {}
+        keys = [key for key in self._outcomes if key.point in point_rank and key.method in method_rank]
+        groups: dict[Point, list[Outcome]] = {}
         for key in sorted(keys, key=lambda key: (point_rank[key.point], method_rank[key.method], key.draw)):
-            groups.setdefault(key.point, []).append(self._results[key])
+            groups.setdefault(key.point, []).append(self._outcomes[key])
         return groups

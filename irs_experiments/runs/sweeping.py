@@ -16,6 +16,7 @@ from irs_env.system import FIELDS, Channels, Scenario, ScenarioLike, as_scenario
 from irs_experiments.evaluation import (
     Method,
     MethodList,
+    Outcome,
     Procedure,
     Result,
     as_methods,
@@ -41,7 +42,7 @@ def _run_draw(
     procedure: Procedure,
     draw: int,
     given: Channels | None,
-) -> tuple[Point, list[Result]]:
+) -> tuple[Point, list[Outcome]]:
     problem, truth = procedure.problem(scenario, draw, given)
     results = []
     for label, method in methods.items():
@@ -49,7 +50,8 @@ def _run_draw(
             results.append(run_method(label, method, problem, truth))
         except Exception as error:  # one draw must not stop the rest
             reason = f"{type(error).__name__}: {error}"
-            results.append(Result(label, draw, score=0.0, secrecy_rate=0.0, feasible=False, seconds=0.0, error=reason))
+            failure = Result(label, draw, score=0.0, secrecy_rate=0.0, feasible=False, seconds=0.0, error=reason)
+            results.append(Outcome(failure))
     return point, results
 
 
@@ -143,7 +145,7 @@ def sweep(
         save_scenario(folder / SCENARIO_FILE, base)
         journal = Journal(folder)
 
-        def jobs() -> Iterator[Callable[[], tuple[Point, list[Result]]]]:
+        def jobs() -> Iterator[Callable[[], tuple[Point, list[Outcome]]]]:
             for draw, point in itertools.product(tests.indices, grid):
                 if missing := {label: each for label, each in chosen.items() if not journal.has(point, label, draw)}:
                     yield partial(_run_draw, missing, point, grid[point], procedure, draw, tests.given(draw))

@@ -124,3 +124,13 @@ def test_a_files_test_draws_stay_apart(cli, tmp_path, small):
     cli("train", "--channels", "c.mat", "--steps", 128, "--baselines", "zf", "--out", "run")
     assert {row["channel"] for row in rows(tmp_path / "run/results.csv")} == set("0123")
     assert "left only 4" in cli("compare", "--channels", "c.mat", "--methods", "run", "--draws", 5, status=2)
+
+
+def test_the_reward_flag_reaches_the_learner_and_is_kept_with_the_run(cli, tmp_path, small_flags):
+    command = ["train", *small_flags, "--csi-error-bob", 0.05, "--steps", 128, "--baselines", "zf", "--draws", 1]
+    for reward in ("penalty", "score"):
+        cli(*command, "--reward", reward, "--out", reward)
+    assert len({(tmp_path / reward / "weights.safetensors").read_bytes() for reward in ("penalty", "score")}) == 2
+    assert "reward: 'score' there" in cli("train", "--resume", "--out", "score", "--reward", "penalty", status=2)
+    with pytest.raises(InputError, match="meets no reward"):
+        Training(algo="unrolled", reward="score")

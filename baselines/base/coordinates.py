@@ -1,4 +1,4 @@
-"""A point of ``direct`` as the one real vector that L-BFGS moves."""
+"""A design as the one real vector that L-BFGS moves."""
 
 import math
 from typing import NamedTuple
@@ -6,21 +6,38 @@ from typing import NamedTuple
 import numpy as np
 
 from irs_env.precoding import Gradient
-from irs_env.support import BoolArray, ComplexArray, RealArray, squared
+from irs_env.support import TINY, BoolArray, ComplexArray, RealArray, squared
 from irs_env.system import Design, Scenario, has_hardware_limits, max_amplitude
 
 LEAST_RELATIVE_SPLIT = 1e-3  # a smaller one would be too far down the logarithmic scale to come back
 LEAST_SPLIT = 1e-9  # where nothing is decoded
+TRIAL_BACK_OFF = 0.2
 MOST_BACK_OFF = 10.0  # keeps Alice's power, exp(-u^2) P_A, from rounding to zero
 
 
 class Point(NamedTuple):
-    """What ``direct`` varies."""
+    """What L-BFGS varies."""
 
     design: Design  # its information is V, before the soft null; its precoders and split are only shapes
     back_off: float  # u: Alice spends exp(-u^2) P_A, so C1 holds for every u
 
+    @classmethod
+    def spending_like(cls, scenario: Scenario, design: Design) -> "Point":
+        """With the back-off at which Alice spends what she does in this design."""
+        unused = math.log(scenario.watts.alice / (float(design.alice_power_w) + TINY))
+        return cls(design, math.sqrt(max(unused, 0)))
+
+    def with_parts(self, **parts: np.ndarray) -> "Point":
+        """With some fields of the design changed."""
+        return self._replace(design=self.design.replace(**parts))
+
+    def free_to_back_off(self, gradient: Gradient) -> "Point":
+        """u = 0 is stationary, so where less power would help, u is moved away from there."""
+        is_stuck = gradient.log_power < 0 and abs(self.back_off) < TRIAL_BACK_OFF
+        return self._replace(back_off=TRIAL_BACK_OFF) if is_stuck else self
+
     def alice_w(self, scenario: Scenario) -> float:
+        """What Alice spends."""
         return scenario.watts.alice * math.exp(-(min(abs(self.back_off), MOST_BACK_OFF) ** 2))
 
 

@@ -1,0 +1,100 @@
+"""How far to stay from C2 and C5 when their powers are random.
+
+Each is a sum of squares of Gaussians, so its square root is nearly normal. A *spread* is that root's standard deviation
+over its mean. Keeping z spreads away meets the constraint with the probability Phi(z).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from baselines.robust.objective import Expectation
+from irs_env.channel import Posterior
+from irs_env.support import TINY, RealArray
+from irs_env.system import TOLERANCE, Design, Performance, Powers, performance_of
+
+TRUTHS = 128
+MOST_ENTRIES_KEPT = 2**24  # more truths than this are drawn again for each use
+DEVIATIONS = np.linspace(-3, 6, 181)  # the values of z to choose from
+LEAST_ELASTICITY = 0.01  # of the rate by the surface's budget; a slack budget still must not ask for any margin at all
+LEAST_ROOT = 0.05  # of the mean; z spreads below it may not reach zero
+
+
+class Assessment(NamedTuple):
+    """Of one design, on the exact model."""
+
+    rate: float  # the mean secrecy rate
+    irs_spread: float
+    harvest_spread: float
+    success: float  # the probability that both constraints hold, by the normal approximation
+
+    @property
+    def score(self) -> float:
+        return self.rate * self.success
+
+
+def _spread_and_success(values_w: RealArray, limit_w: float, side: int) -> tuple[float, float]:
+    """``side`` is 1 for an upper limit and -1 for a lower one."""
+    roots = np.sqrt(np.maximum(values_w, 0))
+    room = side * (math.sqrt(limit_w * (1 + side * TOLERANCE)) - roots.mean())
+    success = scipy.special.ndtr(room / (roots.std() + TINY)) if limit_w else 1.0
+    return float(roots.std() / (roots.mean() + TINY)), float(success)
+
+
+class Judge:
+    """Scores designs on one fixed set of exact truths, so that their scores are paired."""
+
+    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
+        self._posterior = posterior
+        self._seed = np.random.SeedSequence(rng.integers(2**63))
+        fits_in_memory = TRUTHS * posterior.scenario.entries_per_draw <= MOST_ENTRIES_KEPT
+        self._kept = list(posterior.batches(np.random.default_rng(self._seed), TRUTHS)) if fits_in_memory else None
+
+    def __call__(self, design: Design) -> Assessment:
+        powers = self._posterior.scenario.watts
+        batches = self._kept or self._posterior.batches(np.random.default_rng(self._seed), TRUTHS)
+        parts = [performance_of(powers, batch, design) for batch in batches]
+        performance = Performance(*map(np.concatenate, zip(*parts, strict=True)))
+        irs_spread, irs_success = _spread_and_success(performance.irs_power_w, powers.irs, 1)
+        harvest_spread, harvest_success = _spread_and_success(performance.harvester_input_w, powers.need, -1)
+        rate = float(performance.secrecy_rate.mean())
+        return Assessment(rate, irs_spread, harvest_spread, irs_success * harvest_success)
+
+
+def _irs_margin(spread: float, deviations: RealArray | float) -> RealArray:
+    """The budget over the expected power."""
+    return np.maximum(1 + deviations * spread, LEAST_ROOT) ** 2 / (1 + spread**2)
+
+
+def _harvest_margin(spread: float, deviations: RealArray | float) -> RealArray:
+    """The expected input over the need."""
+    return (1 + spread**2) / np.maximum(1 - deviations * spread, LEAST_ROOT) ** 2
+
+
+def with_deviations(powers: Powers, assessment: Assessment, irs: float, harvest: float) -> Powers:
+    """The limits on the expected powers that keep so many spreads from C2 and from C5."""
+    return powers._replace(
+        irs=powers.irs / float(_irs_margin(assessment.irs_spread, irs)),
+        need=powers.need * float(_harvest_margin(assessment.harvest_spread, harvest)),
+    )
+
+
+def best_deviations(powers: Powers, assessment: Assessment, state: Expectation) -> tuple[float, float]:
+    """The z for C2 and for C5 that maximise rate x Phi(z).
+
+    The rate is taken to be a power of the surface's budget, and of the share that Bob decodes, with the exponents
+    that it has at ``state``.
+    """
+    rate = state.rate + TINY
+    irs_elasticity = max(state.value.next_multiplier / rate, LEAST_ELASTICITY)
+    irs_merit = scipy.special.log_ndtr(DEVIATIONS) - irs_elasticity * np.log(
+        _irs_margin(assessment.irs_spread, DEVIATIONS)
+    )
+
+    harvested = powers.need * _harvest_margin(assessment.harvest_spread, DEVIATIONS) / (state.received_w.sum() + TINY)
+    split_elasticity = np.clip(state.split_slope / rate, LEAST_ELASTICITY, 1)
+    decoded_merit = scipy.special.log_ndtr(DEVIATIONS) + split_elasticity * np.log(np.maximum(1 - harvested, TINY))
+    harvest_merit = np.where(harvested < 1, decoded_merit, -np.inf)
+    return float(DEVIATIONS[irs_merit.argmax()]), float(DEVIATIONS[harvest_merit.argmax()])

@@ -1,0 +1,142 @@
+"""What the true channels may be, given an estimate.
+
+The truth is the MMSE estimate plus sqrt(e) times a fresh draw of each link's scattered part. That part's power is
+
+1. the one that the user supplies; or else
+2. the scenario's, if the estimate looks like a draw from it. Where receivers roam, their positions are weighted by how
+   well they explain the estimate's power; or else
+3. the estimate's own power over 1 - e, as for the user's own channels.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from irs_env.channel.delays import tap_response
+from irs_env.channel.estimation import csi_error
+from irs_env.channel.fading import unit_fading
+from irs_env.channel.geometry import draw_positions, eve_owners, has_regions, statistics_at
+from irs_env.support import TINY, InputError, InputTypeError, RealArray, check_choice, check_number, gram, squared
+from irs_env.system import LINKS, Channels, Scenario, check_one_draw, from_db
+
+CANDIDATE_POSITIONS = 512
+LEAST_VARIANCE = 0.05**2  # of a measured power, relative; the candidates' positions are not exact either
+UNLIKELY = 45.0  # a deviance that a draw from the scenario passes about once in a million
+ENTRIES_AT_ONCE = 2**20
+GAIN_LIMITS_DB = (-400, 100)
+
+
+def check_link_gains(gains_db: object) -> dict[str, float]:
+    """Mean power gains in dB, by link."""
+    if not isinstance(gains_db, Mapping):
+        raise InputTypeError(f'link_gain_db must be a dict such as {{"alice_eve": -55}}, not {gains_db!r}.')
+    return {
+        check_choice("link in link_gain_db", link, LINKS): check_number(f"The gain of {link}", db, *GAIN_LIMITS_DB)
+        for link, db in gains_db.items()
+    }
+
+
+def _receivers_of(scenario: Scenario, link: str) -> np.ndarray:
+    """For each receiving antenna: 0 for Bob and for the surface, whose position is known, and i for eavesdropper i."""
+    if link.endswith("eve"):
+        return 1 + eve_owners(scenario)
+    return np.zeros(scenario.n_bob if link.endswith("bob") else scenario.n_elements, int)
+
+
+def _deviance(scenario: Scenario, link: str, entries: np.ndarray, scattered: RealArray) -> RealArray:
+    """(candidates,): twice the log-likelihood that each scattered power loses in explaining these entries' power.
+
+    Their mean power is nearly gamma distributed, with as many degrees of freedom as independent entries.
+    """
+    known = 1 - csi_error(scenario, link)
+    line_of_sight = getattr(scenario, f"rician_{link}")
+    if known + line_of_sight == 0:  # the estimate is zero whatever the power
+        return np.zeros_like(scattered)
+    correlation = 2 * gram(tap_response(scenario))
+    independent = entries.size * scenario.n_subcarriers / squared(correlation).sum()
+    share = known / (known + line_of_sight)
+    variance = share * (2 - share) / independent + LEAST_VARIANCE
+    ratio = (squared(entries).mean() + TINY) / (scattered * (known + line_of_sight) + TINY)
+    return 2 * (ratio - 1 - np.log(ratio)) / variance
+
+
+class Posterior:
+    """The distribution of the true channels, given one ``estimate``."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        estimate: Channels,
+        rng: np.random.Generator,
+        link_gain_db: Mapping[str, float] | None = None,
+    ) -> None:
+        check_one_draw(scenario, estimate)
+        self.scenario = scenario
+        self.estimate = estimate.map(np.asarray)
+        supplied = {} if link_gain_db is None else check_link_gains(link_gain_db)
+        self._links = [link for link in LINKS if scenario.irs != "none" or "irs" not in link]
+
+        positions = draw_positions(scenario, [rng] * (CANDIDATE_POSITIONS if has_regions(scenario) else 1))
+        # The scattered power of each link, (candidates, rx).
+        self._scattered = {
+            link: np.broadcast_to(each.spread[:, 0, :, 0] ** 2, (len(positions), len(_receivers_of(scenario, link))))
+            for link, each in statistics_at(scenario, positions).items()
+        }
+        deviances = self._deviances([link for link in self._links if link not in supplied], positions.shape)
+        least = deviances.min(axis=0)
+        likelihoods = np.exp((least - deviances) / 2)
+        self._weights = likelihoods / likelihoods.sum(axis=0)
+
+        fits_scenario = least.sum() < UNLIKELY
+        for link in self._links:
+            if link in supplied:
+                self._scattered[link] = np.full_like(self._scattered[link], from_db(supplied[link]))
+            elif not fits_scenario:
+                self._scattered[link] = np.full_like(self._scattered[link], self._measured_power(link))
+
+    def _deviances(self, links: list[str], shape: tuple[int, ...]) -> RealArray:
+        """(candidates, 1 + eavesdroppers), summed over the links that end at each receiver."""
+        deviances = np.zeros(shape)
+        for link in links:
+            receivers = _receivers_of(self.scenario, link)
+            for receiver in np.unique(receivers):
+                rows = receivers == receiver
+                scattered = self._scattered[link][:, rows].mean(axis=1)
+                deviances[:, receiver] += _deviance(
+                    self.scenario, link, getattr(self.estimate, link)[:, rows], scattered
+                )
+        return deviances
+
+    def _measured_power(self, link: str) -> float:
+        error = csi_error(self.scenario, link)
+        if error == 1:
+            unknown = ", ".join(f'"{each}": -50' for each in self._links if csi_error(self.scenario, each) == 1)
+            raise InputError(
+                f"With a CSI error of 1 the estimate of {link} says nothing of its power, and these channels are not "
+                f"from the scenario's geometry. Supply the mean power gains in dB, as in link_gain_db={{{unknown}}}."
+            )
+        return float(squared(getattr(self.estimate, link)).mean()) / (1 - error)
+
+    def error_amplitudes(self, rng: np.random.Generator, count: int) -> dict[str, RealArray]:
+        """Per link, (count, rx): the rms error of an entry. It varies between samples only where receivers roam."""
+        candidates = np.array([rng.choice(len(weights), count, p=weights) for weights in self._weights.T]).T
+        amplitudes = {}
+        for link, scattered in self._scattered.items():
+            chosen = np.take_along_axis(scattered, candidates[:, _receivers_of(self.scenario, link)], axis=0)
+            amplitudes[link] = np.sqrt(csi_error(self.scenario, link) * chosen)
+        return amplitudes
+
+    def sample(self, rng: np.random.Generator, count: int) -> Channels:
+        """A batch of truths."""
+        amplitudes = self.error_amplitudes(rng, count)
+        fading = unit_fading(self.scenario, [rng] * count)
+        for link in LINKS:
+            fading[link].view(float)[...] *= amplitudes[link][:, None, :, None]
+            fading[link] += getattr(self.estimate, link)
+        return Channels.unchecked(*(fading[link] for link in LINKS))
+
+    def batches(self, rng: np.random.Generator, count: int) -> Iterator[Channels]:
+        """So many truths, in batches that take little memory."""
+        size = math.ceil(ENTRIES_AT_ONCE / self.scenario.entries_per_draw)
+        return (self.sample(rng, min(size, count - first)) for first in range(0, count, size))

@@ -1,0 +1,143 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy.linalg import null_space
+
+from baselines import ExpertPolicy, solve
+from irs_env import Design, InputError, Scenario, estimate_channels, evaluate_under_error, sample_channels
+from irs_env.channel import Stream, make_trials
+from irs_experiments import compare
+
+
+def everywhere(error):
+    return {"csi_error_bob": error, "csi_error_eve": error}
+
+
+def estimates(scenario, count):
+    return make_trials(scenario, Stream.VALIDATION, 3, range(count), 1).seen[0]
+
+
+def expected(method, scenario, count=1, samples=400, **options):
+    """On fresh truths, the same for every method."""
+    designs = [(each, solve(method, scenario, each, **options).design) for each in estimates(scenario, count)]
+    return np.mean([evaluate_under_error(scenario, each, design, 99, samples).score for each, design in designs])
+
+
+def test_without_an_error_it_is_direct(small):
+    channels = sample_channels(small, 0)
+    robust, direct = (solve(method, small.replace(margin_db=1), channels).design for method in ("robust", "direct"))
+    for ours, theirs in zip(robust.arrays(), direct.arrays(), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    ("errors", "least"),
+    [({"csi_error_eve": 0.1}, 168), ({"csi_error_eve": 1}, 124), (everywhere(0.001), 178), (everywhere(0.1), 131)],
+)
+def test_it_keeps_most_of_the_rate_at_the_default_sizes(errors, least):
+    scenario = Scenario(**errors)
+    assert expected("robust", scenario, 2) > least > 1.5 * expected("direct", scenario, 2)
+
+
+@pytest.mark.parametrize("gain_db", [0, 12])
+def test_it_matches_the_best_share_of_isotropic_noise_against_an_unknown_eve(gain_db):
+    scenario = Scenario(
+        n_subcarriers=1,
+        n_bob=1,
+        n_elements=1,
+        irs="none",
+        harvest_target_dbm=None,
+        csi_error_eve=1,
+        receive_gain_db=gain_db,
+    )
+    (estimate,), power = estimates(scenario, 1), scenario.watts.alice
+    bob = estimate.alice_bob[0]
+    beam, noise = bob.conj().T / np.linalg.norm(bob), np.pad(null_space(bob), ((0, 0), (0, 1))) / np.sqrt(3)
+
+    def score(design):
+        return evaluate_under_error(scenario, estimate, design, 99, 4000).score
+
+    plain = [
+        score(Design([np.sqrt((1 - share) * power) * beam], [np.sqrt(share * power) * noise], [0], [1]))
+        for share in np.linspace(0.05, 0.95, 19)
+    ]
+    assert 0 < np.argmax(plain) < 18
+    assert score(solve("robust", scenario, estimate).design) > 0.995 * max(plain)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        everywhere(1e-6),
+        everywhere(1e-4),
+        {"csi_error_bob": 0.05},
+        everywhere(0.05) | {"irs": "passive", "receive_gain_db": 12},
+        everywhere(0.05) | {"irs": "none", "receive_gain_db": 16},
+        everywhere(0.01) | {"n_alice": 1, "n_bob": 1, "n_eve": 1, "harvest_target_dbm": None},
+        everywhere(0.02) | {"n_elements": 1, "receive_gain_db": 14},
+        everywhere(0.02) | {"max_gain_db": 8},
+        everywhere(0.1) | {"rician_irs_bob": 3, "rician_alice_irs": 10, "rician_alice_eve": 5},
+        {"csi_error_eve": 1, "eve_region_m": 3, "eve_positions_m": [(7, -1), (12, 5)], "n_eve": 3},
+        pytest.param(everywhere(0.01) | {"n_eve": 4}, marks=pytest.mark.slow),
+        pytest.param(everywhere(0.02) | {"phase_bits": 1}, marks=pytest.mark.slow),
+        pytest.param(everywhere(0.01) | {"normalize_taps": True}, marks=pytest.mark.slow),
+        pytest.param(everywhere(0.05) | {"n_subcarriers": 120}, marks=pytest.mark.slow),
+        pytest.param(everywhere(0.05) | {"n_elements": 400}, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_it_is_not_below_direct_with_any_margin(fields):
+    scenario = Scenario(**{"n_subcarriers": 4} | fields)
+    margins_db = {factor * scenario.csi_error_bob**0.5 for factor in (2, 5, 12)}
+    best = max(expected("direct", scenario.replace(margin_db=db)) for db in margins_db)
+    assert expected("robust", scenario) > 0.995 * best > 0
+
+
+@pytest.mark.parametrize("fields", [{}, {"harvest_target_dbm": None}, {"irs": "passive", "receive_gain_db": 12}])
+def test_a_bound_on_the_outage_is_kept_and_used(fields):
+    scenario = Scenario(n_subcarriers=2, n_elements=16, **everywhere(0.1) | {"receive_gain_db": 6} | fields)
+    (estimate,) = estimates(scenario, 1)
+    loose, strict = (
+        evaluate_under_error(
+            scenario, estimate, solve("robust", scenario, estimate, max_outage=bound).design, 99, 10_000
+        )
+        for bound in (0.3, 0.02)
+    )
+    assert 0.1 < loose.outage <= 0.3
+    assert strict.outage <= 0.02
+    assert loose.samples.secrecy_rate.mean() > strict.samples.secrecy_rate.mean()
+
+
+def test_a_target_or_a_bound_out_of_reach_is_reported(small):
+    scenario = small.replace(irs="none", **everywhere(0.3))
+    solutions = [
+        solve("robust", each, estimates(each, 1)[0], max_outage=0.01)
+        for each in (scenario.replace(receive_gain_db=db) for db in (-10, 5))
+    ]
+    assert [solution.status for solution in solutions] == ["infeasible", "margin_missed"]
+    assert "C5" in solutions[0].message
+
+
+def test_own_channels_size_their_errors_or_ask_for_the_gain(small):
+    scenario = small.replace(csi_error_eve=0.1)
+    mine = sample_channels(scenario.replace(receive_gain_db=12, irs_position_m=(2, 1)), 0, 6)
+    table = compare(["direct", "robust"], Scenario(csi_error_eve=0.1), channels=mine).summary
+    assert table["robust"].score > 1.1 * table["direct"].score
+
+    unknown = small.replace(csi_error_eve=1)
+    estimate = estimate_channels(unknown, mine[0], 0)
+    with pytest.raises(InputError, match=r'link_gain_db=\{"alice_eve": -50, "irs_eve": -50\}'):
+        solve("robust", unknown, estimate)
+    noise_w = [
+        np.linalg.norm(solve("robust", unknown, estimate, link_gain_db=gains).design.artificial_noise) ** 2
+        for gains in ({"alice_eve": db, "irs_eve": db} for db in (-130, -40))
+    ]
+    assert noise_w[0] < 0.01 < 0.3 < noise_w[1]
+
+
+def test_as_an_expert_it_earns_the_score_in_the_environment(small):
+    env, returns = gym.make("ActiveIRS-SWIPT-v0", scenario=small, reward="score", **everywhere(0.05)), {}
+    for method in ("robust", "direct"):
+        expert = ExpertPolicy(method, env)
+        returns[method] = np.mean([env.step(expert.predict(env.reset(seed=seed)[0])[0])[1] for seed in range(6)])
+    assert returns["robust"] > max(40, 1.5 * returns["direct"])
