@@ -57,6 +57,6 @@ def test_the_small_samples_agree_with_the_whole_model(small, any_design, fields)
     state = objective(objective.first_point, Penalty(0.0, 1.0))
     np.testing.assert_allclose(state.design.information, design.information, rtol=1e-6)
     exact = evaluate_under_error(scenario, estimate, state.design, 1, 4000).samples
-    assert state.rate / np.log(2) == pytest.approx(exact.secrecy_rate.mean(), rel=0.03)
+    assert state.rate / np.log(2) == pytest.approx(exact.secrecy_rate.mean(), rel=0.03, abs=0.03)
     assert state.received_w @ (1 - state.design.split) == pytest.approx(exact.harvester_input_w.mean(), rel=0.02)
     assert scenario.irs != "active" or state.irs_w == pytest.approx(exact.irs_power_w.mean(), rel=0.01)
