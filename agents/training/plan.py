@@ -10,7 +10,7 @@ from agents.training.progress import CHECKPOINT_FILE, PROGRESS_FILE
 from agents.training.settings import Training
 from agents.training.store import SETTINGS_FILE, WEIGHTS_FILE, load
 from irs_env.channel import fingerprint
-from irs_env.io import SCENARIO_FILE, Document, Format, check_unused, differences, save_scenario
+from irs_env.io import SCENARIO_FILE, Document, Format, check_unused, differences, fill_in_new_fields, save_scenario
 from irs_env.support import InputError
 from irs_env.system import Channels, Scenario, as_scenario
 
@@ -30,6 +30,7 @@ class _Stored(TypedDict):
 def _read(folder: Path) -> _Stored:
     """Version 1 knew only one reward."""
     stored = FORMAT.read(folder / PLAN_FILE)
+    fill_in_new_fields(stored)
     if isinstance(training := stored.get("training"), dict):
         training.setdefault("reward", "penalty")
     return cast(_Stored, stored)

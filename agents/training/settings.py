@@ -68,10 +68,11 @@ class Training:
 
     @property
     def chosen_policy(self) -> Literal["shared", "mlp"]:
-        """``policy``, or the usual one for the control."""
+        """``policy``, or the usual one for the algorithm and the control."""
         if self.policy is not None:
             return self.policy
-        return "shared" if CONTROLS[self.control].element_features else "mlp"
+        can_share = CONTROLS[self.control].element_features and "shared" in ALGORITHMS[self.algo].schedules
+        return "shared" if can_share else "mlp"
 
     @property
     def schedule(self) -> Schedule:

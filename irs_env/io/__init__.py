@@ -4,7 +4,15 @@ from irs_env.io.documents import Document, Format, csv_cell, differences, versio
 from irs_env.io.folders import check_unused, is_used, locked, replacing, write_bytes
 from irs_env.io.loading import load_channels
 from irs_env.io.saving import check_array_file, link_arrays, save_arrays, save_channels
-from irs_env.io.scenarios import SCENARIO_FILE, Config, load_scenario, read_config, save_scenario, write_config
+from irs_env.io.scenarios import (
+    SCENARIO_FILE,
+    Config,
+    fill_in_new_fields,
+    load_scenario,
+    read_config,
+    save_scenario,
+    write_config,
+)
 from irs_env.io.sources import ChannelSource, as_dataset, split_draws
 
 __all__ = [
@@ -18,6 +26,7 @@ __all__ = [
     "check_unused",
     "csv_cell",
     "differences",
+    "fill_in_new_fields",
     "is_used",
     "link_arrays",
     "load_channels",

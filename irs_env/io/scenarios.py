@@ -132,6 +132,12 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     return Scenario.preset(config.preset or "paper").replace(**config.fields)
 
 
+def fill_in_new_fields(document: Document) -> None:
+    """Give a stored ``"scenario"`` the defaults of the fields that were added after it was written."""
+    if isinstance(stored := document.get("scenario"), dict):
+        document["scenario"] = json.loads(json.dumps(Scenario().to_dict())) | stored
+
+
 def write_config(path: Path, scenario: Scenario, run: Mapping[str, object]) -> None:
     """Write every field as JSON, with the options of the command that is running."""
     FORMAT.write(path, scenario.to_dict() | ({"run": run} if run else {}))

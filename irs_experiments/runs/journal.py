@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple, cast
 
-from irs_env.io import Document, Format, check_unused, differences, versions
+from irs_env.io import Document, Format, check_unused, differences, fill_in_new_fields, versions
 from irs_env.support import InputError
 from irs_experiments.evaluation import Details, Outcome, Result
 from irs_experiments.reports import Point
@@ -33,11 +33,13 @@ class Plan(NamedTuple):
     def read(cls, folder: Path) -> "Plan":
         stored = FORMAT.read(folder / SETTINGS_FILE)
         try:
+            settings = dict(cast(Document, stored["settings"]))
+            fill_in_new_fields(settings)
             plan = cls(
                 title=str(stored.get("title", "")),
                 points=list(cast(tuple[Point], _frozen(stored["points"]))),
                 methods=dict(cast(dict[str, str], stored["methods"])),
-                settings=cast(Document, stored["settings"]),
+                settings=settings,
                 notes=list(cast(list[str], stored.get("notes", ()))),
             )
             if not plan.fields:

@@ -1,9 +1,12 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy.linalg import eigh
 
 import baselines
 from baselines import solve
+from baselines.registry import SOLVERS
 from irs_env import Channels, InputError, Scenario, evaluate, sample_channels
 from irs_env.system import LINKS
 
@@ -46,7 +49,8 @@ def test_every_solver_is_sound_on_odd_scenarios(seed):
     channels, dead = sample_channels(scenario, rng), rng.choice([*LINKS, "", "", ""])
     channels = channels.replace(**{dead: 0 * getattr(channels, dead)}) if dead else channels
     for method in baselines.METHODS:
-        options = {"steps": 1} if method == "gradient" else {} if method in ("random", "zf") else {"max_iterations": 8}
+        fields = [field.name for field in dataclasses.fields(SOLVERS[method])]
+        options = {name: value for name, value in (("steps", 1), ("max_iterations", 8)) if name in fields}
         if method == "gradient" and seed % 8:  # its tuning takes most of the time
             continue
         solution = solve(method, scenario, channels, **options)

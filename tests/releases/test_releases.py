@@ -155,3 +155,14 @@ def test_demonstrations_replay(offered):
         np.testing.assert_allclose(env.reset(seed=int(seed))[0], saved["observations"][episode, 0], rtol=1e-6)
         rewards = [env.step(action)[1] for action in saved["actions"][episode]]
         np.testing.assert_allclose(rewards, saved["rewards"][episode], rtol=1e-8)
+
+
+def test_a_run_from_before_a_field_was_added_goes_on(offered, cli):
+    for path in map(Path, ("sweep/sweep.json", "unrolled/training.json")):
+        document = json.loads(path.read_text())
+        del document.get("settings", document)["scenario"]["irs_position_m"]
+        path.write_text(json.dumps(document))
+    assert "Saved" in cli("sweep", "--config", "sweep/scenario.json", "--out", "sweep")
+    assert "Saved" in cli("train", "--resume", "--out", "unrolled")
+    moved = ["--irs-position-m", 7, 4]
+    assert "[8.0, 4.0] there" in cli("sweep", "--config", "sweep/scenario.json", "--out", "sweep", *moved, status=2)
