@@ -16,6 +16,8 @@ Attempt: TypeAlias = Callable[[Solver, Scenario], bool]  # whether a solver find
 
 
 class Remedy(NamedTuple):
+    """One thing that a user could change."""
+
     words: str
     fields: Mapping[str, object]  # to change in the scenario
     solver: Solver | None = None  # to use instead

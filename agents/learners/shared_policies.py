@@ -126,6 +126,8 @@ class _SharedCritic(ContinuousCritic):
 
 
 class SharedSacPolicy(sac.SACPolicy):
+    """An ``Elementwise`` mean and spread, and two ``Pooled`` critics."""
+
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> sac.Actor:
         actor = super().make_actor(features_extractor)
         actor.latent_pi = nn.Sequential()
@@ -138,6 +140,8 @@ class SharedSacPolicy(sac.SACPolicy):
 
 
 class SharedTd3Policy(td3.TD3Policy):
+    """An ``Elementwise`` actor, and two ``Pooled`` critics."""
+
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> td3.Actor:
         actor = super().make_actor(features_extractor)
         actor.mu = nn.Sequential(Elementwise(), nn.Tanh())

@@ -7,8 +7,10 @@ from torch import Tensor
 
 
 def as_array(tensor: Tensor) -> np.ndarray:
+    """For an argument."""
     return cast(np.ndarray, tensor)
 
 
 def as_tensor(array: np.ndarray) -> Tensor:
+    """For a result."""
     return cast(Tensor, array)

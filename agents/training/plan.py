@@ -46,6 +46,7 @@ class Plan(NamedTuple):
 
     @classmethod
     def of(cls, scenarios: Sequence[Scenario], training: Training, dataset: Channels | None) -> "Plan":
+        """The first scenario is the main one."""
         first, *further = scenarios
         mix = [
             {name: value for name, value in each.to_dict().items() if value != getattr(first, name)} for each in further

@@ -30,6 +30,7 @@ class Progress(NamedTuple):
 
 
 def write_curve(folder: Path, curve: list[Progress]) -> None:
+    """As ``progress.csv``."""
     write_csv(folder / PROGRESS_FILE, Progress._fields, curve)
 
 

@@ -64,6 +64,7 @@ def repair(scenario: Scenario, channels: Channels, design: Design, restrictions:
 
 
 def _blend(design: Design, beam: Design, kept: float) -> Design:
+    """The share ``kept`` of the design's power, and the rest in the beam, with the reflection in between."""
     return Design.unchecked(
         np.sqrt(kept) * design.information + np.sqrt(1 - kept) * beam.information,
         np.sqrt(kept) * design.artificial_noise,

@@ -57,6 +57,7 @@ class Blocks:
         self._reflection_backend: Backend = cvxpy_backend.convex if backend == "cvxpy" else DualBackend()
 
     def _update_precoders(self, effective: EffectiveChannels, design: Design, aux: Auxiliary) -> Design:
+        """P4, through its relaxation P5, for B and A on all subcarriers at once."""
         with_noise = not self.restrictions.no_noise
         subcarriers, _, streams = design.information.shape
         problem = precoder_problem(self._powers, effective, design, aux, with_noise)

@@ -12,6 +12,8 @@ from irs_env.system import Design, effective_channels, performance_of, performan
 
 
 class Iterate(NamedTuple):
+    """Where BCD stands after a sweep. Rates are in bit/s/Hz."""
+
     design: Design
     secrecy_rate: float
     objective: float  # the unclipped sum, which BCD climbs

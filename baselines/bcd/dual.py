@@ -82,6 +82,7 @@ def _newton_step(point: _DualPoint) -> RealArray:
 
 
 def _line_search(problem: Qcqp, point: _DualPoint, barrier: float, halvings: int) -> _DualPoint | None:
+    """Newton's step, cut short where a multiplier would turn negative, and halved until the dual rises."""
     step = _newton_step(point)
     room = np.where(step < 0, point.multipliers / np.maximum(-step, TINY**2), np.inf)
     for length in min(1.0, room.min()) * 0.5 ** np.arange(halvings):

@@ -126,6 +126,7 @@ class Bcd(Solver):
         restrictions: Restrictions,
         rng: np.random.Generator,
     ) -> Run:
+        """Make the design feasible, give its unused columns a trace of power, and run Algorithm 3."""
         start = reach_target(scenario, channels, design, restrictions)
         traced = repair(scenario, channels, with_traces(scenario, start, rng, TRACE), restrictions)
         if not is_feasible(scenario, channels, traced):
@@ -155,6 +156,7 @@ class Bcd(Solver):
         return max(runs, key=lambda run: score(run.design))
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+        """Solve for an ideal surface, and then for the real one if its hardware has limits."""
         needs_refit = has_hardware_limits(scenario) and not self.fixed_irs
         ideal = without_hardware_limits(scenario) if needs_refit else scenario
         run = self._descend(ideal, channels, self._first_design(ideal, channels, rng), self._restrictions, rng)

@@ -73,6 +73,7 @@ class Starts:
             yield self._best_of(self._with_rank_loss(budget, streams) for budget in budgets)
 
     def _choose(self, zf: Design, closed_form: Design) -> Design:
+        """ZF is the paper's own, so it needs a clear lead to be replaced, unless Eve leaves it too few streams."""
         lead = 1 if eve_is_strong(self._scenario) else CLEAR_LEAD
         if self._score(closed_form) < lead * self._score(zf):
             return zf

@@ -113,6 +113,7 @@ def _explore(search: Search, first: Run, strongest: ComplexArray) -> Iterator[Ru
 
 
 def _with_any_phase(search: Search) -> Iterator[Run]:
+    """One climb from the closed form at the strongest reflection, and more unless that is plainly good."""
     strongest = strongest_reflection(search.scenario.watts, search.channels)
     start = search.closed_form(strongest)
     first = search.screen(start) if eve_is_strong(search.scenario) else search.finish(start)

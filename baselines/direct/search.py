@@ -57,14 +57,17 @@ class Search:
         return replace(self, scenario=self.scenario.replace(**fields))
 
     def merit(self, design: Design) -> Merit:
+        """Of a design that keeps both budgets."""
         performance = performance_of(self.scenario.watts, self.channels, design)
         shortfall = float(performance.harvest_violation)
         return Merit(-shortfall if shortfall > NO_SHORTFALL else 0.0, float(performance.secrecy_rate))
 
     def closed_form(self, reflection: ComplexArray) -> Design:
+        """The closed-form design at this reflection."""
         return closed_form_design(self.scenario, self.channels, reflection)
 
     def made_feasible(self, design: Design) -> Design:
+        """As nearly as can be."""
         return reach_target(self.scenario, self.channels, design, Restrictions(no_noise=not self.artificial_noise))
 
     def refitted(self, design: Design) -> Design:
@@ -158,6 +161,7 @@ class Leader:
         self.status = Status.CONVERGED  # of the climb that ended on the leader
 
     def offer(self, run: Run) -> None:
+        """Add one entry to the history for each of the run's designs."""
         for design in run.designs:
             merit = self._search.merit(design)
             if merit >= self._merit:
@@ -169,4 +173,5 @@ class Leader:
 
     @property
     def design(self) -> Design:
+        """The best so far."""
         return self.history[-1]

@@ -149,6 +149,10 @@ class ExpectedLagrangian:
         load_root: ComplexArray,
         design: Design,
     ) -> _Heard:
+        """The covariances H A A^H H^H + noise and that plus H B B^H H^H, on each sample H of one receiver's channel.
+
+        The noise is sigma_I^2 (G + r^2 |phi|^2 I) + the receiver's own, in the symbols of ``sampling``.
+        """
         gram_root = root_of(surface_gram)
         channels = errors.channels(mean, load_root, gram_root)
         information = times(channels, design.information)
@@ -173,6 +177,7 @@ class ExpectedLagrangian:
         return _Forward(design.replace(split=split), gain, unit, load, load_root, bob, eve, received_w, float(irs_w))
 
     def _realise(self, point: Point) -> _Forward:
+        """The design of a point: null both receivers softly, scale to Alice's power, and fit the split."""
         unit = effective_channels(_UNIT, self._estimate, point.design.reflection)
         nulled = point.design.replace(
             information=SoftNull(unit.eve, self._eve_floor).apply(point.design.information),
@@ -202,6 +207,7 @@ class ExpectedLagrangian:
     def _gradient(
         self, state: _Forward, bob: _Pulled, eve: _Pulled, irs_price: float, log_split: RealArray
     ) -> Gradient:
+        """The chain rule from the receivers' parts, through the scaling, both nulls and L, to the point."""
         design = state.design
         by_information = bob.information + eve.information - irs_price * (state.load @ design.information)
         by_jamming = bob.artificial_noise + eve.artificial_noise - irs_price * (state.load @ design.artificial_noise)

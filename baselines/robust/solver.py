@@ -73,6 +73,7 @@ class Robust(Solver):
         return within_outage(posterior, design, self.max_outage, rng)
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+        """``direct``'s design, and then the best of that with margins and of the climbs from it."""
         if not scenario.has_csi_error:
             return Direct().run(scenario, channels, rng)
         posterior = Posterior(scenario, channels, rng, self.link_gain_db)

@@ -18,6 +18,8 @@ MOST_STEPS = 1000  # a few dozen are usual
 
 
 class Allocation(NamedTuple):
+    """The result of ``allocate``."""
+
     shares: RealArray  # z, (batch, modes)
     shortfall: RealArray  # of the last constraint, (batch,)
 

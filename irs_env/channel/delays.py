@@ -10,6 +10,8 @@ from irs_env.system import Scenario
 
 
 class Profile(NamedTuple):
+    """The delay and the mean power of each tap."""
+
     delays_ns: tuple[float, ...]
     powers_db: tuple[float, ...]
 

@@ -73,6 +73,10 @@ def _arrays(scenario: Scenario, positions: ComplexArray) -> dict[str, _Array]:
 
 
 def _statistics_of(scenario: Scenario, link: str, sender: _Array, receiver: _Array) -> LinkStatistics:
+    """One link: mean = sqrt(G K / (K + 1)) exp(-2j pi path / wavelength), and spread = sqrt(G / (K + 1)).
+
+    The path between two antennas is the distance of their arrays, plus their offsets' projection on the ray.
+    """
     wavelength_m = LIGHT_SPEED_MPS / scenario.carrier_hz
     ray = (receiver.position - sender.position)[:, None, :, None]
     distance_m = np.abs(ray)

@@ -62,7 +62,12 @@ def _deviance(scenario: Scenario, link: str, entries: np.ndarray, scattered: Rea
 
 
 class Posterior:
-    """The distribution of the true channels, given one ``estimate``."""
+    """The distribution of the true channels, given one ``estimate``.
+
+    Arguments:
+        rng: draws the candidate positions, where receivers roam.
+        link_gain_db: the power of each named link's scattered part, per antenna pair.
+    """
 
     def __init__(
         self,
@@ -109,6 +114,7 @@ class Posterior:
         return deviances
 
     def _measured_power(self, link: str) -> float:
+        """The estimate holds 1 - e of a link's power."""
         error = csi_error(self.scenario, link)
         if error == 1:
             unknown = ", ".join(f'"{each}": -50' for each in self._links if csi_error(self.scenario, each) == 1)

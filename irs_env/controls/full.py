@@ -132,6 +132,7 @@ class FullControl(Control):
         self.see(estimate)
 
     def see(self, estimate: Channels) -> None:
+        """Write the links into the observation, each over its rms gain."""
         self._estimate = estimate
         start = 0
         for link, amplitude in zip(estimate.arrays(), self._amplitudes, strict=True):
@@ -146,6 +147,7 @@ class FullControl(Control):
         return self._observations.copy()
 
     def act(self, actions: RealArray, truth: Channels) -> Performance:
+        """The levels are met on the estimate, so under CSI error the truth may break C2."""
         self._actions = actions
         self._decoded_on = self._estimate
         if truth is self._estimate and self._has_twin:

@@ -121,6 +121,7 @@ class SurfaceControl(Control):
         return self._slope_of(self._solve(self._powers, estimate, normalised, incident_guess_w))
 
     def _move_to(self, position: ComplexArray, incident_guess_w: RealArray) -> None:
+        """Solve for the precoder and split at a position, and take the gradient there."""
         self.position = position
         self.incident_guess_w = incident_guess_w
         self.solution = self._solve(self._powers, self.estimate, position, incident_guess_w)
@@ -152,6 +153,7 @@ class SurfaceControl(Control):
         return Design.where(starved, without_margin, self.solution.design)
 
     def begin(self, estimate: Channels) -> None:
+        """Start in phase with the direct path, or where Eve's channel loses rank, at the powers that score best."""
         self._look_at(estimate)
         start = usual_start(self._scenario, estimate)
         self._start_at(start)
@@ -167,6 +169,7 @@ class SurfaceControl(Control):
         self._move_to(self.position, self.solution.incident_w)
 
     def observe(self, elapsed: float) -> RealArray:
+        """(draws, M x features), with the columns of ``SURFACE_FEATURES``."""
         scenario = self._scenario
         unit = rate_unit(scenario)
         rate = self.solution.performance.secrecy_rate[:, None]
@@ -207,6 +210,7 @@ class SurfaceControl(Control):
         return performance_of(self._scenario.watts, truth, self._played)
 
     def move(self, actions: RealArray) -> None:
+        """position <- position + step x the element's phase, brought back to unit rms or unit modulus."""
         self._last_step = actions.astype(float).view(complex) * self._frame
         self._last_gradient = self._gradient
         self._last_rate = self.solution.performance.secrecy_rate

@@ -79,6 +79,7 @@ def usual_start(scenario: Scenario, estimate: Channels) -> Start:
 
 
 def _is_doubtful(scenario: Scenario, estimate: Channels, solution: ClosedFormSolution) -> BoolArray:
+    """Per draw: whether the rate is poor, or sigma_I^2 sum_m |R_m phi_m|^2 drowns Bob's own noise."""
     powers = scenario.watts
     poor = solution.performance.secrecy_rate < POOR_RATE * scenario.n_subcarriers
     if not powers.active:

@@ -7,6 +7,8 @@ from irs_env.system import TOLERANCE, Metrics, Scenario, to_dbm
 
 
 class Gauge(NamedTuple):
+    """One constraint."""
+
     name: str
     ratio: float  # to the budget or the need
     holds: bool

@@ -3,7 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -38,7 +38,7 @@ class Step(NamedTuple):
 
 
 class Episodes:
-    """The settings are those of ``ActiveIrsSwiptEnv``."""
+    """So many ``copies`` of an episode that step together. The settings are those of ``ActiveIrsSwiptEnv``."""
 
     def __init__(
         self,
@@ -78,9 +78,11 @@ class Episodes:
 
     @property
     def over(self) -> bool:
+        """Whether the last step has been played."""
         return self.steps >= self.length
 
     def check_started(self) -> None:
+        """Refuse to go on before the first reset."""
         if self.steps < 0:
             raise ResetNeeded("No episode has begun. Call reset() first.")
 
@@ -98,9 +100,8 @@ class Episodes:
         alone.control = copy.copy(self.control)
         return alone
 
-    def _as_batch(self, channels: object, draws: int) -> Channels:
+    def _as_batch(self, channels: Channels, draws: int) -> Channels:
         Channels.check_fits(self.scenario, channels)
-        assert isinstance(channels, Channels)
         if channels.batch_shape not in ((), (draws,)):
             wanted = "one draw" if draws == 1 else f"one draw, or {draws}"
             raise InputError(f"channels must be {wanted}, not a batch of shape {channels.batch_shape}. Index it.")
@@ -118,7 +119,7 @@ class Episodes:
         if channels is None:
             return None
         if not isinstance(channels, list | tuple):
-            return self._as_batch(channels, self.copies)
+            return self._as_batch(cast(Channels, channels), self.copies)
         if len(channels) != self.copies:
             raise InputError(f"A list of channels needs {self.copies} entries, one a copy, not {len(channels)}.")
         return [None if draw is None else self._as_batch(draw, 1) for draw in channels]
@@ -142,6 +143,7 @@ class Episodes:
         return np.array(values, np.float32, order="C", ndmin=2)
 
     def observe(self) -> RealArray:
+        """(copies, observation size)."""
         return self.control.observe(self.steps / self.length)
 
     def reset(self, rngs: Generators, given: GivenChannels = None) -> RealArray:

@@ -141,6 +141,7 @@ def _default_axes(contents: Contents, found: dict[str, str]) -> tuple[str, ...]:
 
 
 def _assemble(links: dict[str, np.ndarray]) -> Channels:
+    """From each link as (draw, subcarrier, rx, tx). Eve's links are zero where the file has none."""
     *lead, elements, n_alice = links["alice_irs"].shape
     n_eve = next((links[link].shape[-2] for link in ("alice_eve", "irs_eve") if link in links), 1)
     links.setdefault("alice_eve", np.zeros((*lead, n_eve, n_alice)))
@@ -157,6 +158,7 @@ def _assemble(links: dict[str, np.ndarray]) -> Channels:
 def _read(
     contents: Contents, names: Mapping[str, str | None], axes: tuple[str, ...] | None, flipped: tuple[str, ...]
 ) -> Channels:
+    """Find each link, bring it to our order of axes, and check that the sizes agree."""
     own_rank = _own_rank(contents) if axes is None else None
     found = _find(contents, names)
     if own_rank is None:

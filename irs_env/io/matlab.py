@@ -25,6 +25,8 @@ _OTHER = {1: "a cell array", 2: "a struct array", 4: "text", 5: "a sparse matrix
 
 
 class Declared(NamedTuple):
+    """What a variable's header says of it."""
+
     shape: tuple[int, ...]
     kind: str  # "numbers", or what it holds instead
     entries: int

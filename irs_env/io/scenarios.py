@@ -96,7 +96,9 @@ def _field_value(name: str, value: object) -> object:
 def _check_format(name: object, version: object) -> None:
     if name != FORMAT.name:
         raise InputError(f"is of the format {name!r}. Give the folder's {SCENARIO_FILE}.")
-    if not isinstance(version, int) or version > FORMAT.version:
+    if not isinstance(version, int):
+        raise InputError(f"has the format version {version!r}. Write a whole number without quotes, or leave it out.")
+    if version > FORMAT.version:
         raise InputError(
             f"has the format version {version!r}, and this release reads up to {FORMAT.version}. "
             "Upgrade active-irs-swipt."
@@ -104,7 +106,7 @@ def _check_format(name: object, version: object) -> None:
 
 
 def _config(contents: Document) -> Config:
-    _check_format(contents.pop("format", FORMAT.name), contents.pop("version", FORMAT.version))
+    _check_format(contents.pop("format", FORMAT.name), _whole(contents.pop("version", FORMAT.version)))
     preset = contents.pop("preset", None)
     run = _whole(contents.pop("run", {}))
     fields = {name: _field_value(name, value) for name, value in contents.items()}

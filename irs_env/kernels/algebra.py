@@ -61,6 +61,7 @@ def solve(a: Stack, b: Stack) -> Stack:
 
 @inner
 def whiten(channel: Stack, noise: Stack) -> Stack:
+    """L^-1 channel, where noise = L L^H."""
     return forward(cholesky(noise, JITTER), channel)
 
 
@@ -77,6 +78,7 @@ def inverse(a: Stack) -> Stack:
 
 @inner
 def _turn_columns(a: Stack, p: int, q: int, turn: Stack) -> None:
+    """Columns p and q of a <- those of a J, for the rotation J whose cosine and sine are in ``turn``."""
     for i in range(a.shape[0]):
         for k in range(a.shape[3]):
             x, y = get(a, i, p, k), get(a, i, q, k)

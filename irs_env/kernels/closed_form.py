@@ -37,6 +37,8 @@ from irs_env.system import Powers
 
 
 class Pass(NamedTuple):
+    """The result of one pass."""
+
     precoders: Precoders
     scale: RealArray  # of the reflection, (lanes,)
     split: RealArray
@@ -85,6 +87,7 @@ def tilted_fill(modes: Modes, need_w: RealArray, n: int) -> tuple[RealArray, Rea
 
 @inner
 def beam_share(streams_w: float, beam_w: float, need_w: float) -> float:
+    """For one draw."""
     wanted_w = np.sqrt(need_w * beam_w)
     share = min(max((wanted_w - streams_w) / max(beam_w - streams_w, TINY), 0.0), 1.0)
     snr_with_beam = (1 - share) * (1 - need_w / max(wanted_w, TINY))
@@ -134,6 +137,7 @@ def _precode(
 
 @inner
 def _cost(powers: Powers, surface_load: Stack, irs_share: RealArray) -> Stack:
+    """(1 - share) I / P_A + share x surface load / P_I."""
     cost = empty_like(surface_load)
     for i in range(len(cost)):
         for j in range(len(cost)):

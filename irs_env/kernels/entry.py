@@ -32,6 +32,7 @@ IRS_PRICE, HARVEST_PRICE = range(2)  # the rows of an array that holds ``Prices`
 def _score_group(
     powers: Powers, group: Group, actions: RealArray, max_level: float, has_surface: bool, out: RealArray
 ) -> None:
+    """Decode a few actions as ``decode_actions`` does, and write their performance to ``out``."""
     lanes, n_alice, _, elements = group.incoming.shape
     n_bob = len(group.alice_bob)
     draws = len(actions)

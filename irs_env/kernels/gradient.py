@@ -59,6 +59,7 @@ def soft_null(powers: Powers, effective: Effective, precoder: Stack, n: int) -> 
 
 @inner
 def decoder_precisions(powers: Powers, effective: Effective, precoders: Precoders, split: RealArray, n: int) -> Decoder:
+    """With ``split_slope`` and ``received_power``, which come from the same covariances."""
     arriving, interfering = covariances(effective.bob, effective.bob_noise, precoders)
     everything = inverse(behind_split(powers, arriving, split))
     interference = inverse(behind_split(powers, interfering, split))

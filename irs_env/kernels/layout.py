@@ -42,12 +42,15 @@ class Effective(NamedTuple):
 
 
 class Precoders(NamedTuple):
+    """B and A of a ``Design``."""
+
     information: Stack
     artificial_noise: Stack  # it may have no column
 
 
 @inner
 def as_powers(values: RealArray) -> Powers:
+    """From ``np.array(powers)``."""
     return Powers(values[0], values[1], values[2], values[3], values[4], values[5], values[6], values[7], values[8])
 
 

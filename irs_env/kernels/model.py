@@ -48,6 +48,7 @@ def effective_channels(powers: Powers, group: Group, part: Effective, scale: Rea
 
 @inner
 def alice_power_w(precoders: Precoders, n: int) -> RealArray:
+    """The left side of C1."""
     information, jamming = precoders
     return dots(information, information, jamming, jamming, n)
 
@@ -68,6 +69,7 @@ def gain_to_power(precoders: Precoders, power_w: float, n: int) -> RealArray:
 
 @inner
 def irs_power(effective: Effective, precoders: Precoders, n: int) -> RealArray:
+    """The left side of C2."""
     information, jamming = precoders
     load = effective.surface_load
     spent_w = dots(information, times(load, information), jamming, times(load, jamming), n)
@@ -104,6 +106,7 @@ def covariances(channel: Stack, noise: Stack, precoders: Precoders) -> tuple[Sta
 
 @inner
 def received_power(effective: Effective, precoders: Precoders, n: int) -> RealArray:
+    """(N_B, lanes)."""
     everything, _ = covariances(effective.bob, effective.bob_noise, precoders)
     return diagonal_sums(everything, n)
 

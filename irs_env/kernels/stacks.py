@@ -60,6 +60,7 @@ def add_to(a: Stack, i: int, j: int, k: int, value: complex) -> None:
 
 @inner
 def adjoint(a: Stack) -> Stack:
+    """a^H."""
     out = empty(a.shape[1], a.shape[0], a.shape[3])
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):

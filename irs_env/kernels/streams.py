@@ -43,6 +43,7 @@ def _gains(channel: Stack, directions: Stack) -> RealArray:
 def eigen_streams(
     powers: Powers, effective: Effective, split: RealArray, regularisation: RealArray, cost: Stack
 ) -> tuple[Stack, Modes]:
+    """The directions, as a stack of (N_A, N_s), and their modes."""
     n_bob, n_alice, _, lanes = effective.bob.shape
     bob_noise = copy(effective.bob_noise)
     for r in range(n_bob):

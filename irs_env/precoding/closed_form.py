@@ -34,6 +34,8 @@ LEAST_REGULARISATION = 1e-3
 
 
 class Pass(NamedTuple):
+    """The result of one pass."""
+
     design: Design
     effective: EffectiveChannels  # under the design's reflection
 
@@ -68,6 +70,7 @@ def beam_share(streams_w: RealArray, beam_w: RealArray, need_w: RealArray) -> Re
     """The share m of the budget for the energy beam, given what the streams and the beam would each bring Bob.
 
     Bob's SNR goes as (1 - m) d, with d = 1 - need / received, which peaks where received^2 = need x beam.
+    All arrays are (..., 1), in watts.
     """
     wanted_w = np.sqrt(need_w * beam_w)
     share = np.clip((wanted_w - streams_w) / np.maximum(beam_w - streams_w, TINY), 0, 1)

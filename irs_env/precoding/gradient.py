@@ -80,7 +80,13 @@ def to_reflection(
 def lagrangian_gradient(
     powers: Powers, channels: Channels, effective: EffectiveChannels, design: Design, prices: Prices
 ) -> Gradient:
-    """The gradient at ``design``, whose effective channels are given. Its split must be positive."""
+    """The gradient at ``design``, whose effective channels are given. Its split must be positive.
+
+    A receiver's rate in nats is log det E - log det I, with E the covariance of everything that it hears and I that of
+    the interference. Its gradient by the information's part of E is therefore E^-1, and by the noise and the jamming
+    E^-1 - I^-1. The chain rule carries these to the precoders and the effective channels, and on to the reflection.
+    Batch axes lead, and the artificial noise may have any number of columns.
+    """
     irs_price = np.asarray(prices.irs)
     harvest_price = np.asarray(prices.harvest)[..., None]
     covariance = design.covariance

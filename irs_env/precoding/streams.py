@@ -14,16 +14,21 @@ from irs_env.system import EffectiveChannels, Powers
 
 
 class Streams(NamedTuple):
+    """The N_s directions of each subcarrier, and what each would earn."""
+
     directions: ComplexArray  # (N, N_A, N_s)
     modes: Modes
 
 
 class EnergyBeam(NamedTuple):
+    """The direction that feeds the harvester best."""
+
     column: ComplexArray  # (N, N_A, 1); zero on all subcarriers but one
     received_w: RealArray  # (1,): what it would bring Bob with the whole budget
 
 
 def at_unit_cost(columns: ComplexArray, cost: ComplexArray) -> ComplexArray:
+    """x / sqrt(x^H cost x), for each column x."""
     costs = (columns.conj() * (cost @ columns)).real.sum(axis=-2, keepdims=True)
     return columns / np.sqrt(np.maximum(costs, TINY))
 

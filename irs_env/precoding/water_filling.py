@@ -16,7 +16,10 @@ BISECTION_STEPS = 64  # enough to close any bracket of positive floats, on a log
 
 
 class Modes(NamedTuple):
-    """What each stream would get from the whole budget. Each field is (..., streams of all subcarriers)."""
+    """Parallel wiretap channels: what each stream would get from the whole budget.
+
+    Each field is (..., modes), with the streams of all subcarriers along the last axis. SNRs are ratios, not dB.
+    """
 
     bob: RealArray  # SNR at Bob
     eve: RealArray  # SNR at Eve

@@ -7,6 +7,8 @@ from irs_env.support.checks import check_choice
 
 
 class Named(Protocol):
+    """Anything that a registry can hold."""
+
     @property
     def name(self) -> str: ...
 

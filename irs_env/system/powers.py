@@ -10,6 +10,7 @@ def from_db(db: float) -> float:
 
 
 def to_watts(dbm: float) -> float:
+    """From dBm."""
     return 10 ** (dbm / 10 - 3)
 
 

@@ -44,6 +44,7 @@ def as_method(method: object) -> Method:
 
 
 def _labelled(method: object) -> tuple[str, object]:
+    """A path that exists is never read as ``label=method``."""
     if not isinstance(method, str | os.PathLike):
         return getattr(method, "__name__", type(method).__name__), method
     text = os.fspath(method)

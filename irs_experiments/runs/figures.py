@@ -26,6 +26,8 @@ ERRORS = [0, 0.001, 0.01, 0.1, 0.3]
 
 
 class Effort(NamedTuple):
+    """How much work each figure gets."""
+
     draws: int
     starts: int  # of the convergence figure
     iterations: int  # from each of them

@@ -43,6 +43,7 @@ def _run_draw(
     draw: int,
     given: Channels | None,
 ) -> tuple[Point, list[Outcome]]:
+    """Like ``run_draw``, but a method's error becomes its result."""
     problem, truth = procedure.problem(scenario, draw, given)
     results = []
     for label, method in methods.items():

@@ -33,6 +33,7 @@ def _unsendable(cause: BaseException) -> InputError:
 
 
 def _locally(jobs: Iterable[Callable[[], _T]], workers: int) -> Iterator[_T]:
+    """With one worker, joblib runs the jobs in this process."""
     from joblib import Parallel, delayed, parallel_config
 
     try:
@@ -99,6 +100,7 @@ def _finished(client: "Client", running: "set[Future]") -> "list[Future]":
 
 
 def _on_cluster(jobs: Iterable[Callable[[], _T]], scheduler: str) -> Iterator[_T]:
+    """Keep a few jobs queued for each thread. joblib's Dask back end can run them in the client, or wait forever."""
     jobs = iter(jobs)
     running: set[Future] = set()
     with _connect(scheduler) as client:

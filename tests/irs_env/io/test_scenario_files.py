@@ -47,7 +47,7 @@ def test_a_saved_scenario_loads_back(tmp_path):
 
 
 def test_a_whole_number_may_have_a_decimal_point_in_a_file(tmp_path):
-    (tmp_path / "s.json").write_text(json.dumps({"n_elements": 64.0}))
+    (tmp_path / "s.json").write_text(json.dumps({"version": 1.0, "n_elements": 64.0}))
     assert load_scenario(tmp_path / "s.json") == Scenario(n_elements=64)
     (tmp_path / "s.json").write_text(json.dumps({"n_elements": 64.5}))
     with pytest.raises(InputError, match="whole number"):
