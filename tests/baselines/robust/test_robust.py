@@ -141,3 +141,26 @@ def test_as_an_expert_it_earns_the_score_in_the_environment(small):
         expert = ExpertPolicy(method, env)
         returns[method] = np.mean([env.step(expert.predict(env.reset(seed=seed)[0])[0])[1] for seed in range(6)])
     assert returns["robust"] > max(40, 1.5 * returns["direct"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(30))
+def test_it_keeps_what_it_can_know_on_odd_scenarios(seed):
+    rng = np.random.default_rng(seed)
+    choices = {
+        "n_subcarriers": [1, 2], "n_alice": [1, 2, 3], "n_bob": [1, 3], "n_eve": [1, 4], "n_elements": [1, 5],
+        "irs": ["active", "active", "passive", "none"], "alice_power_dbm": [-60, 34, 34, 80],
+        "irs_power_dbm": [-60, 22, 22, 60], "harvest_target_dbm": [None, -10], "receive_gain_db": [0, 20],
+        "phase_bits": [None, None, 2], "max_gain_db": [None, None, 6], "delay_profile": ["etu", "flat"],
+        "csi_error_bob": [0, 1e-9, 0.1, 1], "csi_error_eve": [1e-9, 0.1, 1], "eve_region_m": [0, 2],
+    }  # fmt: skip
+    scenario = Scenario(**{name: values[rng.integers(len(values))] for name, values in choices.items()})
+    (estimate,) = estimates(scenario, 1)
+    solution = solve("robust", scenario, estimate, max_iterations=8, max_outage=[None, 0.2][seed % 2])
+    result = evaluate_under_error(scenario, estimate, solution.design, 99)
+    assert np.isfinite(result.samples.secrecy_rate).all()
+    assert result.alice_outage == 0
+    assert result.outage <= result.irs_outage + result.harvest_outage  # the surface can realise the design
+    assert result.outage > 0.9 if solution.status == "infeasible" else result.outage < 1
+    if seed % 2 and solution.status in ("converged", "max_iterations"):
+        assert result.outage < 0.25
