@@ -17,6 +17,9 @@ from irs_env.system import Channels, Design, Scenario, evaluate, nearest_realisa
 
 SURFACE_BACK_OFFS_DB = (0, 6, 12, 18, 24, 36, 48)
 ALICE_BACK_OFFS_DB = (6, 12, 18, 24, 36)
+LADDER_ANCHOR_DBM = 22.0  # the paper's P_I
+LADDER_STEP_DB = 6.0
+LADDER_RUNGS = 10
 GIVE_UP = 0.85  # a budget is lowered no further once the score is below this share of the best
 CLEAR_LEAD = 1.3  # the closed form replaces the paper's own ZF only where it scores this many times as much
 
@@ -64,13 +67,21 @@ class Starts:
         return self._closed_form(budget, rank_loss_reflection(budget.watts, self._channels, streams))
 
     def _against_a_strong_eve(self) -> Iterator[Design]:
-        """With less light on it, an active surface can afford the gain that cancels Eve's direct path."""
+        """Eve's channel loses rank only near one gain, so the score is jagged in the budgets, and all are tried.
+
+        With less light on it, an active surface can afford the gain that cancels her direct path.
+        """
         scenario = self._scenario
-        ladders = [self._lower_budgets(scenario)]
+        budgets = [scenario]
         if scenario.irs == "active":
-            ladders.append([with_less_power(scenario, alice_db=db) for db in ALICE_BACK_OFFS_DB])
-        for streams, budgets in product(sorted({1, scenario.n_streams}), ladders):
-            yield self._best_of(self._with_rank_loss(budget, streams) for budget in budgets)
+            # These lie at fixed powers, so that a larger budget still tries the starts of a smaller one.
+            first_db = (scenario.irs_power_dbm - LADDER_ANCHOR_DBM) % LADDER_STEP_DB or LADDER_STEP_DB
+            budgets += [
+                with_less_power(scenario, surface_db=first_db + LADDER_STEP_DB * i) for i in range(LADDER_RUNGS)
+            ]
+            budgets += [with_less_power(scenario, alice_db=db) for db in ALICE_BACK_OFFS_DB]
+        for streams, budget in product(sorted({1, scenario.n_streams}), budgets):
+            yield self._with_rank_loss(budget, streams)
 
     def _choose(self, zf: Design, closed_form: Design) -> Design:
         """ZF is the paper's own, so it needs a clear lead to be replaced, unless Eve leaves it too few streams."""
