@@ -31,7 +31,7 @@ def fails_by_trusting(outcomes: Sequence[Outcome]) -> list[str]:
 
 def trust_notes(labels: Iterable[str]) -> list[str]:
     """For the methods that ``fails_by_trusting`` found."""
-    if not (listed := ", ".join(dict.fromkeys(labels))):
+    if not (listed := "; ".join(dict.fromkeys(labels))):
         return []
     return [
         f"{listed}: mostly infeasible only from trusting the estimate, on which the designs are feasible. Use the "

@@ -124,7 +124,7 @@ def plot_noise_share(stem: Path, curves: Mapping[tuple[str, str], Mapping[object
         for (method, links), curve in curves.items():
             percents = [100 * share for share in curve.values()]
             look_of(method, lines[links]).plot(axes, [places[error] for error in curve], percents)
-        axes.set(xlabel="Normalised estimation error", ylabel="Artificial noise, % of Alice's power", title=title)
+        axes.set(xlabel="Normalised estimation error", ylabel="Artificial noise, % of the power", title=title)
         entries = [(legend_label(method), look_of(method)) for method in dict.fromkeys(method for method, _ in curves)]
         add_legend(figure, entries + [(links, Look("black", "", line)) for links, line in lines.items()])
 
