@@ -21,6 +21,7 @@ def rows(path):
 
 
 @pytest.mark.parametrize(("algo", "steps"), [("ppo", 16_000), ("sac", 2_400), ("td3", 2_400), ("unrolled", 3_000)])
+@pytest.mark.slow
 def test_learning_happens(tmp_path, small, algo, steps):
     scenario = small.replace(n_elements=8, receive_gain_db=12)
     training = Training(algo=algo, steps=steps, checkpoints=2, episode_length=2 if algo == "unrolled" else 4)

@@ -21,6 +21,7 @@ def test_the_adapter_resets_in_the_same_step_and_spawns_its_seeds(small):
     assert rewards[2] == pytest.approx(infos[2]["secrecy_rate"] - infos[2]["penalty"])
 
 
+@pytest.mark.slow
 def test_stock_ppo_runs_on_subprocess_workers(small):
     from stable_baselines3 import PPO
     from stable_baselines3.common.env_util import make_vec_env

@@ -43,6 +43,7 @@ def test_an_mlp_acts_in_a_plain_environment_of_its_own_size(tmp_path, small, set
 
 
 @pytest.mark.parametrize(("algo", "stop"), [("sac", signal.SIGKILL), ("unrolled", signal.SIGINT)])
+@pytest.mark.slow
 def test_training_resumes_after_a_real_kill(cli, launch, tmp_path, small_flags, algo, stop):
     run = tmp_path / "run"
     command = [
@@ -77,6 +78,7 @@ def test_training_resumes_after_a_real_kill(cli, launch, tmp_path, small_flags, 
         np.testing.assert_allclose(resumed[name], saved[name], atol=0.02)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_whole_run_and_never_overwrites_unasked(cli, tmp_path, small_flags):
     command = [
         "train",

@@ -26,6 +26,7 @@ def score(method, scenario, seed, **options):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_more_power_against_a_strong_eve_does_not_cost_direct_its_rate(seed):
     modest, loud = (score("direct", Scenario(n_eve=6, alice_power_dbm=dbm), seed) for dbm in (34, 46))
     assert loud > 0.97 * modest > 130

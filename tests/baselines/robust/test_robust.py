@@ -94,6 +94,7 @@ def test_it_is_not_below_direct_with_any_margin(fields):
 
 
 @pytest.mark.parametrize("fields", [{}, {"harvest_target_dbm": None}, {"irs": "passive", "receive_gain_db": 12}])
+@pytest.mark.slow
 def test_a_bound_on_the_outage_is_kept_and_used(fields):
     scenario = Scenario(n_subcarriers=2, n_elements=16, **everywhere(0.1) | {"receive_gain_db": 6} | fields)
     (estimate,) = estimates(scenario, 1)

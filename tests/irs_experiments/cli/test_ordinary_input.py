@@ -10,6 +10,7 @@ from irs_experiments.cli import main
 
 @pytest.mark.parametrize("flags", [[], ["--config", "run/scenario.json"]])
 @pytest.mark.parametrize("seeds", [1, 2])
+@pytest.mark.slow
 def test_resume_goes_on_with_the_folders_own_settings(cli, tmp_path, small, small_flags, flags, seeds):
     settings = ["--algo", "unrolled", "--episode-length", 2, "--baselines", "zf", "--draws", 2, "--seeds", seeds]
     cli("train", *small_flags, *settings, "--mix", "n_elements=3", "--steps", 64, "--out", "run")

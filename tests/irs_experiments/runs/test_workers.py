@@ -83,6 +83,7 @@ def test_a_cluster_of_one_thread_does_the_work_also_for_a_model_with_its_environ
     assert remote.summary[-1][1].score == pytest.approx(compare([model], small, draws=2).summary["ModelInEnv"].score)
 
 
+@pytest.mark.slow
 def test_a_model_with_its_environment_runs_on_local_workers(small, model):
     one, two = (compare({"model": model}, small, draws=2, workers=count).summary["model"] for count in (1, 2))
     assert two.score == pytest.approx(one.score)
