@@ -4,7 +4,7 @@ CLI := $(BIN)/irs-swipt
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow lint stress bench pretrained trainings results figures animation
+.PHONY: demo test test-slow lint stress bench pretrained pretrained-full trainings results figures animation
 
 demo: .venv/fast
 	$(BIN)/python train.py
@@ -41,6 +41,19 @@ pretrained: .venv/fast
 	  n_elements=16 n_elements=100 receive_gain_db=12 receive_gain_db=12,irs=passive n_eve=3 n_eve=4 \
 	  normalize_taps=True normalize_taps=True,n_elements=64,alice_power_dbm=30
 	cp runs/pretrained/agent.json runs/pretrained/weights.safetensors agents/pretrained/
+
+HIGH_GAIN := receive_gain_db=12
+ALL_LINKS = csi_error_bob=$(1),csi_error_eve=$(1)
+
+pretrained-full: .venv/fast
+	$(CLI) train --algo equivariant --steps 200000 --learning-rate 0.002 --out runs/pretrained-full --resume \
+	  --baselines --mix csi_error_eve=0.1 $(call ALL_LINKS,0.1) n_eve=4 normalize_taps=True csi_error_eve=1 \
+	  n_elements=16 $(call ALL_LINKS,0.001) $(HIGH_GAIN),irs=none $(call ALL_LINKS,0.15) $(HIGH_GAIN) \
+	  csi_error_eve=0.01 n_eve=3 $(HIGH_GAIN),irs=passive normalize_taps=True,n_elements=48,rician_alice_irs=1 \
+	  n_elements=100 $(call ALL_LINKS,0.07) n_alice=6,n_subcarriers=24,n_elements=64,csi_error_eve=0.003 \
+	  $(HIGH_GAIN),irs=none,alice_power_dbm=36 csi_error_bob=0.01,csi_error_eve=0.5 phase_bits=2 \
+	  n_alice=2,n_bob=1,n_eve=1,n_elements=24,harvest_target_dbm=None,alice_power_dbm=24,delay_profile=eva
+	cp runs/pretrained-full/agent.json runs/pretrained-full/weights.safetensors agents/pretrained-full/
 
 TRAIN := $(CLI) train --resume --baselines zf
 MLP := --control full --enforce-budgets --steps 500000

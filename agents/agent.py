@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypedDict
+from typing import TypedDict, cast
 
-from agents.networks import Network
+from agents.networks import Actor, Designer, Network
 from agents.reactive import ReactivePolicy
 from baselines.planning import PlanningPolicy
 from irs_env.controls import CONTROLS, Control, ControlSettings, FullControl, roll_out
@@ -14,7 +14,6 @@ from irs_env.io import Document, as_dataset
 from irs_env.support import InputError, check_steps
 from irs_env.system import Channels, Design, Scenario
 
-SIZES = ("n_subcarriers", "n_alice", "n_bob", "n_eve", "n_elements")
 DRAWS_AT_ONCE = 64  # so that the network's layers stay in the processor's cache
 
 
@@ -62,7 +61,7 @@ class Agent:
             raise InputError('This agent controls a surface, and the scenario has irs="none". Use a solver there.')
         if self.network.per_element:
             return
-        for name in ["n_elements"] if control.element_features else SIZES:
+        for name in control.sized_by:
             if getattr(scenario, name) != getattr(self.scenario, name):
                 raise InputError(
                     f"This agent's MLP fits only {name}={getattr(self.scenario, name)}, and the scenario has "
@@ -73,19 +72,33 @@ class Agent:
         """The control that it was trained under, in this scenario."""
         return CONTROLS[self.control](scenario, self.control_settings)
 
+    @property
+    def _known_amplitudes(self) -> Sequence[float]:
+        """Those of the user's channels that it was trained on; else each scenario has its own."""
+        return self.control_settings.amplitudes if self.record.get("channels") else ()
+
+    def _reactive(self, control: Control) -> ReactivePolicy:
+        return ReactivePolicy(cast(Actor, self.network), control.observation_size, self.trained_on)
+
     def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:
         """The final designs of a batch of episodes. ``seen`` holds one batch of estimates, or one for each step."""
+        if isinstance(self.network, Designer):  # it has no memory, so only the last estimate matters
+            return self.network.design(scenario, seen[-1], self._known_amplitudes, None)
         control = self.control_for(scenario)
-        return roll_out(control, seen, ReactivePolicy(self.network, control.observation_size), steps)
+        return roll_out(control, seen, self._reactive(control), steps)
 
     def design(self, scenario: Scenario, channels: Channels, steps: int | None = None) -> Design:
-        """The design after ``steps`` steps (default: as in training), for one draw or a batch."""
+        """The design after ``steps`` steps or layers (default: as in training), for one draw or a batch."""
         Channels.check_fits(scenario, channels)
         self.check_fits(scenario)
-        steps = self.episode_length if steps is None else check_steps("steps", steps)
+        if steps is not None:
+            check_steps("steps", steps)
         flat = as_dataset(channels)
         batches = (flat[first : first + DRAWS_AT_ONCE] for first in range(0, len(flat), DRAWS_AT_ONCE))
-        designs = [self.track(scenario, [batch], steps) for batch in batches]
+        if isinstance(self.network, Designer):
+            designs = [self.network.design(scenario, batch, self._known_amplitudes, steps) for batch in batches]
+        else:
+            designs = [self.track(scenario, [batch], steps or self.episode_length) for batch in batches]
         return Design.concatenate(designs).reshape(channels.batch_shape)
 
     def policy(self, env: object) -> ReactivePolicy | PlanningPolicy:
@@ -98,6 +111,10 @@ class Agent:
         self.check_fits(episodes.scenario)
         same_control = episodes.control.name == self.control
         if isinstance(episodes.control, FullControl):
+            if isinstance(self.network, Designer):
+                amplitudes = episodes.control_settings.amplitudes
+                plan = partial(self.network.design, episodes.scenario, amplitudes=amplitudes, depth=None)
+                return PlanningPolicy(plan, env, 1, self.trained_on)
             if not same_control or episodes.control_settings != self.control_settings:
                 return PlanningPolicy(partial(self.design, episodes.scenario), env, 1, self.trained_on)
         elif not same_control:
@@ -105,4 +122,4 @@ class Agent:
                 f'This agent cannot act under control="{episodes.control.name}". '
                 f'Make the environment with control="{self.control}".'
             )
-        return ReactivePolicy(self.network, episodes.control.observation_size, self.trained_on)
+        return self._reactive(episodes.control)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.networks import Network
+from agents.networks import Actor
 from baselines.planning import State, as_batch, checked_starts, checked_state
 from irs_env.support import BoolArray, RealArray
 
@@ -11,7 +11,7 @@ from irs_env.support import BoolArray, RealArray
 class ReactivePolicy:
     """The network's memory is cleared when an episode starts, which an elapsed time of 0 also shows."""
 
-    def __init__(self, network: Network, observation_size: int, trained_on: frozenset[str] = frozenset()) -> None:
+    def __init__(self, network: Actor, observation_size: int, trained_on: frozenset[str] = frozenset()) -> None:
         self.trained_on = trained_on  # the marks of the user's own draws that it has met
         self._network = network
         self._observation_size = observation_size

@@ -8,13 +8,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import MomentumAscent, Run, SurfaceSolver, random_phases
+from baselines.base import USUAL_STEPS, MomentumAscent, PolicySolver, Run, random_phases
 from irs_env.channel import VALIDATION_DRAWS, Stream, make_trials
 from irs_env.controls import Policy, SurfaceControl, closed_form_design, play
 from irs_env.support import check_steps
 from irs_env.system import Channels, Design, Scenario, evaluate
 
-USUAL_STEPS = 16
 COARSE_GRID = {"first_size": (0.04, 0.3, 1.5), "decay": (0.02, 0.2), "momentum": (0.1, 0.6)}
 REFINING_FACTORS = {"first_size": 2.0, "decay": 3.0, "momentum": 1.4}
 REFINING_EXPONENTS = (1.0, 0.4)  # of those factors, in each round
@@ -55,11 +54,12 @@ def tuned_ascent(scenario: Scenario, steps: int) -> MomentumAscent:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GradientAscent(SurfaceSolver):
+class GradientAscent(PolicySolver):
     """Ascent with momentum on the reflection, with step sizes tuned for each scenario."""
 
     name: ClassVar = "gradient"
     label: ClassVar = "Gradient ascent"
+    control: ClassVar = SurfaceControl
 
     steps: int | None = None
     """None: the episode's length in a comparison, and otherwise 16."""

@@ -19,6 +19,7 @@ _BUILT_IN = (
     "baselines.bcd:BcdFixedSplit",
     "baselines.bcd:BcdFixedSurface",
     "baselines.robust:Robust",
+    "baselines.constant:Constant",
 )
 SOLVERS: Registry[type[Solver]] = Registry("method", map(resolve_name, _BUILT_IN))
 METHODS = tuple(SOLVERS)

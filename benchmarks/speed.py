@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 import agents
 import baselines
 from irs_env import Scenario, sample_channels
+from irs_env.channel import Stream, make_trials
 from irs_env.kernels import fastest
 from irs_env.precoding import augmented_lagrangian
 
@@ -88,7 +89,8 @@ def speeds() -> dict[str, str]:
         "One step, full control": loops_each(episodes(20, gym.make(ID)), 320),
         "One step, surface control": loops_each(episodes(5, gym.make(ID, control="surface")), 80),
     }
-    for control in ("full", "surface"):
+    steps["One step, compact control"] = loops_each(episodes(2, gym.make(ID, control="compact")), 32)
+    for control in ("full", "surface", "compact"):
         work = episodes(1, gym.make_vec(ID, BATCH, control=control))
         steps[f"One of {BATCH} batched, {control} control"] = loops_each(work, 16 * BATCH, 7)
     bcd, iteration = solver_loops("bcd")
@@ -103,11 +105,18 @@ def speeds() -> dict[str, str]:
         "`pretrained`, one draw": loops_each(partial(agent.design, scenario, batch[0]), 1),
         f"`pretrained`, per draw of {BATCH}": loops_each(partial(agent.design, scenario, batch), BATCH, 5),
     }
+    uncertain = Scenario(csi_error_eve=0.1)
+    (estimates,), _ = make_trials(uncertain, Stream.VALIDATION, 0, range(DRAWS), 1)
+    robust = statistics.fmean(
+        loops_each(partial(baselines.solve, "robust", uncertain, each), 1, 1) for each in estimates
+    )
+    full = loops_each(partial(agents.load("pretrained-full").design, uncertain, estimates[0]), 1)
     return (
         {"One loop": f"{1e6 * unit:,.0f} µs"}
         | {name: f"{1 / each:.1f} times faster than a loop" for name, each in steps.items()}
         | {name: f"{each:.1f} loops" for name, each in solves.items()}
         | {name: f"{bcd / each:.0f} times faster than `bcd`" for name, each in designs.items()}
+        | {"`pretrained-full`, with an uncertain Eve": f"{robust / full:.0f} times faster than `robust`"}
     )
 
 
@@ -130,10 +139,13 @@ def direct_iteration(scenario: Scenario) -> Work:
 
 def growth() -> dict[str, str]:
     agent = agents.load("pretrained")
+    full = agents.load("pretrained-full")
     rows = {}
     works: dict[str, Callable[[Scenario], Work]] = {
         "A full step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario)),
         "A surface step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario, control="surface")),
+        "A compact step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario, control="compact")),
+        "`pretrained-full`": lambda scenario: partial(full.design, scenario, sample_channels(scenario, 0)),
         "`direct`'s objective and gradient": direct_iteration,
         "`pretrained`": lambda scenario: partial(agent.design, scenario, sample_channels(scenario, 0)),
     }

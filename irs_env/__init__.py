@@ -3,13 +3,15 @@
 import gymnasium
 
 from irs_env.channel import MetricsUnderError, estimate_channels, evaluate_under_error, sample_channels
-from irs_env.controls import SURFACE_FEATURES
+from irs_env.controls import COMPACT_ACTIONS, COMPACT_FEATURES, SURFACE_FEATURES
 from irs_env.envs import ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv
 from irs_env.io import load_channels, load_scenario, save_channels, save_scenario, split_draws
 from irs_env.support import ChannelGainWarning, InputError, InputWarning
 from irs_env.system import Channels, Design, Metrics, Scenario, evaluate, harvested_power, required_input
 
 __all__ = [
+    "COMPACT_ACTIONS",
+    "COMPACT_FEATURES",
     "SURFACE_FEATURES",
     "ActiveIrsSwiptEnv",
     "ActiveIrsSwiptVectorEnv",

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from irs_env import Design, Scenario
+from irs_env.channel import Stream, make_trials
 from irs_experiments.cli import main
 
 
@@ -39,6 +40,30 @@ def any_design():
         information = 0.1 * normal(s.n_subcarriers, s.n_alice, s.n_streams)
         noise = 0.003 * normal(s.n_subcarriers, s.n_alice, s.n_alice)
         return Design(information, noise, reflection, rng.uniform(0.2, 0.9, s.n_bob))
+
+    return make
+
+
+@pytest.fixture
+def odd_scenarios():
+    """Random corners of every range, each with a batch of estimates in which one link may be zero."""
+    choices = {
+        "n_subcarriers": [1, 2, 12], "n_alice": [1, 2, 3, 4, 8], "n_bob": [1, 2, 3, 6], "n_eve": [1, 2, 4, 8],
+        "n_elements": [1, 2, 8, 40], "irs": ["active", "active", "passive", "none"],
+        "alice_power_dbm": [34, 34, -20, 60, 120, -200], "irs_power_dbm": [22, 22, -30, 60, 120, -200],
+        "harvest_target_dbm": [-10, None, -40, 5], "receive_gain_db": [0, 12, 40, -60], "margin_db": [0, 0, 2],
+        "csi_error_bob": [0, 0, 0.1, 1], "csi_error_eve": [0, 0.1, 1], "phase_bits": [None, None, 1, 16],
+        "max_gain_db": [None, None, 0, 20], "rician_alice_irs": [0, 0, 1e12], "rician_alice_bob": [0, 1e12],
+        "eve_noise_dbm": [-60, -200, 20], "irs_noise_dbm": [-40, -200, 30], "processing_noise_dbm": [-40, -200],
+    }  # fmt: skip
+
+    def make(seed, count):
+        rng = np.random.default_rng(seed)
+        for _ in range(count):
+            scenario = Scenario(**{name: values[rng.integers(len(values))] for name, values in choices.items()})
+            (estimate,), _ = make_trials(scenario, Stream.VALIDATION, seed, range(3), 1)
+            dead = rng.choice([*estimate.axes, *[""] * 10])
+            yield scenario, estimate.replace(**{dead: 0 * getattr(estimate, dead)}) if dead else estimate
 
     return make
 

@@ -6,14 +6,13 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
+from agents.learners.backpropagation import without_outliers
 from agents.learners.tensors import as_array, as_tensor
 from irs_env.controls import SurfaceControl
 from irs_env.precoding import LEAST_SPLIT, soft_null, undo_soft_null
 from irs_env.support import TINY, ComplexArray, RealArray, squared
 from irs_env.system import Channels, Scenario, effective_channels, evaluate
 
-OUTLIER = 3  # times the median
-LEAST_NORM = 1e-30
 DIFFERENCE_STEP = 1e-6
 
 
@@ -56,13 +55,6 @@ def lagrangian(scenario: Scenario, control: SurfaceControl, position: Tensor) ->
     charge = _tensor_like(solution.prices.irs) * metrics.irs_power_w
     credit = _tensor_like(solution.prices.harvest) * metrics.harvester_input_w
     return as_tensor(math.log(2) * metrics.secrecy_rate - charge + credit)
-
-
-def without_outliers(gradient: Tensor) -> Tensor:
-    """No draw pulls harder than three times the median: near a deep null the rate is very steep."""
-    norms = gradient.flatten(1).norm(dim=1) + LEAST_NORM
-    factors = (OUTLIER * norms.median() / norms).clamp(max=1)
-    return gradient * factors.reshape(-1, *[1] * (gradient.ndim - 1))
 
 
 class _Context(Protocol):

@@ -2,7 +2,8 @@
 
 import warnings
 from abc import abstractmethod
-from typing import ClassVar, cast
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 import stable_baselines3 as sb3
@@ -10,16 +11,16 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 from torch import nn
 
 from agents.learners.protocol import Learner, Task
+from agents.learners.shaping import Improvement, Lead
 from agents.learners.shared_policies import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, dense_weights
 from agents.learners.vec_env import SB3VecEnv
 from agents.networks import Mlp, Network, SharedMlp
-from irs_env.controls import BITS_PER_STREAM, CONTROLS, ControlSettings, feature_column
-from irs_env.envs import PENALTY_PER_STREAM, ActiveIrsSwiptVectorEnv
+from irs_env.controls import CONTROLS, CompactControl, ControlSettings, FullControl, SurfaceControl
+from irs_env.envs import ActiveIrsSwiptVectorEnv
 from irs_env.support import InputError, InputWarning, RealArray
 
 GAMMA = 0.7
@@ -29,27 +30,31 @@ FLOAT_BYTES = 4
 MOST_WEIGHTS = 2**28  # 1 GiB, and four times that with gradients and Adam's moments
 
 
-class _Improvement(VecEnvWrapper):
-    """Under surface control, reward the gain over the observed state, in bits per stream.
+class Tuning(NamedTuple):
+    """The settings that depend on the control."""
 
-    The level of the rate belongs to the draw, and would drown what one step adds.
-    """
+    shaped: Callable[[VecEnv, Task], VecEnv]  # the environment with the rewards to learn from
+    gamma: float = GAMMA
+    gae_lambda: float = 0.6
+    epochs: int = 4
+    log_std: float = -2.0  # PPO's, at the start
+    exploration: float = 0.08  # TD3's noise on each number of an action
+    entropy_per_number: float = -1.5  # SAC's target
+    widths: list[int] | None = None  # of the MLPs of SAC and TD3; None: Stable-Baselines3's own
 
-    def _remember(self, observations: RealArray) -> None:
-        rate = BITS_PER_STREAM * observations[:, feature_column("rate")]
-        self._last_reward = rate - PENALTY_PER_STREAM * observations[:, feature_column("harvest_violation")]
 
-    def reset(self) -> RealArray:
-        observations = cast(RealArray, self.venv.reset())
-        self._streams = np.array([each.n_subcarriers * each.n_streams for each in self.venv.get_attr("scenario")])
-        self._remember(observations)
-        return observations
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, done, infos = self.venv.step_wait()
-        gains = rewards / self._streams - self._last_reward
-        self._remember(cast(RealArray, observations))
-        return observations, gains.astype(np.float32), done, infos
+TUNINGS = {
+    FullControl.name: Tuning(lambda env, task: VecNormalize(env, norm_obs=False, gamma=GAMMA)),
+    SurfaceControl.name: Tuning(lambda env, task: Improvement(env)),
+    CompactControl.name: Tuning(
+        lambda env, task: Lead(env, task.dataset),
+        epochs=6,
+        log_std=-1.2,
+        exploration=0.25,
+        entropy_per_number=-0.2,
+        widths=[64, 64],
+    ),
+}
 
 
 class _ModelFree(Learner):
@@ -62,7 +67,7 @@ class _ModelFree(Learner):
     def __init__(self, task: Task) -> None:
         self._task = task
         self._is_shared = task.policy == SharedMlp.name
-        control = CONTROLS[task.control](task.scenarios[0], ControlSettings())
+        self._tuning = TUNINGS[task.control]
         if not self._is_shared:
             self._check_mlp()
         with warnings.catch_warnings():  # the caller has spoken of the user's channels, and a fixed draw is our own
@@ -71,7 +76,7 @@ class _ModelFree(Learner):
         self._action_size = int(np.prod(env.action_space.shape or ()))
         step_bytes = FLOAT_BYTES * (2 * int(np.prod(env.observation_space.shape or ())) + self._action_size)
         self._buffer_steps = max(int(BUFFER_BYTES / step_bytes), 2 * env.num_envs)
-        self._build(_Improvement(env) if control.element_features else VecNormalize(env, norm_obs=False, gamma=GAMMA))
+        self._build(self._tuning.shaped(env, task))
         self.model.set_logger(Logger(None, []))
 
     def _check_mlp(self) -> None:
@@ -135,10 +140,10 @@ class Ppo(_ModelFree):
             env,
             n_steps=rollout,
             batch_size=rollout * env.num_envs // self.MINIBATCHES,
-            n_epochs=4,
-            gamma=GAMMA,
-            gae_lambda=0.6,
-            policy_kwargs={"log_std_init": -2.0},
+            n_epochs=self._tuning.epochs,
+            gamma=self._tuning.gamma,
+            gae_lambda=self._tuning.gae_lambda,
+            policy_kwargs={"log_std_init": self._tuning.log_std},
             seed=self._task.seed,
             device="cpu",
         )
@@ -159,14 +164,14 @@ class _OffPolicy(_ModelFree):
     def _settings(self, env: VecEnv) -> dict[str, object]:
         return {
             "env": env,
-            "gamma": GAMMA,
+            "gamma": self._tuning.gamma,
             "buffer_size": min(self._buffer_steps, self._task.steps + env.num_envs),
             # No warm-up: uniform random actions scramble the surface, and an untrained actor explores well enough.
             "learning_starts": 0,
             "batch_size": 128,
             "gradient_steps": 2,
             "tau": 0.02,
-            "policy_kwargs": {"net_arch": []} if self._is_shared else None,
+            "policy_kwargs": {"net_arch": [] if self._is_shared else self._tuning.widths},
             "seed": self._task.seed,
             "device": "cpu",
         }
@@ -181,14 +186,13 @@ class Sac(_OffPolicy):
 
     first_layer_units: ClassVar = 5 * 256
     FIRST_ENTROPY_WEIGHT = 0.01  # over the action's size
-    ENTROPY_PER_NUMBER = -1.5
     model: sb3.SAC
 
     def _build(self, env: VecEnv) -> None:
         self.model = model = sb3.SAC(
             SharedSacPolicy if self._is_shared else "MlpPolicy",
             ent_coef=f"auto_{self.FIRST_ENTROPY_WEIGHT / self._action_size}",
-            target_entropy=self.ENTROPY_PER_NUMBER * self._action_size,
+            target_entropy=self._tuning.entropy_per_number * self._action_size,
             **self._settings(env),  # type: ignore[arg-type]
         )
         self.tensors = model.policy.state_dict() | {"log_ent_coef": cast(torch.Tensor, model.log_ent_coef).detach()}
@@ -203,13 +207,13 @@ class Td3(_OffPolicy):
     """Twin delayed deep deterministic policy gradient."""
 
     first_layer_units: ClassVar = 6 * 400
-    EXPLORATION = 0.08  # the noise on each number of an action
     model: sb3.TD3
 
     def _build(self, env: VecEnv) -> None:
+        exploration = np.full(self._action_size, self._tuning.exploration)
         self.model = sb3.TD3(
             SharedTd3Policy if self._is_shared else "MlpPolicy",
-            action_noise=NormalActionNoise(np.zeros(self._action_size), np.full(self._action_size, self.EXPLORATION)),
+            action_noise=NormalActionNoise(0 * exploration, exploration),
             target_policy_noise=0.02,
             target_noise_clip=0.05,
             **self._settings(env),  # type: ignore[arg-type]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from agents.networks import Network
+from agents.networks import EquivariantNetwork, Network
 from irs_env.system import Channels, Scenario
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ class Task(NamedTuple):
     steps: int  # of the whole run
     seed: int
     reward: str = "penalty"
+    layers: int = EquivariantNetwork.depth
 
 
 class Learner(Protocol):
@@ -54,7 +55,7 @@ class Algorithm(NamedTuple):
     name: str
     label: str  # in figures
     learner: str  # its class, as "module:Class"
-    schedules: Mapping[str, Schedule]  # the usual one for each policy that it can train
+    schedules: Mapping[str, Mapping[str, Schedule]]  # the usual ones, by control and then by policy, its usual first
     learns_from_reward: bool = True
 
     def start(self, task: Task) -> Learner:

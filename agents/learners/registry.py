@@ -3,10 +3,26 @@
 from agents.learners.protocol import Algorithm, Schedule
 from irs_env.support import Registry
 
-_PPO = {"shared": Schedule(300_000, 1e-3), "mlp": Schedule(200_000, 3e-4)}
-_SAC = {"shared": Schedule(100_000, 1e-3), "mlp": Schedule(50_000, 3e-4)}
-_TD3 = {"shared": Schedule(150_000, 1e-3), "mlp": Schedule(50_000, 3e-4)}
-_UNROLLED = {"shared": Schedule(300_000, 1e-3)}
+_PPO_MLP = Schedule(200_000, 3e-4)
+_OFF_POLICY_MLP = Schedule(50_000, 3e-4)
+
+_PPO = {
+    "surface": {"shared": Schedule(300_000, 1e-3), "mlp": _PPO_MLP},
+    "full": {"mlp": _PPO_MLP},
+    "compact": {"mlp": Schedule(200_000, 1e-3)},
+}
+_SAC = {
+    "surface": {"shared": Schedule(100_000, 1e-3), "mlp": _OFF_POLICY_MLP},
+    "full": {"mlp": _OFF_POLICY_MLP},
+    "compact": {"mlp": Schedule(100_000, 1e-3)},
+}
+_TD3 = {
+    "surface": {"shared": Schedule(150_000, 1e-3), "mlp": _OFF_POLICY_MLP},
+    "full": {"mlp": _OFF_POLICY_MLP},
+    "compact": {"mlp": Schedule(100_000, 1e-3)},
+}
+_UNROLLED = {"surface": {"shared": Schedule(300_000, 1e-3)}}
+_EQUIVARIANT = {"full": {"shared": Schedule(32_000, 2.5e-3)}}
 
 ALGORITHMS = Registry(
     "algo",
@@ -15,5 +31,12 @@ ALGORITHMS = Registry(
         Algorithm("sac", "SAC", "agents.learners.model_free:Sac", _SAC),
         Algorithm("td3", "TD3", "agents.learners.model_free:Td3", _TD3),
         Algorithm("unrolled", "Unrolled", "agents.learners.unrolled:Unrolled", _UNROLLED, learns_from_reward=False),
+        Algorithm(
+            "equivariant",
+            "Equivariant",
+            "agents.learners.equivariant:Equivariant",
+            _EQUIVARIANT,
+            learns_from_reward=False,
+        ),
     ],
 )

@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.learners.differentiable import Slope, lagrangian, power, without_outliers
+from agents.learners.backpropagation import quiet_layers, take_step, without_outliers
+from agents.learners.differentiable import Slope, lagrangian, power
 from agents.learners.protocol import Learner, Task
 from agents.learners.tensors import as_array, as_tensor
 from agents.networks import STEP_SIZE, Network, UnrolledNetwork, Weights, element_rows
@@ -19,11 +20,9 @@ from irs_env.system import Scenario, with_margin
 
 BATCH = 16
 MOST_ELEMENT_STEPS = 2**17
-QUIET_HEAD = 0.01  # the untrained network is plain ascent
 EARLIER_SCORED_STEPS = 3  # beside the last step, and at most a quarter of all
 EARLIER_WEIGHT = 0.15
 FRAME_SOFTENING = 1e-4  # an element near zero has no frame to differentiate
-GRADIENT_NORM = 0.1  # every scenario gets an equal say, whatever the size of its rates
 
 
 def _unit_rms(values: Tensor) -> Tensor:
@@ -53,11 +52,7 @@ class Unrolled(Learner):
                 f"unrolled keeps whole episodes in memory, so the limit of n_elements x episode_length is "
                 f"{MOST_ELEMENT_STEPS:,}, not {element_steps:,}. Lower one of them; the agent then fits any size."
             )
-        torch.manual_seed(task.seed)
-        layers = {name: torch.nn.Linear(*layer) for name, layer in UnrolledNetwork.LAYERS.items()}
-        for parameter in layers["head"].parameters():
-            parameter.data *= QUIET_HEAD
-        self._layers = torch.nn.ModuleDict(layers)
+        self._layers = quiet_layers(UnrolledNetwork.LAYERS, ["head"], task.seed)
         self._network = UnrolledNetwork(cast(Weights, dict(self._layers.named_parameters())))
         self._length = task.episode_length
         self._rng = stream_rng(Stream.TRAIN, task.seed)
@@ -104,13 +99,9 @@ class Unrolled(Learner):
 
     def learn(self, steps: int, learning_rate: float) -> int:
         (optimizer,) = self.optimizers
-        optimizer.param_groups[0]["lr"] = learning_rate
         updates = math.ceil(steps / (BATCH * self._length))
         for _ in range(updates):
-            optimizer.zero_grad()
-            self._loss(*next(self._turns)).backward()
-            if torch.nn.utils.clip_grad_norm_(self._layers.parameters(), GRADIENT_NORM).isfinite():
-                optimizer.step()
+            take_step(optimizer, self._loss(*next(self._turns)), learning_rate)
         return updates * BATCH * self._length
 
     def network(self) -> Network:

@@ -38,7 +38,7 @@ def _check_joinable(envs: Sequence[VectorEnv]) -> None:
     controls = [episodes_of(env).control for env in envs]
     kinds = {(control.name, control.observation_size) for control in controls}
     if len(kinds) > 1 and not all(control.element_features for control in controls):
-        raise InputError('Environments of different sizes can be joined only under control="surface".')
+        raise InputError('Environments of different sizes can be joined only under control="surface" or "compact".')
 
 
 def _info_of_each_copy(info: dict[str, object]) -> list[dict[str, object]]:

@@ -1,13 +1,19 @@
 """The policies' forward passes, each written once: it runs on NumPy arrays to act, and on torch tensors to train."""
 
 from agents.networks.dense import STEP_SIZE, Mlp, SharedMlp
-from agents.networks.protocol import Layer, Network, Weights, element_rows
+from agents.networks.equivariant import EquivariantNetwork
+from agents.networks.expectations import Expectations, expectations_of
+from agents.networks.protocol import Actor, Designer, Layer, Network, Weights, element_rows
 from agents.networks.registry import NETWORKS
 from agents.networks.unrolled import UnrolledNetwork
 
 __all__ = [
     "NETWORKS",
     "STEP_SIZE",
+    "Actor",
+    "Designer",
+    "EquivariantNetwork",
+    "Expectations",
     "Layer",
     "Mlp",
     "Network",
@@ -15,4 +21,5 @@ __all__ = [
     "UnrolledNetwork",
     "Weights",
     "element_rows",
+    "expectations_of",
 ]

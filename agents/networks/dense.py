@@ -6,18 +6,19 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from agents.networks.protocol import Layer, Network, Weights, element_rows, linear
-from irs_env.controls import SURFACE_FEATURES
+from agents.networks.protocol import Actor, Layer, Weights, element_rows, linear
+from irs_env.controls import CONTROLS, SURFACE_FEATURES, SurfaceControl
 from irs_env.support import RealArray, check_choice, check_flag, namespace
 
 STEP_SIZE = 2  # the real numbers in one element's action
 
 
 @dataclass(frozen=True)
-class Mlp(Network):
+class Mlp(Actor):
     """Stable-Baselines3's stock actor, on the whole observation. It fits one size of scenario."""
 
     name: ClassVar[str] = "mlp"
+    controls: ClassVar[tuple[str, ...]] = tuple(CONTROLS)
     per_element: ClassVar[bool] = False
 
     weights: Weights
@@ -59,6 +60,7 @@ class SharedMlp(Mlp):
     """One small MLP from an element's row to its step, shared by all elements."""
 
     name: ClassVar = "shared"
+    controls: ClassVar = (SurfaceControl.name,)
     per_element: ClassVar = True
 
     def layers(self, observation_size: int, action_size: int) -> dict[str, Layer]:

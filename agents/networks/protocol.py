@@ -1,14 +1,15 @@
 """The interface of a network, and what all networks are built of."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import Field
-from typing import ClassVar, NamedTuple, Protocol, TypeAlias
+from typing import ClassVar, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
 from irs_env.controls import SURFACE_FEATURES
 from irs_env.support import RealArray
+from irs_env.system import Channels, Design, Scenario
 
 Weights: TypeAlias = Mapping[str, RealArray]  # "LAYER.weight" and "LAYER.bias", as torch names and shapes them
 
@@ -25,21 +26,15 @@ class Network(Protocol):
 
     __dataclass_fields__: ClassVar[dict[str, Field[object]]]
     name: ClassVar[str]
+    controls: ClassVar[tuple[str, ...]]
+    """Those under which it can act."""
     per_element: ClassVar[bool]
-    """Whether it reads one row for each element, with the same weights, and so fits any size."""
+    """Whether all elements share its weights, so that it fits any size."""
     weights: Weights
-
-    @abstractmethod
-    def __call__(self, observations: RealArray, memory: RealArray | None = None) -> tuple[RealArray, RealArray | None]:
-        """From (draws, observation size) to (draws, action size), and the next memory. None begins an episode."""
 
     @abstractmethod
     def layers(self, observation_size: int, action_size: int) -> dict[str, Layer]:
         """The linear layers that its weights must hold."""
-
-    def memory_shape(self, observation_size: int) -> tuple[int, ...] | None:
-        """For one draw; None if it has no memory."""
-        return None
 
     def is_whole(self, observation_size: int, action_size: int) -> bool:
         """Whether the weights are finite and are exactly the layers that it needs."""
@@ -49,6 +44,27 @@ class Network(Protocol):
             expected[f"{name}.bias"] = (layer.outputs,)
         found = {name: array.shape for name, array in self.weights.items()}
         return found == expected and all(np.isfinite(array).all() for array in self.weights.values())
+
+
+class Actor(Network, Protocol):
+    """A network that answers each observation of an episode."""
+
+    @abstractmethod
+    def __call__(self, observations: RealArray, memory: RealArray | None = None) -> tuple[RealArray, RealArray | None]:
+        """From (draws, observation size) to (draws, action size), and the next memory. None begins an episode."""
+
+    def memory_shape(self, observation_size: int) -> tuple[int, ...] | None:
+        """For one draw; None if it has no memory."""
+        return None
+
+
+@runtime_checkable
+class Designer(Network, Protocol):
+    """A network that turns the channels of one observation into a whole design."""
+
+    @abstractmethod
+    def design(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], depth: int | None) -> Design:
+        """For a batch. ``amplitudes`` are as in ``ControlSettings``, and a ``depth`` of None is its own."""
 
 
 def linear(weights: Weights, layer: str, inputs: RealArray) -> RealArray:

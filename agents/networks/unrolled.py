@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from agents.networks.protocol import Layer, Network, Weights, element_rows, linear
-from irs_env.controls import SURFACE_FEATURES, feature_column
+from agents.networks.protocol import Actor, Layer, Weights, element_rows, linear
+from irs_env.controls import SURFACE_FEATURES, SurfaceControl, feature_column
 from irs_env.support import RealArray, namespace
 
 WIDTH = 48
@@ -50,13 +50,14 @@ def _with_derived_features(rows: RealArray) -> RealArray:
 
 
 @dataclass(frozen=True)
-class UnrolledNetwork(Network):
+class UnrolledNetwork(Actor):
     """A recurrent network shared by all elements, which also sees their mean.
 
     For each element it sets the terms of: step = size x (a gradient + b last gradient + c) + momentum x last step.
     """
 
     name: ClassVar = "unrolled"
+    controls: ClassVar = (SurfaceControl.name,)
     per_element: ClassVar = True
     LAYERS: ClassVar = {
         "read": Layer(len(SURFACE_FEATURES) + DERIVED_FEATURES, WIDTH),

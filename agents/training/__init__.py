@@ -5,6 +5,16 @@ from agents.training.loop import train
 from agents.training.plan import PLAN_FILE, clear_run, stored_plan
 from agents.training.progress import read_curve
 from agents.training.settings import Training
-from agents.training.store import load
+from agents.training.store import PACKAGED, load
 
-__all__ = ["PLAN_FILE", "Training", "clear_run", "load", "read_curve", "stored_plan", "train", "validation_draws"]
+__all__ = [
+    "PACKAGED",
+    "PLAN_FILE",
+    "Training",
+    "clear_run",
+    "load",
+    "read_curve",
+    "stored_plan",
+    "train",
+    "validation_draws",
+]

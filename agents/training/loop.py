@@ -72,6 +72,7 @@ class _Run:
             episode_length=training.episode_length,
             enforce_budgets=training.enforce_budgets,
             reward=training.reward,
+            layers=training.layers,
             steps=training.schedule.steps,
             # A resumed run gets a new seed, so that it does not meet its first draws again.
             seed=int(stream_rng(Stream.TRAIN, training.seed, 1, self.steps_done).integers(SEED_LIMIT)),
@@ -95,7 +96,9 @@ class _Run:
     def _agent(self) -> Agent:
         training = self._training
         network = self.learner.network()
-        return Agent(network, self.plan.scenario, training.control, training.episode_length, self._control_settings)
+        return Agent(
+            network, self.plan.scenario, training.control, training.episode_length, self._control_settings, self._record
+        )
 
     def validate(self, seconds: float) -> Progress:
         """The row of the curve for the network as it is now."""

@@ -28,11 +28,12 @@ class _Stored(TypedDict):
 
 
 def _read(folder: Path) -> _Stored:
-    """Version 1 knew only one reward."""
+    """Version 1 knew only one reward, and no network with layers to count."""
     stored = FORMAT.read(folder / PLAN_FILE)
     fill_in_new_fields(stored)
     if isinstance(training := stored.get("training"), dict):
-        training.setdefault("reward", "penalty")
+        training.setdefault("reward", Training.reward)
+        training.setdefault("layers", Training.layers)
     return cast(_Stored, stored)
 
 

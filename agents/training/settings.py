@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from agents.learners import ALGORITHMS, Schedule
+from agents.networks import EquivariantNetwork
 from irs_env.controls import CONTROLS
 from irs_env.envs import REWARDS
 from irs_env.support import InputError, check_choice, check_flag, check_integer, check_number, check_steps
@@ -18,11 +19,11 @@ class Training:
     """The algorithm and its settings."""
 
     algo: str = "ppo"
-    """Stable-Baselines3's ppo, sac or td3; or unrolled, the model-based network trained through evaluate."""
+    """Stable-Baselines3's ppo, sac or td3; or unrolled or equivariant, which are trained through evaluate."""
     policy: Literal["shared", "mlp"] | None = None
-    """One network shared by all elements, or a stock MLP. None: shared, unless the control is full."""
+    """One network shared by all elements, or a stock MLP. None: shared, where the algorithm has one for the control."""
     control: str = "surface"
-    """What the agent sets: the reflection (surface), or the whole design (full)."""
+    """The agent sets the reflection (surface), a layer's weights (compact) or all (full, implied by equivariant)."""
     steps: int | None = None
     """Environment steps. None: the algorithm's usual number."""
     learning_rate: float | None = None
@@ -39,8 +40,13 @@ class Training:
     """Seeds the network and the training draws."""
     checkpoints: int = 20
     """How often to validate and save."""
+    layers: int = EquivariantNetwork.depth
+    """Of the equivariant network. It takes twice as many against a strong Eve."""
 
     def __post_init__(self) -> None:
+        controls = ALGORITHMS[self.algo].schedules
+        if CONTROLS[self.control].name == Training.control and Training.control not in controls:
+            object.__setattr__(self, "control", next(iter(controls)))
         self._check_policy()
         if check_choice("reward", self.reward, REWARDS) != "penalty" and not ALGORITHMS[self.algo].learns_from_reward:
             raise InputError(f'algo="{self.algo}" learns from the model and meets no reward. Leave reward out.')
@@ -49,35 +55,39 @@ class Training:
         if self.learning_rate is not None:
             check_number("learning_rate", self.learning_rate, LEAST_LEARNING_RATE, 1)
         check_steps("episode_length", self.episode_length)
+        check_steps("layers", self.layers)
         check_integer("seed", self.seed, 0, LARGEST_COUNT)
         check_integer("checkpoints", self.checkpoints, 1, LARGEST_COUNT)
         check_flag("fixed_channel", self.fixed_channel)
         check_flag("enforce_budgets", self.enforce_budgets)
 
     def _check_policy(self) -> None:
-        policies = ALGORITHMS[self.algo].schedules
-        has_rows = CONTROLS[self.control].element_features
-        check_choice("policy", self.chosen_policy, ("shared", "mlp"))
-        if not has_rows and (self.policy == "shared" or "mlp" not in policies):
+        controls = ALGORITHMS[self.algo].schedules
+        if self.control not in controls:
             raise InputError(
-                f'A network shared by all elements needs control="surface". For control="{self.control}", '
+                f'algo="{self.algo}" needs control="{next(iter(controls))}". For control="{self.control}", '
                 'use policy="mlp" with an algo that has one, such as ppo.'
             )
-        if self.chosen_policy not in policies:
-            raise InputError(f'algo="{self.algo}" has its own network. Leave policy out, or choose another algo.')
+        if check_choice("policy", self.chosen_policy, ("shared", "mlp")) in controls[self.control]:
+            return
+        if self.policy == "shared":
+            raise InputError(
+                f'A network shared by all elements needs control="surface". For control="{self.control}", '
+                'use policy="mlp", or leave policy out.'
+            )
+        raise InputError(f'algo="{self.algo}" has its own network. Leave policy out, or choose another algo.')
 
     @property
     def chosen_policy(self) -> Literal["shared", "mlp"]:
         """``policy``, or the usual one for the algorithm and the control."""
         if self.policy is not None:
             return self.policy
-        can_share = CONTROLS[self.control].element_features and "shared" in ALGORITHMS[self.algo].schedules
-        return "shared" if can_share else "mlp"
+        return "shared" if "shared" in ALGORITHMS[self.algo].schedules[self.control] else "mlp"
 
     @property
     def schedule(self) -> Schedule:
         """``steps`` and ``learning_rate``, or the algorithm's usual ones."""
-        usual = ALGORITHMS[self.algo].schedules[self.chosen_policy]
+        usual = ALGORITHMS[self.algo].schedules[self.control][self.chosen_policy]
         return Schedule(self.steps or usual.steps, self.learning_rate or usual.learning_rate)
 
     def resolved(self) -> "Training":

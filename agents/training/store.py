@@ -19,7 +19,9 @@ from irs_env.system import LINKS, as_scenario
 SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"
 FORMAT = Format("irs-swipt-agent", 1)
-PRETRAINED = Path(__file__).parents[1] / "pretrained"
+PACKAGED = {name: Path(__file__).parents[1] / name for name in ("pretrained", "pretrained-full")}
+"""The folders of the agents that come with the package, by name."""
+_PACKAGED_NAMES = " or ".join(f'"{name}"' for name in PACKAGED)
 LEAST_AMPLITUDE = 1e-300
 _STORED_FOR_EVERY_NETWORK = {"activation": "tanh", "squash": False}  # also by one that has no such options
 
@@ -68,7 +70,7 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
 def _build(stored: _Stored, weights: Weights) -> Agent:
     kind = NETWORKS[stored["network"]["kind"]]
     options = {name: stored["network"][name] for name in _option_names(kind)}
-    if kind.per_element and not CONTROLS[stored["control"]].element_features:
+    if CONTROLS[stored["control"]].name not in kind.controls:
         raise InputError(f"a {kind.name} network cannot act under {stored['control']} control")
     check_number("validation_score", stored["record"]["validation_score"], 0)
     amplitudes = zip(LINKS, stored["amplitudes"], strict=True)
@@ -90,15 +92,15 @@ def _build(stored: _Stored, weights: Weights) -> Agent:
 
 
 def load(run: str | os.PathLike[str]) -> Agent:
-    """``"pretrained"``, or a run folder. Of a run with several seeds, the best on validation draws."""
+    """``"pretrained"``, ``"pretrained-full"`` or a run folder. Of several seeds, the best on validation draws."""
     if not isinstance(run, str | os.PathLike):
-        raise InputTypeError(f'run must be a folder or "pretrained", not {run!r}.')
-    folder = PRETRAINED if run == "pretrained" else Path(run)
+        raise InputTypeError(f"run must be a folder, or {_PACKAGED_NAMES}, not {run!r}.")
+    folder = PACKAGED[run] if isinstance(run, str) and run in PACKAGED else Path(run)
     if not (folder / SETTINGS_FILE).is_file():
         if seeds := sorted(folder.glob(f"seed-*/{SETTINGS_FILE}")):
             return max((load(path.parent) for path in seeds), key=lambda agent: agent.record["validation_score"])
         problem = f"has no {SETTINGS_FILE}, so it is not a training run" if folder.exists() else "does not exist"
-        raise InputError(f'{folder} {problem}. Give a folder made by `irs-swipt train`, or "pretrained".')
+        raise InputError(f"{folder} {problem}. Give a folder made by `irs-swipt train`, or {_PACKAGED_NAMES}.")
     stored = cast(_Stored, FORMAT.read(folder / SETTINGS_FILE))
     weights = read_tensors(folder / WEIGHTS_FILE)
     try:

@@ -7,19 +7,20 @@ from baselines.base.feasible import Restrictions, is_feasible, reach_target, rep
 from baselines.base.lbfgs import Penalty, maximise, streams_in_use
 from baselines.base.randomness import random_design, random_phases, with_traces
 from baselines.base.solution import Run, Solution, Status
-from baselines.base.solver import Solver, SurfaceSolver
+from baselines.base.solver import USUAL_STEPS, PolicySolver, Solver
 
 __all__ = [
+    "USUAL_STEPS",
     "Coordinates",
     "MomentumAscent",
     "Penalty",
     "Point",
+    "PolicySolver",
     "Restrictions",
     "Run",
     "Solution",
     "Solver",
     "Status",
-    "SurfaceSolver",
     "harvest_design",
     "is_feasible",
     "maximise",

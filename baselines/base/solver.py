@@ -8,8 +8,10 @@ from typing import ClassVar, Protocol, runtime_checkable
 import numpy as np
 
 from baselines.base.solution import Run
-from irs_env.controls import Policy
+from irs_env.controls import Control, Policy
 from irs_env.system import Channels, Design, Scenario
+
+USUAL_STEPS = 16  # of an episode outside a comparison
 
 
 class Solver(Protocol):
@@ -43,8 +45,10 @@ class Solver(Protocol):
 
 
 @runtime_checkable
-class SurfaceSolver(Solver, Protocol):
-    """A solver that plays episodes under surface control, and so can track channels that age."""
+class PolicySolver(Solver, Protocol):
+    """A solver that plays episodes under one of the controls, and so can track channels that age."""
+
+    control: ClassVar[type[Control]]
 
     @property
     def steps(self) -> int | None:

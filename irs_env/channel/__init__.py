@@ -12,7 +12,7 @@ from irs_env.channel.datasets import (
     rms_amplitudes,
     warn_of_ignored_fields,
 )
-from irs_env.channel.estimation import estimate_channels
+from irs_env.channel.estimation import csi_error, estimate_channels, likely_truths
 from irs_env.channel.fading import sample_channels
 from irs_env.channel.geometry import link_amplitudes
 from irs_env.channel.posterior import Posterior, check_link_gains
@@ -34,11 +34,13 @@ __all__ = [
     "Stream",
     "Trials",
     "check_link_gains",
+    "csi_error",
     "draw_marks",
     "estimate_channels",
     "evaluate_under_error",
     "fingerprint",
     "fit_scenario",
+    "likely_truths",
     "link_amplitudes",
     "make_trials",
     "mean_powers",

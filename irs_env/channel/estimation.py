@@ -42,3 +42,16 @@ def estimate_channels(scenario: Scenario, channels: Channels, rng: np.random.Gen
     flat = channels.reshape((-1,))
     rngs = [check_rng(rng)] * len(flat)
     return estimate(scenario, flat, measured_statistics(flat), rngs).reshape(channels.batch_shape)
+
+
+def likely_truths(
+    scenario: Scenario, estimates: Channels, truths: Channels, rng: np.random.Generator, count: int
+) -> Channels:
+    """(count, draws), or (1, draws) without an error: a link's error is as likely under any phase as under its own."""
+    if not scenario.has_csi_error:
+        return truths[None]
+    links = []
+    for known, true in zip(estimates.arrays(), truths.arrays(), strict=True):
+        turns = np.exp(2j * np.pi * rng.random((count, len(true), 1, 1, 1)))
+        links.append(known + turns * (true - known))
+    return Channels.unchecked(*links)

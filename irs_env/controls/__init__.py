@@ -1,5 +1,6 @@
 """What an action means, and what an agent observes."""
 
+from irs_env.controls.compact import COMPACT_ACTIONS, COMPACT_FEATURES, CompactControl
 from irs_env.controls.full import FullControl
 from irs_env.controls.position import closed_form_design
 from irs_env.controls.protocol import (
@@ -17,9 +18,12 @@ from irs_env.controls.surface import SURFACE_FEATURES, SurfaceControl, feature_c
 
 __all__ = [
     "BITS_PER_STREAM",
+    "COMPACT_ACTIONS",
+    "COMPACT_FEATURES",
     "CONTROLS",
     "OBSERVATION_BOUND",
     "SURFACE_FEATURES",
+    "CompactControl",
     "Control",
     "ControlSettings",
     "FullControl",

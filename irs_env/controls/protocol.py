@@ -32,6 +32,8 @@ class Control(Protocol):
     needs_surface: ClassVar[bool]
     element_features: ClassVar[tuple[str, ...]]
     """The columns, where the observation is one row for each element and the action two numbers; else empty."""
+    sized_by: ClassVar[tuple[str, ...]]
+    """The scenario's sizes on which those of the action and the observation depend."""
     action_size: int
     observation_size: int
 

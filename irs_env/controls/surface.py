@@ -79,6 +79,7 @@ class SurfaceControl(Control):
     name: ClassVar = "surface"
     needs_surface: ClassVar = True
     element_features: ClassVar = SURFACE_FEATURES
+    sized_by: ClassVar = ("n_elements",)
 
     def __init__(self, scenario: Scenario, settings: ControlSettings = _NO_SETTINGS) -> None:
         if scenario.irs == "none":

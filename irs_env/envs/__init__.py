@@ -3,7 +3,7 @@
 from irs_env.envs.access import episodes_of
 from irs_env.envs.constraints import gauges
 from irs_env.envs.episodes import SETTINGS, Episodes
-from irs_env.envs.rewards import PENALTY_PER_STREAM, REWARDS
+from irs_env.envs.rewards import PENALTY_PER_STREAM, REWARDS, usual_penalty_weight
 from irs_env.envs.single import ActiveIrsSwiptEnv
 from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
 
@@ -16,4 +16,5 @@ __all__ = [
     "Episodes",
     "episodes_of",
     "gauges",
+    "usual_penalty_weight",
 ]

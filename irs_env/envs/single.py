@@ -31,12 +31,15 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
     Under ``control="surface"`` an action is one complex step per element, in that element's phase frame; the
     precoder and split follow in closed form. The observation is one row of ``SURFACE_FEATURES`` per element.
 
+    Under ``control="compact"`` an action is the weights of one layer of ``irs_env.layer`` (``COMPACT_ACTIONS``), and
+    the observation is a few pooled numbers (``COMPACT_FEATURES``). Neither size depends on the scenario.
+
     Arguments:
         scenario: a preset's name, a ``Scenario`` or a dict. Any of its fields, as a keyword, overrides it.
-        control: ``"full"`` or ``"surface"``.
+        control: ``"full"``, ``"surface"`` or ``"compact"``.
         episode_length: steps per draw; 1 makes a contextual bandit. Default 16.
         fixed_channel: keep the first draw for every episode.
-        enforce_budgets: cap both levels at the budgets. Surface control always keeps them.
+        enforce_budgets: cap both levels at the budgets. The other controls always keep them.
         reward: ``"penalty"`` (the default) is the secrecy rate less the penalty. ``"score"`` is the secrecy rate where
             the design is feasible, and otherwise minus the penalty. Or a function from the step's ``Metrics``.
         penalty_weight: default 4 N N_s.

@@ -1,4 +1,4 @@
-"""The three kernels that Python calls, on plain arrays: a ``Powers`` as one, and a ``Layout`` as a tuple of them."""
+"""The kernels that Python calls, on plain arrays: a ``Powers`` as one, and a ``Layout`` as a tuple of them."""
 
 import numpy as np
 
@@ -92,6 +92,38 @@ def score_actions(
         last = min(first + group_size, draws)
         group = group_of(layout, first, last)
         _score_group(powers, group, actions[first:last], max_level, has_surface, performance[first:last])
+    return performance
+
+
+@EntryPoint
+def performance_of(
+    watts: RealArray, channels: tuple[RealArray, ...], design: tuple[RealArray, RealArray, ComplexArray, RealArray]
+) -> RealArray:
+    """(draws, fields of ``Performance``). Each precoder is one row of reals for each draw."""
+    powers = as_powers(watts)
+    layout = Layout(*channels)
+    information, jamming, reflection, splits = design
+    draws, n_bob = splits.shape
+    n = len(layout.incoming) // draws
+    n_alice = layout.incoming.shape[1]
+    group_size = max(LANES // n, 1)
+    performance = np.zeros((draws, PERFORMANCE_FIELDS))
+    for first in range(0, draws, group_size):
+        last = min(first + group_size, draws)
+        group = group_of(layout, first, last)
+        precoders = Precoders(
+            unpack(information[first:last], 0, n_alice, min(n_bob, n_alice), n),
+            unpack(jamming[first:last], 0, n_alice, n_alice, n),
+        )
+        split = np.zeros((n_bob, (last - first) * n))
+        for r in range(n_bob):
+            for k in range(split.shape[1]):
+                split[r, k] = splits[first + k // n, r]
+        part = reflected_part(powers, group, reflection[first:last], n)
+        effective = effective_channels(powers, group, part, np.ones(split.shape[1]))
+        alice_w = alice_power_w(precoders, n)
+        irs_w = irs_power(effective, precoders, n)
+        performance_on(powers, effective, precoders, split, alice_w, irs_w, performance[first:last])
     return performance
 
 

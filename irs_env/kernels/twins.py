@@ -1,4 +1,4 @@
-"""The three functions behind the door. Each hands records to a kernel as arrays, and its arrays back as records."""
+"""The functions behind the door. Each hands records to a kernel as arrays, and its arrays back as records."""
 
 import math
 from weakref import WeakKeyDictionary
@@ -51,6 +51,14 @@ def score_actions(scenario: Scenario, channels: Channels, actions: RealArray, ma
     return Performance(
         *entry.score_actions(np.array(scenario.watts), _laid_out(channels), actions, max_level, has_surface).T
     )
+
+
+def performance_of(powers: Powers, channels: Channels, design: Design) -> Performance:
+    """For exactly one batch axis, which the design shares, and N_A columns of artificial noise."""
+    information, jamming, reflection, split = map(_in_c_order, design.arrays())
+    as_rows = len(split), -1
+    parts = information.reshape(as_rows).view(float), jamming.reshape(as_rows).view(float), reflection, split
+    return Performance(*entry.performance_of(np.array(powers), _laid_out(channels), parts).T)
 
 
 def solve_for_reflection(

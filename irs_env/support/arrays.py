@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import TypeAlias, TypeVar
 
 import numpy as np
-from array_api_compat import array_namespace
+from array_api_compat import array_namespace, is_torch_array
 from numpy.typing import NDArray
 
 RealArray: TypeAlias = NDArray[np.floating]
@@ -24,6 +24,11 @@ NO_PHASE = 1e-300  # a smaller modulus has no phase worth the name
 def namespace(array: object) -> ModuleType:
     """NumPy, or the same functions for a torch tensor."""
     return np if isinstance(array, np.ndarray | np.generic) else array_namespace(array)  # type: ignore[arg-type]
+
+
+def constant(array: ArrayT) -> ArrayT:
+    """The same values, through which torch passes no gradient."""
+    return array.detach() if is_torch_array(array) else array  # type: ignore[return-value]
 
 
 def adjoint(matrix: ComplexArray) -> ComplexArray:

@@ -25,13 +25,13 @@ class Demonstrations(ReadsChannels):
     name: ClassVar = "demonstrations"
 
     method: str = "bcd"
-    """A solver, pretrained, or a run folder."""
+    """A solver, pretrained, pretrained-full, or a run folder."""
     episodes: int = 16
     """One channel draw each."""
     episode_length: int = 16
     """Steps per episode."""
     control: str = "full"
-    """full or surface. Under surface control, the expert is gradient or an agent."""
+    """full, surface or compact. Under the last two, the expert is an agent, or gradient or constant."""
     resolve_every: int | None = None
     """Where channels age, a solver runs every so many steps. None: once."""
     seed: int = 0

@@ -14,7 +14,7 @@ from irs_env.support import InputError
 from irs_env.system import Channels, Scenario
 
 _METHODS_HELP = (
-    f"Solvers ({', '.join(METHODS)}), pretrained, or run folders. "
+    f"Solvers ({', '.join(METHODS)}), pretrained, pretrained-full, or run folders. "
     "Options follow a colon, and a label leads: sdr=bcd:backend=cvxpy."
 )
 

@@ -58,7 +58,7 @@ class Solve(ReadsChannels):
     name: ClassVar = "solve"
 
     method: str = "bcd"
-    """A solver, pretrained, or a run folder. Options follow a colon: bcd:start=random,backend=cvxpy."""
+    """A solver, a packaged agent, or a run folder. Options follow a colon: bcd:start=random,backend=cvxpy."""
     seed: int = 0
     """Chooses the test draws."""
     draw: int = 0

@@ -13,13 +13,14 @@ import numpy as np
 
 import agents
 from agents.training import PLAN_FILE, clear_run, read_curve, stored_plan, validation_draws
+from baselines.constant import Constant
 from irs_env.channel import DrawSplit, Stream
 from irs_env.io import SCENARIO_FILE, check_unused, is_used, locked, read_config
 from irs_env.support import InputError, check_integer
-from irs_env.system import Channels, Scenario
+from irs_env.system import FIELDS, Channels, Scenario
 from irs_experiments.cli.options import ReadsChannels
 from irs_experiments.cli.recording import record, with_recorded
-from irs_experiments.evaluation import MOST_DRAWS, Method, Procedure, as_methods, parse_settings, run_draw
+from irs_experiments.evaluation import MOST_DRAWS, Method, Procedure, SolverMethod, as_methods, parse_settings, run_draw
 from irs_experiments.reports import plot_learning
 from irs_experiments.runs import Comparison, compare, run_jobs, write_comparison
 
@@ -46,10 +47,33 @@ def _spread_note(comparison: Comparison, labels: list[str]) -> str:
     return f"{note}."
 
 
+def _listed(scores: dict[str, float]) -> str:
+    return ", ".join(f"{name} {score:.1f}" for name, score in scores.items())
+
+
 def _fixed_channel_note(label: str, agent: agents.Agent, levels: dict[str, float]) -> str:
-    scores = {label: agent.record["validation_score"], **levels}
-    listed = ", ".join(f"{name} {score:.1f}" for name, score in scores.items())
-    return f"On the draw that {label} was trained on: {listed}."
+    return f"On the draw that {label} was trained on: {_listed({label: agent.record['validation_score'], **levels})}."
+
+
+def _constant_for(scenarios: list[Scenario]) -> Method:
+    """One action for all the scenarios that the agent is trained on."""
+    fields = [each.to_dict() for each in scenarios]
+    varied = [name for name in FIELDS if any(each[name] != fields[0][name] for each in fields)]
+    mix = [{name: each[name] for name in varied} for each in fields]
+    return SolverMethod(Constant.name, {"mix": mix} if varied else {})
+
+
+def _mix_notes(names: list[str], comparisons: list[Comparison]) -> list[str]:
+    """Every method's score in each scenario of a mix, and their mean."""
+    rows = {
+        name: {label: row.score for label, row in each.summary.items()}
+        for name, each in zip(names, comparisons, strict=True)
+    }
+    labels = comparisons[0].summary
+    rows["Mean of the mix"] = {
+        label: statistics.fmean(each.summary[label].score for each in comparisons) for label in labels
+    }
+    return [f"{name}: {_listed(scores)}." for name, scores in rows.items()]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +89,7 @@ class Train(ReadsChannels):
     seeds: int = 1
     """Train this many agents, from --seed upward, and report their spread."""
     baselines: tuple[str, ...] = ("random", "gradient", "zf", "bcd")
-    """The methods to compare with."""
+    """The methods to compare with. Under compact control, constant joins them."""
     draws: int = 32
     """Test draws. Of a channel file, at most the fifth that training leaves aside."""
     out: Path | None = None
@@ -122,6 +146,16 @@ class Train(ReadsChannels):
             for seed in range(first_seed, first_seed + self.seeds)
         }
 
+    def _others(self, scenarios: list[Scenario]) -> dict[str, Method]:
+        """The baselines, and under compact control the constant, unless the user has listed one."""
+        if not self.baselines:
+            return {}
+        others = as_methods(self.baselines)
+        controls = {method.control_name() for method in others.values() if isinstance(method, SolverMethod)}
+        if self.training.control != Constant.control.name or Constant.control.name in controls:
+            return others
+        return {Constant.name: _constant_for(scenarios)} | others
+
     def _levels(
         self, others: dict[str, Method], scenarios: list[Scenario], dataset: Channels | None
     ) -> dict[str, float]:
@@ -143,15 +177,19 @@ class Train(ReadsChannels):
         trained: dict[str, agents.Agent],
         others: dict[str, Method],
         levels: dict[str, float],
-        scenario: Scenario,
+        scenarios: list[Scenario],
         dataset: Channels | None,
     ) -> Comparison:
         draws = self.draws if dataset is None else min(self.draws, len(DrawSplit.of(dataset).test))
         length = self.training.episode_length
-        comparison = compare(
-            others | trained, scenario, draws=draws, channels=dataset, episode_length=length, progress=True
+        comparison, *further = (
+            compare(others | trained, each, draws=draws, channels=dataset, episode_length=length, progress=True)
+            for each in scenarios
         )
         notes = list(comparison.notes)
+        if further:
+            names = ["As above", *(f"With {changes}" for changes in self.mix)]
+            notes += _mix_notes(names, [comparison, *further])
         if len(trained) > 1:
             notes.append(_spread_note(comparison, list(trained)))
         if self.training.fixed_channel:
@@ -162,7 +200,7 @@ class Train(ReadsChannels):
     def run(self) -> None:
         scenario, dataset = self.load()
         mix = [scenario.replace(**parse_settings(changes)) for changes in self.mix]
-        others = as_methods(self.baselines) if self.baselines else {}
+        others = self._others([scenario, *mix])
         for method, each in itertools.product(others.values(), [scenario, *mix]):
             method.check_sizes(each)
         check_integer("draws", self.draws, 1, MOST_DRAWS)
@@ -191,7 +229,7 @@ class Train(ReadsChannels):
                 (folder / name).unlink(missing_ok=True)
             record(self, folder, scenario)
             levels = self._levels(others, [scenario, *mix], dataset)
-            comparison = self._test(trained, others, levels, scenario, dataset)
+            comparison = self._test(trained, others, levels, [scenario, *mix], dataset)
             write_comparison(folder, comparison)
             curves = {
                 label: np.array([(row.steps, row.score) for row in read_curve(run.folder)])

@@ -8,11 +8,10 @@ import numpy as np
 
 from agents import Agent
 from baselines import ExpertPolicy, Solution
-from baselines.base import SurfaceSolver
+from baselines.base import PolicySolver
 from baselines.registry import make_solver
 from baselines.solving import aimed_at, run_solver, solve_with
 from irs_env.channel import DrawSplit, fingerprint
-from irs_env.controls import SurfaceControl
 from irs_env.envs import ActiveIrsSwiptEnv
 from irs_env.support import InputError, RealArray
 from irs_env.system import Channels, Design, Scenario
@@ -42,8 +41,11 @@ class SolverMethod(Method):
     def check_sizes(self, scenario: Scenario) -> None:
         self._solver.check_sizes(scenario)
 
-    def _surface_solver(self, scenario: Scenario) -> SurfaceSolver | None:
-        return self._solver if isinstance(self._solver, SurfaceSolver) and scenario.irs != "none" else None
+    def _policy_solver(self, scenario: Scenario) -> PolicySolver | None:
+        """The solver, if it plays episodes in this scenario."""
+        if not isinstance(self._solver, PolicySolver):
+            return None
+        return None if self._solver.control.needs_surface and scenario.irs == "none" else self._solver
 
     def _aim(self, scenario: Scenario) -> Scenario:
         return aimed_at(self._solver, scenario, self._options)
@@ -51,7 +53,12 @@ class SolverMethod(Method):
     def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
         if dataset is not None and self._options.get("tune_margin"):
             return ["has its margin tuned on draws from the fading model, not on these channels."]
+        if dataset is not None and self._policy_solver(scenario):
+            return ["is tuned on draws from the fading model, not on these channels."]
         return []
+
+    def control_name(self) -> str | None:
+        return self._solver.control.name if isinstance(self._solver, PolicySolver) else None
 
     def _seed(self, problem: Problem) -> object:
         return self._options.get("seed", problem.new_rng())
@@ -59,12 +66,12 @@ class SolverMethod(Method):
     def prepare(self, scenario: Scenario, steps: int) -> None:
         load_kernels()
         scenario = self._aim(scenario)
-        if solver := self._surface_solver(scenario):
+        if solver := self._policy_solver(scenario):
             solver.policy(scenario, solver.steps or steps)
 
     def design(self, problem: Problem) -> Design:
         scenario = self._aim(problem.scenario)
-        if solver := self._surface_solver(scenario):
+        if solver := self._policy_solver(scenario):
             steps = problem.steps_for(solver.steps or problem.steps)
             return solver.track(scenario, problem.seen, steps)[0]
         return run_solver(self._solver, scenario, problem.last_planned, self._seed(problem)).design
@@ -74,8 +81,8 @@ class SolverMethod(Method):
         return solve_with(self._solver, self._aim(problem.scenario), problem.last_planned, self._seed(problem))
 
     def expert(self, env: ActiveIrsSwiptEnv, resolve_every: int | None) -> Callable[[RealArray], RealArray]:
-        solver = self._surface_solver(env.scenario)
-        if solver and isinstance(env.episodes.control, SurfaceControl):
+        solver = self._policy_solver(env.scenario)
+        if solver and isinstance(env.episodes.control, solver.control):
             policy = solver.policy(env.scenario, env.episodes.length)
             return lambda observation: policy(observation[None])[0].clip(-1, 1)
         return _actions_of(ExpertPolicy(self._solver.name, env, resolve_every, **self._options).predict)
@@ -101,6 +108,9 @@ class AgentMethod(Method):
 
     def check_fits(self, scenario: Scenario) -> None:
         self.agent.check_fits(scenario)
+
+    def control_name(self) -> str | None:
+        return self.agent.control
 
     def _was_trained_on_all_of(self, dataset: Channels) -> bool:
         file = self.agent.record.get("channels")

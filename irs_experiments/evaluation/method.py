@@ -68,6 +68,10 @@ class Method(Protocol):
         """For each of the user's draws, whose marks are given, whether it would be no fair test."""
         return [False] * len(marks)
 
+    def control_name(self) -> str | None:
+        """The control under which it plays episodes, if it does."""
+        return None
+
     def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
         """What a reader of the table must know, as sentences that follow the method's label."""
         return []

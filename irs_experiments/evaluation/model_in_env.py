@@ -8,7 +8,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from irs_env.channel import draw_marks, rms_amplitudes
-from irs_env.controls import CONTROLS, roll_out
+from irs_env.controls import CONTROLS, FullControl, roll_out
 from irs_env.envs import SETTINGS, Episodes, episodes_of
 from irs_env.io import ChannelSource, as_dataset
 from irs_env.support import InputError, InputTypeError, RealArray, check_keywords, check_steps
@@ -103,6 +103,10 @@ class ModelInEnv(Method):
     def identity(self) -> str:
         """A change to the model cannot be noticed."""
         return "a model"
+
+    def control_name(self) -> str | None:
+        """The one that it was trained under."""
+        return str(self._settings.get("control", FullControl.name))
 
     def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
         """For each draw, whether the model was trained on it."""

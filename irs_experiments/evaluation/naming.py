@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeAlias, cast
 
 import agents
+from agents.training import PACKAGED
 from baselines.registry import SOLVERS
 from irs_env.support import InputError, InputTypeError, unknown
 from irs_experiments.evaluation.kinds import AgentMethod, FunctionMethod, SolverMethod
@@ -21,8 +22,8 @@ def _from_text(text: str) -> Method:
     if name in SOLVERS:
         return SolverMethod(name, parse_settings(options))
     is_bare_word = Path(text).name == text
-    if is_bare_word and text != "pretrained" and not os.path.exists(text):
-        raise InputError(unknown("method", name, [*SOLVERS, "pretrained"]) + " A run's folder works too.")
+    if is_bare_word and text not in PACKAGED and not os.path.exists(text):
+        raise InputError(unknown("method", name, [*SOLVERS, *PACKAGED]) + " A run's folder works too.")
     return AgentMethod(agents.load(text))
 
 

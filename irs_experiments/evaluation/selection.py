@@ -3,10 +3,12 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from baselines.constant import Constant
 from irs_env.channel import draw_marks, fingerprint
 from irs_env.io import ChannelSource, as_dataset
 from irs_env.support import InputError, check_integer
 from irs_env.system import Channels, Scenario
+from irs_experiments.evaluation.kinds import SolverMethod
 from irs_experiments.evaluation.method import Method
 
 USUAL_DRAWS = 32
@@ -53,6 +55,13 @@ def caveats(
     methods: Mapping[str, Method], scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()
 ) -> list[str]:
     """The notes under a table that the methods call for."""
-    return [
+    notes = [
         f"{label} {each}" for label, method in methods.items() for each in method.caveats(scenario, dataset, varied)
     ]
+    compact = {label: method for label, method in methods.items() if method.control_name() == Constant.control.name}
+    if compact and not any(isinstance(method, SolverMethod) for method in compact.values()):
+        notes.append(
+            f"Under compact control a constant action may do as well as {', '.join(compact)}. "
+            f"Add the method {Constant.name} to see."
+        )
+    return notes

@@ -159,7 +159,7 @@ def compare(
 
     Arguments:
         methods: a list, or a dict from labels. Each is a solver's name, with options as in
-            ``"bcd:start=random"``; ``"pretrained"``, a run folder or an ``Agent``; a ``ModelInEnv``; or a
+            ``"bcd:start=random"``; a packaged agent's name, a run folder or an ``Agent``; a ``ModelInEnv``; or a
             function from a scenario and one draw's channels to a ``Design``.
         draws: default 32, or all of ``channels`` that no listed agent was trained on.
         episode_length: the steps of ``gradient``, and of everyone where channels age.

@@ -4,7 +4,7 @@ import pytest
 
 import agents
 import baselines
-from agents.training.store import PRETRAINED
+from agents.training.store import PACKAGED
 from baselines import ExpertPolicy
 from irs_env import InputError, Scenario, evaluate, sample_channels
 
@@ -24,7 +24,7 @@ def test_the_pretrained_agent_is_small_and_near_direct(pretrained):
     assert metrics.score.mean() > 0.97 * np.mean(
         [baselines.solve("direct", scenario, c).metrics.score for c in channels]
     )
-    assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) < 500_000
+    assert sum(path.stat().st_size for path in PACKAGED["pretrained"].iterdir()) < 500_000
 
 
 def test_a_batch_gets_the_designs_of_its_draws(pretrained, small):

@@ -50,7 +50,9 @@ def test_every_solver_is_sound_on_odd_scenarios(seed):
     channels = channels.replace(**{dead: 0 * getattr(channels, dead)}) if dead else channels
     for method in baselines.METHODS:
         fields = [field.name for field in dataclasses.fields(SOLVERS[method])]
-        options = {name: value for name, value in (("steps", 1), ("max_iterations", 8)) if name in fields}
+        options = {
+            name: value for name, value in (("steps", 1), ("max_iterations", 8), ("generations", 1)) if name in fields
+        }
         if method == "gradient" and seed % 8:  # its tuning takes most of the time
             continue
         solution = solve(method, scenario, channels, **options)

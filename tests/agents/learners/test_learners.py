@@ -64,3 +64,14 @@ def test_backpropagation_through_evaluate_gives_the_analytic_gradient(small):
         for side in (1, -1)
     ]
     np.testing.assert_allclose(found, (ends[0] - ends[1]) / 2e-4, rtol=1e-2)
+
+
+@pytest.mark.parametrize(("algo", "steps"), [("ppo", 16_000), ("sac", 4_000), ("td3", 4_000)])
+@pytest.mark.slow
+def test_learning_happens_under_compact_control_and_the_agent_fits_any_size(tmp_path, small, algo, steps):
+    scenario = small.replace(csi_error_eve=0.5)
+    training = Training(algo=algo, control="compact", steps=steps, checkpoints=2, episode_length=4)
+    agent = agents.train(tmp_path, scenario, training, mix=[scenario.replace(n_elements=9)], progress=False)
+    untrained, *_, trained = (float(row["score"]) for row in rows(tmp_path / "progress.csv"))
+    assert trained > 1.05 * untrained
+    assert evaluate(Scenario(), channels := sample_channels(Scenario(), 0), agent.design(Scenario(), channels)).feasible

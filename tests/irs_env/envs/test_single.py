@@ -8,6 +8,7 @@ from irs_env import InputError, evaluate, sample_channels
 
 ID = "ActiveIRS-SWIPT-v0"
 KINDS = [("full", "active"), ("full", "passive"), ("full", "none"), ("surface", "active"), ("surface", "passive")]
+KINDS += [("compact", irs) for irs in ("active", "passive", "none")]
 IMPERFECT = {
     "csi_error_bob": 0.01, "csi_error_eve": 0.05, "margin_db": 0.5, "speed_mps": 10, "phase_bits": 3,
     "max_gain_db": 12, "rician_irs_bob": 2, "bob_region_m": 1, "n_eve": 3, "eve_positions_m": [(8, 0), (7, 1)],
@@ -55,9 +56,12 @@ def test_a_seed_and_actions_keep_their_rewards():
         action = 0.5 * np.sin(np.arange(env.action_space.shape[0]))
         rewards += [env.step(action)[1], env.step(-action[::-1])[1]]
     np.testing.assert_allclose(rewards, [-76.302827, -45.793773, 143.391993, 149.517147], rtol=1e-6)
+    env, _ = started("paper", control="compact")
+    action = 0.5 * np.sin(np.arange(env.action_space.shape[0]))
+    np.testing.assert_allclose([env.step(action)[1], env.step(-action[::-1])[1]], [143.40245, 149.77985], rtol=1e-4)
 
 
-@pytest.mark.parametrize("control", ["full", "surface"])
+@pytest.mark.parametrize("control", ["full", "surface", "compact"])
 def test_a_bad_action_raises_and_changes_nothing(small, control):
     (env, _), (twin, _) = (started(small, control=control, speed_mps=5) for _ in range(2))
     zero = np.zeros(env.action_space.shape, np.float32)
@@ -91,7 +95,7 @@ def test_a_spec_survives_json(small):
 
 
 @pytest.mark.parametrize("size", [{"n_elements": 4096}, {"n_subcarriers": 1024}])
-@pytest.mark.parametrize("control", ["full", "surface"])
+@pytest.mark.parametrize("control", ["full", "surface", "compact"])
 def test_large_sizes_work(control, size):
     env, _ = started("paper", control=control, **size)
     assert np.isfinite(env.step(env.action_space.sample())[1])

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 ID = "ActiveIRS-SWIPT-v0"
+ROUNDING = {"full": 1e-6, "surface": 1e-6, "compact": 1e-5}  # the last computes in single precision
 IMPERFECT = {
     "csi_error_bob": 0.01, "csi_error_eve": 0.05, "margin_db": 0.5, "speed_mps": 10, "phase_bits": 3,
     "max_gain_db": 12, "rician_irs_bob": 2, "bob_region_m": 1, "n_eve": 3, "eve_positions_m": [(8, 0), (7, 1)],
@@ -10,18 +11,20 @@ IMPERFECT = {
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-@pytest.mark.parametrize(("control", "fields"), [("full", {}), ("surface", {}), ("surface", IMPERFECT)])
+@pytest.mark.parametrize(
+    ("control", "fields"), [("full", {}), ("surface", {}), ("surface", IMPERFECT), ("compact", IMPERFECT)]
+)
 def test_the_batched_environment_matches_single_ones(small, control, fields, mode):
     settings = {"scenario": small, "control": control, "episode_length": 2, **fields}
     native = gym.make_vec(ID, 3, autoreset_mode=mode, **settings)
     single = gym.make_vec(ID, 3, "sync", vector_kwargs={"autoreset_mode": mode}, **settings)
-    np.testing.assert_allclose(native.reset(seed=4)[0], single.reset(seed=4)[0], rtol=1e-4, atol=1e-6)
+    np.testing.assert_allclose(native.reset(seed=4)[0], single.reset(seed=4)[0], rtol=1e-4, atol=ROUNDING[control])
     native.action_space.seed(0)
     for _ in range(6):
         actions = native.action_space.sample()
         (*ours, info), (*theirs, their_info) = native.step(actions), single.step(actions)
         for mine, expected in zip(ours, theirs, strict=True):
-            np.testing.assert_allclose(mine, expected, rtol=1e-4, atol=1e-6)
+            np.testing.assert_allclose(mine, expected, rtol=1e-4, atol=ROUNDING[control])
         assert info.keys() == their_info.keys()
 
 
@@ -32,7 +35,7 @@ def test_the_batched_environment_truncates_at_a_time_limit(small):
 
 
 @pytest.mark.parametrize("fixed", [False, True])
-@pytest.mark.parametrize(("control", "fields"), [("full", {}), ("surface", IMPERFECT)])
+@pytest.mark.parametrize(("control", "fields"), [("full", {}), ("surface", IMPERFECT), ("compact", IMPERFECT)])
 def test_with_autoreset_disabled_a_mask_resets_some_copies(small, control, fields, fixed):
     settings = {"scenario": small, "control": control, "episode_length": 3, "fixed_channel": fixed, **fields}
     native = gym.make_vec(ID, 3, autoreset_mode="Disabled", **settings)
@@ -42,10 +45,10 @@ def test_with_autoreset_disabled_a_mask_resets_some_copies(small, control, field
         actions = native.action_space.sample()
         ours, theirs = native.step(actions)[:4], single.step(actions)[:4]
         for mine, expected in zip(ours, theirs, strict=True):
-            np.testing.assert_allclose(mine, expected, rtol=1e-4, atol=1e-6)
+            np.testing.assert_allclose(mine, expected, rtol=1e-4, atol=ROUNDING[control])
         if (mask := ours[2] | [False, step == 0, step == 4]).any():
             mine, expected = (envs.reset(options={"reset_mask": mask.copy()})[0] for envs in (native, single))
-            np.testing.assert_allclose(mine, expected, rtol=1e-4, atol=1e-6)
+            np.testing.assert_allclose(mine, expected, rtol=1e-4, atol=ROUNDING[control])
         for copy, env in enumerate(single.envs):
             np.testing.assert_allclose(native.estimate.irs_eve[copy], env.unwrapped.estimate.irs_eve, rtol=1e-12)
 

@@ -10,6 +10,7 @@ from irs_env import Design, sample_channels
 from irs_env.kernels import fastest
 from irs_env.precoding import augmented_lagrangian, solve_for_reflection, strongest_reflection
 from irs_env.support import gram
+from irs_env.system import performance_of
 
 VARIED = [
     {},
@@ -56,6 +57,11 @@ def test_the_kernels_equal_the_plain_code(compiled, monkeypatch, small, any_desi
         augmented_lagrangian(*arguments),
     )
     for found, expected in zip([*values, *slopes], [*plain_values, *plain_slopes], strict=True):
+        same(found, expected)
+
+    designs = Design.stack([any_design(scenario, seed) for seed in range(35)])
+    ours, theirs = (each(scenario.watts, channels, designs) for each in (fastest(performance_of), performance_of))
+    for found, expected in zip(ours, theirs, strict=True):
         same(found, expected)
 
     infos = []

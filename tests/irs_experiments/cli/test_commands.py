@@ -7,6 +7,7 @@ import pytest
 from scipy.io import loadmat
 
 import baselines
+import baselines.constant
 from irs_env import Design, evaluate, load_channels, load_scenario, sample_channels, save_channels
 
 ID = "ActiveIRS-SWIPT-v0"
@@ -128,3 +129,20 @@ def test_a_missing_extra_names_its_command(cli, monkeypatch):
 def test_help_shows_every_field(cli, small):
     text = cli("compare", "--help")
     assert [name for name in small.to_dict() if f"--{name.replace('_', '-')}" not in text] == []
+
+
+def test_a_compact_agent_stands_beside_a_constant_for_its_whole_mix(cli, small_flags, monkeypatch):
+    tuned_on = set()
+    tune = baselines.constant.tuned_action
+
+    def briefly(scenarios, steps, generations):
+        tuned_on.add(tuple(each.csi_error_eve for each in scenarios))
+        return tune(scenarios, steps, 1)
+
+    monkeypatch.setattr(baselines.constant, "tuned_action", briefly)
+    flags = [*small_flags, "--draws", 2, "--episode-length", 2]
+    training = "--control compact --steps 128 --checkpoints 1 --baselines zf --mix csi_error_eve=1 --out run"
+    assert "Mean of the mix: constant" in cli("train", *training.split(), *flags)
+    assert tuned_on == {(0, 1)}
+    assert "Add the method constant" in cli("compare", "--methods", "run", *flags)
+    assert "Add the method constant" not in cli("compare", "--methods", "run", "constant", *flags)

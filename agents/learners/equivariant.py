@@ -1,0 +1,99 @@
+"""The model-based learner of the whole design: backpropagation through every layer and ``evaluate``."""
+
+import itertools
+import math
+from typing import TypeVar, cast
+
+import torch
+from torch import Tensor
+
+from agents.learners.backpropagation import quiet_layers, take_step, without_outliers
+from agents.learners.protocol import Learner, Task
+from agents.learners.tensors import as_array, as_tensor
+from agents.networks import EquivariantNetwork, Expectations, Weights, expectations_of
+from irs_env import layer
+from irs_env.channel import ChannelProcess, Stream, likely_truths, rms_amplitudes, stream_rng
+from irs_env.envs import usual_penalty_weight
+from irs_env.support import InputError
+from irs_env.system import Channels, Design, Scenario, evaluate
+
+BATCH = 16
+TRUTHS = 6  # for each estimate
+MOST_ENTRY_LAYERS = 2**22  # channel entries of a draw, times the layers: about 8 GB for a batch
+OTHER_DEPTHS = 0.2  # the share of updates with half to twice the layers, so that users may choose those too
+EVE_LEADS_SLOPE = 0.1  # what is left of the rate's slope on a subcarrier where Eve leads
+CLIFF_WIDTH = 0.2  # of the spread that the error gives a constrained power
+LEAST_CLIFF_WIDTH = 1e-5
+ADAM_MEMORIES = (0.9, 0.99)
+
+_Arrays = TypeVar("_Arrays", layer.ScaledLinks, Expectations)
+
+
+def _as_tensors(arrays: _Arrays) -> _Arrays:
+    return arrays._make(as_array(torch.from_numpy(array)) for array in arrays)
+
+
+def _held_softly(room: Tensor) -> Tensor:
+    """A smooth step from 0 to 1 where the relative ``room``, (truths, draws), under a constraint passes 0."""
+    spread = room.detach().var(dim=0).mean().sqrt()
+    return torch.sigmoid(room / (CLIFF_WIDTH * spread + LEAST_CLIFF_WIDTH))
+
+
+def smooth_score(scenario: Scenario, truths: Channels, design: Design) -> Tensor:
+    """The mean of ``evaluate``'s score, with slopes where it has none: at the cliffs, beyond them, and if Eve leads."""
+    powers = scenario.watts
+    metrics = evaluate(scenario, truths, design)
+    rate = torch.nn.functional.leaky_relu(as_tensor(metrics.bob_rate - metrics.eve_rate), EVE_LEADS_SLOPE).sum(-1)
+    held = torch.ones_like(rate)
+    if scenario.csi_error_bob and powers.active:
+        held = held * _held_softly(1 - as_tensor(metrics.irs_power_w) / powers.irs)
+    if scenario.csi_error_bob and powers.need:
+        held = held * _held_softly(as_tensor(metrics.harvester_input_w) / powers.need - 1)
+    penalty = usual_penalty_weight(scenario) * as_tensor(metrics.irs_violation + metrics.harvest_violation)
+    return (rate - (1 - held) * rate.relu() - penalty).mean()
+
+
+class Equivariant(Learner):
+    """Each update designs one batch of one scenario, in turn. A design for one draw counts as one step."""
+
+    def __init__(self, task: Task) -> None:
+        entry_layers = max(scenario.entries_per_draw for scenario in task.scenarios) * task.layers
+        if entry_layers > MOST_ENTRY_LAYERS:
+            raise InputError(
+                f"equivariant keeps every layer in memory, so the limit of a draw's channel entries x layers is "
+                f"{MOST_ENTRY_LAYERS:,}, not {entry_layers:,}. Train on a smaller system; the agent then fits any size."
+            )
+        self._layers = quiet_layers(EquivariantNetwork.LAYERS, ["subcarrier_head", "element_head"], task.seed)
+        self._network = EquivariantNetwork(cast(Weights, dict(self._layers.named_parameters())), task.layers)
+        self._amplitudes = () if task.dataset is None else rms_amplitudes(task.dataset)
+        self._rng = stream_rng(Stream.TRAIN, task.seed)
+        self._turns = itertools.cycle([(each, ChannelProcess(each, task.dataset)) for each in task.scenarios])
+        self.tensors = self._layers.state_dict()
+        self.optimizers = [torch.optim.Adam(self._layers.parameters(), betas=ADAM_MEMORIES)]
+
+    def _next_depth(self) -> int:
+        depth = self._network.depth
+        return round(depth * 2 ** self._rng.uniform(-1, 1)) if self._rng.random() < OTHER_DEPTHS else depth
+
+    def _loss(self, scenario: Scenario, process: ChannelProcess) -> Tensor:
+        """The network meets the estimates alone. Only the score meets the truths."""
+        process.begin([self._rng] * BATCH)
+        links = _as_tensors(layer.scaled_links(scenario, process.estimate))
+        expected = _as_tensors(expectations_of(scenario, process.estimate, self._amplitudes))
+        *earlier, last = self._network.stages(scenario, links, expected, self._next_depth())
+        for stage in [*earlier[1:], last]:
+            as_tensor(stage.position).register_hook(without_outliers)
+        design = layer.as_design(scenario, links, last.view, last.precoders, last.fit)
+        truths = likely_truths(scenario, process.estimate, process.truth, self._rng, TRUTHS)
+        return -smooth_score(scenario, truths, design)
+
+    def learn(self, steps: int, learning_rate: float) -> int:
+        (optimizer,) = self.optimizers
+        updates = math.ceil(steps / BATCH)
+        for _ in range(updates):
+            take_step(optimizer, self._loss(*next(self._turns)), learning_rate)
+        return updates * BATCH
+
+    def network(self) -> EquivariantNetwork:
+        weights = {name: tensor.numpy().copy() for name, tensor in self.tensors.items()}
+        return EquivariantNetwork(weights, self._network.depth)

@@ -1,0 +1,71 @@
+"""What the model-free learners make of the environment's reward. None of it changes which policy is best."""
+
+from typing import cast
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from baselines.constant import FixedAction
+from irs_env.channel import ChannelProcess, Stream, stream_rng
+from irs_env.controls import BITS_PER_STREAM, CompactControl, feature_column, roll_out
+from irs_env.envs import PENALTY_PER_STREAM
+from irs_env.support import RealArray
+from irs_env.system import Channels, Scenario, evaluate
+
+LEVEL_DRAWS = 8
+LEVEL_STEPS = 8
+LEAD_UNIT = 0.5  # bits for each stream
+
+
+class Improvement(VecEnvWrapper):
+    """Under surface control, reward the gain over the observed state, in bits per stream.
+
+    The level of the rate belongs to the draw, and would drown what one step adds.
+    """
+
+    def _remember(self, observations: RealArray) -> None:
+        rate = BITS_PER_STREAM * observations[:, feature_column("rate")]
+        self._last_reward = rate - PENALTY_PER_STREAM * observations[:, feature_column("harvest_violation")]
+
+    def reset(self) -> RealArray:
+        observations = cast(RealArray, self.venv.reset())
+        self._streams = np.array([each.n_subcarriers * each.n_streams for each in self.venv.get_attr("scenario")])
+        self._remember(observations)
+        return observations
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, done, infos = self.venv.step_wait()
+        gains = rewards / self._streams - self._last_reward
+        self._remember(cast(RealArray, observations))
+        return observations, gains.astype(np.float32), done, infos
+
+
+def _usual_rate(scenario: Scenario, dataset: Channels | None) -> float:
+    """Of the zero action, on training draws that are the same for every run."""
+    process = ChannelProcess(scenario, dataset)
+    process.begin([stream_rng(Stream.TRAIN, 0, 4)] * LEVEL_DRAWS)
+    zero_action = FixedAction(np.zeros(CompactControl.action_size))
+    designs = roll_out(CompactControl(scenario), [process.estimate], zero_action, LEVEL_STEPS)
+    return float(evaluate(scenario, process.truth, designs).secrecy_rate.mean())
+
+
+class Lead(VecEnvWrapper):
+    """Under compact control, reward the lead over the zero action's usual rate in the same scenario.
+
+    A critic then need not learn each scenario's level to a fraction of a percent before it can tell actions apart.
+    """
+
+    def __init__(self, env: VecEnv, dataset: Channels | None) -> None:
+        super().__init__(env)
+        scenarios = env.get_attr("scenario")
+        levels = {scenario: _usual_rate(scenario, dataset) for scenario in dict.fromkeys(scenarios)}
+        self._levels = np.array([levels[each] for each in scenarios])
+        self._units = LEAD_UNIT * np.array([each.n_subcarriers * each.n_streams for each in scenarios])
+
+    def reset(self) -> RealArray:
+        return cast(RealArray, self.venv.reset())
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, done, infos = self.venv.step_wait()
+        return observations, ((rewards - self._levels) / self._units).astype(np.float32), done, infos

@@ -1,0 +1,114 @@
+"""``constant``: the best fixed action under compact control, which gets the same help as the agents there."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+
+from baselines.base import USUAL_STEPS, PolicySolver, Run
+from irs_env.channel import ChannelProcess, Stream, likely_truths, stream_rng
+from irs_env.controls import CompactControl, Policy, roll_out
+from irs_env.support import InputError, InputTypeError, RealArray, check_integer, check_steps
+from irs_env.system import MOST_ENTRIES, Channels, Design, Scenario, evaluate
+
+PAIRS = 16  # of opposite trial actions in a generation
+DRAWS = 6  # that all of them meet
+MOST_ENTRIES_AT_ONCE = 2**22  # a larger system meets fewer draws
+TRUTHS = 8  # behind each estimate
+SPREADS = (0.3, 0.06)  # of the trials, in the first generation and in the last
+RATES = (0.25, 0.02)  # of the ascent, likewise
+SLOPE_MEMORY = 0.6
+SIZE_MEMORY = 0.9
+
+
+@dataclass(frozen=True)
+class FixedAction:
+    """A policy that ignores what it observes."""
+
+    action: RealArray  # one for all draws, or one for each
+
+    def __call__(self, observations: RealArray) -> RealArray:
+        return np.broadcast_to(self.action, (len(observations), CompactControl.action_size))
+
+
+def _merits(scenario: Scenario, actions: RealArray, steps: int, rng: np.random.Generator) -> RealArray:
+    """Each action's mean score on the same new draws. Starving the harvester counts below 0, so that it has a slope."""
+    draws = int(np.clip(MOST_ENTRIES_AT_ONCE // (len(actions) * scenario.entries_per_draw), 1, DRAWS))
+    rngs = [rng] * draws
+    for_each_action = np.tile(np.arange(draws), len(actions))
+    process = ChannelProcess(scenario)
+    process.begin(rngs)
+    seen = [process.estimate[for_each_action]]
+    while len(seen) < steps and process.advance(rngs):
+        seen.append(process.estimate[for_each_action])
+    designs = roll_out(CompactControl(scenario), seen, FixedAction(np.repeat(actions, draws, axis=0)), steps)
+    truths = likely_truths(scenario, process.estimate, process.truth, rng, TRUTHS)
+    metrics = evaluate(scenario, truths[:, None], designs.reshape((len(actions), draws)))
+    return (metrics.score - scenario.n_subcarriers * metrics.harvest_violation).mean(axis=(0, 2))
+
+
+@lru_cache(maxsize=256)
+def tuned_action(scenarios: tuple[Scenario, ...], steps: int, generations: int) -> FixedAction:
+    """An evolution strategy on training draws, for the mean score over the scenarios.
+
+    Each generation estimates the slope from opposite trials, and takes a step of Adam's kind.
+    """
+    rng = stream_rng(Stream.TRAIN, 0, 3)
+    action = np.zeros(CompactControl.action_size)
+    slope = np.zeros_like(action)
+    squared_size = np.zeros_like(action)
+    schedule = zip(np.geomspace(*SPREADS, generations), np.geomspace(*RATES, generations), strict=True)
+    for generation, (spread, rate) in enumerate(schedule, start=1):
+        directions = rng.standard_normal((PAIRS, len(action)))
+        trials = action + spread * np.concatenate([directions, -directions])
+        ahead, behind = sum(_merits(scenario, trials, steps, rng) for scenario in scenarios).reshape(2, PAIRS)
+        estimate = (ahead - behind) @ directions / spread
+        slope += (1 - SLOPE_MEMORY) * (estimate - slope)
+        squared_size += (1 - SIZE_MEMORY) * (estimate**2 - squared_size)
+        size = np.sqrt(squared_size / (1 - SIZE_MEMORY**generation))
+        action = np.clip(action + rate * slope / np.where(size > 0, size, math.inf), -1, 1)
+    return FixedAction(action)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constant(PolicySolver):
+    """One action of compact control for every step and draw, tuned for each scenario on training draws."""
+
+    name: ClassVar = "constant"
+    label: ClassVar = "Constant action"
+    control: ClassVar = CompactControl
+
+    steps: int | None = None
+    """None: the episode's length in a comparison, and otherwise 16."""
+    mix: Sequence[Mapping[str, object]] = ()
+    """Tune one action for the scenario under each of these changes, as in [{"csi_error_eve": 0.1}, {}]."""
+    generations: int = 80
+    """Of the search."""
+
+    def __post_init__(self) -> None:
+        if self.steps is not None:
+            check_steps("steps", self.steps)
+        if not isinstance(self.mix, list | tuple) or not all(isinstance(each, Mapping) for each in self.mix):
+            raise InputTypeError(f'mix must be a list of dicts such as [{{"csi_error_eve": 0.1}}], not {self.mix!r}.')
+        check_integer("generations", self.generations, 1)
+
+    def check_sizes(self, scenario: Scenario) -> None:
+        most = MOST_ENTRIES // (2 * PAIRS)
+        if scenario.entries_per_draw > most:
+            raise InputError(
+                f"constant tries {2 * PAIRS} actions at once, so the limit is {most:,} channel entries a draw, not "
+                f"{scenario.entries_per_draw:,}. Lower n_elements or n_subcarriers."
+            )
+
+    def policy(self, scenario: Scenario, steps: int) -> Policy:
+        scenarios = tuple(scenario.replace(**changes) for changes in self.mix or [{}])
+        return tuned_action(scenarios, steps, self.generations)
+
+    def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:
+        return roll_out(CompactControl(scenario), seen, self.policy(scenario, steps), steps)
+
+    def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+        return Run([self.track(scenario, [channels[None]], self.steps or USUAL_STEPS)[0]])

@@ -1,0 +1,185 @@
+"""Compact control: an action is the weights of one layer of ``irs_env.layer``, shared by all subcarriers and elements.
+
+Neither the action nor the observation depends on the scenario's sizes.
+"""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from irs_env import layer
+from irs_env.controls.protocol import Control, ControlSettings
+from irs_env.kernels import fastest
+from irs_env.layer import FLOOR, RANGES, Gates, LayerWeights, Margins, mean, trace
+from irs_env.precoding import wants_rank_loss
+from irs_env.support import ComplexArray, RealArray, squared
+from irs_env.system import Channels, Design, Performance, Scenario, performance_of
+
+COMPACT_ACTIONS = tuple(RANGES)
+"""What each number a of an action sets: the weight of that name becomes usual x exp(reach x a)."""
+
+# Powers enter as logarithms of their means over the subcarriers, in units of the receiver's mean gain.
+_POWER_FEATURES = (
+    "bob_noise",
+    "bob_signal",
+    "bob_weakest",
+    "bob_jamming",
+    "eve_noise",
+    "eve_signal",
+    "eve_jamming",
+    "gain_beside_null",
+    "noise_share",
+    "harvested_share",
+    "least_split",
+    "step_size",
+)
+_MOTION_FEATURES = ("step_agreement", "overshoot")
+_SETTING_FEATURES = (
+    "root_error_bob",
+    "root_error_eve",
+    "log_error_bob",
+    "log_error_eve",
+    "passive",
+    "no_surface",
+    "spare_antennas",
+    "phase_step",
+    "ageing",
+)
+COMPACT_FEATURES = (*_POWER_FEATURES, *_MOTION_FEATURES, *_SETTING_FEATURES, "elapsed")
+"""The entries of an observation."""
+
+# These bring the features to a size of about 1.
+LEAST_POWER = 1e-6
+LOG_SCALE = 4.0
+LEAST_ERROR = 1e-4
+OVERSHOOT_SCALE = 10.0
+MOST_SPARE_ANTENNAS = 2
+
+_USUAL, _REACH = np.array(list(RANGES.values()), np.float32).T
+_NO_SETTINGS = ControlSettings()
+
+
+def _setting(scenario: Scenario) -> RealArray:
+    spare_antennas = scenario.n_alice - scenario.n_streams - scenario.n_eve
+    features = {
+        "root_error_bob": 2 * math.sqrt(scenario.csi_error_bob),
+        "root_error_eve": 2 * math.sqrt(scenario.csi_error_eve),
+        "log_error_bob": math.log1p(scenario.csi_error_bob / LEAST_ERROR) / LOG_SCALE,
+        "log_error_eve": math.log1p(scenario.csi_error_eve / LEAST_ERROR) / LOG_SCALE,
+        "passive": scenario.irs == "passive",
+        "no_surface": scenario.irs == "none",
+        "spare_antennas": np.clip(spare_antennas / MOST_SPARE_ANTENNAS, -1, 1),
+        "phase_step": 0 if scenario.phase_bits is None else 2 ** (1 - scenario.phase_bits),
+        "ageing": scenario.is_ageing,
+    }
+    return np.array([features[name] for name in _SETTING_FEATURES], np.float32)
+
+
+def _read_actions(actions: RealArray) -> tuple[LayerWeights, Gates, Margins]:
+    chosen = (_USUAL * np.exp(_REACH * actions)).T[..., None]
+    gates_start = len(LayerWeights._fields)
+    margins_start = gates_start + len(Gates._fields)
+    return (
+        LayerWeights(*chosen[:gates_start]),
+        Gates(*chosen[gates_start:margins_start]),
+        Margins(*chosen[margins_start:]),
+    )
+
+
+def _agreement(step: ComplexArray, last_step: ComplexArray) -> RealArray:
+    """(draws, 1): the cosine between two steps."""
+    return mean((step * last_step.conj()).real) / np.sqrt(mean(squared(step)) * mean(squared(last_step)) + FLOOR)
+
+
+class CompactControl(Control):
+    """Each step moves the reflection once, and then builds the precoders and the split for it.
+
+    Both power budgets hold on the estimate, and all that is observed comes from the estimate.
+    """
+
+    name: ClassVar = "compact"
+    needs_surface: ClassVar = False
+    element_features: ClassVar = ()
+    sized_by: ClassVar = ()
+    action_size = len(COMPACT_ACTIONS)
+    observation_size = len(COMPACT_FEATURES)
+
+    def __init__(self, scenario: Scenario, settings: ControlSettings = _NO_SETTINGS) -> None:
+        self._scenario = scenario
+        self._setting = _setting(scenario)
+        self._is_damped = wants_rank_loss(scenario)
+
+    def _precode(self, actions: RealArray, split: RealArray) -> None:
+        """The design where the elements now stand, and what both receivers hear of it."""
+        scenario = self._scenario
+        weights, _, margins = _read_actions(actions)
+        self._actions = actions
+        self._view = layer.look(scenario, self._links, self._motion.position, split)
+        precoders = layer.precode(scenario, self._view, weights)
+        self._precoders = layer.with_energy_beam(scenario, self._links, self._view, precoders, weights)
+        self._fit = layer.fit_limits(scenario, self._links, self._view, self._precoders, margins)
+        self._receptions = layer.receive(scenario, self._view, self._precoders, weights)
+
+    def _play(self) -> None:
+        design = layer.as_design(self._scenario, self._links, self._view, self._precoders, self._fit)
+        self._played = layer.in_double_precision(self._scenario, design)
+
+    def begin(self, estimate: Channels) -> None:
+        """Start in phase with the direct path, under the usual weights."""
+        self._links = layer.scaled_links(self._scenario, estimate)
+        self._motion = layer.first_motion(self._scenario, self._links)
+        self._last_step = self._motion.step
+        usual = np.zeros((len(estimate), self.action_size), np.float32)
+        self._precode(usual, layer.first_split(self._scenario, self._links))
+        self._play()
+
+    def see(self, estimate: Channels) -> None:
+        self._links = layer.scaled_links(self._scenario, estimate)
+        self._precode(self._actions, self._fit.working_split)
+
+    def observe(self, elapsed: float) -> RealArray:
+        """(draws, features), with the columns of ``COMPACT_FEATURES``."""
+        bob, eve = self._receptions
+        powers = {
+            "bob_noise": self._view.bob_noise,
+            "bob_signal": mean(trace(bob.signal)),
+            "bob_weakest": 1 / mean(trace(bob.inverse)),
+            "bob_jamming": mean(trace(bob.jamming)),
+            "eve_noise": self._view.eve_noise,
+            "eve_signal": mean(trace(eve.signal)),
+            "eve_jamming": mean(trace(eve.jamming)),
+            "gain_beside_null": mean(self._precoders.gain),
+            "noise_share": mean(self._precoders.noise_power),
+            "harvested_share": self._fit.harvested,
+            "least_split": self._fit.working_split.min(axis=0),
+            "step_size": mean(squared(self._motion.step)),
+        }
+        draws = len(self._actions)
+        columns = [
+            np.log(abs(np.concatenate([powers[name] for name in _POWER_FEATURES], axis=1)) + LEAST_POWER) / LOG_SCALE,
+            _agreement(self._motion.step, self._last_step),
+            np.tanh(OVERSHOOT_SCALE * (self._fit.scale - 1)),
+            np.broadcast_to(self._setting, (draws, len(self._setting))),
+            np.full((draws, 1), elapsed),
+        ]
+        return np.concatenate(columns, axis=1, dtype=np.float32)
+
+    def act(self, actions: RealArray, truth: Channels) -> Performance:
+        self.move(actions)
+        return fastest(performance_of)(self._scenario.watts, truth, self._played)
+
+    def move(self, actions: RealArray) -> None:
+        scenario = self._scenario
+        weights, gates, margins = _read_actions(actions)
+        state = self._links, self._view, self._precoders
+        messages = layer.send_messages(scenario, *state, self._fit, self._receptions, weights)
+        _, eve = self._receptions
+        leak = layer.leak_rows(scenario, *state, eve, weights) if self._is_damped else None
+        self._last_step = self._motion.step
+        self._motion = layer.move(scenario, self._links, self._motion, messages, gates, margins, leak)
+        self._precode(actions, self._fit.working_split)
+        self._play()
+
+    def design(self) -> Design:
+        return self._played.map(np.copy)

@@ -1,0 +1,104 @@
+"""From a reflection and its precoders to a design that keeps both budgets and feeds the harvester, on the estimate."""
+
+import math
+from typing import NamedTuple
+
+from irs_env.layer.links import ScaledLinks
+from irs_env.layer.precoders import Precoders, View
+from irs_env.layer.stacks import FLOOR, Stack, as_matrices, gram, inner, mean, product, trace
+from irs_env.layer.weights import Margins
+from irs_env.support import RealArray, namespace, squared
+from irs_env.system import Design, Scenario, from_db, nearest_realisable
+
+SPLIT_ROUNDING = 5e-7  # the harvester gets this much more of the power, since the split is in single precision
+LOAD_ROUNDING = 1e-6  # of Tr L Tr X: what rounding may hide of a load that the precoders avoid
+MOST_TO_MARGIN = 0.9  # of what the harvester could spare; a margin that is out of reach must not silence the decoder
+LEAST_SPLIT = 0.02  # for the decoder's noise in the next layer; the design's own split may be 0
+LEAST_SHARE = 1e-2  # of the received power; an antenna with less is split as if it had this much
+MOST_CONTRAST = 3.0
+MOST_SPLIT_ROUNDS = 4
+
+
+class Fit(NamedTuple):
+    """How a design meets its limits. Arrays without a stated shape are (draws, 1)."""
+
+    covariance: Stack  # X = B B^H + A A^H
+    load: RealArray  # (draws, N): Tr(L X)
+    scale: RealArray  # on the reflection
+    received: RealArray  # (N_B, draws, 1): at each of Bob's antennas, on the mean subcarrier
+    harvested: RealArray  # the share of their sum that the harvester asks for; above 1 it starves
+    split: RealArray  # d, (N_B, draws, 1)
+
+    @property
+    def working_split(self) -> RealArray:
+        """The split, kept away from 0."""
+        return self.split.clip(LEAST_SPLIT, 1)
+
+
+def surface_budget(scenario: Scenario, links: ScaledLinks, margins: Margins) -> RealArray:
+    """(draws, 1): what the surface may spend, under the chosen margin and the scenario's own."""
+    return links.budget / (from_db(scenario.margin_db) * (1 + margins.surface_margin))
+
+
+def _split(shares: RealArray, harvested: RealArray, contrast: RealArray) -> RealArray:
+    """d_r = min(1, c share_r^-contrast), with c such that sum_r d_r share_r leaves ``harvested`` over.
+
+    That sum is concave in c, so Newton's steps from 0 never pass the answer. Each brings one more antenna to d = 1.
+    """
+    xp = namespace(shares)
+    spare = (1 - SPLIT_ROUNDING - harvested).clip(0, 1)
+    shape = (LEAST_SHARE / (shares + LEAST_SHARE)) ** contrast.clip(0, MOST_CONTRAST)
+    slopes = shares * shape
+    split = (shape * (spare / (slopes.sum(axis=0) + FLOOR))).clip(0, 1)
+    for _ in range(min(len(shares), MOST_SPLIT_ROUNDS) - 1):
+        left = spare - (split * shares).sum(axis=0)
+        slope = xp.where(split < 1, slopes, xp.zeros_like(slopes)).sum(axis=0)
+        split = (split + shape * (left.clip(0, 1) / (slope + FLOOR))).clip(0, 1)
+    return split
+
+
+def fit_limits(scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, margins: Margins) -> Fit:
+    """Scale an active surface to its budget or its cap, and then give the harvester its need, each with its margin."""
+    xp = namespace(view.load)
+    covariance = gram(precoders.columns)
+    sent = precoders.information_power + precoders.noise_power
+    load = inner(view.load, covariance) + LOAD_ROUNDING * trace(view.load) * sent
+    bob = view.channels[: scenario.n_bob]
+    scale = xp.ones_like(links.budget)
+    if scenario.irs == "active":
+        gains = squared(view.reflection)
+        spent = mean(load) + links.budgeted_noise * mean(gains) + FLOOR
+        affordable = surface_budget(scenario, links, margins) / spent
+        largest_gain = xp.max(gains, axis=-1, keepdims=True) + FLOOR
+        scale = xp.minimum(xp.sqrt(affordable), links.cap / xp.sqrt(largest_gain))
+        direct = links.direct[: scenario.n_bob]
+        bob = direct + scale * (bob - direct)
+    noise = links.antenna_noise + scale**2 * view.amplified_at_bob
+    received = mean(squared(product(bob, precoders.columns)).sum(axis=1)) + noise
+    total = received.sum(axis=0) + FLOOR
+    needed = links.need / total
+    with_margin = needed * from_db(scenario.margin_db) * (1 + margins.harvest_margin)
+    harvested = xp.minimum(with_margin, needed + MOST_TO_MARGIN * (1 - needed))
+    split = _split(received / total, harvested, margins.contrast) if scenario.watts.need else xp.ones_like(received)
+    return Fit(covariance, load, scale, received, harvested, split)
+
+
+def as_design(scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, fit: Fit) -> Design:
+    """In watts and true gains, and in single precision."""
+    columns = math.sqrt(scenario.watts.alice / scenario.n_subcarriers) * as_matrices(precoders.columns)
+    return Design.unchecked(
+        columns[..., : scenario.n_streams],
+        columns[..., scenario.n_streams :],
+        links.amplitude * fit.scale * view.reflection,
+        fit.split[..., 0].mT,
+    )
+
+
+def in_double_precision(scenario: Scenario, design: Design) -> Design:
+    """Of a NumPy design, with the reflection exactly on the hardware's grid."""
+    return Design.unchecked(
+        design.information.astype(complex),
+        design.artificial_noise.astype(complex),
+        nearest_realisable(scenario, design.reflection.astype(complex)),
+        design.split.astype(float),
+    )

@@ -1,0 +1,149 @@
+"""The channels and limits in the layer's own units, which keep every number near 1 and within single precision.
+
+Alice spends 1 on the mean subcarrier. Each receiver's channel has a mean gain of about 1, and so has T. A reflection of
+unit rms spends about the surface's budget.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irs_env.layer.stacks import Stack, as_stack
+from irs_env.support import TINY, ComplexArray, RealArray
+from irs_env.system import LINKS, Channels, Scenario, max_amplitude
+
+LARGEST = 1e12  # a limit that is further off than this is as good as none
+
+
+class ScaledLinks(NamedTuple):
+    """For a batch of draws. Arrays without a stated shape are (draws, 1)."""
+
+    direct: Stack
+    """H above H'."""
+    incoming: ComplexArray
+    """T^T, (draws, N, N_A, M)."""
+    outgoing: ComplexArray
+    """R, R' and T^H above one another, (draws, N, N_B + N_E + N_A, M). The last is how the budget sees the elements."""
+    receiver_rows: ComplexArray
+    """(N_B + N_E + N_A, 1): 1 on the rows of R and R'."""
+    load_rows: ComplexArray
+    """The same shape: 1 / M on the rows of T^H, if the surface is active."""
+    to_bob: RealArray
+    """(N_B, draws, M): the surface's noise that reaches each of Bob's antennas, per unit of squared gain."""
+    to_eve: RealArray
+    """(draws, M): the same for the mean antenna of Eve's."""
+    antenna_noise: RealArray
+    processing_noise: RealArray
+    eve_noise: RealArray
+    budgeted_noise: RealArray
+    budget: RealArray
+    """P_I, for the mean element."""
+    need: RealArray
+    """The harvester's, for the mean subcarrier."""
+    cap: RealArray
+    """On an element's amplitude."""
+    amplitude: RealArray
+    """The true |phi_m| of an element whose scaled amplitude is 1."""
+
+
+class Units(NamedTuple):
+    """What the links were divided by, each (draws, 1)."""
+
+    incoming: RealArray  # a power gain, as are the receivers'
+    bob: RealArray
+    eve: RealArray
+    amplitude: RealArray  # of an element
+    budget: RealArray  # what the surface may spend, over what it would at that amplitude
+
+
+def mean_gains(estimate: Channels) -> dict[str, RealArray]:
+    """For each link, (draws, 1): the mean power gain of its entries."""
+    rows = {link: getattr(estimate, link).reshape(len(estimate), 1, -1) for link in LINKS}
+    return {link: np.vecdot(row, row).real / row.shape[-1] for link, row in rows.items()}
+
+
+def _useful_amplitude(scenario: Scenario, gains: dict[str, RealArray]) -> RealArray:
+    """No limit, unless the direct path has a better SNR than the surface's own noise leaves the reflected one.
+
+    Then Bob's SNR, (direct + reflected x amplitude)^2 / (own noise + amplified x amplitude^2), has a peak to keep to.
+    """
+    powers = scenario.watts
+    own_noise_w = powers.antenna_noise + powers.processing_noise
+    drowns = scenario.n_elements * gains["alice_irs"] * own_noise_w < gains["alice_bob"] * powers.irs_noise
+    peak = own_noise_w / powers.irs_noise * np.sqrt(gains["alice_irs"] / (gains["alice_bob"] * gains["irs_bob"] + TINY))
+    return np.where(drowns, peak, np.inf)
+
+
+def units_of(scenario: Scenario, gains: dict[str, RealArray]) -> Units:
+    """From ``mean_gains``. Each unit includes the noise over Alice's power, so that a zero link is no zero divisor."""
+    powers = scenario.watts
+    subcarrier_w = powers.alice / scenario.n_subcarriers
+    incoming = gains["alice_irs"] + powers.budgeted_noise / powers.alice + TINY
+    if powers.active:
+        affordable = np.sqrt(powers.irs / (scenario.n_elements * powers.alice * incoming))
+        wanted = np.minimum(affordable, _useful_amplitude(scenario, gains)) + TINY
+        amplitude = np.minimum(wanted, max_amplitude(scenario))
+        budget = (wanted / amplitude) ** 2
+    else:
+        amplitude = np.full_like(incoming, scenario.irs == "passive")
+        budget = np.ones_like(incoming)
+    reflected = scenario.n_elements * amplitude**2 * incoming
+    bob = gains["alice_bob"] + reflected * gains["irs_bob"]
+    eve = gains["alice_eve"] + reflected * gains["irs_eve"]
+    bob_noise_w = powers.antenna_noise + powers.processing_noise
+    return Units(incoming, bob + bob_noise_w / subcarrier_w, eve + powers.eve_noise / subcarrier_w, amplitude, budget)
+
+
+def _rescale(link: ComplexArray, factor: RealArray, out: ComplexArray) -> None:
+    np.multiply(link, factor[..., None, None], out=out, casting="same_kind")
+
+
+def scaled_links(scenario: Scenario, estimate: Channels) -> ScaledLinks:
+    """From NumPy channels with one batch axis."""
+    powers = scenario.watts
+    units = units_of(scenario, mean_gains(estimate))
+    subcarrier_w = powers.alice / scenario.n_subcarriers
+    leading = len(estimate), scenario.n_subcarriers
+    receivers = scenario.n_bob + scenario.n_eve
+    bob, eve, surface = row_groups(scenario)
+
+    direct = np.empty((*leading, receivers, scenario.n_alice), np.complex64)
+    _rescale(estimate.alice_bob, units.bob**-0.5, direct[:, :, bob])
+    _rescale(estimate.alice_eve, units.eve**-0.5, direct[:, :, eve])
+    incoming = np.empty((*leading, scenario.n_alice, scenario.n_elements), np.complex64)
+    _rescale(estimate.alice_irs.mT, units.incoming**-0.5, incoming)
+    outgoing = np.empty((*leading, receivers + scenario.n_alice, scenario.n_elements), np.complex64)
+    _rescale(estimate.irs_bob, units.amplitude * np.sqrt(units.incoming / units.bob), outgoing[:, :, bob])
+    _rescale(estimate.irs_eve, units.amplitude * np.sqrt(units.incoming / units.eve), outgoing[:, :, eve])
+    np.conjugate(incoming, out=outgoing[:, :, surface])
+
+    element_gains = (abs(outgoing[:, :, :receivers]) ** 2).mean(axis=1)
+    irs_noise = powers.irs_noise / (subcarrier_w * units.incoming)
+    numbers = {
+        "to_bob": irs_noise * element_gains[:, bob].swapaxes(0, 1),
+        "to_eve": irs_noise * element_gains[:, eve].mean(axis=1),
+        "antenna_noise": powers.antenna_noise / (subcarrier_w * units.bob),
+        "processing_noise": powers.processing_noise / (subcarrier_w * units.bob),
+        "eve_noise": powers.eve_noise / (subcarrier_w * units.eve),
+        "budgeted_noise": powers.budgeted_noise / (powers.alice * units.incoming),
+        "budget": units.budget,
+        "need": powers.need / (powers.alice * units.bob),
+        "cap": max_amplitude(scenario) / (units.amplitude + TINY),
+    }
+    bounded = {name: np.minimum(values, LARGEST).astype(np.float32, order="C") for name, values in numbers.items()}
+    is_receiver = np.arange(receivers + scenario.n_alice)[:, None] < receivers
+    return ScaledLinks(
+        direct=as_stack(direct),
+        incoming=incoming,
+        outgoing=outgoing,
+        receiver_rows=is_receiver.astype(np.complex64),
+        load_rows=np.where(is_receiver, 0, powers.active / scenario.n_elements).astype(np.complex64),
+        amplitude=units.amplitude.astype(np.float32),
+        **bounded,
+    )
+
+
+def row_groups(scenario: Scenario) -> tuple[slice, slice, slice]:
+    """The rows of Bob, of Eve and of the surface's load, where they stand above one another."""
+    receivers = scenario.n_bob + scenario.n_eve
+    return slice(0, scenario.n_bob), slice(scenario.n_bob, receivers), slice(receivers, None)

@@ -1,0 +1,143 @@
+"""Where the elements start, and how they move. A *position*, (draws, M), is the reflection before rounding."""
+
+from typing import NamedTuple
+
+from irs_env.layer.limits import surface_budget
+from irs_env.layer.links import ScaledLinks, row_groups
+from irs_env.layer.messages import Messages, Reception, collect
+from irs_env.layer.precoders import Precoders, View
+from irs_env.layer.stacks import (
+    FLOOR,
+    JITTER,
+    adjoint,
+    as_matrices,
+    column_gram,
+    gram,
+    identity,
+    mean,
+    product,
+    whitener,
+)
+from irs_env.layer.weights import Gates, LayerWeights, Margins
+from irs_env.support import ComplexArray, RealArray, identity_like, namespace, squared
+from irs_env.system import Scenario
+
+FAINT_PATH = 1e-3  # stands in for a direct path that is zero
+FAINT_GAIN = 1e-6  # and this for the reflection, where the surface reaches nobody
+LEAST_STREAM_POWER = 1e-6
+
+
+class Motion(NamedTuple):
+    """Both are (draws, M)."""
+
+    position: ComplexArray
+    step: ComplexArray  # the one that led there
+
+
+def _within_limits(
+    scenario: Scenario, links: ScaledLinks, position: ComplexArray, incident: RealArray, budget: RealArray
+) -> ComplexArray:
+    """Of unit modulus if passive. If active, scaled to the budget and then clipped to the cap."""
+    xp = namespace(position)
+    if scenario.irs != "active":
+        position = xp.where(squared(position) > FLOOR, position, xp.ones_like(position))
+        return position * squared(position) ** -0.5
+    position = position * xp.sqrt(budget / (mean(incident * squared(position)) + FLOOR))
+    if scenario.max_gain_db is None:
+        return position
+    return position * (links.cap / xp.sqrt(squared(position) + FLOOR)).clip(0, 1)
+
+
+def first_motion(scenario: Scenario, links: ScaledLinks) -> Motion:
+    """Each element in phase with the direct path to Bob: the message for U = H."""
+    xp = namespace(links.direct)
+    message = collect(scenario, links, links.direct[: scenario.n_bob] + FAINT_PATH).sum(axis=1)
+    position = message / xp.sqrt(mean(squared(message)) + FLOOR)
+    position = xp.where(mean(squared(position)) > FAINT_GAIN, position, xp.ones_like(position))
+    position = _within_limits(scenario, links, position, xp.ones_like(links.to_eve), links.budget)
+    return Motion(position, xp.zeros_like(position))
+
+
+def leak_rows(
+    scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, eve: Reception, weights: LayerWeights
+) -> ComplexArray:
+    """J, (draws, N N_E N_s, M): how a step changes W He B, the information that Eve hears, whitened.
+
+    W whitens Y + slack He P He^H, where P projects away from the streams. That discounts the directions in which Eve
+    is strong, since there the next precoder undoes the change by turning a little.
+    """
+    xp = namespace(view.load)
+    _, eve_rows, _ = row_groups(scenario)
+    information = precoders.columns[:, : scenario.n_streams]
+    overlaps = column_gram(information)
+    streams = product(information, adjoint(whitener(overlaps + LEAST_STREAM_POWER * identity(overlaps))))
+    beside_streams = product(view.channels[eve_rows], identity(information) - gram(streams))
+    whitening = xp.sqrt(weights.damping) * whitener(eve.everything + weights.slack * gram(beside_streams))
+    to_eve = as_matrices(whitening) @ links.outgoing[:, :, eve_rows]
+    from_alice = as_matrices(information).mT @ links.incoming
+    return (to_eve[:, :, :, None] * from_alice[:, :, None]).reshape(len(to_eve), -1, scenario.n_elements)
+
+
+def _damped(leak: ComplexArray, mobility: RealArray, steps: ComplexArray) -> ComplexArray:
+    """(I + D J^H J)^-1 steps, for the diagonal D = ``mobility``: the steps of Gauss and Newton on Eve's leak.
+
+    ``steps`` is (draws, M, count). The smaller of the two normal equations is solved, so the time is linear in the
+    larger of M and N.
+    """
+    xp = namespace(leak)
+    root = xp.sqrt(mobility)[..., None]
+    rows = leak * root.mT
+    rows_h = rows.conj().mT
+    equations, elements = rows.shape[-2:]
+    normal = rows_h @ rows if elements <= equations else rows @ rows_h
+    lift = 1 + JITTER * xp.linalg.diagonal(normal).real.sum(axis=-1)[:, None, None]
+    normal = normal + lift * identity_like(normal)
+    if elements <= equations:
+        return root * lift * xp.linalg.solve(normal, steps / root)
+    return steps - root * (rows_h @ xp.linalg.solve(normal, leak @ steps))
+
+
+def move(
+    scenario: Scenario,
+    links: ScaledLinks,
+    motion: Motion,
+    messages: Messages,
+    gates: Gates,
+    margins: Margins,
+    leak: ComplexArray | None,
+) -> Motion:
+    """step = stride (Bob's message + eve x Eve's) + momentum x last step + (keep - 1) position.
+
+    The gates are real, so a turned element moves as it did before. The step is kept along the surface's limit. With
+    ``leak_rows``, it is also damped: a strong Eve is held in a narrow valley, which plain steps would leave.
+    """
+    xp = namespace(motion.position)
+    position = motion.position
+    stride = gates.stride * xp.sqrt(mean(squared(position)) + FLOOR)
+    step = stride * (messages.bob + gates.eve * messages.eve) + gates.momentum * motion.step
+    step = step + (gates.keep - 1) * position
+    is_active = scenario.irs == "active"
+    if not is_active:
+        step = step - (step * position.conj()).real * position
+
+    outward = stride / messages.price * messages.incident * position  # the way that the budget's price pushes
+    if leak is not None:
+        damped = _damped(leak, stride / (messages.size * messages.price), xp.stack([step, outward], axis=-1))
+        step = damped[..., 0]
+        outward = damped[..., 1]
+
+    budget = surface_budget(scenario, links, margins)
+    if is_active:
+        spending = (messages.incident * position).conj()
+        room = xp.zeros_like(budget)
+        if leak is not None and scenario.max_gain_db is None:
+            room = (budget - mean((spending * position).real)) / 2
+        push = (room - mean((spending * step).real)) / (mean((spending * outward).real) + FLOOR)
+        step = step + push * outward
+    return Motion(_within_limits(scenario, links, position + step, messages.incident, budget), step)
+
+
+def first_split(scenario: Scenario, links: ScaledLinks) -> RealArray:
+    """(N_B, draws, 1): what the first layer takes the split to be."""
+    xp = namespace(links.budget)
+    return xp.stack([xp.ones_like(links.budget)] * scenario.n_bob)

@@ -1,0 +1,129 @@
+"""Algebra on many small matrices at once, for NumPy and torch.
+
+A *stack* is (rows, columns, draws, N). With the matrix axes first, every operation is a few passes over long rows of
+numbers, which is several times quicker than one library call for each matrix. A number for each subcarrier,
+(draws, N), or for each draw, (draws, 1), multiplies a stack as it is.
+"""
+
+import math
+from functools import cache
+from types import ModuleType
+from typing import TypeAlias
+
+from irs_env.support import ComplexArray, RealArray, namespace
+
+Stack: TypeAlias = ComplexArray
+
+FLOOR = 1e-12  # stands in for 0 in a norm of scaled values; single precision can still differentiate its root
+JITTER = 3e-6  # of the trace; it keeps a covariance positive definite in single precision
+MOST_TERMS_AT_ONCE = 2**17  # a larger product is summed term by term, within the processor's cache
+
+
+def _swapped_pairs(array: ComplexArray) -> ComplexArray:
+    """A contiguous copy with the first two axes last."""
+    swapped = array.swapaxes(0, 2).swapaxes(1, 3)
+    return swapped.reshape(-1).reshape(swapped.shape)
+
+
+def as_stack(matrices: ComplexArray) -> Stack:
+    """From (draws, N, rows, columns)."""
+    return _swapped_pairs(matrices)
+
+
+def as_matrices(stack: Stack) -> ComplexArray:
+    """To (draws, N, rows, columns)."""
+    return _swapped_pairs(stack)
+
+
+def adjoint(stack: Stack) -> Stack:
+    """X^H."""
+    return stack.conj().swapaxes(0, 1)
+
+
+def product(left: Stack, right: Stack) -> Stack:
+    """The matrix product."""
+    if left.shape[0] * math.prod(right.shape) <= MOST_TERMS_AT_ONCE:
+        return (left[:, :, None] * right).sum(axis=1)
+    total = left[:, :1] * right[0]
+    for index in range(1, len(right)):
+        total += left[:, index, None] * right[index]
+    return total
+
+
+def gram(stack: Stack) -> Stack:
+    """X X^H."""
+    return product(stack, adjoint(stack))
+
+
+def column_gram(stack: Stack) -> Stack:
+    """X^H X."""
+    return product(adjoint(stack), stack)
+
+
+def inner(left: Stack, right: Stack) -> RealArray:
+    """(draws, N): Re Tr(X^H Y)."""
+    return (left.conj() * right).sum(axis=(0, 1)).real
+
+
+def power(stack: Stack) -> RealArray:
+    """(draws, N): the squared Frobenius norm."""
+    return inner(stack, stack)
+
+
+def diagonal(stack: Stack) -> RealArray:
+    """(rows, draws, N), of a Hermitian stack."""
+    return stack.reshape(-1, *stack.shape[2:])[:: stack.shape[0] + 1].real
+
+
+def trace(stack: Stack) -> RealArray:
+    """(draws, N), of a Hermitian stack."""
+    return diagonal(stack).sum(axis=0)
+
+
+@cache
+def _identity(xp: ModuleType, size: int) -> Stack:
+    return xp.eye(size, dtype=xp.complex64)[:, :, None, None]
+
+
+def identity(stack: Stack) -> Stack:
+    """The identity with as many rows as the stack."""
+    return _identity(namespace(stack), stack.shape[0])
+
+
+def mean(values: RealArray) -> RealArray:
+    """(draws, 1): over the subcarriers, or over the elements."""
+    return values.sum(axis=-1, keepdims=True) / values.shape[-1]
+
+
+def inverse(covariance: Stack) -> Stack:
+    """Of a covariance that is not zero: by the adjugate if it is 2 x 2, and otherwise by Gauss-Jordan elimination."""
+    unit = identity(covariance)
+    scale = 1 / trace(covariance)
+    matrix = covariance * scale  # no pivot is now above 1, so adding 1 to it below loses nothing that matters
+    if matrix.shape[0] == 2:
+        determinant = (1 - power(matrix)) / 2 + JITTER
+        return ((1 + JITTER) * unit - matrix) * (scale / determinant)
+    matrix = matrix + JITTER * unit
+    for index in range(matrix.shape[0]):
+        row = matrix[index]
+        column = matrix[:, index] - unit[index]
+        matrix = matrix - column[:, None] * ((row + unit[index]) / row[index])
+    return matrix * scale
+
+
+def whitener(covariance: Stack) -> Stack:
+    """The inverse W of the Cholesky factor, so that covariance^-1 = W^H W. The covariance must not be zero.
+
+    Gaussian elimination on [covariance, I] leaves one row of W after each pivot.
+    """
+    xp = namespace(covariance)
+    unit = identity(covariance)
+    lifted = covariance + JITTER * trace(covariance) * unit
+    remainder = xp.concat([lifted, unit + xp.zeros_like(lifted)], axis=1)
+    rows = []
+    for rows_left in reversed(range(covariance.shape[0])):
+        row = remainder[:1, 1:] * abs(remainder[0, 0].real) ** -0.5
+        rows.append(row[:, rows_left:])
+        if rows_left:
+            remainder = remainder[1:, 1:] - adjoint(row[:, :rows_left]) * row
+    return xp.concat(rows, axis=0)

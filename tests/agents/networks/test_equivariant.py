@@ -1,0 +1,151 @@
+import dataclasses
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import agents
+import baselines
+from agents.networks import expectations_of
+from agents.training import PACKAGED
+from irs_env import Scenario, evaluate, layer, sample_channels
+from irs_env.channel import Stream, make_trials
+from irs_env.system import LINKS
+
+SCENARIOS = [
+    Scenario(),
+    Scenario(csi_error_bob=0.05, csi_error_eve=0.3),
+    Scenario(n_eve=4),
+    Scenario(irs="passive", receive_gain_db=12),
+]
+
+
+@pytest.fixture(scope="module")
+def agent():
+    return agents.load("pretrained-full")
+
+
+def assert_same(scenario, channels, found, expected):
+    """Single precision, summed in another order, through all the layers."""
+    for name in ("covariance", "reflection", "split"):
+        values = getattr(expected, name)
+        np.testing.assert_allclose(getattr(found, name), values, rtol=0, atol=0.02 * abs(values).max())
+    scores = [evaluate(scenario, channels, design).score for design in (found, expected)]
+    np.testing.assert_allclose(*scores, rtol=1e-3)
+    assert scores[0].min() > 100
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_the_order_of_elements_and_subcarriers_and_each_phase_reference_mean_nothing(agent, scenario):
+    rng = np.random.default_rng(0)
+    channels = sample_channels(scenario, rng, 2)
+    design = agent.design(scenario, channels)
+
+    order = rng.permutation(40)
+    moved = channels.replace(
+        alice_irs=channels.alice_irs[:, :, order],
+        irs_bob=channels.irs_bob[..., order],
+        irs_eve=channels.irs_eve[..., order],
+    )
+    assert_same(scenario, moved, agent.design(scenario, moved), design.replace(reflection=design.reflection[:, order]))
+
+    order = rng.permutation(12)
+    moved = channels.map(lambda link: link[:, order])
+    expected = design.replace(
+        information=design.information[:, order], artificial_noise=design.artificial_noise[:, order]
+    )
+    assert_same(scenario, moved, agent.design(scenario, moved), expected)
+
+    before, behind = np.exp(2j * np.pi * rng.random((2, 40)))
+    moved = channels.replace(
+        alice_irs=channels.alice_irs * before[:, None],
+        irs_bob=channels.irs_bob * behind,
+        irs_eve=channels.irs_eve * behind,
+    )
+    expected = design.replace(reflection=design.reflection / (before * behind))
+    assert_same(scenario, moved, agent.design(scenario, moved), expected)
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_a_zero_link_is_harmless(agent, link):
+    scenario = Scenario(harvest_target_dbm=None)
+    channels = sample_channels(scenario, 0, 3)
+    channels = channels.replace(**{link: 0 * getattr(channels, link)})
+    direct = np.mean([baselines.solve("direct", scenario, draw).metrics.score for draw in channels])
+    metrics = evaluate(scenario, channels, agent.design(scenario, channels))
+    assert metrics.feasible.all()
+    assert metrics.score.mean() > 0.9 * direct
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_keeps_the_limits_on_the_estimate_in_odd_scenarios(agent, odd_scenarios, seed):
+    for scenario, estimate in odd_scenarios(seed, 10):
+        design = agent.design(scenario, estimate)
+        assert evaluate(scenario.replace(harvest_target_dbm=None), estimate, design).feasible.all(), scenario
+        starved = design.split.max(axis=-1) == 0
+        assert (evaluate(scenario, estimate, design).feasible | starved).all(), scenario
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS[1:3])
+def test_numpy_and_torch_agree(agent, scenario):
+    import torch
+
+    channels = sample_channels(scenario, 0, 2)
+    links, expected = layer.scaled_links(scenario, channels), expectations_of(scenario, channels, ())
+    links, expected = (each._make(map(torch.from_numpy, each)) for each in (links, expected))
+    network = dataclasses.replace(agent.network, weights={k: torch.tensor(v) for k, v in agent.network.weights.items()})
+    *_, last = network.stages(scenario, links, expected, network.depth)
+    design = layer.as_design(scenario, links, last.view, last.precoders, last.fit).map(lambda x: x.numpy())
+    assert_same(scenario, channels, layer.in_double_precision(scenario, design), agent.design(scenario, channels))
+
+
+def test_it_acts_in_the_default_environment_from_the_observation(agent):
+    env = gym.make("ActiveIRS-SWIPT-v0")
+    observation, _ = env.reset(seed=0)
+    _, reward, _, _, info = env.step(agent.policy(env).predict(observation)[0])
+    scenario, channels = env.unwrapped.scenario, env.unwrapped.channels
+    assert info["feasible"]
+    assert reward == pytest.approx(evaluate(scenario, channels, agent.design(scenario, channels)).score, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("fields", "solver", "share"),
+    [
+        ({}, "direct", 0.98),
+        ({"csi_error_eve": 0.1}, "robust", 0.97),
+        ({"n_eve": 4}, "direct", 0.95),
+        ({"n_elements": 256, "n_subcarriers": 64, "n_alice": 8}, "direct", 0.95),
+    ],
+)
+def test_the_packaged_weights_come_near_the_best_solver(agent, fields, solver, share):
+    scenario = Scenario(**fields)
+    (estimates,), truth = make_trials(scenario, Stream.VALIDATION, 1, range(3), 1)
+    designs = [baselines.solve(solver, scenario, draw).design for draw in estimates]
+    best = evaluate(scenario, truth, designs[0].stack(designs)).score.mean()
+    assert evaluate(scenario, truth, agent.design(scenario, estimates)).score.mean() > share * best
+
+
+def test_it_is_small_and_runs_without_torch():
+    assert sum(path.stat().st_size for path in PACKAGED["pretrained-full"].iterdir()) < 500_000
+    script = (
+        "import sys, agents, irs_env; s = irs_env.Scenario();"
+        "agents.load('pretrained-full').design(s, irs_env.sample_channels(s, 0)); print('torch' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=500).strip() == "False"
+
+
+def test_a_short_training_improves_on_the_untrained_network_and_resumes(tmp_path, small):
+    scenario = small.replace(csi_error_bob=0.05, csi_error_eve=0.3)
+    training = agents.Training(algo="equivariant", layers=2, steps=320, checkpoints=1)
+    agents.train(tmp_path, scenario, training, progress=False)
+    trained = agents.train(tmp_path, scenario, dataclasses.replace(training, steps=640), resume=True, progress=False)
+    assert (trained.control, trained.network.depth) == ("full", 2)
+    zeros = {name: 0 * values for name, values in trained.network.weights.items()}
+    untrained = dataclasses.replace(trained, network=dataclasses.replace(trained.network, weights=zeros))
+    (estimates,), truth = make_trials(scenario, Stream.VALIDATION, 1, range(256), 1)
+    after, before = (
+        evaluate(scenario, truth, each.design(scenario, estimates)).score.mean() for each in (trained, untrained)
+    )
+    assert after > 1.02 * before

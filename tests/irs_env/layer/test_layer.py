@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+
+from irs_env import Design, evaluate, layer, sample_channels
+from irs_env.layer import RANGES, Gates, LayerWeights, Margins, moving, stacks
+from irs_env.precoding import fit_split
+from irs_env.system import effective_channels
+
+
+def normal(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype(np.complex64)
+
+
+def usual(kind, draws, **changed):
+    return kind(*(np.full((draws, 1), changed.get(name, RANGES[name].usual), np.float32) for name in kind._fields))
+
+
+def one_layer(scenario, channels, **changed):
+    links = layer.scaled_links(scenario, channels)
+    weights = usual(LayerWeights, len(channels), **changed)
+    view = layer.look(scenario, links, layer.first_motion(scenario, links).position, layer.first_split(scenario, links))
+    precoders = layer.with_energy_beam(scenario, links, view, layer.precode(scenario, view, weights), weights)
+    fit = layer.fit_limits(scenario, links, view, precoders, usual(Margins, len(channels), **changed))
+    design = layer.in_double_precision(scenario, layer.as_design(scenario, links, view, precoders, fit))
+    return (links, view, precoders, fit), weights, design
+
+
+def test_every_weight_has_a_range_in_order():
+    assert tuple(RANGES) == (*LayerWeights._fields, *Gates._fields, *Margins._fields)
+
+
+@pytest.mark.parametrize("draws", [2, 1500])
+@pytest.mark.parametrize("size", [1, 2, 3, 6])
+def test_stacks_agree_with_numpys_linear_algebra(size, draws):
+    rng = np.random.default_rng(size)
+    wide, right = normal(rng, draws, 3, size, size + 3), normal(rng, draws, 3, size + 3, 4)
+    covariance = wide @ wide.conj().mT + np.eye(size, dtype=np.float32)
+    stack = stacks.as_stack(covariance)
+    for found, expected in [
+        (stacks.product(stacks.as_stack(wide), stacks.as_stack(right)), wide @ right),
+        (stacks.inverse(stack), np.linalg.inv(covariance)),
+        (stacks.whitener(stack), np.linalg.inv(np.linalg.cholesky(covariance))),
+    ]:
+        np.testing.assert_allclose(stacks.as_matrices(found), expected, rtol=0, atol=1e-3 * abs(expected).max())
+
+
+def test_the_view_is_the_effective_channels_in_other_units(small):
+    channels = sample_channels(small, 0, 3)
+    (links, view, *_), _, _ = one_layer(small, channels)
+    effective = effective_channels(small.watts, channels, links.amplitude * view.reflection)
+    units = layer.units_of(small, layer.mean_gains(channels))
+    found = stacks.as_matrices(view.channels)
+    np.testing.assert_allclose(found[:, :, :2], effective.bob / np.sqrt(units.bob)[..., None, None], atol=1e-4)
+    np.testing.assert_allclose(found[:, :, 2:], effective.eve / np.sqrt(units.eve)[..., None, None], atol=1e-4)
+
+
+@pytest.mark.parametrize("n_bob", [1, 2, 3])
+def test_the_limits_are_met_with_their_margins_and_the_split_is_algorithm_1s(small, n_bob):
+    scenario = small.replace(n_bob=n_bob, margin_db=0.5)
+    channels = sample_channels(scenario, 0, 16)
+    (*_, fit), _, design = one_layer(scenario, channels, surface_margin=0.25, harvest_margin=0.5)
+    metrics, watts, extra = evaluate(scenario, channels, design), scenario.watts, 10**0.05
+    np.testing.assert_allclose(metrics.alice_power_w, watts.alice, rtol=1e-5)
+    np.testing.assert_allclose(metrics.irs_power_w, watts.irs / 1.25 / extra, rtol=1e-4)
+    np.testing.assert_allclose(metrics.harvester_input_w, watts.need * 1.5 * extra, rtol=1e-3)
+    shares = (fit.received / fit.received.sum(axis=0))[..., 0].T
+    for found, share, harvested in zip(design.split, shares, fit.harvested[:, 0], strict=True):
+        np.testing.assert_allclose(found, fit_split(1 / (share + 0.01), share, harvested), atol=1e-4)
+
+
+def test_an_energy_beam_feeds_a_harvester_that_the_streams_would_starve(small):
+    scenario = small.replace(irs="none", n_eve=2, n_subcarriers=12, receive_gain_db=12)
+    channels = sample_channels(scenario, 0, 64)
+    with_beam, without = (one_layer(scenario, channels, hunger=hunger)[2] for hunger in (1, 1e-6))
+    assert (
+        evaluate(scenario, channels, with_beam).feasible.mean()
+        > evaluate(scenario, channels, without).feasible.mean() + 0.1
+    )
+
+
+@pytest.mark.parametrize("fields", [{"irs": "passive", "n_eve": 2}, {"n_bob": 1, "n_eve": 1}])
+def test_under_unit_weights_the_messages_add_up_to_the_rates_slope(small, fields):
+    """In both cases each receiver's noise is white, as the layer takes it to be."""
+    scenario = small.replace(harvest_target_dbm=None, receive_gain_db=0, **fields)
+    channels = sample_channels(scenario, 0, 1)
+    state, weights, design = one_layer(scenario, channels, bob_error=0, eve_error=0, eve_null=0.01, bob_null=0.01)
+    links, view, precoders, _ = state
+    messages = layer.send_messages(scenario, *state, layer.receive(scenario, view, precoders, weights), weights)
+    slope = (messages.bob + messages.eve) * messages.size * messages.price
+
+    def nats(reflection):
+        moved = Design(design.information, design.artificial_noise, links.amplitude * reflection, design.split)
+        metrics = evaluate(scenario, channels, moved)
+        return np.log(2) * (metrics.bob_rate - metrics.eve_rate).sum()
+
+    for direction in 1e-5 * normal(np.random.default_rng(0), 4, 1, 6).astype(complex):
+        change = (nats(view.reflection + direction) - nats(view.reflection - direction)) / 2
+        assert change == pytest.approx(2 * np.vdot(slope, direction).real, rel=0.02)
+
+
+@pytest.mark.parametrize("equations", [3, 9])
+def test_damping_solves_the_same_system_in_either_form(equations):
+    rng = np.random.default_rng(0)
+    leak, steps, mobility = normal(rng, 2, equations, 5), normal(rng, 2, 5, 2), rng.uniform(0.5, 2, (2, 5))
+    expected = np.linalg.solve(np.eye(5) + mobility[..., None] * (leak.conj().mT @ leak), steps)
+    np.testing.assert_allclose(moving._damped(leak, mobility, steps), expected, atol=2e-3)
