@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import agents
-from agents.training.store import PRETRAINED
+from agents.training.store import PACKAGED
 from irs_env import InputError
 
 
@@ -35,6 +35,6 @@ def halve(path):
     ],
 )
 def test_a_damaged_run_says_what_is_wrong(tmp_path, damage, message):
-    damage(shutil.copytree(PRETRAINED, tmp_path / "run"))
+    damage(shutil.copytree(PACKAGED["pretrained"], tmp_path / "run"))
     with pytest.raises(InputError, match=message):
         agents.load(tmp_path / "run")
