@@ -78,7 +78,7 @@ def zero_forcing(scenario: Scenario, channels: Channels, reflection: ComplexArra
     if reflection is None:
         reflection = nearest_realisable(scenario, strongest_reflection(powers, channels))
     effective = effective_channels(powers, channels, reflection)
-    basis = _null_space(effective.eve)
+    basis = _null_space(effective.eve if scenario.eavesdropper else np.zeros_like(effective.eve))
     information = np.zeros(Design.shapes(scenario)["information"], complex)
     if basis.size:
         precoder = _best_precoder(powers, effective, basis)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ DRAWS_PER_VALIDATION_DRAW = 10
 VALIDATION_DRAWS = 32
 LEAST_DRAWS_TO_SPLIT = 3
 FINGERPRINT_DIGITS = 16
+MOST_NAMED = 20  # draws, in a message
 
 # Fields that only shape channels drawn from the model.
 FADING_FIELDS = (
@@ -30,9 +31,12 @@ FADING_FIELDS = (
     "bob_region_m",
     "eve_region_m",
     "spacing_wavelengths",
+    "irs_rows",
+    *(f"{node}_height_m" for node in ("alice", "irs", "bob", "eve")),
     *(f"{kind}_{link}" for kind in ("exponent", "rician") for link in LINKS),
 )
-_DELAY_FIELDS = ("delay_profile", "fft_size", "subcarrier_spacing_hz")  # they also shape estimation error and ageing
+# These also shape estimation error and ageing.
+_DELAY_FIELDS = ("delay_profile", "delay_spread_ns", "delay_taps", "fft_size", "subcarrier_spacing_hz")
 
 
 class DrawSplit(NamedTuple):
@@ -65,6 +69,30 @@ def rms_amplitudes(channels: Channels) -> list[float]:
     return [math.sqrt(power) or 1.0 for power in mean_powers(channels)]
 
 
+def has_surface(channels: Channels) -> bool:
+    """A file without one is read as one element that nothing reaches."""
+    links = channels.alice_irs, channels.irs_bob, channels.irs_eve
+    return channels.sizes["n_elements"] > 1 or any(link.any() for link in links)
+
+
+def pathless_notes(dataset: Channels, indices: Sequence[int] | None = None) -> list[str]:
+    """A sentence for each receiver that nothing reaches on some of the draws with these ``indices``; None: all."""
+    exists = {link: getattr(dataset, link).any(axis=(1, 2, 3)) for link in LINKS}
+    chosen = np.arange(len(dataset)) if indices is None else np.asarray(indices)
+    consequences = {"bob": "They score 0 with every method", "eve": "There the secrecy rate is Bob's rate"}
+    notes = []
+    for receiver, consequence in consequences.items():
+        reached = exists[f"alice_{receiver}"] | (exists["alice_irs"] & exists[f"irs_{receiver}"])
+        pathless = chosen[~reached[chosen]].tolist()
+        if pathless and (receiver == "bob" or reached.any()):  # a file with no Eve at all is nothing to report
+            named = ", ".join(map(str, pathless[:MOST_NAMED])) + (", ..." if len(pathless) > MOST_NAMED else "")
+            notes.append(
+                f"{receiver.title()} has no path at all on {len(pathless):,} of {len(chosen):,} draws, "
+                f"counting from 0: {named}. {consequence}."
+            )
+    return notes
+
+
 def warn_of_ignored_fields(scenario: Scenario) -> None:
     """Name the fields that were changed from their defaults, and cannot act on the user's own channels."""
     idle = list(FADING_FIELDS)
@@ -75,7 +103,7 @@ def warn_of_ignored_fields(scenario: Scenario) -> None:
     if changed := [name for name in idle if getattr(scenario, name) != getattr(Scenario, name)]:
         warnings.warn(
             f"Ignored, because your own channels are used as they are: {', '.join(changed)}. "
-            "For another gain, scale the channels themselves.",
+            "For another gain, load them with gain_db (--gain-db).",
             InputWarning,
             stacklevel=1,
         )
@@ -85,7 +113,7 @@ def _warn_of_far_gains(scenario: Scenario, dataset: Channels) -> None:
     gaps_db = {
         link: 10 * math.log10(power / amplitude**2)
         for link, power, amplitude in zip(LINKS, mean_powers(dataset), link_amplitudes(scenario), strict=True)
-        if power > 0
+        if power > 0 and (scenario.eavesdropper or not link.endswith("eve"))
     }
     if far := [f"{link} by {gap:+.0f} dB" for link, gap in gaps_db.items() if abs(gap) > FAR_OFF_DB]:
         warnings.warn(
@@ -107,6 +135,10 @@ def fit_scenario(scenario: Scenario, dataset: Channels | None, asked: Mapping[st
                 f"Sizes come from the channels: leave {name} out."
             )
     scenario = scenario.replace(**dataset.sizes)
+    if not has_surface(dataset):
+        if asked and asked.get("irs", "none") != "none":
+            raise InputError(f"irs={asked['irs']!r} was asked for, but the channels have no surface. Leave irs out.")
+        scenario = scenario.replace(irs="none")
     warn_of_ignored_fields(scenario)
     _warn_of_far_gains(scenario, dataset)
     return scenario

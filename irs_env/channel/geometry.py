@@ -1,4 +1,4 @@
-"""Positions, path loss and lines of sight. A position is the complex number x + jy, in metres."""
+"""Positions, path loss and lines of sight. A position is the complex number x + jy in metres, beside a height."""
 
 import math
 from functools import lru_cache
@@ -28,10 +28,12 @@ Statistics: TypeAlias = dict[str, LinkStatistics]  # by link
 
 
 class _Array(NamedTuple):
-    """A node's uniform linear array."""
+    """A node's uniform array."""
 
     position: ComplexArray  # (draws, antennas) or (1, 1): where each antenna's owner stands
     offsets: ComplexArray  # (antennas,): from there, in antenna spacings
+    height_m: float
+    rises: IntArray  # (antennas,): upward from there, in antenna spacings
 
 
 def has_regions(scenario: Scenario) -> bool:
@@ -60,15 +62,19 @@ def eve_owners(scenario: Scenario) -> IntArray:
 
 
 def _arrays(scenario: Scenario, positions: ComplexArray) -> dict[str, _Array]:
-    """The surface lies along x, and the others along y."""
-    antennas = np.arange(scenario.n_eve)
+    """The surface's rows lie along x, and its elements are counted row by row, upward. The others lie along y."""
     owners = eve_owners(scenario)
     first_of_owner = np.searchsorted(owners, owners)
+    rows, columns = np.divmod(np.arange(scenario.n_elements), scenario.n_elements // scenario.irs_rows)
+
+    def along_y(node: str, position: ComplexArray, steps: IntArray) -> _Array:
+        return _Array(position, 1j * steps, scenario.height_of(node), np.zeros_like(steps))
+
     return {
-        "alice": _Array(np.full((1, 1), complex(*scenario.alice_position_m)), 1j * np.arange(scenario.n_alice)),
-        "irs": _Array(np.full((1, 1), complex(*scenario.irs_position_m)), np.arange(scenario.n_elements) + 0j),
-        "bob": _Array(positions[:, :1], 1j * np.arange(scenario.n_bob)),
-        "eve": _Array(positions[:, 1 + owners], 1j * (antennas - first_of_owner)),
+        "alice": along_y("alice", np.full((1, 1), complex(*scenario.alice_position_m)), np.arange(scenario.n_alice)),
+        "irs": _Array(np.full((1, 1), complex(*scenario.irs_position_m)), columns + 0j, scenario.irs_height_m, rows),
+        "bob": along_y("bob", positions[:, :1], np.arange(scenario.n_bob)),
+        "eve": along_y("eve", positions[:, 1 + owners], np.arange(scenario.n_eve) - first_of_owner),
     }
 
 
@@ -79,15 +85,19 @@ def _statistics_of(scenario: Scenario, link: str, sender: _Array, receiver: _Arr
     """
     wavelength_m = LIGHT_SPEED_MPS / scenario.carrier_hz
     ray = (receiver.position - sender.position)[:, None, :, None]
-    distance_m = np.abs(ray)
+    rise_m = receiver.height_m - sender.height_m
+    distance_m = np.hypot(np.abs(ray), rise_m)
     gain = (wavelength_m / (4 * np.pi)) ** 2 * distance_m ** -getattr(scenario, f"exponent_{link}")
     receive_gain = 1 if link == "alice_irs" else from_db(scenario.receive_gain_db)
     gain *= tap_powers(scenario).sum() * receive_gain
+    if link.endswith("eve") and not scenario.eavesdropper:
+        gain *= 0
     rician = getattr(scenario, f"rician_{link}")
     spread = np.sqrt(gain / (rician + 1))
     if not rician:
         return LinkStatistics(None, spread)
     detour = ((receiver.offsets[:, None] - sender.offsets) * np.conj(ray) / distance_m).real
+    detour += (receiver.rises[:, None] - sender.rises) * rise_m / distance_m
     turns = distance_m / wavelength_m + scenario.spacing_wavelengths * detour
     return LinkStatistics(np.sqrt(gain * rician / (rician + 1)) * np.exp(-2j * np.pi * turns), spread)
 
@@ -109,8 +119,8 @@ def nominal_statistics(scenario: Scenario) -> Statistics:
 
 
 def link_amplitudes(scenario: Scenario) -> list[float]:
-    """Each link's root mean power gain per antenna pair, with everyone at their nominal position."""
+    """Each link's root mean power gain per antenna pair, with everyone at their nominal position; 1 if it is 0."""
     return [
-        math.sqrt(np.mean(statistics.spread**2) * (1 + getattr(scenario, f"rician_{link}")))
+        math.sqrt(np.mean(statistics.spread**2) * (1 + getattr(scenario, f"rician_{link}"))) or 1.0
         for link, statistics in nominal_statistics(scenario).items()
     ]

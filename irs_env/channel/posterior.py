@@ -81,6 +81,8 @@ class Posterior:
         self.estimate = estimate.map(np.asarray)
         supplied = {} if link_gain_db is None else check_link_gains(link_gain_db)
         self._links = [link for link in LINKS if scenario.irs != "none" or "irs" not in link]
+        if not scenario.eavesdropper:
+            self._links = [link for link in self._links if "eve" not in link]
 
         positions = draw_positions(scenario, [rng] * (CANDIDATE_POSITIONS if has_regions(scenario) else 1))
         # The scattered power of each link, (candidates, rx).

@@ -50,7 +50,9 @@ def _view(episodes: Episodes, copy: int) -> _View:
     nodes = [_Node("Alice", complex(*scenario.alice_position_m))]
     if scenario.irs != "none":
         nodes.append(_Node("IRS", complex(*scenario.irs_position_m)))
-    nodes += [_Node("Bob", bob), *(_Node("Eve", eve) for eve in eves)]
+    nodes.append(_Node("Bob", bob))
+    if scenario.eavesdropper:
+        nodes += [_Node("Eve", eve) for eve in eves]
     title = f"Step {episodes.steps} of {episodes.length}: secrecy rate {metrics.secrecy_rate:.1f} bit/s/Hz"
     if not metrics.feasible:
         title += ", infeasible"

@@ -2,7 +2,9 @@
 
 from irs_env.io.documents import Document, Format, csv_cell, differences, versions, write_csv
 from irs_env.io.folders import check_unused, is_used, locked, replacing, write_bytes
-from irs_env.io.loading import load_channels
+from irs_env.io.loading import described, is_own_file, load_channels
+from irs_env.io.readers import PICKLE_REMEDY, PICKLED, Contents, Variable, opened
+from irs_env.io.readings import Reading, candidates_in, readings_of
 from irs_env.io.saving import check_array_file, link_arrays, save_arrays, save_channels
 from irs_env.io.scenarios import (
     SCENARIO_FILE,
@@ -16,23 +18,33 @@ from irs_env.io.scenarios import (
 from irs_env.io.sources import ChannelSource, as_dataset, split_draws
 
 __all__ = [
+    "PICKLED",
+    "PICKLE_REMEDY",
     "SCENARIO_FILE",
     "ChannelSource",
     "Config",
+    "Contents",
     "Document",
     "Format",
+    "Reading",
+    "Variable",
     "as_dataset",
+    "candidates_in",
     "check_array_file",
     "check_unused",
     "csv_cell",
+    "described",
     "differences",
     "fill_in_new_fields",
+    "is_own_file",
     "is_used",
     "link_arrays",
     "load_channels",
     "load_scenario",
     "locked",
+    "opened",
     "read_config",
+    "readings_of",
     "replacing",
     "save_arrays",
     "save_channels",

@@ -13,7 +13,7 @@ from irs_env.support import InputError, check_keywords, check_type
 from irs_env.system import FIELDS, Scenario
 
 SCENARIO_FILE = "scenario.json"
-FORMAT = Format("irs-swipt-scenario", 1)
+FORMAT = Format("irs-swipt-scenario", 2)  # a file of version 1 lacks some fields, which then have their defaults
 MOST_BYTES = 2**20
 MOST_QUOTED = 200  # characters of a faulty line
 EXACT_IN_A_FLOAT = 2**53

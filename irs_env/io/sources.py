@@ -1,5 +1,6 @@
 """The ways in which a user can name their own channels."""
 
+import inspect
 import os
 from collections.abc import Mapping
 from typing import TypeAlias
@@ -9,14 +10,17 @@ import numpy as np
 from irs_env.channel import DrawSplit
 from irs_env.io.loading import load_channels
 from irs_env.support import InputError, InputTypeError, check_choice, check_keywords
-from irs_env.system import Channels
+from irs_env.system import LINKS, Channels
 
-# The channels; a file; or the arguments of ``load_channels``, and optionally the "part" of ``split_draws`` to keep.
+# The channels; a file, or one for each link; or the arguments of ``load_channels``,
+# and optionally the "part" of ``split_draws`` to keep.
 ChannelSource: TypeAlias = Channels | str | os.PathLike[str] | Mapping[str, object]
 
 
 def _from_description(description: Mapping[str, object]) -> Channels:
-    check_keywords("key of channels", description, ("path", "names", "axes", "conjugate_transpose", "part"))
+    if description and set(description) <= set(LINKS):
+        return load_channels(description)  # type: ignore[arg-type]
+    check_keywords("key of channels", description, [*inspect.signature(load_channels).parameters, "part"])
     if "path" not in description:
         raise InputError('A dict that describes channels needs a "path".')
     arguments = dict(description)

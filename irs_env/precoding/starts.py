@@ -68,7 +68,7 @@ def strongest_reflection(powers: Powers, channels: Channels) -> ComplexArray:
 
 def eve_is_strong(scenario: Scenario) -> bool:
     """Whether Eve's antennas leave too small a null space for N_s streams: N_E > N_A - N_s."""
-    return scenario.n_eve > scenario.n_alice - scenario.n_streams
+    return scenario.spare_antennas < 0
 
 
 def wants_rank_loss(scenario: Scenario) -> bool:

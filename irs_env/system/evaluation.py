@@ -10,6 +10,7 @@ import numpy as np
 from array_api_compat import is_torch_array
 
 from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, gram, identity_like, namespace
+from irs_env.system.consumption import consumed_power
 from irs_env.system.effective import EffectiveChannels, effective_channels, irs_power, received_power
 from irs_env.system.hardware import TOLERANCE, realisable
 from irs_env.system.powers import Powers
@@ -151,9 +152,12 @@ def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
     effective = effective_channels(scenario.watts, channels, design.reflection)
     rates = rates_on(scenario.watts, effective, clipped)
     performance = performance_on(scenario.watts, effective, clipped, rates)
+    consumed_w = consumed_power(scenario, performance.alice_power_w, performance.irs_power_w)
     return Metrics(
         *rates,
         *performance,
         harvested_power_w=scenario.harvester.output(performance.harvester_input_w),
         feasible=performance.meets_constraints() & split_is_legal & realisable(scenario, design.reflection),
+        consumed_power_w=consumed_w,
+        energy_efficiency=performance.secrecy_rate / consumed_w,
     )

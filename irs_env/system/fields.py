@@ -1,26 +1,43 @@
 """What each field of a scenario may hold."""
 
+import itertools
 import warnings
 from collections.abc import Sequence
 from typing import TypeGuard
 
 import numpy as np
 
-from irs_env.support import InputTypeError, InputWarning, check_choice, check_flag, check_integer, check_number
+from irs_env.support import (
+    InputError,
+    InputTypeError,
+    InputWarning,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+)
 
 LEAST_DBM = -200.0
 MOST_DBM = 120.0
 FARTHEST_M = 1e6
+LONGEST_DELAY_NS = 1e7
+MOST_PAIRS = 256  # in a table
+MOST_TABLE_W = 1e3
+TAP_LIMITS_DB = (-200.0, 100.0)
 
-_OPTIONAL = ("harvest_target_dbm", "phase_bits", "max_gain_db")
-_FLAGS = ("compensate_power", "irs_noise_on_all_subcarriers", "normalize_taps")
-_CHOICES = {"irs": ("active", "passive", "none"), "delay_profile": ("etu", "eva", "epa", "flat")}
+_OPTIONAL = ("harvest_target_dbm", "phase_bits", "max_gain_db", "harvester_efficiency")
+_FLAGS = ("compensate_power", "irs_noise_on_all_subcarriers", "normalize_taps", "eavesdropper")
+_CHOICES = {
+    "irs": ("active", "passive", "none"),
+    "delay_profile": ("etu", "eva", "epa", "flat", "tdl-a", "tdl-b", "tdl-c"),
+}
 _LARGEST_COUNTS = {
     "n_subcarriers": 4096,
     "n_alice": 64,
     "n_bob": 64,
     "n_eve": 64,
     "n_elements": 16384,
+    "irs_rows": 16384,
     "fft_size": 2**20,
     "phase_bits": 16,
 }
@@ -31,6 +48,9 @@ _RANGES = {
     "harvester_nu": (-100.0, 100.0),
     "harvester_activation": (0.0, 1e3),
     "harvester_saturation": (1e-15, 1e3),
+    "efficiency": (1e-6, 1.0),
+    "height_m": (-FARTHEST_M, FARTHEST_M),
+    "_ns": (0.0, LONGEST_DELAY_NS),
     "_hz": (1.0, 1e13),
     "gain_db": (-100.0, 100.0),
     "margin_db": (0.0, 30.0),
@@ -63,6 +83,43 @@ def _check_points(name: str, value: object) -> tuple[tuple[float, float], ...]:
     return tuple(_check_point(name, point) for point in value)
 
 
+def _check_table(
+    name: str, value: object, example: str, first: tuple[float, float], second: tuple[float, float]
+) -> tuple[tuple[float, float], ...]:
+    """Pairs whose two numbers lie in these ranges."""
+    rows = [row for row in value if _is_sequence(row) and len(row) == 2] if _is_sequence(value) else []
+    if not _is_sequence(value) or len(rows) != len(value):
+        raise InputTypeError(f"{name} must list pairs, such as {example}, not {value!r}.")
+    if len(rows) > MOST_PAIRS:
+        raise InputError(f"{name} has {len(rows):,} pairs, and the limit is {MOST_PAIRS}. Keep fewer.")
+    return tuple(
+        (check_number(f"{name}'s first column", x, *first), check_number(f"{name}'s second column", y, *second))
+        for x, y in rows
+    )
+
+
+def _check_curve(name: str, value: object) -> tuple[tuple[float, float], ...]:
+    """In the order of the inputs."""
+    example = "[(1e-4, 2e-5), (1e-3, 4e-4)] for input and output in watts (not dBm)"
+    try:
+        pairs = sorted(_check_table(name, value, example, (0, MOST_TABLE_W), (0, MOST_TABLE_W)))
+    except InputTypeError:
+        raise
+    except InputError as error:
+        raise InputError(f"{error} Both columns are in watts: 10 ** (dbm / 10 - 3).") from None
+    if len(pairs) == 1 or len(dict(pairs)) < len(pairs):
+        raise InputError(f"{name} needs at least two pairs, each with an input of its own. Average any repeats.")
+    for input_w, output_w in pairs:
+        if output_w > input_w:
+            raise InputError(
+                f"{name} harvests {output_w:g} W from {input_w:g} W. Give the input first, and both in watts."
+            )
+    if dips := [after[0] for before, after in itertools.pairwise(pairs) if after[1] < before[1]]:
+        message = f"{name} falls at an input of {dips[0]:g} W. Wherever it falls, the level before is kept."
+        warnings.warn(message, InputWarning, stacklevel=1)
+    return tuple(pairs)
+
+
 def _check_quantity(name: str, value: object) -> float:
     low, high = next(bounds for part, bounds in _RANGES.items() if part in name)
     number = check_number(name, value, low, high)
@@ -81,6 +138,12 @@ def check_field(name: str, value: object) -> object:
         return check_flag(name, value)
     if name in _CHOICES:
         return check_choice(name, value, _CHOICES[name])
+    if name == "harvester_curve_w":
+        return _check_curve(name, value)
+    if name == "delay_taps":
+        return _check_table(name, value, "[(0, 0), (120, -3)] in ns and dB", (0, LONGEST_DELAY_NS), TAP_LIMITS_DB)
+    if name == "n_eve" and isinstance(value, int) and value == 0:
+        raise InputError("n_eve must be at least 1, not 0. For none, set eavesdropper=False (--no-eavesdropper).")
     if name in _LARGEST_COUNTS:
         return check_integer(name, value, 1, _LARGEST_COUNTS[name])
     if name.endswith("position_m"):

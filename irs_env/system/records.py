@@ -1,6 +1,6 @@
 """The three records that pass between all parts: channels, a design and its metrics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -125,6 +125,10 @@ class Metrics(Record):
     """gamma(E_in)."""
     feasible: BoolArray
     """No violation passes 1e-4, the split is in [0, 1], and the surface can realise the reflection."""
+    consumed_power_w: RealArray = field(default_factory=lambda: np.array(np.nan))
+    """What the link draws from its supplies. It and the next are NaN in ``Metrics`` built by hand without them."""
+    energy_efficiency: RealArray = field(default_factory=lambda: np.array(np.nan))
+    """The secrecy rate over the consumed power, in bit/J/Hz. Times the subcarrier spacing, it is in bit/J."""
 
     axes: ClassVar = {
         "bob_rate": ("n_subcarriers",),
@@ -138,7 +142,14 @@ class Metrics(Record):
         "harvest_violation": (),
         "harvested_power_w": (),
         "feasible": (),
+        "consumed_power_w": (),
+        "energy_efficiency": (),
     }
+
+    def __post_init__(self) -> None:
+        for name in ("consumed_power_w", "energy_efficiency"):
+            if np.shape(getattr(self, name)) != np.shape(self.secrecy_rate):
+                object.__setattr__(self, name, np.full(np.shape(self.secrecy_rate), getattr(self, name)))
 
     @property
     def score(self) -> RealArray:

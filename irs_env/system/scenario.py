@@ -2,14 +2,15 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
 
-from irs_env.support import InputError, InputTypeError, check_choice, check_keywords
+from irs_env.support import InputError, InputTypeError, InputWarning, check_choice, check_keywords
 from irs_env.system.fields import check_field
-from irs_env.system.harvester import Harvester
+from irs_env.system.harvester import Harvester, LinearHarvester, LogisticHarvester, MeasuredHarvester
 from irs_env.system.powers import Powers, to_dbm, to_watts
 
 PRESETS: dict[str, dict[str, object]] = {
@@ -20,6 +21,7 @@ PRESETS: dict[str, dict[str, object]] = {
 MOST_ENTRIES_PER_DRAW = 2**25  # complex numbers: 512 MiB
 MOST_ENTRIES = 2**27  # in one batch or file: 2 GiB
 LEAST_DISTANCE_M = 0.01
+DEAFENING_NOISE_W = 1e30  # an absent Eve's: whatever her links hold, her rate is then 0 for every method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +40,8 @@ class Scenario:
     """M, the surface's elements."""
     irs: Literal["active", "passive", "none"] = "active"
     """The type of surface."""
+    eavesdropper: bool = True
+    """False: nobody listens, so the secrecy rate is Bob's rate."""
 
     alice_power_dbm: float = 34.0
     """P_A, Alice's budget over all subcarriers, in dBm."""
@@ -67,6 +71,19 @@ class Scenario:
     """E_0, the input below which nothing is harvested, in watts."""
     harvester_saturation_w: float = 4.927e-3
     """E_m, the most that can be harvested, in watts."""
+    harvester_efficiency: float | None = None
+    """A linear harvester with this efficiency, above 0 and at most 1, in place of the paper's curve."""
+    harvester_curve_w: tuple[tuple[float, float], ...] = ()
+    """A measured curve in its place: pairs of RF input and harvested power, in watts."""
+
+    amplifier_efficiency: float = 0.8
+    """Of Alice's and the surface's amplifiers. This and the next three affect only the energy efficiency."""
+    circuit_power_dbm: float = 30.0
+    """What Alice's and Bob's circuits consume together, in dBm."""
+    element_power_dbm: float = -10.0
+    """What the control of each element consumes, in dBm."""
+    element_bias_dbm: float = -5.0
+    """What each active element's amplifier consumes beside its output, in dBm."""
 
     carrier_hz: float = 750e6
     """The carrier frequency, in Hz."""
@@ -74,8 +91,12 @@ class Scenario:
     """The subcarrier spacing, in Hz."""
     fft_size: int = 2048
     """FFT points; the sampling rate is this times the spacing."""
-    delay_profile: Literal["etu", "eva", "epa", "flat"] = "etu"
-    """The power delay profile of every link (3GPP TS 36.104), or one tap."""
+    delay_profile: Literal["etu", "eva", "epa", "flat", "tdl-a", "tdl-b", "tdl-c"] = "etu"
+    """The power delay profile of every link (3GPP TS 36.104, or TR 38.901's TDL), or one tap."""
+    delay_spread_ns: float = 100.0
+    """The rms delay spread of a TDL profile, in ns."""
+    delay_taps: tuple[tuple[float, float], ...] = ()
+    """Your own profile in place of delay_profile: pairs of a delay in ns and a power in dB."""
     normalize_taps: bool = False
     """Scale the tap powers to sum to 1."""
     receive_gain_db: float = 0.0
@@ -89,6 +110,14 @@ class Scenario:
     """Bob's x and y, in metres."""
     eve_positions_m: tuple[tuple[float, float], ...] = ((8.0, 0.0),)
     """x and y of each eavesdropper, in metres. They share the n_eve antennas and pool what they hear."""
+    alice_height_m: float = 0.0
+    """Alice's z, in metres."""
+    irs_height_m: float = 0.0
+    """The surface's z, in metres."""
+    bob_height_m: float = 0.0
+    """Bob's z, in metres."""
+    eve_height_m: float = 0.0
+    """Every eavesdropper's z, in metres."""
     bob_region_m: float = 0.0
     """Radius of the disc around his position in which Bob stands on each draw, in metres."""
     eve_region_m: float = 0.0
@@ -116,7 +145,9 @@ class Scenario:
     rician_irs_eve: float = 0.0
     """The same from the surface to Eve."""
     spacing_wavelengths: float = 0.5
-    """Spacing of antennas and of elements in their linear arrays, in wavelengths."""
+    """Spacing of antennas and of elements in their arrays, in wavelengths."""
+    irs_rows: int = 1
+    """The surface has this many rows, one above the other, of n_elements / irs_rows columns."""
 
     csi_error_bob: float = 0.0
     """Normalised mean squared error of the estimates of Alice-Bob, Alice-IRS and IRS-Bob, from 0 to 1."""
@@ -143,6 +174,7 @@ class Scenario:
         for name in FIELDS:
             object.__setattr__(self, name, check_field(name, getattr(self, name)))
         _check_sizes(self)
+        _check_alternatives(self)
         _check_powers(self)
         _check_distances(self)
 
@@ -165,6 +197,11 @@ class Scenario:
         return min(self.n_alice, self.n_bob)
 
     @property
+    def spare_antennas(self) -> int:
+        """What is left of N_A beside the streams and a null on each of Eve's antennas. Below 0, Eve is strong."""
+        return self.n_alice - self.n_streams - (self.n_eve if self.eavesdropper else 0)
+
+    @property
     def entries_per_draw(self) -> int:
         """The complex numbers in one draw of the five links."""
         receivers = self.n_bob + self.n_eve
@@ -182,10 +219,18 @@ class Scenario:
         """Whether the channels change within an episode."""
         return self.speed_mps * self.step_duration_s > 0
 
+    def height_of(self, node: str) -> float:
+        """In metres, of ``"alice"``, ``"irs"``, ``"bob"`` or ``"eve"``."""
+        return getattr(self, f"{node}_height_m")
+
     @property
     def harvester(self) -> Harvester:
         """Bob's energy harvester."""
-        return Harvester(
+        if self.harvester_curve_w:
+            return MeasuredHarvester(self.harvester_curve_w)
+        if self.harvester_efficiency is not None:
+            return LinearHarvester(self.harvester_efficiency)
+        return LogisticHarvester(
             self.harvester_xi_per_w, self.harvester_nu, self.harvester_activation_w, self.harvester_saturation_w
         )
 
@@ -208,7 +253,7 @@ class Scenario:
             budgeted_noise=irs_noise_w * noisy_subcarriers,
             antenna_noise=to_watts(self.antenna_noise_dbm),
             processing_noise=to_watts(self.processing_noise_dbm),
-            eve_noise=to_watts(self.eve_noise_dbm),
+            eve_noise=to_watts(self.eve_noise_dbm) if self.eavesdropper else DEAFENING_NOISE_W,
             active=float(active),
         )
 
@@ -252,9 +297,27 @@ def _check_sizes(scenario: Scenario) -> None:
             f"eve_positions_m lists {len(scenario.eve_positions_m)} eavesdroppers, who share "
             f"n_eve={scenario.n_eve} antennas. Raise n_eve so that each has one."
         )
+    if scenario.n_elements % scenario.irs_rows:
+        raise InputError(
+            f"irs_rows={scenario.irs_rows} must divide n_elements={scenario.n_elements}, which is rows x columns."
+        )
+
+
+def _check_alternatives(scenario: Scenario) -> None:
+    if scenario.harvester_curve_w and scenario.harvester_efficiency is not None:
+        raise InputError("harvester_curve_w and harvester_efficiency each replace the paper's harvester. Give one.")
+    if scenario.delay_taps and scenario.delay_profile != Scenario.delay_profile:
+        raise InputError(f"delay_taps replaces delay_profile={scenario.delay_profile!r}. Give one of them.")
+    if scenario.delay_spread_ns != Scenario.delay_spread_ns and not scenario.delay_profile.startswith("tdl"):
+        warnings.warn('delay_spread_ns scales only a TDL profile, such as "tdl-a".', InputWarning, stacklevel=1)
 
 
 def _check_powers(scenario: Scenario) -> None:
+    if math.isinf(scenario.watts.need) and scenario.harvester_curve_w:
+        raise InputError(
+            f"harvest_target_dbm={scenario.harvest_target_dbm:g} is above the most that harvester_curve_w gives, "
+            f"{to_dbm(scenario.harvester.saturation_w):.2f} dBm. Lower the target or extend the curve."
+        )
     if math.isinf(scenario.watts.need):
         raise InputError(
             f"harvest_target_dbm={scenario.harvest_target_dbm:g} is at or above the harvester's saturation, "
@@ -275,6 +338,7 @@ def _check_distances(scenario: Scenario) -> None:
     for sender, others in senders.items():
         source = getattr(scenario, sender)
         for name, point, radius in others:
-            if math.dist(source, point) < radius + LEAST_DISTANCE_M:
+            rise_m = scenario.height_of(name.split("_")[0]) - scenario.height_of(sender.split("_")[0])
+            if math.hypot(max(math.dist(source, point) - radius, 0), rise_m) < LEAST_DISTANCE_M:
                 region = f", with its region of {radius:g} m," if radius else ""
                 raise InputError(f"{name}={point}{region} comes within 1 cm of {sender}={source}. Move them apart.")

@@ -15,11 +15,11 @@ BELOW_SATURATION = 1 - 1e-12  # the highest target that a finite input meets, ov
 def harvested_power(scenario: Scenario, input_w: ArrayLike) -> RealArray:
     """gamma(E_in) in watts, for an RF input in watts: a number, an array or a torch tensor."""
     array = input_w if is_array_api_obj(input_w) else np.asarray(input_w, dtype=float)
-    return scenario.harvester.output(array)  # type: ignore[arg-type]
+    return scenario.harvester.output(1.0 * array)  # type: ignore[arg-type]
 
 
 def required_input(scenario: Scenario, harvested_w: float) -> float:
-    """The least E_in in watts with gamma(E_in) >= ``harvested_w``; infinite from saturation upward."""
+    """The least E_in in watts with gamma(E_in) >= ``harvested_w``; infinite if there is none."""
     return scenario.harvester.required_input(harvested_w)
 
 
@@ -43,5 +43,5 @@ def with_margin(scenario: Scenario) -> Scenario:
         fields["irs_power_dbm"] = max(scenario.irs_power_dbm - scenario.margin_db, LEAST_DBM)
     if scenario.harvest_target_dbm is not None:
         target_w = float(harvested_power(scenario, scenario.watts.need * from_db(scenario.margin_db)))
-        fields["harvest_target_dbm"] = to_dbm(min(target_w, BELOW_SATURATION * scenario.harvester_saturation_w))
+        fields["harvest_target_dbm"] = to_dbm(min(target_w, BELOW_SATURATION * scenario.harvester.saturation_w))
     return scenario.replace(**fields)

@@ -34,6 +34,8 @@ class Sweep(Parallel, TestsMethods):
     """The sweep's folder."""
     title: str = ""
     """For the figure."""
+    energy_efficiency: bool = False
+    """Also put the secrecy energy efficiency in the tables, and draw it."""
 
     def run(self) -> None:
         vary = dict(map(parse_axis, self.vary))
@@ -56,6 +58,7 @@ class Sweep(Parallel, TestsMethods):
             scheduler=self.scheduler,
             title=self.title,
             progress=True,
+            energy_efficiency=self.energy_efficiency,
         )
         print(result)
         record(self, self.out, scenario)

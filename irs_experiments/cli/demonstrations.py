@@ -1,6 +1,5 @@
 """``irs-swipt demonstrations``."""
 
-import os
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,10 +42,9 @@ class Demonstrations(ReadsChannels):
 
     def _training_part(self, dataset: Channels | None) -> tuple[Channels | None, Document | None]:
         """The draws to record on, and how the environment can load them again."""
-        file = self.source.description()
+        file = self.source.description(absolute=True)
         if dataset is None or file is None:
             return None, None
-        file["path"] = os.path.abspath(str(file["path"]))
         if len(dataset) < LEAST_DRAWS_TO_SPLIT:
             warnings.warn("The file has too few draws to leave any for a test.", InputWarning, stacklevel=1)
             return dataset, file

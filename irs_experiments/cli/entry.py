@@ -10,13 +10,16 @@ from irs_env.support import ChannelGainWarning, InputError, InputWarning, Regist
 from irs_experiments.cli.compare import Compare
 from irs_experiments.cli.curves import Figures, Replot, Sweep
 from irs_experiments.cli.demonstrations import Demonstrations
+from irs_experiments.cli.inspection import Inspect
 from irs_experiments.cli.options import Command
 from irs_experiments.cli.parsing import parse
 from irs_experiments.cli.solve import Solve
 from irs_experiments.cli.train import Train
 from irs_experiments.runs import WorkerError
 
-COMMANDS: Registry[type[Command]] = Registry("command", [Train, Compare, Solve, Sweep, Replot, Figures, Demonstrations])
+COMMANDS: Registry[type[Command]] = Registry(
+    "command", [Train, Compare, Solve, Sweep, Replot, Figures, Demonstrations, Inspect]
+)
 
 WORKER_LOST = 1
 MISTAKE = 2

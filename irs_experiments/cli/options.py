@@ -9,9 +9,10 @@ from tyro.conf import Suppress, arg
 
 from baselines import METHODS
 from irs_env.channel import fit_scenario
-from irs_env.io import Document, as_dataset
+from irs_env.io import Document
 from irs_env.support import InputError
 from irs_env.system import Channels, Scenario
+from irs_experiments.cli.channel_flags import Source
 
 _METHODS_HELP = (
     f"Solvers ({', '.join(METHODS)}), pretrained, pretrained-full, or run folders. "
@@ -27,40 +28,6 @@ class Setup:
     """A named scenario. None: paper."""
     config: Path | None = None
     """A TOML or JSON file of scenario fields, such as a run's scenario.json."""
-
-
-@dataclass(frozen=True)
-class Source:
-    """Your own channels. They set the sizes."""
-
-    channels: str | None = None
-    """An .npz, MATLAB or HDF5 file."""
-    names: tuple[str, ...] = ()
-    """The file's variable for each link, as in alice_bob=chan.Hd."""
-    axes: tuple[str, ...] = ()
-    """The file's order of axes, as in: rx tx subcarrier draw."""
-    conjugate_transpose: tuple[str, ...] = ()
-    """The links that are stored that way round, as in irs_bob."""
-
-    def description(self) -> Document | None:
-        """The file and how to read it, as the environment's ``channels`` argument takes them."""
-        if self.channels is None:
-            if self.names or self.axes or self.conjugate_transpose:
-                raise InputError("--names, --axes and --conjugate-transpose describe a file. Add --channels FILE.")
-            return None
-        if wrong := [pair for pair in self.names if "=" not in pair]:
-            raise InputError(f"Cannot read --names {wrong[0]}. Write LINK=VARIABLE, as in alice_bob=Hd.")
-        pairs = (pair.split("=", 1) for pair in self.names)
-        return {
-            "path": self.channels,
-            "names": {link: None if name.lower() == "none" else name for link, name in pairs},
-            "axes": self.axes or None,
-            "conjugate_transpose": self.conjugate_transpose,
-        }
-
-    def load(self) -> Channels | None:
-        description = self.description()
-        return None if description is None else as_dataset(description)
 
 
 @dataclass(frozen=True, kw_only=True)

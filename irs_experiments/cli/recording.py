@@ -31,6 +31,8 @@ def record(command: ScenarioCommand, folder: Path, scenario: Scenario) -> None:
 
 def _checked(name: str, kind: object, value: object) -> object:
     """Lists and text are checked here, and numbers where they are used."""
+    if name == "channels" and isinstance(value, str | None):  # one file, as release 1.0 recorded it
+        return () if value is None else (value,)
     is_word_list = isinstance(value, list) and all(isinstance(word, str) for word in value)
     if typing.get_origin(kind) is typing.Annotated:
         kind, *_ = typing.get_args(kind)

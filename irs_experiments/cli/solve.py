@@ -45,6 +45,7 @@ def _print_metrics(scenario: Scenario, metrics: Metrics, seconds: float) -> None
         "Bob, Eve": f"{metrics.bob_rate.sum():.2f} and {metrics.eve_rate.sum():.2f} bit/s/Hz",
         **{gauge.name: gauge.text if gauge.holds else f"{gauge.text}, violated" for gauge in gauges(scenario, metrics)},
         "Harvested": f"{1e3 * metrics.harvested_power_w:.4g} mW",
+        "Consumed": f"{metrics.consumed_power_w:.4g} W, for {metrics.energy_efficiency:.4g} bit/J/Hz",
         "Time": f"{seconds:.3f} s",
     }
     for name, text in lines.items():

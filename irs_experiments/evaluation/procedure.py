@@ -27,10 +27,11 @@ class Result(NamedTuple):
 
 
 class Details(NamedTuple):
-    """What explains a result under CSI error."""
+    """What is known of a result beside its score."""
 
     feasible_on_estimate: bool
     noise_share: float  # of the power that Alice spends
+    energy_efficiency: float | None = None  # in bit/J/Hz, and 0 where the design is infeasible
 
 
 class Outcome(NamedTuple):
@@ -38,6 +39,13 @@ class Outcome(NamedTuple):
 
     result: Result
     details: Details | None = None
+
+    @property
+    def energy_efficiency(self) -> float | None:
+        """A failed draw has 0. None: it was stored without one."""
+        if self.result.error:
+            return 0.0
+        return None if self.details is None else self.details.energy_efficiency
 
 
 @dataclass(frozen=True)
@@ -74,7 +82,7 @@ def _thread_pools() -> ThreadpoolController:
 def _details(problem: Problem, design: Design, metrics: Metrics) -> Details:
     on_estimate = evaluate(problem.scenario, problem.seen[-1][0], design) if problem.scenario.has_csi_error else metrics
     noise_share = squared(design.artificial_noise).sum() / (design.alice_power_w + TINY)
-    return Details(bool(on_estimate.feasible), float(noise_share))
+    return Details(bool(on_estimate.feasible), float(noise_share), float(metrics.energy_efficiency * metrics.feasible))
 
 
 def run_method(label: str, method: Method, problem: Problem, truth: Channels) -> Outcome:

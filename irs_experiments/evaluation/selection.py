@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from baselines.constant import Constant
-from irs_env.channel import draw_marks, fingerprint
+from irs_env.channel import draw_marks, fingerprint, pathless_notes
 from irs_env.io import ChannelSource, as_dataset
 from irs_env.support import InputError, check_integer
 from irs_env.system import Channels, Scenario
@@ -23,6 +23,11 @@ class DrawsToTest(NamedTuple):
 
     def given(self, index: int) -> Channels | None:
         return None if self.dataset is None else self.dataset[index]
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know of these draws."""
+        return [] if self.dataset is None else pathless_notes(self.dataset, self.indices)
 
     @property
     def fingerprint(self) -> str | None:

@@ -8,7 +8,16 @@ from irs_experiments.reports.plots import (
     plot_solution,
     plot_sweep,
 )
-from irs_experiments.reports.tables import Point, Table, as_text, notes_under_table, ratio_notes, tabulate, write_tables
+from irs_experiments.reports.tables import (
+    Point,
+    Table,
+    as_text,
+    notes_under_table,
+    printable,
+    ratio_notes,
+    tabulate,
+    write_tables,
+)
 
 __all__ = [
     "Point",
@@ -21,6 +30,7 @@ __all__ = [
     "plot_score_against_time",
     "plot_solution",
     "plot_sweep",
+    "printable",
     "ratio_notes",
     "tabulate",
     "write_tables",

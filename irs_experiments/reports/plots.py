@@ -87,7 +87,9 @@ def _places_on_axis(axes: "Axes", values: list[object]) -> dict[object, float]:
     return {value: place for place, value in enumerate(ordered)}
 
 
-def plot_sweep(stem: Path, fields: Sequence[str], rows: Sequence[tuple[Point, Summary]], title: str) -> None:
+def plot_sweep(
+    stem: Path, fields: Sequence[str], rows: Sequence[tuple[Point, Summary]], title: str, quantity: str = RATE_LABEL
+) -> None:
     """One line per method and value of the second field. The feasible share gets a panel where it is not 1."""
     methods = list(dict.fromkeys(summary.method for _, summary in rows))
     lines = dict(zip(dict.fromkeys(point[1:] for point, _ in rows), itertools.cycle(LINES), strict=False))
@@ -108,7 +110,7 @@ def plot_sweep(stem: Path, fields: Sequence[str], rows: Sequence[tuple[Point, Su
             for axes in feasible_axes:
                 look.plot(axes, x, [100 * each.feasible for each in summaries])
                 axes.set(ylabel="Feasible, %", ylim=(-10, 110))
-        score_axes.set(ylabel=RATE_LABEL, title=title)
+        score_axes.set(ylabel=quantity, title=title)
         panels[-1].set(xlabel=_AXIS_LABELS.get(fields[0], fields[0]))
         entries = [(legend_label(method), look_of(method)) for method in methods]
         entries += [(f"{fields[1]} = {second[0]}", Look("black", "", line)) for second, line in lines.items() if second]

@@ -24,16 +24,19 @@ def tabulate(
     fields: Sequence[str] = (),
     points: Sequence[Point] = (),
     reliable: Sequence[float] = (),
+    efficiencies: Sequence[Summary] = (),
 ) -> Table:
     """One row per summary, led by the values of the swept fields. Columns that say nothing are left out.
 
-    ``reliable`` holds, under CSI error, the score that 95% of each row's draws reach.
+    ``reliable`` holds, under CSI error, the score that 95% of each row's draws reach. ``efficiencies`` holds each
+    row's summary of the energy efficiency, if that is wanted.
     """
     columns = {
         "method": [each.method for each in summaries],
         "draws": [str(each.draws) for each in summaries],
         "score (95% interval)": [_with_interval(1, each.score, each.score_low, each.score_high) for each in summaries],
         "95% of draws reach": [f"{score:.1f}" for score in reliable],
+        "bit/J/Hz": [_with_interval(2, each.score, each.score_low, each.score_high) for each in efficiencies],
         "feasible": [f"{round(100 * each.feasible, 1):g}%" for each in summaries],
         "ratio to bcd": [_with_interval(3, each.ratio, each.ratio_low, each.ratio_high) for each in summaries],
         "ms per draw": [f"{each.milliseconds:.1f}" for each in summaries],
@@ -43,6 +46,8 @@ def tabulate(
         del columns["ratio to bcd"]
     if not reliable:
         del columns["95% of draws reach"]
+    if not efficiencies:
+        del columns["bit/J/Hz"]
     if not any(each.failed for each in summaries):
         del columns["failed"]
     columns = {field: [str(point[index]) for point in points] for index, field in enumerate(fields)} | columns

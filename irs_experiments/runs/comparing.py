@@ -183,7 +183,12 @@ def compare(
         outcomes = sorted(
             chain(*finished), key=lambda each: (list(chosen).index(each.result.method), each.result.channel)
         )
-        notes = [*trust_notes(fails_by_trusting(outcomes)), *caveats(chosen, fitted, tests.dataset), *notes]
+        notes = [
+            *trust_notes(fails_by_trusting(outcomes)),
+            *caveats(chosen, fitted, tests.dataset),
+            *tests.notes,
+            *notes,
+        ]
         settings = dataclasses.asdict(procedure) | {
             "draws": len(finished),
             "methods": {label: method.identity() for label, method in chosen.items()},

@@ -28,6 +28,7 @@ class Plan(NamedTuple):
     methods: dict[str, str]  # the identity of each label
     settings: Document  # all that must stay the same when the sweep is extended
     notes: list[str]
+    energy_efficiency: bool = False  # whether the reports show it
 
     @classmethod
     def read(cls, folder: Path) -> "Plan":
@@ -41,6 +42,7 @@ class Plan(NamedTuple):
                 methods=dict(cast(dict[str, str], stored["methods"])),
                 settings=settings,
                 notes=list(cast(list[str], stored.get("notes", ()))),
+                energy_efficiency=bool(stored.get("energy_efficiency")),
             )
             if not plan.fields:
                 raise ValueError("no field is varied")
@@ -71,6 +73,7 @@ class Plan(NamedTuple):
             methods=earlier.methods | self.methods,
             settings=self.settings,
             notes=list(dict.fromkeys([*earlier.notes, *self.notes])),
+            energy_efficiency=self.energy_efficiency or earlier.energy_efficiency,
         )
 
     def write(self, folder: Path) -> None:
@@ -117,9 +120,11 @@ class Journal:
         self._outcomes[_Key(point, outcome.result.method, outcome.result.channel)] = outcome
 
     def has(self, point: Point, label: str, draw: int) -> bool:
-        """A failed draw does not count, so it is tried again."""
+        """A failed draw does not count, so it is tried again. Nor does one that lacks a wanted energy efficiency."""
         outcome = self._outcomes.get(_Key(point, label, draw))
-        return outcome is not None and not outcome.result.error
+        if outcome is None or outcome.result.error:
+            return False
+        return not self.plan.energy_efficiency or outcome.energy_efficiency is not None
 
     def add(self, point: Point, outcomes: list[Outcome]) -> None:
         """They are on disk when this returns."""

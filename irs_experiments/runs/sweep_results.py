@@ -1,7 +1,9 @@
 """A sweep's results, and its tables and figure."""
 
+import math
 from collections import Counter
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 from irs_env.io import write_csv
@@ -9,6 +11,8 @@ from irs_env.support import InputError
 from irs_experiments.evaluation import Result, Summary, fails_by_trusting, reliable_score, summarise, trust_notes
 from irs_experiments.reports import Point, Table, as_text, plot_sweep, ratio_notes, tabulate, write_tables
 from irs_experiments.runs.journal import Journal
+
+EFFICIENCY_LABEL = "Secrecy energy efficiency, bit/J/Hz"
 
 
 class Sweep:
@@ -20,6 +24,7 @@ class Sweep:
     """By the values of the swept fields."""
     title: str
     has_csi_error: bool
+    shows_energy_efficiency: bool
 
     def __init__(self, folder: Path) -> None:
         journal = Journal(folder)
@@ -27,6 +32,8 @@ class Sweep:
         outcomes = journal.by_point()
         self.results = {point: [outcome.result for outcome in each] for point, each in outcomes.items()}
         self.has_csi_error = journal.plan.has_csi_error
+        self.shows_energy_efficiency = journal.plan.energy_efficiency
+        self._outcomes = outcomes
         self.title = journal.plan.title
         trusting = [label for each in outcomes.values() for label in fails_by_trusting(each)]
         self._stored_notes = [*trust_notes(trusting), *journal.plan.notes]
@@ -35,6 +42,23 @@ class Sweep:
     def summary(self) -> list[tuple[Point, Summary]]:
         """One for each point and method."""
         return [(point, each) for point, rows in self.results.items() for each in summarise(rows)]
+
+    @property
+    def energy_efficiencies(self) -> dict[Point, list[float]]:
+        """For each entry of ``results``, in bit/J/Hz: 0 where it is infeasible, and NaN if release 1.0 stored it."""
+        return {
+            point: [math.nan if each.energy_efficiency is None else each.energy_efficiency for each in outcomes]
+            for point, outcomes in self._outcomes.items()
+        }
+
+    @cached_property
+    def energy_summary(self) -> list[tuple[Point, Summary]]:
+        """Like ``summary``, with the energy efficiency in place of the score."""
+        summary = []
+        for point, values in self.energy_efficiencies.items():
+            rows = [row._replace(score=value) for row, value in zip(self.results[point], values, strict=True)]
+            summary += [(point, each) for each in summarise(rows)]
+        return summary
 
     @property
     def reliable_scores(self) -> list[float]:
@@ -56,27 +80,47 @@ class Sweep:
 
 def _table(sweep: Sweep) -> Table:
     points, summaries = zip(*sweep.summary, strict=True) if sweep.summary else ((), ())
-    return tabulate(summaries, sweep.fields, points, sweep.reliable_scores if sweep.has_csi_error else ())
+    efficiencies = [each for _, each in sweep.energy_summary] if sweep.shows_energy_efficiency else []
+    return tabulate(summaries, sweep.fields, points, sweep.reliable_scores if sweep.has_csi_error else (), efficiencies)
 
 
 def _rounded(value: object) -> object:
     return float(f"{value:.6g}") if isinstance(value, float) else value
 
 
+def _write_results(path: Path, sweep: Sweep) -> None:
+    columns = [*sweep.fields, *Result._fields]
+    rows = [[*point, *result] for point, results in sweep.results.items() for result in results]
+    if sweep.shows_energy_efficiency:
+        columns.append("energy_efficiency")
+        for row, value in zip(rows, chain(*sweep.energy_efficiencies.values()), strict=True):
+            row.append(value)
+    write_csv(path, columns, rows)
+
+
+def _write_summary(path: Path, sweep: Sweep) -> None:
+    columns = [*sweep.fields, *Summary._fields]
+    rows = [[*point, *map(_rounded, each)] for point, each in sweep.summary]
+    if sweep.has_csi_error:
+        columns.append("reached_by_95_percent")
+        for row, score in zip(rows, sweep.reliable_scores, strict=True):
+            row.append(_rounded(score))
+    if sweep.shows_energy_efficiency:
+        columns += ["energy_efficiency", "energy_efficiency_low", "energy_efficiency_high"]
+        for row, (_, each) in zip(rows, sweep.energy_summary, strict=True):
+            row += map(_rounded, (each.score, each.score_low, each.score_high))
+    write_csv(path, columns, rows)
+
+
 def report_sweep(folder: Path) -> Sweep:
-    """Write the CSV files, the tables and the figure of what the folder holds."""
+    """Write the CSV files, the tables and the figures of what the folder holds."""
     sweep = Sweep(folder)
     if not sweep.results:
         raise InputError(f"{folder} holds no finished draw yet. Run its sweep command again.")
-    rows = ((*point, *result) for point, results in sweep.results.items() for result in results)
-    write_csv(folder / "results.csv", [*sweep.fields, *Result._fields], rows)
-    columns = [*sweep.fields, *Summary._fields]
-    summaries = [[*point, *map(_rounded, each)] for point, each in sweep.summary]
-    if sweep.has_csi_error:
-        columns.append("reached_by_95_percent")
-        for row, score in zip(summaries, sweep.reliable_scores, strict=True):
-            row.append(_rounded(score))
-    write_csv(folder / "summary.csv", columns, summaries)
+    _write_results(folder / "results.csv", sweep)
+    _write_summary(folder / "summary.csv", sweep)
     write_tables(folder, _table(sweep), sweep.notes)
     plot_sweep(folder / "figure", sweep.fields, sweep.summary, sweep.title)
+    if sweep.shows_energy_efficiency:
+        plot_sweep(folder / "energy_efficiency", sweep.fields, sweep.energy_summary, sweep.title, EFFICIENCY_LABEL)
     return sweep

@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
-from irs_env.channel import FADING_FIELDS, fit_scenario, warn_of_ignored_fields
+from irs_env.channel import FADING_FIELDS, fit_scenario, has_surface, warn_of_ignored_fields
 from irs_env.io import SCENARIO_FILE, ChannelSource, locked, save_scenario
-from irs_env.support import InputError, InputTypeError, check_keywords
+from irs_env.support import InputError, InputTypeError, check_flag, check_keywords
 from irs_env.system import FIELDS, Channels, Scenario, ScenarioLike, as_scenario
 from irs_experiments.evaluation import (
     Method,
@@ -87,7 +87,7 @@ def _grid(base: Scenario, vary: Axes) -> dict[Point, Scenario]:
 
 def _check_acts_on(dataset: Channels, swept: list[str], scenarios: Iterable[Scenario]) -> None:
     for name in swept:
-        if name in dataset.sizes or name in FADING_FIELDS:
+        if name in dataset.sizes or name in FADING_FIELDS or (name == "irs" and not has_surface(dataset)):
             raise InputError(f"{name} cannot vary, because the given channels fix it. Vary another field.")
     for scenario in scenarios:
         warn_of_ignored_fields(scenario)
@@ -108,6 +108,7 @@ def sweep(
     scheduler: str | None = None,
     title: str = "",
     progress: bool = False,
+    energy_efficiency: bool = False,
 ) -> Sweep:
     """Run what the folder ``out`` still lacks, then write its tables and figure. See ``compare`` for the rest.
 
@@ -116,6 +117,7 @@ def sweep(
             fields together.
         workers: local processes; None takes every core.
         scheduler: the address of a Dask scheduler to use instead.
+        energy_efficiency: also put the secrecy energy efficiency in the tables, and draw it.
     """
     chosen = as_methods(methods)
     procedure = Procedure(seed, episode_length, resolve_every)
@@ -139,7 +141,8 @@ def sweep(
         "scenario": {name: value for name, value in base.to_dict().items() if name not in swept},
     }
     identities = {label: method.identity() for label, method in chosen.items()}
-    plan = Plan(title, list(grid), identities, settings, caveats(chosen, base, tests.dataset, swept))
+    notes = [*caveats(chosen, base, tests.dataset, swept), *tests.notes]
+    plan = Plan(title, list(grid), identities, settings, notes, check_flag("energy_efficiency", energy_efficiency))
     folder = Path(out)
     with locked(folder):
         plan.write(folder)

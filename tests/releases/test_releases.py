@@ -144,8 +144,12 @@ def test_channels_and_a_design_open(offered, suffix):
         saved["information"], saved["artificial_noise"], saved["reflection"].ravel(), saved["split"].ravel()
     )
     metrics = evaluate(TINY, load_channels(f"design.{suffix}"), design)
-    for name, value in vars(metrics).items():
-        np.testing.assert_allclose(np.ravel(value), saved[name].ravel(), rtol=1e-8, atol=1e-9, err_msg=name)
+    stored = [name for name in vars(metrics) if name in saved]
+    assert len(stored) == 11
+    for name in stored:
+        np.testing.assert_allclose(
+            np.ravel(getattr(metrics, name)), saved[name].ravel(), rtol=1e-8, atol=1e-9, err_msg=name
+        )
 
 
 def test_demonstrations_replay(offered):

@@ -94,7 +94,7 @@ def test_real_matrices_without_an_eavesdropper(tmp_path, channels):
     )
     with pytest.raises(InputError, match="(?s)Missing links: alice_eve, irs_eve.*to None"):
         load_channels(tmp_path / "c.npz", dict(list(NAMES.items())[:3]))
-    found = load_channels(tmp_path / "c.npz", NAMES | {"alice_eve": None, "irs_eve": None})
+    found = load_channels(tmp_path / "c.npz", NAMES | {"alice_eve": None, "irs_eve": None}, ("rx", "tx"))
     np.testing.assert_array_equal(found.alice_bob, channels.alice_bob[0, :1].real)
     assert found.irs_eve.shape == (1, 1, 6)
     assert not found.irs_eve.any()

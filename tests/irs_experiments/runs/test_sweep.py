@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 import signal
 import threading
 import time
@@ -9,6 +10,7 @@ import pytest
 import baselines
 from irs_env import InputError
 from irs_experiments import compare, replot, sweep
+from irs_experiments.evaluation import Procedure
 from irs_experiments.runs import FIGURES
 
 POWERS = {"alice_power_dbm": [30, 34]}
@@ -136,3 +138,20 @@ def test_every_figure_is_drawn(cli, tmp_path):
             rows = list(csv.DictReader(stream))
         assert len(rows) >= 3
         assert all(row.get("failed", "0") == "0" for row in rows), name
+
+
+def test_the_energy_efficiency_is_reported_on_request_and_missing_ones_are_solved_again(tmp_path, small):
+    vary = {"irs": ["active", "passive"]}
+    assert "bit/J/Hz" not in str(sweep(vary, ["zf"], tmp_path, small, draws=2, workers=1))
+    journal = tmp_path / "journal.jsonl"
+    journal.write_text(re.sub(r", \{.*\}\]", "]", journal.read_text()))  # as release 1.0 wrote it
+    result = sweep(vary, ["zf"], tmp_path, small, draws=2, workers=1, energy_efficiency=True)
+    passive = small.replace(irs="passive")
+    _, truth = Procedure().problem(passive, 1)
+    expected = baselines.solve("zf", passive, truth).metrics.energy_efficiency
+    assert result.energy_efficiencies["passive",][1] == pytest.approx(expected)
+    assert "bit/J/Hz" in str(replot(tmp_path))
+    assert (
+        (tmp_path / "results.csv").read_text().splitlines()[-1].endswith(str(result.energy_efficiencies["passive",][1]))
+    )
+    assert (tmp_path / "energy_efficiency.pdf").exists()

@@ -1,4 +1,4 @@
-"""The shapes that a MATLAB v5 file declares, struct fields included.
+"""The shapes that a MATLAB v5 file declares, those inside structs and cell arrays included.
 
 SciPy reads the values, but it cannot look inside a struct without loading it, and sizes must be checked first.
 """
@@ -9,7 +9,18 @@ import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
+
+from irs_env.io.readers.variables import (
+    MOST_CELLS,
+    NUMBERS,
+    Variable,
+    index_shape,
+    prefixed,
+    stacked,
+    too_many_cells,
+    unreadable,
+)
 
 HEADER_BYTES = 128  # its last two show the byte order
 TAG_BYTES = 8  # a type and a size lead every element, which is padded to a multiple of this
@@ -18,18 +29,11 @@ CHUNK_BYTES = 2**20
 READ_BYTES = 4096
 
 _COMPRESSED = 15  # an element's type
-_STRUCT = 2  # the rest are classes of array
+_CELL = 1  # the rest are classes of array
+_STRUCT = 2
 _OPAQUE = 17
 _NUMERIC = range(6, 16)
-_OTHER = {1: "a cell array", 2: "a struct array", 4: "text", 5: "a sparse matrix"}
-
-
-class Declared(NamedTuple):
-    """What a variable's header says of it."""
-
-    shape: tuple[int, ...]
-    kind: str  # "numbers", or what it holds instead
-    entries: int
+_OTHER = {4: "text", 5: "a sparse matrix"}
 
 
 class _Reader:
@@ -78,35 +82,48 @@ class _Reader:
         return self.read(size + -size % TAG_BYTES)[:size]
 
 
-def _matrix(reader: _Reader, field_name: str | None) -> Iterator[tuple[str, Declared]]:
-    """A variable, or with its dotted ``field_name``, a field of a struct."""
+def _fields(reader: _Reader) -> list[str]:
+    width, *_ = reader.integers(reader.element())
+    names = reader.element()
+    starts = range(0, len(names), width or 1)
+    return [names[start : start + width].partition(b"\0")[0].decode("latin-1") for start in starts]
+
+
+def _entry(reader: _Reader, fields: list[str] | None) -> dict[str, Variable]:
+    """One cell or, with its fields, one struct."""
+    found: dict[str, Variable] = {}
+    for field in [""] if fields is None else fields:
+        _, variables, end = _matrix(reader)
+        reader.skip_to(end)
+        found |= prefixed(field, variables)
+    return found
+
+
+def _matrix(reader: _Reader) -> tuple[str, dict[str, Variable], int]:
+    """Its name, what it holds by the names below it, and the position at which it ends. Nothing can be read yet."""
     _, size = reader.integers(reader.read(TAG_BYTES))
     end = reader.position + size
     if size == 0:
-        yield field_name or "", Declared((0, 0), "empty", 0)
-        return
+        return "", {"": unreadable((0, 0), NUMBERS)}, end
     flags, *_ = reader.integers(reader.element())
     kind = flags & 0xFF
     shape = () if kind == _OPAQUE else reader.integers(reader.element())
-    own_name = reader.element().decode("latin-1")
-    name = own_name if field_name is None else field_name
-    if kind == _STRUCT and math.prod(shape) == 1:
-        width, *_ = reader.integers(reader.element())
-        names = reader.element()
-        for start in range(0, len(names), width or 1):
-            field, _, _ = names[start : start + width].partition(b"\0")
-            yield from _matrix(reader, f"{name}.{field.decode('latin-1')}")
-    elif kind in _NUMERIC:
-        yield name, Declared(shape, "numbers", math.prod(shape))
-    else:
-        yield name, Declared(shape, _OTHER.get(kind, "an opaque MATLAB object"), size // COMPLEX_BYTES)
-    if field_name is not None:
-        reader.skip_to(end)
+    name = reader.element().decode("latin-1")
+    count = math.prod(shape)
+    if kind in _NUMERIC:
+        return name, {"": unreadable(shape, NUMBERS, count)}, end
+    if kind not in (_CELL, _STRUCT):
+        return name, {"": unreadable(shape, _OTHER.get(kind, "an opaque MATLAB object"), size // COMPLEX_BYTES)}, end
+    if count > MOST_CELLS:
+        return name, {"": too_many_cells(shape)}, end
+    fields = _fields(reader) if kind == _STRUCT else None
+    entries = [_entry(reader, fields) for _ in range(count)]
+    return name, entries[0] if kind == _STRUCT and count == 1 else stacked(entries, index_shape(shape)), end
 
 
-def declared_variables(path: Path) -> dict[str, Declared]:
-    """By dotted name."""
-    found: dict[str, Declared] = {}
+def declared_variables(path: Path) -> dict[str, Variable]:
+    """By dotted name, each with its own cost. Their ``read`` gives nothing."""
+    found: dict[str, Variable] = {}
     with path.open("rb") as file:
         order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
         while tag := file.read(TAG_BYTES):
@@ -116,7 +133,8 @@ def declared_variables(path: Path) -> dict[str, Declared]:
                 raise EOFError("the file ends inside a variable")
             if kind != _COMPRESSED:
                 file.seek(-TAG_BYTES, os.SEEK_CUR)
-            found.update(_matrix(_Reader(file, order, kind == _COMPRESSED), None))
+            name, variables, _ = _matrix(_Reader(file, order, kind == _COMPRESSED))
+            if name:  # MATLAB's own workspace for objects has none
+                found |= prefixed(name, variables)
             file.seek(end)
-    found.pop("", None)  # MATLAB's own workspace for objects
     return found

@@ -1,0 +1,86 @@
+"""The files of torch, and safetensors."""
+
+import math
+import pickle
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from irs_env.io.readers.variables import NUMBERS, Contents, Variable, prefixed, stacked, unreadable
+from irs_env.support import InputError
+from irs_env.system import MOST_ENTRIES
+
+if TYPE_CHECKING:
+    import torch
+
+MOST_BYTES = MOST_ENTRIES * np.dtype(complex).itemsize
+_SAFETENSORS_NUMBERS = ("F16", "F32", "F64", "C64", "I8", "I16", "I32", "I64", "U8", "U16", "U32", "U64")
+
+
+def _as_numpy(tensor: "torch.Tensor") -> np.ndarray:
+    """In double precision, since NumPy lacks some of torch's shorter types."""
+    import torch
+
+    return tensor.to(torch.complex128 if tensor.is_complex() else torch.float64).numpy(force=True)
+
+
+def _torch_variables(value: object) -> dict[str, Variable]:
+    """By their names below the value. A list counts as a first axis."""
+    import torch
+
+    if isinstance(value, Mapping):
+        found: dict[str, Variable] = {}
+        for name, entry in value.items():
+            found |= prefixed(str(name), _torch_variables(entry))
+        return found
+    if isinstance(value, list | tuple):
+        joined = stacked([_torch_variables(entry) for entry in value], (len(value),))
+        if any(variable.kind == NUMBERS for variable in joined.values()) or not any(map(torch.is_tensor, value)):
+            return joined
+        return _torch_variables(dict(enumerate(value)))  # such as a tuple of links
+    if not isinstance(value, torch.Tensor):
+        return {"": unreadable((), f"a Python {type(value).__name__}")}
+    if value.layout != torch.strided or value.dtype == torch.bool or value.is_quantized:
+        return {"": unreadable(tuple(value.shape), "a sparse, quantised or boolean tensor")}
+    return {"": Variable(tuple(value.shape), NUMBERS, partial(_as_numpy, value), value.numel())}
+
+
+def torch_contents(path: Path, unpacked_bytes: int) -> Contents:
+    """torch reads a file whole, and only with ``weights_only=True``, which runs no code from it."""
+    if unpacked_bytes > MOST_BYTES:
+        raise InputError(
+            f"{path} declares {unpacked_bytes:,} bytes, and the limit is {MOST_BYTES:,} (2 GiB). "
+            "Save fewer draws to a file."
+        )
+    import torch
+
+    try:
+        with path.open("rb") as stream:
+            saved = torch.load(stream, map_location="cpu", weights_only=True)
+    except pickle.UnpicklingError:
+        raise InputError(
+            f"{path} holds more than tensors, such as NumPy arrays or objects. Those can run code, so they are never "
+            "loaded. Where the file was made, save a dict of tensors: torch.save({name: torch.as_tensor(link)}, path)."
+        ) from None
+    return Contents({name or path.stem: variable for name, variable in _torch_variables(saved).items()})
+
+
+def safetensors_contents(path: Path) -> Contents:
+    """Its header gives every shape."""
+    from safetensors import safe_open
+
+    def read(name: str) -> np.ndarray:
+        with safe_open(path, "numpy") as file:
+            return file.get_tensor(name)
+
+    variables = {}
+    with safe_open(path, "numpy") as file:
+        for name in file.keys():  # noqa: SIM118  (it is no dict)
+            header = file.get_slice(name)
+            shape = tuple(header.get_shape())
+            kind = NUMBERS if header.get_dtype() in _SAFETENSORS_NUMBERS else f"{header.get_dtype()} values"
+            variables[name] = Variable(shape, kind, partial(read, name), math.prod(shape))
+    return Contents(variables)

@@ -1,0 +1,98 @@
+"""What every reader gives."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+MOST_LISTED = 200  # variables, in an error message
+MOST_CELLS = 2**20
+NUMBERS = "numbers"
+PICKLED = "pickled objects"
+PICKLE_REMEDY = (
+    "Pickled objects can run code, so they are never loaded. Where the file was made, save each link as a plain "
+    "array: numpy.savez(path, alice_bob=..., alice_irs=..., irs_bob=..., alice_eve=..., irs_eve=...)."
+)
+
+
+class Variable(NamedTuple):
+    """One array of a file, not yet read."""
+
+    shape: tuple[int, ...]  # as its author sees it, in MATLAB or NumPy
+    kind: str  # NUMBERS, or what it holds instead
+    read: Callable[[], np.ndarray]
+    cost: int  # the entries that reading it brings into memory
+
+    @property
+    def is_readable(self) -> bool:
+        """Whether it holds any numbers."""
+        return self.kind == NUMBERS and 0 not in self.shape
+
+    @property
+    def description(self) -> str:
+        """Its shape, and what it holds unless that is numbers."""
+        return f"{self.shape}" if self.kind == NUMBERS else f"{self.shape}, {self.kind}"
+
+
+class Contents(NamedTuple):
+    """A file's variables, by dotted name."""
+
+    variables: dict[str, Variable]
+    matlab: bool = False  # trailing axes of length 1 may be missing
+
+    def listing(self) -> str:
+        """For an error message."""
+        lines = [f"  {name}: {variable.description}" for name, variable in self.variables.items()]
+        if len(lines) > MOST_LISTED:
+            lines[MOST_LISTED:] = ["  ..."]
+        return "\n".join(lines or ["  nothing"])
+
+
+def kind_of(dtype: np.dtype) -> str:
+    """For a ``Variable``."""
+    if dtype.kind in "iufc":
+        return NUMBERS
+    return PICKLED if dtype.hasobject else f"{dtype} values"
+
+
+def unreadable(shape: tuple[int, ...], kind: str, cost: int = 0) -> Variable:
+    """Something that cannot be a link."""
+    return Variable(shape, kind, partial(np.zeros, 0), cost)
+
+
+def too_many_cells(shape: tuple[int, ...]) -> Variable:
+    """A container that is not looked into."""
+    return unreadable(shape, f"more than the limit of {MOST_CELLS:,} cells", math.prod(shape))
+
+
+def index_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The leading axes that a cell array or struct array of this shape gives: one, if it is a row or a column."""
+    return tuple(length for length in shape if length != 1) or (1,)
+
+
+def _read_all(entries: Sequence[Variable], shape: tuple[int, ...]) -> np.ndarray:
+    return np.stack([entry.read() for entry in entries]).reshape(shape)
+
+
+def stacked(entries: Sequence[dict[str, Variable]], leading: tuple[int, ...]) -> dict[str, Variable]:
+    """The entries of a container as one variable for each name that they hold; "" is the entry itself."""
+    if not entries:
+        return {"": unreadable(leading, "nothing")}
+    variables = {}
+    for name in dict.fromkeys(name for entry in entries for name in entry):
+        parts = [entry[name] for entry in entries if name in entry]
+        first = parts[0]
+        cost = sum(part.cost for part in parts)
+        if len(parts) < len(entries) or any((part.shape, part.kind) != (first.shape, first.kind) for part in parts):
+            variables[name] = unreadable(leading, "entries that differ in shape or kind", cost)
+        else:
+            shape = leading + first.shape
+            variables[name] = Variable(shape, first.kind, partial(_read_all, parts, shape), max(cost, math.prod(shape)))
+    return variables
+
+
+def prefixed(prefix: str, variables: dict[str, Variable]) -> dict[str, Variable]:
+    """With dotted names."""
+    return {".".join(filter(None, (prefix, name))): variable for name, variable in variables.items()}

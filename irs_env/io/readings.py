@@ -1,0 +1,193 @@
+"""Every way in which the shapes of some arrays could be the five links. It is advice: nothing is loaded by it."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from irs_env.io.axes import COMPLEX, SPARE, Arrangement, LayoutError, arrangement, common_sizes, in_words
+from irs_env.io.readers import Contents
+from irs_env.system import LINKS
+
+MOST_CANDIDATES = 16  # the largest arrays of a workspace
+MOST_TRIALS = 300_000  # of one array as one link
+MOST_READINGS = 2000
+MOST_ANTENNAS = 64
+_REAL_PART = re.compile(r"(real|Real|re|Re|RE)(?![a-z])")
+_IMAGINARY_WORDS = {"real": "imag", "Real": "Imag", "re": "im", "Re": "Im", "RE": "IM"}
+
+# Systems that have the same number of links stand together, and more links come first.
+_SYSTEMS = (
+    [("alice_irs", "irs_bob", "alice_bob", "irs_eve", "alice_eve")],
+    [("alice_irs", "irs_bob", "irs_eve", "alice_eve")],
+    [("alice_irs", "irs_bob", "alice_bob"), ("alice_irs", "irs_bob", "irs_eve")],
+    [("alice_irs", "irs_bob"), ("alice_bob", "alice_eve")],
+    [("alice_bob",)],
+)
+
+
+class Candidate(NamedTuple):
+    """An array that may be a link, or two that may be its real and imaginary part."""
+
+    paths: tuple[Path, ...]
+    names: tuple[str, ...]
+    shape: tuple[int, ...]
+    matlab: bool
+    is_real: bool
+
+
+class Use(NamedTuple):
+    """A candidate as one link."""
+
+    candidate: Candidate
+    axes: tuple[str, ...]
+    arranged: Arrangement
+
+
+class Reading(NamedTuple):
+    """One way to read the arrays."""
+
+    axes: tuple[str, ...]  # of the links that have none of their own
+    uses: dict[str, Use]  # by link
+    sizes: dict[str, int]
+
+    @property
+    def in_words(self) -> str:
+        """Its sizes."""
+        has_eve = any("eve" in link for link in self.uses)
+        return in_words(self.sizes, has_eve, "alice_irs" in self.uses)
+
+    @property
+    def result(self) -> tuple[object, ...]:
+        """Equal for readings that give the same channels: those that differ only in axes of length 1."""
+        return tuple(
+            (
+                link,
+                use.candidate,
+                use.arranged.flipped,
+                *(axis for axis, size in use.arranged.lengths.items() if size > 1),
+            )
+            for link, use in self.uses.items()
+        )
+
+    @property
+    def oddities(self) -> int:
+        """How many links it takes to be transposed, or to have axes of their own."""
+        return sum(use.arranged.flipped + (use.axes != self.axes) for use in self.uses.values())
+
+
+def _imaginary_names(name: str) -> list[str]:
+    return [name[: part.start()] + _IMAGINARY_WORDS[part[1]] + name[part.end() :] for part in _REAL_PART.finditer(name)]
+
+
+def candidates_in(files: Mapping[Path, Contents], real: set[tuple[Path, str]]) -> list[Candidate]:
+    """The largest arrays, in the files' order. Of the ``real`` ones, those named like H_re and H_im are paired."""
+    singles = [
+        Candidate((path,), (name,), variable.shape, contents.matlab, (path, name) in real)
+        for path, contents in files.items()
+        for name, variable in contents.variables.items()
+        if variable.is_readable and (math.prod(variable.shape) > 1 or name in LINKS)
+    ]
+    by_name = {each.names[0]: each for each in singles if each.is_real}
+    for name, first in by_name.items():
+        for second in (by_name[other] for other in _imaginary_names(name) if other in by_name):
+            if first.shape == second.shape and first in singles and second in singles:
+                pair = first._replace(paths=first.paths + second.paths, names=first.names + second.names, is_real=False)
+                singles = [pair if each == first else each for each in singles if each != second]
+    largest = sorted(singles, key=lambda each: (each.is_real, -math.prod(each.shape)))[:MOST_CANDIDATES]
+    return [each for each in singles if each in largest]
+
+
+def _orders(candidates: Sequence[Candidate]) -> Iterator[tuple[str, ...]]:
+    """rx stands before tx, since the other way round is a transposed link. An axis that is always 1 is spare."""
+    for rank in sorted({len(each.shape) for each in candidates} | {2}, reverse=True):
+        shapes = [each.shape for each in candidates if len(each.shape) == rank]
+        spare = [axis for axis in range(rank) if rank > 2 and all(shape[axis] == 1 for shape in shapes)]
+        others = ["draw", "subcarrier", *([COMPLEX] if any(each.is_real for each in candidates) else [])]
+        for kept in {rank - len(spare), rank} & {2, 3, 4, 5}:
+            for extra in itertools.combinations(others, kept - 2):
+                for order in itertools.permutations((*extra, "rx", "tx")):
+                    if order.index("rx") < order.index("tx"):
+                        named = iter(order)
+                        yield tuple(SPARE if kept < rank and axis in spare else next(named) for axis in range(rank))
+        if rank == 2:
+            yield "draw", "rx", "tx"  # for vectors, and one Alice-IRS matrix
+
+
+def _uses(link: str, candidate: Candidate, order: tuple[str, ...]) -> Iterator[Use]:
+    """With the common axes or, if it has fewer, without the receiver's axis or (Alice-IRS) the draws'."""
+    axes = order
+    if len(candidate.shape) < len(order) and not (candidate.matlab and order[-1] != "tx" and len(candidate.shape) > 2):
+        lacking = "draw" if link == "alice_irs" else "rx"
+        axes = tuple(axis for axis in order if axis != lacking)
+    if len(candidate.shape) > len(axes) or (COMPLEX in axes and not candidate.is_real):
+        return
+    with suppress(LayoutError):
+        arranged = arrangement(link, "", candidate.shape, axes, candidate.matlab, flipped=False)
+        yield Use(candidate, axes, arranged)
+        *_, rows, columns = arranged.shape
+        if rows != columns and {"rx", "tx"} <= set(axes):
+            yield Use(candidate, axes, arranged._replace(flipped=True))
+
+
+def _is_plausible(sizes: Mapping[str, int], uses: Mapping[str, Use]) -> bool:
+    """No node has more antennas than the model allows, or than the surface has elements."""
+    antennas = max(sizes[name] for name in ("n_alice", "n_bob", "n_eve"))
+    return antennas <= min(MOST_ANTENNAS, sizes["n_elements"] if "alice_irs" in uses else MOST_ANTENNAS)
+
+
+class _Search:
+    """Gives the links their arrays in turn, and drops a branch as soon as its sizes disagree."""
+
+    def __init__(self, candidates: Sequence[Candidate]) -> None:
+        self._candidates = candidates
+        self._trials = 0
+
+    def _options(self, link: str, order: tuple[str, ...]) -> list[Use]:
+        """An array that has one of our link names is that link."""
+        own = [each for each in self._candidates if each.names == (link,)]
+        free = [each for each in self._candidates if each.names[0] not in LINKS]
+        return [use for candidate in own or free for use in _uses(link, candidate, order)]
+
+    def _extended(
+        self, order: tuple[str, ...], uses: dict[str, Use], options: Mapping[str, list[Use]]
+    ) -> Iterator[Reading]:
+        link = list(options)[len(uses)]
+        taken = [use.candidate for use in uses.values()]
+        for use in options[link]:
+            self._trials += 1
+            if self._trials > MOST_TRIALS or use.candidate in taken:
+                continue
+            more = uses | {link: use}
+            sizes = common_sizes({name: each.arranged for name, each in more.items()})
+            if sizes is None or not _is_plausible(sizes, more):
+                continue
+            if len(more) < len(options):
+                yield from self._extended(order, more, options)
+            else:
+                yield Reading(order, {name: more[name] for name in LINKS if name in more}, sizes)
+
+    def readings(self, systems: Sequence[tuple[str, ...]]) -> list[Reading]:
+        """Of any of these sets of links."""
+        found = (
+            reading
+            for order in dict.fromkeys(_orders(self._candidates))
+            for links in systems
+            for reading in self._extended(order, {}, {link: self._options(link, order) for link in links})
+        )
+        return list(itertools.islice(found, MOST_READINGS))
+
+
+def readings_of(candidates: Sequence[Candidate]) -> list[Reading]:
+    """Those that use the most links, and of these the plainest first. Real arrays are tried only if need be."""
+    complex_ones = [each for each in candidates if not each.is_real or each.names[0] in LINKS]
+    for systems, pool in itertools.product(_SYSTEMS, (complex_ones, candidates)):
+        distinct: dict[object, Reading] = {}
+        for reading in sorted(_Search(pool).readings(systems), key=lambda reading: reading.oddities):
+            distinct.setdefault(reading.result, reading)
+        if distinct:
+            return list(distinct.values())
+    return []

@@ -1,0 +1,130 @@
+"""``irs-swipt inspect``."""
+
+import math
+import shlex
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+from tyro.conf import Positional
+
+from irs_env.io import (
+    PICKLE_REMEDY,
+    PICKLED,
+    Contents,
+    Reading,
+    Variable,
+    candidates_in,
+    described,
+    is_own_file,
+    load_channels,
+    opened,
+    readings_of,
+)
+from irs_env.support import InputError, check_integer
+from irs_env.system import LINKS, MOST_ENTRIES
+from irs_experiments.cli.options import Command
+from irs_experiments.reports import as_text, printable
+
+
+def _gain_text(values: np.ndarray) -> str:
+    if not np.isfinite(values).all():
+        return "holds NaN or infinity"
+    power = np.mean(abs(values.astype(complex)) ** 2)
+    if power == 0:
+        return "all zero"
+    return f"{10 * math.log10(power):+.1f} dB"
+
+
+def _holds(variable: Variable) -> tuple[str, str]:
+    """What kind of values, and their mean power gain."""
+    if not variable.is_readable:
+        return "nothing" if 0 in variable.shape else variable.kind, ""
+    if variable.cost > MOST_ENTRIES:
+        return "numbers", f"not read: the limit is {MOST_ENTRIES:,} entries"
+    values = variable.read()
+    return "complex" if np.iscomplexobj(values) else "real", _gain_text(values)
+
+
+def _file_flags(reading: Reading, files: Mapping[Path, Contents]) -> Iterator[str]:
+    """--channels and --names."""
+    uses = reading.uses
+    names = {link: ",".join(use.candidate.names) for link, use in uses.items()}
+    absent = [f"{link}=none" for link in LINKS if link not in uses]
+    yield "--channels"
+    if len(files) == 1:
+        yield from map(str, files)
+        named = [f"{link}={name}" for link, name in names.items() if name != link] + absent
+    else:
+        yield from (f"{link}={','.join(map(str, dict.fromkeys(use.candidate.paths)))}" for link, use in uses.items())
+        yield from absent
+        named = [
+            f"{link}={names[link]}" for link, use in uses.items() if len(files[use.candidate.paths[0]].variables) > 1
+        ]
+    if named:
+        yield from ["--names", *named]
+
+
+def flags_for(reading: Reading, files: Mapping[Path, Contents]) -> str:
+    """As a POSIX shell takes them."""
+    own_axes = [f"{link}={','.join(use.axes)}" for link, use in reading.uses.items() if use.axes != reading.axes]
+    words = [*_file_flags(reading, files), "--axes", *reading.axes, *own_axes]
+    if flipped := [link for link, use in reading.uses.items() if use.arranged.flipped]:
+        words += ["--conjugate-transpose", *flipped]
+    return shlex.join(words)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inspect(Command):
+    """List a channel file's variables, and the readings that fit their shapes."""
+
+    name: ClassVar = "inspect"
+
+    files: Positional[tuple[Path, ...]]
+    """One file, or one for each link."""
+    readings: int = 12
+    """Show at most this many."""
+
+    def _print_readings(self, readings: list[Reading], files: Mapping[Path, Contents]) -> None:
+        if not readings:
+            print(
+                "No reading fits these shapes. The file must hold Alice-Bob, or both Alice-IRS and IRS-Bob, as arrays."
+            )
+            return
+        print("Shapes cannot tell which reading is right. Check it against the code that made the file.")
+        for number, reading in enumerate(readings[: self.readings], start=1):
+            print(f"\n{number}. {reading.in_words}\n   {printable(flags_for(reading, files))}")
+        if len(readings) > self.readings:
+            print(f"\nAt least {len(readings) - self.readings:,} more fit. Raise --readings to see them.")
+        print(
+            "\nWhere a link is transposed but not conjugated, use --transpose. A square link may be stored either way "
+            "round too.\nThe surface is taken to have no fewer elements than any node has antennas."
+            "\nA link with a mean gain near 0 dB lacks its path loss: add --gain-db."
+        )
+
+    def run(self) -> None:
+        if not self.files:
+            raise InputError("Give a file, as in: irs-swipt inspect channels.mat")
+        check_integer("readings", self.readings, 1)
+        real = set()
+        with ExitStack() as stack:
+            files = {path: stack.enter_context(opened(path)) for path in self.files}
+            for path, contents in files.items():
+                table = [["variable", "shape", "holds", "mean power gain"]]
+                for name, variable in contents.variables.items():
+                    kind, gain = _holds(variable)
+                    table.append([name, str(variable.shape), kind, gain])
+                    if kind == "real":
+                        real.add((path, name))
+                print(printable(str(path)), as_text(table), "", sep="\n")
+                if any(variable.kind == PICKLED for variable in contents.variables.values()):
+                    print(PICKLE_REMEDY)
+            is_ours = len(files) == 1 and is_own_file(files[self.files[0]])
+        if is_ours:
+            print(f"It stores its own order of axes: {described(load_channels(self.files[0]))}.")
+            print(printable(shlex.join(["--channels", str(self.files[0])])))
+        else:
+            self._print_readings(readings_of(candidates_in(files, real)), files)
