@@ -2,8 +2,7 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import ClassVar, NamedTuple, cast
+from typing import ClassVar, cast
 
 import numpy as np
 import stable_baselines3 as sb3
@@ -11,63 +10,35 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from agents.learners.protocol import Learner, Task
-from agents.learners.shaping import Improvement, Lead
 from agents.learners.shared_policies import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, dense_weights
+from agents.learners.tunings import OFF_POLICY, ON_POLICY, Tuning
 from agents.learners.vec_env import SB3VecEnv
 from agents.networks import Mlp, Network, SharedMlp
-from irs_env.controls import CONTROLS, CompactControl, ControlSettings, FullControl, SurfaceControl
+from irs_env.controls import CONTROLS, ControlSettings
 from irs_env.envs import ActiveIrsSwiptVectorEnv
 from irs_env.support import InputError, InputWarning, RealArray
 
-GAMMA = 0.7
 COPY_BLOCK = 8  # each scenario gets a multiple of this many copies
 BUFFER_BYTES = 500e6  # of the replay or rollout buffer
 FLOAT_BYTES = 4
 MOST_WEIGHTS = 2**28  # 1 GiB, and four times that with gradients and Adam's moments
 
 
-class Tuning(NamedTuple):
-    """The settings that depend on the control."""
-
-    shaped: Callable[[VecEnv, Task], VecEnv]  # the environment with the rewards to learn from
-    gamma: float = GAMMA
-    gae_lambda: float = 0.6
-    epochs: int = 4
-    log_std: float = -2.0  # PPO's, at the start
-    exploration: float = 0.08  # TD3's noise on each number of an action
-    entropy_per_number: float = -1.5  # SAC's target
-    widths: list[int] | None = None  # of the MLPs of SAC and TD3; None: Stable-Baselines3's own
-
-
-TUNINGS = {
-    FullControl.name: Tuning(lambda env, task: VecNormalize(env, norm_obs=False, gamma=GAMMA)),
-    SurfaceControl.name: Tuning(lambda env, task: Improvement(env)),
-    CompactControl.name: Tuning(
-        lambda env, task: Lead(env, task.dataset),
-        epochs=6,
-        log_std=-1.2,
-        exploration=0.25,
-        entropy_per_number=-0.2,
-        widths=[64, 64],
-    ),
-}
-
-
 class _ModelFree(Learner):
     """What the three have in common."""
 
-    copies: ClassVar[int]  # of the environment, over all scenarios
+    tunings: ClassVar[dict[str, Tuning]]  # by control
     first_layer_units: ClassVar[int]  # over all its stock networks, targets included
     model: BaseAlgorithm
 
     def __init__(self, task: Task) -> None:
         self._task = task
         self._is_shared = task.policy == SharedMlp.name
-        self._tuning = TUNINGS[task.control]
+        self._tuning = self.tunings[task.control]
         if not self._is_shared:
             self._check_mlp()
         with warnings.catch_warnings():  # the caller has spoken of the user's channels, and a fixed draw is our own
@@ -92,9 +63,9 @@ class _ModelFree(Learner):
                 'or use control="surface" with the shared policy.'
             )
 
-    def _environment(self) -> VecEnv:
+    def _environment(self) -> SB3VecEnv:
         task = self._task
-        copies = COPY_BLOCK * max(self.copies // COPY_BLOCK // len(task.scenarios), 1)
+        copies = COPY_BLOCK * max(self._tuning.copies // COPY_BLOCK // len(task.scenarios), 1)
         envs = [
             ActiveIrsSwiptVectorEnv(
                 copies,
@@ -126,7 +97,7 @@ class _ModelFree(Learner):
 class Ppo(_ModelFree):
     """Proximal policy optimisation."""
 
-    copies: ClassVar = 64
+    tunings: ClassVar = ON_POLICY
     first_layer_units: ClassVar = 2 * 64
     ROLLOUT_STEPS = 32
     MINIBATCHES = 8
@@ -142,7 +113,7 @@ class Ppo(_ModelFree):
             batch_size=rollout * env.num_envs // self.MINIBATCHES,
             n_epochs=self._tuning.epochs,
             gamma=self._tuning.gamma,
-            gae_lambda=self._tuning.gae_lambda,
+            gae_lambda=0.6,
             policy_kwargs={"log_std_init": self._tuning.log_std},
             seed=self._task.seed,
             device="cpu",
@@ -158,7 +129,7 @@ class Ppo(_ModelFree):
 
 
 class _OffPolicy(_ModelFree):
-    copies: ClassVar = 16
+    tunings: ClassVar = OFF_POLICY
     model: sb3.SAC | sb3.TD3
 
     def _settings(self, env: VecEnv) -> dict[str, object]:
@@ -168,7 +139,7 @@ class _OffPolicy(_ModelFree):
             "buffer_size": min(self._buffer_steps, self._task.steps + env.num_envs),
             # No warm-up: uniform random actions scramble the surface, and an untrained actor explores well enough.
             "learning_starts": 0,
-            "batch_size": 128,
+            "batch_size": self._tuning.batch_size,
             "gradient_steps": 2,
             "tau": 0.02,
             "policy_kwargs": {"net_arch": [] if self._is_shared else self._tuning.widths},

@@ -9,17 +9,17 @@ _OFF_POLICY_MLP = Schedule(50_000, 3e-4)
 _PPO = {
     "surface": {"shared": Schedule(300_000, 1e-3), "mlp": _PPO_MLP},
     "full": {"mlp": _PPO_MLP},
-    "compact": {"mlp": Schedule(200_000, 1e-3)},
+    "compact": {"mlp": Schedule(300_000, 1e-3)},
 }
 _SAC = {
     "surface": {"shared": Schedule(100_000, 1e-3), "mlp": _OFF_POLICY_MLP},
     "full": {"mlp": _OFF_POLICY_MLP},
-    "compact": {"mlp": Schedule(100_000, 1e-3)},
+    "compact": {"mlp": Schedule(160_000, 1e-3)},
 }
 _TD3 = {
     "surface": {"shared": Schedule(150_000, 1e-3), "mlp": _OFF_POLICY_MLP},
     "full": {"mlp": _OFF_POLICY_MLP},
-    "compact": {"mlp": Schedule(100_000, 1e-3)},
+    "compact": {"mlp": Schedule(160_000, 1e-3)},
 }
 _UNROLLED = {"surface": {"shared": Schedule(300_000, 1e-3)}}
 _EQUIVARIANT = {"full": {"shared": Schedule(32_000, 2.5e-3)}}

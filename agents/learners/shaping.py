@@ -1,21 +1,30 @@
 """What the model-free learners make of the environment's reward. None of it changes which policy is best."""
 
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from agents.learners.vec_env import SB3VecEnv
 from baselines.constant import FixedAction
 from irs_env.channel import ChannelProcess, Stream, stream_rng
 from irs_env.controls import BITS_PER_STREAM, CompactControl, feature_column, roll_out
 from irs_env.envs import PENALTY_PER_STREAM
-from irs_env.support import RealArray
+from irs_env.support import IntArray, RealArray
 from irs_env.system import Channels, Scenario, evaluate
 
+PAIRED_COPIES = 4
 LEVEL_DRAWS = 8
 LEVEL_STEPS = 8
 LEAD_UNIT = 0.5  # bits for each stream
+PAIRED_UNIT = 0.25
+
+
+def _streams(env: VecEnv) -> IntArray:
+    """N N_s, for each copy."""
+    return np.array([each.n_subcarriers * each.n_streams for each in env.get_attr("scenario")])
 
 
 class Improvement(VecEnvWrapper):
@@ -30,7 +39,7 @@ class Improvement(VecEnvWrapper):
 
     def reset(self) -> RealArray:
         observations = cast(RealArray, self.venv.reset())
-        self._streams = np.array([each.n_subcarriers * each.n_streams for each in self.venv.get_attr("scenario")])
+        self._streams = _streams(self.venv)
         self._remember(observations)
         return observations
 
@@ -56,12 +65,12 @@ class Lead(VecEnvWrapper):
     A critic then need not learn each scenario's level to a fraction of a percent before it can tell actions apart.
     """
 
-    def __init__(self, env: VecEnv, dataset: Channels | None) -> None:
+    def __init__(self, env: SB3VecEnv, dataset: Channels | None) -> None:
         super().__init__(env)
         scenarios = env.get_attr("scenario")
         levels = {scenario: _usual_rate(scenario, dataset) for scenario in dict.fromkeys(scenarios)}
         self._levels = np.array([levels[each] for each in scenarios])
-        self._units = LEAD_UNIT * np.array([each.n_subcarriers * each.n_streams for each in scenarios])
+        self._units = LEAD_UNIT * _streams(env)
 
     def reset(self) -> RealArray:
         return cast(RealArray, self.venv.reset())
@@ -69,3 +78,28 @@ class Lead(VecEnvWrapper):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, done, infos = self.venv.step_wait()
         return observations, ((rewards - self._levels) / self._units).astype(np.float32), done, infos
+
+
+class Paired(VecEnvWrapper):
+    """Under compact control, let a few copies meet the same draws, and reward each one's lead over their mean.
+
+    What a draw is worth, and how its error falls, then cancels. Either is larger than what an action changes.
+    It suits only PPO: a replay buffer would mix leads over different policies.
+    """
+
+    def __init__(self, env: SB3VecEnv) -> None:
+        super().__init__(env)
+        self._env = env
+        self._units = PAIRED_UNIT * _streams(env)
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        return self._env.seed(seed, alike=PAIRED_COPIES)
+
+    def reset(self) -> RealArray:
+        return self._env.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, done, infos = self._env.step_wait()
+        groups = rewards.reshape(-1, PAIRED_COPIES)
+        leads = (groups - groups.mean(axis=1, keepdims=True)).ravel() / self._units
+        return observations, leads.astype(np.float32), done, infos

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from irs_env.channel import Stream, stream_rng
 from irs_env.envs import ActiveIrsSwiptVectorEnv, episodes_of
-from irs_env.support import BoolArray, InputError, InputTypeError, RealArray, check_keywords
+from irs_env.support import BoolArray, InputError, InputTypeError, RealArray, check_integer, check_keywords
 from irs_env.system import Channels
 
 SEED_LIMIT = 2**63
@@ -74,10 +74,11 @@ class SB3VecEnv(VecEnv):
         missing = width - observations.shape[1]
         return np.pad(observations, ((0, 0), (0, missing))) if missing else observations
 
-    def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        """Choose each copy's seed for the next reset."""
+    def seed(self, seed: int | None = None, alike: int = 1) -> Sequence[int | None]:
+        """Choose each copy's seed for the next reset. So many neighbouring copies then meet the same draws."""
         if seed is not None:
-            self._seeds = stream_rng(Stream.TRAIN, seed).integers(SEED_LIMIT, size=self.num_envs).tolist()
+            seeds = stream_rng(Stream.TRAIN, seed).integers(SEED_LIMIT, size=self.num_envs)
+            self._seeds = seeds.repeat(check_integer("alike", alike, 1))[: self.num_envs].tolist()
         return self._seeds
 
     def _options_of(self, part: _Part) -> dict[str, object]:

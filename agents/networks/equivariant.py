@@ -122,7 +122,7 @@ class EquivariantNetwork(Designer):
             view = layer.look(scenario, links, motion.position, split)
             precoders = layer.with_energy_beam(scenario, links, view, layer.precode(scenario, view, weights), weights)
             fit = layer.fit_limits(scenario, links, view, precoders, margins)
-            stage = Stage(motion.position, view, precoders, fit)
+            stage = Stage(motion.position, view, precoders, margins, fit)
             yield stage
             if index == moves:
                 return
@@ -141,5 +141,6 @@ class EquivariantNetwork(Designer):
         links = layer.scaled_links(scenario, estimate)
         expected = expectations_of(scenario, estimate, amplitudes)
         (last,) = deque(self.stages(scenario, links, expected, depth or self.depth), maxlen=1)
-        design = layer.as_design(scenario, links, last.view, last.precoders, last.fit)
+        fit = layer.fit_limits(scenario, links, last.view, last.precoders, last.margins, expected.eve_error)
+        design = layer.as_design(scenario, links, last.view, last.precoders, fit)
         return layer.in_double_precision(scenario, design)

@@ -50,7 +50,6 @@ def _error_powers(scenario: Scenario, gains: dict[str, RealArray], amplitudes: S
 
 
 def _setting(scenario: Scenario) -> RealArray:
-    spare_antennas = scenario.n_alice - scenario.n_streams - scenario.n_eve
     features = [
         math.sqrt(scenario.csi_error_bob),
         math.sqrt(scenario.csi_error_eve),
@@ -58,8 +57,8 @@ def _setting(scenario: Scenario) -> RealArray:
         scenario.csi_error_eve > 0,
         scenario.irs == "passive",
         scenario.irs == "none",
-        max(min(spare_antennas, 0), -2),
-        spare_antennas > 0,
+        max(min(scenario.spare_antennas, 0), -2),
+        scenario.spare_antennas > 0,
         math.sqrt(USUAL_ELEMENTS / max(scenario.n_elements, FEW_ELEMENTS)) - 1,
         0 if scenario.phase_bits is None else 2 ** (1 - scenario.phase_bits),
     ]
@@ -71,6 +70,8 @@ def expectations_of(scenario: Scenario, estimate: Channels, amplitudes: Sequence
 
     An effective channel's error is that of the direct link, plus |phi|^2 times that of the product R T.
     """
+    if not scenario.eavesdropper:  # then there is nothing to be unsure of
+        scenario = scenario.replace(csi_error_eve=0)
     powers = scenario.watts
     gains = mean_gains(estimate)
     units = units_of(scenario, gains)

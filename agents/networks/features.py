@@ -29,6 +29,7 @@ class Stage(NamedTuple):
     position: ComplexArray
     view: layer.View
     precoders: layer.Precoders
+    margins: layer.Margins
     fit: layer.Fit
 
 

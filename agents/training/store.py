@@ -18,7 +18,7 @@ from irs_env.system import LINKS, as_scenario
 
 SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"
-FORMAT = Format("irs-swipt-agent", 1)
+FORMAT = Format("irs-swipt-agent", 2)  # version 1 knew fewer networks and controls, and is read as it is
 PACKAGED = {name: Path(__file__).parents[1] / name for name in ("pretrained", "pretrained-full")}
 """The folders of the agents that come with the package, by name."""
 _PACKAGED_NAMES = " or ".join(f'"{name}"' for name in PACKAGED)

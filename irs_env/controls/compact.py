@@ -61,7 +61,6 @@ _NO_SETTINGS = ControlSettings()
 
 
 def _setting(scenario: Scenario) -> RealArray:
-    spare_antennas = scenario.n_alice - scenario.n_streams - scenario.n_eve
     features = {
         "root_error_bob": 2 * math.sqrt(scenario.csi_error_bob),
         "root_error_eve": 2 * math.sqrt(scenario.csi_error_eve),
@@ -69,7 +68,7 @@ def _setting(scenario: Scenario) -> RealArray:
         "log_error_eve": math.log1p(scenario.csi_error_eve / LEAST_ERROR) / LOG_SCALE,
         "passive": scenario.irs == "passive",
         "no_surface": scenario.irs == "none",
-        "spare_antennas": np.clip(spare_antennas / MOST_SPARE_ANTENNAS, -1, 1),
+        "spare_antennas": np.clip(scenario.spare_antennas / MOST_SPARE_ANTENNAS, -1, 1),
         "phase_step": 0 if scenario.phase_bits is None else 2 ** (1 - scenario.phase_bits),
         "ageing": scenario.is_ageing,
     }
@@ -118,7 +117,7 @@ class CompactControl(Control):
         self._view = layer.look(scenario, self._links, self._motion.position, split)
         precoders = layer.precode(scenario, self._view, weights)
         self._precoders = layer.with_energy_beam(scenario, self._links, self._view, precoders, weights)
-        self._fit = layer.fit_limits(scenario, self._links, self._view, self._precoders, margins)
+        self._fit = layer.fit_limits(scenario, self._links, self._view, self._precoders, margins, weights.eve_error)
         self._receptions = layer.receive(scenario, self._view, self._precoders, weights)
 
     def _play(self) -> None:

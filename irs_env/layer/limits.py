@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from irs_env.layer.links import ScaledLinks
 from irs_env.layer.precoders import Precoders, View
-from irs_env.layer.stacks import FLOOR, Stack, as_matrices, gram, inner, mean, product, trace
+from irs_env.layer.stacks import FLOOR, Stack, as_matrices, gram, inner, mean, power, product, trace
 from irs_env.layer.weights import Margins
-from irs_env.support import RealArray, namespace, squared
+from irs_env.support import BoolArray, RealArray, namespace, squared
 from irs_env.system import Design, Scenario, from_db, nearest_realisable
 
 SPLIT_ROUNDING = 5e-7  # the harvester gets this much more of the power, since the split is in single precision
 LOAD_ROUNDING = 1e-6  # of Tr L Tr X: what rounding may hide of a load that the precoders avoid
+LEAST_BACK_OFF = 0.1  # of Alice's power
 MOST_TO_MARGIN = 0.9  # of what the harvester could spare; a margin that is out of reach must not silence the decoder
 LEAST_SPLIT = 0.02  # for the decoder's noise in the next layer; the design's own split may be 0
 LEAST_SHARE = 1e-2  # of the received power; an antenna with less is split as if it had this much
@@ -25,6 +26,7 @@ class Fit(NamedTuple):
     covariance: Stack  # X = B B^H + A A^H
     load: RealArray  # (draws, N): Tr(L X)
     scale: RealArray  # on the reflection
+    back_off: RealArray  # on both precoders
     received: RealArray  # (N_B, draws, 1): at each of Bob's antennas, on the mean subcarrier
     harvested: RealArray  # the share of their sum that the harvester asks for; above 1 it starves
     split: RealArray  # d, (N_B, draws, 1)
@@ -57,35 +59,68 @@ def _split(shares: RealArray, harvested: RealArray, contrast: RealArray) -> Real
     return split
 
 
-def fit_limits(scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, margins: Margins) -> Fit:
-    """Scale an active surface to its budget or its cap, and then give the harvester its need, each with its margin."""
+def _null_is_worth_keeping(
+    scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, scale: RealArray, eve_error: RealArray
+) -> BoolArray:
+    """Whether Eve would gain more from the scaling than Bob loses without it.
+
+    Scaling the reflection by s lets (1 - s) H' B through her null. Not scaling wastes the factor s^2 of one budget.
+    """
+    xp = namespace(scale)
+    through_direct = mean(power(product(links.direct[scenario.n_bob :], precoders.columns[:, : scenario.n_streams])))
+    leak = (1 - scale) ** 2 * through_direct / (scenario.n_streams * (view.eve_noise + mean(eve_error)))
+    return xp.log1p(leak) > 2 * abs(xp.log(scale + FLOOR))
+
+
+def fit_limits(
+    scenario: Scenario,
+    links: ScaledLinks,
+    view: View,
+    precoders: Precoders,
+    margins: Margins,
+    eve_error: RealArray | None = None,
+) -> Fit:
+    """Scale an active surface to its budget or its cap, and then give the harvester its need, each with its margin.
+
+    With the ``eve_error`` to expect, the reflection stays as it is wherever scaling would ruin a deep null. If it
+    then overspends, Alice sends less.
+    """
     xp = namespace(view.load)
     covariance = gram(precoders.columns)
     sent = precoders.information_power + precoders.noise_power
     load = inner(view.load, covariance) + LOAD_ROUNDING * trace(view.load) * sent
     bob = view.channels[: scenario.n_bob]
     scale = xp.ones_like(links.budget)
+    back_off = xp.ones_like(links.budget)
     if scenario.irs == "active":
         gains = squared(view.reflection)
-        spent = mean(load) + links.budgeted_noise * mean(gains) + FLOOR
-        affordable = surface_budget(scenario, links, margins) / spent
+        budget = surface_budget(scenario, links, margins)
+        own_noise = links.budgeted_noise * mean(gains)
+        signal_load = mean(load) + FLOOR
         largest_gain = xp.max(gains, axis=-1, keepdims=True) + FLOOR
-        scale = xp.minimum(xp.sqrt(affordable), links.cap / xp.sqrt(largest_gain))
+        scale = xp.minimum(xp.sqrt(budget / (signal_load + own_noise)), links.cap / xp.sqrt(largest_gain))
+        if eve_error is not None:
+            affordable = ((budget - own_noise) / signal_load).clip(0, 1)
+            stays = (affordable > LEAST_BACK_OFF) & _null_is_worth_keeping(
+                scenario, links, view, precoders, scale, eve_error
+            )
+            back_off = xp.where(stays, xp.sqrt(affordable), back_off)
+            scale = xp.where(stays, xp.ones_like(scale), scale)
         direct = links.direct[: scenario.n_bob]
         bob = direct + scale * (bob - direct)
     noise = links.antenna_noise + scale**2 * view.amplified_at_bob
-    received = mean(squared(product(bob, precoders.columns)).sum(axis=1)) + noise
+    received = back_off**2 * mean(squared(product(bob, precoders.columns)).sum(axis=1)) + noise
     total = received.sum(axis=0) + FLOOR
     needed = links.need / total
     with_margin = needed * from_db(scenario.margin_db) * (1 + margins.harvest_margin)
     harvested = xp.minimum(with_margin, needed + MOST_TO_MARGIN * (1 - needed))
     split = _split(received / total, harvested, margins.contrast) if scenario.watts.need else xp.ones_like(received)
-    return Fit(covariance, load, scale, received, harvested, split)
+    return Fit(covariance, load, scale, back_off, received, harvested, split)
 
 
 def as_design(scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, fit: Fit) -> Design:
     """In watts and true gains, and in single precision."""
-    columns = math.sqrt(scenario.watts.alice / scenario.n_subcarriers) * as_matrices(precoders.columns)
+    columns = math.sqrt(scenario.watts.alice / scenario.n_subcarriers) * as_matrices(fit.back_off * precoders.columns)
     return Design.unchecked(
         columns[..., : scenario.n_streams],
         columns[..., scenario.n_streams :],
