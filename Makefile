@@ -4,16 +4,24 @@ CLI := $(BIN)/irs-swipt
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow lint stress bench pretrained pretrained-full trainings results figures animation
+.PHONY: demo test test-slow test-sionna lint stress bench pretrained pretrained-full trainings results compact figures animation street-canyon
+
+# Plain NumPy, because compiling the kernels would take longer than they save here.
+DEMO := IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --overwrite --draws 8 --checkpoints 10
 
 demo: .venv/fast
-	$(BIN)/python train.py
+	$(DEMO) --out runs/demo/known --steps 20480 --baselines zf bcd
+	$(DEMO) --out runs/demo/uncertain --control compact --csi-error-eve 0.1 --steps 81920 \
+	  --baselines bcd robust constant=constant:generations=25
 
 test: .venv/dev
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not sionna"
 
 test-slow: .venv/dev
 	$(PYTEST) -m slow
+
+test-sionna: .venv/dev .venv/sionna
+	$(BIN)/python -m pytest --quiet -m sionna
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -30,7 +38,7 @@ bench: .venv/dev
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/fast .venv/dev: .venv/%: pyproject.toml constraints.txt | $(BIN)/python
+.venv/fast .venv/dev .venv/sionna: .venv/%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[$*]"
 	touch $@
 
@@ -71,7 +79,8 @@ trainings: .venv/fast
 AGENTS := $(foreach name,sac td3 unrolled mlp mlp-fixed,$(name)=runs/results/$(name))
 SEEDS := ppo=runs/results/ppo/seed-0 ppo-seed-1=runs/results/ppo/seed-1 ppo-seed-2=runs/results/ppo/seed-2
 COMPARE := $(CLI) compare --draws 200 --overwrite --methods
-ELSEWHERE := $(CLI) sweep --draws 100 --methods bcd direct gradient pretrained
+SWEEP := $(CLI) sweep --draws 200
+ELSEWHERE := $(SWEEP) --methods bcd direct gradient pretrained pretrained-full
 
 results: trainings
 	$(COMPARE) random zf bcd direct gradient $(SEEDS) $(AGENTS) pretrained --out runs/results/all
@@ -82,8 +91,29 @@ results: trainings
 	  --methods bcd direct pretrained bcd-long=bcd:tolerance=1e-6,max_iterations=3000
 	$(ELSEWHERE) --vary n_elements=16,100 --out runs/results/elements
 	$(ELSEWHERE) --vary n_eve=3,4 --out runs/results/eve
-	$(ELSEWHERE) --vary irs=active,passive --preset high-gain --out runs/results/high-gain
+	$(ELSEWHERE) --vary irs=active,passive,none --preset high-gain --out runs/results/high-gain
 	$(ELSEWHERE) --vary irs=active --preset energy-limited --out runs/results/energy-limited
+	$(SWEEP) --methods robust pretrained-full --vary csi_error_eve=0.01,0.1,1 --out runs/results/uncertain-eve
+	$(SWEEP) --methods robust pretrained-full --vary csi_error_bob+csi_error_eve=0.001,0.1 \
+	  --out runs/results/uncertain-all
+	$(SWEEP) --methods direct pretrained-full --vary n_elements=256 --n-subcarriers 64 --n-alice 8 \
+	  --out runs/results/large
+	$(BIN)/python benchmarks/depth.py
+
+COMPACT := $(CLI) train --resume --control compact
+COMPACT_ALGOS := ppo sac td3
+compact_agents = $(foreach algo,$(COMPACT_ALGOS),$(foreach seed,0 1 2,$(algo)-$(seed)=runs/compact/$(algo)-$(1)/seed-$(seed)))
+ERRORS := csi_error_eve=0.1 csi_error_eve=1 $(call ALL_LINKS,0.1)
+
+compact: .venv/fast
+	$(COMPACT) --out runs/compact/mix --mix $(ERRORS) --reward score --steps 1500000 --baselines zf --draws 200
+	for algo in $(COMPACT_ALGOS); do for error in 0 0.1; do \
+	  $(COMPACT) --out runs/compact/$$algo-$$error --algo $$algo --csi-error-eve $$error --seeds 3 --baselines \
+	  || exit; done; done
+	$(COMPARE) bcd direct constant $(call compact_agents,0) pretrained-full --out runs/compact/known
+	$(COMPARE) bcd direct robust constant $(call compact_agents,0.1) pretrained-full --csi-error-eve 0.1 \
+	  --out runs/compact/uncertain
+	$(BIN)/python benchmarks/stock_ppo.py
 
 figures: .venv/fast
 	$(CLI) figures --draws 32 --out runs/figures
@@ -91,3 +121,7 @@ figures: .venv/fast
 
 animation: .venv/fast
 	$(BIN)/python examples/animation.py docs/figures/pretrained.gif
+
+street-canyon: .venv/fast .venv/sionna
+	$(BIN)/python examples/sionna/street_canyon.py
+	cp runs/street-canyon/street_canyon.png docs/figures/
