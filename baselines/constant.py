@@ -64,7 +64,8 @@ def tuned_action(scenarios: tuple[Scenario, ...], steps: int, generations: int) 
     for generation, (spread, rate) in enumerate(schedule, start=1):
         directions = rng.standard_normal((PAIRS, len(action)))
         trials = action + spread * np.concatenate([directions, -directions])
-        ahead, behind = sum(_merits(scenario, trials, steps, rng) for scenario in scenarios).reshape(2, PAIRS)
+        merits = np.sum([_merits(scenario, trials, steps, rng) for scenario in scenarios], axis=0)
+        ahead, behind = merits.reshape(2, PAIRS)
         estimate = (ahead - behind) @ directions / spread
         slope += (1 - SLOPE_MEMORY) * (estimate - slope)
         squared_size += (1 - SIZE_MEMORY) * (estimate**2 - squared_size)

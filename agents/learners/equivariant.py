@@ -30,7 +30,7 @@ _Arrays = TypeVar("_Arrays", layer.ScaledLinks, Expectations)
 
 
 def _as_tensors(arrays: _Arrays) -> _Arrays:
-    return arrays._make(as_array(torch.from_numpy(array)) for array in arrays)
+    return type(arrays)(*(as_array(torch.from_numpy(array)) for array in arrays))
 
 
 def _held_softly(room: Tensor) -> Tensor:

@@ -67,7 +67,7 @@ class Lead(VecEnvWrapper):
 
     def __init__(self, env: SB3VecEnv, dataset: Channels | None) -> None:
         super().__init__(env)
-        scenarios = env.get_attr("scenario")
+        scenarios = cast(list[Scenario], env.get_attr("scenario"))
         levels = {scenario: _usual_rate(scenario, dataset) for scenario in dict.fromkeys(scenarios)}
         self._levels = np.array([levels[each] for each in scenarios])
         self._units = LEAD_UNIT * _streams(env)

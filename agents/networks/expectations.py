@@ -88,7 +88,8 @@ def expectations_of(scenario: Scenario, estimate: Channels, amplitudes: Sequence
     eve_error = effective_error("eve", units.eve)
     subcarrier_w = powers.alice / scenario.n_subcarriers
     amplified_w = powers.irs_noise * squared_gain * gains["irs_eve"]
-    usual = {name: each.usual for name, each in RANGES.items()} | {
+    usual: dict[str, RealArray | float] = {name: each.usual for name, each in RANGES.items()}
+    usual |= {
         "bob_error": bob_error + LEAST_ERROR * powers.processing_noise / (subcarrier_w * units.bob),
         "eve_error": eve_error + LEAST_ERROR * (powers.eve_noise + amplified_w) / (subcarrier_w * units.eve),
         "noise_power": NOISE_POWER * math.sqrt(scenario.csi_error_eve) + LEAST_NOISE_POWER,

@@ -20,7 +20,7 @@ _REAL_PART = re.compile(r"(real|Real|re|Re|RE)(?![a-z])")
 _IMAGINARY_WORDS = {"real": "imag", "Real": "Imag", "re": "im", "Re": "Im", "RE": "IM"}
 
 # Systems that have the same number of links stand together, and more links come first.
-_SYSTEMS = (
+_SYSTEMS: Sequence[Sequence[tuple[str, ...]]] = (
     [("alice_irs", "irs_bob", "alice_bob", "irs_eve", "alice_eve")],
     [("alice_irs", "irs_bob", "irs_eve", "alice_eve")],
     [("alice_irs", "irs_bob", "alice_bob"), ("alice_irs", "irs_bob", "irs_eve")],

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 from irs_env.io.axes import AXES, COMPLEX, SPARE
 from irs_env.support import InputError, InputTypeError, check_choice, check_number
@@ -55,13 +55,14 @@ def _by_link(field: str, value: object) -> dict[str, object]:
 def _parts(field: str, link: str, value: object, what: str) -> tuple[str, ...]:
     """One text or path, or a pair of them."""
     is_pair = isinstance(value, list | tuple) and len(value) == 2
-    parts = list(value) if is_pair else [value]  # type: ignore[call-overload]
-    if not all(isinstance(part, str | os.PathLike) for part in parts):
+    given = cast(Sequence[object], value) if is_pair else [value]
+    parts = tuple(os.fspath(part) for part in given if isinstance(part, str | os.PathLike))
+    if len(parts) < len(given):
         raise InputTypeError(
             f"{field} must map {link} to {what}, to a pair of them for its real and imaginary part, or to None, "
             f"not {value!r}."
         )
-    return tuple(map(os.fspath, parts))
+    return parts
 
 
 def _checked_axes(value: object) -> tuple[str, ...] | None:

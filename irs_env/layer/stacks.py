@@ -99,10 +99,11 @@ def inverse(covariance: Stack) -> Stack:
     """Of a covariance that is not zero: by the adjugate if it is 2 x 2, and otherwise by Gauss-Jordan elimination."""
     unit = identity(covariance)
     scale = 1 / trace(covariance)
-    matrix = covariance * scale  # no pivot is now above 1, so adding 1 to it below loses nothing that matters
+    matrix: Stack = covariance * scale  # no pivot is now above 1, so adding 1 to it below loses nothing that matters
     if matrix.shape[0] == 2:
         determinant = (1 - power(matrix)) / 2 + JITTER
-        return ((1 + JITTER) * unit - matrix) * (scale / determinant)
+        adjugate: Stack = (1 + JITTER) * unit - matrix
+        return adjugate * (scale / determinant)
     matrix = matrix + JITTER * unit
     for index in range(matrix.shape[0]):
         row = matrix[index]

@@ -15,7 +15,7 @@ BELOW_SATURATION = 1 - 1e-12  # the highest target that a finite input meets, ov
 def harvested_power(scenario: Scenario, input_w: ArrayLike) -> RealArray:
     """gamma(E_in) in watts, for an RF input in watts: a number, an array or a torch tensor."""
     array = input_w if is_array_api_obj(input_w) else np.asarray(input_w, dtype=float)
-    return scenario.harvester.output(1.0 * array)  # type: ignore[arg-type]
+    return scenario.harvester.output(1.0 * array)  # type: ignore[arg-type, operator]
 
 
 def required_input(scenario: Scenario, harvested_w: float) -> float:

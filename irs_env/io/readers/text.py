@@ -12,7 +12,10 @@ from irs_env.support import InputError
 
 MOST_BYTES = 2**27  # an entry takes at least two, so this keeps the limit on entries
 MOST_QUOTED = 40  # characters of a faulty cell
-_COMMENT_MARKS = ("#", "%")
+_NO_ROW = re.compile(
+    r'[ \t"]*(%|sep=|#(?!N/A|#|[A-Z/0]+[!?]))'
+)  # a comment, but not a spreadsheet's error such as #NUM!
+_BRACKETED_REAL = re.compile(r"\([^ij]*\)")  # in a spreadsheet it is negative, and in Python it is not
 _LOOKALIKES = str.maketrans({"\xa0": " ", "\u2212": "-", "\u2013": "-", "\ufeff": None, "\x1a": None})
 _BLANKS_BEFORE_IMAGINARY_PART = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.,]+(?:[eE][-+]?\d+)?[ij])")
 _SPLIT_BY_DECIMAL_COMMAS = re.compile(r"\(?[-+]?\d+(,\d+([eE][-+]?\d+)?([-+]\d+)?[ij]?\)?)+,*")
@@ -34,7 +37,7 @@ def _lines(data: bytes) -> dict[int, str]:
     return {
         number: _BLANKS_BEFORE_IMAGINARY_PART.sub(r"\1", line.strip(" "))
         for number, line in lines
-        if line.strip(' \t,;"') and not line.lstrip(' \t"').startswith((*_COMMENT_MARKS, "sep="))
+        if line.strip(' \t,;"') and not _NO_ROW.match(line)
     }
 
 
@@ -64,6 +67,8 @@ def _number(cell: str, line: int) -> complex:
     spelt = cell.strip(" \t'").replace(" + ", "+").replace(" - ", "-").replace("+-", "-")
     if "." not in spelt:
         spelt = spelt.replace(",", ".")
+    if _BRACKETED_REAL.fullmatch(spelt):
+        raise _TextError(f"has {cell[:MOST_QUOTED]!r} on line {line}. Write a negative number with a minus sign.")
     try:
         return complex(re.sub(r"\*?[iI](?=\)?$)", "j", spelt))
     except ValueError:
@@ -74,28 +79,31 @@ def _number(cell: str, line: int) -> complex:
         ) from None
 
 
+def _counts_up(cells: list[str]) -> bool:
+    """Whether they are 0, 1, 2 and so on, as pandas labels rows and columns."""
+    return len(cells) > 1 and all(cell.strip() == str(index) for index, cell in enumerate(cells))
+
+
 def _matrix(data: bytes) -> np.ndarray:
     lines = _lines(data)
     if not lines:
         raise _TextError("holds no numbers. Save the channels again.")
     separator = _separator(list(lines.values()))
     rows: list[np.ndarray] = []
+    first_column = []
     for number, line in lines.items():
         cells = _cells(line, separator)
-        if (
-            not rows
-            and len(lines) > 1
-            and [cell.strip() for cell in cells] == list(map(str, range(len(cells)))) != ["0"]
-        ):
-            raise _TextError(
-                f"has column numbers on line {number}, it seems. Save it with no header, or write 0 as 0.0."
-            )
+        if not rows and _counts_up(cells):
+            raise _TextError(f"seems to have column numbers on line {number}. Save it without, or write 0 as 0.0.")
+        first_column.append(cells[0])
         rows.append(np.fromiter((_number(cell, number) for cell in cells), complex, len(cells)))
         if len(rows[-1]) != len(rows[0]):
             raise _TextError(
                 f"has {len(rows[-1])} numbers on line {number}, and {len(rows[0])} in its first row. "
                 "It must hold one matrix."
             )
+    if _counts_up(first_column):
+        raise _TextError("seems to have row numbers in its first column. Save it without, or write 0 as 0.0.")
     return np.stack(rows)
 
 
