@@ -60,7 +60,10 @@ pretrained-full: .venv/fast
 	  csi_error_eve=0.01 n_eve=3 $(HIGH_GAIN),irs=passive normalize_taps=True,n_elements=48,rician_alice_irs=1 \
 	  n_elements=100 $(call ALL_LINKS,0.07) n_alice=6,n_subcarriers=24,n_elements=64,csi_error_eve=0.003 \
 	  $(HIGH_GAIN),irs=none,alice_power_dbm=36 csi_error_bob=0.01,csi_error_eve=0.5 phase_bits=2 \
-	  n_alice=2,n_bob=1,n_eve=1,n_elements=24,harvest_target_dbm=None,alice_power_dbm=24,delay_profile=eva
+	  n_alice=2,n_bob=1,n_eve=1,n_elements=24,harvest_target_dbm=None,alice_power_dbm=24,delay_profile=eva \
+	  alice_power_dbm=4,harvest_target_dbm=None max_gain_db=10,csi_error_eve=0.001 harvest_target_dbm=-2 \
+	  irs_noise_dbm=-70,eve_noise_dbm=-85,rician_alice_irs=5,rician_irs_bob=5,rician_alice_eve=5 \
+	  phase_bits=1,$(HIGH_GAIN),irs=passive
 	cp runs/pretrained-full/agent.json runs/pretrained-full/weights.safetensors agents/pretrained-full/
 
 TRAIN := $(CLI) train --resume --baselines zf

@@ -27,7 +27,7 @@ settings = {
         "value_preprocessor": "RunningStandardScaler",
         "experiment": {"write_interval": 0, "checkpoint_interval": 0},
     },
-    "trainer": {"class": "SequentialTrainer", "timesteps": 128},
+    "trainer": {"class": "SequentialTrainer", "timesteps": 128, "headless": True, "close_environment_at_exit": False},
 }
 runner = Runner(wrap_env(envs), settings)
 runner.run()

@@ -8,12 +8,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from irs_env.channel import Stream, stream_rng
+from irs_env.channel import SEED_LIMIT, Stream, stream_rng
 from irs_env.envs import ActiveIrsSwiptVectorEnv, episodes_of
 from irs_env.support import BoolArray, InputError, InputTypeError, RealArray, check_integer, check_keywords
 from irs_env.system import Channels
-
-SEED_LIMIT = 2**63
 
 
 class _Part(NamedTuple):

@@ -121,8 +121,10 @@ class EquivariantNetwork(Designer):
             weights, margins = self._layer_weights(subcarriers, expected)
             view = layer.look(scenario, links, motion.position, split)
             precoders = layer.with_energy_beam(scenario, links, view, layer.precode(scenario, view, weights), weights)
-            fit = layer.fit_limits(scenario, links, view, precoders, margins)
-            stage = Stage(motion.position, view, precoders, margins, fit)
+            # Only the last layer's design is played. An earlier one's miss of the budget is mended by the next move.
+            eve_error = expected.eve_error if index == moves else None
+            fit = layer.fit_limits(scenario, links, view, precoders, margins, eve_error)
+            stage = Stage(motion.position, view, precoders, fit)
             yield stage
             if index == moves:
                 return
@@ -141,6 +143,5 @@ class EquivariantNetwork(Designer):
         links = layer.scaled_links(scenario, estimate)
         expected = expectations_of(scenario, estimate, amplitudes)
         (last,) = deque(self.stages(scenario, links, expected, depth or self.depth), maxlen=1)
-        fit = layer.fit_limits(scenario, links, last.view, last.precoders, last.margins, expected.eve_error)
-        design = layer.as_design(scenario, links, last.view, last.precoders, fit)
+        design = layer.as_design(scenario, links, last.view, last.precoders, last.fit)
         return layer.in_double_precision(scenario, design)

@@ -29,7 +29,6 @@ class Stage(NamedTuple):
     position: ComplexArray
     view: layer.View
     precoders: layer.Precoders
-    margins: layer.Margins
     fit: layer.Fit
 
 

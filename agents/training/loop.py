@@ -34,7 +34,7 @@ from irs_env.system import Channels, Scenario, ScenarioLike, as_scenario, evalua
 
 STEPS_AT_ONE_RATE = 2048
 RATE_FALL = 0.97  # of the learning rate, over the whole run
-SEED_LIMIT = 2**31
+LEARNER_SEED_LIMIT = 2**31
 
 
 @contextmanager
@@ -75,7 +75,7 @@ class _Run:
             layers=training.layers,
             steps=training.schedule.steps,
             # A resumed run gets a new seed, so that it does not meet its first draws again.
-            seed=int(stream_rng(Stream.TRAIN, training.seed, 1, self.steps_done).integers(SEED_LIMIT)),
+            seed=int(stream_rng(Stream.TRAIN, training.seed, 1, self.steps_done).integers(LEARNER_SEED_LIMIT)),
         )
         self.learner: Learner = ALGORITHMS[training.algo].start(task)
 

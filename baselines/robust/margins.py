@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from baselines.robust.objective import Expectation
-from irs_env.channel import Posterior
+from irs_env.channel import SEED_LIMIT, Posterior
 from irs_env.support import TINY, RealArray
 from irs_env.system import TOLERANCE, Design, Performance, Powers, performance_of
 
@@ -48,7 +48,7 @@ class Judge:
 
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         self._posterior = posterior
-        self._seed = np.random.SeedSequence(rng.integers(2**63))
+        self._seed = np.random.SeedSequence(rng.integers(SEED_LIMIT))
         fits_in_memory = TRUTHS * posterior.scenario.entries_per_draw <= MOST_ENTRIES_KEPT
         self._kept = list(posterior.batches(np.random.default_rng(self._seed), TRUTHS)) if fits_in_memory else None
 

@@ -11,7 +11,7 @@ from baselines.base import Coordinates, Penalty, Point, maximise, repair, stream
 from baselines.robust.margins import Judge, best_deviations, with_deviations
 from baselines.robust.objective import Expectation, ExpectedLagrangian
 from baselines.robust.outage import outage_of_each
-from irs_env.channel import Posterior
+from irs_env.channel import SEED_LIMIT, Posterior
 from irs_env.precoding import SoftNull
 from irs_env.support import TINY, squared
 from irs_env.system import Design, Powers, Scenario, effective_channels
@@ -99,7 +99,7 @@ class Search:
     def with_best_noise(self, design: Design) -> Climbed:
         """A start. No noise at all is a fixed point of the search, so it always gets some."""
         traced = with_traces(self._scenario, design, self._rng, TRACE).replace(artificial_noise=design.artificial_noise)
-        seed = int(self._rng.integers(2**63))
+        seed = int(self._rng.integers(SEED_LIMIT))
         penalty = self._penalty(design)
 
         def value(variant: Design) -> float:

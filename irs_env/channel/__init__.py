@@ -19,13 +19,14 @@ from irs_env.channel.fading import sample_channels
 from irs_env.channel.geometry import link_amplitudes
 from irs_env.channel.posterior import Posterior, check_link_gains
 from irs_env.channel.process import ChannelProcess, GivenChannels
-from irs_env.channel.streams import Generators, Stream, stream_rng
+from irs_env.channel.streams import SEED_LIMIT, Generators, Stream, stream_rng
 from irs_env.channel.trials import Trials, make_trials
 from irs_env.channel.under_error import MetricsUnderError, evaluate_under_error
 
 __all__ = [
     "FADING_FIELDS",
     "LEAST_DRAWS_TO_SPLIT",
+    "SEED_LIMIT",
     "VALIDATION_DRAWS",
     "ChannelProcess",
     "DrawSplit",

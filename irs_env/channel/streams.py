@@ -8,6 +8,8 @@ import numpy as np
 
 from irs_env.support import check_integer
 
+SEED_LIMIT = 2**63  # a seed that is drawn from a generator is below this
+
 Generators: TypeAlias = Sequence[np.random.Generator]  # one for each draw of a batch
 
 

@@ -100,7 +100,7 @@ def fit_limits(
         largest_gain = xp.max(gains, axis=-1, keepdims=True) + FLOOR
         scale = xp.minimum(xp.sqrt(budget / (signal_load + own_noise)), links.cap / xp.sqrt(largest_gain))
         if eve_error is not None:
-            affordable = ((budget - own_noise) / signal_load).clip(0, 1)
+            affordable = ((budget - own_noise) / signal_load).clip(LEAST_BACK_OFF, 1)
             stays = (affordable > LEAST_BACK_OFF) & _null_is_worth_keeping(
                 scenario, links, view, precoders, scale, eve_error
             )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irs_env.layer.stacks import Stack, as_stack
+from irs_env.precoding import eve_is_strong
 from irs_env.support import TINY, ComplexArray, RealArray
 from irs_env.system import LINKS, Channels, Scenario, max_amplitude
 
@@ -66,12 +67,14 @@ def _useful_amplitude(scenario: Scenario, gains: dict[str, RealArray]) -> RealAr
     """No limit, unless the direct path has a better SNR than the surface's own noise leaves the reflected one.
 
     Then Bob's SNR, (direct + reflected x amplitude)^2 / (own noise + amplified x amplitude^2), has a peak to keep to.
+    That is so only if the gain is needed neither against a strong Eve nor for the harvester.
     """
     powers = scenario.watts
     own_noise_w = powers.antenna_noise + powers.processing_noise
     drowns = scenario.n_elements * gains["alice_irs"] * own_noise_w < gains["alice_bob"] * powers.irs_noise
     peak = own_noise_w / powers.irs_noise * np.sqrt(gains["alice_irs"] / (gains["alice_bob"] * gains["irs_bob"] + TINY))
-    return np.where(drowns, peak, np.inf)
+    is_fed = powers.alice * scenario.n_bob * gains["alice_bob"] >= powers.need
+    return np.where(drowns & is_fed & (not eve_is_strong(scenario)), peak, np.inf)
 
 
 def units_of(scenario: Scenario, gains: dict[str, RealArray]) -> Units:

@@ -5,7 +5,7 @@ import json
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irs_env.channel import Stream, stream_rng
+from irs_env.channel import SEED_LIMIT, Stream, stream_rng
 from irs_env.envs import ActiveIrsSwiptEnv
 from irs_env.io import Document
 from irs_env.support import InputError, check_integer
@@ -13,7 +13,6 @@ from irs_experiments.evaluation import Method
 
 MOST_BYTES = 2**31
 FLOAT_BYTES = 4
-SEED_LIMIT = 2**63
 
 
 def record_demonstrations(

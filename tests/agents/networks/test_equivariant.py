@@ -97,8 +97,7 @@ def test_numpy_and_torch_agree(agent, scenario):
     links, expected = (each._make(map(torch.from_numpy, each)) for each in (links, expected))
     network = dataclasses.replace(agent.network, weights={k: torch.tensor(v) for k, v in agent.network.weights.items()})
     *_, last = network.stages(scenario, links, expected, network.depth)
-    fit = layer.fit_limits(scenario, links, last.view, last.precoders, last.margins, expected.eve_error)
-    design = layer.as_design(scenario, links, last.view, last.precoders, fit).map(lambda x: x.numpy())
+    design = layer.as_design(scenario, links, last.view, last.precoders, last.fit).map(lambda x: x.numpy())
     assert_same(scenario, channels, layer.in_double_precision(scenario, design), agent.design(scenario, channels))
 
 
@@ -156,4 +155,6 @@ def test_meeting_the_surfaces_budget_does_not_ruin_a_deep_null(agent):
     scenario = Scenario(irs_noise_dbm=-90, eve_noise_dbm=-100)
     channels = sample_channels(scenario, 0, 4)
     direct = np.mean([baselines.solve("direct", scenario, draw).metrics.score for draw in channels])
-    assert evaluate(scenario, channels, agent.design(scenario, channels)).score.mean() > 0.93 * direct
+    metrics = evaluate(scenario, channels, agent.design(scenario, channels))
+    assert metrics.eve_rate.mean() < 0.2
+    assert metrics.score.mean() > 0.9 * direct

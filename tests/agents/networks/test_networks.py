@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from agents.learners import ALGORITHMS, Task
-from agents.networks import NETWORKS
+from agents.networks import NETWORKS, Actor
 
 ID = "ActiveIRS-SWIPT-v0"
 
@@ -22,7 +22,7 @@ def test_the_numpy_actor_is_the_trained_policy(small, algo, policy, control):
     np.testing.assert_allclose(learner.network()(observations)[0], expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("name", list(NETWORKS))
+@pytest.mark.parametrize("name", [name for name in NETWORKS if Actor in NETWORKS[name].__mro__])
 def test_one_forward_pass_serves_numpy_and_torch(name):
     import torch
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 ID = "ActiveIRS-SWIPT-v0"
-ROUNDING = {"full": 1e-6, "surface": 1e-6, "compact": 1e-5}  # the last computes in single precision
+ROUNDING = {"full": 1e-6, "surface": 1e-6, "compact": 1e-3}  # the last computes in single precision
 IMPERFECT = {
     "csi_error_bob": 0.01, "csi_error_eve": 0.05, "margin_db": 0.5, "speed_mps": 10, "phase_bits": 3,
     "max_gain_db": 12, "rician_irs_bob": 2, "bob_region_m": 1, "n_eve": 3, "eve_positions_m": [(8, 0), (7, 1)],

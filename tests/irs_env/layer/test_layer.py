@@ -56,7 +56,7 @@ def test_the_view_is_the_effective_channels_in_other_units(small):
 
 @pytest.mark.parametrize("n_bob", [1, 2, 3])
 def test_the_limits_are_met_with_their_margins_and_the_split_is_algorithm_1s(small, n_bob):
-    scenario = small.replace(n_bob=n_bob, margin_db=0.5)
+    scenario = small.replace(n_bob=n_bob, margin_db=0.5, receive_gain_db=12)
     channels = sample_channels(scenario, 0, 16)
     (*_, fit), _, design = one_layer(scenario, channels, surface_margin=0.25, harvest_margin=0.5)
     metrics, watts, extra = evaluate(scenario, channels, design), scenario.watts, 10**0.05
@@ -104,3 +104,11 @@ def test_damping_solves_the_same_system_in_either_form(equations):
     leak, steps, mobility = normal(rng, 2, equations, 5), normal(rng, 2, 5, 2), rng.uniform(0.5, 2, (2, 5))
     expected = np.linalg.solve(np.eye(5) + mobility[..., None] * (leak.conj().mT @ leak), steps)
     np.testing.assert_allclose(moving._damped(leak, mobility, steps), expected, atol=2e-3)
+
+
+@pytest.mark.parametrize(("n_eve", "least", "most"), [(1, 0, 0.01), (4, 0.9, 1)])
+def test_a_surface_that_would_drown_the_direct_path_stays_quiet_unless_eve_is_strong(small, n_eve, least, most):
+    scenario = small.replace(receive_gain_db=40, n_eve=n_eve)
+    channels = sample_channels(scenario, 0, 8)
+    spent = evaluate(scenario, channels, one_layer(scenario, channels)[2]).irs_power_w / scenario.watts.irs
+    assert ((least < spent) & (spent < most)).all()
