@@ -139,7 +139,7 @@ def _warnings_about(source: str, channels: Channels, assumed: tuple[str, ...] | 
         yield InputWarning(
             f"The order of the axes in {source} was assumed to be ({', '.join(assumed)}), which gives "
             f"{described(channels)}. If that is right, axes={assumed} or --axes {' '.join(assumed)} silences this; "
-            "if not, give the true order."
+            "if not, give the true order, such as draw rx tx for draws without subcarriers."
         )
     powers = dict(zip(LINKS, mean_powers(channels), strict=True))
     if high := [f"{link} {10 * np.log10(power):+.0f} dB" for link, power in powers.items() if power > NORMALISED_GAIN]:

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -75,8 +76,14 @@ class Reading(NamedTuple):
 
     @property
     def oddities(self) -> int:
-        """How many links it takes to be transposed, or to have axes of their own."""
-        return sum(use.arranged.flipped + (use.axes != self.axes) for use in self.uses.values())
+        """How unusual it is: links that are transposed, have axes of their own or are real, and rx apart from tx."""
+        named = [axis for axis in self.axes if axis != SPARE]
+        count = int(named.index("tx") - named.index("rx") > 1)
+        for use in self.uses.values():
+            count += use.arranged.flipped
+            count += use.axes != self.axes
+            count += use.candidate.is_real and COMPLEX not in use.axes
+        return count
 
 
 def _imaginary_names(name: str) -> list[str]:
@@ -181,6 +188,12 @@ class _Search:
         return list(itertools.islice(found, MOST_READINGS))
 
 
+def _orders_in_turn(readings: list[Reading]) -> list[Reading]:
+    """Of equally plain readings, each order of axes shows one before any shows a second."""
+    turns: dict[tuple[str, ...], Iterator[int]] = defaultdict(itertools.count)
+    return sorted(readings, key=lambda reading: (reading.oddities, next(turns[reading.axes])))
+
+
 def readings_of(candidates: Sequence[Candidate]) -> list[Reading]:
     """Those that use the most links, and of these the plainest first. Real arrays are tried only if need be."""
     complex_ones = [each for each in candidates if not each.is_real or each.names[0] in LINKS]
@@ -189,5 +202,5 @@ def readings_of(candidates: Sequence[Candidate]) -> list[Reading]:
         for reading in sorted(_Search(pool).readings(systems), key=lambda reading: reading.oddities):
             distinct.setdefault(reading.result, reading)
         if distinct:
-            return list(distinct.values())
+            return _orders_in_turn(list(distinct.values()))
     return []
