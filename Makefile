@@ -86,7 +86,7 @@ SWEEP := $(CLI) sweep --draws 200
 ELSEWHERE := $(SWEEP) --methods bcd direct gradient pretrained pretrained-full
 
 results: trainings
-	$(COMPARE) random zf bcd direct gradient $(SEEDS) $(AGENTS) pretrained --out runs/results/all
+	$(COMPARE) random zf bcd direct gradient $(SEEDS) $(AGENTS) pretrained pretrained-full --out runs/results/all
 	cp runs/results/all/score_against_time.png docs/figures/
 	$(COMPARE) $(foreach n,2 4,gradient:steps=$(n) unrolled-$(n)=runs/results/unrolled-$(n)) \
 	  gradient:steps=200 --out runs/results/steps
@@ -113,8 +113,8 @@ compact: .venv/fast
 	for algo in $(COMPACT_ALGOS); do for error in 0 0.1; do \
 	  $(COMPACT) --out runs/compact/$$algo-$$error --algo $$algo --csi-error-eve $$error --seeds 3 --baselines \
 	  || exit; done; done
-	$(COMPARE) bcd direct constant $(call compact_agents,0) pretrained-full --out runs/compact/known
-	$(COMPARE) bcd direct robust constant $(call compact_agents,0.1) pretrained-full --csi-error-eve 0.1 \
+	$(COMPARE) bcd direct constant $(call compact_agents,0) --out runs/compact/known
+	$(COMPARE) bcd direct robust constant $(call compact_agents,0.1) --csi-error-eve 0.1 \
 	  --out runs/compact/uncertain
 	$(BIN)/python benchmarks/stock_ppo.py
 

@@ -156,13 +156,12 @@ class Sac(_OffPolicy):
     """Soft actor-critic."""
 
     first_layer_units: ClassVar = 5 * 256
-    FIRST_ENTROPY_WEIGHT = 0.01  # over the action's size
     model: sb3.SAC
 
     def _build(self, env: VecEnv) -> None:
         self.model = model = sb3.SAC(
             SharedSacPolicy if self._is_shared else "MlpPolicy",
-            ent_coef=f"auto_{self.FIRST_ENTROPY_WEIGHT / self._action_size}",
+            ent_coef=f"auto_{self._tuning.first_entropy_weight / self._action_size}",
             target_entropy=self._tuning.entropy_per_number * self._action_size,
             **self._settings(env),  # type: ignore[arg-type]
         )

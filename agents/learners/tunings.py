@@ -23,6 +23,7 @@ class Tuning(NamedTuple):
     log_std: float = -2.0  # PPO's, at the start
     batch_size: int = 128  # of SAC and TD3
     widths: list[int] | None = None  # of their MLPs; None: Stable-Baselines3's own
+    first_entropy_weight: float = 0.01  # SAC's, over the action's size
     entropy_per_number: float = -1.5  # SAC's target
     exploration: float = 0.08  # TD3's noise on each number of an action
 
@@ -45,6 +46,7 @@ OFF_POLICY = {
         gamma=0.5,
         batch_size=512,
         widths=[64, 64],
+        first_entropy_weight=0.5,
         entropy_per_number=-0.2,
         exploration=0.25,
     ),
