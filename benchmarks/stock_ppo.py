@@ -12,7 +12,7 @@ from irs_env import Scenario
 from irs_experiments import ModelInEnv, compare
 
 SCENARIO = Scenario(csi_error_eve=0.1)
-STEPS = 299_008  # the most whole rollouts within 300,000
+STEPS = 102_400
 
 torch.set_num_threads(1)
 for seed in range(3):
