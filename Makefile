@@ -86,8 +86,9 @@ SWEEP := $(CLI) sweep --draws 200
 ELSEWHERE := $(SWEEP) --methods bcd direct gradient pretrained pretrained-full
 
 results: trainings
-	$(COMPARE) random zf bcd direct gradient $(SEEDS) $(AGENTS) pretrained pretrained-full --out runs/results/all
+	$(COMPARE) random zf bcd direct gradient $(SEEDS) $(AGENTS) pretrained --out runs/results/all
 	cp runs/results/all/score_against_time.png docs/figures/
+	$(COMPARE) bcd pretrained-full --out runs/results/full
 	$(COMPARE) $(foreach n,2 4,gradient:steps=$(n) unrolled-$(n)=runs/results/unrolled-$(n)) \
 	  gradient:steps=200 --out runs/results/steps
 	$(CLI) compare --overwrite --out runs/results/long \
@@ -127,4 +128,4 @@ animation: .venv/fast
 
 street-canyon: .venv/fast .venv/sionna
 	$(BIN)/python examples/sionna/street_canyon.py
-	cp runs/street-canyon/street_canyon.png docs/figures/
+	cp runs/street-canyon/street_canyon.jpg docs/figures/

@@ -44,4 +44,4 @@ def test_the_street_canyon_gives_physical_links_and_a_table(tmp_path):
     assert 0.5 < np.mean(abs(channels.alice_irs) ** 2) / free_space < 4
     with (tmp_path / "results.csv").open() as stream:
         assert all(float(row["score"]) > 50 for row in csv.DictReader(stream) if row["method"] == "direct")
-    assert (tmp_path / "street_canyon.png").stat().st_size > 10_000
+    assert (tmp_path / "street_canyon.jpg").stat().st_size > 10_000

@@ -90,7 +90,7 @@ def main(draws: int = 100, folder: str = "runs/street-canyon") -> None:
     out = Path(folder)
     out.mkdir(parents=True, exist_ok=True)
     np.savez(out / "channels.npz", **links)
-    draw_picture(scene, nodes, out / "street_canyon.png")
+    draw_picture(scene, nodes, out / "street_canyon.jpg")
     channels = load_channels(out / "channels.npz", axes=("draw", "rx", "-", "tx", "-", "subcarrier"))
     methods = ["zf", "bcd", "direct", "pretrained", "pretrained-full"]
     print(compare(methods, SCENARIO, channels=channels, out=out, overwrite=True))
