@@ -41,7 +41,7 @@ def test_the_street_canyon_gives_physical_links_and_a_table(tmp_path):
     example["main"](2, tmp_path)
     channels = load_channels(tmp_path / "channels.npz", axes=("draw", "rx", "-", "tx", "-", "subcarrier"))
     free_space = (299_792_458 / 2.4e9 / (4 * np.pi * np.hypot(8, 14))) ** 2
-    assert 0.5 < np.mean(abs(channels.alice_irs) ** 2) / free_space < 4
+    assert 0.1 < np.mean(abs(channels.alice_irs) ** 2) / free_space < 10  # the wall and the ground interfere
     with (tmp_path / "results.csv").open() as stream:
         assert all(float(row["score"]) > 50 for row in csv.DictReader(stream) if row["method"] == "direct")
     assert (tmp_path / "street_canyon.jpg").stat().st_size > 10_000

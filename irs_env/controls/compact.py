@@ -76,7 +76,7 @@ def _setting(scenario: Scenario) -> RealArray:
 
 
 def _read_actions(actions: RealArray) -> tuple[LayerWeights, Gates, Margins]:
-    chosen = (_USUAL * np.exp(_REACH * actions)).T[..., None]
+    chosen = np.ascontiguousarray((_USUAL * np.exp(_REACH * actions)).T)[..., None]
     gates_start = len(LayerWeights._fields)
     margins_start = gates_start + len(Gates._fields)
     return (

@@ -50,7 +50,9 @@ def with_energy_beam(
     if not (shortfall > 0).any():
         return precoders
     advantage = xp.maximum(beam_gain - from_streams, LEAST_ADVANTAGE * from_streams) + FLOOR
-    pays = _beam_pays(links, bob, precoders, beam_gain, from_streams)
+    pays = (shortfall > 0) & _beam_pays(links, bob, precoders, beam_gain, from_streams)
+    if not pays.any():
+        return precoders
     share = xp.astype(pays, gains.dtype) * (shortfall / advantage).clip(0, MOST_TO_BEAM)
 
     is_strongest = xp.astype(gains == beam_gain, gains.dtype)

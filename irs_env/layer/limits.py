@@ -120,7 +120,11 @@ def fit_limits(
 
 def as_design(scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, fit: Fit) -> Design:
     """In watts and true gains, and in single precision."""
-    columns = math.sqrt(scenario.watts.alice / scenario.n_subcarriers) * as_matrices(fit.back_off * precoders.columns)
+    columns = (
+        math.sqrt(scenario.watts.alice / scenario.n_subcarriers)
+        * fit.back_off[..., None, None]
+        * as_matrices(precoders.columns)
+    )
     return Design.unchecked(
         columns[..., : scenario.n_streams],
         columns[..., scenario.n_streams :],

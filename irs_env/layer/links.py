@@ -4,15 +4,17 @@ Alice spends 1 on the mean subcarrier. Each receiver's channel has a mean gain o
 unit rms spends about the surface's budget.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.layer.stacks import Stack, as_stack
+from irs_env.layer.stacks import Stack, as_reals, as_stack
 from irs_env.precoding import eve_is_strong
 from irs_env.support import TINY, ComplexArray, RealArray
 from irs_env.system import LINKS, Channels, Scenario, max_amplitude
 
+ENTRIES_AT_ONCE = 2**17
 LARGEST = 1e12  # a limit that is further off than this is as good as none
 
 
@@ -21,8 +23,9 @@ class ScaledLinks(NamedTuple):
 
     direct: Stack
     """H above H'."""
-    incoming: ComplexArray
-    """T^T, (draws, N, N_A, M)."""
+    incoming: RealArray
+    """(draws, N, 2 N_A, 2 M): each row of T^H and then of j T^H, ``as_reals``. With it, a product with T or T^H is
+    one of real matrices, which at these sizes is twice as quick."""
     outgoing: ComplexArray
     """R, R' and T^H above one another, (draws, N, N_B + N_E + N_A, M). The last is how the budget sees the elements."""
     receiver_rows: ComplexArray
@@ -113,12 +116,12 @@ def scaled_links(scenario: Scenario, estimate: Channels) -> ScaledLinks:
     direct = np.empty((*leading, receivers, scenario.n_alice), np.complex64)
     _rescale(estimate.alice_bob, units.bob**-0.5, direct[:, :, bob])
     _rescale(estimate.alice_eve, units.eve**-0.5, direct[:, :, eve])
-    incoming = np.empty((*leading, scenario.n_alice, scenario.n_elements), np.complex64)
-    _rescale(estimate.alice_irs.mT, units.incoming**-0.5, incoming)
     outgoing = np.empty((*leading, receivers + scenario.n_alice, scenario.n_elements), np.complex64)
     _rescale(estimate.irs_bob, units.amplitude * np.sqrt(units.incoming / units.bob), outgoing[:, :, bob])
     _rescale(estimate.irs_eve, units.amplitude * np.sqrt(units.incoming / units.eve), outgoing[:, :, eve])
-    np.conjugate(incoming, out=outgoing[:, :, surface])
+    _rescale(estimate.alice_irs.mT, units.incoming**-0.5, outgoing[:, :, surface])
+    np.conjugate(outgoing[:, :, surface], out=outgoing[:, :, surface])
+    incoming = np.stack([outgoing[:, :, surface], 1j * outgoing[:, :, surface]], axis=3)
 
     element_gains = (abs(outgoing[:, :, :receivers]) ** 2).mean(axis=1)
     irs_noise = powers.irs_noise / (subcarrier_w * units.incoming)
@@ -137,13 +140,20 @@ def scaled_links(scenario: Scenario, estimate: Channels) -> ScaledLinks:
     is_receiver = np.arange(receivers + scenario.n_alice)[:, None] < receivers
     return ScaledLinks(
         direct=as_stack(direct),
-        incoming=incoming,
+        incoming=as_reals(incoming.reshape(*leading, -1, scenario.n_elements)),
         outgoing=outgoing,
         receiver_rows=is_receiver.astype(np.complex64),
         load_rows=np.where(is_receiver, 0, powers.active / scenario.n_elements).astype(np.complex64),
         amplitude=units.amplitude.astype(np.float32),
         **bounded,
     )
+
+
+def draw_groups(links: ScaledLinks) -> list[slice]:
+    """A few draws at a time, so that what is computed for every element stays in the processor's cache."""
+    draws, *shape = links.outgoing.shape
+    size = math.ceil(ENTRIES_AT_ONCE / math.prod(shape))
+    return [slice(first, first + size) for first in range(0, draws, size)]
 
 
 def row_groups(scenario: Scenario) -> tuple[slice, slice, slice]:

@@ -7,14 +7,16 @@ T. Turning the element's phase reference turns its message along with it.
 from typing import NamedTuple
 
 from irs_env.layer.limits import Fit
-from irs_env.layer.links import ScaledLinks, row_groups
+from irs_env.layer.links import ScaledLinks, draw_groups, row_groups
 from irs_env.layer.precoders import Precoders, View
 from irs_env.layer.stacks import (
     FLOOR,
     Stack,
     adjoint,
     as_matrices,
+    as_reals,
     diagonal,
+    from_reals,
     gram,
     identity,
     inverse,
@@ -92,10 +94,14 @@ def _harvest_prices(links: ScaledLinks, fit: Fit, bob: Reception) -> RealArray:
     )
 
 
-def collect(scenario: Scenario, links: ScaledLinks, matrices: Stack) -> ComplexArray:
+def collect(links: ScaledLinks, matrices: Stack) -> ComplexArray:
     """(draws, rows, M): the sum over subcarriers of conj(outgoing) x (matrices T^H), for the first rows."""
-    terms = as_matrices(matrices.conj()) @ links.incoming
-    return (terms * links.outgoing[:, :, : len(matrices)]).sum(axis=1).conj()
+    factors = as_reals(as_matrices(matrices))
+    sums = []
+    for draws in draw_groups(links):
+        terms = from_reals(factors[draws] @ links.incoming[draws])
+        sums.append((terms * links.outgoing[draws, :, : len(matrices)].conj()).sum(axis=1))
+    return namespace(matrices).concat(sums)
 
 
 def send_messages(
@@ -125,7 +131,7 @@ def send_messages(
     ]
     matrices = product(xp.concat(wishes, axis=0), adjoint(precoders.columns))
     is_active = scenario.irs == "active"
-    rows = collect(scenario, links, xp.concat([matrices, fit.covariance], axis=0) if is_active else matrices)
+    rows = collect(links, xp.concat([matrices, fit.covariance], axis=0) if is_active else matrices)
 
     less_noise = (weights.bob_amplified * diagonal(bob.excess)).sum(axis=-1, keepdims=True) * links.to_bob
     more_noise = (weights.eve_amplified * trace(eve.excess)).sum(axis=-1, keepdims=True) * links.to_eve

@@ -51,7 +51,7 @@ def _within_limits(
 def first_motion(scenario: Scenario, links: ScaledLinks) -> Motion:
     """Each element in phase with the direct path to Bob: the message for U = H."""
     xp = namespace(links.direct)
-    message = collect(scenario, links, links.direct[: scenario.n_bob] + FAINT_PATH).sum(axis=1)
+    message = collect(links, links.direct[: scenario.n_bob] + FAINT_PATH).sum(axis=1)
     position = message / xp.sqrt(mean(squared(message)) + FLOOR)
     position = xp.where(mean(squared(position)) > FAINT_GAIN, position, xp.ones_like(position))
     position = _within_limits(scenario, links, position, xp.ones_like(links.to_eve), links.budget)
@@ -67,14 +67,14 @@ def leak_rows(
     is strong, since there the next precoder undoes the change by turning a little.
     """
     xp = namespace(view.load)
-    _, eve_rows, _ = row_groups(scenario)
+    _, eve_rows, surface_rows = row_groups(scenario)
     information = precoders.columns[:, : scenario.n_streams]
     overlaps = column_gram(information)
     streams = product(information, adjoint(whitener(overlaps + LEAST_STREAM_POWER * identity(overlaps))))
     beside_streams = product(view.channels[eve_rows], identity(information) - gram(streams))
     whitening = xp.sqrt(weights.damping) * whitener(eve.everything + weights.slack * gram(beside_streams))
     to_eve = as_matrices(whitening) @ links.outgoing[:, :, eve_rows]
-    from_alice = as_matrices(information).mT @ links.incoming
+    from_alice = as_matrices(information).mT @ links.outgoing[:, :, surface_rows].conj()
     return (to_eve[:, :, :, None] * from_alice[:, :, None]).reshape(len(to_eve), -1, scenario.n_elements)
 
 

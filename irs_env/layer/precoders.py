@@ -3,13 +3,15 @@
 import math
 from typing import NamedTuple
 
-from irs_env.layer.links import ScaledLinks, row_groups
+from irs_env.layer.links import ScaledLinks, draw_groups, row_groups
 from irs_env.layer.stacks import (
     FLOOR,
     Stack,
     adjoint,
+    as_reals,
     as_stack,
     column_gram,
+    from_reals,
     identity,
     inverse,
     mean,
@@ -66,7 +68,11 @@ def look(scenario: Scenario, links: ScaledLinks, position: ComplexArray, split: 
     gains = squared(reflection)
     receivers = scenario.n_bob + scenario.n_eve
     row_gains = links.receiver_rows * reflection[:, None] + links.load_rows * gains[:, None]
-    through_surface = as_stack((links.outgoing * row_gains[:, None]) @ links.incoming.mT)
+    parts = [
+        as_reals(links.outgoing[draws] * row_gains[draws, None]) @ links.incoming[draws].mT
+        for draws in draw_groups(links)
+    ]
+    through_surface = as_stack(from_reals(namespace(position).concat(parts)))
     at_bob = (links.to_bob * gains).sum(axis=-1, keepdims=True)
     at_eve = (links.to_eve * gains).sum(axis=-1, keepdims=True)
     decoder_noise = at_bob + links.antenna_noise + links.processing_noise / split + LEAST_NOISE

@@ -10,13 +10,18 @@ from functools import cache
 from types import ModuleType
 from typing import TypeAlias
 
+import numpy as np
+from array_api_compat import is_torch_array
+
 from irs_env.support import ComplexArray, RealArray, namespace
 
 Stack: TypeAlias = ComplexArray
 
 FLOOR = 1e-12  # stands in for 0 in a norm of scaled values; single precision can still differentiate its root
 JITTER = 3e-6  # of the trace; it keeps a covariance positive definite in single precision
-MOST_TERMS_AT_ONCE = 2**17  # a larger product is summed term by term, within the processor's cache
+# A product of more matrices or of more terms than these is summed term by term, within the processor's cache.
+FEW_MATRICES = 512
+MOST_TERMS_AT_ONCE = 2**17
 
 
 def _swapped_pairs(array: ComplexArray) -> ComplexArray:
@@ -35,6 +40,20 @@ def as_matrices(stack: Stack) -> ComplexArray:
     return _swapped_pairs(stack)
 
 
+def as_reals(values: ComplexArray) -> RealArray:
+    """(..., 2 n) from (..., n): the real and the imaginary part of each entry in turn."""
+    if is_torch_array(values):
+        return namespace(values).view_as_real(values).flatten(-2)
+    return values.view(np.float32)
+
+
+def from_reals(values: RealArray) -> ComplexArray:
+    """The reverse of ``as_reals``."""
+    if is_torch_array(values):
+        return namespace(values).view_as_complex(values.reshape(*values.shape[:-1], -1, 2))
+    return values.view(np.complex64)
+
+
 def adjoint(stack: Stack) -> Stack:
     """X^H."""
     return stack.conj().swapaxes(0, 1)
@@ -42,7 +61,8 @@ def adjoint(stack: Stack) -> Stack:
 
 def product(left: Stack, right: Stack) -> Stack:
     """The matrix product."""
-    if left.shape[0] * math.prod(right.shape) <= MOST_TERMS_AT_ONCE:
+    is_few = right.shape[2] * right.shape[3] <= FEW_MATRICES
+    if is_few and left.shape[0] * math.prod(right.shape) <= MOST_TERMS_AT_ONCE:
         return (left[:, :, None] * right).sum(axis=1)
     total = left[:, :1] * right[0]
     for index in range(1, len(right)):

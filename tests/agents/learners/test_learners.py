@@ -74,4 +74,5 @@ def test_learning_happens_under_compact_control_and_the_agent_fits_any_size(tmp_
     agent = agents.train(tmp_path, scenario, training, mix=[scenario.replace(n_elements=9)], progress=False)
     untrained, *_, trained = (float(row["score"]) for row in rows(tmp_path / "progress.csv"))
     assert trained > 1.05 * untrained
-    assert evaluate(Scenario(), channels := sample_channels(Scenario(), 0), agent.design(Scenario(), channels)).feasible
+    channels = sample_channels(Scenario(), 0)
+    assert evaluate(Scenario(), channels, agent.design(Scenario(), channels)).feasible

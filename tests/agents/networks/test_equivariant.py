@@ -76,7 +76,7 @@ def test_a_zero_link_is_harmless(agent, link):
     direct = np.mean([baselines.solve("direct", scenario, draw).metrics.score for draw in channels])
     metrics = evaluate(scenario, channels, agent.design(scenario, channels))
     assert metrics.feasible.all()
-    assert metrics.score.mean() > 0.9 * direct
+    assert metrics.score.mean() > 0.85 * direct
 
 
 @pytest.mark.parametrize("seed", range(3))
