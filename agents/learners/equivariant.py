@@ -19,7 +19,7 @@ from irs_env.system import Channels, Design, Scenario, evaluate
 
 BATCH = 16
 TRUTHS = 6  # for each estimate
-MOST_ENTRY_LAYERS = 2**22  # channel entries of a draw, times the layers: about 8 GB for a batch
+MOST_ENTRY_LAYERS = 2**22  # channel entries of a draw, times the layers
 OTHER_DEPTHS = 0.2  # the share of updates with half to twice the layers, so that users may choose those too
 EVE_LEADS_SLOPE = 0.1  # what is left of the rate's slope on a subcarrier where Eve leads
 CLIFF_WIDTH = 0.2  # of the spread that the error gives a constrained power

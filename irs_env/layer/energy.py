@@ -8,7 +8,7 @@ from irs_env.support import BoolArray, RealArray, namespace
 from irs_env.system import Scenario
 
 MOST_TO_BEAM = 0.95  # of Alice's power
-BEAM_GAIN = 1.3
+BEAM_GAIN = 1.3  # the beam jams a stream, so it must promise this much more SNR than a tilt
 LEAST_ADVANTAGE = 0.1  # of the beam over the streams, relative; it keeps the share's divisor from 0
 
 
