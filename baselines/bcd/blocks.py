@@ -1,17 +1,19 @@
 """One iteration of Algorithm 3: the precoders (P5), the split (P7) and the reflection (Algorithm 2)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.base import Restrictions
 from baselines.bcd import cvxpy_backend
 from baselines.bcd.dual import DualBackend
-from baselines.bcd.qcqp import Backend, best_move
-from baselines.bcd.reflection import ReflectionProblem
+from baselines.bcd.newton import Tracker
+from baselines.bcd.qcqp import Backend, Qcqp, best_move
+from baselines.bcd.reflection import ActiveProblem, ReflectionProblem, Surface
 from baselines.bcd.surrogate import Auxiliary, auxiliary, best_split, precoder_problem, stacked
 from irs_env.support import TINY, ComplexArray, phase_of
-from irs_env.system import Channels, Design, EffectiveChannels, Scenario
+from irs_env.system import Channels, Design, EffectiveChannels, Scenario, effective_channels
 
 BACKENDS = ("dual", "cvxpy")
 INNER_STEPS = 4  # linearisations of C5 in one update of the reflection; the next iteration goes on from there
@@ -42,6 +44,22 @@ def _penalised_phases(target: ComplexArray, slope: ComplexArray, floor: float) -
     return found
 
 
+class Anchor(NamedTuple):
+    """The design at which the surrogate touches the rate, and what an iteration first makes of it."""
+
+    design: Design
+    effective: EffectiveChannels
+    aux: Auxiliary
+    precoder_problem: Qcqp  # its slack is that of the design in C1, C2 and C5
+
+
+class Move(NamedTuple):
+    """Of the reflection, under one tangent of C5."""
+
+    step: ComplexArray
+    is_final: bool  # the tangent does not bind, so the next would change nothing
+
+
 class Blocks:
     """The updates of one draw. None of them lowers the surrogate or leaves the feasible set."""
 
@@ -52,52 +70,72 @@ class Blocks:
         self.backend = backend
         self._powers = scenario.watts
         moves_surface = scenario.irs != "none" and not restrictions.fixed_reflection
-        self._surface = ReflectionProblem(self._powers, channels) if moves_surface else None
+        self._surface = Surface(self._powers, channels) if moves_surface else None
         self._precoder_backend: Backend = cvxpy_backend.semidefinite if backend == "cvxpy" else DualBackend()
-        self._reflection_backend: Backend = cvxpy_backend.convex if backend == "cvxpy" else DualBackend()
+        self._dense_backend: Backend = cvxpy_backend.convex if backend == "cvxpy" else DualBackend()
+        self._trackers = [Tracker() for _ in range(INNER_STEPS)]
 
-    def _update_precoders(self, effective: EffectiveChannels, design: Design, aux: Auxiliary) -> Design:
+    def anchor(self, design: Design) -> Anchor:
+        """Update the auxiliary variables."""
+        effective = effective_channels(self._powers, self.channels, design.reflection)
+        aux = auxiliary(self._powers, effective, design)
+        problem = precoder_problem(self._powers, effective, design, aux, not self.restrictions.no_noise)
+        return Anchor(design, effective, aux, problem)
+
+    def _update_precoders(self, anchor: Anchor) -> Design:
         """P4, through its relaxation P5, for B and A on all subcarriers at once."""
+        design = anchor.design
         with_noise = not self.restrictions.no_noise
         subcarriers, _, streams = design.information.shape
-        problem = precoder_problem(self._powers, effective, design, aux, with_noise)
         blocks = stacked(design.information, design.artificial_noise, with_noise)
-        blocks = blocks + best_move(problem, self._precoder_backend)
+        blocks = blocks + best_move(anchor.precoder_problem, self._precoder_backend)
         noise = blocks[subcarriers:] if with_noise else design.artificial_noise
         return design.replace(information=blocks[:subcarriers, :, :streams], artificial_noise=noise)
 
-    def _nearest_phases(self, surface: ReflectionProblem, design: Design, target: ComplexArray) -> ComplexArray:
+    def _active_move(self, problem: ActiveProblem, tracker: Tracker) -> Move:
+        """P12 through the structure of K or, where that fails and under cvxpy, with its matrices written out."""
+        if self.backend == "dual" and (optimum := tracker.solve(problem.dual, problem.overshoots, len(problem.slack))):
+            _, *harvest_multiplier = optimum.multipliers.tolist()
+            return Move(optimum.move, is_final=not any(harvest_multiplier))
+        return Move(best_move(problem.dense(), self._dense_backend).ravel(), is_final=False)
+
+    def _nearest_phases(
+        self, problem: ReflectionProblem, reflection: ComplexArray, target: ComplexArray
+    ) -> ComplexArray:
         """The unit-modulus reflection nearest to the target that keeps the tangent of C5."""
         if not self._powers.need:
             return phase_of(target)
-        slope, spare = surface.harvest_tangent(design)
-        found = _penalised_phases(target, slope, np.vdot(slope, design.reflection).real - spare / 2)
-        return design.reflection if found is None else found
+        slope, spare = problem.harvest_tangent(reflection)
+        found = _penalised_phases(target, slope, np.vdot(slope, reflection).real - spare / 2)
+        return reflection if found is None else found
 
-    def _update_reflection(self, surface: ReflectionProblem, design: Design, aux: Auxiliary) -> Design:
+    def _update_reflection(self, problem: ReflectionProblem, reflection: ComplexArray) -> ComplexArray:
         """Algorithm 2. On a passive surface, K is majorised by its largest eigenvalue."""
-        quadratic, linear = surface.objective(design, aux)
-        majoriser = 0.0 if self._powers.active else np.linalg.eigvalsh(quadratic)[-1]
+        majoriser = 0.0 if self._powers.active else problem.quadratic.largest_eigenvalue()
+        slope = problem.slope
         gained = 0.0
-        for _ in range(INNER_STEPS):
-            reflection = design.reflection
-            slope = quadratic @ reflection + linear
+        for tracker in self._trackers:
             if self._powers.active:
-                move = best_move(surface.active_problem(design, quadratic, linear), self._reflection_backend).ravel()
+                step, is_final = self._active_move(problem.active_problem(reflection, slope), tracker)
             else:
-                move = self._nearest_phases(surface, design, majoriser * reflection - slope) - reflection
-            gain = -np.vdot(move, quadratic @ move + 2 * slope).real
+                step = self._nearest_phases(problem, reflection, majoriser * reflection - slope) - reflection
+                is_final = False
+            next_slope = slope + problem.quadratic.times(step)
+            gain = -np.vdot(step, slope + next_slope).real
             if gain > 0:
-                design = design.replace(reflection=reflection + move)
-            if gain <= INNER_GAIN * gained:
+                reflection = reflection + step
+                slope = next_slope
+            if is_final or gain <= INNER_GAIN * gained:
                 break
             gained += gain
-        return design
+        return reflection
 
-    def sweep(self, effective: EffectiveChannels, design: Design) -> Design:
-        """Update the auxiliary variables, and then each block in turn."""
-        aux = auxiliary(self._powers, effective, design)
-        design = self._update_precoders(effective, design, aux)
+    def sweep(self, anchor: Anchor) -> Design:
+        """Update each block in turn."""
+        design = self._update_precoders(anchor)
         if self.restrictions.fixed_split is None:
-            design = design.replace(split=best_split(self._powers, effective, design, aux))
-        return self._update_reflection(self._surface, design, aux) if self._surface else design
+            design = design.replace(split=best_split(self._powers, anchor.effective, design, anchor.aux))
+        if self._surface is None:
+            return design
+        problem = ReflectionProblem(self._surface, anchor.effective, design, anchor.aux)
+        return design.replace(reflection=self._update_reflection(problem, design.reflection))

@@ -8,7 +8,7 @@ from baselines.base import Restrictions, Run, Status
 from baselines.bcd.blocks import Blocks
 from baselines.bcd.qcqp import SolverFailure
 from baselines.bcd.stopping import CLEAR_GAIN, has_levelled_off, is_beaten_nearby
-from irs_env.system import Design, effective_channels, performance_of, performance_on, rates_on
+from irs_env.system import TOLERANCE, Design, performance_of
 
 
 class Iterate(NamedTuple):
@@ -21,15 +21,13 @@ class Iterate(NamedTuple):
 
 def iterates(blocks: Blocks, design: Design) -> Iterator[Iterate]:
     """A feasible start, and then the design after each sweep over the blocks, without end."""
-    powers = blocks.scenario.watts
     while True:
-        effective = effective_channels(powers, blocks.channels, design.reflection)
-        rates = rates_on(powers, effective, design)
-        performance = performance_on(powers, effective, design, rates)
-        if not performance.meets_constraints():
+        anchor = blocks.anchor(design)
+        if not anchor.precoder_problem.slack.min() >= -TOLERANCE:
             raise SolverFailure("rounding led out of the feasible set")
-        yield Iterate(design, float(performance.secrecy_rate), float(rates.unclipped_sum))
-        design = blocks.sweep(effective, design)
+        rates = anchor.aux.rates
+        yield Iterate(design, float(rates.secrecy_rate), float(rates.unclipped_sum))
+        design = blocks.sweep(anchor)
 
 
 def _is_crawling(blocks: Blocks, iterate: Iterate, tolerance: float) -> bool:

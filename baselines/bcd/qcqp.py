@@ -1,6 +1,6 @@
 """The form that BCD's two large blocks share, and the step from a relaxation back to a feasible point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,6 +8,17 @@ import numpy as np
 from irs_env.support import ComplexArray, IntArray, RealArray
 
 ACCURACY = 1e-6  # how far a block's answer may pass a constraint, relative to its budget
+DAMPING = 1e-12  # relative; it keeps a singular quadratic from rounding to an indefinite one
+
+
+def real_rows(stack: ComplexArray) -> RealArray:
+    """Each entry along the first axis as one row of reals, so that products of rows are Re Tr(X^H Y)."""
+    return stack.reshape(len(stack), -1).view(float)
+
+
+def usable_slack(slack: Iterable[float]) -> RealArray:
+    """Undoing an excess of rounding size can cost much where a multiplier is large, so it is let stand."""
+    return np.array([0.0 if -ACCURACY < each < 0 else each for each in slack])
 
 
 class SolverFailure(Exception):
@@ -28,11 +39,16 @@ class Qcqp(NamedTuple):
 
     def values(self, move: ComplexArray) -> RealArray:
         """f_0 and then each f_i, at a move."""
-        return ((self.curvatures @ move + 2 * self.slopes) * move.conj()).real.sum(axis=(1, 2, 3))
+        return real_rows(self.curvatures @ move + 2 * self.slopes) @ move.ravel().view(float)
+
+    def overshoots(self, move: ComplexArray) -> RealArray:
+        """By how much a move passes each constraint."""
+        return self.values(move)[1:] - self.slack
 
     def accepts(self, move: ComplexArray) -> bool:
         """Whether the move is feasible and no worse than staying."""
-        return bool((self.values(move) <= np.append(0, self.slack) + ACCURACY).all())
+        values = self.values(move)
+        return bool(values[0] <= ACCURACY and (values[1:] - self.slack).max() <= ACCURACY)
 
     def restricted(self) -> "Qcqp":
         """The convex problem in which the last constraint is replaced by its tangent."""
@@ -67,8 +83,6 @@ def fold_excess(problem: Qcqp, move: ComplexArray, excess: ComplexArray) -> Comp
 
 def best_move(problem: Qcqp, backend: Backend) -> ComplexArray:
     """The relaxation's optimum where that is tight; else the optimum of the convex restriction."""
-    # Undoing an excess of rounding size can cost much where a multiplier is large, so it is let stand.
-    problem = problem._replace(slack=np.where(problem.slack > -ACCURACY, problem.slack.clip(0), problem.slack))
     move, excess = backend(problem)
     if problem.accepts(move):
         return move

@@ -4,6 +4,7 @@ Every candidate is one pass of ZF or of the closed-form precoder. None is the re
 """
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -57,7 +58,7 @@ class Starts:
         return [with_less_power(scenario, surface_db=db) for db in SURFACE_BACK_OFFS_DB]
 
     def _closed_form(self, budget: Scenario, reflection: ComplexArray) -> Design:
-        design = closed_form_design(budget, self._channels, reflection)
+        design = closed_form_design(budget, self._channels, reflection, compiled=False)
         return reach_target(self._scenario, self._channels, design, self._restrictions)
 
     def _strongest(self, budget: Scenario) -> ComplexArray:
@@ -95,8 +96,9 @@ class Starts:
     def best(self) -> Design:
         """ZF's design, unless a closed-form one is clearly better; a random one if none earns anything."""
         budgets = self._lower_budgets(self._scenario)
-        zf = self._best_of(zero_forcing(budget, self._channels).design for budget in budgets)
-        others = [self._best_of(self._closed_form(budget, self._strongest(budget)) for budget in budgets)]
+        strongest = cache(self._strongest)
+        zf = self._best_of(zero_forcing(budget, self._channels, strongest(budget)).design for budget in budgets)
+        others = [self._best_of(self._closed_form(budget, strongest(budget)) for budget in budgets)]
         if wants_rank_loss(self._scenario):
             others += self._against_a_strong_eve()
         return self._choose(zf, max(others, key=self._score))

@@ -1,13 +1,14 @@
 """The WMMSE surrogate of the secrecy rate (P2), in nats, and two of its blocks: the precoders and the split."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.bcd.qcqp import Qcqp
+from baselines.bcd.qcqp import Qcqp, real_rows, usable_slack
 from irs_env.precoding import fit_split, precisions
-from irs_env.support import ComplexArray, RealArray, adjoint, identity_like, solve
-from irs_env.system import Design, EffectiveChannels, Powers, behind_split, received_power
+from irs_env.support import ComplexArray, RealArray, adjoint, identity_like, inverse
+from irs_env.system import Design, EffectiveChannels, Powers, Rates, behind_split, received_power
 
 LEAST_SCALE = 1e-3
 
@@ -21,8 +22,8 @@ class Auxiliary(NamedTuple):
     jamming_filter: ComplexArray  # C' W'
     eve: ComplexArray  # W''
     surface_noise: ComplexArray  # what I_3 charges for the surface's noise at Eve
-    reflection: ComplexArray  # where these were taken
     scale: float  # about the size of Bob's rate; objectives are divided by it
+    rates: Rates  # of the design, which the surrogate equals there
 
 
 def auxiliary(powers: Powers, effective: EffectiveChannels, design: Design) -> Auxiliary:
@@ -30,13 +31,14 @@ def auxiliary(powers: Powers, effective: EffectiveChannels, design: Design) -> A
 
     Gamma is the receiver's interference plus noise, taken at the antennas.
     """
-    root = np.sqrt(design.split)[:, None]
+    root = np.sqrt(design.split)
+    through_split = root[:, None] * root
     decoder = precisions(*behind_split(powers, effective, design.split), design)
-    bob_everything = root * decoder.everything * root.T
-    bob_interference = root * decoder.interference * root.T
+    bob_everything = through_split * decoder.everything
+    bob_interference = through_split * decoder.interference
     arriving = effective.bob @ design.information
     eve = precisions(effective.eve, effective.eve_noise, design)
-    eve_unjammed = solve(effective.eve_noise, identity_like(effective.eve_noise))
+    eve_unjammed = inverse(effective.eve_noise)
     return Auxiliary(
         bob=bob_interference - bob_everything,
         bob_filter=bob_interference @ arriving,
@@ -44,8 +46,8 @@ def auxiliary(powers: Powers, effective: EffectiveChannels, design: Design) -> A
         jamming_filter=eve_unjammed @ (effective.eve @ design.artificial_noise),
         eve=eve.everything,
         surface_noise=identity_like(eve_unjammed) / powers.eve_noise - eve_unjammed,
-        reflection=design.reflection,
         scale=max(float(np.vdot(arriving, bob_everything @ arriving).real), LEAST_SCALE),
+        rates=Rates(decoder.nats / math.log(2), eve.nats / math.log(2)),
     )
 
 
@@ -54,7 +56,8 @@ def stacked(information: ComplexArray, noise: ComplexArray, with_noise: bool) ->
     if not with_noise:
         return information
     subcarriers, _, streams = information.shape
-    blocks = np.concatenate([np.zeros_like(noise), noise])
+    blocks = np.zeros((2 * subcarriers, *noise.shape[1:]), complex)
+    blocks[subcarriers:] = noise
     blocks[:subcarriers, :, :streams] = information
     return blocks
 
@@ -68,30 +71,33 @@ def precoder_problem(
     eve_h = adjoint(effective.eve)
 
     # The objective and then each constraint, as sum_k Tr(X_k^H form X_k) <= bound.
-    objective = bob_h @ aux.bob @ effective.bob + eve_h @ aux.eve @ effective.eve
-    forms = [objective / aux.scale, np.broadcast_to(identity_like(objective) / powers.alice, objective.shape)]
+    objective = (bob_h @ aux.bob @ effective.bob + eve_h @ aux.eve @ effective.eve) / aux.scale
+    forms = [objective, identity_like(objective) / powers.alice]
     bounds = [1.0]
     if powers.active:
         forms.append(effective.surface_load / powers.irs)
         bounds.append(1 - float(effective.surface_noise_w) / powers.irs)
     if powers.need:
         harvested = (1 - design.split) / powers.need
-        forms.append(-(bob_h * harvested) @ effective.bob)
-        bounds.append((harvested * np.linalg.diagonal(effective.bob_noise).real).sum() - 1)
+        forms.append(bob_h * -harvested @ effective.bob)
+        bounds.append((effective.bob_noise.diagonal(0, 1, 2).real @ harvested).sum() - 1)
 
-    widths = [streams, n_alice] if with_noise else [streams]
-    curvatures = np.tile(forms, (1, len(widths), 1, 1))
+    widths = np.array([streams, n_alice] if with_noise else [streams])
+    curvatures = np.empty((len(forms), len(widths), *objective.shape), complex)
+    for index, form in enumerate(forms):
+        curvatures[index] = form
     if with_noise:
-        curvatures[0, subcarriers:] += eve_h @ aux.jamming @ effective.eve / aux.scale
+        curvatures[0, 1] += eve_h @ aux.jamming @ effective.eve / aux.scale
+    curvatures = curvatures.reshape(len(forms), -1, n_alice, n_alice)
     current = stacked(design.information, design.artificial_noise, with_noise)
     slopes = curvatures @ current
-    slack = bounds - (slopes[1:] * current.conj()).real.sum(axis=(1, 2, 3))
+    slack = bounds - real_rows(slopes[1:]) @ current.ravel().view(float)
     slopes[0] -= stacked(bob_h @ aux.bob_filter, eve_h @ aux.jamming_filter, with_noise) / aux.scale
-    return Qcqp(curvatures, slopes, slack, np.repeat(widths, subcarriers))
+    return Qcqp(curvatures, slopes, usable_slack(slack.tolist()), widths.repeat(subcarriers))
 
 
 def best_split(powers: Powers, effective: EffectiveChannels, design: Design, aux: Auxiliary) -> RealArray:
     """P7, by Algorithm 1: minimise sum_r K1_rr / d_r within C5, so that d_r goes as sqrt(K1_rr / received_r)."""
     received_w = received_power(effective, design.covariance)
-    weights = np.maximum(np.linalg.diagonal(aux.bob).real.sum(axis=0), 0)
+    weights = np.maximum(aux.bob.diagonal(0, 1, 2).real.sum(axis=0), 0)
     return fit_split(np.sqrt(weights / received_w), received_w, powers.need)

@@ -45,12 +45,15 @@ def solve_at(
     position: ComplexArray,
     incident_w: RealArray,
     back_off: BackOff = NO_BACK_OFF,
+    *,
+    compiled: bool = True,
 ) -> ClosedFormSolution:
     """The closed-form solution, once the scenario's hardware and the budget in ``powers`` have shaped the position.
 
-    ``incident_w``, (draws, M), is a guess of each element's incident power, which sets the first gain.
+    ``incident_w``, (draws, M), is a guess of each element's incident power, which sets the first gain. A caller that
+    needs only a few solutions passes ``compiled=False``, and never waits for the compiler.
     """
-    solve = fastest(solve_for_reflection)
+    solve = fastest(solve_for_reflection) if compiled else solve_for_reflection
     direction = quantised(scenario, position)
     if not powers.active:
         return solve(powers, channels, direction, np.ones(len(position)))
@@ -68,11 +71,14 @@ def solve_at(
     return solve(spent, channels, reflection, max_scale)
 
 
-def closed_form_design(scenario: Scenario, channels: Channels, direction: ComplexArray) -> Design:
+def closed_form_design(
+    scenario: Scenario, channels: Channels, direction: ComplexArray, *, compiled: bool = True
+) -> Design:
     """For one draw: the closed-form design at the realisable reflection nearest to this direction, (M,)."""
     powers = scenario.watts
     if scenario.irs == "none":
         return solve_for_reflection(powers, channels, np.zeros_like(direction), np.array(np.inf)).design.padded()
     batch = channels[None]
     position = position_of(powers, direction[None])
-    return solve_at(scenario, powers, batch, position, even_incident_power(powers, batch)).design.padded()[0]
+    solution = solve_at(scenario, powers, batch, position, even_incident_power(powers, batch), compiled=compiled)
+    return solution.design.padded()[0]

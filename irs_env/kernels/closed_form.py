@@ -29,9 +29,8 @@ from irs_env.precoding.closed_form import (
     IRS_SHARE,
     LEAST_REGULARISATION,
     PASSES,
-    TILT_RANGE,
-    TILT_STEPS,
 )
+from irs_env.precoding.tilting import TILT_RANGE, TILT_STEPS
 from irs_env.support import TINY, BoolArray, RealArray
 from irs_env.system import Powers
 

@@ -10,25 +10,25 @@ import numpy as np
 
 from irs_env.precoding.split import fit_split
 from irs_env.precoding.streams import eigen_streams, energy_beam
-from irs_env.precoding.water_filling import Filling, Modes, water_fill
+from irs_env.precoding.tilting import harvested_by, tilted_fill
 from irs_env.support import TINY, ComplexArray, RealArray, identity_like
 from irs_env.system import (
     Channels,
     Design,
     EffectiveChannels,
     Powers,
-    effective_channels,
     irs_power,
     performance_on,
     received_power,
+    reflected_part,
+    scaled_part,
+    with_direct_part,
 )
 
 PASSES = 3
 FIRST_SPLIT = 0.5
 IRS_SHARE = 0.5  # of a watt's price, the part that is charged for loading an active surface
 TIGHT_SPLIT = 0.7  # a lower mean split means that the harvester takes much
-TILT_STEPS = 6
-TILT_RANGE = 6.0  # the best harvesting mode may be discounted to exp(-6) of its price
 BEAM_GAIN = 1.5  # the energy beam jams a stream, so it must promise this much more SNR
 LEAST_REGULARISATION = 1e-3
 
@@ -37,33 +37,14 @@ class Pass(NamedTuple):
     """The result of one pass."""
 
     design: Design
+    scale: RealArray  # of the reflection
+
+
+class ClosedForm(NamedTuple):
+    """The result of ``closed_form``."""
+
+    design: Design  # its artificial noise has one column or, if no draw uses the energy beam, none
     effective: EffectiveChannels  # under the design's reflection
-
-
-def _received(shares: RealArray, modes: Modes) -> RealArray:
-    return (shares * modes.harvest).sum(axis=-1, keepdims=True)
-
-
-def tilted_fill(modes: Modes, need_w: RealArray) -> Filling:
-    """Water-filling, tilted toward the modes that Bob harvests best.
-
-    A mode's price is discounted to 1 - tilt x harvest / best, with tilt = 1 - exp(-depth). At high SNR the rate is
-    stationary in the split where tilt x received^2 = need x best. The left side grows with the depth, so bisection
-    finds it, to within TILT_RANGE / 2^TILT_STEPS.
-    """
-    best_w = np.maximum(modes.harvest.max(axis=-1, keepdims=True), TINY)
-    relative_harvest = modes.harvest / best_w
-    filling = water_fill(modes)
-    depth = np.zeros_like(best_w)
-    tilt = np.zeros_like(best_w)
-    stride = TILT_RANGE
-    for _ in range(TILT_STEPS):
-        stride /= 2
-        too_flat = tilt * _received(filling.shares, modes) ** 2 < need_w * best_w
-        depth = np.maximum(depth + np.where(too_flat, stride, -stride), 0)
-        tilt = -np.expm1(-depth)
-        filling = water_fill(modes, 1 - tilt * relative_harvest, filling.level)
-    return filling
 
 
 def beam_share(streams_w: RealArray, beam_w: RealArray, need_w: RealArray) -> RealArray:
@@ -79,20 +60,39 @@ def beam_share(streams_w: RealArray, beam_w: RealArray, need_w: RealArray) -> Re
     return np.where((snr_with_beam > BEAM_GAIN * snr_without) & (beam_w > streams_w), share, 0)
 
 
+def _with_energy_beam(
+    design: Design, effective: EffectiveChannels, cost: ComplexArray, streams_w: RealArray, need_w: RealArray
+) -> Design:
+    """The design with ``beam_share`` of its budget in the beam. It has no such column if no draw could gain by one."""
+    could_gain = BEAM_GAIN * (streams_w - need_w) <= streams_w
+    if could_gain.any():
+        beam = energy_beam(effective, cost)
+        to_beam = beam_share(streams_w, beam.received_w, need_w)[..., None, None]
+        if to_beam.any():
+            information = design.information * np.sqrt(1 - to_beam)
+            return design.replace(information=information, artificial_noise=beam.column * np.sqrt(to_beam))
+    return design.replace(artificial_noise=design.information[..., :0])
+
+
+def with_beam_column(design: Design) -> Design:
+    """With exactly one column of artificial noise."""
+    if design.has_noise_columns:
+        return design
+    return design.replace(artificial_noise=np.zeros_like(design.information[..., :1]))
+
+
 def _precode(
     powers: Powers, effective: EffectiveChannels, last: Design, regularisation: RealArray, cost: ComplexArray
 ) -> tuple[Design, RealArray]:
     """The last design with new precoders that spend Alice's budget, and the next regularisation."""
     directions, modes = eigen_streams(powers, effective, last.split, regularisation, cost)
     by_subcarrier = (*directions.shape[:-2], -1)
-    noise_w = np.linalg.trace(effective.bob_noise).real.sum(axis=-1, keepdims=True)
+    noise_w = effective.bob_noise.diagonal(0, -2, -1).real.sum(axis=(-2, -1))[..., None]
     need_w = np.maximum(powers.need - noise_w, 0)
     shares, level = tilted_fill(modes, need_w)
-    beam = energy_beam(effective, cost)
-    to_beam = beam_share(_received(shares, modes), beam.received_w, need_w)
-    design = last.replace(
-        information=directions * np.sqrt((1 - to_beam) * shares).reshape(by_subcarrier)[..., None, :],
-        artificial_noise=beam.column * np.sqrt(to_beam)[..., None, None],
+    information = directions * np.sqrt(shares).reshape(by_subcarrier)[..., None, :]
+    design = _with_energy_beam(
+        last.replace(information=information), effective, cost, harvested_by(shares, modes), need_w
     )
     gain = np.sqrt(powers.alice / np.maximum(design.alice_power_w, TINY))
     # Eve's rate saturates with her SNR, which makes the null softer than the water level alone says.
@@ -101,34 +101,37 @@ def _precode(
     return design.amplified(gain[..., None, None, None]), next_regularisation
 
 
-def best_pass(powers: Powers, channels: Channels, passes: list[Pass]) -> Pass:
+def best_pass(powers: Powers, channels: Channels, part: EffectiveChannels, passes: list[Pass]) -> Pass:
     """Per draw: the last pass or, where the harvester takes much, the one that scores best.
 
     There the passes need not settle. Tilting the power changes the gain that the surface can afford, which moves
-    Eve's null space from under the streams.
+    Eve's null space from under the streams. ``part`` is the ``reflected_part`` of the unscaled reflection.
     """
     tight = passes[0].design.split.mean(axis=-1) < TIGHT_SPLIT
     if not tight.any():
         return passes[-1]
-    performances = [performance_on(powers, each.effective, each.design) for each in passes]
-    merits = [each.secrecy_rate - each.harvest_violation for each in performances]
-    chosen = np.where(tight, np.argmax(merits, axis=0), len(passes) - 1)
-    best = Design.stack([each.design for each in passes])[chosen, *np.indices(chosen.shape)]
-    return Pass(best, effective_channels(powers, channels, best.reflection))
+    has_beam = any(each.design.has_noise_columns for each in passes)
+    designs = Design.stack([with_beam_column(each.design) if has_beam else each.design for each in passes])
+    scales = np.array([each.scale for each in passes])
+    performance = performance_on(powers, with_direct_part(powers, channels, scaled_part(part, scales)), designs)
+    merits = performance.secrecy_rate - performance.harvest_violation
+    chosen = np.where(tight, merits.argmax(axis=0), len(passes) - 1), *np.indices(tight.shape)
+    return Pass(designs[chosen], scales[chosen])
 
 
-def closed_form(powers: Powers, channels: Channels, reflection: ComplexArray, max_scale: RealArray) -> Pass:
+def closed_form(powers: Powers, channels: Channels, reflection: ComplexArray, max_scale: RealArray) -> ClosedForm:
     """The design for a reflection, (..., M), which on an active surface is scaled to the budget.
 
     The scale is at most ``max_scale``, (...). The first pass takes the reflection as it is, so it should be near its
-    final size. Both power budgets hold. The artificial noise is one column: the energy beam, which is on only where
+    final size. Both power budgets hold. The artificial noise is the energy beam, which is on only where
     the streams alone would starve the harvester.
     """
     subcarriers, n_bob, n_alice = channels.alice_bob.shape[-3:]
     batch = reflection.shape[:-1]
-    unscaled = effective_channels(powers, channels, reflection)
+    part = reflected_part(powers, channels, reflection)
 
-    effective = unscaled
+    scale = np.ones(batch)
+    effective = with_direct_part(powers, channels, part)
     no_precoder = np.zeros((*batch, subcarriers, n_alice, 0), complex)
     first_split = np.full((*batch, n_bob), FIRST_SPLIT if powers.need else 1.0)
     design = Design.unchecked(no_precoder, no_precoder, reflection, first_split)
@@ -141,12 +144,14 @@ def closed_form(powers: Powers, channels: Channels, reflection: ComplexArray, ma
         design, regularisation = _precode(powers, effective, design, regularisation, cost)
         covariance = design.covariance
         if powers.active:
-            affordable = np.sqrt(powers.irs / np.maximum(irs_power(unscaled, covariance), TINY))
+            affordable = np.sqrt(powers.irs / np.maximum(irs_power(part, covariance), TINY))
             scale = np.minimum(affordable, max_scale)
             irs_share = IRS_SHARE * (scale / affordable)[..., None, None, None] ** 2  # a slack budget costs less
-            design = design.replace(reflection=scale[..., None] * reflection)
-            effective = effective_channels(powers, channels, design.reflection)
+            effective = with_direct_part(powers, channels, scaled_part(part, scale))
         received_w = received_power(effective, covariance)
         design = design.replace(split=fit_split(received_w**-0.5, received_w, powers.need))
-        passes.append(Pass(design, effective))
-    return best_pass(powers, channels, passes)
+        passes.append(Pass(design, scale))
+    best = best_pass(powers, channels, part, passes)
+    if best is not passes[-1]:
+        effective = with_direct_part(powers, channels, scaled_part(part, best.scale))
+    return ClosedForm(best.design.replace(reflection=best.scale[..., None] * reflection), effective)

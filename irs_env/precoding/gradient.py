@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irs_env.precoding.nulling import through_soft_null
-from irs_env.precoding.receivers import decoder_precisions, precisions, split_slope
+from irs_env.precoding.receivers import Precisions, precisions, split_slope
 from irs_env.support import TINY, ComplexArray, RealArray, adjoint, identity_like, total
 from irs_env.system import Channels, Design, EffectiveChannels, Powers, received_power
 
@@ -58,29 +58,38 @@ def _receiver_gradient(
     )
 
 
+def _by_element(links: ComplexArray) -> ComplexArray:
+    return links.reshape(*links.shape[:-3], -1, links.shape[-1]).mT
+
+
 def _element_sums(outgoing: ComplexArray, weighted: ComplexArray) -> ComplexArray:
     """(M,): diag(sum_k R^H W), for R and W of shape (N, rx, M)."""
-    return (outgoing.conj() * weighted).sum(axis=(-3, -2))
+    return np.vecdot(_by_element(outgoing), _by_element(weighted))
 
 
 def to_reflection(
     powers: Powers, channels: Channels, reflection: ComplexArray, slope: EffectiveChannels
 ) -> ComplexArray:
     """(M,): the chain rule for ``effective_channels``. ``slope`` holds the gradient by each of its fields."""
-    incoming = channels.alice_irs
-    linear = _element_sums(channels.irs_bob, slope.bob @ adjoint(incoming))
-    linear += _element_sums(channels.irs_eve, slope.eve @ adjoint(incoming))
+    incoming = adjoint(channels.alice_irs)
+    linear = _element_sums(channels.irs_bob, slope.bob @ incoming)
+    linear += _element_sums(channels.irs_eve, slope.eve @ incoming)
     noise = _element_sums(channels.irs_bob, slope.bob_noise @ channels.irs_bob).real
     noise += _element_sums(channels.irs_eve, slope.eve_noise @ channels.irs_eve).real
-    load = ((incoming @ slope.surface_load) * incoming.conj()).real.sum(axis=(-3, -1))
+    load = _element_sums(incoming, slope.surface_load @ incoming).real
     own_noise = powers.budgeted_noise * slope.surface_noise_w[..., None]
     return linear + (powers.irs_noise * noise + powers.active * load + own_noise) * reflection
 
 
 def lagrangian_gradient(
-    powers: Powers, channels: Channels, effective: EffectiveChannels, design: Design, prices: Prices
+    powers: Powers,
+    channels: Channels,
+    effective: EffectiveChannels,
+    design: Design,
+    prices: Prices,
+    decoder: Precisions,
 ) -> Gradient:
-    """The gradient at ``design``, whose effective channels are given. Its split must be positive.
+    """The gradient at ``design``, given its effective channels and ``decoder_precisions``. Its split must be > 0.
 
     A receiver's rate in nats is log det E - log det I, with E the covariance of everything that it hears and I that of
     the interference. Its gradient by the information's part of E is therefore E^-1, and by the noise and the jamming
@@ -91,7 +100,6 @@ def lagrangian_gradient(
     harvest_price = np.asarray(prices.harvest)[..., None]
     covariance = design.covariance
 
-    decoder = decoder_precisions(powers, effective, design)
     received_w = received_power(effective, covariance)
     log_split = split_slope(powers, decoder) - harvest_price * design.split * received_w
 

@@ -65,7 +65,8 @@ def augmented_lagrangian(
     design, gain, received_w = realise(powers, effective, point, alice_w)
 
     shared = design.split < 1  # the antennas that feed the harvester
-    slope = split_slope(powers, decoder_precisions(powers, effective, design))
+    decoder = decoder_precisions(powers, effective, design)
+    slope = split_slope(powers, decoder)
     harvest_price = slope[shared].sum() / max((design.split * received_w)[shared].sum(), TINY)
     shortfall_w = max(powers.need - received_w.sum(), 0)
 
@@ -73,7 +74,8 @@ def augmented_lagrangian(
     next_multiplier = max(multiplier + weight * math.log(irs_w / powers.irs), 0) if powers.active else 0.0
     penalty = next_multiplier**2 / (2 * weight) + harvest_price * shortfall_w
 
-    slopes = lagrangian_gradient(powers, channels, effective, design, Prices(next_multiplier / irs_w, harvest_price))
+    prices = Prices(next_multiplier / irs_w, harvest_price)
+    slopes = lagrangian_gradient(powers, channels, effective, design, prices, decoder)
     gradient = slopes._replace(
         information=gain * slopes.information,
         artificial_noise=gain * slopes.artificial_noise,

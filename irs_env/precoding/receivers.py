@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.support import ComplexArray, RealArray, gram, identity_like, solve
-from irs_env.system import Design, EffectiveChannels, Powers, behind_split
+from irs_env.support import ComplexArray, RealArray, inverse
+from irs_env.system import Design, EffectiveChannels, Powers, behind_split, heard_covariances
 
 
 class Precisions(NamedTuple):
@@ -14,12 +14,16 @@ class Precisions(NamedTuple):
     everything: ComplexArray  # (noise + H A A^H H^H + H B B^H H^H)^-1
     interference: ComplexArray  # (noise + H A A^H H^H)^-1
 
+    @property
+    def nats(self) -> RealArray:
+        """(..., N): the receiver's rate."""
+        everything, interference = np.linalg.slogdet(np.array(self)).logabsdet
+        return interference - everything
+
 
 def precisions(channel: ComplexArray, noise: ComplexArray, design: Design) -> Precisions:
     """At a receiver with this effective channel, (N, rx, N_A), and this noise covariance, (N, rx, rx)."""
-    interference = noise + gram(channel @ design.artificial_noise)
-    both = np.stack([interference + gram(channel @ design.information), interference])
-    return Precisions(*solve(both, identity_like(noise)))
+    return Precisions(*inverse(heard_covariances(channel, noise, design)))
 
 
 def decoder_precisions(powers: Powers, effective: EffectiveChannels, design: Design) -> Precisions:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.precoding.closed_form import closed_form
+from irs_env.precoding.closed_form import closed_form, with_beam_column
 from irs_env.precoding.gradient import Prices, lagrangian_gradient
-from irs_env.precoding.receivers import decoder_precisions, split_slope
+from irs_env.precoding.receivers import Precisions, decoder_precisions, split_slope
 from irs_env.precoding.split import LEAST_SPLIT
 from irs_env.support import TINY, ComplexArray, IntArray, RealArray
 from irs_env.system import (
@@ -47,12 +47,12 @@ class ClosedFormSolution(NamedTuple):
         )
 
 
-def estimated_prices(powers: Powers, effective: EffectiveChannels, design: Design) -> Prices:
+def estimated_prices(powers: Powers, effective: EffectiveChannels, design: Design, decoder: Precisions) -> Prices:
     """The multipliers of C2 and C5, from what Bob gains when his signal grows against the decoder's noise.
 
     That gain, in nats per unit of log power, is spread over the surface's budget and over the decoded watts.
     """
-    gain = split_slope(powers, decoder_precisions(powers, effective, design)).sum(axis=-1)
+    gain = split_slope(powers, decoder).sum(axis=-1)
     irs_price = gain / powers.irs if powers.active else np.zeros_like(gain)
     if not powers.need:
         return Prices(irs_price, np.zeros_like(gain))
@@ -68,11 +68,12 @@ def solve_for_reflection(
     """``closed_form``, with the performance of its design and the gradient there."""
     design, effective = closed_form(powers, channels, reflection, max_scale)
     decoding = design.replace(split=np.maximum(design.split, LEAST_SPLIT))
-    prices = estimated_prices(powers, effective, decoding)
+    decoder = decoder_precisions(powers, effective, decoding)
+    prices = estimated_prices(powers, effective, decoding, decoder)
     return ClosedFormSolution(
-        design=design,
+        design=with_beam_column(design),
         performance=performance_on(powers, effective, design),
-        gradient=lagrangian_gradient(powers, channels, effective, decoding, prices).reflection,
+        gradient=lagrangian_gradient(powers, channels, effective, decoding, prices, decoder).reflection,
         incident_w=incident_power(powers, channels, design.covariance),
         prices=prices,
     )

@@ -25,9 +25,12 @@ def fit_split(shape: RealArray, received_w: RealArray, need_w: float) -> RealArr
         return np.ones_like(received_w)
     spare_w = np.maximum(received_w.sum(axis=-1, keepdims=True) - need_w, 0)
     shape = np.maximum(shape, LEAST_SHAPE * shape.max(axis=-1, keepdims=True) + TINY)
-    split = np.zeros_like(received_w)
-    for _ in range(split.shape[-1]):
+    shaped_w = np.vecdot(received_w, shape)[..., None]
+    split = np.minimum(spare_w * shape / np.maximum(shaped_w, TINY**2), 1)
+    for _ in range(split.shape[-1] - 1):
         whole = split >= 1
+        if not whole.any():
+            break
         left_w = spare_w - np.where(whole, received_w, 0).sum(axis=-1, keepdims=True)
         shaped_w = np.where(whole, 0, received_w * shape).sum(axis=-1, keepdims=True)
         split = np.where(whole, 1.0, np.minimum(left_w * shape / np.maximum(shaped_w, TINY**2), 1))
@@ -37,8 +40,7 @@ def fit_split(shape: RealArray, received_w: RealArray, need_w: float) -> RealArr
 def _rate_and_slope(powers: Powers, effective: EffectiveChannels, design: Design) -> tuple[float, RealArray]:
     """Bob's rate in nats, and its derivative by each log d."""
     decoder = decoder_precisions(powers, effective, design)
-    rates = np.linalg.slogdet(decoder.interference).logabsdet - np.linalg.slogdet(decoder.everything).logabsdet
-    return rates.sum(), np.maximum(split_slope(powers, decoder), 0)
+    return decoder.nats.sum(), np.maximum(split_slope(powers, decoder), 0)
 
 
 def tuned_split(powers: Powers, effective: EffectiveChannels, design: Design) -> Design:

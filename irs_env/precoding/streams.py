@@ -9,7 +9,7 @@ import numpy as np
 
 from irs_env.precoding.split import LEAST_SPLIT
 from irs_env.precoding.water_filling import Modes
-from irs_env.support import TINY, ComplexArray, RealArray, adjoint, identity_like, solve, squared, whiten
+from irs_env.support import TINY, ComplexArray, RealArray, adjoint, identity_like, leading_eigenpairs, solve, whiten
 from irs_env.system import EffectiveChannels, Powers
 
 
@@ -29,13 +29,14 @@ class EnergyBeam(NamedTuple):
 
 def at_unit_cost(columns: ComplexArray, cost: ComplexArray) -> ComplexArray:
     """x / sqrt(x^H cost x), for each column x."""
-    costs = (columns.conj() * (cost @ columns)).real.sum(axis=-2, keepdims=True)
-    return columns / np.sqrt(np.maximum(costs, TINY))
+    costs = np.vecdot(columns.mT, (cost @ columns).mT).real
+    return columns * np.maximum(costs[..., None, :], TINY) ** -0.5
 
 
 def _gains(channel: ComplexArray, directions: ComplexArray) -> RealArray:
     """(N x N_s,): |channel x|^2 for each stream x."""
-    gains = squared(channel @ directions).sum(axis=-2)
+    arriving = (channel @ directions).mT
+    gains = np.vecdot(arriving, arriving).real
     return gains.reshape(*gains.shape[:-2], -1)
 
 
@@ -52,8 +53,8 @@ def eigen_streams(
     bob = whiten(effective.bob, bob_noise)
     eve = whiten(effective.eve, effective.eve_noise)
     steered = solve(adjoint(eve) @ eve + regularisation[..., None, None] * cost, adjoint(bob))
-    strongest_first = np.linalg.eigh(bob @ steered).eigenvectors[..., ::-1]
-    directions = at_unit_cost(steered @ strongest_first[..., : min(bob.shape[-2:])], cost)
+    _, mixing = leading_eigenpairs(bob @ steered, min(bob.shape[-2:]))
+    directions = at_unit_cost(steered @ mixing, cost)
     modes = Modes(_gains(bob, directions), _gains(eve, directions), _gains(effective.bob, directions))
     return Streams(directions, modes)
 
@@ -61,8 +62,8 @@ def eigen_streams(
 def energy_beam(effective: EffectiveChannels, cost: ComplexArray) -> EnergyBeam:
     """The one column, on one subcarrier, that maximises |Hb x|^2 at unit cost."""
     steered = solve(cost, adjoint(effective.bob))
-    gains, mixing = np.linalg.eigh(effective.bob @ steered)
-    top_gains = gains[..., -1]
+    gains, mixing = leading_eigenpairs(effective.bob @ steered, 1)
+    top_gains = gains[..., 0]
     is_best = np.arange(top_gains.shape[-1]) == top_gains.argmax(axis=-1, keepdims=True)
-    column = np.where(is_best[..., None, None], at_unit_cost(steered @ mixing[..., -1:], cost), 0)
+    column = np.where(is_best[..., None, None], at_unit_cost(steered @ mixing, cost), 0)
     return EnergyBeam(column, np.maximum(top_gains.max(axis=-1, keepdims=True), 0))

@@ -52,15 +52,17 @@ def water_fill(modes: Modes, discount: RealArray | float = 1.0, guess: RealArray
     best_worth = worth.max(axis=-1, keepdims=True)
     worth = worth / best_worth
     snr_sum = modes.bob + modes.eve + LEAST_SNR
-    snr_product = modes.bob * modes.eve
+    squared_sum = snr_sum**2
+    four_products = 4 * modes.bob * modes.eve
+    lack = 1 - worth
 
     excess = guess * best_worth - 1
     excess = np.where(excess > 0, excess, FIRST_EXCESS)
     low = np.zeros_like(excess)
     high = np.full_like(excess, np.inf)
     for step in range(NEWTON_STEPS + BISECTION_STEPS):
-        depth = np.maximum(worth * excess + (worth - 1), 0)
-        root = np.sqrt(snr_sum**2 + 4 * snr_product * depth)
+        depth = np.maximum(worth * excess - lack, 0)
+        root = np.sqrt(squared_sum + four_products * depth)
         shares = 2 * depth / (snr_sum + root)
         spent = shares.sum(axis=-1, keepdims=True)
         searching = abs(spent - 1) > BUDGET_TOLERANCE
@@ -72,7 +74,7 @@ def water_fill(modes: Modes, discount: RealArray | float = 1.0, guess: RealArray
         searching &= high > CLOSED_BRACKET * low
         if not searching.any():
             break
-        slope = (worth / root).sum(axis=-1, keepdims=True, where=depth > 0)
+        slope = np.vecdot(worth / root, np.sign(depth))[..., None]
         newton = excess + (1 - spent) / slope
         trusted = (low < newton) & (newton < high) & (step < NEWTON_STEPS)
         trial = np.where(trusted, newton, np.sqrt(low) * np.sqrt(high))

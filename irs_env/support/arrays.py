@@ -3,6 +3,7 @@
 The types name NumPy arrays. A function whose docstring or module says so also takes torch tensors in their place.
 """
 
+from functools import lru_cache
 from types import ModuleType
 from typing import TypeAlias, TypeVar
 
@@ -51,19 +52,64 @@ def total(values: RealArray) -> RealArray:
     return values.sum(axis=(-3, -2, -1))
 
 
+@lru_cache(maxsize=64)
+def _identity(size: int, dtype: np.dtype, scale: float = 1.0, floor: float = 0.0) -> ComplexArray:
+    """floor + scale I. It is shared, so it cannot be written to."""
+    matrix = floor + scale * np.eye(size, dtype=dtype)
+    matrix.flags.writeable = False
+    return matrix
+
+
 def identity_like(matrix: ComplexArray) -> ComplexArray:
     """The identity with as many columns as the matrix."""
+    if isinstance(matrix, np.ndarray):
+        return _identity(matrix.shape[-1], matrix.dtype)
     return namespace(matrix).eye(matrix.shape[-1], dtype=matrix.dtype, device=matrix.device)
+
+
+def lifted(covariance: ComplexArray, jitter: float = JITTER) -> ComplexArray:
+    """With its diagonal raised by the relative ``jitter``."""
+    if isinstance(covariance, np.ndarray):
+        return covariance * _identity(covariance.shape[-1], covariance.dtype, jitter, 1.0)
+    return covariance * (1 + jitter * identity_like(covariance))
 
 
 def solve(covariance: ComplexArray, right: ComplexArray) -> ComplexArray:
     """covariance^-1 right."""
-    return namespace(covariance).linalg.solve(covariance * (1 + JITTER * identity_like(covariance)), right)
+    return namespace(covariance).linalg.solve(lifted(covariance), right)
+
+
+def inverse(covariance: ComplexArray) -> ComplexArray:
+    """covariance^-1."""
+    return namespace(covariance).linalg.inv(lifted(covariance))
 
 
 def whiten(channel: ComplexArray, noise: ComplexArray) -> ComplexArray:
     """L^-1 channel, where noise = L L^H. NumPy only."""
-    return np.linalg.solve(np.linalg.cholesky(noise * (1 + JITTER * identity_like(noise))), channel)
+    low = np.linalg.cholesky(lifted(noise))
+    if noise.shape[-1] != 2:
+        return np.linalg.solve(low, channel)
+    whitened = channel / low.diagonal(0, -2, -1).real[..., None]
+    whitened[..., 1, :] -= (low[..., 1, :1] / low[..., 1, 1:].real) * whitened[..., 0, :]
+    return whitened
+
+
+def leading_eigenpairs(matrix: ComplexArray, count: int) -> tuple[RealArray, ComplexArray]:
+    """The ``count`` largest eigenvalues of a Hermitian matrix, and their vectors as columns. NumPy only.
+
+    At order 2, one rotation does it, in a fifth of the time that LAPACK takes over a batch.
+    """
+    if matrix.shape[-1] != 2:
+        values, vectors = np.linalg.eigh(matrix)
+        return values[..., ::-1][..., :count], vectors[..., ::-1][..., :count]
+    first = matrix[..., 0, :1].real
+    second = matrix[..., 1, 1:].real
+    coupling = matrix[..., 1, :1]
+    half_gap = (first - second) / 2
+    signs = np.array([1, -1][:count])
+    values = (first + second) / 2 + signs * np.hypot(half_gap, abs(coupling))
+    angles = np.arctan2(abs(coupling), half_gap) / 2 + np.array([0, np.pi / 2][:count])
+    return values, np.stack([np.cos(angles), np.sin(angles) * phase_of(coupling)], axis=-2)
 
 
 def rms(values: ComplexArray) -> RealArray:

@@ -4,9 +4,13 @@ from irs_env.system.effective import (
     EffectiveChannels,
     behind_split,
     effective_channels,
+    heard_covariances,
     incident_power,
     irs_power,
     received_power,
+    reflected_part,
+    scaled_part,
+    with_direct_part,
 )
 from irs_env.system.evaluation import Performance, Rates, evaluate, performance_of, performance_on, rates_on
 from irs_env.system.fields import MOST_DBM
@@ -50,6 +54,7 @@ __all__ = [
     "from_db",
     "harvested_power",
     "has_hardware_limits",
+    "heard_covariances",
     "incident_power",
     "irs_power",
     "max_amplitude",
@@ -59,8 +64,11 @@ __all__ = [
     "quantised",
     "rates_on",
     "received_power",
+    "reflected_part",
     "required_input",
+    "scaled_part",
     "to_dbm",
+    "with_direct_part",
     "with_less_power",
     "with_margin",
     "without_hardware_limits",

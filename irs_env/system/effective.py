@@ -5,9 +5,11 @@ Everything here runs on NumPy arrays and on torch tensors, with batch axes leadi
 
 from typing import NamedTuple
 
+import numpy as np
+
 from irs_env.support import ComplexArray, RealArray, adjoint, gram, identity_like, namespace, squared, total
 from irs_env.system.powers import Powers
-from irs_env.system.records import Channels
+from irs_env.system.records import Channels, Design
 
 
 class EffectiveChannels(NamedTuple):
@@ -27,21 +29,63 @@ class EffectiveChannels(NamedTuple):
     """sigma_I^2 |phi|^2: what the surface spends on amplifying its own noise."""
 
 
-def effective_channels(powers: Powers, channels: Channels, reflection: ComplexArray) -> EffectiveChannels:
-    """The effective channels under the reflection phi, (M,). ``powers`` is ``scenario.watts``."""
+def reflected_part(powers: Powers, channels: Channels, reflection: ComplexArray) -> EffectiveChannels:
+    """What the reflection phi, (M,), adds to each field."""
     to_bob = channels.irs_bob * reflection[..., None, None, :]  # R Phi
     to_eve = channels.irs_eve * reflection[..., None, None, :]  # R' Phi
     reflected = channels.alice_irs * reflection[..., None, :, None]  # Phi T
-    amplified_at_bob = powers.irs_noise * gram(to_bob)
-    amplified_at_eve = powers.irs_noise * gram(to_eve)
     return EffectiveChannels(
-        bob=channels.alice_bob + to_bob @ channels.alice_irs,
-        eve=channels.alice_eve + to_eve @ channels.alice_irs,
-        bob_noise=amplified_at_bob + powers.antenna_noise * identity_like(amplified_at_bob),
-        eve_noise=amplified_at_eve + powers.eve_noise * identity_like(amplified_at_eve),
+        bob=to_bob @ channels.alice_irs,
+        eve=to_eve @ channels.alice_irs,
+        bob_noise=powers.irs_noise * gram(to_bob),
+        eve_noise=powers.irs_noise * gram(to_eve),
         surface_load=powers.active * (adjoint(reflected) @ reflected),
         surface_noise_w=powers.budgeted_noise * squared(reflection).sum(axis=-1),
     )
+
+
+def scaled_part(part: EffectiveChannels, scale: RealArray) -> EffectiveChannels:
+    """The ``reflected_part`` of ``scale`` times the reflection, with one scale for each draw."""
+    amplitude = scale[..., None, None, None]
+    gain = amplitude**2
+    return EffectiveChannels(
+        bob=amplitude * part.bob,
+        eve=amplitude * part.eve,
+        bob_noise=gain * part.bob_noise,
+        eve_noise=gain * part.eve_noise,
+        surface_load=gain * part.surface_load,
+        surface_noise_w=scale**2 * part.surface_noise_w,
+    )
+
+
+def with_direct_part(powers: Powers, channels: Channels, part: EffectiveChannels) -> EffectiveChannels:
+    """A ``reflected_part``, plus the direct links and the receivers' own noise."""
+    return EffectiveChannels(
+        bob=channels.alice_bob + part.bob,
+        eve=channels.alice_eve + part.eve,
+        bob_noise=part.bob_noise + powers.antenna_noise * identity_like(part.bob_noise),
+        eve_noise=part.eve_noise + powers.eve_noise * identity_like(part.eve_noise),
+        surface_load=part.surface_load,
+        surface_noise_w=part.surface_noise_w,
+    )
+
+
+def effective_channels(powers: Powers, channels: Channels, reflection: ComplexArray) -> EffectiveChannels:
+    """The effective channels under the reflection phi, (M,). ``powers`` is ``scenario.watts``."""
+    return with_direct_part(powers, channels, reflected_part(powers, channels, reflection))
+
+
+def heard_covariances(channel: ComplexArray, noise: ComplexArray, design: Design) -> ComplexArray:
+    """(2, ..., N, rx, rx), in watts: what a receiver hears with the information, and without it."""
+    interference = noise + gram(channel @ design.artificial_noise) if design.has_noise_columns else noise
+    everything = interference + gram(channel @ design.information)
+    if isinstance(everything, np.ndarray):  # quicker than stack()
+        both = np.empty((2, *everything.shape), everything.dtype)
+        both[0] = everything
+        both[1] = interference
+        return both
+    xp = namespace(everything)
+    return xp.stack([everything, xp.broadcast_to(interference, everything.shape)])
 
 
 def irs_power(effective: EffectiveChannels, covariance: ComplexArray) -> RealArray:
@@ -52,14 +96,13 @@ def irs_power(effective: EffectiveChannels, covariance: ComplexArray) -> RealArr
 def incident_power(powers: Powers, channels: Channels, covariance: ComplexArray) -> RealArray:
     """(M,), in watts: diag(sum_k T X T^H) + sigma_I^2. The left side of C2 is this times |phi|^2, summed."""
     incoming = channels.alice_irs
-    return ((incoming @ covariance) * incoming.conj()).real.sum(axis=(-3, -1)) + powers.budgeted_noise
+    return ((incoming @ covariance) * incoming.conj()).sum(axis=-3).sum(axis=-1).real + powers.budgeted_noise
 
 
 def received_power(effective: EffectiveChannels, covariance: ComplexArray) -> RealArray:
     """(N_B,), in watts: the RF power at each of Bob's antennas, diag(sum_k H X H^H + noise)."""
-    signal_w = ((effective.bob @ covariance) * effective.bob.conj()).real.sum(axis=-1)
-    noise_w = namespace(signal_w).linalg.diagonal(effective.bob_noise).real
-    return (signal_w + noise_w).sum(axis=-2)
+    arriving = effective.bob @ covariance @ adjoint(effective.bob) + effective.bob_noise
+    return arriving.sum(axis=-3).diagonal(0, -2, -1).real
 
 
 def behind_split(powers: Powers, effective: EffectiveChannels, split: RealArray) -> tuple[ComplexArray, ComplexArray]:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from array_api_compat import is_torch_array
 
-from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, gram, identity_like, namespace
+from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, identity_like, lifted, namespace
 from irs_env.system.consumption import consumed_power
-from irs_env.system.effective import EffectiveChannels, effective_channels, irs_power, received_power
+from irs_env.system.effective import EffectiveChannels, effective_channels, heard_covariances, irs_power, received_power
 from irs_env.system.hardware import TOLERANCE, realisable
 from irs_env.system.powers import Powers
 from irs_env.system.records import Channels, Design, Metrics
@@ -26,6 +26,11 @@ class Rates(NamedTuple):
 
     bob: RealArray
     eve: RealArray
+
+    @property
+    def secrecy_rate(self) -> RealArray:
+        """sum_k max(R_B - R_E, 0)."""
+        return _positive(self.bob - self.eve).sum(axis=-1)
 
     @property
     def unclipped_sum(self) -> RealArray:
@@ -55,16 +60,9 @@ class Performance(NamedTuple):
         return budgets_hold & (self.harvest_violation <= tolerance)
 
 
-def _covariances(channel: ComplexArray, noise: ComplexArray, design: Design) -> ComplexArray:
-    """(2, ..., N, rx, rx): what a receiver hears with the information, and without it."""
-    interference = noise + gram(channel @ design.artificial_noise)
-    return namespace(channel).stack([interference + gram(channel @ design.information), interference])
-
-
 def _rate(covariances: ComplexArray) -> RealArray:
     """(..., N): log2 of the first covariance's determinant over the second's."""
-    lifted = covariances * (1 + DETERMINANT_JITTER * identity_like(covariances))
-    with_information, without = namespace(covariances).linalg.slogdet(lifted).logabsdet
+    with_information, without = namespace(covariances).linalg.slogdet(lifted(covariances, DETERMINANT_JITTER)).logabsdet
     return (with_information - without) / math.log(2)
 
 
@@ -78,9 +76,9 @@ def rates_on(powers: Powers, effective: EffectiveChannels, design: Design) -> Ra
     At Bob, each covariance C first becomes D^1/2 C D^1/2 + sigma_sp^2 I. That has the determinant of
     D C + sigma_sp^2 I, which is used here because it can be differentiated at d = 0.
     """
-    at_antennas = _covariances(effective.bob, effective.bob_noise, design)
+    at_antennas = heard_covariances(effective.bob, effective.bob_noise, design)
     at_decoder = design.split[..., None, :, None] * at_antennas + powers.processing_noise * identity_like(at_antennas)
-    return Rates(_rate(at_decoder), _rate(_covariances(effective.eve, effective.eve_noise, design)))
+    return Rates(_rate(at_decoder), _rate(heard_covariances(effective.eve, effective.eve_noise, design)))
 
 
 def performance_on(
@@ -90,14 +88,14 @@ def performance_on(
 
     The secrecy rate is sum_k max(R_B - R_E, 0), and the harvester's input is sum_r (1 - d_r) received_r.
     """
-    bob_rate, eve_rate = rates or rates_on(powers, effective, design)
+    rates = rates or rates_on(powers, effective, design)
     covariance = design.covariance
     irs_w = irs_power(effective, covariance)
     zeros = namespace(irs_w).zeros_like(irs_w)  # one for each draw, also where they share a design
     alice_w = design.alice_power_w + zeros
     input_w = ((1 - design.split) * received_power(effective, covariance)).sum(axis=-1)
     return Performance(
-        secrecy_rate=_positive(bob_rate - eve_rate).sum(axis=-1),
+        secrecy_rate=rates.secrecy_rate,
         alice_power_w=alice_w,
         irs_power_w=irs_w,
         harvester_input_w=input_w,

@@ -85,14 +85,21 @@ class Design(Record):
         return design
 
     @property
+    def has_noise_columns(self) -> bool:
+        """False only inside a solver, which then spares the work on them."""
+        return self.artificial_noise.shape[-1] > 0
+
+    @property
     def covariance(self) -> ComplexArray:
         """X = B B^H + A A^H, (N, N_A, N_A), in watts: what Alice transmits."""
-        return gram(self.information) + gram(self.artificial_noise)
+        information = gram(self.information)
+        return information + gram(self.artificial_noise) if self.has_noise_columns else information
 
     @property
     def alice_power_w(self) -> RealArray:
         """sum_k Tr X_k, the left side of C1."""
-        return total(squared(self.information)) + total(squared(self.artificial_noise))
+        information_w = total(squared(self.information))
+        return information_w + total(squared(self.artificial_noise)) if self.has_noise_columns else information_w
 
     def amplified(self, gain: RealArray | float) -> "Design":
         """The design with both precoders multiplied by ``gain``."""

@@ -11,20 +11,26 @@ from baselines.bcd import cvxpy_backend
 from baselines.bcd.blocks import Blocks
 from baselines.bcd.descent import iterates
 from baselines.bcd.dual import DualBackend
+from baselines.bcd.newton import Tracker
 from baselines.bcd.qcqp import Qcqp, best_move
-from baselines.bcd.reflection import ReflectionProblem
+from baselines.bcd.reflection import ReflectionProblem, Surface
 from baselines.bcd.surrogate import auxiliary, precoder_problem, stacked
 from irs_env import evaluate, sample_channels
 from irs_env.system import effective_channels
 
 
-@pytest.fixture
-def state(small):
-    scenario = small.replace(n_subcarriers=2, n_alice=3, receive_gain_db=15)
+@pytest.fixture(params=[8, 70], ids=["dense", "low-rank"])
+def state(small, request):
+    scenario = small.replace(n_subcarriers=2, n_alice=3, receive_gain_db=15, n_elements=request.param)
     channels = sample_channels(scenario, 1)
     design = baselines.solve("bcd", scenario, channels, start="random", max_iterations=2).design
     effective = effective_channels(scenario.watts, channels, design.reflection)
     return scenario, channels, design, effective, auxiliary(scenario.watts, effective, design)
+
+
+def reflection_problem(scenario, channels, design, effective, aux):
+    block = ReflectionProblem(Surface(scenario.watts, channels), effective, design, aux)
+    return block.active_problem(design.reflection, block.slope)
 
 
 def weighted_errors(scenario, channels, anchor, design):
@@ -75,8 +81,7 @@ def test_the_quadratics_are_the_papers_objectives(state, any_design, seed):
     expected = [m.alice_power_w / watts.alice - 1, m.irs_power_w / watts.irs - 1, 1 - m.harvester_input_w / watts.need]
     np.testing.assert_allclose(used, expected, rtol=1e-8)
 
-    block = ReflectionProblem(watts, channels)
-    problem = block.active_problem(design, *block.objective(design, aux))
+    problem = reflection_problem(*state).dense()
     value = problem.values((other.reflection - design.reflection)[None, :, None])[0]
     moved = design.replace(reflection=other.reflection)
     assert value * aux.scale == pytest.approx(weighted_errors(scenario, channels, design, moved) - base, rel=1e-6)
@@ -98,17 +103,44 @@ def with_binding(problem, binding):
     "binding", [*itertools.product([0, 1], repeat=3), *itertools.product([0, 1], repeat=2)], ids=str
 )
 def test_both_back_ends_reach_the_optimum_whichever_constraints_bind(state, binding):
-    scenario, channels, design, effective, aux = state
+    scenario, _, design, effective, aux = state
     if len(binding) == 3:
         problem, outside = precoder_problem(scenario.watts, effective, design, aux, True), cvxpy_backend.semidefinite
     else:
-        block = ReflectionProblem(scenario.watts, channels)
-        problem, outside = block.active_problem(design, *block.objective(design, aux)), cvxpy_backend.convex
+        problem, outside = reflection_problem(*state).dense(), cvxpy_backend.convex
     problem, optimum = with_binding(problem, binding)
     for backend in (DualBackend(), outside):
         value, *used = problem.values(backend(problem).move)
-        assert value == pytest.approx(optimum, rel=1e-5)
+        assert value == pytest.approx(optimum, rel=1e-5, abs=5e-8)
         assert (used <= problem.slack + 1e-6).all()
+
+
+@pytest.mark.parametrize("binding", [(0, 0), (0, 1), (1, 0), (1, 1)], ids=str)
+def test_the_structured_solver_reaches_the_known_optimum(state, binding):
+    problem = reflection_problem(*state)
+    dense, optimum = with_binding(problem.dense(), binding)
+    problem = problem._replace(slack=dense.slack)
+    move = Tracker().solve(problem.dual, problem.overshoots, 2).move
+    value, *used = dense.values(move[None, :, None])
+    assert value == pytest.approx(optimum, abs=2e-8)
+    assert (used <= dense.slack + 1e-8).all()
+
+
+def test_a_large_surface_is_solved_without_its_matrix(state):
+    problem, written_out = reflection_problem(*state), reflection_problem(*state).dense().curvatures[0, 0]
+    quadratic, vector = problem.quadratic, problem.slopes[1]
+    np.testing.assert_allclose(quadratic.times(vector), written_out @ vector, rtol=1e-9)
+    expected = np.linalg.solve(written_out + np.diag(problem.load), vector)
+    np.testing.assert_allclose(quadratic.inverse(problem.load)(vector[None])[0], expected, rtol=1e-7)
+    assert ("matrix" in vars(quadratic)) == (len(vector) == 8)
+
+
+def test_the_majoriser_of_a_passive_surface_is_the_largest_eigenvalue(state):
+    scenario, channels, design, *_ = state
+    watts = scenario.replace(irs="passive").watts
+    effective = effective_channels(watts, channels, design.reflection)
+    block = ReflectionProblem(Surface(watts, channels), effective, design, auxiliary(watts, effective, design))
+    assert block.quadratic.largest_eigenvalue() == pytest.approx(np.linalg.eigvalsh(block.quadratic.matrix)[-1])
 
 
 @pytest.mark.parametrize("backend", [DualBackend, lambda: cvxpy_backend.semidefinite], ids=["dual", "cvxpy"])

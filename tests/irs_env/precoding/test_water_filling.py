@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 from irs_env.precoding import Modes, water_fill
+from irs_env.precoding.tilting import tilted_fill
 
 
 def rate(modes, shares):
@@ -80,3 +81,20 @@ def test_the_compiled_water_filling_equals_a_slow_bisection():
         for guess in (0.0, 1e-30, 1e30):
             shares = fill(*(field[None] for field in modes), np.array([guess]))[0]
             assert rate(modes, shares) == pytest.approx(best, rel=1e-7), seed
+
+
+@pytest.mark.parametrize("draws", [1, 40])
+def test_the_tilt_is_that_of_a_plain_bisection(draws):
+    rng = np.random.default_rng(draws)
+    for _ in range(40 // draws):
+        bob, eve, harvest = 10 ** rng.uniform(-2, 3, (3, draws, 9))
+        need_w = harvest.max(-1, keepdims=True) * rng.choice([0, 0.01, 0.3, 0.9, 2], (draws, 1))
+        found = tilted_fill(Modes(bob, eve, harvest), need_w)
+        for draw, modes in enumerate(map(Modes, bob, eve, harvest)):
+            depth, best = 0.0, modes.harvest.max()
+            filling = water_fill(modes)
+            for stride in 6 / 2 ** np.arange(1, 7):
+                too_flat = -np.expm1(-depth) * (filling.shares @ modes.harvest) ** 2 < need_w[draw, 0] * best
+                depth = max(depth + (stride if too_flat else -stride), 0)
+                filling = water_fill(modes, 1 + np.expm1(-depth) * modes.harvest / best)
+            np.testing.assert_allclose(found.shares[draw], filling.shares, atol=1e-7)
