@@ -4,7 +4,7 @@ CLI := $(BIN)/irs-swipt
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow test-sionna lint stress bench pretrained pretrained-full trainings results compact figures animation street-canyon
+.PHONY: demo test test-slow test-sionna lint stress bench large pretrained pretrained-full trainings results compact figures animation street-canyon
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
 DEMO := IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --overwrite --draws 8 --checkpoints 10
@@ -34,6 +34,10 @@ stress: .venv/dev
 
 bench: .venv/dev
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/waiting.py
+
+large: .venv/fast
+	$(BIN)/python benchmarks/large.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -100,8 +104,6 @@ results: trainings
 	$(SWEEP) --methods robust pretrained-full --vary csi_error_eve=0.01,0.1,1 --out runs/results/uncertain-eve
 	$(SWEEP) --methods robust pretrained-full --vary csi_error_bob+csi_error_eve=0.001,0.1 \
 	  --out runs/results/uncertain-all
-	$(SWEEP) --methods direct pretrained-full --vary n_elements=256 --n-subcarriers 64 --n-alice 8 \
-	  --out runs/results/large
 	$(BIN)/python benchmarks/depth.py
 
 COMPACT := $(CLI) train --resume --control compact

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import USUAL_STEPS, PolicySolver, Run
+from baselines.base import USUAL_STEPS, PolicySolver, Run, tuning_progress
 from irs_env.channel import ChannelProcess, Stream, likely_truths, stream_rng
 from irs_env.controls import CompactControl, Policy, roll_out
 from irs_env.support import InputError, InputTypeError, RealArray, check_integer, check_steps
@@ -61,16 +61,18 @@ def tuned_action(scenarios: tuple[Scenario, ...], steps: int, generations: int) 
     slope = np.zeros_like(action)
     squared_size = np.zeros_like(action)
     schedule = zip(np.geomspace(*SPREADS, generations), np.geomspace(*RATES, generations), strict=True)
-    for generation, (spread, rate) in enumerate(schedule, start=1):
-        directions = rng.standard_normal((PAIRS, len(action)))
-        trials = action + spread * np.concatenate([directions, -directions])
-        merits = np.sum([_merits(scenario, trials, steps, rng) for scenario in scenarios], axis=0)
-        ahead, behind = merits.reshape(2, PAIRS)
-        estimate = (ahead - behind) @ directions / spread
-        slope += (1 - SLOPE_MEMORY) * (estimate - slope)
-        squared_size += (1 - SIZE_MEMORY) * (estimate**2 - squared_size)
-        size = np.sqrt(squared_size / (1 - SIZE_MEMORY**generation))
-        action = np.clip(action + rate * slope / np.where(size > 0, size, math.inf), -1, 1)
+    with tuning_progress("constant", generations) as progress:
+        for generation, (spread, rate) in enumerate(schedule, start=1):
+            directions = rng.standard_normal((PAIRS, len(action)))
+            trials = action + spread * np.concatenate([directions, -directions])
+            merits = np.sum([_merits(scenario, trials, steps, rng) for scenario in scenarios], axis=0)
+            ahead, behind = merits.reshape(2, PAIRS)
+            estimate = (ahead - behind) @ directions / spread
+            slope += (1 - SLOPE_MEMORY) * (estimate - slope)
+            squared_size += (1 - SIZE_MEMORY) * (estimate**2 - squared_size)
+            size = np.sqrt(squared_size / (1 - SIZE_MEMORY**generation))
+            action = np.clip(action + rate * slope / np.where(size > 0, size, math.inf), -1, 1)
+            progress.update()
     return FixedAction(action)
 
 
@@ -108,8 +110,9 @@ class Constant(PolicySolver):
         scenarios = tuple(scenario.replace(**changes) for changes in self.mix or [{}])
         return tuned_action(scenarios, steps, self.generations)
 
-    def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:
-        return roll_out(CompactControl(scenario), seen, self.policy(scenario, steps), steps)
+    def track(self, scenario: Scenario, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
+        return roll_out(CompactControl(scenario), seen, policy, steps)
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
-        return Run([self.track(scenario, [channels[None]], self.steps or USUAL_STEPS)[0]])
+        steps = self.steps or USUAL_STEPS
+        return Run([self.track(scenario, [channels[None]], self.policy(scenario, steps), steps)[0]])

@@ -3,12 +3,12 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import USUAL_STEPS, MomentumAscent, PolicySolver, Run, random_phases
+from baselines.base import USUAL_STEPS, MomentumAscent, PolicySolver, Run, random_phases, tuning_progress
 from irs_env.channel import VALIDATION_DRAWS, Stream, make_trials
 from irs_env.controls import Policy, SurfaceControl, closed_form_design, play
 from irs_env.support import check_steps
@@ -42,14 +42,20 @@ def tuned_ascent(scenario: Scenario, steps: int) -> MomentumAscent:
     control = SurfaceControl(scenario)
     control.begin(trials.seen[0])
 
-    def merit(policy: MomentumAscent) -> tuple[float, float]:
-        metrics = evaluate(scenario, trials.truth, best_along_the_way(control, trials.seen, policy, steps))
-        return float(metrics.score.mean()), float(metrics.secrecy_rate.mean())
+    coarse = list(itertools.starmap(MomentumAscent, itertools.product(*COARSE_GRID.values())))
+    refinements = list(itertools.product(REFINING_EXPONENTS, REFINING_FACTORS.items()))
+    with tuning_progress("gradient", len(coarse) + 2 * len(refinements)) as progress:
 
-    best = max(itertools.starmap(MomentumAscent, itertools.product(*COARSE_GRID.values())), key=merit)
-    for exponent, (field, factor) in itertools.product(REFINING_EXPONENTS, REFINING_FACTORS.items()):
-        values = (getattr(best, field) * factor ** (side * exponent) for side in (0, -1, 1))
-        best = max((replace(best, **{field: value}) for value in values), key=merit)
+        @cache
+        def merit(policy: MomentumAscent) -> tuple[float, float]:
+            metrics = evaluate(scenario, trials.truth, best_along_the_way(control, trials.seen, policy, steps))
+            progress.update()
+            return float(metrics.score.mean()), float(metrics.secrecy_rate.mean())
+
+        best = max(coarse, key=merit)
+        for exponent, (field, factor) in refinements:
+            values = (getattr(best, field) * factor ** (side * exponent) for side in (0, -1, 1))
+            best = max((replace(best, **{field: value}) for value in values), key=merit)
     return best
 
 
@@ -71,12 +77,13 @@ class GradientAscent(PolicySolver):
     def policy(self, scenario: Scenario, steps: int) -> Policy:
         return tuned_ascent(scenario, steps)
 
-    def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:
+    def track(self, scenario: Scenario, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
         control = SurfaceControl(scenario)
         control.begin(seen[0])
-        return best_along_the_way(control, seen, self.policy(scenario, steps), steps)
+        return best_along_the_way(control, seen, policy, steps)
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         if scenario.irs == "none":
-            return Run([closed_form_design(scenario, channels, random_phases(scenario, rng))])
-        return Run([self.track(scenario, [channels[None]], self.steps or USUAL_STEPS)[0]])
+            return Run([closed_form_design(scenario, channels, random_phases(scenario, rng), compiled=False)])
+        steps = self.steps or USUAL_STEPS
+        return Run([self.track(scenario, [channels[None]], self.policy(scenario, steps), steps)[0]])

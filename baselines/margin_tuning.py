@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from baselines.base import tuning_progress
 from irs_env.channel import Stream, evaluate_under_error, make_trials, stream_rng
 from irs_env.system import Channels, Design, Scenario
 
@@ -23,6 +24,7 @@ def tune_margin(design_for: Callable[[Scenario, Channels], Design], scenario: Sc
     if not scenario.csi_error_bob:
         return 0.0
     (estimates,) = make_trials(scenario, Stream.VALIDATION, 0, range(DRAWS), steps=1).seen
+    progress = tuning_progress("the margin", None)
 
     @cache
     def score(index: int) -> float:
@@ -31,12 +33,14 @@ def tune_margin(design_for: Callable[[Scenario, Channels], Design], scenario: Sc
             design = design_for(scenario.replace(margin_db=MARGINS_DB[index]), estimate)
             rng = stream_rng(Stream.VALIDATION, 0, draw, 1)
             scores.append(evaluate_under_error(scenario, estimate, design, rng, TRUTHS).score)
+        progress.update()
         return float(np.mean(scores))
 
     best = int(np.abs(np.array(MARGINS_DB) - FIRST_GUESS_DB * math.sqrt(scenario.csi_error_bob)).argmin())
-    while True:
-        neighbours = [index for index in (best, best + 1, best - 1) if 0 <= index < len(MARGINS_DB)]
-        better = max(neighbours, key=score)
-        if better == best:
-            return MARGINS_DB[best]
-        best = better
+    with progress:
+        while True:
+            neighbours = [index for index in (best, best + 1, best - 1) if 0 <= index < len(MARGINS_DB)]
+            better = max(neighbours, key=score)
+            if better == best:
+                return MARGINS_DB[best]
+            best = better

@@ -18,4 +18,4 @@ class RandomSurface(Solver):
     label: ClassVar = "Random surface"
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
-        return Run([closed_form_design(scenario, channels, random_phases(scenario, rng))])
+        return Run([closed_form_design(scenario, channels, random_phases(scenario, rng), compiled=False)])

@@ -1,7 +1,6 @@
 """The one entry point to every solver."""
 
 import copy
-import time
 from collections.abc import Mapping
 from functools import partial
 
@@ -12,6 +11,7 @@ from baselines.base import Run, Solution, Solver, Status
 from baselines.margin_tuning import tune_margin
 from baselines.registry import make_solver
 from irs_env.io import as_dataset
+from irs_env.kernels import working_seconds
 from irs_env.support import RealArray, check_rng, check_type
 from irs_env.system import Channels, Design, Scenario, check_one_draw, evaluate, with_margin
 
@@ -68,9 +68,9 @@ def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
     """``solve``, for a solver that is already made."""
     channels = as_dataset(channels)[0]
     seed_as_given = copy.deepcopy(seed)  # a generator moves on
-    started = time.perf_counter()
+    started = working_seconds()
     run = run_solver(solver, scenario, channels, seed)
-    seconds = time.perf_counter() - started
+    seconds = working_seconds() - started
 
     metrics = evaluate(scenario, channels, run.design)
     status = run.status

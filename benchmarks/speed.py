@@ -17,6 +17,9 @@ from threadpoolctl import threadpool_limits
 
 import agents
 import baselines
+from baselines.base import Restrictions
+from baselines.bcd.blocks import Blocks
+from baselines.bcd.descent import iterates
 from irs_env import Scenario, sample_channels
 from irs_env.channel import Stream, make_trials
 from irs_env.kernels import fastest
@@ -69,15 +72,29 @@ def loops_each(work: Work, count: int, rounds: int = 15) -> float:
     return in_loops(lambda _: timed(work) / count, rounds)
 
 
-def solver_loops(method: str, draws: int = DRAWS, n_elements: int = 40, **options: object) -> tuple[float, float]:
-    """The mean per draw, and per iteration."""
-    scenario = Scenario(n_elements=n_elements)
-    solves = [
-        partial(baselines.solve, method, scenario, draw, **options) for draw in sample_channels(scenario, 0, draws)
-    ]
-    iterations = sum(len(solve().history) - 1 for solve in solves)
-    spent = sum(in_loops(lambda _, solve=solve: solve().seconds, 3) for solve in solves)
-    return spent / draws, spent / max(iterations, 1)
+def solver_loops(method: str) -> float:
+    """The mean per draw."""
+    scenario = Scenario()
+    solves = [partial(baselines.solve, method, scenario, draw) for draw in sample_channels(scenario, 0, DRAWS)]
+    return statistics.fmean(in_loops(lambda _, solve=solve: solve().seconds, 3) for solve in solves)
+
+
+def bcd_iteration_loops(scenario: Scenario, backend: str = "dual", draws: int = DRAWS, count: int = 10) -> float:
+    """The mean of ``count`` iterations from the third on, without the start."""
+    batch = sample_channels(scenario, 0, draws)
+
+    def seconds_each(draw: int) -> float:
+        start = baselines.solve("bcd", scenario, batch[draw], max_iterations=1).design
+        later = iterates(Blocks(scenario, batch[draw], Restrictions(), backend), start)
+        next(later)
+        next(later)
+        return timed(partial(next, later), count)
+
+    return in_loops(seconds_each, draws)
+
+
+def against_loop(loops: float) -> str:
+    return f"{1 / loops:.1f} times as fast as a loop" if loops <= 1 else f"{loops:.1f} loops"
 
 
 def speeds() -> dict[str, str]:
@@ -93,13 +110,13 @@ def speeds() -> dict[str, str]:
     for control in ("full", "surface", "compact"):
         work = episodes(1, gym.make_vec(ID, BATCH, control=control))
         steps[f"One of {BATCH} batched, {control} control"] = loops_each(work, 16 * BATCH, 7)
-    bcd, iteration = solver_loops("bcd")
+    bcd = solver_loops("bcd")
     solves = {
-        "`zf`": solver_loops("zf")[0],
-        "One BCD iteration": iteration,
-        "One BCD iteration, cvxpy": solver_loops("bcd", 1, backend="cvxpy", max_iterations=3)[1],
+        "`zf`": solver_loops("zf"),
+        "An early BCD iteration": bcd_iteration_loops(scenario),
+        "The same with cvxpy": bcd_iteration_loops(scenario, "cvxpy", draws=1, count=2),
         "`bcd`": bcd,
-        "`direct`": solver_loops("direct")[0],
+        "`direct`": solver_loops("direct"),
     }
     designs = {
         "`pretrained`, one draw": loops_each(partial(agent.design, scenario, batch[0]), 1),
@@ -113,10 +130,10 @@ def speeds() -> dict[str, str]:
     full = loops_each(partial(agents.load("pretrained-full").design, uncertain, estimates[0]), 1)
     return (
         {"One loop": f"{1e6 * unit:,.0f} µs"}
-        | {name: f"{1 / each:.1f} times faster than a loop" for name, each in steps.items()}
+        | {name: against_loop(each) for name, each in steps.items()}
         | {name: f"{each:.1f} loops" for name, each in solves.items()}
-        | {name: f"{bcd / each:.0f} times faster than `bcd`" for name, each in designs.items()}
-        | {"`pretrained-full`, with an uncertain Eve": f"{robust / full:.0f} times faster than `robust`"}
+        | {name: f"{bcd / each:.0f} times as fast as `bcd`" for name, each in designs.items()}
+        | {"`pretrained-full`, with an uncertain Eve": f"{robust / full:.0f} times as fast as `robust`"}
     )
 
 
@@ -153,9 +170,9 @@ def growth() -> dict[str, str]:
         base = cost(make, Scenario())
         for size, larger in (("M", Scenario(n_elements=400)), ("N", Scenario(n_subcarriers=120))):
             elapsed, peak = cost(make, larger)
-            rows[f"{name}, at 10 {size}"] = f"time x {elapsed / base[0]:.1f}, memory x {peak / base[1]:.1f}"
-    small, large = (solver_loops("bcd", 2, max_iterations=8, n_elements=count)[1] for count in (40, 400))
-    return rows | {"A BCD iteration, at 10 M": f"time x {large / small:.0f}"}
+            rows[f"{name}, at ten times {size}"] = f"time x {elapsed / base[0]:.1f}, memory x {peak / base[1]:.1f}"
+    small, large = (bcd_iteration_loops(Scenario(n_elements=count)) for count in (40, 400))
+    return rows | {"An early BCD iteration, at ten times M": f"time x {large / small:.1f}"}
 
 
 def memory_drift(steps: int) -> str:

@@ -5,6 +5,7 @@ from baselines.base.coordinates import Coordinates, Point
 from baselines.base.energy import harvest_design
 from baselines.base.feasible import Restrictions, is_feasible, reach_target, repair
 from baselines.base.lbfgs import Penalty, maximise, streams_in_use
+from baselines.base.progress import tuning_progress
 from baselines.base.randomness import random_design, random_phases, with_traces
 from baselines.base.solution import Run, Solution, Status
 from baselines.base.solver import USUAL_STEPS, PolicySolver, Solver
@@ -29,5 +30,6 @@ __all__ = [
     "reach_target",
     "repair",
     "streams_in_use",
+    "tuning_progress",
     "with_traces",
 ]

@@ -57,8 +57,8 @@ class PolicySolver(Solver, Protocol):
 
     @abstractmethod
     def policy(self, scenario: Scenario, steps: int) -> Policy:
-        """For episodes of this length."""
+        """For episodes of this length. It may be tuned at length, and it must pickle."""
 
     @abstractmethod
-    def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:
+    def track(self, scenario: Scenario, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
         """The final designs of a batch of episodes. ``seen`` holds one batch of estimates, or one for each step."""

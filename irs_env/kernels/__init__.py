@@ -9,6 +9,8 @@ the lanes, so that the compiler can vectorise them. A *stack* holds one small co
 Sizes are not compiled in: one compilation serves every scenario.
 """
 
+from irs_env.kernels.ahead import compile_kernels
+from irs_env.kernels.clock import working_seconds
 from irs_env.kernels.door import fastest
 
-__all__ = ["fastest"]
+__all__ = ["compile_kernels", "fastest", "working_seconds"]

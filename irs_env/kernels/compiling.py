@@ -1,124 +1,40 @@
-"""The ways to compile a function, the cache on disk, and one hint to the processor."""
+"""The ways to compile a function that only other kernels call, and one hint to the processor."""
 
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
-import zlib
-from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
-from typing import Generic, ParamSpec, TypeVar, cast
+from collections.abc import Callable, Sequence
+from typing import ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core.base import BaseContext
+from numba.core.registry import CPUDispatcher
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-COMPILE_TIMEOUT_S = 1800
-_OPTIONS = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_COMPILE = """
-import importlib, pickle, sys
-sys.path[:], module, name, types = pickle.load(sys.stdin.buffer)
-getattr(importlib.import_module(module), name).dispatcher.compile(pickle.loads(types))
-"""
+OPTIONS = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def _jit(function: Callable[Arguments, Result], **options: object) -> numba.core.dispatcher.Dispatcher:
-    return numba.njit(function, **_OPTIONS, **options)  # type: ignore[call-overload]
+class _OncePerType(CPUDispatcher):
+    """Numba would compile a function again for each literal argument, such as the 0 of ``get(a, 0, j, k)``."""
+
+    def get_call_template(  # type: ignore[override]
+        self, args: Sequence[numba.types.Type], kws: dict[str, numba.types.Type]
+    ) -> object:
+        return super().get_call_template([numba.types.unliteral(each) for each in args], kws)
 
 
 def inner(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Compile a function that only other kernels call."""
-    return cast(Callable[Arguments, Result], _jit(function, no_cpython_wrapper=True))
+    options = OPTIONS | {"nopython": True, "no_cpython_wrapper": True}
+    return cast(Callable[Arguments, Result], _OncePerType(function, targetoptions=options))
 
 
 def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """For a large function with one caller: pasting it there spares optimising it twice."""
-    return cast(Callable[Arguments, Result], _jit(function, inline="always"))
-
-
-def _checksum() -> int:
-    """Of all that is compiled in: this folder's code, and the constants and named tuples that it imports.
-
-    Numba itself watches only the entry point's own file.
-    """
-    code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    imported = set()
-    for module in [module for name, module in sys.modules.items() if name.startswith(f"{__package__}.")]:
-        for name, value in vars(module).items():
-            if isinstance(value, int | float):
-                imported.add(f"{name} = {value!r}")
-            elif isinstance(value, type) and hasattr(value, "_fields"):
-                imported.add(f"{value} {value._fields}")
-    return zlib.crc32(code + repr(sorted(imported)).encode())
-
-
-def _import_path() -> list[str]:
-    """This process's, less the current folder, where a stray file could shadow a library. A checkout is kept."""
-    checkout = Path(__file__).resolve().parents[2]
-    folders = (Path(entry).resolve() for entry in sys.path)
-    return [str(folder) for folder in folders if folder == checkout or folder != Path.cwd()]
-
-
-def _absolute_cache_folder() -> dict[str, str]:
-    """The user's choice of cache folder, as a process in another folder must be told it."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    return {"NUMBA_CACHE_DIR": os.path.abspath(chosen)} if chosen else {}
-
-
-class EntryPoint(Generic[Arguments, Result]):
-    """A kernel that Python calls. It is kept on disk if any cache folder can be written."""
-
-    def __init__(self, function: Callable[Arguments, Result]) -> None:
-        self._function = function
-        function.__qualname__ += f"_{_checksum():08x}"  # it names the cache's files
-        try:
-            self.dispatcher = _jit(function, cache=True)
-        except RuntimeError:
-            self.dispatcher = _jit(function)
-
-    def _fill_cache(self, arguments: tuple[object, ...]) -> None:
-        """Compile in another process, so that this one loads the kernel from disk as every later one will.
-
-        Code that was just compiled rounds differently from the same code loaded, and a seed must repeat.
-        """
-        function = self._function
-        folder = self.dispatcher.stats.cache_path
-        if folder is None or any(Path(folder).glob(f"*.{function.__qualname__}-*.nbc")):
-            return
-        if sys.stderr and sys.stderr.isatty():
-            print("Compiling a Numba kernel. This takes up to a minute, once.", file=sys.stderr)
-        types = pickle.dumps(tuple(map(numba.typeof, arguments)))
-        job = _import_path(), function.__module__, function.__name__, types
-        # If that process fails, the call compiles here instead and reports any error itself.
-        with tempfile.TemporaryDirectory() as empty, suppress(OSError, subprocess.TimeoutExpired):
-            subprocess.run(
-                [sys.executable, "-P", "-c", _COMPILE],
-                input=pickle.dumps(job),
-                capture_output=True,
-                cwd=empty,
-                env=os.environ | _absolute_cache_folder(),
-                timeout=COMPILE_TIMEOUT_S,
-                check=False,
-            )
-
-    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        if not self.dispatcher.overloads:
-            self._fill_cache(arguments)
-        try:
-            return self.dispatcher(*arguments)
-        except SystemError as error:  # Numba wraps a Ctrl-C that arrives while it hands back arrays
-            cause: BaseException = error
-            while isinstance(cause, SystemError) and cause.__cause__:
-                cause = cause.__cause__
-            raise cause from None
+    return numba.njit(function, **OPTIONS, inline="always")  # type: ignore[call-overload]
 
 
 def _generate_prefetch(

@@ -7,17 +7,21 @@ from functools import cache
 from types import ModuleType
 from typing import ParamSpec, TypeVar
 
+from irs_env.kernels.clock import loading
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
 @cache
-def _twins() -> ModuleType | None:
-    try:
-        numba = importlib.import_module("numba")
-    except ImportError:
-        return None
-    return None if numba.config.DISABLE_JIT else importlib.import_module("irs_env.kernels.twins")
+def load_twins() -> ModuleType | None:
+    """The module of twins, or None if Numba is missing or switched off."""
+    with loading():
+        try:
+            numba = importlib.import_module("numba")
+        except ImportError:
+            return None
+        return None if numba.config.DISABLE_JIT else importlib.import_module("irs_env.kernels.twins")
 
 
 def fastest(plain: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -27,5 +31,5 @@ def fastest(plain: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """
     if os.environ.get("IRS_SWIPT_PLAIN", "0") not in ("", "0"):
         return plain
-    twins = _twins()
+    twins = load_twins()
     return plain if twins is None else getattr(twins, plain.__name__)

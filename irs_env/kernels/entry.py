@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from irs_env.kernels.caching import EntryPoint
 from irs_env.kernels.closed_form import closed_form
-from irs_env.kernels.compiling import EntryPoint, inlined, inner
+from irs_env.kernels.compiling import inlined, inner
 from irs_env.kernels.elements import reflected_part
 from irs_env.kernels.gradient import Decoder, decoder_precisions, lagrangian_gradient, soft_null
 from irs_env.kernels.layout import Group, Layout, Precoders, as_powers, as_stack, group_of, unpack, write_stack

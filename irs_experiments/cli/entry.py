@@ -8,6 +8,7 @@ from functools import partial
 from irs_env.io import versions
 from irs_env.support import ChannelGainWarning, InputError, InputWarning, Registry
 from irs_experiments.cli.compare import Compare
+from irs_experiments.cli.compiling import Compile
 from irs_experiments.cli.curves import Figures, Replot, Sweep
 from irs_experiments.cli.demonstrations import Demonstrations
 from irs_experiments.cli.inspection import Inspect
@@ -18,7 +19,7 @@ from irs_experiments.cli.train import Train
 from irs_experiments.runs import WorkerError
 
 COMMANDS: Registry[type[Command]] = Registry(
-    "command", [Train, Compare, Solve, Sweep, Replot, Figures, Demonstrations, Inspect]
+    "command", [Train, Compare, Solve, Sweep, Replot, Figures, Demonstrations, Inspect, Compile]
 )
 
 WORKER_LOST = 1

@@ -29,7 +29,7 @@ class _Outcome(NamedTuple):
 
 
 def _outcome(method: Method, problem: Problem) -> _Outcome:
-    method.prepare(problem.scenario, problem.steps)
+    method.tuned(problem.scenario, problem.steps)
     if isinstance(method, SolverMethod):
         solution = method.solution(problem)
         ending = f"{solution.status} after {len(solution.history) - 1} iterations. {solution.message}"

@@ -60,7 +60,7 @@ def _constant_for(scenarios: list[Scenario]) -> Method:
     fields = [each.to_dict() for each in scenarios]
     varied = [name for name in FIELDS if any(each[name] != fields[0][name] for each in fields)]
     mix = [{name: each[name] for name in varied} for each in fields]
-    return SolverMethod(Constant.name, {"mix": mix} if varied else {})
+    return SolverMethod.named(Constant.name, {"mix": mix} if varied else {})
 
 
 def _mix_notes(names: list[str], comparisons: list[Comparison]) -> list[str]:

@@ -2,20 +2,22 @@
 
 import hashlib
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from agents import Agent
 from baselines import ExpertPolicy, Solution
-from baselines.base import PolicySolver
+from baselines.base import PolicySolver, Solver
 from baselines.registry import make_solver
 from baselines.solving import aimed_at, run_solver, solve_with
 from irs_env.channel import DrawSplit, fingerprint
+from irs_env.controls import Policy
 from irs_env.envs import ActiveIrsSwiptEnv
 from irs_env.support import InputError, RealArray
 from irs_env.system import Channels, Design, Scenario
-from irs_experiments.evaluation.method import Method, Problem, load_kernels
+from irs_experiments.evaluation.method import Method, Problem
 
 DIGEST_DIGITS = 16
 
@@ -28,12 +30,26 @@ def _actions_of(predict: Callable[[RealArray], tuple[RealArray, object]]) -> Cal
     return act
 
 
+class Tuning(NamedTuple):
+    """What a solver has learnt of one scenario."""
+
+    aim: Scenario  # with its margin
+    policy: Policy | None  # if it plays episodes
+    steps: int
+
+
+@dataclass(frozen=True)
 class SolverMethod(Method):
     """A registered solver with its options. It holds the solver itself, so a worker needs no registration."""
 
-    def __init__(self, name: str, options: Mapping[str, object]) -> None:
-        self._options = options
-        self._solver = make_solver(name, options)
+    _solver: Solver
+    _options: Mapping[str, object]
+    _tuning: Tuning | None = None
+
+    @classmethod
+    def named(cls, name: str, options: Mapping[str, object]) -> "SolverMethod":
+        """From the registry."""
+        return cls(make_solver(name, options), options)
 
     def identity(self) -> str:
         return f"{self._solver.name} {sorted(self._options.items())}"
@@ -63,18 +79,25 @@ class SolverMethod(Method):
     def _seed(self, problem: Problem) -> object:
         return self._options.get("seed", problem.new_rng())
 
-    def prepare(self, scenario: Scenario, steps: int) -> None:
-        load_kernels()
-        scenario = self._aim(scenario)
-        if solver := self._policy_solver(scenario):
-            solver.policy(scenario, solver.steps or steps)
+    def needs_tuning(self, scenario: Scenario) -> bool:
+        return self._tuning is None and bool(self._options.get("tune_margin") or self._policy_solver(scenario))
+
+    def _tune(self, scenario: Scenario, episode_length: int) -> Tuning:
+        aim = self._aim(scenario)
+        if not (solver := self._policy_solver(scenario)):
+            return Tuning(aim, None, episode_length)
+        is_tracking = scenario.is_ageing and episode_length > 1  # everyone then plays the same episode
+        steps = episode_length if is_tracking else solver.steps or episode_length
+        return Tuning(aim, solver.policy(aim, steps), steps)
+
+    def tuned(self, scenario: Scenario, steps: int) -> "SolverMethod":
+        return self if self._tuning else replace(self, _tuning=self._tune(scenario, steps))
 
     def design(self, problem: Problem) -> Design:
-        scenario = self._aim(problem.scenario)
-        if solver := self._policy_solver(scenario):
-            steps = problem.steps_for(solver.steps or problem.steps)
-            return solver.track(scenario, problem.seen, steps)[0]
-        return run_solver(self._solver, scenario, problem.last_planned, self._seed(problem)).design
+        aim, policy, steps = self._tuning or self._tune(problem.scenario, problem.steps)
+        if policy is not None and (solver := self._policy_solver(aim)):
+            return solver.track(aim, problem.seen, policy, steps)[0]
+        return run_solver(self._solver, aim, problem.last_planned, self._seed(problem)).design
 
     def solution(self, problem: Problem) -> Solution:
         """The design with its status and history."""

@@ -2,13 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Sequence
-from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-import baselines
-from irs_env.channel import Stream, sample_channels, stream_rng
+from irs_env.channel import Stream, stream_rng
 from irs_env.envs import ActiveIrsSwiptEnv
 from irs_env.support import InputError, RealArray
 from irs_env.system import Channels, Design, Scenario
@@ -53,8 +51,16 @@ class Method(Protocol):
         """Its final design. This call is what a table times."""
 
     def prepare(self, scenario: Scenario, steps: int) -> None:
-        """Do whatever is not part of the time per draw."""
-        load_kernels()
+        """Before each draw, do whatever is not part of its time."""
+        return
+
+    def needs_tuning(self, scenario: Scenario) -> bool:
+        """Whether ``tuned`` has any work to do."""
+        return False
+
+    def tuned(self, scenario: Scenario, steps: int) -> "Method":
+        """The method for this scenario and episode length alone. Tuning is no part of the time per draw."""
+        return self
 
     def check_sizes(self, scenario: Scenario) -> None:
         """Refuse, before any work, what would run out of memory or time."""
@@ -79,10 +85,3 @@ class Method(Protocol):
     def expert(self, env: ActiveIrsSwiptEnv, resolve_every: int | None) -> Callable[[RealArray], RealArray]:
         """From one observation of this environment to one action."""
         raise InputError("Only a solver or an agent can be an expert.")
-
-
-@cache
-def load_kernels() -> None:
-    """Solve a tiny problem, so that no timed draw pays for loading the compiled code."""
-    tiny = Scenario(n_subcarriers=1, n_elements=1, harvest_target_dbm=None)
-    baselines.solve("direct", tiny, sample_channels(tiny, 0), max_iterations=1)

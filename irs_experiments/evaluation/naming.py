@@ -20,7 +20,7 @@ MethodList: TypeAlias = Iterable[object] | Mapping[str, object]  # of what ``as_
 def _from_text(text: str) -> Method:
     name, _, options = text.partition(":")
     if name in SOLVERS:
-        return SolverMethod(name, parse_settings(options))
+        return SolverMethod.named(name, parse_settings(options))
     is_bare_word = Path(text).name == text
     if is_bare_word and text not in PACKAGED and not os.path.exists(text):
         raise InputError(unknown("method", name, [*SOLVERS, *PACKAGED]) + " A run's folder works too.")

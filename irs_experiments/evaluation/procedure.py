@@ -1,7 +1,7 @@
 """Run methods on one draw, and score them on its true channels."""
 
-import time
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from threadpoolctl import ThreadpoolController
 
 from irs_env.channel import Stream, make_trials
+from irs_env.kernels import working_seconds
 from irs_env.support import TINY, check_integer, check_steps, squared
 from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
 from irs_experiments.evaluation.method import Method, Problem
@@ -74,9 +75,14 @@ class Procedure:
 
 @cache
 def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+    import scipy.optimize  # noqa: F401  (its BLAS must be loaded to be limited, and no timed draw should load it)
 
     return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Within it, linear algebra uses one thread, so that times compare and results do not depend on the cores."""
+    return _thread_pools().limit(limits=1)
 
 
 def _details(problem: Problem, design: Design, metrics: Metrics) -> Details:
@@ -87,11 +93,12 @@ def _details(problem: Problem, design: Design, metrics: Metrics) -> Details:
 
 def run_method(label: str, method: Method, problem: Problem, truth: Channels) -> Outcome:
     """Time the method on one thread, and ``evaluate`` its design."""
-    with _thread_pools().limit(limits=1):
+    with one_thread():
+        method = method.tuned(problem.scenario, problem.steps)
         method.prepare(problem.scenario, problem.steps)
-        started = time.perf_counter()
+        started = working_seconds()
         design = method.design(problem)
-        seconds = time.perf_counter() - started
+        seconds = working_seconds() - started
         metrics = evaluate(problem.scenario, truth, design)
     result = Result(
         label, problem.draw, float(metrics.score), float(metrics.secrecy_rate), bool(metrics.feasible), seconds

@@ -49,6 +49,7 @@ from irs_experiments.reports import (
     tabulate,
     write_tables,
 )
+from irs_experiments.runs.tuning import tuned_on_workers
 from irs_experiments.runs.workers import WorkerError, run_jobs
 
 SETTINGS_FILE = "comparison.json"
@@ -203,9 +204,11 @@ def compare(
                 _plot(folder, comparison)
         return comparison
 
-    jobs = (partial(run_draw, chosen, fitted, procedure, draw, tests.given(draw)) for draw in tests.indices)
     finished: list[list[Outcome]] = []
     try:
+        wanted = {label: (method, fitted) for label, method in chosen.items()}
+        tuned = tuned_on_workers(wanted, episode_length, workers, progress=progress)
+        jobs = (partial(run_draw, tuned, fitted, procedure, draw, tests.given(draw)) for draw in tests.indices)
         for rows in run_jobs(jobs, len(tests.indices), workers, label="test" if progress else None):
             finished.append(rows)
     except WorkerError as error:

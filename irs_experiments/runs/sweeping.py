@@ -4,8 +4,7 @@ import dataclasses
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
@@ -14,46 +13,22 @@ from irs_env.io import SCENARIO_FILE, ChannelSource, locked, save_scenario
 from irs_env.support import InputError, InputTypeError, check_flag, check_keywords
 from irs_env.system import FIELDS, Channels, Scenario, ScenarioLike, as_scenario
 from irs_experiments.evaluation import (
-    Method,
     MethodList,
-    Outcome,
     Procedure,
-    Result,
     as_methods,
     caveats,
     draws_to_test,
-    run_method,
 )
 from irs_experiments.reports import Point
+from irs_experiments.runs.filling import Grid, fill_journal
 from irs_experiments.runs.journal import Journal, Plan
 from irs_experiments.runs.sweep_results import Sweep, report_sweep
-from irs_experiments.runs.workers import WorkerError, run_jobs
+from irs_experiments.runs.workers import WorkerError
 
 MOST_POINTS = 100_000
 MOST_DRAWS_IN_ALL = 10_000_000  # points times draws
 
 Axes: TypeAlias = Mapping[str, Iterable[object]]
-
-
-def _run_draw(
-    methods: Mapping[str, Method],
-    point: Point,
-    scenario: Scenario,
-    procedure: Procedure,
-    draw: int,
-    given: Channels | None,
-) -> tuple[Point, list[Outcome]]:
-    """Like ``run_draw``, but a method's error becomes its result."""
-    problem, truth = procedure.problem(scenario, draw, given)
-    results = []
-    for label, method in methods.items():
-        try:
-            results.append(run_method(label, method, problem, truth))
-        except Exception as error:  # one draw must not stop the rest
-            reason = f"{type(error).__name__}: {error}"
-            failure = Result(label, draw, score=0.0, secrecy_rate=0.0, feasible=False, seconds=0.0, error=reason)
-            results.append(Outcome(failure))
-    return point, results
 
 
 def _is_list(values: object) -> bool:
@@ -148,16 +123,9 @@ def sweep(
         plan.write(folder)
         save_scenario(folder / SCENARIO_FILE, base)
         journal = Journal(folder)
-
-        def jobs() -> Iterator[Callable[[], tuple[Point, list[Outcome]]]]:
-            for draw, point in itertools.product(tests.indices, grid):
-                if missing := {label: each for label, each in chosen.items() if not journal.has(point, label, draw)}:
-                    yield partial(_run_draw, missing, point, grid[point], procedure, draw, tests.given(draw))
-
-        count = sum(1 for _ in jobs())
         try:
-            for point, results in run_jobs(jobs(), count, workers, scheduler, folder.name if progress else None):
-                journal.add(point, results)
+            work = Grid(grid, chosen, tests, procedure)
+            fill_journal(journal, work, workers, scheduler, folder.name if progress else None)
         except WorkerError as error:
             if journal.by_point():
                 report_sweep(folder)

@@ -135,6 +135,7 @@ def run_jobs(
     workers: int | None,
     scheduler: str | None = None,
     label: str | None = None,
+    unit: str = "draw",
 ) -> Iterator[_T]:
     """Each job's result as it arrives. ``workers=None`` takes every core, and a ``label`` shows progress."""
     from joblib import cpu_count
@@ -144,4 +145,4 @@ def run_jobs(
     if not count:
         return
     results = _locally(jobs, min(workers, count)) if scheduler is None else _on_cluster(jobs, scheduler)
-    yield from tqdm(results, total=count, desc=label, unit="draw", smoothing=0.05, disable=label is None)
+    yield from tqdm(results, total=count, desc=label, unit=unit, smoothing=0.05, disable=label is None)

@@ -1,5 +1,6 @@
 import numpy as np
 
+import baselines
 from baselines.base import MomentumAscent
 from baselines.gradient import best_along_the_way
 from irs_env import evaluate, sample_channels
@@ -20,3 +21,10 @@ def test_ascent_keeps_the_best_design_that_it_met_on_the_latest_estimate(small):
     *_, ended = play(control, [channels, later], reckless, 2)
     tracked = best_along_the_way(control, [channels, later], reckless, 2)
     np.testing.assert_array_equal(tracked.reflection, ended.design().reflection)
+
+
+def test_long_tuning_shows_its_progress(small, monkeypatch, capsys):
+    monkeypatch.setattr("baselines.base.progress.PATIENCE_S", 0)
+    scenario = small.replace(n_elements=3)
+    baselines.solve("gradient", scenario, sample_channels(scenario, 0), steps=1)
+    assert "Tuning gradient" in capsys.readouterr().err

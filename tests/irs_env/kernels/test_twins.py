@@ -1,13 +1,14 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from irs_env import Design, sample_channels
-from irs_env.kernels import fastest
+from irs_env.kernels import clock, fastest
 from irs_env.precoding import augmented_lagrangian, solve_for_reflection, strongest_reflection
 from irs_env.support import gram
 from irs_env.system import performance_of
@@ -76,16 +77,49 @@ def test_the_kernels_equal_the_plain_code(compiled, monkeypatch, small, any_desi
 
 
 @pytest.mark.slow
-def test_a_kernel_is_compiled_apart_and_loaded_from_disk_even_on_first_use(compiled, tmp_path):
+def test_processes_that_start_together_compile_once_and_all_load_from_disk(compiled, tmp_path):
     """Code that was just compiled rounds differently, so the first run of a seed would differ from the next."""
     (tmp_path / "pickle.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
     settings = os.environ | {"NUMBA_CACHE_DIR": "cache", "NUMBA_DEBUG_CACHE": "1"}
-    log = subprocess.check_output(
-        [sys.executable, "-P", "-c", STEP], env=settings, cwd=tmp_path, text=True, timeout=500
-    )
-    assert "data loaded from" in log
-    assert "data saved to" not in log
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    started = [subprocess.Popen([sys.executable, "-P", "-c", STEP], env=settings, cwd=tmp_path, **pipes) for _ in "ab"]
+    logs, notices = zip(*(each.communicate(timeout=500) for each in started), strict=True)
+    assert all("data loaded from" in log and "data saved to" not in log for log in logs)
+    assert "".join(notices).count("Compiling") == 1
+    assert len(list(tmp_path.rglob("*.nbc"))) == 1
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.slow
+def test_after_the_compile_command_no_job_compiles(compiled, tmp_path):
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, "-m", "irs_experiments"]
+    assert str(tmp_path) in subprocess.check_output([*command, "compile"], env=settings, text=True, timeout=500)
+    kernels = set(tmp_path.rglob("*.nbc"))
+    methods = ["direct", "pretrained", "constant=constant:generations=1", "robust"]
+    subprocess.check_call([*command, "compare", "--draws", "1", "--methods", *methods], env=settings, cwd=tmp_path)
+    compact = STEP.replace("v0'", "v0', control='compact'")
+    subprocess.check_call([sys.executable, "-c", f"{STEP}; {compact}"], env=settings)
+    assert set(tmp_path.rglob("*.nbc")) == kernels
+    assert len(kernels) == 4
+
+
+def test_the_papers_solvers_do_not_even_load_numba(compiled):
+    script = (
+        "import sys, irs_env, irs_experiments;"
+        "irs_experiments.compare(['zf', 'bcd', 'random'], irs_env.Scenario(n_subcarriers=2, n_eve=3), draws=1);"
+        "assert 'numba' not in sys.modules"
+    )
+    subprocess.check_call([sys.executable, "-c", script], timeout=500)
+
+
+def test_the_clock_stands_still_while_a_kernel_loads(monkeypatch):
+    ticks = iter([10.0, 11.0, 71.0, 73.0])
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
+    started = clock.working_seconds()
+    with clock.loading():
+        pass
+    assert clock.working_seconds() - started == pytest.approx(3)
 
 
 def test_with_numbas_jit_disabled_the_plain_code_runs():

@@ -2,12 +2,15 @@
 
 import os
 import threading
+from dataclasses import dataclass
 
 import gymnasium as gym
 import pytest
 
 import agents
 import baselines
+from baselines.base import MomentumAscent
+from baselines.gradient import GradientAscent
 from irs_env import InputError
 from irs_experiments import ModelInEnv, WorkerError, compare, replot, sweep
 
@@ -93,3 +96,19 @@ def test_a_method_that_cannot_be_sent_is_explained(small):
     lock = threading.Lock()
     with pytest.raises(InputError, match="cannot be sent to another process"):
         compare([lambda scenario, channels: lock], small, draws=2, workers=2)
+
+
+def test_a_solver_is_tuned_once_for_each_point_whatever_the_workers(small, tmp_path):
+    @baselines.register_solver
+    @dataclass(frozen=True, kw_only=True)
+    class Counted(GradientAscent):
+        name = "counted"
+
+        def policy(self, scenario, steps):
+            with (tmp_path / "tunings").open("a") as log:
+                log.write(f"{scenario.n_elements}\n")
+            return MomentumAscent(0.1, 1, 0)
+
+    for _ in range(2):  # the second time, nothing is left to do
+        sweep({"n_elements": [4, 6]}, ["counted"], tmp_path / "sweep", small, draws=6, workers=2, episode_length=2)
+    assert sorted((tmp_path / "tunings").read_text().split()) == ["4", "6"]

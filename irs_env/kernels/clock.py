@@ -1,0 +1,28 @@
+"""A clock for timing methods, which stands still while a kernel is compiled or loaded."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class _Pauses(threading.local):
+    seconds = 0.0
+
+
+_pauses = _Pauses()
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """Stop this thread's clock."""
+    started = time.perf_counter()
+    try:
+        yield
+    finally:
+        _pauses.seconds += time.perf_counter() - started
+
+
+def working_seconds() -> float:
+    """Like ``time.perf_counter``, less the time that this thread has waited for kernels."""
+    return time.perf_counter() - _pauses.seconds
