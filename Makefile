@@ -4,7 +4,7 @@ CLI := $(BIN)/irs-swipt
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow test-sionna lint stress bench large pretrained pretrained-full trainings results compact figures animation street-canyon
+.PHONY: demo test test-slow test-sionna lint docs picture notebook best-known leaderboard stress bench large pretrained pretrained-full trainings results compact figures animation street-canyon
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
 DEMO := IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --overwrite --draws 8 --checkpoints 10
@@ -29,6 +29,10 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/docs
+	$(BIN)/mkdocs build
+	@echo "Open site/index.html"
+
 stress: .venv/dev
 	$(BIN)/python benchmarks/stress.py 0 299
 
@@ -42,7 +46,7 @@ large: .venv/fast
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/fast .venv/dev .venv/sionna: .venv/%: pyproject.toml constraints.txt | $(BIN)/python
+.venv/fast .venv/dev .venv/docs .venv/sionna: .venv/%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[$*]"
 	touch $@
 
@@ -120,6 +124,23 @@ compact: .venv/fast
 	$(COMPARE) bcd direct robust constant $(call compact_agents,0.1) --csi-error-eve 0.1 \
 	  --out runs/compact/uncertain
 	$(BIN)/python benchmarks/stock_ppo.py
+
+best-known: .venv/fast
+	$(BIN)/python benchmarks/freeze_tasks.py
+
+LEADERBOARD := $(CLI) benchmark --out runs/leaderboard --methods
+
+leaderboard: .venv/fast
+	$(LEADERBOARD) search robust direct pretrained-full pretrained constant gradient bcd zf random
+	$(LEADERBOARD) rate-max bcd-no-an bcd-fixed-split bcd-fixed-irs --draws 32
+	cp runs/leaderboard/profile.png docs/figures/
+	cp runs/leaderboard/summary.csv docs/figures/leaderboard.csv
+
+picture: .venv/fast
+	$(BIN)/python docs/scripts/draw_system.py
+
+notebook: .venv/dev
+	$(BIN)/jupytext --to ipynb --update docs/tutorial.md
 
 figures: .venv/fast
 	$(CLI) figures --draws 32 --out runs/figures

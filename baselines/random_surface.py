@@ -15,7 +15,7 @@ class RandomSurface(Solver):
     """Random phases at one common gain, with the closed-form precoder and split."""
 
     name: ClassVar = "random"
-    label: ClassVar = "Random surface"
+    label: ClassVar = "Random IRS"
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         return Run([closed_form_design(scenario, channels, random_phases(scenario, rng), compiled=False)])

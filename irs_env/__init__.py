@@ -4,7 +4,7 @@ import gymnasium
 
 from irs_env.channel import MetricsUnderError, estimate_channels, evaluate_under_error, sample_channels
 from irs_env.controls import COMPACT_ACTIONS, COMPACT_FEATURES, SURFACE_FEATURES
-from irs_env.envs import ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv
+from irs_env.envs import TASKS, ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, Task
 from irs_env.io import load_channels, load_scenario, save_channels, save_scenario, split_draws
 from irs_env.support import ChannelGainWarning, InputError, InputWarning
 from irs_env.system import Channels, Design, Metrics, Scenario, evaluate, harvested_power, required_input
@@ -13,6 +13,7 @@ __all__ = [
     "COMPACT_ACTIONS",
     "COMPACT_FEATURES",
     "SURFACE_FEATURES",
+    "TASKS",
     "ActiveIrsSwiptEnv",
     "ActiveIrsSwiptVectorEnv",
     "ChannelGainWarning",
@@ -23,6 +24,7 @@ __all__ = [
     "Metrics",
     "MetricsUnderError",
     "Scenario",
+    "Task",
     "estimate_channels",
     "evaluate",
     "evaluate_under_error",
@@ -36,6 +38,13 @@ __all__ = [
     "split_draws",
 ]
 
-gymnasium.register(
-    "ActiveIRS-SWIPT-v0", entry_point="irs_env:ActiveIrsSwiptEnv", vector_entry_point="irs_env:ActiveIrsSwiptVectorEnv"
-)
+
+def _register(name: str, **settings: object) -> None:
+    gymnasium.register(
+        name, "irs_env:ActiveIrsSwiptEnv", vector_entry_point="irs_env:ActiveIrsSwiptVectorEnv", kwargs=settings
+    )
+
+
+_register("ActiveIRS-SWIPT-v0")
+for _task in TASKS.values():
+    _register(_task.id, scenario=dict(_task.changes))

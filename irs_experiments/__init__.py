@@ -1,6 +1,19 @@
-"""Comparisons, sweeps, figures and the command line."""
+"""Comparisons, sweeps, benchmarks, figures and the command line."""
 
 from irs_experiments.evaluation import ModelInEnv, Result, Summary
-from irs_experiments.runs import Comparison, Sweep, WorkerError, compare, replot, sweep
+from irs_experiments.runs import Comparison, Leaderboard, Sweep, WorkerError, benchmark, compare, plot, replot, sweep
 
-__all__ = ["Comparison", "ModelInEnv", "Result", "Summary", "Sweep", "WorkerError", "compare", "replot", "sweep"]
+__all__ = [
+    "Comparison",
+    "Leaderboard",
+    "ModelInEnv",
+    "Result",
+    "Summary",
+    "Sweep",
+    "WorkerError",
+    "benchmark",
+    "compare",
+    "plot",
+    "replot",
+    "sweep",
+]

@@ -56,3 +56,10 @@ def test_links_lead_somewhere():
     ]
     assert links
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_notebook_is_the_tutorial():
+    import jupytext
+
+    page, notebook = (jupytext.read(ROOT / "docs" / name) for name in ("tutorial.md", "tutorial.ipynb"))
+    assert [cell.source for cell in page.cells] == [cell.source for cell in notebook.cells], "Run `make notebook`."

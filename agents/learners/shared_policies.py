@@ -94,7 +94,10 @@ class _Unchanged(nn.Module):
 
 
 class SharedPpoPolicy(ActorCriticPolicy):
-    """Its exploration is learned for each element too, so that it can narrow as the episode settles."""
+    """A policy for Stable-Baselines3's PPO under surface control, with one small network for all elements.
+
+    Its exploration is learned for each element too, so that it can narrow as the episode settles.
+    """
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = _Unchanged()  # type: ignore[assignment]

@@ -168,7 +168,7 @@ class RateMax(Bcd):
     """The paper's RM: BCD as if Eve were not there. She is, when the design is scored."""
 
     name: ClassVar = "rate-max"
-    label: ClassVar = "Rate maximisation"
+    label: ClassVar = "Rate maximisation (RM)"
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         without_eve = channels.replace(alice_eve=0 * channels.alice_eve, irs_eve=0 * channels.irs_eve)
@@ -180,7 +180,7 @@ class BcdWithoutNoise(Bcd):
     """BCD with A = 0."""
 
     name: ClassVar = "bcd-no-an"
-    label: ClassVar = "BCD, no AN"
+    label: ClassVar = "BCD without AN"
     artificial_noise: bool = False
 
 
@@ -189,7 +189,7 @@ class BcdFixedSplit(Bcd):
     """BCD with d = 0.1."""
 
     name: ClassVar = "bcd-fixed-split"
-    label: ClassVar = "BCD, fixed split"
+    label: ClassVar = "BCD, fixed PS"
     fixed_split: float | None = 0.1
 
 
@@ -198,5 +198,5 @@ class BcdFixedSurface(Bcd):
     """BCD with a random reflection."""
 
     name: ClassVar = "bcd-fixed-irs"
-    label: ClassVar = "BCD, random surface"
+    label: ClassVar = "BCD, random IRS"
     fixed_irs: bool = True

@@ -20,6 +20,7 @@ from irs_env.channel.geometry import link_amplitudes
 from irs_env.channel.posterior import Posterior, check_link_gains
 from irs_env.channel.process import ChannelProcess, GivenChannels
 from irs_env.channel.streams import SEED_LIMIT, Generators, Stream, stream_rng
+from irs_env.channel.tracking import tracked
 from irs_env.channel.trials import Trials, make_trials
 from irs_env.channel.under_error import MetricsUnderError, evaluate_under_error
 
@@ -52,5 +53,6 @@ __all__ = [
     "rms_amplitudes",
     "sample_channels",
     "stream_rng",
+    "tracked",
     "warn_of_ignored_fields",
 ]

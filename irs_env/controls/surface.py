@@ -21,7 +21,6 @@ from irs_env.system import (
     with_margin,
 )
 
-# The columns of each element's row. The first six are in the element's own phase frame.
 SURFACE_FEATURES = (
     "gradient_real",
     "gradient_imag",
@@ -42,6 +41,7 @@ SURFACE_FEATURES = (
     "rank_loss_start",
     "elapsed",
 )
+"""The columns of each element's row. The first six are in the element's own phase frame."""
 
 # These bring the features to a size of about 1.
 LEAST_RELATIVE_POWER = 1e-3

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from irs_experiments.cli.options import TestsMethods
+from irs_experiments.cli.options import Captioned, TestsMethods
 from irs_experiments.cli.recording import record
 from irs_experiments.runs import compare
 
 
 @dataclass(frozen=True, kw_only=True)
-class Compare(TestsMethods):
+class Compare(Captioned, TestsMethods):
     """Score methods side by side on unseen channels."""
 
     name: ClassVar = "compare"
@@ -36,6 +36,7 @@ class Compare(TestsMethods):
             overwrite=self.overwrite,
             workers=self.workers,
             progress=True,
+            **self.captions(),
         )
         print(comparison)
         if self.out is not None:

@@ -7,22 +7,15 @@ from typing import ClassVar
 from tyro.conf import Positional
 
 from irs_env.support import InputError
-from irs_experiments.cli.options import Command, ScenarioCommand, TestsMethods
+from irs_experiments.cli.options import Captioned, Command, Parallel, ScenarioCommand, TestsMethods
 from irs_experiments.cli.recording import record
 from irs_experiments.evaluation import parse_axis
+from irs_experiments.reports import Captions
 from irs_experiments.runs import FIGURES, FigureSettings, make_figures, replot, sweep
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parallel:
-    workers: int | None = None
-    """Local processes. None: one per core."""
-    scheduler: str | None = None
-    """The address of a Dask scheduler, to use its workers instead."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sweep(Parallel, TestsMethods):
+class Sweep(Parallel, Captioned, TestsMethods):
     """Score methods against one or two scenario fields. Running it again resumes or extends the folder."""
 
     name: ClassVar = "sweep"
@@ -32,8 +25,6 @@ class Sweep(Parallel, TestsMethods):
     """One or two of FIELD=A,B,C and FIELD=START:STOP:STEP, as in: alice_power_dbm=30:46:4 irs=active,passive."""
     out: Path = Path("runs/sweep")
     """The sweep's folder."""
-    title: str = ""
-    """For the figure."""
     energy_efficiency: bool = False
     """Also put the secrecy energy efficiency in the tables, and draw it."""
 
@@ -56,9 +47,9 @@ class Sweep(Parallel, TestsMethods):
             resolve_every=self.resolve_every,
             workers=self.workers,
             scheduler=self.scheduler,
-            title=self.title,
             progress=True,
             energy_efficiency=self.energy_efficiency,
+            **self.captions(),
         )
         print(result)
         record(self, self.out, scenario)
@@ -66,20 +57,20 @@ class Sweep(Parallel, TestsMethods):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Replot(Command):
-    """Write the tables and figure of a sweep or a comparison again, without solving."""
+class Replot(Captioned, Command):
+    """Write the tables and figure of a sweep, a comparison or a benchmark again, without solving."""
 
     name: ClassVar = "replot"
 
     folder: Positional[Path]
-    """Made by sweep, compare or train."""
+    """Made by sweep, compare, train or benchmark."""
 
     def run(self) -> None:
-        print(replot(self.folder))
+        print(replot(self.folder, **self.captions()))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Figures(Parallel, ScenarioCommand):
+class Figures(Parallel, Captioned, ScenarioCommand):
     """Draw the paper's figures and ours.
 
     Those that compare surface types use the high-gain preset and the others paper, unless --preset is given.
@@ -100,8 +91,16 @@ class Figures(Parallel, ScenarioCommand):
     """Chooses the test draws."""
 
     def run(self) -> None:
+        preset = "paper" if self.setup.task else self.setup.preset  # a task is a change to that one
         settings = FigureSettings(
-            self.setup.preset, self.asked, self.quick, self.draws, self.seed, self.workers, self.scheduler
+            preset,
+            self.asked,
+            self.quick,
+            self.draws,
+            self.seed,
+            self.workers,
+            self.scheduler,
+            Captions.of(self.captions()),
         )
         for picture in make_figures(self.out, self.only, settings):
             print(picture, flush=True)

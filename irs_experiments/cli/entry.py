@@ -7,6 +7,7 @@ from functools import partial
 
 from irs_env.io import versions
 from irs_env.support import ChannelGainWarning, InputError, InputWarning, Registry
+from irs_experiments.cli.benchmark import Benchmark
 from irs_experiments.cli.compare import Compare
 from irs_experiments.cli.compiling import Compile
 from irs_experiments.cli.curves import Figures, Replot, Sweep
@@ -19,7 +20,7 @@ from irs_experiments.cli.train import Train
 from irs_experiments.runs import WorkerError
 
 COMMANDS: Registry[type[Command]] = Registry(
-    "command", [Train, Compare, Solve, Sweep, Replot, Figures, Demonstrations, Inspect, Compile]
+    "command", [Train, Compare, Benchmark, Solve, Sweep, Replot, Figures, Demonstrations, Inspect, Compile]
 )
 
 WORKER_LOST = 1

@@ -13,9 +13,10 @@ from irs_env.io import Document
 from irs_env.support import InputError
 from irs_env.system import Channels, Scenario
 from irs_experiments.cli.channel_flags import Source
+from irs_experiments.reports import CaptionOptions
 
-_METHODS_HELP = (
-    f"Solvers ({', '.join(METHODS)}), pretrained, pretrained-full, or run folders. "
+METHODS_HELP = (
+    f"Solvers ({', '.join(METHODS)}), pretrained, pretrained-full, search, or run folders. "
     "Options follow a colon, and a label leads: sdr=bcd:backend=cvxpy."
 )
 
@@ -26,6 +27,8 @@ class Setup:
 
     preset: Literal["paper", "energy-limited", "high-gain"] | None = None
     """A named scenario. None: paper."""
+    task: str | None = None
+    """One of the benchmark's tasks, such as strong-eve, whose scenario takes the place of the preset."""
     config: Path | None = None
     """A TOML or JSON file of scenario fields, such as a run's scenario.json."""
 
@@ -66,7 +69,7 @@ class ReadsChannels(ScenarioCommand):
 
 @dataclass(frozen=True, kw_only=True)
 class TestsMethods(ReadsChannels):
-    methods: Annotated[tuple[str, ...], arg(help=_METHODS_HELP)] = ("zf", "bcd")
+    methods: Annotated[tuple[str, ...], arg(help=METHODS_HELP)] = ("zf", "bcd")
     draws: int | None = None
     """Test draws. None: 32, or all of a channel file's that no listed agent was trained on."""
     seed: int = 0
@@ -75,6 +78,44 @@ class TestsMethods(ReadsChannels):
     """The steps of gradient ascent, and of every method where channels age."""
     resolve_every: int | None = None
     """Where channels age, solvers run every so many steps. None: once."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parallel:
+    workers: int | None = None
+    """Local processes. None: one per core."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler, to use its workers instead."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Captioned:
+    title: str = ""
+    """Of the figure, in place of its own. A space removes that."""
+    xlabel: str = ""
+    """The same for the x axis."""
+    ylabel: str = ""
+    """The same for the y axis."""
+    labels: tuple[str, ...] = ()
+    """The figure's names for methods, as in: bcd=Proposed "zf=Low complexity"."""
+    size: tuple[float, float] | None = None
+    """The figure's width and height in inches. None: one column of a journal."""
+
+    def captions(self) -> CaptionOptions:
+        """As keywords for the function that draws."""
+        labels = {}
+        for word in self.labels:
+            method, _, name = word.rpartition("=")
+            if not method or not name:
+                raise InputError(f"--labels takes METHOD=NAME, as in bcd=Proposed, not {word!r}.")
+            labels[method] = name
+        return CaptionOptions(
+            xlabel=self.xlabel or None,
+            ylabel=self.ylabel or None,
+            title=self.title or None,
+            labels=labels,
+            size=self.size,
+        )
 
 
 def check_free(paths: Iterable[Path], overwrite: bool) -> None:

@@ -9,7 +9,9 @@ from typing import TypeVar
 
 import tyro
 
+from irs_env.envs import TASKS
 from irs_env.io import Config, read_config
+from irs_env.support import InputError
 from irs_env.system import PRESETS, Scenario
 from irs_experiments.cli.options import Command, ScenarioCommand, Setup
 from irs_experiments.cli.recording import with_recorded
@@ -72,17 +74,22 @@ def _parse_with_scenario(command: type[ScenarioCommand], arguments: list[str]) -
     preset = _value_of("--preset", arguments) or config.preset
     if preset == "None":
         preset = None
-    scenario = Scenario.preset(preset or "paper").replace(**config.fields)
+    task = _value_of("--task", arguments)
+    if task and (path or preset):
+        raise InputError("--task is a whole scenario. Leave out --preset and --config, or --task.")
+    fields = TASKS[task].scenario.to_dict() if task else config.fields
+    scenario = Scenario.preset(preset or "paper").replace(**fields)
     defaults = command(setup=Setup(preset=preset), scenario=scenario)  # type: ignore[arg-type]
     parsed = _parse(command, arguments, with_recorded(defaults, config.run))
 
     if stored := parsed.as_stored():
         preset_fields = {name: getattr(scenario, name) for fields in PRESETS.values() for name in fields}
-        scenario = stored.scenario.replace(**(preset_fields if preset else {}) | config.fields)
+        scenario = stored.scenario.replace(**(preset_fields if preset else {}) | fields)
         parsed = _parse(command, arguments, with_recorded(dataclasses.replace(stored, scenario=scenario), config.run))
 
     flagged = {field.removeprefix("no_") for word in arguments if (field := _field_of(word))}
-    asked = {name: value for name, value in parsed.scenario.to_dict().items() if name in flagged | set(config.fields)}
+    chosen = flagged | set(TASKS[task].changes if task else config.fields)
+    asked = {name: value for name, value in parsed.scenario.to_dict().items() if name in chosen}
     return dataclasses.replace(parsed, asked=asked)
 
 

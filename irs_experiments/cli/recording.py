@@ -16,8 +16,11 @@ if TYPE_CHECKING:
 CommandT = TypeVar("CommandT", bound=ScenarioCommand)
 OptionsT = TypeVar("OptionsT", bound="DataclassInstance")
 
-# A scenario file repeats what was computed. It never says where to write or which machines to use.
-_UNRECORDED = ("scenario", "setup", "asked", "out", "overwrite", "resume", "workers", "scheduler", "tensorboard")
+# A scenario file repeats what was computed. It never says where to write, how to draw or which machines to use.
+_UNRECORDED = (
+    *("scenario", "setup", "asked", "out", "overwrite", "resume", "workers", "scheduler", "tensorboard"),
+    *("xlabel", "ylabel", "labels", "size"),
+)
 
 
 def record(command: ScenarioCommand, folder: Path, scenario: Scenario) -> None:

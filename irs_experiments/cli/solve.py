@@ -16,7 +16,7 @@ from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
 from irs_experiments.cli.options import ReadsChannels, check_free
 from irs_experiments.cli.recording import record
 from irs_experiments.evaluation import Method, Problem, Procedure, SolverMethod, as_method, run_method
-from irs_experiments.reports import plot_solution
+from irs_experiments.reports import plot_solution, save_figure
 
 LAST_DRAW = 2**32 - 1
 
@@ -91,7 +91,7 @@ class Solve(ReadsChannels):
             "history": history,
         }
         save_arrays(target, arrays)
-        plot_solution(target.with_suffix(""), self.method, history, metrics)
+        save_figure(plot_solution(self.method, history, metrics), target.with_suffix(""), [".png"])
         if target != self.out:
             record(self, target.parent, scenario)
         print(f"Saved {target} and {target.with_suffix('.png')}")

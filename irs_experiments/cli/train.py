@@ -21,10 +21,10 @@ from irs_env.system import FIELDS, Channels, Scenario
 from irs_experiments.cli.options import ReadsChannels
 from irs_experiments.cli.recording import record, with_recorded
 from irs_experiments.evaluation import MOST_DRAWS, Method, Procedure, SolverMethod, as_methods, parse_settings, run_draw
-from irs_experiments.reports import plot_learning
+from irs_experiments.reports import plot_learning, save_figure
 from irs_experiments.runs import Comparison, compare, run_jobs, write_comparison
 
-_REPORT_FILES = ("results.csv", "table.md", "table.tex", "comparison.json", "learning_curve.png")
+_REPORT_FILES = ("results.csv", "table.md", "table.tex", "comparison.json", "learning_curve.png", "learning_curve.pdf")
 MOST_SEEDS = 1000
 
 
@@ -235,5 +235,5 @@ class Train(ReadsChannels):
                 label: np.array([(row.steps, row.score) for row in read_curve(run.folder)])
                 for label, run in runs.items()
             }
-            plot_learning(folder / "learning_curve", curves, levels)
+            save_figure(plot_learning(curves, levels), folder / "learning_curve")
         print(comparison, f"Saved in {folder}", sep="\n")

@@ -1,9 +1,11 @@
 """What can stand in a table, how it meets the test draws, and the statistics of its scores."""
 
+from irs_experiments.evaluation.aggregates import Estimate, Standing, TaskScore, standing, task_score
 from irs_experiments.evaluation.kinds import SolverMethod
+from irs_experiments.evaluation.long_search import LongSearch
 from irs_experiments.evaluation.method import Method, Problem
 from irs_experiments.evaluation.model_in_env import ModelInEnv
-from irs_experiments.evaluation.naming import MethodList, as_method, as_methods
+from irs_experiments.evaluation.naming import ABSENT, MethodList, as_method, as_methods, as_methods_by_task
 from irs_experiments.evaluation.procedure import Details, Outcome, Procedure, Result, one_thread, run_draw, run_method
 from irs_experiments.evaluation.selection import MOST_DRAWS, DrawsToTest, caveats, draws_to_test
 from irs_experiments.evaluation.statistics import REFERENCE, Summary, summarise
@@ -11,10 +13,13 @@ from irs_experiments.evaluation.syntax import parse_axis, parse_settings
 from irs_experiments.evaluation.uncertainty import fails_by_trusting, reliable_score, trust_notes
 
 __all__ = [
+    "ABSENT",
     "MOST_DRAWS",
     "REFERENCE",
     "Details",
     "DrawsToTest",
+    "Estimate",
+    "LongSearch",
     "Method",
     "MethodList",
     "ModelInEnv",
@@ -23,9 +28,12 @@ __all__ = [
     "Procedure",
     "Result",
     "SolverMethod",
+    "Standing",
     "Summary",
+    "TaskScore",
     "as_method",
     "as_methods",
+    "as_methods_by_task",
     "caveats",
     "draws_to_test",
     "fails_by_trusting",
@@ -35,6 +43,8 @@ __all__ = [
     "reliable_score",
     "run_draw",
     "run_method",
+    "standing",
     "summarise",
+    "task_score",
     "trust_notes",
 ]

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from agents import Agent
+from agents.networks import Designer
 from baselines import ExpertPolicy, Solution
 from baselines.base import PolicySolver, Solver
 from baselines.registry import make_solver
 from baselines.solving import aimed_at, run_solver, solve_with
 from irs_env.channel import DrawSplit, fingerprint
-from irs_env.controls import Policy
+from irs_env.controls import FullControl, Policy
 from irs_env.envs import ActiveIrsSwiptEnv
 from irs_env.support import InputError, RealArray
 from irs_env.system import Channels, Design, Scenario
@@ -134,6 +135,10 @@ class AgentMethod(Method):
 
     def control_name(self) -> str | None:
         return self.agent.control
+
+    @property
+    def plans_whole_designs(self) -> bool:
+        return isinstance(self.agent.network, Designer) or self.agent.control != FullControl.name
 
     def _was_trained_on_all_of(self, dataset: Channels) -> bool:
         file = self.agent.record.get("channels")

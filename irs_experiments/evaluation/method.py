@@ -78,6 +78,11 @@ class Method(Protocol):
         """The control under which it plays episodes, if it does."""
         return None
 
+    @property
+    def plans_whole_designs(self) -> bool:
+        """Whether, as an expert under full control, it plays its final design at once."""
+        return True
+
     def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
         """What a reader of the table must know, as sentences that follow the method's label."""
         return []

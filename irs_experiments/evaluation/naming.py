@@ -1,18 +1,25 @@
 """How a user names methods, and labels them."""
 
+import dataclasses
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias, cast
 
 import agents
 from agents.training import PACKAGED
 from baselines.registry import SOLVERS
-from irs_env.support import InputError, InputTypeError, unknown
+from irs_env.envs import TASKS
+from irs_env.support import InputError, InputTypeError, check_keywords, unknown
+from irs_env.system import Design
 from irs_experiments.evaluation.kinds import AgentMethod, FunctionMethod, SolverMethod
-from irs_experiments.evaluation.method import Method
+from irs_experiments.evaluation.long_search import LongSearch
+from irs_experiments.evaluation.method import Method, Problem
 from irs_experiments.evaluation.model_in_env import Model, ModelInEnv
 from irs_experiments.evaluation.syntax import parse_settings
+
+TASK_MARK = "{task}"
+ABSENT = "absent"  # the identity of a method on a task for which none was given
 
 MethodList: TypeAlias = Iterable[object] | Mapping[str, object]  # of what ``as_method`` takes; or the same by label
 
@@ -21,9 +28,13 @@ def _from_text(text: str) -> Method:
     name, _, options = text.partition(":")
     if name in SOLVERS:
         return SolverMethod.named(name, parse_settings(options))
+    if name == LongSearch.name and not os.path.exists(text):
+        settings = parse_settings(options)
+        check_keywords(f"option of {name}", settings, [field.name for field in dataclasses.fields(LongSearch)])
+        return LongSearch(**settings)  # type: ignore[arg-type]
     is_bare_word = Path(text).name == text
     if is_bare_word and text not in PACKAGED and not os.path.exists(text):
-        raise InputError(unknown("method", name, [*SOLVERS, *PACKAGED]) + " A run's folder works too.")
+        raise InputError(unknown("method", name, [*SOLVERS, *PACKAGED, LongSearch.name]) + " A run's folder works too.")
     return AgentMethod(agents.load(text))
 
 
@@ -54,8 +65,7 @@ def _labelled(method: object) -> tuple[str, object]:
     return (label, rest) if has_label else (text, method)
 
 
-def as_methods(methods: MethodList) -> dict[str, Method]:
-    """By label. In a list, ``"label=method"`` sets one."""
+def _by_label(methods: MethodList) -> dict[str, object]:
     if isinstance(methods, str) or not isinstance(methods, Iterable):
         raise InputTypeError(f'methods must be a list such as ["zf", "bcd"], or a dict from labels, not {methods!r}.')
     if isinstance(methods, Mapping):
@@ -65,4 +75,32 @@ def as_methods(methods: MethodList) -> dict[str, Method]:
     labels = [label for label, _ in pairs]
     if not labels or len(set(labels)) < len(labels):
         raise InputError(f"methods must name at least one method, each once, not {labels}.")
-    return {label: as_method(method) for label, method in pairs}
+    return dict(pairs)
+
+
+def as_methods(methods: MethodList) -> dict[str, Method]:
+    """By label. In a list, ``"label=method"`` sets one."""
+    return {label: as_method(method) for label, method in _by_label(methods).items()}
+
+
+class _Absent(Method):
+    def identity(self) -> str:
+        return ABSENT
+
+    def design(self, problem: Problem) -> Design:
+        raise InputError("It was given for other tasks only.")
+
+
+def _by_task(method: object, tasks: Sequence[str]) -> dict[str, Method]:
+    if isinstance(method, Mapping):
+        check_keywords("task", method, TASKS)
+        return {task: as_method(method[task]) if task in method else _Absent() for task in tasks}
+    if isinstance(method, str | os.PathLike) and TASK_MARK in (text := os.fspath(method)):
+        return {task: as_method(text.replace(TASK_MARK, task)) for task in tasks}
+    return dict.fromkeys(tasks, as_method(method))
+
+
+def as_methods_by_task(methods: MethodList, tasks: Sequence[str]) -> dict[str, dict[str, Method]]:
+    """By task, and then by label. A method may differ between tasks: as a dict by task, or with {task} in its path."""
+    by_label = {label: _by_task(method, tasks) for label, method in _by_label(methods).items()}
+    return {task: {label: each[task] for label, each in by_label.items()} for task in tasks}

@@ -31,37 +31,39 @@ class Summary(NamedTuple):
     failed: int
 
 
-class _Estimate(NamedTuple):
+class Estimate(NamedTuple):
+    """A value with its 95% interval."""
+
     value: float = math.nan
     low: float = math.nan
     high: float = math.nan
 
 
-def _estimate(statistic: Callable[..., RealArray], *samples: RealArray) -> _Estimate:
+def _estimate(statistic: Callable[..., RealArray], *samples: RealArray) -> Estimate:
     """The samples are paired: they are resampled together."""
     from scipy.stats import bootstrap
 
     value = float(statistic(*samples, axis=-1))
     if len(samples[0]) < 2:
-        return _Estimate(value)
+        return Estimate(value)
     result = bootstrap(
         samples, statistic, paired=True, n_resamples=RESAMPLES, batch=RESAMPLES_AT_ONCE, method="percentile", rng=0
     )
-    return _Estimate(value, float(result.confidence_interval.low), float(result.confidence_interval.high))
+    return Estimate(value, float(result.confidence_interval.low), float(result.confidence_interval.high))
 
 
 def _ratio_of_means(scores: RealArray, reference: RealArray, axis: int) -> RealArray:
     return (scores.mean(axis) + TINY) / (reference.mean(axis) + TINY)
 
 
-def _ratio(results: list[Result], reference_by_draw: dict[int, float]) -> _Estimate:
+def _ratio(results: list[Result], reference_by_draw: dict[int, float]) -> Estimate:
     """No ratio where the reference scores 0, and no interval where the reference's own reaches 0."""
     shared = [result for result in results if result.channel in reference_by_draw]
     reference = np.array([reference_by_draw[result.channel] for result in shared])
     if not shared or reference.mean() < LEAST_REFERENCE:
-        return _Estimate()
+        return Estimate()
     ratio = _estimate(_ratio_of_means, np.array([result.score for result in shared]), reference)
-    return _Estimate(ratio.value) if _estimate(np.mean, reference).low < LEAST_REFERENCE else ratio
+    return Estimate(ratio.value) if _estimate(np.mean, reference).low < LEAST_REFERENCE else ratio
 
 
 def _summary(method: str, results: list[Result], reference_by_draw: dict[int, float]) -> Summary:

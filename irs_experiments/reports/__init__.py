@@ -1,13 +1,17 @@
 """Tables and figures. Users' text stays text in all of them."""
 
+from irs_experiments.reports.canvas import save_figure
+from irs_experiments.reports.captions import NO_CAPTIONS, CaptionOptions, Captions
 from irs_experiments.reports.plots import (
     plot_convergence,
     plot_learning,
     plot_noise_share,
-    plot_score_against_time,
+    plot_profile,
     plot_solution,
     plot_sweep,
 )
+from irs_experiments.reports.quantities import ENERGY_EFFICIENCY, legend_text
+from irs_experiments.reports.scatter import plot_score_against_time
 from irs_experiments.reports.tables import (
     Point,
     Table,
@@ -16,22 +20,31 @@ from irs_experiments.reports.tables import (
     printable,
     ratio_notes,
     tabulate,
+    with_interval,
     write_tables,
 )
 
 __all__ = [
+    "ENERGY_EFFICIENCY",
+    "NO_CAPTIONS",
+    "CaptionOptions",
+    "Captions",
     "Point",
     "Table",
     "as_text",
+    "legend_text",
     "notes_under_table",
     "plot_convergence",
     "plot_learning",
     "plot_noise_share",
+    "plot_profile",
     "plot_score_against_time",
     "plot_solution",
     "plot_sweep",
     "printable",
     "ratio_notes",
+    "save_figure",
     "tabulate",
+    "with_interval",
     "write_tables",
 ]

@@ -1,8 +1,7 @@
-"""The figures of a comparison, a training run, a sweep, BCD's convergence and a single solution."""
+"""The figures of a sweep, a benchmark, a training run, BCD's convergence and a single solution."""
 
 import itertools
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,71 +9,55 @@ import numpy as np
 from irs_env.support import RealArray
 from irs_env.system import Metrics
 from irs_experiments.evaluation import Summary
-from irs_experiments.reports.style import LINES, RATE_LABEL, Look, add_legend, figure_at, legend_label, look_of, short
+from irs_experiments.reports.canvas import drawing, short
+from irs_experiments.reports.captions import NO_CAPTIONS, Captions
+from irs_experiments.reports.quantities import (
+    ESTIMATION_ERROR,
+    FEASIBLE,
+    ITERATION,
+    SECRECY_RATE,
+    Quantity,
+    legend_text,
+    quantity_of,
+    tick_text,
+)
+from irs_experiments.reports.style import LINES, look_of
 from irs_experiments.reports.tables import Point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 PANEL_INCHES = 2.5
-LEADING = 0.9  # of the best score
 MOST_TICKS = 8
+LONGEST_TICK = 16  # characters
 DECADES = 100  # values that span this ratio are spaced evenly
 MARKERS_ON_A_CURVE = 10
+THRESHOLDS = np.linspace(0, 1.25, 251)  # of a performance profile
 
-_AXIS_LABELS = {
-    "alice_power_dbm": "Alice's power, dBm",
-    "irs_power_dbm": "Reflecting or compensated power, dBm",
-    "harvest_target_dbm": "Harvest target, dBm",
-    "exponent_alice_bob": "Alice-Bob path-loss exponent",
-    "n_elements": "Elements of the surface, M",
-    "n_eve": "Eve's antennas",
-    "phase_bits": "Phase bits (None: any phase)",
-    "csi_error_eve": "Normalised estimation error, Eve's links",
-    "csi_error_bob+csi_error_eve": "Normalised estimation error, all links",
-}
 _SURFACE_COLOURS = ("#0072b2", "#d55e00", "#000000")
 
 
-def plot_score_against_time(stem: Path, summaries: Sequence[Summary]) -> None:
-    """Where weak methods would crowd the leaders together, these get a panel of their own above."""
-    best = max(each.score for each in summaries)
-    leaders = [each for each in summaries if each.score >= LEADING * best]
-    has_two_panels = 1 < len(leaders) < len(summaries)
-    groups = [leaders, summaries] if has_two_panels else [summaries]
-    with figure_at(stem, 1.3 + 1.2 * len(groups)) as figure:
-        panels = figure.subplots(len(groups), sharex=True, squeeze=False, height_ratios=[2, 1][: len(groups)])[:, 0]
-        for axes, group in zip(panels, groups, strict=True):
-            for each in group:
-                look = look_of(each.method)
-                axes.vlines(each.milliseconds, each.score_low, each.score_high, color=look.colour)
-                look.plot(axes, each.milliseconds, each.score)
-            axes.margins(y=0.12)
-            axes.set(ylabel=RATE_LABEL)
-        panels[0].set(title="Mean with its 95% interval" + (": leaders, and all" if has_two_panels else ""))
-        panels[-1].set(xscale="log", xlabel="Time per draw, ms")
-        panels[-1].xaxis.set_major_formatter("{x:g}")
-        panels[-1].tick_params(which="minor", labelbottom=False)
-        add_legend(figure, [(legend_label(each.method), look_of(each.method, line="")) for each in summaries])
-
-
-def plot_learning(stem: Path, curves: Mapping[str, RealArray], levels: Mapping[str, float]) -> None:
-    """``curves`` hold rows of steps and score; ``levels`` are the baselines' scores on the same draws."""
-    looks = {name: look_of(name) for name in curves} | {name: look_of(name, line="--") for name in levels}
-    with figure_at(stem, PANEL_INCHES, [".png"]) as figure:
-        axes = figure.subplots()
+def plot_learning(
+    curves: Mapping[str, RealArray], levels: Mapping[str, float], captions: Captions = NO_CAPTIONS
+) -> "Figure":
+    """``curves`` hold rows of steps and score; ``levels`` are the baselines' scores on the same validation draws."""
+    with drawing(PANEL_INCHES, captions) as canvas:
+        (axes,) = canvas.panels
         end = 0.0
         for name, curve in curves.items():
             steps, scores = curve.T
-            looks[name].plot(axes, steps / 1e3, scores)
+            look_of(name).plot(axes, steps / 1e3, scores)
+            canvas.list_method(name)
             end = max(end, steps[-1] / 1e3)
         for name, level in levels.items():
-            looks[name].plot(axes, [0, end], [level, level])
-        axes.set(xlabel="Environment steps, thousands", ylabel=RATE_LABEL, title="Mean over the validation draws")
-        add_legend(figure, [(legend_label(name), look) for name, look in looks.items()])
+            look_of(name, "--").plot(axes, [0, end], [level, level])
+            canvas.list_method(name, "--")
+        canvas.label(Quantity("Environment steps", unit="thousands"), SECRECY_RATE, "Mean over the validation draws")
+    return canvas.figure
 
 
-def _places_on_axis(axes: "Axes", values: list[object]) -> dict[object, float]:
+def _places_on_axis(axes: "Axes", field: str, values: list[object]) -> dict[object, float]:
     """Numbers stand at their value. Words, and numbers that span decades, are spaced evenly."""
     numbers = sorted(value for value in values if isinstance(value, int | float) and not isinstance(value, bool))
     positive = [number for number in numbers if number > 0] or [1]
@@ -83,21 +66,24 @@ def _places_on_axis(axes: "Axes", values: list[object]) -> dict[object, float]:
             axes.set_xticks(numbers)
         return {number: number for number in numbers}
     ordered = [*numbers, *(value for value in values if value not in numbers)]
-    axes.set_xticks(range(len(ordered)), [short(str(value)) for value in ordered])
+    axes.set_xticks(range(len(ordered)), [short(tick_text(field, value), LONGEST_TICK) for value in ordered])
     return {value: place for place, value in enumerate(ordered)}
 
 
 def plot_sweep(
-    stem: Path, fields: Sequence[str], rows: Sequence[tuple[Point, Summary]], title: str, quantity: str = RATE_LABEL
-) -> None:
+    fields: Sequence[str],
+    rows: Sequence[tuple[Point, Summary]],
+    title: str,
+    quantity: Quantity = SECRECY_RATE,
+    captions: Captions = NO_CAPTIONS,
+) -> "Figure":
     """One line per method and value of the second field. The feasible share gets a panel where it is not 1."""
     methods = list(dict.fromkeys(summary.method for _, summary in rows))
     lines = dict(zip(dict.fromkeys(point[1:] for point, _ in rows), itertools.cycle(LINES), strict=False))
     heights = [3, 1] if any(summary.feasible < 1 for _, summary in rows) else [3]
-    with figure_at(stem, PANEL_INCHES + 0.7 * (len(heights) - 1)) as figure:
-        panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-        score_axes, *feasible_axes = panels
-        places = _places_on_axis(panels[-1], list(dict.fromkeys(point[0] for point, _ in rows)))
+    with drawing(PANEL_INCHES + 0.7 * (len(heights) - 1), captions, heights) as canvas:
+        score_axes, *feasible_axes = canvas.panels
+        places = _places_on_axis(canvas.panels[-1], fields[0], list(dict.fromkeys(point[0] for point, _ in rows)))
         for method, (second, line) in itertools.product(methods, lines.items()):
             curve = {places[point[0]]: each for point, each in rows if each.method == method and point[1:] == second}
             x = sorted(curve)
@@ -109,50 +95,76 @@ def plot_sweep(
             score_axes.fill_between(x, low, high, color=look.colour, alpha=0.15, linewidth=0)
             for axes in feasible_axes:
                 look.plot(axes, x, [100 * each.feasible for each in summaries])
-                axes.set(ylabel="Feasible, %", ylim=(-10, 110))
-        score_axes.set(ylabel=quantity, title=title)
-        panels[-1].set(xlabel=_AXIS_LABELS.get(fields[0], fields[0]))
-        entries = [(legend_label(method), look_of(method)) for method in methods]
-        entries += [(f"{fields[1]} = {second[0]}", Look("black", "", line)) for second, line in lines.items() if second]
-        add_legend(figure, entries)
+                axes.set(ylabel=FEASIBLE.on_axis, ymargin=0.15)
+        for method in methods:
+            canvas.list_method(method)
+        for second, line in lines.items():
+            if second:
+                canvas.list_line(legend_text(fields[1], second[0]), line)
+        canvas.label(quantity_of(fields[0]), quantity, title)
+    return canvas.figure
 
 
-def plot_noise_share(stem: Path, curves: Mapping[tuple[str, str], Mapping[object, float]], title: str) -> None:
+def plot_profile(normalised_scores: Mapping[str, RealArray], captions: Captions = NO_CAPTIONS) -> "Figure":
+    """For each method, the share of all tasks' draws whose normalised score is above each threshold."""
+    with drawing(PANEL_INCHES, captions) as canvas:
+        (axes,) = canvas.panels
+        spacing = len(THRESHOLDS) // MARKERS_ON_A_CURVE
+        for index, (method, scores) in enumerate(normalised_scores.items()):
+            percents = 100 * (scores.reshape(-1, 1) > THRESHOLDS).mean(axis=0)
+            first_marker = index * spacing // len(normalised_scores)  # so that the markers do not cover each other
+            look_of(method).plot(axes, THRESHOLDS, percents, (first_marker, spacing))
+            canvas.list_method(method)
+        axes.set(xlim=(0, THRESHOLDS[-1]), ylim=(-3, 103))
+        canvas.label(Quantity("Normalised score", r"\tau"), Quantity("Draws above", r"\tau", "%"))
+    return canvas.figure
+
+
+def plot_noise_share(
+    curves: Mapping[tuple[str, str], Mapping[object, float]], title: str, captions: Captions = NO_CAPTIONS
+) -> "Figure":
     """A curve, from errors to shares, for each method and name of the links that have the error."""
     lines = dict(zip(dict.fromkeys(links for _, links in curves), LINES, strict=False))
-    with figure_at(stem, PANEL_INCHES) as figure:
-        axes = figure.subplots()
-        places = _places_on_axis(axes, list(dict.fromkeys(error for curve in curves.values() for error in curve)))
+    with drawing(PANEL_INCHES, captions) as canvas:
+        (axes,) = canvas.panels
+        errors = list(dict.fromkeys(error for curve in curves.values() for error in curve))
+        places = _places_on_axis(axes, "csi_error_eve", errors)
         for (method, links), curve in curves.items():
             percents = [100 * share for share in curve.values()]
             look_of(method, lines[links]).plot(axes, [places[error] for error in curve], percents)
-        axes.set(xlabel="Normalised estimation error", ylabel="Artificial noise, % of the power", title=title)
-        entries = [(legend_label(method), look_of(method)) for method in dict.fromkeys(method for method, _ in curves)]
-        add_legend(figure, entries + [(links, Look("black", "", line)) for links, line in lines.items()])
+        for method in dict.fromkeys(method for method, _ in curves):
+            canvas.list_method(method)
+        for links, line in lines.items():
+            canvas.list_line(links, line)
+        canvas.label(ESTIMATION_ERROR, Quantity("Artificial noise", r"P_\mathrm{AN} / P_\mathrm{A}", "%"), title)
+    return canvas.figure
 
 
-def plot_convergence(stem: Path, histories: Mapping[str, Sequence[RealArray]], title: str) -> None:
+def plot_convergence(
+    histories: Mapping[str, Sequence[RealArray]], title: str, captions: Captions = NO_CAPTIONS
+) -> "Figure":
     """The rate at each iteration, for groups of runs that each have a label."""
-    with figure_at(stem, PANEL_INCHES) as figure:
-        axes = figure.subplots()
-        entries = []
+    with drawing(PANEL_INCHES, captions) as canvas:
+        (axes,) = canvas.panels
         for (label, runs), colour, line in zip(histories.items(), _SURFACE_COLOURS, LINES, strict=False):
-            entries.append((label, Look(colour, "", line)))
+            canvas.list_line(label, line, colour)
             for history in runs:
                 axes.plot(history, color=colour, linestyle=line, linewidth=0.5, alpha=0.6)
-        axes.set(xlabel="BCD iteration", ylabel="Secrecy rate, bit/s/Hz", title=title)
-        add_legend(figure, entries)
+        canvas.label(ITERATION, SECRECY_RATE, title)
+    return canvas.figure
 
 
-def plot_solution(stem: Path, method: str, history: RealArray, metrics: Metrics) -> None:
+def plot_solution(method: str, history: RealArray, metrics: Metrics) -> "Figure":
     """The rate at each iteration, and Bob's and Eve's on each subcarrier."""
-    with figure_at(stem, 4.0, [".png"]) as figure:
-        climb, rates = figure.subplots(2)
+    with drawing(4.6, NO_CAPTIONS, (1, 1), shares_x=False) as canvas:
+        climb, rates = canvas.panels
         look_of(method).plot(climb, range(len(history)), history, max(len(history) // MARKERS_ON_A_CURVE, 1))
-        climb.set(xlabel="Iteration", ylabel="Secrecy rate, bit/s/Hz", title=short(legend_label(method), 50))
+        climb.set_xlabel(ITERATION.on_axis, parse_math=True)
         subcarriers = np.arange(len(metrics.bob_rate))
         rates.bar(subcarriers - 0.2, metrics.bob_rate, width=0.4, color="#0072b2", label="Bob")
         rates.bar(subcarriers + 0.2, metrics.eve_rate, width=0.4, color="#e69f00", label="Eve")
-        rates.set(xlabel="Subcarrier", ylabel="Rate, bit/s/Hz")
+        rates.set_ylabel(Quantity("Rate", "R_k", "bit/s/Hz").on_axis, parse_math=True)
         rates.margins(y=0.25)
         rates.legend(ncols=2, frameon=False, loc="upper right")
+        canvas.label(Quantity("Subcarrier", "k"), SECRECY_RATE, canvas.name_of(method))
+    return canvas.figure

@@ -13,7 +13,8 @@ Table: TypeAlias = list[list[str]]  # the first row is the header
 Point: TypeAlias = tuple[object, ...]  # the values of the swept fields
 
 
-def _with_interval(digits: int, value: float, low: float, high: float) -> str:
+def with_interval(digits: int, value: float, low: float, high: float) -> str:
+    """As in "1.04 (1.02 to 1.05)". What is NaN is left out."""
     if math.isnan(value):
         return "n/a"
     return f"{value:.{digits}f}" + ("" if math.isnan(low) else f" ({low:.{digits}f} to {high:.{digits}f})")
@@ -34,11 +35,11 @@ def tabulate(
     columns = {
         "method": [each.method for each in summaries],
         "draws": [str(each.draws) for each in summaries],
-        "score (95% interval)": [_with_interval(1, each.score, each.score_low, each.score_high) for each in summaries],
+        "score (95% interval)": [with_interval(1, each.score, each.score_low, each.score_high) for each in summaries],
         "95% of draws reach": [f"{score:.1f}" for score in reliable],
-        "bit/J/Hz": [_with_interval(2, each.score, each.score_low, each.score_high) for each in efficiencies],
+        "bit/J/Hz": [with_interval(2, each.score, each.score_low, each.score_high) for each in efficiencies],
         "feasible": [f"{round(100 * each.feasible, 1):g}%" for each in summaries],
-        "ratio to bcd": [_with_interval(3, each.ratio, each.ratio_low, each.ratio_high) for each in summaries],
+        "ratio to bcd": [with_interval(3, each.ratio, each.ratio_low, each.ratio_high) for each in summaries],
         "ms per draw": [f"{each.milliseconds:.1f}" for each in summaries],
         "failed": [str(each.failed) for each in summaries],
     }
@@ -101,11 +102,11 @@ def _as_latex(table: Table) -> str:
     return "\n".join([*lines, r"\end{tabular}", ""])
 
 
-def write_tables(folder: Path, table: Table, notes: Sequence[str] = ()) -> None:
+def write_tables(folder: Path, table: Table, notes: Sequence[str] = (), stem: str = "table") -> None:
     """``table.md``, with the notes under it, and ``table.tex``."""
     markdown = _as_markdown(table) + "".join(f"\n{_markdown_text(note)}\n" for note in notes)
-    write_bytes(folder / "table.md", markdown.encode())
-    write_bytes(folder / "table.tex", _as_latex(table).encode())
+    write_bytes(folder / f"{stem}.md", markdown.encode())
+    write_bytes(folder / f"{stem}.tex", _as_latex(table).encode())
 
 
 def notes_under_table(folder: Path) -> list[str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, Unpack, cast
 
 from irs_env.channel import fit_scenario
 from irs_env.io import (
@@ -41,16 +41,23 @@ from irs_experiments.evaluation import (
     trust_notes,
 )
 from irs_experiments.reports import (
+    NO_CAPTIONS,
+    CaptionOptions,
+    Captions,
     Table,
     as_text,
     notes_under_table,
     plot_score_against_time,
     ratio_notes,
+    save_figure,
     tabulate,
     write_tables,
 )
 from irs_experiments.runs.tuning import tuned_on_workers
 from irs_experiments.runs.workers import WorkerError, run_jobs
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SETTINGS_FILE = "comparison.json"
 RESULTS_FILE = "results.csv"
@@ -76,6 +83,10 @@ class Comparison:
         """By method: the score that 95% of draws reach."""
         return {method: reliable_score(self.results, method) for method in self.summary}
 
+    def figure(self, captions: Captions = NO_CAPTIONS) -> "Figure":
+        """Score against time."""
+        return plot_score_against_time(list(self.summary.values()), captions)
+
     def __str__(self) -> str:
         return "\n".join([as_text(_table(self)), *self.notes])
 
@@ -97,8 +108,8 @@ def _write_table(folder: Path, comparison: Comparison) -> None:
     write_tables(folder, _table(comparison), comparison.notes)
 
 
-def _plot(folder: Path, comparison: Comparison) -> None:
-    plot_score_against_time(folder / "score_against_time", list(comparison.summary.values()))
+def _plot(folder: Path, comparison: Comparison, captions: Captions) -> None:
+    save_figure(comparison.figure(captions), folder / "score_against_time")
 
 
 def write_comparison(folder: Path, comparison: Comparison) -> None:
@@ -126,8 +137,8 @@ def _read_results(path: Path, labels: Sequence[str]) -> list[Result]:
         ]
 
 
-def replot_comparison(folder: Path) -> Comparison:
-    """Write a comparison's tables and figure again from its results."""
+def read_comparison(folder: Path) -> Comparison:
+    """From its saved results."""
     settings = FORMAT.read(folder / SETTINGS_FILE)
     try:
         labels = list(cast(Document, settings["methods"]))
@@ -136,9 +147,14 @@ def replot_comparison(folder: Path) -> Comparison:
             raise ValueError("rows are missing")
     except (OSError, KeyError, TypeError, ValueError, csv.Error) as error:
         raise InputError(f"{folder / RESULTS_FILE} is damaged ({error!r}). Restore it, or compare anew.") from error
-    comparison = _summarised(results, settings, notes_under_table(folder))
+    return _summarised(results, settings, notes_under_table(folder))
+
+
+def report_comparison(folder: Path, captions: Captions) -> Comparison:
+    """Write a comparison's tables and figure again from its results."""
+    comparison = read_comparison(folder)
     _write_table(folder, comparison)
-    _plot(folder, comparison)
+    _plot(folder, comparison, captions)
     return comparison
 
 
@@ -155,6 +171,7 @@ def compare(
     overwrite: bool = False,
     workers: int | None = 1,
     progress: bool = False,
+    **captions: Unpack[CaptionOptions],
 ) -> Comparison:
     """Score methods on test draws that no training or tuning uses.
 
@@ -166,7 +183,9 @@ def compare(
         episode_length: the steps of ``gradient``, and of everyone where channels age.
         resolve_every: where channels age, solvers and functions run every so many steps. None: once.
         out: a folder for ``results.csv``, the table, the figure and the settings.
+        captions: for that figure, as in ``plot``.
     """
+    wording = Captions.of(captions)
     chosen = as_methods(methods)
     procedure = Procedure(seed, episode_length, resolve_every)
     tests = draws_to_test(channels, draws, chosen)
@@ -201,7 +220,7 @@ def compare(
             with locked(folder):
                 write_comparison(folder, comparison)
                 save_scenario(folder / SCENARIO_FILE, fitted)
-                _plot(folder, comparison)
+                _plot(folder, comparison, wording)
         return comparison
 
     finished: list[list[Outcome]] = []

@@ -13,7 +13,7 @@ from irs_env.io import SCENARIO_FILE, locked, save_scenario, write_csv
 from irs_env.support import RealArray
 from irs_env.system import Scenario
 from irs_experiments.evaluation import Procedure
-from irs_experiments.reports import plot_convergence
+from irs_experiments.reports import Captions, legend_text, plot_convergence, save_figure
 from irs_experiments.runs.workers import run_jobs
 
 SURFACES = ["active", "passive", "none"]
@@ -59,6 +59,7 @@ def draw_convergence(
     scenario: Scenario,
     title: str,
     *,
+    captions: Captions,
     starts: int,
     iterations: int,
     seed: int,
@@ -76,9 +77,9 @@ def draw_convergence(
     labelled = {}
     for ends in summary:
         outcome = f"spread {ends.spread:.1%}" if ends.highest else "infeasible"
-        labelled[f"{ends.irs}: {outcome}"] = histories[ends.irs]
+        labelled[f"{legend_text('irs', ends.irs)}, {outcome}"] = histories[ends.irs]
     with locked(folder):
-        plot_convergence(folder / "figure", labelled, f"{title}, {starts} random starts")
+        save_figure(plot_convergence(labelled, f"{title}, {starts} random starts", captions), folder / "figure")
         write_csv(folder / "summary.csv", _Ends._fields, summary)
         steps = ((run.irs, run.start, *step) for run in descents for step in enumerate(run.scores.tolist()))
         write_csv(folder / "results.csv", ["irs", "start", "iteration", "score"], steps)

@@ -1,6 +1,7 @@
 """An expert's episodes, for imitation learning."""
 
 import json
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,32 +9,53 @@ from numpy.typing import ArrayLike
 from irs_env.channel import SEED_LIMIT, Stream, stream_rng
 from irs_env.envs import ActiveIrsSwiptEnv
 from irs_env.io import Document
-from irs_env.support import InputError, check_integer
+from irs_env.support import BoolArray, InputError, IntArray, RealArray, check_integer
 from irs_experiments.evaluation import Method
 
 MOST_BYTES = 2**31
 FLOAT_BYTES = 4
 
 
+class Demonstrated(NamedTuple):
+    """Arrays with the axes (episode, step, ...). ``env.reset(seed=seeds[i])`` replays episode i."""
+
+    observations: RealArray  # with one more step: what the last action led to
+    actions: RealArray
+    rewards: RealArray
+    terminated: BoolArray
+    seeds: IntArray
+    settings: Document  # the environment's arguments
+
+    def arrays(self) -> dict[str, ArrayLike]:
+        """As an .npz file holds them."""
+        return {
+            "observations": self.observations[:, :-1],
+            "actions": self.actions,
+            "rewards": self.rewards,
+            "terminated": self.terminated,
+            "seeds": self.seeds,
+            "environment": json.dumps(self.settings),
+        }
+
+
 def record_demonstrations(
     method: Method, env: ActiveIrsSwiptEnv, episodes: int, seed: int, resolve_every: int | None, file: Document | None
-) -> dict[str, ArrayLike]:
-    """Arrays with the axes (episode, step, ...). ``env.reset(seed=seeds[i])`` replays episode i.
+) -> Demonstrated:
+    """On draws from the training stream, so that a student never meets a test draw.
 
-    The draws come from the training stream, so a student never meets a test draw. ``file`` describes the
-    environment's own channels, if it has any.
+    ``file`` describes the environment's own channels, if it has any.
     """
     from tqdm import trange
 
     control = env.episodes.control
     length = env.episodes.length
-    most = MOST_BYTES // (FLOAT_BYTES * length * (control.observation_size + control.action_size))
+    most = MOST_BYTES // (FLOAT_BYTES * ((length + 1) * control.observation_size + length * control.action_size))
     if check_integer("episodes", episodes, 1) > most:
         raise InputError(f"{episodes:,} episodes would pass 2 GiB. Record at most {most:,} to a file, or shorter ones.")
     act = method.expert(env, resolve_every)
 
     seeds = stream_rng(Stream.TRAIN, seed, 2).integers(SEED_LIMIT, size=episodes)
-    observations = np.zeros((episodes, length, control.observation_size), np.float32)
+    observations = np.zeros((episodes, length + 1, control.observation_size), np.float32)
     actions = np.zeros((episodes, length, control.action_size), np.float32)
     rewards = np.zeros((episodes, length))
     terminated = np.zeros((episodes, length), bool)
@@ -44,15 +66,9 @@ def record_demonstrations(
             observations[now] = observation
             actions[now] = act(observation)
             observation, rewards[now], terminated[now], _, _ = env.step(actions[now])
+        observations[episode, length] = observation
 
     settings: Document = {"scenario": env.scenario.to_dict(), "control": control.name, "episode_length": length}
     if file is not None:
         settings["channels"] = file
-    return {
-        "observations": observations,
-        "actions": actions,
-        "rewards": rewards,
-        "terminated": terminated,
-        "seeds": seeds,
-        "environment": json.dumps(settings),
-    }
+    return Demonstrated(observations, actions, rewards, terminated, seeds, settings)

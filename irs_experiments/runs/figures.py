@@ -7,6 +7,7 @@ from typing import NamedTuple
 from irs_env.io import write_bytes
 from irs_env.support import check_choice
 from irs_env.system import Scenario
+from irs_experiments.reports import NO_CAPTIONS, Captions
 from irs_experiments.runs.convergence import SURFACES, draw_convergence
 from irs_experiments.runs.noise_share import draw_noise_share
 from irs_experiments.runs.sweeping import sweep
@@ -14,14 +15,20 @@ from irs_experiments.runs.sweeping import sweep
 WITH_A_SURFACE = ["active", "passive"]
 POWERS = [30, 34, 38, 42, 46]
 PAPER_METHODS = ["bcd", "zf", "rate-max"]
-OUR_METHODS = ["bcd", "zf", "direct", "pretrained"]
+OUR_METHODS = ["bcd", "zf", "direct", "pretrained", "pretrained-full"]
 UNDER_ERROR = [
     "bcd",
     "direct",
     "BCD, tuned margin=bcd:tune_margin=True",
     "Direct, tuned margin=direct:tune_margin=True",
     "robust",
+    "pretrained-full",
 ]
+PRESET_TITLES = {
+    "paper": "Default parameters",
+    "high-gain": "12 dB of receive gain",
+    "energy-limited": "Normalised taps",
+}
 ERRORS = [0, 0.001, 0.01, 0.1, 0.3]
 
 
@@ -43,13 +50,17 @@ class Declared(NamedTuple):
     preset: str
     vary: dict[str, Sequence[object]]
     methods: list[str]
+    title: str = ""  # in place of the preset's
 
 
 SWEEPS = {
     "alice-power": Declared("high-gain", {"alice_power_dbm": POWERS, "irs": SURFACES}, PAPER_METHODS),
     "irs-power": Declared("high-gain", {"irs_power_dbm": [14, 18, 22, 26, 30], "irs": SURFACES}, PAPER_METHODS),
     "irs-power-active": Declared(
-        "paper", {"irs_power_dbm": [14, 18, 22, 26, 30], "receive_gain_db": [0, 12]}, ["bcd", "zf", "direct"]
+        "paper",
+        {"irs_power_dbm": [14, 18, 22, 26, 30], "receive_gain_db": [0, 12]},
+        ["bcd", "zf", "direct"],
+        "Active IRS",
     ),
     "exponent": Declared("high-gain", {"exponent_alice_bob": [2.8, 3.2, 3.6, 4.0], "irs": SURFACES}, PAPER_METHODS),
     "ablations": Declared(
@@ -61,6 +72,7 @@ SWEEPS = {
         "high-gain",
         {"alice_power_dbm": POWERS[::2], "irs": WITH_A_SURFACE},
         ["bcd=bcd:start=random", "bcd-no-an=bcd-no-an:start=random"],
+        "12 dB of receive gain, random starts",
     ),
     "elements": Declared("paper", {"n_elements": [16, 28, 40, 64, 100]}, OUR_METHODS),
     "eve-antennas": Declared("paper", {"n_eve": [1, 2, 3, 4, 6]}, OUR_METHODS),
@@ -84,6 +96,7 @@ class FigureSettings(NamedTuple):
     seed: int
     workers: int | None
     scheduler: str | None
+    captions: Captions = NO_CAPTIONS
 
     @property
     def effort(self) -> Effort:
@@ -96,16 +109,18 @@ def _thinned(vary: dict[str, Sequence[object]]) -> dict[str, Sequence[object]]:
     return vary | {first: [values[0], values[len(values) // 2], values[-1]]}
 
 
-def _scenario_and_title(own_preset: str, settings: FigureSettings) -> tuple[Scenario, str]:
+def _scenario_and_title(own_preset: str, settings: FigureSettings, own_title: str = "") -> tuple[Scenario, str]:
     preset = settings.preset or own_preset
-    title = f"Preset {preset}, modified" if settings.fields else f"Preset {preset}"
-    return Scenario.preset(preset).replace(**settings.fields), title
+    scenario = Scenario.preset(preset).replace(**settings.fields)
+    title = own_title if own_title and preset == own_preset else PRESET_TITLES[preset]
+    return scenario, f"{title}, modified" if settings.fields else title
 
 
 def _draw_sweep(name: str, out: Path, settings: FigureSettings) -> Path:
     declared = SWEEPS[name]
     folder = out / FOLDERS.get(name, name)
-    scenario, title = _scenario_and_title(declared.preset, settings)
+    scenario, title = _scenario_and_title(declared.preset, settings, declared.title)
+    captions = settings.captions
     sweep(
         _thinned(declared.vary) if settings.quick else declared.vary,
         declared.methods,
@@ -115,8 +130,12 @@ def _draw_sweep(name: str, out: Path, settings: FigureSettings) -> Path:
         seed=settings.seed,
         workers=settings.workers,
         scheduler=settings.scheduler,
-        title=title,
         progress=True,
+        title=captions.title or title,
+        xlabel=captions.xlabel,
+        ylabel=captions.ylabel,
+        labels=captions.labels,
+        size=captions.size,
     )
     return folder
 
@@ -125,6 +144,7 @@ def _draw_convergence(name: str, out: Path, settings: FigureSettings) -> Path:
     draw_convergence(
         out / name,
         *_scenario_and_title("high-gain", settings),
+        captions=settings.captions,
         starts=settings.effort.starts,
         iterations=settings.effort.iterations,
         seed=settings.seed,
@@ -137,7 +157,7 @@ def _draw_convergence(name: str, out: Path, settings: FigureSettings) -> Path:
 def _draw_noise_share(name: str, out: Path, settings: FigureSettings) -> Path:
     sweeps = {links: _draw_sweep(figure, out, settings) for links, figure in NOISE_SHARE_SWEEPS.items()}
     _, title = _scenario_and_title("paper", settings)
-    draw_noise_share(out / name, sweeps, ["bcd", "robust"], title)
+    draw_noise_share(out / name, sweeps, ["bcd", "robust"], title, settings.captions)
     return out / name
 
 
@@ -151,5 +171,6 @@ def make_figures(out: Path, names: Sequence[str], settings: FigureSettings) -> I
     for name in names:
         folder = _NOT_SWEEPS.get(name, _draw_sweep)(name, out, settings)
         write_bytes(out / f"{name}.csv", (folder / "summary.csv").read_bytes())
-        write_bytes(out / f"{name}.png", (folder / "figure.png").read_bytes())
+        for suffix in (".png", ".pdf"):
+            write_bytes(out / f"{name}{suffix}", (folder / f"figure{suffix}").read_bytes())
         yield out / f"{name}.png"

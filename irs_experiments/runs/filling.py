@@ -17,7 +17,7 @@ class Grid(NamedTuple):
     """Every method meets every draw of every scenario."""
 
     scenarios: Mapping[Point, Scenario]
-    methods: Mapping[str, Method]
+    methods: Mapping[Point, Mapping[str, Method]]  # by label, at each point
     tests: DrawsToTest
     procedure: Procedure
 
@@ -49,14 +49,15 @@ def fill_journal(journal: Journal, grid: Grid, workers: int | None, scheduler: s
     unfinished = {
         (point, label): (method, scenario)
         for point, scenario in grid.scenarios.items()
-        for label, method in grid.methods.items()
+        for label, method in grid.methods[point].items()
         if not all(journal.has(point, label, draw) for draw in draws)
     }
     tuned = tuned_on_workers(unfinished, grid.procedure.episode_length, workers, scheduler, title is not None)
 
     def jobs() -> Iterator[Callable[[], tuple[Point, list[Outcome]]]]:
         for draw, (point, scenario) in itertools.product(draws, grid.scenarios.items()):
-            if missing := {label: tuned[point, label] for label in grid.methods if not journal.has(point, label, draw)}:
+            labels = [label for label in grid.methods[point] if not journal.has(point, label, draw)]
+            if missing := {label: tuned[point, label] for label in labels}:
                 yield partial(_run_draw, missing, point, scenario, grid.procedure, draw, grid.tests.given(draw))
 
     count = sum(1 for _ in jobs())

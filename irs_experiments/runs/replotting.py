@@ -1,24 +1,67 @@
 """Tables and figures from saved results."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, Unpack
 
 from irs_env.io import locked
-from irs_env.support import InputError
-from irs_experiments.runs.comparing import SETTINGS_FILE as COMPARISON_FILE
-from irs_experiments.runs.comparing import Comparison, replot_comparison
-from irs_experiments.runs.journal import SETTINGS_FILE as SWEEP_FILE
+from irs_env.support import InputError, InputTypeError
+from irs_experiments.reports import CaptionOptions, Captions
+from irs_experiments.runs import benchmark_plan, comparing, sweep_plan
+from irs_experiments.runs.comparing import Comparison, read_comparison, report_comparison
+from irs_experiments.runs.leaderboard import Leaderboard, report_benchmark
 from irs_experiments.runs.sweep_results import Sweep, report_sweep
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def replot(folder: str | os.PathLike[str]) -> Sweep | Comparison:
-    """Write the tables and figure of a sweep or a comparison again from what it has saved. Nothing is solved."""
+Results: TypeAlias = Sweep | Comparison | Leaderboard
+
+
+class _Kind(NamedTuple):
+    read: Callable[[Path], Results]
+    report: Callable[[Path, Captions], Results]
+
+
+# By the file that marks a folder as of that kind.
+_KINDS = {
+    sweep_plan.SETTINGS_FILE: _Kind(Sweep, report_sweep),
+    comparing.SETTINGS_FILE: _Kind(read_comparison, report_comparison),
+    benchmark_plan.SETTINGS_FILE: _Kind(Leaderboard, report_benchmark),
+}
+
+
+def _kind_of(folder: Path) -> _Kind:
+    for name, kind in _KINDS.items():
+        if (folder / name).is_file():
+            return kind
+    raise InputError(
+        f"{folder} has no {', no '.join(_KINDS)}. "
+        "Give a folder made by `irs-swipt sweep`, `compare`, `train` or `benchmark`."
+    )
+
+
+def replot(folder: str | os.PathLike[str], **captions: Unpack[CaptionOptions]) -> Results:
+    """Write a folder's tables and figure again from what it has saved. Nothing is solved. See ``plot``."""
+    wording = Captions.of(captions)
     path = Path(folder)
-    is_sweep = (path / SWEEP_FILE).is_file()
-    if not (is_sweep or (path / COMPARISON_FILE).is_file()):
-        raise InputError(
-            f"{path} has no {SWEEP_FILE} and no {COMPARISON_FILE}. "
-            "Give a folder made by `irs-swipt sweep`, `compare` or `train`."
-        )
+    report = _kind_of(path).report
     with locked(path):
-        return report_sweep(path) if is_sweep else replot_comparison(path)
+        return report(path, wording)
+
+
+def plot(results: Results | str | os.PathLike[str], **captions: Unpack[CaptionOptions]) -> "Figure":
+    """The matplotlib figure of a comparison, a sweep or a benchmark, or of its folder. Nothing is written.
+
+    Keyword Args:
+        xlabel (str): in place of the figure's own. So are ``ylabel`` and ``title``, and ``""`` removes one.
+        labels (dict): from a method's label in the table to its name in the figure.
+        size (tuple): width and height in inches, with the legend.
+    """
+    wording = Captions.of(captions)
+    if isinstance(results, str | os.PathLike):
+        results = _kind_of(Path(results)).read(Path(results))
+    if not isinstance(results, Results):
+        raise InputTypeError(f"plot takes what compare, sweep or benchmark returns, or its folder, not {results!r}.")
+    return results.figure(wording)

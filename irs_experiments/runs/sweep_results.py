@@ -2,17 +2,32 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from irs_env.io import write_csv
 from irs_env.support import InputError
 from irs_experiments.evaluation import Result, Summary, fails_by_trusting, reliable_score, summarise, trust_notes
-from irs_experiments.reports import Point, Table, as_text, plot_sweep, ratio_notes, tabulate, write_tables
-from irs_experiments.runs.journal import Journal
+from irs_experiments.reports import (
+    ENERGY_EFFICIENCY,
+    NO_CAPTIONS,
+    Captions,
+    Point,
+    Table,
+    as_text,
+    plot_sweep,
+    ratio_notes,
+    save_figure,
+    tabulate,
+    write_tables,
+)
+from irs_experiments.runs.sweep_plan import Plan
 
-EFFICIENCY_LABEL = "Secrecy energy efficiency, bit/J/Hz"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Sweep:
@@ -27,16 +42,16 @@ class Sweep:
     shows_energy_efficiency: bool
 
     def __init__(self, folder: Path) -> None:
-        journal = Journal(folder)
-        self.fields = journal.plan.fields
-        outcomes = journal.by_point()
+        plan = Plan.read(folder)
+        self.fields = plan.fields
+        outcomes = plan.journal(folder).by_point()
         self.results = {point: [outcome.result for outcome in each] for point, each in outcomes.items()}
-        self.has_csi_error = journal.plan.has_csi_error
-        self.shows_energy_efficiency = journal.plan.energy_efficiency
+        self.has_csi_error = plan.has_csi_error
+        self.shows_energy_efficiency = plan.energy_efficiency
         self._outcomes = outcomes
-        self.title = journal.plan.title
+        self.title = plan.title
         trusting = [label for each in outcomes.values() for label in fails_by_trusting(each)]
-        self._stored_notes = [*trust_notes(trusting), *journal.plan.notes]
+        self._stored_notes = [*trust_notes(trusting), *plan.notes]
 
     @cached_property
     def summary(self) -> list[tuple[Point, Summary]]:
@@ -73,6 +88,10 @@ class Sweep:
             f"{method} failed on {count} draws, scored 0: {error}" for (method, error), count in reasons.items()
         ]
         return [*ratio_notes(each for _, each in self.summary), *self._stored_notes, *failures]
+
+    def figure(self, captions: Captions = NO_CAPTIONS) -> "Figure":
+        """The score against the first field."""
+        return plot_sweep(self.fields, self.summary, self.title, captions=captions)
 
     def __str__(self) -> str:
         return "\n".join([as_text(_table(self)), *self.notes])
@@ -112,7 +131,7 @@ def _write_summary(path: Path, sweep: Sweep) -> None:
     write_csv(path, columns, rows)
 
 
-def report_sweep(folder: Path) -> Sweep:
+def report_sweep(folder: Path, captions: Captions = NO_CAPTIONS) -> Sweep:
     """Write the CSV files, the tables and the figures of what the folder holds."""
     sweep = Sweep(folder)
     if not sweep.results:
@@ -120,7 +139,9 @@ def report_sweep(folder: Path) -> Sweep:
     _write_results(folder / "results.csv", sweep)
     _write_summary(folder / "summary.csv", sweep)
     write_tables(folder, _table(sweep), sweep.notes)
-    plot_sweep(folder / "figure", sweep.fields, sweep.summary, sweep.title)
+    save_figure(sweep.figure(captions), folder / "figure")
     if sweep.shows_energy_efficiency:
-        plot_sweep(folder / "energy_efficiency", sweep.fields, sweep.energy_summary, sweep.title, EFFICIENCY_LABEL)
+        own_y = replace(captions, ylabel=None)
+        figure = plot_sweep(sweep.fields, sweep.energy_summary, sweep.title, ENERGY_EFFICIENCY, own_y)
+        save_figure(figure, folder / "energy_efficiency")
     return sweep

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -19,9 +19,9 @@ from irs_experiments.evaluation import (
     caveats,
     draws_to_test,
 )
-from irs_experiments.reports import Point
+from irs_experiments.reports import Captions, Point
 from irs_experiments.runs.filling import Grid, fill_journal
-from irs_experiments.runs.journal import Journal, Plan
+from irs_experiments.runs.sweep_plan import Plan
 from irs_experiments.runs.sweep_results import Sweep, report_sweep
 from irs_experiments.runs.workers import WorkerError
 
@@ -81,9 +81,13 @@ def sweep(
     resolve_every: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    title: str = "",
     progress: bool = False,
     energy_efficiency: bool = False,
+    title: str | None = "",
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    labels: Mapping[str, str] | None = None,
+    size: Sequence[float] | None = None,
 ) -> Sweep:
     """Run what the folder ``out`` still lacks, then write its tables and figure. See ``compare`` for the rest.
 
@@ -93,7 +97,9 @@ def sweep(
         workers: local processes; None takes every core.
         scheduler: the address of a Dask scheduler to use instead.
         energy_efficiency: also put the secrecy energy efficiency in the tables, and draw it.
+        title: of the figure. The folder remembers it. The captions after it are those of ``plot``.
     """
+    captions = Captions(xlabel, ylabel, title or None, labels or {}, size)
     chosen = as_methods(methods)
     procedure = Procedure(seed, episode_length, resolve_every)
     tests = draws_to_test(channels, draws, chosen)
@@ -117,17 +123,19 @@ def sweep(
     }
     identities = {label: method.identity() for label, method in chosen.items()}
     notes = [*caveats(chosen, base, tests.dataset, swept), *tests.notes]
-    plan = Plan(title, list(grid), identities, settings, notes, check_flag("energy_efficiency", energy_efficiency))
+    plan = Plan(
+        title or "", list(grid), identities, settings, notes, check_flag("energy_efficiency", energy_efficiency)
+    )
     folder = Path(out)
     with locked(folder):
         plan.write(folder)
         save_scenario(folder / SCENARIO_FILE, base)
-        journal = Journal(folder)
+        journal = Plan.read(folder).journal(folder)
         try:
-            work = Grid(grid, chosen, tests, procedure)
+            work = Grid(grid, dict.fromkeys(grid, chosen), tests, procedure)
             fill_journal(journal, work, workers, scheduler, folder.name if progress else None)
         except WorkerError as error:
             if journal.by_point():
-                report_sweep(folder)
+                report_sweep(folder, captions)
             raise WorkerError(f"{error} Finished draws are kept in {folder}; the same sweep goes on there.") from error
-        return report_sweep(folder)
+        return report_sweep(folder, captions)

@@ -114,6 +114,15 @@ def test_demonstrations_replay(cli, tmp_path, small_flags, method, control):
         ("train --algo unrolled --control full", "surface"),
         ("train --mix n_element=3", "Did you mean 'n_elements'"),
         ("demonstrations --episodes 1000000", "2 GiB"),
+        ("demonstrations --minari ../bcd", "as in irs/bcd-v0"),
+        ("benchmark --tasks strong_eve", "Did you mean 'strong-eve'"),
+        ("benchmark --draws 201", "draws must be"),
+        ("benchmark --methods runs/{task}", "does not exist"),
+        ("benchmark --methods search:hop=1", "Did you mean 'hops'"),
+        ("compare --task nope", "Unknown task"),
+        ("compare --task ageing --preset high-gain", "whole scenario"),
+        ("compare --labels bcd", "METHOD=NAME"),
+        ("sweep --vary n_eve=1 --size 1000 2", "inches"),
     ],
 )
 def test_a_mistake_gets_a_message_and_writes_nothing(cli, tmp_path, arguments, message):
@@ -146,3 +155,26 @@ def test_a_compact_agent_stands_beside_a_constant_for_its_whole_mix(cli, small_f
     assert tuned_on == {(0, 1)}
     assert "Add the method constant" in cli("compare", "--methods", "run", *flags)
     assert "Add the method constant" not in cli("compare", "--methods", "run", "constant", *flags)
+
+
+@pytest.mark.parametrize(("flags", "steps"), [([], 1), (["--speed-mps", 2], 16), (["--episode-length", 3], 3)])
+def test_a_minari_data_set_replays_in_the_environment_that_it_recovers(
+    cli, tmp_path, monkeypatch, small_flags, flags, steps
+):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
+    command = ["demonstrations", "--method", "zf", "--episodes", 2, "--minari", "irs/zf-v0", *small_flags, *flags]
+    cli(*command)
+    assert "exists" in cli(*command, status=2)
+    cli(*command, "--overwrite")
+    assert not (tmp_path / "demonstrations.npz").exists()
+    dataset = minari.load_dataset("irs/zf-v0")
+    assert dataset.total_steps == 2 * steps
+    env = dataset.recover_environment()
+    for episode, about in zip(dataset, dataset.storage.get_episode_metadata([0, 1]), strict=True):
+        observations = [env.reset(seed=int(about["seed"]))[0]]
+        played = [env.step(action) for action in episode.actions]
+        np.testing.assert_array_equal(observations + [each[0] for each in played], episode.observations)
+        assert [each[1] for each in played] == list(episode.rewards)
+        assert episode.terminations[-1]

@@ -1,0 +1,130 @@
+"""The named tasks: fixed scenarios, each with frozen test draws and the best score known on each.
+
+A task never changes. A change to its scenario, its draws or its best known scores makes a new version beside it.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import ClassVar, cast
+
+import numpy as np
+
+from irs_env.channel import Stream, Trials, make_trials
+from irs_env.io import Document, Format
+from irs_env.support import InputError, RealArray, check_integer, unknown
+from irs_env.system import Scenario
+
+TASK_FORMAT = Format("irs-swipt-task", 1)
+TASK_FOLDER = Path(__file__).with_name("best_known")
+CHECKSUM_TOLERANCE = 1e-8  # processors round differently, so a checksum is a number and not a hash
+
+
+def checksum(trials: Trials) -> float:
+    """A number that depends on every entry of every link, in the truth and in each estimate, and on their order."""
+    links = [link.ravel() for channels in (trials.truth, *trials.seen) for link in channels.arrays() if link.any()]
+    total = 0.0
+    for index, link in enumerate(links):
+        size = float(np.linalg.norm(link))
+        turns = np.exp(1j * math.sqrt(2 + index) * np.arange(link.size))
+        total += np.vdot(turns, link).real / size + math.log(size)
+    return total
+
+
+@dataclass(frozen=True)
+class Task:
+    """One entry of ``TASKS``. ``gym.make(task.id)`` takes every control."""
+
+    name: str
+    label: str = field(repr=False)
+    """In figures."""
+    changes: Mapping[str, object] = field(hash=False)
+    """To the paper's scenario."""
+    version: int = 0
+
+    draws: ClassVar = 200
+    """Frozen test draws. They are those that ``compare`` makes of the scenario with the seed 0."""
+    episode_length: ClassVar = 16
+
+    @property
+    def id(self) -> str:
+        """In Gymnasium."""
+        return f"ActiveIRS-SWIPT-{self.name.title().replace('-', '')}-v{self.version}"
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """With the changes applied."""
+        return Scenario().replace(**self.changes)
+
+    @property
+    def file(self) -> Path:
+        """It holds the checksums, the best known scores and the command that searched for them."""
+        return TASK_FOLDER / f"{self.name}-v{self.version}.json"
+
+    @cached_property
+    def _frozen(self) -> Document:
+        return TASK_FORMAT.read(self.file)
+
+    @property
+    def best_known(self) -> RealArray:
+        """(draws,), in bit/s/Hz: the highest score on each draw of any design that was made from its estimates."""
+        return np.array(self._frozen["best_known"])
+
+    def trials(self, draw: int) -> Trials:
+        """One test draw, as a batch of one. Never train or tune on it."""
+        check_integer("draw", draw, 0, self.draws - 1)
+        return make_trials(self.scenario, Stream.TEST, 0, [draw], self.episode_length)
+
+    def check_draws(self, count: int) -> None:
+        """Refuse to go on if the first draws are not the frozen ones. NumPy may change its random numbers."""
+        for draw, frozen in enumerate(cast(list[float], self._frozen["checksums"])[:count]):
+            if not abs(checksum(self.trials(draw)) - frozen) < CHECKSUM_TOLERANCE:
+                raise InputError(
+                    f"Draw {draw} of the task {self.name} does not match its checksum, so its scores would not "
+                    f"compare. NumPy {np.__version__} may draw other numbers: install numpy=={self._frozen['numpy']}. "
+                    "If you changed the channel model, use compare."
+                )
+
+
+class UnknownTask(InputError, KeyError):
+    """No task has this name."""
+
+    __str__ = InputError.__str__  # a KeyError would put the message in quotes
+
+
+class _Tasks(Mapping[str, Task]):
+    def __init__(self, tasks: Iterable[Task]) -> None:
+        self._tasks = {task.name: task for task in tasks}
+
+    def __getitem__(self, name: str) -> Task:
+        if name not in self._tasks:
+            raise UnknownTask(unknown("task", name, self._tasks))
+        return self._tasks[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tasks)
+
+    def __len__(self) -> int:
+        return len(self._tasks)
+
+    def __repr__(self) -> str:
+        return repr(self._tasks)
+
+
+TASKS: Mapping[str, Task] = _Tasks(
+    [
+        Task("default", "Default", {}),
+        Task("passive", "Passive IRS", {"irs": "passive", "receive_gain_db": 12}),
+        Task("strong-eve", "Strong Eve", {"n_eve": 6}),
+        Task("scarce-energy", "Scarce energy", {"normalize_taps": True}),
+        Task("uncertain-eve", "Uncertain Eve", {"csi_error_eve": 0.1}),
+        Task("unknown-eve", "Unknown Eve", {"csi_error_eve": 1}),
+        Task("uncertain-links", "Uncertain links", {"csi_error_bob": 0.1, "csi_error_eve": 0.1}),
+        Task("coarse-phases", "Coarse phases", {"phase_bits": 1}),
+        Task("ageing", "Ageing", {"speed_mps": 10, "csi_error_bob": 0.05, "csi_error_eve": 0.05}),
+        Task("wideband", "Wideband", {"n_subcarriers": 64, "n_elements": 128, "subcarrier_spacing_hz": 60e3}),
+    ]
+)
+"""The named tasks, by name."""

@@ -1,0 +1,57 @@
+"""``search``: the long search behind the tasks' best known scores. Like any method, it sees only the estimates."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+
+import agents
+from baselines import direct, robust
+from baselines.base import Solver
+from baselines.zf import ZeroForcing
+from irs_env.channel import tracked
+from irs_env.support import check_integer
+from irs_env.system import Channels, Design, Scenario
+from irs_experiments.evaluation.method import Method, Problem
+
+LAYERS = 24  # of pretrained-full, which gains from more than it was trained with
+
+_packaged = cache(agents.load)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LongSearch(Method):
+    """It starts from the designs of the solvers and of the packaged agents, and filters ageing estimates."""
+
+    name: ClassVar = "search"
+    label: ClassVar = "Long search"
+
+    restarts: int = 1
+    """From random designs, where the channels are known."""
+    hops: int = 6
+    """From the best design so far, after a random kick, where the channels are known."""
+
+    def __post_init__(self) -> None:
+        check_integer("restarts", self.restarts, 0)
+        check_integer("hops", self.hops, 0)
+
+    def identity(self) -> str:
+        return repr(self)
+
+    def _starts(self, scenario: Scenario, estimate: Channels, rng: np.random.Generator) -> list[Design]:
+        solvers: list[Solver] = [robust.Robust()]  # without an error, that is direct
+        starts = [_packaged("pretrained-full").design(scenario, estimate, LAYERS)]
+        if not scenario.has_csi_error:
+            solvers.append(ZeroForcing())
+            if scenario.irs != "none":
+                starts.append(_packaged("pretrained").design(scenario, estimate))
+        return starts + [solver.run(scenario, estimate, rng).design for solver in solvers]
+
+    def design(self, problem: Problem) -> Design:
+        scenario, (estimate,) = tracked(problem.scenario.replace(margin_db=0), problem.seen)
+        rng = problem.new_rng()
+        starts = self._starts(scenario, estimate, rng)
+        if scenario.has_csi_error:
+            return robust.deepened(scenario, estimate, starts, rng)
+        return direct.deepened(scenario, estimate, starts, rng, self.restarts, self.hops)

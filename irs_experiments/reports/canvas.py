@@ -1,0 +1,126 @@
+"""What every figure shares: IEEE column width, the legend, the user's captions, and saving."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from irs_env.io import replacing
+from irs_env.support import InputWarning
+from irs_experiments.reports.captions import Captions
+from irs_experiments.reports.fonts import cover_all_text
+from irs_experiments.reports.quantities import Quantity
+from irs_experiments.reports.style import Line, Look, look_of, paper_name
+from irs_experiments.reports.tables import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLUMN_INCHES = 3.5
+LEGEND_ROW_INCHES = 0.15
+LEGEND_CHARACTERS_PER_INCH = 18
+LEGEND_HANDLE_CHARACTERS = 6
+LONGEST_NAME = 40  # characters
+
+
+def short(label: str, most: int = LONGEST_NAME) -> str:
+    """The end of a label that is too long."""
+    ellipsis = "..."
+    return printable(label if len(label) <= most else ellipsis + label[len(ellipsis) - most :])
+
+
+class _Entry(NamedTuple):
+    text: str
+    look: Look
+    is_math: bool = False
+
+
+class Canvas:
+    """Panels one above the other, on one x axis."""
+
+    def __init__(self, figure: "Figure", heights: Sequence[float], captions: Captions, shares_x: bool) -> None:
+        self.figure = figure
+        grid = figure.subplots(len(heights), sharex=shares_x, squeeze=False, height_ratios=heights)
+        self.panels: list[Axes] = list(grid[:, 0])
+        self._captions = captions
+        self._legend: list[_Entry] = []
+        self._named: list[str] = []
+
+    def name_of(self, method: str) -> str:
+        """The user's name for it, or its own."""
+        self._named.append(method)
+        labels = self._captions.labels
+        return printable(labels[method]) if method in labels else short(paper_name(method))
+
+    def list_method(self, method: str, line: Line = "-") -> None:
+        """In the legend."""
+        self._legend.append(_Entry(self.name_of(method), look_of(method, line)))
+
+    def list_line(self, text: str, line: Line, colour: str = "black") -> None:
+        """In the legend. The text is ours, and may hold mathematics."""
+        self._named.append(text)
+        chosen = self._captions.labels.get(text)
+        self._legend.append(_Entry(printable(chosen or text), Look(colour, "", line), is_math=not chosen))
+
+    def label(self, x: Quantity, y: Quantity, title: str = "") -> None:
+        """The x axis, the first panel's y axis and the title, unless the user chose others."""
+        captions = self._captions
+        for put, chosen, own in (
+            (self.panels[-1].set_xlabel, captions.xlabel, x),
+            (self.panels[0].set_ylabel, captions.ylabel, y),
+        ):
+            put(own.on_axis if chosen is None else printable(chosen), parse_math=chosen is None)
+        self.panels[0].set_title(printable(title if captions.title is None else captions.title))
+
+    def _add_legend(self) -> None:
+        """Below the axes. Unless the user chose its size, the figure grows to hold it."""
+        from matplotlib.lines import Line2D
+
+        handles = [
+            Line2D([], [], color=look.colour, marker=look.marker, linestyle=look.line, mfc="none")  # type: ignore[arg-type]
+            for _, look, _ in self._legend
+        ]
+        widest = max(len(text.replace(r"\mathrm", "")) for text, _, _ in self._legend) + LEGEND_HANDLE_CHARACTERS
+        columns = max(int(LEGEND_CHARACTERS_PER_INCH * self.figure.get_figwidth() / widest), 1)
+        legend = self.figure.legend(
+            handles, ["."] * len(handles), loc="outside lower center", ncols=columns, frameon=False, columnspacing=1.2
+        )
+        for text, entry in zip(legend.get_texts(), self._legend, strict=True):
+            text.set(text=entry.text, parse_math=entry.is_math)  # it would hide one that starts with an underscore
+        if self._captions.size is None:
+            rows = math.ceil(len(handles) / columns)
+            self.figure.set_figheight(self.figure.get_figheight() + LEGEND_ROW_INCHES * rows)
+
+    def finish(self) -> None:
+        """Add the legend, and find a font for every label."""
+        if self._legend:
+            self._add_legend()
+        self.figure.align_ylabels()
+        if unused := [name for name in self._captions.labels if name not in self._named]:
+            known = ", ".join(dict.fromkeys(self._named))
+            warnings.warn(f"labels names {unused}, but the figure has only: {known}.", InputWarning, stacklevel=1)
+        cover_all_text(self.figure)
+
+
+@contextmanager
+def drawing(
+    inches: float, captions: Captions, heights: Sequence[float] = (1,), shares_x: bool = True
+) -> Iterator[Canvas]:
+    """A canvas so many inches high, with panels of these relative heights."""
+    from irs_experiments.reports.paper_figure import PaperFigure, paper_settings
+
+    with paper_settings():
+        width, height = captions.size or (COLUMN_INCHES, inches)
+        canvas = Canvas(PaperFigure(figsize=(width, height), layout="constrained"), heights, captions, shares_x)
+        yield canvas
+        canvas.finish()
+
+
+def save_figure(figure: "Figure", stem: Path, suffixes: Sequence[str] = (".png", ".pdf")) -> None:
+    """Under each suffix."""
+    for suffix in suffixes:
+        with replacing(stem.with_name(stem.name + suffix)) as stream:
+            figure.savefig(stream, format=suffix.removeprefix("."))

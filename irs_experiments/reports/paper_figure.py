@@ -1,0 +1,47 @@
+"""A figure that keeps its settings when a user saves it. Importing this module loads matplotlib."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib
+from matplotlib.figure import Figure
+
+DPI = 200
+_SETTINGS = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 4.5,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "savefig.dpi": DPI,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    "ps.fonttype": 42,
+    "text.parse_math": False,  # labels are users' text
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def paper_settings() -> Iterator[None]:
+    """For drawing and for saving."""
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # cover_all_text says it better
+        yield
+
+
+class PaperFigure(Figure):
+    """It embeds TrueType fonts, whatever matplotlib's own settings are."""
+
+    def savefig(self, *arguments: object, **options: object) -> None:  # type: ignore[override]
+        with paper_settings():
+            super().savefig(*arguments, **options)  # type: ignore[arg-type]
+
+    def _repr_png_(self) -> bytes:
+        """For notebooks."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()

@@ -1,0 +1,101 @@
+"""What stands on an axis: the quantity, its symbol and its unit."""
+
+from typing import NamedTuple
+
+
+class Quantity(NamedTuple):
+    """The symbol is in matplotlib's mathematics, without dollar signs."""
+
+    name: str
+    symbol: str = ""
+    unit: str = ""
+
+    @property
+    def on_axis(self) -> str:
+        """As in "Transmit power $P_A$ (dBm)"."""
+        symbol = f" ${self.symbol}$" if self.symbol else ""
+        unit = f" ({self.unit})" if self.unit else ""
+        return f"{self.name}{symbol}{unit}"
+
+    def equal_to(self, value: object) -> str:
+        """As in "$P_A$ = 30 dBm"."""
+        name = f"${self.symbol}$" if self.symbol else self.name
+        return f"{name} = {value_text(value)} {'' if value is None else self.unit}".strip()
+
+
+SECRECY_RATE = Quantity("Secrecy sum-rate", r"R_\mathrm{Sec}", "bit/s/Hz")
+ENERGY_EFFICIENCY = Quantity("Secrecy energy efficiency", r"\eta_\mathrm{EE}", "bit/J/Hz")
+FEASIBLE = Quantity("Feasible", unit="%")
+ESTIMATION_ERROR = Quantity("Normalised estimation error", "e")
+ITERATION = Quantity("Iteration", "t")
+
+_FIELDS = {
+    "n_subcarriers": Quantity("Subcarriers", "N"),
+    "n_alice": Quantity("Alice's antennas", r"N_\mathrm{A}"),
+    "n_bob": Quantity("Bob's antennas", r"N_\mathrm{B}"),
+    "n_eve": Quantity("Eve's antennas", r"N_\mathrm{E}"),
+    "n_elements": Quantity("IRS elements", "M"),
+    "irs": Quantity("Type of IRS"),
+    "alice_power_dbm": Quantity("Transmit power", r"P_\mathrm{A}", "dBm"),
+    "irs_power_dbm": Quantity("IRS power budget", r"P_\mathrm{I}", "dBm"),
+    "harvest_target_dbm": Quantity("Harvest target", r"E_\mathrm{th}", "dBm"),
+    "irs_noise_dbm": Quantity("IRS noise power", r"\sigma_\mathrm{I}^2", "dBm"),
+    "antenna_noise_dbm": Quantity("Bob's antenna noise power", r"\sigma_\mathrm{ant}^2", "dBm"),
+    "processing_noise_dbm": Quantity("Bob's processing noise power", r"\sigma_\mathrm{sp}^2", "dBm"),
+    "eve_noise_dbm": Quantity("Eve's noise power", r"\sigma_\mathrm{E}^2", "dBm"),
+    "receive_gain_db": Quantity("Receive gain", "G", "dB"),
+    "carrier_hz": Quantity("Carrier frequency", r"f_\mathrm{c}", "Hz"),
+    "subcarrier_spacing_hz": Quantity("Subcarrier spacing", r"\Delta f", "Hz"),
+    "csi_error_bob": Quantity("Estimation error on Bob's links", r"e_\mathrm{B}"),
+    "csi_error_eve": Quantity("Estimation error on Eve's links", r"e_\mathrm{E}"),
+    "csi_error_bob+csi_error_eve": Quantity("Estimation error on all links", "e"),
+    "csi_error_eve+csi_error_bob": Quantity("Estimation error on all links", "e"),
+    "phase_bits": Quantity("Phase resolution", "b", "bits"),
+    "max_gain_db": Quantity("Cap on an element's gain", r"|\phi|^2_\mathrm{max}", "dB"),
+    "speed_mps": Quantity("Speed", "v", "m/s"),
+    "step_duration_s": Quantity("Step duration", "T", "s"),
+}
+_NODES = {"alice": "Alice", "bob": "Bob", "eve": "Eve", "irs": "IRS"}
+_OF_LINKS = {"exponent": ("path-loss exponent", r"\eta"), "rician": ("Rician factor", "K")}
+_UNITS = {"_per_w": "1/W", "_dbm": "dBm", "_db": "dB", "_hz": "Hz", "_ns": "ns", "_w": "W", "_m": "m"}
+_SURFACES = {"active": "Active IRS", "passive": "Passive IRS", "none": "No IRS"}
+_WITHOUT_LIMIT = ("phase_bits", "max_gain_db")  # for these fields, None means that
+
+
+def quantity_of(field: str) -> Quantity:
+    """Of a field of the scenario, or of several that are joined by plus signs."""
+    if field in _FIELDS:
+        return _FIELDS[field]
+    if "+" in field:
+        parts = [quantity_of(part) for part in field.split("+")]
+        units = {part.unit for part in parts}
+        names = [f"${part.symbol}$" if part.symbol else part.name for part in parts]
+        return Quantity(" = ".join(names), unit=units.pop() if len(units) == 1 else "")
+    kind, *ends = field.split("_")
+    if kind in _OF_LINKS:
+        name, symbol = _OF_LINKS[kind]
+        sender, receiver = (_NODES[end] for end in ends)
+        return Quantity(f"{sender}\N{EN DASH}{receiver} {name}", rf"{symbol}_\mathrm{{{sender[0]}{receiver[0]}}}")
+    suffix = next((each for each in _UNITS if field.endswith(each)), "")
+    name = " ".join(_NODES.get(word, word) for word in field.removesuffix(suffix).split("_"))
+    return Quantity(name[0].upper() + name[1:], unit=_UNITS.get(suffix, ""))
+
+
+def value_text(value: object) -> str:
+    """30, and not 30.0."""
+    return f"{value:g}".replace("-", "\N{MINUS SIGN}", value < 0) if isinstance(value, float) else str(value)
+
+
+def tick_text(field: str, value: object) -> str:
+    """A field's value on its axis."""
+    if field == "irs":
+        return _SURFACES[str(value)]
+    return "\N{INFINITY}" if value is None and field in _WITHOUT_LIMIT else value_text(value)
+
+
+def legend_text(field: str, value: object) -> str:
+    """A field's value in a legend."""
+    if field == "irs":
+        return tick_text(field, value)
+    is_unlimited = value is None and field in _WITHOUT_LIMIT
+    return quantity_of(field).equal_to(tick_text(field, value) if is_unlimited else value)

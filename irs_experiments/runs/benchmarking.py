@@ -1,0 +1,84 @@
+"""Methods on the named tasks, resumably."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Unpack
+
+from irs_env.envs import TASKS, Task
+from irs_env.io import locked
+from irs_env.support import InputError, InputTypeError, check_choice, check_integer
+from irs_experiments.evaluation import DrawsToTest, MethodList, Procedure, as_methods_by_task
+from irs_experiments.reports import CaptionOptions, Captions
+from irs_experiments.runs.benchmark_plan import BenchmarkPlan
+from irs_experiments.runs.filling import Grid, fill_journal
+from irs_experiments.runs.leaderboard import Leaderboard, report_benchmark
+from irs_experiments.runs.workers import WorkerError
+
+# Where channels age, a solver gets the last estimate, so that it is no straw man.
+PROCEDURE = Procedure(seed=0, episode_length=Task.episode_length, resolve_every=1)
+
+
+def _chosen_tasks(tasks: Iterable[str] | None) -> list[str]:
+    if tasks is None:
+        return list(TASKS)
+    if isinstance(tasks, str) or not isinstance(tasks, Iterable):
+        raise InputTypeError(f'tasks must be a list such as ["default", "strong-eve"], not {tasks!r}.')
+    names = list(dict.fromkeys(check_choice("task", name, TASKS) for name in tasks))
+    if not names:
+        raise InputError(f"Give at least one task, or leave the choice out for all: {', '.join(TASKS)}.")
+    return names
+
+
+def task_grid(methods: MethodList, tasks: list[str], draws: int) -> tuple[BenchmarkPlan, Grid]:
+    """What a benchmark's folder records, and the work that it needs."""
+    chosen = as_methods_by_task(methods, tasks)
+    plan = BenchmarkPlan({task: {label: each.identity() for label, each in chosen[task].items()} for task in tasks})
+    grid = Grid(
+        scenarios={(task,): TASKS[task].scenario for task in tasks},
+        methods={(task,): chosen[task] for task in tasks},
+        tests=DrawsToTest(range(draws), None),
+        procedure=PROCEDURE,
+    )
+    return plan, grid
+
+
+def benchmark(
+    methods: MethodList,
+    out: str | os.PathLike[str],
+    *,
+    tasks: Iterable[str] | None = None,
+    draws: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **captions: Unpack[CaptionOptions],
+) -> Leaderboard:
+    """Score methods on the frozen draws of ``irs_env.TASKS``. Running it again resumes or extends the folder ``out``.
+
+    Arguments:
+        methods: as in ``compare``. One that differs from task to task is a dict by task, or a run folder with
+            ``{task}`` in its path.
+        tasks: their names. None: all.
+        draws: the first so many of each task. None: all 200.
+        workers: local processes; None takes every core.
+        scheduler: the address of a Dask scheduler to use instead.
+        captions: for the figure, as in ``plot``.
+    """
+    wording = Captions.of(captions)
+    names = _chosen_tasks(tasks)
+    count = Task.draws if draws is None else check_integer("draws", draws, 1, Task.draws)
+    plan, grid = task_grid(methods, names, count)
+    for name in names:
+        TASKS[name].check_draws(count)
+    folder = Path(out)
+    with locked(folder):
+        plan.write(folder)
+        journal = BenchmarkPlan.read(folder).journal(folder)
+        try:
+            fill_journal(journal, grid, workers, scheduler, folder.name if progress else None)
+        except WorkerError as error:
+            if journal.by_point():
+                report_benchmark(folder, wording)
+            raise WorkerError(f"{error} Finished draws are kept in {folder}; the same command goes on.") from error
+        return report_benchmark(folder, wording)

@@ -1,0 +1,166 @@
+"""A benchmark's results, and its tables and figure."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from irs_env.envs import TASKS, Task
+from irs_env.io import write_csv
+from irs_env.support import InputError
+from irs_experiments.evaluation import Result, Standing, TaskScore, standing, task_score
+from irs_experiments.reports import (
+    NO_CAPTIONS,
+    Captions,
+    Table,
+    as_text,
+    plot_profile,
+    save_figure,
+    with_interval,
+    write_tables,
+)
+from irs_experiments.runs.benchmark_plan import BenchmarkPlan
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DIGITS = 3
+NOT_RUN = "not run"
+
+
+class Leaderboard:
+    """Everything that a benchmark's folder holds. Prints as its tables."""
+
+    results: dict[str, dict[str, list[Result]]]
+    """By method and task."""
+    scores: dict[str, dict[str, TaskScore]]
+    """By method and task."""
+    standings: dict[str, Standing]
+    """By method, the best mean first. A method that was not run on every task of the folder has none."""
+    tasks: list[str]
+    """Their names."""
+
+    def __init__(self, folder: Path) -> None:
+        by_point = BenchmarkPlan.read(folder).journal(folder).by_point()
+        self.tasks = [str(task) for (task,) in by_point]
+        self.results = {}
+        for task, outcomes in zip(self.tasks, by_point.values(), strict=True):
+            for outcome in outcomes:
+                self.results.setdefault(outcome.result.method, {}).setdefault(task, []).append(outcome.result)
+        best_known = {task: TASKS[task].best_known for task in self.tasks}
+        self.scores = {
+            method: {task: task_score(rows, best_known[task]) for task, rows in by_task.items()}
+            for method, by_task in self.results.items()
+        }
+        standings = {}
+        for method, by_task in self.results.items():
+            if found := standing([by_task.get(task, []) for task in self.tasks], list(best_known.values())):
+                standings[method] = found
+        self.standings = dict(sorted(standings.items(), key=lambda item: -item[1].mean.value))
+
+    @property
+    def methods(self) -> list[str]:
+        """The best first."""
+        return list(dict.fromkeys([*self.standings, *self.results]))
+
+    def milliseconds(self, method: str) -> float:
+        """Per draw: the mean over the tasks on which the method ran."""
+        times = [each.milliseconds for each in self.scores[method].values() if not each.cannot_run]
+        return float(np.mean(times)) if times else math.nan
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the tables must know."""
+        notes = []
+        if len(self.tasks) < len(TASKS):
+            notes.append(f"These are {len(self.tasks)} of the {len(TASKS)} tasks.")
+        if any(each.draws < Task.draws for by_task in self.scores.values() for each in by_task.values()):
+            notes.append(f"Where fewer than {Task.draws} draws were run, the best known score is theirs too.")
+        for method in self.methods:
+            notes += _failures(method, self.results[method], self.scores[method])
+        return notes
+
+    def figure(self, captions: Captions = NO_CAPTIONS) -> "Figure":
+        """The performance profile."""
+        return plot_profile({method: each.normalised_scores for method, each in self.standings.items()}, captions)
+
+    def __str__(self) -> str:
+        return "\n".join([as_text(_task_table(self)), "", as_text(_overall_table(self)), *self.notes])
+
+
+def _failures(method: str, results: dict[str, list[Result]], scores: dict[str, TaskScore]) -> Iterator[str]:
+    for task, rows in results.items():
+        for error, count in Counter(row.error for row in rows if row.error).items():
+            what = "cannot run on" if scores[task].cannot_run else f"failed on {count} draws of"
+            yield f"{method} {what} {task}, and scores 0 there. {error}"
+
+
+def _cell(score: TaskScore | None) -> str:
+    if score is None:
+        return NOT_RUN
+    return "cannot run" if score.cannot_run else f"{score.normalised.value:.{DIGITS}f}"
+
+
+def _task_table(board: Leaderboard) -> Table:
+    rows = [[method, *(_cell(board.scores[method].get(task)) for task in board.tasks)] for method in board.methods]
+    return [["method", *board.tasks], *rows]
+
+
+def _overall_table(board: Leaderboard) -> Table:
+    table = [["method", "draws", "mean (95% interval)", "interquartile mean", "worst task", "ms per draw"]]
+    for method in board.methods:
+        milliseconds = board.milliseconds(method)
+        time = "n/a" if math.isnan(milliseconds) else f"{milliseconds:.0f}"
+        if each := board.standings.get(method):
+            estimates = [with_interval(DIGITS, *one) for one in (each.mean, each.interquartile_mean, each.worst)]
+            table.append([method, str(each.normalised_scores.shape[1]), *estimates, time])
+        else:
+            table.append([method, "0", "not run on every task", "n/a", "n/a", time])
+    return table
+
+
+def _write_results(path: Path, board: Leaderboard) -> None:
+    columns = [name for name in Result._fields if name != "error"]  # as in a comparison; the notes have the errors
+    rows = []
+    for by_task in board.results.values():
+        for task, results in by_task.items():
+            mean_best = TASKS[task].best_known[[result.channel for result in results]].mean()
+            for result in results:
+                rows.append([*(getattr(result, name) for name in columns), task, float(result.score / mean_best)])
+    write_csv(path, [*columns, "task", "normalised_score"], rows)
+
+
+def _with_ends(*names: str) -> list[str]:
+    return [f"{name}{end}" for name in names for end in ("", "_low", "_high")]
+
+
+def _write_summaries(folder: Path, board: Leaderboard) -> None:
+    by_task = [
+        [method, task, *normalised, *others]
+        for method in board.methods
+        for task, (normalised, *others) in board.scores[method].items()
+    ]
+    columns = ["method", "task", *_with_ends("normalised_score"), *TaskScore._fields[1:]]
+    write_csv(folder / "summary.csv", columns, by_task)
+    overall = [
+        [method, *each.mean, *each.interquartile_mean, *each.worst, board.milliseconds(method)]
+        for method, each in board.standings.items()
+    ]
+    columns = ["method", *_with_ends("mean", "interquartile_mean", "worst"), "milliseconds"]
+    write_csv(folder / "aggregates.csv", columns, overall)
+
+
+def report_benchmark(folder: Path, captions: Captions = NO_CAPTIONS) -> Leaderboard:
+    """Write the CSV files, the tables and the figure of what the folder holds."""
+    board = Leaderboard(folder)
+    if not board.results:
+        raise InputError(f"{folder} holds no finished draw yet. Run its benchmark command again.")
+    _write_results(folder / "results.csv", board)
+    _write_summaries(folder, board)
+    write_tables(folder, _overall_table(board), board.notes)
+    write_tables(folder, _task_table(board), board.notes, stem="tasks")
+    save_figure(board.figure(captions), folder / "profile")
+    return board

@@ -1,0 +1,72 @@
+site_name: active-irs-swipt
+site_description: A Gymnasium benchmark for secrecy in active-IRS MIMO-OFDM SWIPT
+strict: true
+use_directory_urls: false  # so that the built site opens from the disk
+hooks: [docs/scripts/hooks.py]
+exclude_docs: scripts/
+not_in_nav: |
+  LICENSE.md
+  CITATION.cff.md
+  figures/index.md
+  examples/
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+
+nav:
+  - Home: index.md
+  - tutorial.md
+  - benchmark.md
+  - Guide:
+      - model.md
+      - environment.md
+      - solvers.md
+      - uncertainty.md
+      - agents.md
+      - experiments.md
+      - data.md
+  - Measurements:
+      - results.md
+      - reproduction.md
+  - architecture.md
+  - API reference:
+      - api/irs_env.md
+      - api/baselines.md
+      - api/agents.md
+      - api/irs_experiments.md
+
+markdown_extensions:
+  - tables
+  - toc: {permalink: true}
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            show_source: false
+            show_root_toc_entry: false
+            show_bases: false
+            show_labels: false
+            inherited_members: true
+            filters: ["!^_"]
+            merge_init_into_class: true
+            show_if_no_docstring: true
+            show_symbol_type_heading: true
+            show_symbol_type_toc: true
+            separate_signature: true
+            show_signature_annotations: true
+            docstring_section_style: list
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}

@@ -1,0 +1,73 @@
+import hashlib
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from irs_env import TASKS, InputError, Scenario
+from irs_env.channel import Stream, make_trials, tracked
+from irs_env.envs import checksum
+from irs_env.support import squared
+
+FROZEN = {}
+
+
+@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+def test_a_task_never_changes(task):
+    stored = json.loads(task.file.read_text())
+    assert Scenario(**stored["scenario"]) == task.scenario
+    assert task.best_known.shape == (200,)
+    assert hashlib.sha256(task.best_known.tobytes()).hexdigest()[:12] == FROZEN[task.id]
+    task.check_draws(3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+def test_all_frozen_draws_match(task):
+    assert len(json.loads(task.file.read_text())["checksums"]) == task.draws
+    task.check_draws(task.draws)
+
+
+@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+@pytest.mark.parametrize("control", ["full", "surface", "compact"])
+def test_every_id_takes_every_control(task, control):
+    env = gym.make(task.id, control=control)
+    assert env.unwrapped.scenario == task.scenario
+    env.reset(seed=0)
+    assert np.isfinite(env.step(0 * env.action_space.low)[1])
+    assert gym.make_vec(task.id, 2, control=control).single_action_space == env.action_space
+
+
+def test_the_checksum_notices_small_changes_and_not_rounding():
+    trials = TASKS["ageing"].trials(0)
+    truth = trials.truth
+    nudged = truth.irs_eve.copy()
+    nudged[0, 3, 1, 7] *= 1.001
+    for changed in (
+        trials._replace(truth=truth.replace(irs_eve=nudged)),
+        trials._replace(truth=truth.replace(alice_bob=1.0001 * truth.alice_bob)),
+        trials._replace(truth=truth.replace(alice_bob=truth.alice_eve, alice_eve=truth.alice_bob)),
+        trials._replace(seen=trials.seen[::-1]),
+    ):
+        assert abs(checksum(changed) - checksum(trials)) > 1e-7
+    assert checksum(trials._replace(truth=truth.map(lambda link: link * (1 + 1e-14)))) == pytest.approx(
+        checksum(trials), abs=1e-10
+    )
+
+
+def test_an_unknown_task_is_named():
+    assert "strong" not in TASKS
+    with pytest.raises(InputError, match="Did you mean 'strong-eve'"):
+        TASKS["strong_eve"]
+
+
+def test_tracking_has_the_error_that_it_claims():
+    scenario = Scenario(speed_mps=10, csi_error_bob=0.05, csi_error_eve=0.5, n_subcarriers=1, n_elements=4)
+    seen, truth = make_trials(scenario, Stream.VALIDATION, 0, range(300), 16)
+    surer, estimate = tracked(scenario, seen)
+    for link, claimed in (("alice_irs", surer.csi_error_bob), ("irs_eve", surer.csi_error_eve)):
+        error = squared(getattr(estimate, link) - getattr(truth, link)).mean() / squared(getattr(truth, link)).mean()
+        assert error == pytest.approx(claimed, rel=0.08)
+    assert surer.csi_error_bob < 0.5 * scenario.csi_error_bob
+    assert tracked(scenario, seen[:1])[0] == scenario

@@ -1,0 +1,103 @@
+import csv
+
+import numpy as np
+import pytest
+
+import agents
+import baselines
+from irs_env import TASKS, InputError
+from irs_experiments import Result, benchmark, compare, replot
+from irs_experiments.evaluation import standing
+
+TWO = ["default", "passive"]
+
+
+def rows(path):
+    with path.open(newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def test_the_command_normalises_compares_scores_by_the_mean_best_known(cli, tmp_path):
+    printed = cli("benchmark", "--methods", "zf", "random", "--tasks", *TWO, "--draws", 3, "--out", "b", "--workers", 1)
+    found = rows(tmp_path / "b/results.csv")
+    compare(["zf"], draws=3, out=tmp_path / "c")
+    same = rows(tmp_path / "c/results.csv")
+    assert list(found[0]) == [*same[0], "task", "normalised_score"]
+    assert [row["score"] for row in found[:3]] == [row["score"] for row in same]
+    means = {}
+    for task in TWO:
+        own = [row for row in found if (row["method"], row["task"]) == ("zf", task)]
+        expected = [float(row["score"]) / TASKS[task].best_known[:3].mean() for row in own]
+        assert [float(row["normalised_score"]) for row in own] == pytest.approx(expected)
+        means[task] = np.mean(expected)
+        assert f"{means[task]:.3f}" in printed
+    first, _ = rows(tmp_path / "b/aggregates.csv")
+    assert first["method"] == "zf"
+    assert float(first["mean"]) == pytest.approx(np.mean(list(means.values())))
+    assert float(first["worst"]) == pytest.approx(min(means.values()))
+    assert (tmp_path / "b/profile.pdf").exists()
+    assert cli("replot", "b") in printed
+
+
+def test_the_aggregates_against_plain_arithmetic():
+    scores = np.array([[1.0, 2, 3, 10], [40, 50, 60, 70]])
+    results = [[Result("m", draw, score, score, True, 0) for draw, score in enumerate(task)] for task in scores]
+    each = standing(results, [np.full(4, 10.0), np.full(4, 100.0)])
+    assert each.mean.value == pytest.approx((0.4 + 0.55) / 2)
+    assert each.interquartile_mean.value == pytest.approx(np.mean([0.3, 0.4, 0.5, 0.6]))
+    assert each.worst.value == pytest.approx(0.4)
+    assert each.mean.low < each.mean.value < each.mean.high
+    # Draws are resampled within a task, and with their best known scores, so a constant ratio has no spread.
+    assert standing(results, [2 * scores[0], 4 * scores[1]]).mean == pytest.approx([0.375] * 3)
+
+
+def test_it_resumes_and_extends_and_refuses_another_method_under_one_label(tmp_path):
+    calls = []
+
+    def mine(scenario, channels):
+        calls.append(scenario.irs)
+        return baselines.solve("zf", scenario, channels).design
+
+    benchmark([mine], tmp_path, tasks=TWO[:1], draws=1, workers=1)
+    benchmark([mine], tmp_path, tasks=TWO, draws=2, workers=1)
+    assert calls == ["active", "passive", "active", "passive"]
+    board = benchmark(["zf"], tmp_path, tasks=TWO[:1], draws=1, workers=1)
+    assert list(board.standings) == ["mine"]
+    assert "not run on every task" in str(board)
+    with pytest.raises(InputError, match="another label"):
+        benchmark({"mine": "zf"}, tmp_path, tasks=TWO, draws=1)
+
+
+def test_a_method_that_cannot_run_is_shown_and_scores_zero(tmp_path):
+    board = benchmark({"some": {"default": "zf"}}, tmp_path, tasks=TWO, draws=2, workers=1)
+    assert board.scores["some"]["passive"].cannot_run
+    assert board.standings["some"].worst.value == 0
+    assert board.standings["some"].mean.value == pytest.approx(board.scores["some"]["default"].normalised.value / 2)
+    assert "cannot run" in (tmp_path / "tasks.md").read_text()
+    assert "some cannot run on passive" in str(replot(tmp_path))
+    completed = benchmark({"some": "zf"}, tmp_path, tasks=TWO, draws=2, workers=1)
+    assert completed.standings["some"].worst.value > 0
+
+
+def test_each_task_can_have_its_own_agent(cli):
+    for task in TWO:
+        cli("train", "--task", task, "--out", task, "--algo", "unrolled", "--steps", 16, "--episode-length", 1,
+            "--checkpoints", 1, "--draws", 1, "--baselines")  # fmt: skip
+    assert "mine" in cli("benchmark", "--methods", "mine=./{task}", "--tasks", *TWO, "--draws", 1, "--workers", 1)
+    assert agents.load("passive").scenario == TASKS["passive"].scenario
+
+
+def test_other_draws_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("irs_env.channel.trials.stream_rng", lambda *_: np.random.default_rng(1))
+    with pytest.raises(InputError, match="checksum"):
+        benchmark(["zf"], tmp_path / "b", tasks=["default"], draws=1)
+    assert not (tmp_path / "b").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", TASKS)
+def test_the_search_finds_the_best_known_scores_again_and_no_solver_passes_them(tmp_path, task):
+    board = benchmark(["search", "robust"], tmp_path, tasks=[task], draws=1, workers=1)
+    search, robust = (board.scores[method][task].normalised.value for method in ("search", "robust"))
+    assert robust < 1.01
+    assert 0.9 < search < 1.01
