@@ -64,10 +64,10 @@ def _inverse_at(quadratic: Quadratic, load: RealArray, multiplier: float) -> Lin
     return quadratic.inverse(multiplier * load)
 
 
-def _outer_products(outgoing: ComplexArray) -> RealArray:
-    """(M, reals): each element's r r^H on every subcarrier. Times a Hermitian W, it gives diag(sum_k R^H W R)."""
-    by_element = np.moveaxis(outgoing, -1, 0)
-    return real_rows(np.ascontiguousarray(by_element[..., :, None] * by_element[..., None, :].conj()))
+def _diagonal(outgoing: ComplexArray, weight: ComplexArray) -> RealArray:
+    """(M,): diag(sum_k R^H weight R)."""
+    elements = outgoing.shape[-1]
+    return np.vecdot(outgoing.reshape(-1, elements).T, (weight @ outgoing).reshape(-1, elements).T).real
 
 
 class Surface:
@@ -77,8 +77,6 @@ class Surface:
         self.powers = powers
         self.channels = channels
         self.paths = Paths(channels)
-        self.noise_at_bob = powers.irs_noise * _outer_products(channels.irs_bob)
-        self.noise_at_eve = powers.irs_noise * _outer_products(channels.irs_eve)
         self.noise_by_antenna = powers.irs_noise * squared(channels.irs_bob).sum(axis=0)  # (N_B, M)
         self.noise_over_eves = powers.irs_noise / powers.eve_noise * squared(channels.irs_eve).sum(axis=(0, 1))
 
@@ -96,8 +94,9 @@ class ReflectionProblem:
         jamming = gram(design.artificial_noise)
         self._covariance = covariance = gram(design.information) + jamming
 
-        noise = surface.noise_at_bob @ aux.bob.ravel().view(float)
-        noise += surface.noise_at_eve @ (aux.eve + aux.jamming + aux.surface_noise).ravel().view(float)
+        noise = _diagonal(surface.channels.irs_bob, aux.bob)
+        noise += _diagonal(surface.channels.irs_eve, aux.eve + aux.jamming + aux.surface_noise)
+        noise *= surface.powers.irs_noise
         self.quadratic = Quadratic(
             surface.paths,
             bob=Term(aux.bob / aux.scale, covariance),

@@ -86,14 +86,14 @@ class Bcd(Solver):
         check_flag("fixed_irs", self.fixed_irs)
 
     def check_sizes(self, scenario: Scenario) -> None:
-        """P11 is a dense M x M problem, built from every path through the surface."""
+        """P11 is built from every path through the surface, and may have to be solved as a dense M x M problem."""
         if self.fixed_irs or scenario.irs == "none":
             return
         paths = scenario.n_subcarriers * scenario.n_alice * (scenario.n_bob + scenario.n_eve)
         most = min(MOST_ELEMENTS, MOST_ENTRIES // paths)
         if scenario.n_elements > most:
             raise InputError(
-                f"BCD solves a dense system in the elements, so at these sizes its limit is n_elements={most:,}, "
+                f"BCD may solve a dense system in the elements, so at these sizes its limit is n_elements={most:,}, "
                 f"not {scenario.n_elements:,}. Use direct or zf, whose cost is linear in the elements."
             )
 
