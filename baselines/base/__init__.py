@@ -9,6 +9,7 @@ from baselines.base.progress import tuning_progress
 from baselines.base.randomness import random_design, random_phases, with_traces
 from baselines.base.solution import Run, Solution, Status
 from baselines.base.solver import USUAL_STEPS, PolicySolver, Solver
+from baselines.base.threads import one_thread
 
 __all__ = [
     "USUAL_STEPS",
@@ -25,6 +26,7 @@ __all__ = [
     "harvest_design",
     "is_feasible",
     "maximise",
+    "one_thread",
     "random_design",
     "random_phases",
     "reach_target",

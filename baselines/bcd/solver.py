@@ -10,6 +10,7 @@ from baselines.base import (
     Run,
     Solver,
     is_feasible,
+    one_thread,
     random_design,
     random_phases,
     reach_target,
@@ -134,7 +135,8 @@ class Bcd(Solver):
         if not is_feasible(scenario, channels, traced):
             return Run([start])
         blocks = Blocks(scenario, channels, restrictions, self.backend)
-        return descend(blocks, start, traced, self.tolerance, self.max_iterations)
+        with one_thread():
+            return descend(blocks, start, traced, self.tolerance, self.max_iterations)
 
     def _refit_to_hardware(
         self, scenario: Scenario, channels: Channels, ideal: Design, rng: np.random.Generator

@@ -6,7 +6,7 @@ from irs_experiments.evaluation.long_search import LongSearch
 from irs_experiments.evaluation.method import Method, Problem
 from irs_experiments.evaluation.model_in_env import ModelInEnv
 from irs_experiments.evaluation.naming import ABSENT, MethodList, as_method, as_methods, as_methods_by_task
-from irs_experiments.evaluation.procedure import Details, Outcome, Procedure, Result, one_thread, run_draw, run_method
+from irs_experiments.evaluation.procedure import Details, Outcome, Procedure, Result, run_draw, run_method
 from irs_experiments.evaluation.selection import MOST_DRAWS, DrawsToTest, caveats, draws_to_test
 from irs_experiments.evaluation.statistics import REFERENCE, Summary, summarise
 from irs_experiments.evaluation.syntax import parse_axis, parse_settings
@@ -37,7 +37,6 @@ __all__ = [
     "caveats",
     "draws_to_test",
     "fails_by_trusting",
-    "one_thread",
     "parse_axis",
     "parse_settings",
     "reliable_score",

@@ -1,13 +1,10 @@
 """Run methods on one draw, and score them on its true channels."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
-from threadpoolctl import ThreadpoolController
-
+from baselines.base import one_thread
 from irs_env.channel import Stream, make_trials
 from irs_env.kernels import working_seconds
 from irs_env.support import TINY, check_integer, check_steps, squared
@@ -71,18 +68,6 @@ class Procedure:
         trials = make_trials(scenario, stream, self.seed, [draw], self.episode_length, batch)
         problem = Problem(scenario, trials.seen, self.episode_length, self.resolve_every, stream, self.seed, draw)
         return problem, trials.truth[0]
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    import scipy.optimize  # noqa: F401  (its BLAS must be loaded to be limited, and no timed draw should load it)
-
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """Within it, linear algebra uses one thread, so that times compare and results do not depend on the cores."""
-    return _thread_pools().limit(limits=1)
 
 
 def _details(problem: Problem, design: Design, metrics: Metrics) -> Details:

@@ -4,8 +4,9 @@ from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import TypeVar
 
+from baselines.base import one_thread
 from irs_env.system import Scenario
-from irs_experiments.evaluation import Method, one_thread
+from irs_experiments.evaluation import Method
 from irs_experiments.runs.workers import run_jobs
 
 Key = TypeVar("Key", bound=Hashable)
