@@ -94,9 +94,9 @@ SWEEP := $(CLI) sweep --draws 200
 ELSEWHERE := $(SWEEP) --methods bcd direct gradient pretrained pretrained-full
 
 results: trainings
-	$(COMPARE) random zf bcd direct gradient $(SEEDS) $(AGENTS) pretrained --out runs/results/all
-	cp runs/results/all/score_against_time.png docs/figures/
-	$(COMPARE) bcd pretrained-full --out runs/results/full
+	$(COMPARE) random zf bcd direct gradient constant pretrained pretrained-full --out runs/results/built-in
+	cp runs/results/built-in/score_against_time.png docs/figures/
+	$(COMPARE) bcd $(SEEDS) $(AGENTS) --out runs/results/trained
 	$(COMPARE) $(foreach n,2 4,gradient:steps=$(n) unrolled-$(n)=runs/results/unrolled-$(n)) \
 	  gradient:steps=200 --out runs/results/steps
 	$(CLI) compare --overwrite --out runs/results/long \

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from baselines.base import one_thread
 from irs_env.channel import draw_marks
 from irs_env.envs import gauges
 from irs_env.io import check_array_file, check_unused, link_arrays, save_arrays, versions
@@ -29,9 +30,9 @@ class _Outcome(NamedTuple):
 
 
 def _outcome(method: Method, problem: Problem) -> _Outcome:
-    method.tuned(problem.scenario, problem.steps)
     if isinstance(method, SolverMethod):
-        solution = method.solution(problem)
+        with one_thread():
+            solution = method.tuned(problem.scenario, problem.steps).solution(problem)
         ending = f"{solution.status} after {len(solution.history) - 1} iterations. {solution.message}"
         return _Outcome(solution.design, solution.history, solution.seconds, ending.strip())
     seconds = run_method("", method, problem, problem.last_planned).result.seconds

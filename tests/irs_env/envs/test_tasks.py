@@ -10,7 +10,18 @@ from irs_env.channel import Stream, make_trials, tracked
 from irs_env.envs import checksum
 from irs_env.support import squared
 
-FROZEN = {}
+FROZEN = {
+    "ActiveIRS-SWIPT-Default-v0": "b4bde0db081f",
+    "ActiveIRS-SWIPT-Passive-v0": "f8fa22a51c6f",
+    "ActiveIRS-SWIPT-StrongEve-v0": "23dc44a59df8",
+    "ActiveIRS-SWIPT-ScarceEnergy-v0": "31789baa7c99",
+    "ActiveIRS-SWIPT-UncertainEve-v0": "4546fc45ff52",
+    "ActiveIRS-SWIPT-UnknownEve-v0": "8fcbd2d21d42",
+    "ActiveIRS-SWIPT-UncertainLinks-v0": "855d73550e7b",
+    "ActiveIRS-SWIPT-CoarsePhases-v0": "6a1fc774c80d",
+    "ActiveIRS-SWIPT-Ageing-v0": "17bd5eb4c8ff",
+    "ActiveIRS-SWIPT-Wideband-v0": "b16276557995",
+}
 
 
 @pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
