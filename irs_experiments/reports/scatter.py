@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 LEADING = 0.9  # of the best score
 NAME_POINTS = 6.5  # the size of the font
 MARKER_POINTS = 3.5  # the room that a marker keeps on each side
-DISTANCES_POINTS = (5, 12, 20, 30, 42, 56)  # from a marker to its name; beyond the first, a line joins the two
+DISTANCES_POINTS = (5, 12, 20, 30, 42, 56, 72)  # from a marker to its name; beyond the first, a line joins the two
 DIRECTIONS_DEGREES = (0, 180, 90, 270, 30, 330, 150, 210, 60, 300, 120, 240)
 WAY_POINTS = 16
 TIME = Quantity("Time per draw", unit="ms")
@@ -41,19 +41,20 @@ def _place(name: "Annotation", axes: "Axes", taken: list["Bbox"]) -> None:
     frame = axes.get_window_extent()
     centre = axes.transData.transform(name.xy)
 
-    def clashes(place: tuple[float, float]) -> int:
+    def clashes(place: tuple[float, float]) -> tuple[bool, int, int]:
+        """The gravest kind first."""
         _aim(name, *place)
         box = name.get_window_extent()
         is_inside = frame.contains(box.x0, box.y0) and frame.contains(box.x1, box.y1)
         # Another marker between the name and its own would seem to be the one that is meant.
         on_the_way = np.linspace(centre, np.clip(centre, box.min, box.max), WAY_POINTS)
         crossed = sum(bool(other.count_contains(on_the_way)) for other in taken if not other.contains(*centre))
-        return sum(box.overlaps(other) for other in taken) + crossed + (0 if is_inside else len(taken))
+        return not is_inside, sum(box.overlaps(other) for other in taken), crossed
 
     is_crowded = sum(other.padded(other.height / 2).contains(*centre) for other in taken) > 1
     distances = DISTANCES_POINTS[1:] if is_crowded else DISTANCES_POINTS
     places = list(itertools.product(distances, DIRECTIONS_DEGREES))
-    distance, degrees = next((each for each in places if not clashes(each)), None) or min(places, key=clashes)
+    distance, degrees = next((each for each in places if not any(clashes(each))), None) or min(places, key=clashes)
     _aim(name, distance, degrees)
     taken.append(name.get_window_extent().padded(1))
     if distance > DISTANCES_POINTS[0]:

@@ -12,7 +12,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples/own_solver.py"
 USE_IT_EVERYWHERE = """
 import gymnasium as gym
 import baselines, irs_env, irs_experiments
-from irs_experiments.reports.style import legend_label
+from irs_experiments.reports.style import paper_name
 
 env = gym.make("ActiveIRS-SWIPT-v0")
 observation, _ = env.reset(seed=0)
@@ -23,7 +23,7 @@ assert scores[0] > scores[1] > 50 and abs(reward / scores[1] - 1) < 1e-4, (score
 methods = ["null-and-fill", "less=null-and-fill:gain=0.7"]
 swept = irs_experiments.sweep({"n_elements": [40]}, methods, "sweep", draws=2, workers=2)
 assert [row.score for row in swept.results[40,]] == [row.score for row in compare(methods, draws=2).results]
-print(legend_label("null-and-fill"))
+print(paper_name("null-and-fill"))
 """
 
 

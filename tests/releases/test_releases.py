@@ -50,7 +50,7 @@ def test_every_public_name_and_argument_remains(offered):
         by_position = [each for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
         assert new[: len(by_position)] == by_position, name
         assert [each for each in old if each not in new] == [], name
-        assert [each for each in new if each not in old and each[2] is None] == [], name
+        assert [each for each in new if each not in old and each[2] is None and each[1] != "VAR_KEYWORD"] == [], name
 
 
 def test_every_flag_method_and_feature_remains(offered, cli):
