@@ -11,6 +11,10 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = [
+    pytest.param(script, marks=[pytest.mark.slow] if script.stem == "clone_then_ppo" else [])
+    for script in sorted(ROOT.glob("examples/*.py"))
+]
 
 
 def blocks(page, language):
@@ -36,7 +40,7 @@ def test_the_readmes_commands_run(line, cli):
         assert cli(*arguments)
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda script: script.name)
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
 def test_examples_run(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(script)])
