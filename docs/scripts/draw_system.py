@@ -22,7 +22,8 @@ def box(axes: Axes, centre: Point, width: float, height: float, text: str, colou
 
 def antennas(axes: Axes, first_foot: Point, count: int) -> None:
     for index in range(count):
-        x, y = first_foot[0] + 0.36 * index, first_foot[1]
+        x = first_foot[0] + 0.36 * index
+        y = first_foot[1]
         axes.plot([x, x], [y, y + 0.22], color=INK, linewidth=1)
         axes.add_patch(Polygon([(x, y + 0.22), (x - 0.12, y + 0.42), (x + 0.12, y + 0.42)], fill=False, edgecolor=INK))
 

@@ -62,7 +62,7 @@ if TYPE_CHECKING:
 SETTINGS_FILE = "comparison.json"
 RESULTS_FILE = "results.csv"
 FORMAT = Format("irs-swipt-comparison", 1)
-_COLUMNS = [name for name in Result._fields if name != "error"]  # in a comparison, an error is raised
+RESULT_COLUMNS = [name for name in Result._fields if name != "error"]  # in a comparison, an error is raised
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,9 @@ def _plot(folder: Path, comparison: Comparison, captions: Captions) -> None:
 def write_comparison(folder: Path, comparison: Comparison) -> None:
     """The results, the table and the settings."""
     write_csv(
-        folder / RESULTS_FILE, _COLUMNS, ([getattr(row, name) for name in _COLUMNS] for row in comparison.results)
+        folder / RESULTS_FILE,
+        RESULT_COLUMNS,
+        ([getattr(row, name) for name in RESULT_COLUMNS] for row in comparison.results),
     )
     _write_table(folder, comparison)
     FORMAT.write(folder / SETTINGS_FILE, comparison.settings | {"versions": versions()})

@@ -23,6 +23,7 @@ from irs_experiments.reports import (
     write_tables,
 )
 from irs_experiments.runs.benchmark_plan import BenchmarkPlan
+from irs_experiments.runs.comparing import RESULT_COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,14 +124,15 @@ def _overall_table(board: Leaderboard) -> Table:
 
 
 def _write_results(path: Path, board: Leaderboard) -> None:
-    columns = [name for name in Result._fields if name != "error"]  # as in a comparison; the notes have the errors
     rows = []
     for by_task in board.results.values():
         for task, results in by_task.items():
             mean_best = TASKS[task].best_known[[result.channel for result in results]].mean()
             for result in results:
-                rows.append([*(getattr(result, name) for name in columns), task, float(result.score / mean_best)])
-    write_csv(path, [*columns, "task", "normalised_score"], rows)
+                rows.append(
+                    [*(getattr(result, name) for name in RESULT_COLUMNS), task, float(result.score / mean_best)]
+                )
+    write_csv(path, [*RESULT_COLUMNS, "task", "normalised_score"], rows)
 
 
 def _with_ends(*names: str) -> list[str]:
