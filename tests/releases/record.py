@@ -1,6 +1,7 @@
 """Record what a release offers and stores, for ``test_releases.py``.
 
 Run it once, from a checkout of that release: ``IRS_SWIPT_PLAIN=1 PYTHONPATH=. python record.py FOLDER``.
+The lists here only grow, so an earlier release's record holds the first so many of their entries.
 """
 
 import contextlib
@@ -10,6 +11,7 @@ import io
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -19,7 +21,12 @@ import numpy as np
 
 ID = "irs_env:ActiveIRS-SWIPT-v0"
 PACKAGES = ["irs_env", "baselines", "agents", "irs_experiments"]
-COMMANDS = ["train", "compare", "solve", "sweep", "replot", "figures", "demonstrations"]
+FOLDERS = [
+    *(f"irs_env.{folder}" for folder in ("system", "precoding", "controls", "channel", "support")),
+    "baselines.base",
+    "irs_experiments.cli",
+]
+COMMANDS = ["train", "compare", "solve", "sweep", "replot", "figures", "demonstrations", "benchmark", "inspect"]
 TINY = {"n_subcarriers": 2, "n_alice": 3, "n_eve": 1, "n_elements": 3, "receive_gain_db": 14}
 AGENTS = {
     "ppo": "--algo ppo",
@@ -28,6 +35,8 @@ AGENTS = {
     "unrolled": "--algo unrolled --mix n_elements=2",
     "mlp-ppo": "--algo ppo --control full --enforce-budgets --channels channels.npz",
     "mlp-sac": "--algo sac --policy mlp",
+    "compact": "--algo ppo --control compact --reward score",
+    "equivariant": "--algo equivariant --layers 2",
 }
 IMPERFECT = {
     "csi_error_bob": 0.01, "csi_error_eve": 0.05, "margin_db": 0.5, "speed_mps": 10, "phase_bits": 3,
@@ -41,6 +50,20 @@ EPISODES = [
     {"control": "surface"},
     {"control": "surface", "irs": "passive", "receive_gain_db": 20},
     {"control": "surface", **IMPERFECT},
+    {"control": "surface", "n_eve": 4},
+    {"control": "surface", "n_eve": 6, "n_elements": 4, "harvest_target_dbm": None},
+    {"control": "compact"},
+    {"control": "compact", "irs": "passive", "receive_gain_db": 12},
+    {"control": "compact", "irs": "none", "receive_gain_db": 12},
+    {"control": "compact", "n_eve": 6},
+    {"control": "compact", "phase_bits": 1},
+    {"control": "compact", "normalize_taps": True},
+    {"control": "compact", "rician_alice_irs": 10, "rician_irs_bob": 10, "rician_irs_eve": 10},
+    {"control": "compact", "speed_mps": 10, "csi_error_bob": 0.05, "csi_error_eve": 0.05, "reward": "score"},
+]
+STORED_DESIGNER = "./pretrained-full"  # the packaged weights, as a user would keep a copy of them
+DESIGNED_IN = [
+    {name: value for name, value in each.items() if name not in ("control", "reward")} for each in EPISODES[9:]
 ]
 
 
@@ -66,7 +89,7 @@ def own_members(kind):
 def interface():
     """By dotted name: the parameters of each public function, class and method; None for anything else."""
     found = {}
-    for package in map(importlib.import_module, PACKAGES):
+    for package in map(importlib.import_module, [*PACKAGES, *FOLDERS]):
         for name in package.__all__:
             value = getattr(package, name)
             callee = value.__init__ if inspect.isclass(value) else value
@@ -105,13 +128,31 @@ def actions_of(agent):
 def agent_settings(agent):
     import irs_env
 
-    if agent.control == "surface":
+    if not agent.record["channels"]:
         return {}
     return {"enforce_budgets": True, "channels": irs_env.load_channels("channels.npz")[3:]}
 
 
+def rates_of(method, scenario):
+    """On two test draws, with a minus sign where the design is infeasible."""
+    from irs_experiments import compare
+
+    results = compare([method], scenario, draws=2, episode_length=4, resolve_every=1).results
+    return [row.secrecy_rate if row.feasible else -row.secrecy_rate for row in results]
+
+
+def tasks():
+    import irs_env
+
+    return {
+        name: {"id": task.id, "scenario": gym.make(task.id).unwrapped.scenario.to_dict(), "best": task.best_known.sum()}
+        for name, task in irs_env.TASKS.items()
+    }
+
+
 def run(command):
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()] * ("--help" not in command)
+    has_scenario = "--help" not in command and not command.startswith("benchmark")
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()] * has_scenario
     arguments = [sys.executable, "-m", "irs_experiments", *command.split(), *flags]
     return subprocess.check_output(arguments, text=True, timeout=500, env=os.environ | {"COLUMNS": "500"})
 
@@ -130,6 +171,8 @@ def store():
     run("compare --methods zf short=bcd:max_iterations=2 ppo --draws 3 --out comparison")
     run("sweep --vary alice_power_dbm=30,34 --methods zf unrolled --draws 2 --workers 1 --out sweep")
     run("demonstrations --method zf --episodes 2 --episode-length 2")
+    run("benchmark --methods zf compact --tasks default ageing --draws 2 --workers 1 --out benchmark")
+    shutil.copytree(Path(agents.__file__).with_name("pretrained-full"), STORED_DESIGNER)
     for pattern in ("*.png", "*.pdf", ".lock", "mlp-sac/checkpoint.safetensors"):
         for path in Path().rglob(pattern):
             path.unlink()
@@ -146,11 +189,15 @@ def main(folder):
         "flags": {command: flags_in(run(f"{command} --help")) for command in COMMANDS},
         "methods": baselines.METHODS,
         "features": irs_env.SURFACE_FEATURES,
+        "compact": [irs_env.COMPACT_ACTIONS, irs_env.COMPACT_FEATURES],
+        "tasks": tasks(),
         "episodes": [episode(settings) for settings in EPISODES],
     }
     folder.mkdir()
     with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()):
         offered["actions"] = store()
+        offered["solver_rates"] = {name: rates_of(name, TINY) for name in baselines.METHODS}
+        offered["designer_rates"] = [rates_of(STORED_DESIGNER, fields) for fields in DESIGNED_IN]
         Path("offered.json").write_text(json.dumps(offered) + "\n")
 
 

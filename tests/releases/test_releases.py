@@ -23,15 +23,23 @@ from irs_experiments import compare, replot
 HERE = Path(__file__).parent
 record = SimpleNamespace(**runpy.run_path(str(HERE / "record.py")))
 TINY = Scenario(**record.TINY)
+RELEASES = {path.parent.name: json.loads(path.read_text()) for path in sorted(HERE.glob("*/offered.json"))}
+since_1_1 = pytest.mark.parametrize("offered", list(RELEASES)[1:], indirect=True)
 MADE_ONLY_BY_US = ("agents.Agent", "irs_experiments.Comparison")  # their constructors had private arguments
 
 
-@pytest.fixture(params=["1.0.0"])
+@pytest.fixture(params=RELEASES)
 def offered(request, tmp_path, monkeypatch):
     """What the release offered. A copy of its files is the current folder."""
     shutil.copytree(HERE / request.param, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    return json.loads(Path("offered.json").read_text())
+    return RELEASES[request.param]
+
+
+def for_each(argument, entries):
+    """Run a test on each entry that ``entries`` finds in a release's record."""
+    pairs = [(release, entry) for release, offered in RELEASES.items() for entry in entries(offered)]
+    return pytest.mark.parametrize(("offered", argument), pairs, indirect=["offered"])
 
 
 def rows(path):
@@ -75,17 +83,45 @@ def test_every_solver_option_remains():
         assert baselines.solve(method, TINY, channels, seed=1, **given).metrics.feasible, method
 
 
-@pytest.mark.parametrize("index", range(len(record.EPISODES)))
+@for_each("index", lambda offered: range(len(offered["episodes"])))
 def test_a_seed_and_actions_give_what_they_gave(offered, index):
     now, then = record.episode(record.EPISODES[index]), offered["episodes"][index]
-    np.testing.assert_allclose(now["rewards"], then["rewards"], rtol=1e-5)
-    np.testing.assert_allclose(now["observations"], then["observations"], rtol=1e-3, atol=1e-4)
+    if record.EPISODES[index]["control"] == "compact":  # in single precision, where processors differ by more
+        np.testing.assert_allclose(now["rewards"], then["rewards"], rtol=1e-3, atol=1e-3)
+        np.testing.assert_allclose(now["observations"], then["observations"], rtol=1e-3, atol=2e-3)
+    else:
+        np.testing.assert_allclose(now["rewards"], then["rewards"], rtol=1e-5)
+        np.testing.assert_allclose(now["observations"], then["observations"], rtol=1e-3, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", record.AGENTS)
+@since_1_1
+def test_the_tasks_and_compact_control_are_as_they_were(offered):
+    now = json.loads(json.dumps(record.tasks()))
+    for name, then in offered["tasks"].items():
+        assert (now[name]["id"], now[name]["best"]) == (then["id"], pytest.approx(then["best"], abs=1e-6))
+        assert Scenario(**now[name]["scenario"]) == Scenario(**then["scenario"])
+    assert [list(irs_env.COMPACT_ACTIONS), list(irs_env.COMPACT_FEATURES)] == offered["compact"]
+    rank_loss_start = irs_env.SURFACE_FEATURES.index("rank_loss_start")
+    assert offered["episodes"][7]["observations"][0][rank_loss_start] == 1  # so that start is pinned too
+
+
+@for_each("method", lambda offered: offered.get("solver_rates", ()))
+def test_a_solver_scores_no_less_than_it_did(offered, method):
+    for now, then in zip(record.rates_of(method, TINY), offered["solver_rates"][method], strict=True):
+        assert now >= then - 2e-3 * abs(then)
+
+
+@for_each("index", lambda offered: range(len(offered.get("designer_rates", ()))))
+def test_a_stored_copy_of_pretrained_full_keeps_its_scores(offered, index):
+    now = record.rates_of(record.STORED_DESIGNER, record.DESIGNED_IN[index])
+    np.testing.assert_allclose(now, offered["designer_rates"][index], rtol=1e-3)
+
+
+@for_each("name", lambda offered: offered["actions"])
 def test_an_agent_acts_as_it_did(offered, name):
     agent = agents.load(name)
-    np.testing.assert_allclose(record.actions_of(agent), offered["actions"][name], atol=1e-5)
+    slack = 1e-3 if name == "equivariant" else 1e-5  # its layers compute in single precision
+    np.testing.assert_allclose(record.actions_of(agent), offered["actions"][name], atol=slack)
     assert (agent.scenario, agent.episode_length) == (TINY, 2)
     assert agent.record == json.loads(Path(name, "agent.json").read_text())["record"]
 
@@ -94,7 +130,7 @@ def test_an_agent_is_not_tested_on_its_files_training_draws(offered):
     assert [row.channel for row in compare(["mlp-ppo"], channels="channels.npz").results] == [0, 1]
 
 
-@pytest.mark.parametrize("name", [name for name in record.AGENTS if name != "mlp-sac"])
+@for_each("name", lambda offered: [name for name in offered["actions"] if name != "mlp-sac"])
 def test_a_training_run_resumes(offered, cli, name):
     curve, stored = rows(f"{name}/progress.csv"), read_tensors(Path(name, "checkpoint.safetensors"))
     cli("train", "--resume", "--out", name)
@@ -126,7 +162,22 @@ def test_a_comparison_opens_and_repeats(offered, cli):
     cli("compare", "--config", "comparison/scenario.json", "--out", "again")
     for then, now in zip(stored, rows("again/results.csv"), strict=True):
         assert (now["method"], now["channel"]) == (then["method"], then["channel"])
-        assert then["method"] != "zf" or float(now["score"]) == pytest.approx(float(then["score"]), rel=1e-4)
+        if then["method"] != "short":  # BCD may get a better start
+            assert float(now["score"]) == pytest.approx(float(then["score"]), rel=1e-4)
+
+
+@since_1_1
+def test_a_benchmark_opens_and_extends(offered, cli):
+    stored = rows("benchmark/results.csv")
+    assert replot("benchmark").tasks == ["default", "ageing"]
+    assert rows("benchmark/results.csv") == stored
+    again = ["--tasks", "default", "ageing", "--workers", 1, "--methods", "zf", "compact"]
+    cli("benchmark", *again, "--draws", 3, "--out", "benchmark")
+    extended = [row for row in rows("benchmark/results.csv") if row["channel"] != "2"]
+    assert [(row["score"], row["seconds"]) for row in extended] == [(row["score"], row["seconds"]) for row in stored]
+    cli("benchmark", *again, "--draws", 2, "--out", "anew")
+    rates = [[float(row["secrecy_rate"]) for row in each] for each in (rows("anew/results.csv"), stored)]
+    np.testing.assert_allclose(*rates, rtol=1e-3)
 
 
 def test_a_scenario_opens(offered):
@@ -145,7 +196,7 @@ def test_channels_and_a_design_open(offered, suffix):
     )
     metrics = evaluate(TINY, load_channels(f"design.{suffix}"), design)
     stored = [name for name in vars(metrics) if name in saved]
-    assert len(stored) == 11
+    assert len(stored) >= 11
     for name in stored:
         np.testing.assert_allclose(
             np.ravel(getattr(metrics, name)), saved[name].ravel(), rtol=1e-8, atol=1e-9, err_msg=name
