@@ -58,7 +58,7 @@ class PlanningPolicy:
         self._control = episodes.full_control()
         self._length = episodes.length
         period = self._length if resolve_every is None else check_integer("resolve_every", resolve_every, 1)
-        self._period = period if episodes.scenario.is_ageing else 1
+        self.period = period if episodes.scenario.is_ageing else 1
         self._own_state: State | None = None  # for callers that pass none
 
     def _recalled(self, state: State | None, copies: int) -> State:
@@ -83,7 +83,7 @@ class PlanningPolicy:
         seen = batch[:, : self._control.channel_size]
         elapsed = batch[:, -1].astype(float)
         steps = np.rint(elapsed * self._length)
-        on_schedule = (steps % self._period == 0) & (steps < self._length)
+        on_schedule = (steps % self.period == 0) & (steps < self._length)
         has_no_plan = np.isnan(actions[:, 0])
         may_plan = on_schedule | checked_starts(episode_start, len(batch)) | has_no_plan
         due = may_plan & (seen != planned_for).any(axis=1)

@@ -12,7 +12,7 @@ from baselines.margin_tuning import tune_margin
 from baselines.registry import make_solver
 from irs_env.io import as_dataset
 from irs_env.kernels import working_seconds
-from irs_env.support import RealArray, check_rng, check_type
+from irs_env.support import InputError, RealArray, check_rng, check_type
 from irs_env.system import Channels, Design, Scenario, check_one_draw, evaluate, with_margin
 
 NO_RATE = 1e-6  # bit/s/Hz
@@ -21,9 +21,22 @@ DESIGNS_AT_ONCE = 16  # in scoring a history, to bound the memory
 _tuned_margins_db: dict[tuple[type, str, Scenario], float] = {}
 
 
+def checked_design(method: str, scenario: Scenario, design: Design) -> Design:
+    """What a method returned, in NumPy arrays, if it is one finite design of the scenario's sizes."""
+    try:
+        Design.check_fits(scenario, design)
+        if design.batch_shape:
+            raise InputError(f"It must be one design, not a batch of shape {design.batch_shape}.")
+        return Design(*map(np.asarray, design.arrays()))
+    except InputError as error:
+        raise type(error)(f"What {method} returned cannot be scored. {error}") from None
+
+
 def _run(solver: Solver, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
-    run = solver.run(scenario, channels, rng)
+    """The solver gets a copy of the channels, so it cannot change those that score it."""
+    run = solver.run(scenario, channels.map(np.copy), rng)
     check_type(f"What {solver.name} returns", run, Run)
+    checked_design(solver.name, scenario, run.design)
     return run
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from irs_env.envs import TASK_FORMAT, TASKS, Task, checksum
 from irs_env.io import locked
-from irs_experiments.runs import BenchmarkPlan, fill_journal, task_grid
+from irs_experiments.runs import Journal, Workers, fill, task_grid
 
 ON_ALL_DRAWS = [
     "search",
@@ -33,13 +33,13 @@ DECIMALS = 4
 
 def run(folder: Path, methods: list[str], tasks: list[str], draws: int, workers: int | None) -> None:
     plan, grid = task_grid(methods, tasks, draws)
-    plan.write(folder)
-    fill_journal(BenchmarkPlan.read(folder).journal(folder), grid, workers, None, folder.name)
+    unchecked = grid._replace(rules=grid.rules._replace(check=None))  # there are no checksums yet
+    fill(Journal(plan.added_to(folder), folder), unchecked, Workers(workers, label=folder.name))
 
 
 def freeze(task: Task, folder: Path) -> None:
     best = np.zeros(task.draws)
-    for result, _ in BenchmarkPlan.read(folder).journal(folder).by_point()[task.name,]:
+    for result, _ in Journal.read(folder, "benchmark").by_point()[task.name,]:
         if result.error:
             raise SystemExit(f"{result.method} failed on draw {result.channel} of {task.name}: {result.error}")
         best[result.channel] = max(best[result.channel], result.score)

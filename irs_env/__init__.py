@@ -47,4 +47,4 @@ def _register(name: str, **settings: object) -> None:
 
 _register("ActiveIRS-SWIPT-v0")
 for _task in TASKS.values():
-    _register(_task.id, scenario=dict(_task.changes))
+    _register(_task.id, scenario=dict(_task.changes), task=_task.name)

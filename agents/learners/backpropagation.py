@@ -1,5 +1,6 @@
 """What the two model-based learners share."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 
 import torch
@@ -11,6 +12,8 @@ QUIET_HEAD = 0.01  # times torch's usual first weights
 GRADIENT_NORM = 0.1  # every scenario gets an equal say, whatever the size of its rates
 OUTLIER = 3  # times the median
 LEAST_NORM = 1e-30
+COMMON = 0.05  # a share of skipped updates that is worth a warning
+WARNING_SPACING = 10  # each warning waits for this many times the last one's count
 
 
 def quiet_layers(sizes: Mapping[str, Layer], heads: Iterable[str], seed: int) -> torch.nn.ModuleDict:
@@ -30,11 +33,30 @@ def without_outliers(gradient: Tensor) -> Tensor:
     return gradient * factors.reshape(-1, *[1] * (gradient.ndim - 1))
 
 
-def take_step(optimizer: torch.optim.Optimizer, loss: Tensor, learning_rate: float) -> None:
-    """One update down the clipped gradient. A gradient that is not finite is passed over."""
-    (group,) = optimizer.param_groups
-    group["lr"] = learning_rate
-    optimizer.zero_grad()
-    loss.backward()
-    if torch.nn.utils.clip_grad_norm_(group["params"], GRADIENT_NORM).isfinite():
-        optimizer.step()
+class Descent:
+    """Updates down the clipped gradient. One that is not finite is skipped and counted."""
+
+    def __init__(self, optimizer: torch.optim.Optimizer) -> None:
+        self._optimizer = optimizer
+        self.updates = 0
+        self.skipped = 0
+        self._next_warning = 1
+
+    def step(self, loss: Tensor, learning_rate: float) -> None:
+        (group,) = self._optimizer.param_groups
+        group["lr"] = learning_rate
+        self._optimizer.zero_grad()
+        loss.backward()
+        self.updates += 1
+        if torch.nn.utils.clip_grad_norm_(group["params"], GRADIENT_NORM).isfinite():
+            self._optimizer.step()
+            return
+        self.skipped += 1
+        if self.skipped >= self._next_warning and self.skipped > COMMON * self.updates:
+            self._next_warning = WARNING_SPACING * self.skipped
+            warnings.warn(
+                f"{self.skipped} of {self.updates} updates were skipped, because the gradient was not finite. "
+                "Lower the learning rate, or look for extreme powers or gains in the scenario.",
+                RuntimeWarning,
+                stacklevel=1,
+            )

@@ -7,7 +7,7 @@ from typing import TypeVar, cast
 import torch
 from torch import Tensor
 
-from agents.learners.backpropagation import quiet_layers, take_step, without_outliers
+from agents.learners.backpropagation import Descent, quiet_layers, without_outliers
 from agents.learners.protocol import Learner, Task
 from agents.learners.tensors import as_array, as_tensor
 from agents.networks import EquivariantNetwork, Expectations, Weights, expectations_of
@@ -70,6 +70,7 @@ class Equivariant(Learner):
         self._turns = itertools.cycle([(each, ChannelProcess(each, task.dataset)) for each in task.scenarios])
         self.tensors = self._layers.state_dict()
         self.optimizers = [torch.optim.Adam(self._layers.parameters(), betas=ADAM_MEMORIES)]
+        self._descent = Descent(*self.optimizers)
 
     def _next_depth(self) -> int:
         depth = self._network.depth
@@ -88,10 +89,9 @@ class Equivariant(Learner):
         return -smooth_score(scenario, truths, design)
 
     def learn(self, steps: int, learning_rate: float) -> int:
-        (optimizer,) = self.optimizers
         updates = math.ceil(steps / BATCH)
         for _ in range(updates):
-            take_step(optimizer, self._loss(*next(self._turns)), learning_rate)
+            self._descent.step(self._loss(*next(self._turns)), learning_rate)
         return updates * BATCH
 
     def network(self) -> EquivariantNetwork:

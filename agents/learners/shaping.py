@@ -10,8 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from agents.learners.vec_env import SB3VecEnv
 from baselines.constant import FixedAction
 from irs_env.channel import ChannelProcess, Stream, stream_rng
-from irs_env.controls import BITS_PER_STREAM, CompactControl, feature_column, roll_out
-from irs_env.envs import PENALTY_PER_STREAM
+from irs_env.controls import CompactControl, roll_out
 from irs_env.support import IntArray, RealArray
 from irs_env.system import Channels, Scenario, evaluate
 
@@ -28,25 +27,25 @@ def _streams(env: VecEnv) -> IntArray:
 
 
 class Improvement(VecEnvWrapper):
-    """Under surface control, reward the gain over the observed state, in bits per stream.
+    """Under surface control, reward each step's gain over the last step's reward, in bits per stream.
 
-    The level of the rate belongs to the draw, and would drown what one step adds.
+    The level of the rate belongs to the draw, and would drown what one step adds. Both rewards are the true ones, so
+    the discounted return is (1 - gamma) sum_t gamma^t r_t + gamma^T r_last, less the start's, which no action changes.
     """
 
-    def _remember(self, observations: RealArray) -> None:
-        rate = BITS_PER_STREAM * observations[:, feature_column("rate")]
-        self._last_reward = rate - PENALTY_PER_STREAM * observations[:, feature_column("harvest_violation")]
+    def _starting_rewards(self) -> RealArray:
+        return np.array([info["secrecy_rate"] - info["penalty"] for info in self.venv.reset_infos])
 
     def reset(self) -> RealArray:
         observations = cast(RealArray, self.venv.reset())
         self._streams = _streams(self.venv)
-        self._remember(observations)
+        self._last_rewards = self._starting_rewards()
         return observations
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, done, infos = self.venv.step_wait()
-        gains = rewards / self._streams - self._last_reward
-        self._remember(cast(RealArray, observations))
+        gains = (rewards - self._last_rewards) / self._streams
+        self._last_rewards = np.where(done, self._starting_rewards(), rewards) if done.any() else rewards
         return observations, gains.astype(np.float32), done, infos
 
 

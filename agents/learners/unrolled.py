@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.learners.backpropagation import quiet_layers, take_step, without_outliers
+from agents.learners.backpropagation import Descent, quiet_layers, without_outliers
 from agents.learners.differentiable import Slope, lagrangian, power
 from agents.learners.protocol import Learner, Task
 from agents.learners.tensors import as_array, as_tensor
@@ -59,6 +59,7 @@ class Unrolled(Learner):
         self._turns = itertools.cycle([(each, ChannelProcess(each, task.dataset)) for each in task.scenarios])
         self.tensors = self._layers.state_dict()
         self.optimizers = [torch.optim.Adam(self._layers.parameters())]
+        self._descent = Descent(*self.optimizers)
 
     def _step_weights(self) -> dict[int, float]:
         """The steps that the loss scores: the last, and a sample of the others that favours late ones."""
@@ -98,10 +99,9 @@ class Unrolled(Learner):
         return loss
 
     def learn(self, steps: int, learning_rate: float) -> int:
-        (optimizer,) = self.optimizers
         updates = math.ceil(steps / (BATCH * self._length))
         for _ in range(updates):
-            take_step(optimizer, self._loss(*next(self._turns)), learning_rate)
+            self._descent.step(self._loss(*next(self._turns)), learning_rate)
         return updates * BATCH * self._length
 
     def network(self) -> Network:

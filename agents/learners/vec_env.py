@@ -57,6 +57,7 @@ class SB3VecEnv(VecEnv):
 
     def __init__(self, *envs: VectorEnv) -> None:
         _check_joinable(envs)
+        self.envs = list(envs)
         self._parts = []
         self.num_envs = 0
         for env in envs:
@@ -90,18 +91,23 @@ class SB3VecEnv(VecEnv):
             draws.append(channels)
         return {"channels": draws} if any(draw is not None for draw in draws) else {}
 
+    def _reset_part(
+        self, part: _Part, seeds: Sequence[int | None] | None = None, options: dict[str, object] | None = None
+    ) -> RealArray:
+        observations, info = part.env.reset(seed=seeds, options=options)  # type: ignore[arg-type]
+        self.reset_infos[part.rows] = _info_of_each_copy(info)
+        self._returns[part.rows] = 0
+        return self._padded(observations)
+
     def reset(self) -> RealArray:
         """Begin all episodes, with any seeds and options that were set."""
         if len(self._options) != self.num_envs:
             raise InputError(f"set_options takes one dict, or a list of {self.num_envs}, not of {len(self._options)}.")
         batches = []
         for part in self._parts:
-            seeds = self._seeds[part.rows]
-            observations, _ = part.env.reset(seed=seeds, options=self._options_of(part))  # type: ignore[arg-type]
-            batches.append(self._padded(observations))
+            batches.append(self._reset_part(part, self._seeds[part.rows], self._options_of(part)))
         self._reset_seeds()
         self._reset_options()
-        self._returns[:] = 0
         return np.concatenate(batches)
 
     def step_async(self, actions: RealArray) -> None:
@@ -119,8 +125,7 @@ class SB3VecEnv(VecEnv):
                 entry["terminal_observation"] = last
                 entry["episode"] = {"r": float(total), "l": episodes_of(part.env).steps}
                 entry["TimeLimit.truncated"] = not terminated.any()
-            observations, _ = part.env.reset()
-            self._returns[part.rows] = 0
+            observations = self._reset_part(part)
         return _Step(self._padded(observations), rewards, done, infos)
 
     def step_wait(self) -> tuple[RealArray, RealArray, BoolArray, list[dict[str, object]]]:

@@ -166,6 +166,9 @@ class CompactControl(Control):
 
     def act(self, actions: RealArray, truth: Channels) -> Performance:
         self.move(actions)
+        return self.performance_on(truth)
+
+    def performance_on(self, truth: Channels) -> Performance:
         return fastest(performance_of)(self._scenario.watts, truth, self._played)
 
     def move(self, actions: RealArray) -> None:

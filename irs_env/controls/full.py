@@ -151,15 +151,17 @@ class FullControl(Control):
         """The levels are met on the estimate, so under CSI error the truth may break C2."""
         self._actions = actions
         self._decoded_on = self._estimate
-        if truth is self._estimate and self._has_twin:
-            performance = fastest(score_actions)(self._scenario, truth, actions, self._max_level)
-        else:
-            performance = performance_of(self._scenario.watts, truth, self.design())
+        performance = self.performance_on(truth)
         self._observations[:, self.channel_size : -FEEDBACK] = actions
         self._observations[:, -FEEDBACK] = performance.secrecy_rate / self._rate_unit
         violations = performance.alice_violation, performance.irs_violation, performance.harvest_violation
         np.minimum(violations, OBSERVATION_BOUND, out=self._observations[:, -1 - VIOLATIONS : -1].T)
         return performance
+
+    def performance_on(self, truth: Channels) -> Performance:
+        if truth is self._decoded_on and self._has_twin:
+            return fastest(score_actions)(self._scenario, truth, self._actions, self._max_level)
+        return performance_of(self._scenario.watts, truth, self.design())
 
     def move(self, actions: RealArray) -> None:
         self.act(actions, self._estimate)

@@ -25,7 +25,7 @@ class ControlSettings(NamedTuple):
 class Control(Protocol):
     """The state of a batch of episodes. Actions and observations are float32, with the draws on the first axis.
 
-    An observation's last entry is the elapsed time. Nothing but ``act`` meets the true channels.
+    An observation's last entry is the elapsed time. Only ``act`` and ``performance_on`` meet the true channels.
     """
 
     name: ClassVar[str]
@@ -50,6 +50,9 @@ class Control(Protocol):
 
     def act(self, actions: RealArray, truth: Channels) -> Performance:
         """Play actions, and score their designs on the true channels."""
+
+    def performance_on(self, truth: Channels) -> Performance:
+        """Of the last actions' designs or, before the first, of those that the episodes start from."""
 
     def move(self, actions: RealArray) -> None:
         """Play actions where the truth is not to be seen. Any feedback comes from the estimate."""

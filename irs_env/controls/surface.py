@@ -206,6 +206,9 @@ class SurfaceControl(Control):
 
     def act(self, actions: RealArray, truth: Channels) -> Performance:
         self.move(actions)
+        return self.performance_on(truth)
+
+    def performance_on(self, truth: Channels) -> Performance:
         if truth is self.estimate and not self._scenario.margin_db:
             return self.solution.performance
         return performance_of(self._scenario.watts, truth, self._played)

@@ -3,13 +3,12 @@
 from irs_env.envs.access import episodes_of
 from irs_env.envs.constraints import gauges
 from irs_env.envs.episodes import SETTINGS, Episodes
-from irs_env.envs.rewards import PENALTY_PER_STREAM, REWARDS, usual_penalty_weight
+from irs_env.envs.rewards import REWARDS, usual_penalty_weight
 from irs_env.envs.single import ActiveIrsSwiptEnv
 from irs_env.envs.tasks import TASK_FORMAT, TASKS, Task, checksum
 from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
 
 __all__ = [
-    "PENALTY_PER_STREAM",
     "REWARDS",
     "SETTINGS",
     "TASKS",

@@ -3,7 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from irs_env.channel import ChannelProcess, Generators, GivenChannels, fit_scenario, link_amplitudes, rms_amplitudes
 from irs_env.controls import CONTROLS, OBSERVATION_BOUND, ControlSettings, FullControl
 from irs_env.envs.rewards import Outcome, as_reward, usual_penalty_weight
+from irs_env.envs.tasks import TASKS
 from irs_env.io import ChannelSource, as_dataset
 from irs_env.support import (
     InputError,
@@ -23,10 +24,12 @@ from irs_env.support import (
     check_keywords,
     check_number,
 )
-from irs_env.system import FIELDS, Channels, Metrics, ScenarioLike, as_scenario, check_batch_size, evaluate
+from irs_env.system import FIELDS, Channels, Metrics, Performance, ScenarioLike, as_scenario, check_batch_size, evaluate
 
 LONGEST_EPISODE = 2**24  # beyond it, the elapsed time in a float32 observation stops counting steps
 HIGHEST_PENALTY_WEIGHT = 1e12
+
+Info: TypeAlias = dict[str, np.ndarray]
 
 
 class Step(NamedTuple):
@@ -34,7 +37,7 @@ class Step(NamedTuple):
 
     observations: RealArray
     rewards: RealArray
-    info: dict[str, np.ndarray]
+    info: Info
 
 
 class Episodes:
@@ -52,17 +55,18 @@ class Episodes:
         penalty_weight: float | None = None,
         channels: ChannelSource | None = None,
         reward: str | Callable[[Metrics], float] = "penalty",
+        task: str | None = None,
         **fields: object,
     ) -> None:
         check_keywords("environment argument", fields, (*SETTINGS, "render_mode", *FIELDS))
         self.dataset = None if channels is None else as_dataset(channels)
-        self.scenario = fit_scenario(as_scenario(scenario).replace(**fields), self.dataset, fields)
+        base = as_scenario(scenario) if task is None else TASKS[task].applied_to(scenario)
+        self.scenario = fit_scenario(base.replace(**fields), self.dataset, fields)
         self.copies = check_integer("num_envs", copies, 1)
         check_batch_size(self.scenario, copies)
         self.length = check_integer("episode_length", episode_length, 1, LONGEST_EPISODE)
-        if penalty_weight is None:
-            penalty_weight = usual_penalty_weight(self.scenario)
-        self.penalty_weight = check_number("penalty_weight", penalty_weight, 0, HIGHEST_PENALTY_WEIGHT)
+        weight = usual_penalty_weight(self.scenario) if penalty_weight is None else penalty_weight
+        self.penalty_weight = check_number("penalty_weight", weight, 0, HIGHEST_PENALTY_WEIGHT)
         self._reward = as_reward(reward)
         self.fixed_channel = check_flag("fixed_channel", fixed_channel)
         self.process = ChannelProcess(self.scenario, self.dataset, self.fixed_channel)
@@ -75,6 +79,13 @@ class Episodes:
             -OBSERVATION_BOUND, OBSERVATION_BOUND, (self.control.observation_size,), np.float32
         )
         self.steps = -1  # until the first reset
+        self.settings: dict[str, object] = {  # those that hold in any scenario and on any channels
+            "control": control,
+            "episode_length": episode_length,
+            "enforce_budgets": enforce_budgets,
+            "penalty_weight": penalty_weight,
+            "reward": reward,
+        }
 
     @property
     def over(self) -> bool:
@@ -146,6 +157,17 @@ class Episodes:
         """(copies, observation size)."""
         return self.control.observe(self.steps / self.length)
 
+    def _info(self, performance: Performance) -> Info:
+        info = performance._asdict()
+        info["cost"] = performance.cost
+        info["penalty"] = self.penalty_weight * info["cost"]
+        info["feasible"] = performance.meets_constraints()
+        return info
+
+    def first_info(self) -> Info:
+        """After a reset, the ``info`` of a step, for the design that the episodes start from."""
+        return self._info(self.control.performance_on(self.process.truth))
+
     def reset(self, rngs: Generators, given: GivenChannels = None) -> RealArray:
         """Begin on new draws or the given ones. Returns the observations."""
         self.process.begin(rngs, given)
@@ -164,10 +186,7 @@ class Episodes:
         self._scored_on = self.process.truth
         if not self.over and self.process.advance(rngs):
             self.control.see(self.process.estimate)
-        info = performance._asdict()
-        info["cost"] = performance.cost
-        info["penalty"] = self.penalty_weight * info["cost"]
-        info["feasible"] = performance.meets_constraints()
+        info = self._info(performance)
         rewards = self._reward(Outcome(performance.secrecy_rate, info["penalty"], info["feasible"], self.metrics))
         return Step(self.observe(), rewards, info)
 

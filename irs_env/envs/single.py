@@ -6,10 +6,14 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irs_env.envs.episodes import Episodes
+from irs_env.envs.episodes import Episodes, Info
 from irs_env.envs.rendering import RENDER_FPS, RENDER_MODES, Renderer
 from irs_env.support import InputError, RealArray, check_choice
 from irs_env.system import Channels, Design, Metrics, Scenario, ScenarioLike
+
+
+def _as_numbers(info: Info) -> dict[str, float]:
+    return {key: values.item() for key, values in info.items()}
 
 
 class ActiveIrsSwiptEnv(gymnasium.Env):
@@ -36,6 +40,7 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
 
     Arguments:
         scenario: a preset's name, a ``Scenario`` or a dict. Any of its fields, as a keyword, overrides it.
+        task: the name of one of ``TASKS``, whose scenario a preset or a dict then changes. A task's id sets it.
         control: ``"full"``, ``"surface"`` or ``"compact"``.
         episode_length: steps per draw; 1 makes a contextual bandit. Default 16.
         fixed_channel: keep the first draw for every episode.
@@ -59,21 +64,20 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
     def reset(
         self, *, seed: int | None = None, options: Mapping[str, object] | None = None
     ) -> tuple[RealArray, dict[str, float]]:
-        """Begin on a new draw, or on ``options["channels"]``."""
+        """Begin on a new draw, or on ``options["channels"]``. ``info`` describes the design before the first action."""
         given = self.episodes.given_channels(options)
         super().reset(seed=seed)
         observations = self.episodes.reset([self.np_random], given)
         if self.render_mode == "human":
             self.render()
-        return observations[0], {}
+        return observations[0], _as_numbers(self.episodes.first_info())
 
     def step(self, action: ArrayLike) -> tuple[RealArray, float, bool, bool, dict[str, float]]:
         """The observation, the reward, whether the episode has ended, False, and ``info``."""
         step = self.episodes.step(self.episodes.checked_actions(action, ()), [self.np_random])
-        info = {key: values.item() for key, values in step.info.items()}
         if self.render_mode == "human":
             self.render()
-        return step.observations[0], step.rewards.item(), self.episodes.over, False, info
+        return step.observations[0], step.rewards.item(), self.episodes.over, False, _as_numbers(step.info)
 
     def render(self) -> np.ndarray | str | None:  # type: ignore[override]
         """The geometry, rates, elements and constraints, in the form that ``render_mode`` asks for."""

@@ -4,6 +4,7 @@ A task never changes. A change to its scenario, its draws or its best known scor
 """
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,8 +15,8 @@ import numpy as np
 
 from irs_env.channel import Stream, Trials, make_trials
 from irs_env.io import Document, Format
-from irs_env.support import InputError, RealArray, check_integer, unknown
-from irs_env.system import Scenario
+from irs_env.support import InputError, InputWarning, RealArray, check_integer, unknown
+from irs_env.system import PRESETS, Scenario, ScenarioLike, as_scenario
 
 TASK_FORMAT = Format("irs-swipt-task", 1)
 TASK_FOLDER = Path(__file__).with_name("best_known")
@@ -77,15 +78,33 @@ class Task:
         check_integer("draw", draw, 0, self.draws - 1)
         return make_trials(self.scenario, Stream.TEST, 0, [draw], self.episode_length)
 
+    def check_draw(self, draw: int, trials: Trials) -> None:
+        """Refuse to go on if these are not the frozen draw. NumPy may change its random numbers."""
+        if not abs(checksum(trials) - cast(list[float], self._frozen["checksums"])[draw]) < CHECKSUM_TOLERANCE:
+            raise InputError(
+                f"Draw {draw} of the task {self.name} does not match its checksum, so its scores would not "
+                f"compare. NumPy {np.__version__} may draw other numbers: install numpy=={self._frozen['numpy']}. "
+                "If you changed the channel model, use compare."
+            )
+
     def check_draws(self, count: int) -> None:
-        """Refuse to go on if the first draws are not the frozen ones. NumPy may change its random numbers."""
-        for draw, frozen in enumerate(cast(list[float], self._frozen["checksums"])[:count]):
-            if not abs(checksum(self.trials(draw)) - frozen) < CHECKSUM_TOLERANCE:
-                raise InputError(
-                    f"Draw {draw} of the task {self.name} does not match its checksum, so its scores would not "
-                    f"compare. NumPy {np.__version__} may draw other numbers: install numpy=={self._frozen['numpy']}. "
-                    "If you changed the channel model, use compare."
-                )
+        """The same for the first so many draws, as they are made here."""
+        for draw in range(self.draws)[:count]:
+            self.check_draw(draw, self.trials(draw))
+
+    def applied_to(self, scenario: ScenarioLike) -> Scenario:
+        """The task's scenario with a preset's or a dict's fields changed. A whole ``Scenario`` takes its place."""
+        if isinstance(scenario, Mapping):
+            return self.scenario.replace(**scenario)
+        given = as_scenario(scenario)
+        if isinstance(scenario, str):
+            return self.scenario.replace(**PRESETS[scenario])
+        if lost := [name for name in self.changes if getattr(given, name) != getattr(self.scenario, name)]:
+            message = (
+                f"This Scenario replaces the task {self.name}'s {', '.join(lost)}. To keep the task's, give a dict."
+            )
+            warnings.warn(message, InputWarning, stacklevel=1)
+        return given
 
 
 class UnknownTask(InputError, KeyError):

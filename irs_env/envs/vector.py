@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from irs_env.channel import Generators, GivenChannels
-from irs_env.envs.episodes import Episodes, Step
+from irs_env.envs.episodes import Episodes, Info, Step
 from irs_env.envs.rendering import RENDER_FPS, Renderer
 from irs_env.support import BoolArray, InputError, RealArray, check_choice, check_integer
 from irs_env.system import Channels, Design, Metrics, Scenario
@@ -31,6 +31,11 @@ class _Group(NamedTuple):
 def _new_rng(seed: int | None = None) -> np.random.Generator:
     rng, _ = seeding.np_random(seed)
     return rng
+
+
+def _own(info: Info) -> Info:
+    """A copy for the caller, since the control keeps some of these arrays."""
+    return {key: values.copy() for key, values in info.items()}
 
 
 class ActiveIrsSwiptVectorEnv(VectorEnv):
@@ -63,7 +68,9 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, _RENDER_MODES)
         self.episodes = Episodes(num_envs, **settings)  # type: ignore[arg-type]
         self._apart: dict[int, Episodes] = {}  # the copies that were reset on their own
-        self._limit = None if max_episode_steps is None else check_integer("max_episode_steps", max_episode_steps, 1)
+        if max_episode_steps is not None:
+            check_integer("max_episode_steps", max_episode_steps, 1)
+        self.max_episode_steps = max_episode_steps
         self._rngs = [_new_rng() for _ in range(num_envs)]
         self._spare_rng = np.random.default_rng(0)  # for the rows of the batch that those copies have left
         self.num_envs = num_envs
@@ -137,14 +144,16 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         must_stay_apart = self._apart and self.episodes.fixed_channel  # each keeps its own fixed draw
         if mask.all() and not must_stay_apart:
             self._apart = {}
-            return self.episodes.reset(self._rngs, given), {}
+            return self.episodes.reset(self._rngs, given), self._for(mask, _own(self.episodes.first_info()))
         for copy in np.flatnonzero(mask).tolist():
             self._reset_apart(copy, given)
         groups = self._groups()
-        return self._merged(groups, [group.episodes.observe() for group in groups]), {}
+        infos = [group.episodes.first_info() for group in groups]
+        info = {key: self._merged(groups, [each[key] for each in infos]) for key in infos[0]}
+        return self._merged(groups, [group.episodes.observe() for group in groups]), self._for(mask, info)
 
     def _has_ended(self, episodes: Episodes) -> bool:
-        return episodes.over or episodes.steps == self._limit
+        return episodes.over or episodes.steps == self.max_episode_steps
 
     def _step_groups(self, groups: list[_Group], actions: RealArray) -> Step:
         steps = [group.episodes.step(actions[group.rows], group.rngs) for group in groups]
@@ -166,21 +175,23 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         if any(self._has_ended(group.episodes) for group in groups):
             if self._mode == AutoresetMode.DISABLED:
                 raise ResetNeeded('An episode has ended. Call reset(options={"reset_mask": terminated | truncated}).')
-            observations, _ = self.reset()
-            return observations, np.zeros(copies), terminated, truncated, {}
+            observations, info = self.reset()
+            return observations, np.zeros(copies), terminated, truncated, info
         observations, rewards, values = self._step_groups(groups, checked)
         for group in groups:
             terminated[group.rows] = group.episodes.over
-            truncated[group.rows] = group.episodes.steps == self._limit
-        info = self._for_all({key: value.copy() for key, value in values.items()})  # the control keeps some of them
+            truncated[group.rows] = group.episodes.steps == self.max_episode_steps
+        everyone = np.ones(copies, bool)
+        info = self._for(everyone, _own(values))
         if self._mode == AutoresetMode.SAME_STEP and self._has_ended(self.episodes):
-            info = self._for_all({"final_obs": np.fromiter(observations, object, copies), "final_info": info})
-            observations, _ = self.reset()
+            final = self._for(everyone, {"final_obs": np.fromiter(observations, object, copies), "final_info": info})
+            observations, info = self.reset()
+            info |= final
         return observations, rewards, terminated, truncated, info
 
-    def _for_all(self, info: dict[str, object]) -> dict[str, object]:
-        """With Gymnasium's masks, which say that every copy has every key."""
-        return info | {f"_{key}": np.ones(self.num_envs, bool) for key in info}
+    def _for(self, copies: BoolArray, info: Mapping[str, object]) -> dict[str, object]:
+        """With Gymnasium's masks, which say that these copies have every key."""
+        return {**info, **{f"_{key}": copies.copy() for key in info}}
 
     def render(self) -> tuple[np.ndarray | str | None, ...]:  # type: ignore[override]
         """One picture or text for each copy."""

@@ -4,23 +4,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from irs_experiments.cli.options import Captioned, TestsMethods
+from irs_experiments.cli.options import Captioned, Parallel, TestsMethods
 from irs_experiments.cli.recording import record
 from irs_experiments.runs import compare
 
 
 @dataclass(frozen=True, kw_only=True)
-class Compare(Captioned, TestsMethods):
+class Compare(Parallel, Captioned, TestsMethods):
     """Score methods side by side on unseen channels."""
 
     name: ClassVar = "compare"
+    after_interrupt: ClassVar = "With --out, the same command goes on."
 
     out: Path | None = None
     """A folder for the results, the table and the figure. None: only print."""
     overwrite: bool = False
     """Replace earlier results in that folder."""
-    workers: int = 1
-    """Local processes."""
+    workers: int | None = 1
+    """Local processes. None: one per core."""
 
     def run(self) -> None:
         scenario, dataset = self.load()
@@ -35,6 +36,7 @@ class Compare(Captioned, TestsMethods):
             out=self.out,
             overwrite=self.overwrite,
             workers=self.workers,
+            scheduler=self.scheduler,
             progress=True,
             **self.captions(),
         )

@@ -12,7 +12,7 @@ from irs_env.envs import ActiveIrsSwiptEnv
 from irs_env.io import Document, check_array_file, save_arrays
 from irs_env.support import InputWarning, check_steps
 from irs_env.system import Channels, Scenario
-from irs_experiments.cli.options import ReadsChannels, check_free
+from irs_experiments.cli.options import RunsSolvers, check_free
 from irs_experiments.evaluation import Method, as_method
 from irs_experiments.runs import check_minari_id, record_demonstrations, save_minari
 
@@ -20,7 +20,7 @@ USUAL_FILE = Path("demonstrations.npz")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Demonstrations(ReadsChannels):
+class Demonstrations(RunsSolvers):
     """Record an expert's observations, actions and rewards for imitation learning."""
 
     name: ClassVar = "demonstrations"
@@ -33,8 +33,6 @@ class Demonstrations(ReadsChannels):
     """Steps per episode. None: 16, or 1 where the expert would only repeat one action."""
     control: str = "full"
     """full, surface or compact. Under the last two, the expert is an agent, or gradient or constant."""
-    resolve_every: int | None = None
-    """Where channels age, a solver runs every so many steps. None: once."""
     seed: int = 0
     """Chooses the draws, from the training stream. Of a channel file, only its training part is used."""
     out: Path | None = None

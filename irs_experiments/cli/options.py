@@ -68,7 +68,13 @@ class ReadsChannels(ScenarioCommand):
 
 
 @dataclass(frozen=True, kw_only=True)
-class TestsMethods(ReadsChannels):
+class RunsSolvers(ReadsChannels):
+    resolve_every: int | None = None
+    """Where channels age, solvers run every so many steps. None: once."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TestsMethods(RunsSolvers):
     methods: Annotated[tuple[str, ...], arg(help=METHODS_HELP)] = ("zf", "bcd")
     draws: int | None = None
     """Test draws. None: 32, or all of a channel file's that no listed agent was trained on."""
@@ -76,8 +82,6 @@ class TestsMethods(ReadsChannels):
     """Chooses the test draws."""
     episode_length: int = 16
     """The steps of gradient ascent, and of every method where channels age."""
-    resolve_every: int | None = None
-    """Where channels age, solvers run every so many steps. None: once."""
 
 
 @dataclass(frozen=True, kw_only=True)

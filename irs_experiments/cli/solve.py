@@ -16,7 +16,7 @@ from irs_env.support import RealArray, check_integer
 from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
 from irs_experiments.cli.options import ReadsChannels, check_free
 from irs_experiments.cli.recording import record
-from irs_experiments.evaluation import Method, Problem, Procedure, SolverMethod, as_method, run_method
+from irs_experiments.evaluation import Method, Problem, Procedure, SolverMethod, as_method, timed_design
 from irs_experiments.reports import plot_solution, save_figure
 
 LAST_DRAW = 2**32 - 1
@@ -29,14 +29,14 @@ class _Outcome(NamedTuple):
     ending: str
 
 
-def _outcome(method: Method, problem: Problem) -> _Outcome:
+def _outcome(label: str, method: Method, problem: Problem) -> _Outcome:
     if isinstance(method, SolverMethod):
         with one_thread():
             solution = method.tuned(problem.scenario, problem.steps).solution(problem)
         ending = f"{solution.status} after {len(solution.history) - 1} iterations. {solution.message}"
         return _Outcome(solution.design, solution.history, solution.seconds, ending.strip())
-    seconds = run_method("", method, problem, problem.last_planned).result.seconds
-    return _Outcome(method.design(problem), None, seconds, "done")
+    design, seconds = timed_design(label, method, problem)
+    return _Outcome(design, None, seconds, "done")
 
 
 def _print_metrics(scenario: Scenario, metrics: Metrics, seconds: float) -> None:
@@ -106,7 +106,7 @@ class Solve(ReadsChannels):
         given = None if dataset is None else dataset[self.draw]
         problem, truth = Procedure(self.seed, resolve_every=1).problem(scenario, self.draw, given)
 
-        outcome = _outcome(method, problem)
+        outcome = _outcome(self.method, method, problem)
         metrics = evaluate(scenario, truth, outcome.design)
         print(f"{self.method}: {outcome.ending}")
         for caveat in method.caveats(scenario, dataset):

@@ -18,11 +18,19 @@ from irs_env.channel import DrawSplit, Stream
 from irs_env.io import SCENARIO_FILE, check_unused, is_used, locked, read_config
 from irs_env.support import InputError, check_integer
 from irs_env.system import FIELDS, Channels, Scenario
-from irs_experiments.cli.options import ReadsChannels
+from irs_experiments.cli.options import RunsSolvers
 from irs_experiments.cli.recording import record, with_recorded
-from irs_experiments.evaluation import MOST_DRAWS, Method, Procedure, SolverMethod, as_methods, parse_settings, run_draw
-from irs_experiments.reports import plot_learning, save_figure
-from irs_experiments.runs import Comparison, compare, run_jobs, write_comparison
+from irs_experiments.evaluation import (
+    MOST_DRAWS,
+    DrawsToTest,
+    Method,
+    Procedure,
+    SolverMethod,
+    as_methods,
+    parse_settings,
+)
+from irs_experiments.reports import Point, plot_learning, save_figure
+from irs_experiments.runs import Comparison, Grid, Journal, Plan, Rules, Workers, compare, fill, write_comparison
 
 _REPORT_FILES = ("results.csv", "table.md", "table.tex", "comparison.json", "learning_curve.png", "learning_curve.pdf")
 MOST_SEEDS = 1000
@@ -77,7 +85,7 @@ def _mix_notes(names: list[str], comparisons: list[Comparison]) -> list[str]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Train(ReadsChannels):
+class Train(RunsSolvers):
     """Train an agent, then compare it with the baselines on unseen channels."""
 
     name: ClassVar = "train"
@@ -163,13 +171,12 @@ class Train(ReadsChannels):
         if not others:
             return {}
         given, count = validation_draws(self.training, scenarios[0], dataset)
-        procedure = Procedure(episode_length=self.training.episode_length)
-        jobs = [
-            partial(run_draw, others, scenario, procedure, draw, given and given[draw], Stream.VALIDATION)
-            for scenario, draw in itertools.product(scenarios, range(count))
-        ]
-        finished = run_jobs(jobs, len(jobs), workers=1, label="validation")
-        results = [outcome.result for outcomes in finished for outcome in outcomes]
+        points: dict[Point, Scenario] = {(index,): each for index, each in enumerate(scenarios)}
+        rules = Rules(Procedure(0, self.training.episode_length, self.resolve_every), Stream.VALIDATION, raises=True)
+        grid = Grid(points, dict.fromkeys(points, others), DrawsToTest(range(count), given), rules)
+        journal = Journal(Plan("sweep", list(points), dict.fromkeys(others, "")))
+        fill(journal, grid, Workers(label="validation"))
+        results = [result for outcomes in journal.by_point().values() for result, _ in outcomes]
         return {label: statistics.fmean(row.score for row in results if row.method == label) for label in others}
 
     def _test(
@@ -181,9 +188,9 @@ class Train(ReadsChannels):
         dataset: Channels | None,
     ) -> Comparison:
         draws = self.draws if dataset is None else min(self.draws, len(DrawSplit.of(dataset).test))
-        length = self.training.episode_length
+        test = partial(compare, others | trained, draws=draws, channels=dataset, progress=True)
         comparison, *further = (
-            compare(others | trained, each, draws=draws, channels=dataset, episode_length=length, progress=True)
+            test(each, episode_length=self.training.episode_length, resolve_every=self.resolve_every)
             for each in scenarios
         )
         notes = list(comparison.notes)
@@ -204,6 +211,8 @@ class Train(ReadsChannels):
         for method, each in itertools.product(others.values(), [scenario, *mix]):
             method.check_sizes(each)
         check_integer("draws", self.draws, 1, MOST_DRAWS)
+        if self.resolve_every is not None:
+            check_integer("resolve_every", self.resolve_every, 1)
         check_integer("seeds", self.seeds, 1, MOST_SEEDS)
         folder = self._folder()
         runs = self._runs(folder)

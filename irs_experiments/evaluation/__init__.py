@@ -6,11 +6,11 @@ from irs_experiments.evaluation.long_search import LongSearch
 from irs_experiments.evaluation.method import Method, Problem
 from irs_experiments.evaluation.model_in_env import ModelInEnv
 from irs_experiments.evaluation.naming import ABSENT, MethodList, as_method, as_methods, as_methods_by_task
-from irs_experiments.evaluation.procedure import Details, Outcome, Procedure, Result, run_draw, run_method
-from irs_experiments.evaluation.selection import MOST_DRAWS, DrawsToTest, caveats, draws_to_test
+from irs_experiments.evaluation.procedure import Details, Outcome, Procedure, Result, run_method, timed_design
+from irs_experiments.evaluation.selection import MOST_DRAWS, DrawsToTest, ageing_notes, caveats, draws_to_test
 from irs_experiments.evaluation.statistics import REFERENCE, Summary, summarise
 from irs_experiments.evaluation.syntax import parse_axis, parse_settings
-from irs_experiments.evaluation.uncertainty import fails_by_trusting, reliable_score, trust_notes
+from irs_experiments.evaluation.uncertainty import has_csi_error, reliable_score, trust_notes
 
 __all__ = [
     "ABSENT",
@@ -31,19 +31,20 @@ __all__ = [
     "Standing",
     "Summary",
     "TaskScore",
+    "ageing_notes",
     "as_method",
     "as_methods",
     "as_methods_by_task",
     "caveats",
     "draws_to_test",
-    "fails_by_trusting",
+    "has_csi_error",
     "parse_axis",
     "parse_settings",
     "reliable_score",
-    "run_draw",
     "run_method",
     "standing",
     "summarise",
     "task_score",
+    "timed_design",
     "trust_notes",
 ]

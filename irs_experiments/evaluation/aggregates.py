@@ -37,7 +37,7 @@ class TaskScore(NamedTuple):
 
 
 class Standing(NamedTuple):
-    """One method over all tasks. Intervals come from resampling the draws within each task."""
+    """One method over all tasks. Intervals come from resampling the draws, in all tasks alike."""
 
     mean: Estimate
     interquartile_mean: Estimate
@@ -53,12 +53,14 @@ def _normalised(scores: RealArray, best_known: RealArray) -> RealArray:
 
 
 def _resampled(scores: RealArray, best_known: RealArray) -> RealArray:
-    """(1 + resamples, tasks, draws): the normalised scores as they are, and then with each task's draws resampled."""
-    tasks, draws = scores.shape
-    picks = np.random.default_rng(0).integers(draws, size=(1 + RESAMPLES, tasks, draws))
+    """(1 + resamples, tasks, draws): the normalised scores as they are, and then with the draws resampled.
+
+    Draw i has the same fading in every task, so all tasks take the same picks.
+    """
+    _, draws = scores.shape
+    picks = np.random.default_rng(0).integers(draws, size=(1 + RESAMPLES, draws))
     picks[0] = np.arange(draws)
-    rows = np.arange(tasks)[:, None]
-    return _normalised(scores[rows, picks], best_known[rows, picks])
+    return _normalised(scores[:, picks], best_known[:, picks]).swapaxes(0, 1)
 
 
 def _estimate(values: RealArray, draws: int) -> Estimate:

@@ -5,20 +5,18 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from agents import Agent
 from agents.networks import Designer
-from baselines import ExpertPolicy, Solution
+from baselines import METHODS, ExpertPolicy, Solution
 from baselines.base import PolicySolver, Solver
 from baselines.registry import make_solver
 from baselines.solving import aimed_at, run_solver, solve_with
 from irs_env.channel import DrawSplit, fingerprint
 from irs_env.controls import FullControl, Policy
 from irs_env.envs import ActiveIrsSwiptEnv
-from irs_env.support import InputError, RealArray
+from irs_env.support import RealArray
 from irs_env.system import Channels, Design, Scenario
-from irs_experiments.evaluation.method import Method, Problem
+from irs_experiments.evaluation.method import Method, Problem, scenario_caveats
 
 DIGEST_DIGITS = 16
 
@@ -77,6 +75,13 @@ class SolverMethod(Method):
     def control_name(self) -> str | None:
         return self._solver.control.name if isinstance(self._solver, PolicySolver) else None
 
+    @property
+    def is_users_code(self) -> bool:
+        return self._solver.name not in METHODS
+
+    def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
+        return 1 if self._policy_solver(scenario) else resolve_every
+
     def _seed(self, problem: Problem) -> object:
         return self._options.get("seed", problem.new_rng())
 
@@ -110,14 +115,6 @@ class SolverMethod(Method):
             policy = solver.policy(env.scenario, env.episodes.length)
             return lambda observation: policy(observation[None])[0].clip(-1, 1)
         return _actions_of(ExpertPolicy(self._solver.name, env, resolve_every, **self._options).predict)
-
-
-def _changes(trained: Scenario, tested: Mapping[str, object]) -> list[str]:
-    return [
-        f"{name}={getattr(trained, name)} there, {value} here"
-        for name, value in tested.items()
-        if getattr(trained, name) != value
-    ]
 
 
 @dataclass(frozen=True)
@@ -155,10 +152,7 @@ class AgentMethod(Method):
     def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
         agent = self.agent
         trained = [agent.scenario, *(agent.scenario.replace(**changes) for changes in agent.record.get("mix", ()))]
-        tested = {name: value for name, value in scenario.to_dict().items() if name not in varied}
-        caveats = []
-        if nearest := min((_changes(each, tested) for each in trained), key=len):
-            caveats.append(f"was trained on another scenario: {'; '.join(nearest)}.")
+        caveats = scenario_caveats(trained, scenario, varied)
         has_forgotten_its_draws = agent.record.get("channels") and not agent.trained_on
         if dataset is not None and has_forgotten_its_draws and not self._was_trained_on_all_of(dataset):
             caveats.append("has no record of its training draws. Make sure that these channels hold none of them.")
@@ -181,9 +175,12 @@ class FunctionMethod(Method):
     def identity(self) -> str:
         return "a function"
 
+    @property
+    def is_users_code(self) -> bool:
+        return True
+
+    def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
+        return resolve_every
+
     def design(self, problem: Problem) -> Design:
-        design = self.function(problem.scenario, problem.last_planned.map(np.copy))
-        Design.check_fits(problem.scenario, design)
-        if design.batch_shape:
-            raise InputError(f"A method must return one design, not a batch of shape {design.batch_shape}.")
-        return design.map(np.asarray)
+        return self.function(problem.scenario, problem.last_planned)

@@ -1,5 +1,6 @@
 """The one interface of everything that can stand in a table."""
 
+import textwrap
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple, Protocol
@@ -10,6 +11,32 @@ from irs_env.channel import Stream, stream_rng
 from irs_env.envs import ActiveIrsSwiptEnv
 from irs_env.support import InputError, RealArray
 from irs_env.system import Channels, Design, Scenario
+
+LONGEST_VALUE = 40  # characters, in a note
+
+
+def _shortened(value: object) -> str:
+    return textwrap.shorten(str(value), LONGEST_VALUE, placeholder=" ...")
+
+
+def steps_since_plan(steps: int, resolve_every: int | None) -> int:
+    """At an episode's last step, for a method that plans at its first, and then every so many steps or never."""
+    return (steps - 1) % (resolve_every or steps)
+
+
+def scenario_caveats(trained_in: Sequence[Scenario], tested_in: Scenario, varied: Collection[str]) -> list[str]:
+    """How the test differs from the nearest scenario of a training, if it does."""
+    tested = {name: value for name, value in tested_in.to_dict().items() if name not in varied}
+
+    def changes(trained: Scenario) -> list[str]:
+        return [
+            f"{name}={_shortened(getattr(trained, name))} there, {_shortened(value)} here"
+            for name, value in tested.items()
+            if getattr(trained, name) != value
+        ]
+
+    nearest = min(map(changes, trained_in), key=len)
+    return [f"was trained on another scenario: {'; '.join(nearest)}."] if nearest else []
 
 
 class Problem(NamedTuple):
@@ -34,9 +61,7 @@ class Problem(NamedTuple):
     @property
     def last_planned(self) -> Channels:
         """The estimate at the last step on which a solver runs."""
-        period = self.resolve_every or len(self.seen)
-        last_step = len(self.seen) - 1
-        return self.seen[last_step // period * period][0]
+        return self.seen[-1 - steps_since_plan(len(self.seen), self.resolve_every)][0]
 
 
 class Method(Protocol):
@@ -82,6 +107,15 @@ class Method(Protocol):
     def plans_whole_designs(self) -> bool:
         """Whether, as an expert under full control, it plays its final design at once."""
         return True
+
+    @property
+    def is_users_code(self) -> bool:
+        """Whether it may change while its ``identity`` stays the same."""
+        return False
+
+    def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
+        """Where channels age, the steps from one estimate that it uses to the next. None: it uses only the first."""
+        return 1
 
     def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
         """What a reader of the table must know, as sentences that follow the method's label."""

@@ -1,19 +1,31 @@
 """A user's own model, such as one of Stable-Baselines3, as a method."""
 
+import importlib
 import inspect
-from collections.abc import Callable, Sequence
+import itertools
+import warnings
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from typing import Protocol, cast
+from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
 
-from irs_env.channel import draw_marks, rms_amplitudes
-from irs_env.controls import CONTROLS, FullControl, roll_out
+from baselines.base import USUAL_STEPS
+from baselines.planning import PlanningPolicy
+from irs_env.channel import ChannelProcess, Generators, GivenChannels, draw_marks, rms_amplitudes
+from irs_env.controls import CONTROLS, FullControl
 from irs_env.envs import SETTINGS, Episodes, episodes_of
 from irs_env.io import ChannelSource, as_dataset
-from irs_env.support import InputError, InputTypeError, RealArray, check_keywords, check_steps
-from irs_env.system import Channels, Design
-from irs_experiments.evaluation.method import Method, Problem
+from irs_env.support import InputError, InputTypeError, InputWarning, RealArray, check_keywords, check_steps
+from irs_env.system import Channels, Design, Scenario
+from irs_experiments.evaluation.method import Method, Problem, scenario_caveats
+from irs_experiments.evaluation.wrappers import REMEDY, Stack, wrapper_names
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
+
+WRAPPER_SEEDS = 2**31
+TIME_TOLERANCE = 1e-6  # of the elapsed share of an episode, in single precision
 
 
 class Model(Protocol):
@@ -29,9 +41,7 @@ class Normaliser(Protocol):
     def normalize_obs(self, obs: RealArray) -> RealArray: ...
 
 
-def _call(
-    predict: Callable[..., object], observation: RealArray, state: object, first: bool
-) -> tuple[RealArray, object]:
+def _call(predict: Callable[..., object], observation: object, state: object, first: bool) -> tuple[object, object]:
     """The action and the next state. ``predict`` gets as much of Stable-Baselines3's call as it accepts."""
     offered = {"state": state, "episode_start": np.array([first]), "deterministic": True}
     signature = inspect.signature(predict)
@@ -42,59 +52,132 @@ def _call(
         accepted = {name: value for name, value in offered.items() if takes_any or name in signature.parameters}
         call = signature.bind(observation, **accepted)
     answer = predict(*call.args, **call.kwargs)
-    if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]):
+    if isinstance(answer, tuple) and len(answer) == 2 and (np.ndim(answer[0]) or answer[1] is None):
         return answer
-    return np.asarray(answer), None
+    return answer, None
 
 
-def _training_episodes(model: Model) -> Episodes | None:
-    """The core of the environment that a Stable-Baselines3 model still holds, if it is ours."""
-    with suppress(InputTypeError):
-        return episodes_of(getattr(model, "env", None))
-    return None
+def _first_row(observations: object) -> object:
+    if isinstance(observations, dict):
+        return {key: rows[0] for key, rows in observations.items()}
+    return cast(RealArray, observations)[0]
+
+
+class _EpisodeOver(Exception):
+    """A vector environment is about to reset itself, and so to forget the last design."""
+
+
+class _EstimatesOnly(ChannelProcess):
+    """Its "truth" is the estimate, so nothing in the environment knows the real one: no reward, and no ``info``."""
+
+    def __init__(self, episodes: Episodes, seen: Sequence[Channels]) -> None:
+        self._episodes = episodes
+        self._seen = [estimate[np.zeros(episodes.copies, int)] for estimate in seen]
+
+    def begin(self, rngs: Generators, given: GivenChannels = None) -> None:
+        if self._episodes.steps > 0:
+            raise _EpisodeOver
+        self.truth = self.estimate = self._seen[0]
+
+    def advance(self, rngs: Generators) -> bool:
+        if ages := len(self._seen) > 1:
+            self.truth = self.estimate = self._seen[self._episodes.steps]
+        return ages
+
+
+def _check_had_no_normaliser(model: Model, steps: int, sees_raw_observations: bool) -> None:
+    """A saved model keeps ``_last_original_obs`` if it met a ``VecNormalize`` or is off-policy, and ``_last_obs``.
+
+    A raw observation ends in the elapsed time, k / steps. A normalised one does so only if every episode has one step.
+    """
+    if getattr(model, "_last_original_obs", None) is None:
+        return
+    remedy = "Pass it as ModelInEnv(model, vec_normalize=...), or around env=."
+    last = getattr(model, "_last_obs", None)
+    if isinstance(last, np.ndarray) and sees_raw_observations and steps > 1:
+        elapsed = last[..., -1]
+        if abs(elapsed - np.rint(elapsed * steps).clip(0, steps) / steps).max() > TIME_TOLERANCE:
+            raise InputError(f"The model was trained under VecNormalize, or on another episode_length. {remedy}")
+    elif hasattr(model, "rollout_buffer"):
+        message = (
+            f"The model was trained under VecNormalize. Unless that had norm_obs=False, its score is wrong. {remedy}"
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
 
 
 class ModelInEnv(Method):
-    """A model with Stable-Baselines3's ``predict``, and the environment settings that it was trained under.
+    """A model with Stable-Baselines3's ``predict``, which plays one episode on each test draw as it was trained to.
 
-    ``ModelInEnv(model, control="surface")`` plays one episode on each test draw. The scenario is the comparison's.
-    Like every method, the model meets only the channel estimates, also in its feedback on its last action.
+    A model that still holds its environment needs no arguments. The test has that environment's settings, and copies
+    of its wrappers with their statistics frozen. The scenario is the comparison's. Like every method, the model and
+    its wrappers meet only the channel estimates, also in the reward.
 
     Arguments:
-        vec_normalize: the ``VecNormalize`` that it was trained under. A model that still holds one needs none.
+        env: for a loaded model, its environment made again, in the same wrappers with their saved statistics.
+        vec_normalize: the ``VecNormalize`` that it was trained under, if ``env`` has none.
         channels: the draws that it was trained on, if they were your own. They scale the observations, and it is
-            never tested on them. A model that still holds its environment needs none.
+            never tested on them.
+        settings: of the environment, such as ``control="surface"``. They override those of ``env``.
     """
 
-    def __init__(self, model: Model, *, vec_normalize: Normaliser | None = None, **settings: object) -> None:
+    def __init__(
+        self, model: Model, *, env: object = None, vec_normalize: Normaliser | None = None, **settings: object
+    ) -> None:
         if not callable(getattr(model, "predict", None)):
             raise InputTypeError(f"model needs a predict method, and a {type(model).__name__} has none.")
-        allowed = [name for name in (*SETTINGS, "vec_normalize") if name != "scenario"]
+        allowed = [name for name in (*SETTINGS, "env", "vec_normalize") if name not in ("scenario", "task")]
         check_keywords("environment setting (the scenario goes to compare)", settings, allowed)
-        self._steps = (
-            check_steps("episode_length", settings["episode_length"]) if "episode_length" in settings else None
-        )
-        if vec_normalize is None and hasattr(model, "get_vec_normalize_env"):
-            vec_normalize = model.get_vec_normalize_env()
         if vec_normalize is not None and not hasattr(vec_normalize, "normalize_obs"):
             raise InputTypeError("vec_normalize must be a VecNormalize, such as the result of VecNormalize.load.")
         self._model = model
+        self._is_sb3 = any(kind.__module__.startswith("stable_baselines3") for kind in type(model).__mro__)
+        self._env = getattr(model, "env", None) if env is None and self._is_sb3 else env
+        self._sent_stack: Stack | None = None
         self._vec_normalize = vec_normalize
 
-        channels = cast(ChannelSource | None, settings.pop("channels", None))
-        self._settings = settings
-        self._dataset: Channels | None = None
-        self._amplitudes: Sequence[float] = ()
-        if channels is not None:
+        training = None if self._env is None else episodes_of(self._env)
+        if training is None:
+            with suppress(InputTypeError):  # a model of another library may hold ours, and apply its wrappers itself
+                training = episodes_of(getattr(model, "env", None))
+        self._trained_in = training.scenario if training else None
+        self._dataset = training.dataset if training else None
+        self._amplitudes = training.control_settings.amplitudes if training else ()
+        if (channels := cast(ChannelSource | None, settings.pop("channels", None))) is not None:
             self._dataset = as_dataset(channels)
             self._amplitudes = rms_amplitudes(self._dataset)
-        elif training := _training_episodes(model):
-            self._dataset = training.dataset
-            self._amplitudes = training.control_settings.amplitudes
+        self._settings = training.settings | settings if training else settings
+        if episodes := getattr(model, "ep_info_buffer", None):  # a saved model keeps their lengths
+            self._settings.setdefault("episode_length", episodes[-1]["l"])
+        if "episode_length" in self._settings:
+            check_steps("episode_length", self._settings["episode_length"])
+        self._check_nothing_is_lost(is_described=training is not None)
+
+    def _stack(self) -> Stack:
+        """As it is now: the user may have trained on since this object was made."""
+        return self._sent_stack or Stack(self._env)
+
+    def _check_nothing_is_lost(self, is_described: bool) -> None:
+        """Of what the model was trained under. ``is_described``: an environment gave the settings."""
+        stack = self._stack()
+        has_learned = getattr(self._model, "num_timesteps", 0) > 0
+        if stack.untrained and has_learned:
+            raise InputError(f"{stack.untrained[0]} has seen no observation. Give it the obs_rms of the training.")
+        if self._vec_normalize is None and "VecNormalize" not in stack.names:
+            self._vec_normalize = getattr(self._model, "get_vec_normalize_env", lambda: None)()
+            if self._vec_normalize is None:
+                steps = cast(int, self._settings.get("episode_length", USUAL_STEPS))
+                _check_had_no_normaliser(self._model, steps, sees_raw_observations=not stack.names)
+        is_full = self.control_name() == FullControl.name
+        if self._is_sb3 and is_full and not is_described and "enforce_budgets" not in self._settings:
+            message = "The model holds no environment, so it is tested with enforce_budgets=False."
+            warnings.warn(f"{message} State that setting, or pass env=.", InputWarning, stacklevel=1)
+        if self._env is None and (idle := wrapper_names(getattr(self._model, "env", None))):
+            message = f"The test leaves out {', '.join(idle)}. Unless the model's predict applies them, pass env=."
+            warnings.warn(message, InputWarning, stacklevel=1)
 
     def __getstate__(self) -> dict[str, object]:
-        """A worker needs neither the training draws, nor a Stable-Baselines3 model's environment and buffers."""
-        state: dict[str, object] = vars(self) | {"_dataset": None}
+        """A worker needs neither the training draws, nor the environment, nor a Stable-Baselines3 model's buffers."""
+        state: dict[str, object] = vars(self) | {"_dataset": None, "_env": None, "_sent_stack": self._stack()}
         only_asks_its_policy = getattr(self._model.predict, "__qualname__", "") == "BaseAlgorithm.predict"
         if only_asks_its_policy and hasattr(self._model, "policy"):
             state["_model"] = self._model.policy
@@ -104,9 +187,18 @@ class ModelInEnv(Method):
         """A change to the model cannot be noticed."""
         return "a model"
 
+    @property
+    def is_users_code(self) -> bool:
+        """Always."""
+        return True
+
     def control_name(self) -> str | None:
         """The one that it was trained under."""
         return str(self._settings.get("control", FullControl.name))
+
+    def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
+        """An expert has a period of its own."""
+        return self._model.period if isinstance(self._model, PlanningPolicy) else 1
 
     def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
         """For each draw, whether the model was trained on it."""
@@ -115,31 +207,69 @@ class ModelInEnv(Method):
             trained_on.update(draw_marks(self._dataset))
         return [mark in trained_on for mark in marks]
 
-    def _check_space(self, episodes: Episodes) -> None:
-        expected = episodes.observation_space.shape
-        shape = getattr(self._model, "observation_space", episodes.observation_space).shape
-        if shape != expected:
+    def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
+        """Where the test cannot be as the training was."""
+        caveats = scenario_caveats([self._trained_in], scenario, varied) if self._trained_in else []
+        if (copies := sum(self._stack().rows)) > 1:
+            caveats.append(f"is timed on {copies} copies, which its wrappers expect. For one, pass env= with one copy.")
+        return caveats
+
+    def prepare(self, scenario: Scenario, steps: int) -> None:
+        """Load Stable-Baselines3, whose vector environments play the test."""
+        importlib.import_module("stable_baselines3")
+
+    def _check_spaces(self, env: "VecEnv", episodes: Episodes, stack: Stack) -> None:
+        given = episodes.observation_space.shape
+        wanted = stack.observation_shape or getattr(self._model, "observation_space", env.observation_space).shape
+        if wanted != given:
             raise InputError(
-                f"The model observes {shape}, and this environment gives {expected}. "
-                "Pass the control that it was trained under, as in ModelInEnv(model, control=...), and its scenario."
+                f"The model observes {wanted}, and this environment gives {given}. Test it in a scenario of the sizes "
+                f"that it was trained on, and under that control. If it had a wrapper such as VecFrameStack: {REMEDY}"
             )
+        spaces = {"action_space": "RescaleAction"}  # with the wrapper that most often changes each
+        if self._vec_normalize is None:
+            spaces["observation_space"] = "NormalizeObservation or VecFrameStack"
+        for name, suspect in spaces.items() if self._is_sb3 else ():
+            if getattr(self._model, name) != getattr(env, name):
+                raise InputError(
+                    f"The model's {name} is {getattr(self._model, name)}, and the test's is {getattr(env, name)}, so "
+                    f"it was trained under a wrapper such as {suspect}. {REMEDY}"
+                )
+
+    def _test_env(self, problem: Problem) -> tuple["VecEnv", Episodes]:
+        """In the model's wrappers, on the problem's estimates."""
+        steps = problem.steps_for(cast(int, self._settings.get("episode_length", problem.steps)))
+        stack = self._stack()
+        env, all_episodes = stack.built(self._settings | {"scenario": problem.scenario, "episode_length": steps})
+        for episodes in all_episodes:
+            control_settings = episodes.control_settings._replace(amplitudes=self._amplitudes)
+            episodes.control = CONTROLS[episodes.control.name](problem.scenario, control_settings)
+            episodes.process = _EstimatesOnly(episodes, problem.seen)
+        self._check_spaces(env, episodes, stack)
+        env.seed(int(problem.new_rng().integers(WRAPPER_SEEDS)))
+        return env, all_episodes[0]
 
     def design(self, problem: Problem) -> Design:
         """The design of the model's last action in one episode."""
-        episodes = Episodes(1, problem.scenario, **self._settings)  # type: ignore[arg-type]
-        self._check_space(episodes)
-        control_settings = episodes.control_settings._replace(amplitudes=self._amplitudes)
-        control = CONTROLS[episodes.control.name](problem.scenario, control_settings)
+        from stable_baselines3.common.vec_env import unwrap_vec_normalize
+
+        env, episodes = self._test_env(problem)
+        normaliser = self._vec_normalize
+        if normaliser is not None and (wrapper := unwrap_vec_normalize(env)):  # the given one takes its place
+            vars(wrapper)["normalize_obs"] = normaliser.normalize_obs
+            normaliser = None
+        observations = env.reset()
         state: object = None
-        first = True
-
-        def policy(observations: RealArray) -> RealArray:
-            nonlocal state, first
-            (observation,) = observations
-            if self._vec_normalize is not None:
-                observation = self._vec_normalize.normalize_obs(observation)
-            action, state = _call(self._model.predict, observation, state, first)
-            first = False
-            return episodes.checked_actions(action, ())
-
-        return roll_out(control, problem.seen, policy, problem.steps_for(self._steps or problem.steps))[0]
+        with suppress(_EpisodeOver):
+            for step in itertools.count():
+                observation = _first_row(observations)
+                if normaliser is not None:
+                    observation = normaliser.normalize_obs(cast(RealArray, observation))
+                action, state = _call(self._model.predict, observation, state, first=step == 0)
+                observations, *_ = env.step(np.array([action] * env.num_envs))
+        if episodes.steps < len(problem.seen):
+            raise InputError(
+                f"A time limit ended the model's episode after {episodes.steps} steps, and the channels age for "
+                f"{len(problem.seen)}. Compare with episode_length={episodes.steps}."
+            )
+        return episodes.control.design()[0]

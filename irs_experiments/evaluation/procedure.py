@@ -1,13 +1,16 @@
-"""Run methods on one draw, and score them on its true channels."""
+"""The border between a method and its score: what goes in, what may come out, and the truth that scores it."""
 
-from collections.abc import Mapping
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from baselines.base import one_thread
+from baselines.solving import checked_design
 from irs_env.channel import Stream, make_trials
 from irs_env.kernels import working_seconds
-from irs_env.support import TINY, check_integer, check_steps, squared
+from irs_env.support import TINY, InputError, check_integer, check_steps, squared
 from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
 from irs_experiments.evaluation.method import Method, Problem
 
@@ -76,29 +79,26 @@ def _details(problem: Problem, design: Design, metrics: Metrics) -> Details:
     return Details(bool(on_estimate.feasible), float(noise_share), float(metrics.energy_efficiency * metrics.feasible))
 
 
-def run_method(label: str, method: Method, problem: Problem, truth: Channels) -> Outcome:
-    """Time the method on one thread, and ``evaluate`` its design."""
+def timed_design(label: str, method: Method, problem: Problem) -> tuple[Design, float]:
+    """The method's design, checked, and its seconds on one thread. It may do as it likes with its copy of the input."""
+    own = problem._replace(seen=[estimate.map(np.copy) for estimate in problem.seen])
     with one_thread():
         method = method.tuned(problem.scenario, problem.steps)
         method.prepare(problem.scenario, problem.steps)
         started = working_seconds()
-        design = method.design(problem)
+        design = method.design(own)
         seconds = working_seconds() - started
+    return checked_design(label, problem.scenario, design), seconds
+
+
+def run_method(label: str, method: Method, problem: Problem, truth: Channels) -> Outcome:
+    """``evaluate`` the method's design on the true channels."""
+    design, seconds = timed_design(label, method, problem)
+    with one_thread(), np.errstate(over="ignore", invalid="ignore"):
         metrics = evaluate(problem.scenario, truth, design)
+    if not math.isfinite(metrics.secrecy_rate):
+        raise InputError(f"The design of {label} is so large that its rate overflows. Scale it to the power budgets.")
     result = Result(
         label, problem.draw, float(metrics.score), float(metrics.secrecy_rate), bool(metrics.feasible), seconds
     )
     return Outcome(result, _details(problem, design, metrics))
-
-
-def run_draw(
-    methods: Mapping[str, Method],
-    scenario: Scenario,
-    procedure: Procedure,
-    draw: int,
-    given: Channels | None,
-    stream: Stream = Stream.TEST,
-) -> list[Outcome]:
-    """Every method on the same draw."""
-    problem, truth = procedure.problem(scenario, draw, given, stream)
-    return [run_method(label, method, problem, truth) for label, method in methods.items()]

@@ -1,6 +1,7 @@
 """Which draws are a fair test of a set of methods, and what a reader must know of that test."""
 
-from collections.abc import Collection, Mapping, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from baselines.constant import Constant
@@ -9,7 +10,8 @@ from irs_env.io import ChannelSource, as_dataset
 from irs_env.support import InputError, check_integer
 from irs_env.system import Channels, Scenario
 from irs_experiments.evaluation.kinds import SolverMethod
-from irs_experiments.evaluation.method import Method
+from irs_experiments.evaluation.method import Method, steps_since_plan
+from irs_experiments.evaluation.procedure import Procedure
 
 USUAL_DRAWS = 32
 MOST_DRAWS = 10**6
@@ -70,3 +72,17 @@ def caveats(
             f"Add the method {Constant.name} to see."
         )
     return notes
+
+
+def ageing_notes(methods: Mapping[str, Method], scenarios: Iterable[Scenario], procedure: Procedure) -> list[str]:
+    """A note for the methods that are scored on later channels than they planned for."""
+    labels_by_age: dict[int, dict[str, None]] = {}
+    for scenario, (label, method) in itertools.product(scenarios, methods.items()):
+        age = steps_since_plan(procedure.episode_length, method.plans_every(scenario, procedure.resolve_every))
+        if scenario.is_ageing and age:
+            labels_by_age.setdefault(age, {})[label] = None
+    return [
+        f"{'; '.join(labels)}: planned on an old estimate, and the channels then aged for {age} of the episode's "
+        f"{procedure.episode_length} steps. To plan on the last estimate, set resolve_every=1 (--resolve-every 1)."
+        for age, labels in labels_by_age.items()
+    ]

@@ -1,13 +1,22 @@
 """What a table adds when the channels are not known exactly."""
 
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
 
+from irs_env.io import Document
 from irs_experiments.evaluation.procedure import Outcome, Result
 
 RELIABILITY = 0.95
 MOSTLY = 0.5
+
+
+def has_csi_error(settings: Document) -> bool:
+    """Whether methods may see an estimate anywhere in a sweep or a comparison with these stored settings."""
+    scenario = cast(Document, settings.get("scenario", {}))
+    is_swept = any("csi_error" in name for name in cast(list[str], settings.get("vary", ())))
+    return is_swept or bool(scenario.get("csi_error_bob") or scenario.get("csi_error_eve"))
 
 
 def reliable_score(results: Iterable[Result], method: str) -> float:
@@ -16,7 +25,7 @@ def reliable_score(results: Iterable[Result], method: str) -> float:
     return float(np.quantile(scores, 1 - RELIABILITY, method="lower"))
 
 
-def fails_by_trusting(outcomes: Sequence[Outcome]) -> list[str]:
+def _fails_by_trusting(outcomes: Sequence[Outcome]) -> list[str]:
     """The methods that are mostly feasible on their estimates, and mostly infeasible on the true channels."""
     known = [outcome for outcome in outcomes if outcome.details]
     labels = []
@@ -29,8 +38,9 @@ def fails_by_trusting(outcomes: Sequence[Outcome]) -> list[str]:
     return labels
 
 
-def trust_notes(labels: Iterable[str]) -> list[str]:
-    """For the methods that ``fails_by_trusting`` found."""
+def trust_notes(by_point: Iterable[Sequence[Outcome]]) -> list[str]:
+    """For the methods that fail, at any point, only from trusting the estimate."""
+    labels = [label for outcomes in by_point for label in _fails_by_trusting(outcomes)]
     if not (listed := "; ".join(dict.fromkeys(labels))):
         return []
     return [

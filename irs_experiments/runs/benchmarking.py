@@ -5,15 +5,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Unpack
 
+from irs_env.channel import Trials
 from irs_env.envs import TASKS, Task
-from irs_env.io import locked
 from irs_env.support import InputError, InputTypeError, check_choice, check_integer
-from irs_experiments.evaluation import DrawsToTest, MethodList, Procedure, as_methods_by_task
-from irs_experiments.reports import CaptionOptions, Captions
-from irs_experiments.runs.benchmark_plan import BenchmarkPlan
-from irs_experiments.runs.filling import Grid, fill_journal
+from irs_experiments.evaluation import ABSENT, DrawsToTest, MethodList, Procedure, ageing_notes, as_methods_by_task
+from irs_experiments.reports import CaptionOptions, Captions, Point
+from irs_experiments.runs.grid import Grid, Rules, run_grid
+from irs_experiments.runs.journal import Journal
 from irs_experiments.runs.leaderboard import Leaderboard, report_benchmark
-from irs_experiments.runs.workers import WorkerError
+from irs_experiments.runs.plan import Identities, Plan
+from irs_experiments.runs.workers import Workers
 
 # Where channels age, a solver gets the last estimate, so that it is no straw man.
 PROCEDURE = Procedure(seed=0, episode_length=Task.episode_length, resolve_every=1)
@@ -30,17 +31,26 @@ def _chosen_tasks(tasks: Iterable[str] | None) -> list[str]:
     return names
 
 
-def task_grid(methods: MethodList, tasks: list[str], draws: int) -> tuple[BenchmarkPlan, Grid]:
+def _check_frozen(point: Point, draw: int, trials: Trials) -> None:
+    (task,) = point
+    TASKS[str(task)].check_draw(draw, trials)
+
+
+def task_grid(methods: MethodList, tasks: list[str], draws: int) -> tuple[Plan, Grid]:
     """What a benchmark's folder records, and the work that it needs."""
     chosen = as_methods_by_task(methods, tasks)
-    plan = BenchmarkPlan({task: {label: each.identity() for label, each in chosen[task].items()} for task in tasks})
+    identities: Identities = {
+        label: {task: identity for task in tasks if (identity := chosen[task][label].identity()) != ABSENT}
+        for label in chosen[tasks[0]]
+    }
+    notes = [note for task in tasks for note in ageing_notes(chosen[task], [TASKS[task].scenario], PROCEDURE)]
     grid = Grid(
         scenarios={(task,): TASKS[task].scenario for task in tasks},
         methods={(task,): chosen[task] for task in tasks},
         tests=DrawsToTest(range(draws), None),
-        procedure=PROCEDURE,
+        rules=Rules(PROCEDURE, check=_check_frozen),
     )
-    return plan, grid
+    return Plan("benchmark", list(grid.scenarios), identities, notes=notes), grid
 
 
 def benchmark(
@@ -69,16 +79,10 @@ def benchmark(
     names = _chosen_tasks(tasks)
     count = Task.draws if draws is None else check_integer("draws", draws, 1, Task.draws)
     plan, grid = task_grid(methods, names, count)
-    for name in names:
-        TASKS[name].check_draws(count)
+    if scheduler is None:  # say so before any tuning
+        TASKS[names[0]].check_draws(1)
     folder = Path(out)
-    with locked(folder):
-        plan.write(folder)
-        journal = BenchmarkPlan.read(folder).journal(folder)
-        try:
-            fill_journal(journal, grid, workers, scheduler, folder.name if progress else None)
-        except WorkerError as error:
-            if journal.by_point():
-                report_benchmark(folder, wording)
-            raise WorkerError(f"{error} Finished draws are kept in {folder}; the same command goes on.") from error
-        return report_benchmark(folder, wording)
+    pool = Workers(workers, scheduler, folder.name if progress else None)
+    return run_grid(
+        grid, folder, lambda: Journal(plan.added_to(folder), folder), pool, lambda _: report_benchmark(folder, wording)
+    )

@@ -3,40 +3,30 @@
 import csv
 import dataclasses
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack, cast
 
 from irs_env.channel import fit_scenario
-from irs_env.io import (
-    SCENARIO_FILE,
-    ChannelSource,
-    Document,
-    Format,
-    check_unused,
-    csv_cell,
-    locked,
-    save_scenario,
-    versions,
-    write_csv,
-)
-from irs_env.support import InputError
+from irs_env.io import SCENARIO_FILE, ChannelSource, Document, check_unused, csv_cell, save_scenario, write_csv
+from irs_env.support import InputError, InputWarning
 from irs_env.system import ScenarioLike, as_scenario
 from irs_experiments.evaluation import (
+    Method,
     MethodList,
-    Outcome,
     Procedure,
     Result,
     Summary,
+    ageing_notes,
     as_methods,
     caveats,
     draws_to_test,
-    fails_by_trusting,
+    has_csi_error,
     reliable_score,
-    run_draw,
     summarise,
     trust_notes,
 )
@@ -53,15 +43,16 @@ from irs_experiments.reports import (
     tabulate,
     write_tables,
 )
-from irs_experiments.runs.tuning import tuned_on_workers
-from irs_experiments.runs.workers import WorkerError, run_jobs
+from irs_experiments.runs.grid import Grid, Rules, run_grid
+from irs_experiments.runs.journal import Journal
+from irs_experiments.runs.plan import FORMATS, Identities, Plan, kinds_in
+from irs_experiments.runs.workers import Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SETTINGS_FILE = "comparison.json"
+KIND = "comparison"
 RESULTS_FILE = "results.csv"
-FORMAT = Format("irs-swipt-comparison", 1)
 RESULT_COLUMNS = [name for name in Result._fields if name != "error"]  # in a comparison, an error is raised
 
 
@@ -92,9 +83,7 @@ class Comparison:
 
 
 def _table(comparison: Comparison) -> Table:
-    scenario = cast(Document, comparison.settings.get("scenario", {}))
-    has_csi_error = scenario.get("csi_error_bob") or scenario.get("csi_error_eve")
-    reliable = list(comparison.reliable_scores.values()) if has_csi_error else []
+    reliable = list(comparison.reliable_scores.values()) if has_csi_error(comparison.settings) else []
     return tabulate(list(comparison.summary.values()), reliable=reliable)
 
 
@@ -104,23 +93,24 @@ def _summarised(results: list[Result], settings: Document, notes: Sequence[str])
     return Comparison(results, {each.method: each for each in summaries}, settings, all_notes)
 
 
-def _write_table(folder: Path, comparison: Comparison) -> None:
+def _from_journal(journal: Journal, finished: bool) -> Comparison:
+    outcomes = journal.by_point().get((), [])
+    results = [outcome.result for outcome in outcomes]
+    notes = [*trust_notes([outcomes]), *journal.notes]
+    if not finished:
+        done = len({result.channel for result in results})
+        notes.append(f"It stopped after {done} of {journal.plan.settings['draws']} draws. The same command goes on.")
+    return _summarised(results, journal.plan.document() | {"finished": finished}, notes)
+
+
+def write_comparison(folder: Path, comparison: Comparison, captions: Captions | None = None) -> None:
+    """The results, the table, the figure if there are ``captions``, and last the settings that mark it finished."""
+    rows = ([getattr(row, name) for name in RESULT_COLUMNS] for row in comparison.results)
+    write_csv(folder / RESULTS_FILE, RESULT_COLUMNS, rows)
     write_tables(folder, _table(comparison), comparison.notes)
-
-
-def _plot(folder: Path, comparison: Comparison, captions: Captions) -> None:
-    save_figure(comparison.figure(captions), folder / "score_against_time")
-
-
-def write_comparison(folder: Path, comparison: Comparison) -> None:
-    """The results, the table and the settings."""
-    write_csv(
-        folder / RESULTS_FILE,
-        RESULT_COLUMNS,
-        ([getattr(row, name) for name in RESULT_COLUMNS] for row in comparison.results),
-    )
-    _write_table(folder, comparison)
-    FORMAT.write(folder / SETTINGS_FILE, comparison.settings | {"versions": versions()})
+    if captions:
+        save_figure(comparison.figure(captions), folder / "score_against_time")
+    FORMATS[KIND].write(folder / f"{KIND}.json", comparison.settings)
 
 
 def _read_results(path: Path, labels: Sequence[str]) -> list[Result]:
@@ -140,24 +130,46 @@ def _read_results(path: Path, labels: Sequence[str]) -> list[Result]:
 
 
 def read_comparison(folder: Path) -> Comparison:
-    """From its saved results."""
-    settings = FORMAT.read(folder / SETTINGS_FILE)
+    """A finished one from its results and its table, which every release and ``train`` write; else from its journal."""
+    plan = Plan.read(folder, KIND)
+    if not plan.settings["finished"]:
+        return _from_journal(Journal(plan, folder), finished=False)
     try:
-        labels = list(cast(Document, settings["methods"]))
-        results = _read_results(folder / RESULTS_FILE, labels)
-        if len(results) != cast(int, settings["draws"]) * len(labels):
+        results = _read_results(folder / RESULTS_FILE, list(plan.methods))
+        if len(results) != cast(int, plan.settings["draws"]) * len(plan.methods):
             raise ValueError("rows are missing")
     except (OSError, KeyError, TypeError, ValueError, csv.Error) as error:
         raise InputError(f"{folder / RESULTS_FILE} is damaged ({error!r}). Restore it, or compare anew.") from error
-    return _summarised(results, settings, notes_under_table(folder))
+    return _summarised(results, plan.document(), notes_under_table(folder))
 
 
 def report_comparison(folder: Path, captions: Captions) -> Comparison:
     """Write a comparison's tables and figure again from its results."""
     comparison = read_comparison(folder)
-    _write_table(folder, comparison)
-    _plot(folder, comparison, captions)
+    write_comparison(folder, comparison, captions)
     return comparison
+
+
+def _begin(plan: Plan, methods: Mapping[str, Method], folder: Path | None, overwrite: bool) -> Journal:
+    """Go on with the same comparison, if it was stopped. Anything else gives way only to ``overwrite``."""
+    if folder is None:
+        return Journal(plan)
+    if others := [kind for kind in kinds_in(folder) if kind != KIND]:
+        raise InputError(f"{folder} holds a {others[0]}. Choose another folder.")
+    may_have_changed = ", ".join(label for label, method in methods.items() if method.is_users_code)
+    with suppress(InputError):  # there is no plan, or a damaged one
+        earlier = Plan.read(folder, KIND)
+        is_same = earlier.methods == plan.methods and not plan.conflicts_with(earlier)  # so it is not finished
+        if is_same and not (overwrite and may_have_changed):
+            if may_have_changed:
+                message = (
+                    f"Going on with the draws in {folder}. If {may_have_changed} has changed, pass overwrite=True."
+                )
+                warnings.warn(message, InputWarning, stacklevel=1)
+            return Journal(earlier, folder)
+    if not overwrite:
+        check_unused(folder)
+    return Journal(plan, folder, anew=True)
 
 
 def compare(
@@ -172,6 +184,7 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     workers: int | None = 1,
+    scheduler: str | None = None,
     progress: bool = False,
     **captions: Unpack[CaptionOptions],
 ) -> Comparison:
@@ -184,8 +197,11 @@ def compare(
         draws: default 32, or all of ``channels`` that no listed agent was trained on.
         episode_length: the steps of ``gradient``, and of everyone where channels age.
         resolve_every: where channels age, solvers and functions run every so many steps. None: once.
-        out: a folder for ``results.csv``, the table, the figure and the settings.
-        captions: for that figure, as in ``plot``.
+        out: a folder for ``results.csv``, the table, the figure and the settings. After a stop, the same call goes on.
+        overwrite: replace an earlier comparison there. Your own code may have changed, so it then begins anew.
+        workers: local processes; None takes every core.
+        scheduler: the address of a Dask scheduler to use instead.
+        captions: for the figure, as in ``plot``.
     """
     wording = Captions.of(captions)
     chosen = as_methods(methods)
@@ -195,46 +211,25 @@ def compare(
     for method in chosen.values():
         method.check_sizes(fitted)
         method.check_fits(fitted)
+    settings = dataclasses.asdict(procedure) | {
+        "draws": len(tests.indices),
+        "channels": tests.fingerprint,
+        "scenario": fitted.to_dict(),
+        "finished": False,
+    }
+    identities: Identities = {label: method.identity() for label, method in chosen.items()}
+    notes = caveats(chosen, fitted, tests.dataset) + ageing_notes(chosen, [fitted], procedure) + tests.notes
+    plan = Plan(KIND, [()], identities, settings, notes)
     folder = None if out is None else Path(out)
-    if folder:
-        with locked(folder):
-            if not overwrite:
-                check_unused(folder)
 
-    def report(finished: list[list[Outcome]], notes: list[str]) -> Comparison:
-        outcomes = sorted(
-            chain(*finished), key=lambda each: (list(chosen).index(each.result.method), each.result.channel)
-        )
-        notes = [
-            *trust_notes(fails_by_trusting(outcomes)),
-            *caveats(chosen, fitted, tests.dataset),
-            *tests.notes,
-            *notes,
-        ]
-        settings = dataclasses.asdict(procedure) | {
-            "draws": len(finished),
-            "methods": {label: method.identity() for label, method in chosen.items()},
-            "channels": tests.fingerprint,
-            "scenario": fitted.to_dict(),
-        }
-        comparison = _summarised([outcome.result for outcome in outcomes], settings, notes)
+    def report(journal: Journal) -> Comparison:
+        finished = all(journal.has((), label, draw) for label in chosen for draw in tests.indices)
+        comparison = _from_journal(journal, finished)
         if folder:
-            with locked(folder):
-                write_comparison(folder, comparison)
-                save_scenario(folder / SCENARIO_FILE, fitted)
-                _plot(folder, comparison, wording)
+            save_scenario(folder / SCENARIO_FILE, fitted)
+            write_comparison(folder, comparison, wording)
         return comparison
 
-    finished: list[list[Outcome]] = []
-    try:
-        wanted = {label: (method, fitted) for label, method in chosen.items()}
-        tuned = tuned_on_workers(wanted, episode_length, workers, progress=progress)
-        jobs = (partial(run_draw, tuned, fitted, procedure, draw, tests.given(draw)) for draw in tests.indices)
-        for rows in run_jobs(jobs, len(tests.indices), workers, label="test" if progress else None):
-            finished.append(rows)
-    except WorkerError as error:
-        if not (folder and finished):
-            raise
-        report(finished, [f"A worker died after {len(finished)} of {len(tests.indices)} draws."])
-        raise WorkerError(f"{error} The {len(finished)} finished draws are kept in {folder}.") from error
-    return report(finished, [])
+    grid = Grid({(): fitted}, {(): chosen}, tests, Rules(procedure, raises=True))
+    pool = Workers(workers, scheduler, "test" if progress else None)
+    return run_grid(grid, folder, partial(_begin, plan, chosen, folder, overwrite), pool, report)

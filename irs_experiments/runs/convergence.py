@@ -14,7 +14,7 @@ from irs_env.support import RealArray
 from irs_env.system import Scenario
 from irs_experiments.evaluation import Procedure
 from irs_experiments.reports import Captions, legend_text, plot_convergence, save_figure
-from irs_experiments.runs.workers import run_jobs
+from irs_experiments.runs.workers import Workers
 
 SURFACES = ["active", "passive", "none"]
 TOLERANCE = 1e-6
@@ -63,15 +63,14 @@ def draw_convergence(
     starts: int,
     iterations: int,
     seed: int,
-    workers: int | None,
-    scheduler: str | None,
+    workers: Workers,
 ) -> None:
     """For each surface type. The folder gets the figure, ``summary.csv`` and ``results.csv``."""
     jobs = [
         partial(_descend, scenario.replace(irs=irs), seed, start, iterations)
         for irs, start in itertools.product(SURFACES, range(starts))
     ]
-    descents = sorted(run_jobs(jobs, len(jobs), workers, scheduler, folder.name), key=lambda run: (run.irs, run.start))
+    descents = sorted(workers.run(jobs, len(jobs)), key=lambda run: (run.irs, run.start))
     histories = {irs: [run.scores for run in descents if run.irs == irs] for irs in SURFACES}
     summary = [_ends(irs, runs) for irs, runs in histories.items()]
     labelled = {}

@@ -11,6 +11,7 @@ from irs_experiments.reports import NO_CAPTIONS, Captions
 from irs_experiments.runs.convergence import SURFACES, draw_convergence
 from irs_experiments.runs.noise_share import draw_noise_share
 from irs_experiments.runs.sweeping import sweep
+from irs_experiments.runs.workers import Workers
 
 WITH_A_SURFACE = ["active", "passive"]
 POWERS = [30, 34, 38, 42, 46]
@@ -148,8 +149,7 @@ def _draw_convergence(name: str, out: Path, settings: FigureSettings) -> Path:
         starts=settings.effort.starts,
         iterations=settings.effort.iterations,
         seed=settings.seed,
-        workers=settings.workers,
-        scheduler=settings.scheduler,
+        workers=Workers(settings.workers, settings.scheduler, name),
     )
     return out / name
 

@@ -1,31 +1,22 @@
-"""``journal.jsonl``: one line for each finished result of a sweep or a benchmark."""
+"""``journal.jsonl``: one line for each finished result of a comparison, a sweep or a benchmark.
+
+A line is a list: the point, the fields of ``Result``, and an object of its ``Details``. That object also holds the
+``versions`` that made the result, where they are not the plan's.
+"""
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from irs_experiments.evaluation import Details, Outcome, Result
 from irs_experiments.reports import Point
+from irs_experiments.runs.plan import Plan, as_point
 
 JOURNAL_FILE = "journal.jsonl"
-
-
-def as_point(values: Iterable[object]) -> Point:
-    """With JSON's lists as tuples."""
-    return tuple(as_point(value) if isinstance(value, list) else value for value in values)
-
-
-def _line(point: Point, outcome: Outcome) -> str:
-    details = [outcome.details._asdict()] if outcome.details else []
-    return json.dumps([point, *outcome.result, *details])
-
-
-def _parsed(line: bytes) -> tuple[Point, Outcome]:
-    point, *row = json.loads(line)
-    details = Details(**row.pop()) if row and isinstance(row[-1], dict) else None
-    return as_point(point), Outcome(Result(*row), details)
 
 
 class _Key(NamedTuple):
@@ -35,47 +26,80 @@ class _Key(NamedTuple):
 
 
 class Journal:
-    """The results of a folder. A later line replaces an earlier one for the same point, method and draw."""
+    """A plan's results. A later line replaces an earlier one for the same point, method and draw.
 
-    def __init__(
-        self, folder: Path, points: Sequence[Point], methods: Sequence[str], needs_energy_efficiency: bool = False
-    ) -> None:
-        self._points = points
-        self._methods = methods
-        self._needs_energy_efficiency = needs_energy_efficiency
-        self._path = folder / JOURNAL_FILE
+    Without a folder they stay in memory. With ``anew``, what the folder holds gives way to the first new result.
+    """
+
+    def __init__(self, plan: Plan, folder: Path | None = None, anew: bool = False) -> None:
+        self.plan = plan
+        self.folder = folder
+        self._anew = anew
+        self._has_saved_plan = False
         self._outcomes: dict[_Key, Outcome] = {}
-        for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
-            try:
-                self._keep(*_parsed(line))
-            except (ValueError, TypeError):  # cut short by a kill; that work is done again
-                continue
+        self._versions: dict[_Key, Mapping[str, str]] = {}
+        if folder and not anew and (folder / JOURNAL_FILE).exists():
+            for line in (folder / JOURNAL_FILE).read_bytes().splitlines():
+                with suppress(ValueError, TypeError):  # cut short by a kill; that work is done again
+                    self._keep(line)
 
-    def _keep(self, point: Point, outcome: Outcome) -> None:
-        self._outcomes[_Key(point, outcome.result.method, outcome.result.channel)] = outcome
+    @classmethod
+    def read(cls, folder: Path, kind: str) -> "Journal":
+        return cls(Plan.read(folder, kind), folder)
+
+    def _keep(self, line: str | bytes) -> None:
+        point, *row = json.loads(line)
+        details = row.pop() if row and isinstance(row[-1], dict) else {}  # release 1.0 wrote none
+        result = Result(*row)
+        key = _Key(as_point(point), result.method, result.channel)
+        self._versions[key] = details.pop("versions", self.plan.versions)
+        self._outcomes[key] = Outcome(result, Details(**details) if details else None)
 
     def has(self, point: Point, label: str, draw: int) -> bool:
         """A failed draw does not count, so it is tried again. Nor does one that lacks a wanted energy efficiency."""
         outcome = self._outcomes.get(_Key(point, label, draw))
         if outcome is None or outcome.result.error:
             return False
-        return not self._needs_energy_efficiency or outcome.energy_efficiency is not None
+        return not self.plan.energy_efficiency or outcome.energy_efficiency is not None
 
-    def add(self, point: Point, outcomes: list[Outcome]) -> None:
+    def save_plan(self) -> None:
+        """Until then, the folder is as it was."""
+        if self.folder and not self._has_saved_plan:
+            if self._anew:
+                (self.folder / JOURNAL_FILE).unlink(missing_ok=True)
+            self.plan.write(self.folder)
+            self._has_saved_plan = True
+
+    def add(self, point: Point, outcomes: list[Outcome], versions: Mapping[str, str]) -> None:
         """They are on disk when this returns."""
-        with self._path.open("a") as stream:  # the leading break ends any torn line
-            stream.write("".join("\n" + _line(point, outcome) for outcome in outcomes) + "\n")
-            stream.flush()
-            os.fsync(stream.fileno())
-        for outcome in outcomes:
-            self._keep(point, outcome)
+        stamp = {} if versions == self.plan.versions else {"versions": versions}
+        lines = [json.dumps([point, *row, (details._asdict() if details else {}) | stamp]) for row, details in outcomes]
+        self.save_plan()
+        if self.folder:
+            with (self.folder / JOURNAL_FILE).open("a") as stream:  # the leading break ends any torn line
+                stream.write("\n".join(["", *lines, ""]))
+                stream.flush()
+                os.fsync(stream.fileno())
+        for line in lines:
+            self._keep(line)
 
     def by_point(self) -> dict[Point, list[Outcome]]:
-        """In the order of the points and methods, and then by draw."""
-        point_rank = {point: rank for rank, point in enumerate(self._points)}
-        method_rank = {label: rank for rank, label in enumerate(self._methods)}
+        """In the order of the plan's points and methods, and then by draw."""
+        point_rank = {point: rank for rank, point in enumerate(self.plan.points)}
+        method_rank = {label: rank for rank, label in enumerate(self.plan.methods)}
         keys = [key for key in self._outcomes if key.point in point_rank and key.method in method_rank]
         groups: dict[Point, list[Outcome]] = {}
         for key in sorted(keys, key=lambda key: (point_rank[key.point], method_rank[key.method], key.draw)):
             groups.setdefault(key.point, []).append(self._outcomes[key])
         return groups
+
+    @property
+    def notes(self) -> list[str]:
+        """The plan's, and one more if the results come from different versions of any package."""
+        in_use = {pair for versions in self._versions.values() for pair in versions.items()}
+        mixed = sorted(name for name, count in Counter(name for name, _ in in_use).items() if count > 1)
+        if not mixed:
+            return self.plan.notes
+        counts = Counter(", ".join(f"{name} {each.get(name)}" for name in mixed) for each in self._versions.values())
+        shares = "; ".join(f"{count:,} from {versions}" for versions, count in counts.items())
+        return [*self.plan.notes, f"The results are of mixed versions: {shares}. For one version, use a new folder."]

@@ -22,8 +22,8 @@ from irs_experiments.reports import (
     with_interval,
     write_tables,
 )
-from irs_experiments.runs.benchmark_plan import BenchmarkPlan
 from irs_experiments.runs.comparing import RESULT_COLUMNS
+from irs_experiments.runs.journal import Journal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,11 +45,15 @@ class Leaderboard:
     """Their names."""
 
     def __init__(self, folder: Path) -> None:
-        by_point = BenchmarkPlan.read(folder).journal(folder).by_point()
-        self.tasks = [str(task) for (task,) in by_point]
+        journal = Journal.read(folder, "benchmark")
+        outcomes = {str(task): each for (task,), each in journal.by_point().items()}
+        if strangers := [task for task in outcomes if task not in TASKS]:
+            raise InputError(f"{folder} has tasks that this release lacks: {strangers}. Upgrade active-irs-swipt.")
+        self.tasks = [task for task in TASKS if task in outcomes]
+        self._stored_notes = journal.notes
         self.results = {}
-        for task, outcomes in zip(self.tasks, by_point.values(), strict=True):
-            for outcome in outcomes:
+        for task in self.tasks:
+            for outcome in outcomes[task]:
                 self.results.setdefault(outcome.result.method, {}).setdefault(task, []).append(outcome.result)
         best_known = {task: TASKS[task].best_known for task in self.tasks}
         self.scores = {
@@ -75,7 +79,7 @@ class Leaderboard:
     @property
     def notes(self) -> list[str]:
         """What a reader of the tables must know."""
-        notes = []
+        notes = list(self._stored_notes)
         if len(self.tasks) < len(TASKS):
             notes.append(f"These are {len(self.tasks)} of the {len(TASKS)} tasks.")
         if any(each.draws < Task.draws for by_task in self.scores.values() for each in by_task.values()):

@@ -7,7 +7,7 @@ import numpy as np
 
 from irs_env.io import locked, write_csv
 from irs_experiments.reports import Captions, plot_noise_share, save_figure
-from irs_experiments.runs.sweep_plan import Plan
+from irs_experiments.runs.journal import Journal
 
 
 def draw_noise_share(
@@ -16,7 +16,7 @@ def draw_noise_share(
     """From finished sweeps over an error, each under the name of the links that it concerns."""
     curves: dict[tuple[str, str], dict[object, float]] = {}
     for links, sweep_folder in sweeps.items():
-        for (error,), outcomes in Plan.read(sweep_folder).journal(sweep_folder).by_point().items():
+        for (error,), outcomes in Journal.read(sweep_folder, "sweep").by_point().items():
             for method in methods:
                 shares = [details.noise_share for result, details in outcomes if result.method == method and details]
                 curves.setdefault((method, links), {})[error] = float(np.mean(shares))

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, Unpack
 from irs_env.io import locked
 from irs_env.support import InputError, InputTypeError
 from irs_experiments.reports import CaptionOptions, Captions
-from irs_experiments.runs import benchmark_plan, comparing, sweep_plan
 from irs_experiments.runs.comparing import Comparison, read_comparison, report_comparison
 from irs_experiments.runs.leaderboard import Leaderboard, report_benchmark
+from irs_experiments.runs.plan import kinds_in
 from irs_experiments.runs.sweep_results import Sweep, report_sweep
 
 if TYPE_CHECKING:
@@ -24,22 +24,20 @@ class _Kind(NamedTuple):
     report: Callable[[Path, Captions], Results]
 
 
-# By the file that marks a folder as of that kind.
 _KINDS = {
-    sweep_plan.SETTINGS_FILE: _Kind(Sweep, report_sweep),
-    comparing.SETTINGS_FILE: _Kind(read_comparison, report_comparison),
-    benchmark_plan.SETTINGS_FILE: _Kind(Leaderboard, report_benchmark),
+    "sweep": _Kind(Sweep, report_sweep),
+    "comparison": _Kind(read_comparison, report_comparison),
+    "benchmark": _Kind(Leaderboard, report_benchmark),
 }
 
 
 def _kind_of(folder: Path) -> _Kind:
-    for name, kind in _KINDS.items():
-        if (folder / name).is_file():
-            return kind
-    raise InputError(
-        f"{folder} has no {', no '.join(_KINDS)}. "
-        "Give a folder made by `irs-swipt sweep`, `compare`, `train` or `benchmark`."
-    )
+    if not (kinds := kinds_in(folder)):
+        raise InputError(
+            f"{folder} has no {'.json, no '.join(_KINDS)}.json. "
+            "Give a folder made by `irs-swipt sweep`, `compare`, `train` or `benchmark`."
+        )
+    return _KINDS[kinds[0]]
 
 
 def replot(folder: str | os.PathLike[str], **captions: Unpack[CaptionOptions]) -> Results:

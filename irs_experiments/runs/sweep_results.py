@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from irs_env.io import write_csv
 from irs_env.support import InputError
-from irs_experiments.evaluation import Result, Summary, fails_by_trusting, reliable_score, summarise, trust_notes
+from irs_experiments.evaluation import Result, Summary, has_csi_error, reliable_score, summarise, trust_notes
 from irs_experiments.reports import (
     ENERGY_EFFICIENCY,
     NO_CAPTIONS,
@@ -24,7 +24,7 @@ from irs_experiments.reports import (
     tabulate,
     write_tables,
 )
-from irs_experiments.runs.sweep_plan import Plan
+from irs_experiments.runs.journal import Journal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,16 +42,16 @@ class Sweep:
     shows_energy_efficiency: bool
 
     def __init__(self, folder: Path) -> None:
-        plan = Plan.read(folder)
-        self.fields = plan.fields
-        outcomes = plan.journal(folder).by_point()
+        journal = Journal.read(folder, "sweep")
+        plan = journal.plan
+        self.fields = list(cast(list[str], plan.settings["vary"]))
+        outcomes = journal.by_point()
         self.results = {point: [outcome.result for outcome in each] for point, each in outcomes.items()}
-        self.has_csi_error = plan.has_csi_error
+        self.has_csi_error = has_csi_error(plan.settings)
         self.shows_energy_efficiency = plan.energy_efficiency
         self._outcomes = outcomes
         self.title = plan.title
-        trusting = [label for each in outcomes.values() for label in fails_by_trusting(each)]
-        self._stored_notes = [*trust_notes(trusting), *plan.notes]
+        self._stored_notes = [*trust_notes(outcomes.values()), *journal.notes]
 
     @cached_property
     def summary(self) -> list[tuple[Point, Summary]]:

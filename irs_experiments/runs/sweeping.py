@@ -9,21 +9,16 @@ from pathlib import Path
 from typing import TypeAlias
 
 from irs_env.channel import FADING_FIELDS, fit_scenario, has_surface, warn_of_ignored_fields
-from irs_env.io import SCENARIO_FILE, ChannelSource, locked, save_scenario
+from irs_env.io import SCENARIO_FILE, ChannelSource, save_scenario
 from irs_env.support import InputError, InputTypeError, check_flag, check_keywords
 from irs_env.system import FIELDS, Channels, Scenario, ScenarioLike, as_scenario
-from irs_experiments.evaluation import (
-    MethodList,
-    Procedure,
-    as_methods,
-    caveats,
-    draws_to_test,
-)
+from irs_experiments.evaluation import MethodList, Procedure, ageing_notes, as_methods, caveats, draws_to_test
 from irs_experiments.reports import Captions, Point
-from irs_experiments.runs.filling import Grid, fill_journal
-from irs_experiments.runs.sweep_plan import Plan
+from irs_experiments.runs.grid import Grid, Rules, run_grid
+from irs_experiments.runs.journal import Journal
+from irs_experiments.runs.plan import Identities, Plan
 from irs_experiments.runs.sweep_results import Sweep, report_sweep
-from irs_experiments.runs.workers import WorkerError
+from irs_experiments.runs.workers import Workers
 
 MOST_POINTS = 100_000
 MOST_DRAWS_IN_ALL = 10_000_000  # points times draws
@@ -45,7 +40,7 @@ def _swept_fields(vary: Axes) -> list[str]:
     return names
 
 
-def _grid(base: Scenario, vary: Axes) -> dict[Point, Scenario]:
+def _scenarios(base: Scenario, vary: Axes) -> dict[Point, Scenario]:
     """Each point's scenario. Its values are read back from there, so that 30 and 30.0 are one point."""
     axes = [key.split("+") for key in vary]
     lists = [list(itertools.islice(values, MOST_POINTS + 1)) for values in vary.values()]
@@ -53,11 +48,11 @@ def _grid(base: Scenario, vary: Axes) -> dict[Point, Scenario]:
         raise InputError(f"A sweep needs at least one value of each field in {list(vary)}.")
     if math.prod(map(len, lists)) > MOST_POINTS:
         raise InputError(f"A sweep has a limit of {MOST_POINTS:,} points, and this has more. Take coarser steps.")
-    grid = {}
+    scenarios = {}
     for values in itertools.product(*lists):
         scenario = base.replace(**{name: value for axis, value in zip(axes, values, strict=True) for name in axis})
-        grid[tuple(getattr(scenario, axis[0]) for axis in axes)] = scenario
-    return grid
+        scenarios[tuple(getattr(scenario, axis[0]) for axis in axes)] = scenario
+    return scenarios
 
 
 def _check_acts_on(dataset: Channels, swept: list[str], scenarios: Iterable[Scenario]) -> None:
@@ -105,15 +100,15 @@ def sweep(
     tests = draws_to_test(channels, draws, chosen)
     base = fit_scenario(as_scenario(scenario), tests.dataset)
     swept = _swept_fields(vary)
-    grid = _grid(base, vary)
+    scenarios = _scenarios(base, vary)
     if tests.dataset is not None:
-        _check_acts_on(tests.dataset, swept, grid.values())
-    if len(grid) * len(tests.indices) > MOST_DRAWS_IN_ALL:
+        _check_acts_on(tests.dataset, swept, scenarios.values())
+    if len(scenarios) * len(tests.indices) > MOST_DRAWS_IN_ALL:
         raise InputError(
-            f"{len(grid):,} points of {len(tests.indices):,} draws pass the limit of {MOST_DRAWS_IN_ALL:,} draws in "
-            "one sweep. Take fewer of either."
+            f"{len(scenarios):,} points of {len(tests.indices):,} draws pass the limit of {MOST_DRAWS_IN_ALL:,} draws "
+            "in one sweep. Take fewer of either."
         )
-    for method, each in itertools.product(chosen.values(), grid.values()):
+    for method, each in itertools.product(chosen.values(), scenarios.values()):
         method.check_sizes(each)
 
     settings = dataclasses.asdict(procedure) | {
@@ -121,21 +116,16 @@ def sweep(
         "channels": tests.fingerprint,
         "scenario": {name: value for name, value in base.to_dict().items() if name not in swept},
     }
-    identities = {label: method.identity() for label, method in chosen.items()}
-    notes = [*caveats(chosen, base, tests.dataset, swept), *tests.notes]
-    plan = Plan(
-        title or "", list(grid), identities, settings, notes, check_flag("energy_efficiency", energy_efficiency)
-    )
+    identities: Identities = {label: method.identity() for label, method in chosen.items()}
+    notes = caveats(chosen, base, tests.dataset, swept) + ageing_notes(chosen, scenarios.values(), procedure)
+    shows_efficiency = check_flag("energy_efficiency", energy_efficiency)
+    plan = Plan("sweep", list(scenarios), identities, settings, notes + tests.notes, title or "", shows_efficiency)
     folder = Path(out)
-    with locked(folder):
-        plan.write(folder)
+
+    def report(journal: Journal) -> Sweep:
         save_scenario(folder / SCENARIO_FILE, base)
-        journal = Plan.read(folder).journal(folder)
-        try:
-            work = Grid(grid, dict.fromkeys(grid, chosen), tests, procedure)
-            fill_journal(journal, work, workers, scheduler, folder.name if progress else None)
-        except WorkerError as error:
-            if journal.by_point():
-                report_sweep(folder, captions)
-            raise WorkerError(f"{error} Finished draws are kept in {folder}; the same sweep goes on there.") from error
         return report_sweep(folder, captions)
+
+    grid = Grid(scenarios, dict.fromkeys(scenarios, chosen), tests, Rules(procedure))
+    pool = Workers(workers, scheduler, folder.name if progress else None)
+    return run_grid(grid, folder, lambda: Journal(plan.added_to(folder), folder), pool, report)

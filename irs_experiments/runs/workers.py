@@ -5,7 +5,7 @@ import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from irs_env.support import InputError, check_integer, import_extra
 
@@ -129,20 +129,20 @@ def _on_cluster(jobs: Iterable[Callable[[], _T]], scheduler: str) -> Iterator[_T
             raise WorkerError("The Dask scheduler went away. Start it again.") from error
 
 
-def run_jobs(
-    jobs: Iterable[Callable[[], _T]],
-    count: int,
-    workers: int | None,
-    scheduler: str | None = None,
-    label: str | None = None,
-    unit: str = "draw",
-) -> Iterator[_T]:
-    """Each job's result as it arrives. ``workers=None`` takes every core, and a ``label`` shows progress."""
-    from joblib import cpu_count
-    from tqdm import tqdm
+class Workers(NamedTuple):
+    """Who runs the jobs."""
 
-    workers = cpu_count() if workers is None else check_integer("workers", workers, 1, MOST_WORKERS)
-    if not count:
-        return
-    results = _locally(jobs, min(workers, count)) if scheduler is None else _on_cluster(jobs, scheduler)
-    yield from tqdm(results, total=count, desc=label, unit=unit, smoothing=0.05, disable=label is None)
+    processes: int | None = 1  # None: one for each core
+    scheduler: str | None = None  # the address of a Dask scheduler, to use instead
+    label: str | None = None  # of a progress bar; None shows none
+
+    def run(self, jobs: Iterable[Callable[[], _T]], count: int, unit: str = "draw") -> Iterator[_T]:
+        """Each job's result as it arrives."""
+        from joblib import cpu_count
+        from tqdm import tqdm
+
+        processes = cpu_count() if self.processes is None else check_integer("workers", self.processes, 1, MOST_WORKERS)
+        if not count:
+            return
+        results = _locally(jobs, min(processes, count)) if self.scheduler is None else _on_cluster(jobs, self.scheduler)
+        yield from tqdm(results, total=count, desc=self.label, unit=unit, smoothing=0.05, disable=self.label is None)

@@ -76,3 +76,17 @@ def test_learning_happens_under_compact_control_and_the_agent_fits_any_size(tmp_
     assert trained > 1.05 * untrained
     channels = sample_channels(Scenario(), 0)
     assert evaluate(Scenario(), channels, agent.design(Scenario(), channels)).feasible
+
+
+def test_skipped_updates_are_counted_and_warned_of_where_they_are_common():
+    import torch
+
+    from agents.learners.backpropagation import Descent
+
+    weight = torch.ones(1, requires_grad=True)
+    descent = Descent(torch.optim.SGD([weight]))
+    for factor in [1.0] * 38 + [np.nan] * 2:
+        descent.step(factor * weight.sum(), 0.1)
+    with pytest.warns(RuntimeWarning, match="3 of 41 updates were skipped"):
+        descent.step(np.inf * weight.sum(), 0.1)
+    assert weight.item() == pytest.approx(1 - 38 * 0.01, rel=1e-4)

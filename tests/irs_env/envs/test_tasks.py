@@ -5,7 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from irs_env import TASKS, InputError, Scenario
+from irs_env import TASKS, InputError, InputWarning, Scenario
 from irs_env.channel import Stream, make_trials, tracked
 from irs_env.envs import checksum
 from irs_env.support import squared
@@ -82,3 +82,15 @@ def test_tracking_has_the_error_that_it_claims():
         assert error == pytest.approx(claimed, rel=0.08)
     assert surer.csi_error_bob < 0.5 * scenario.csi_error_bob
     assert tracked(scenario, seen[:1])[0] == scenario
+
+
+def test_a_tasks_id_keeps_its_fields_under_changes_and_warns_of_a_whole_scenario():
+    def made(**settings):
+        return gym.make(TASKS["strong-eve"].id, **settings).unwrapped.scenario
+
+    assert made(scenario={"n_elements": 8}) == made(n_elements=8) == Scenario(n_eve=6, n_elements=8)
+    assert made(scenario="high-gain") == Scenario(n_eve=6, receive_gain_db=12)
+    assert made(scenario={"n_eve": 3}).n_eve == 3
+    assert gym.make_vec(TASKS["strong-eve"].id, 2, scenario={"n_elements": 8}).scenario.n_eve == 6
+    with pytest.warns(InputWarning, match="replaces the task strong-eve's n_eve"):
+        assert made(scenario=Scenario(n_elements=8)).n_eve == 2

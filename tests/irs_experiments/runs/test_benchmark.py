@@ -47,8 +47,15 @@ def test_the_aggregates_against_plain_arithmetic():
     assert each.interquartile_mean.value == pytest.approx(np.mean([0.3, 0.4, 0.5, 0.6]))
     assert each.worst.value == pytest.approx(0.4)
     assert each.mean.low < each.mean.value < each.mean.high
-    # Draws are resampled within a task, and with their best known scores, so a constant ratio has no spread.
+    # Draws are resampled with their best known scores, so a constant ratio has no spread.
     assert standing(results, [2 * scores[0], 4 * scores[1]]).mean == pytest.approx([0.375] * 3)
+
+
+def test_the_interval_covers_tasks_that_share_their_fading():
+    shared = np.random.default_rng(0).normal(1, 0.2, 200)
+    results = [[Result("m", draw, score, score, True, 0) for draw, score in enumerate(shared)]] * 10
+    mean = standing(results, [np.ones(200)] * 10).mean
+    assert mean.high - mean.low == pytest.approx(2 * 1.96 * shared.std() / np.sqrt(200), rel=0.1)
 
 
 def test_it_resumes_and_extends_and_refuses_another_method_under_one_label(tmp_path):
@@ -92,6 +99,26 @@ def test_other_draws_are_refused(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="checksum"):
         benchmark(["zf"], tmp_path / "b", tasks=["default"], draws=1)
     assert not (tmp_path / "b").exists()
+
+
+@pytest.mark.slow
+def test_a_cluster_that_makes_other_draws_is_refused(tmp_path):
+    from distributed import Client, LocalCluster
+
+    def draw_other_numbers():
+        import irs_env.channel.trials
+
+        irs_env.channel.trials.stream_rng = lambda *_: np.random.default_rng(1)
+
+    quiet = {"dashboard_address": None, "silence_logs": 50, "local_directory": str(tmp_path)}
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", **quiet) as cluster:
+        run = {"tasks": ["ageing"], "draws": 1, "scheduler": cluster.scheduler_address}
+        assert benchmark(["zf"], tmp_path / "same", **run).results
+        assert compare(["zf"], draws=1, scheduler=run["scheduler"]).results[0].score > 0
+        with Client(cluster) as client:
+            client.run(draw_other_numbers)
+        with pytest.raises(InputError, match="checksum"):
+            benchmark(["zf"], tmp_path / "other", **run)
 
 
 @pytest.mark.slow

@@ -1,11 +1,14 @@
+import json
+from concurrent.futures import ThreadPoolExecutor
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import agents
 import baselines
-from irs_env import Design
-from irs_experiments import ModelInEnv, compare
+from irs_env import Design, InputError, InputWarning
+from irs_experiments import ModelInEnv, compare, replot, sweep
 
 ID = "ActiveIRS-SWIPT-v0"
 
@@ -59,3 +62,86 @@ def test_an_infeasible_design_scores_zero(small):
     row = compare([greedy], small, draws=1).results[0]
     assert (row.score, row.feasible) == (0, False)
     assert row.secrecy_rate > 10
+
+
+class Stopping:
+    """ZF, and Ctrl-C at its third call."""
+
+    calls = 0
+
+    def __call__(self, scenario, channels):
+        self.calls += 1
+        if self.calls == 3:
+            raise KeyboardInterrupt
+        return baselines.solve("zf", scenario, channels).design
+
+
+def stopped_in(folder, scenario, **options):
+    methods = {"mine": Stopping(), "random": "random"}
+    with pytest.raises(KeyboardInterrupt):
+        compare(methods, scenario, draws=4, out=folder, **options)
+    return methods
+
+
+def test_a_stopped_comparison_goes_on_and_a_finished_one_is_refused(tmp_path, small):
+    methods = stopped_in(tmp_path, small)
+    assert "stopped after 2 of 4 draws" in str(replot(tmp_path))
+    with pytest.raises(InputError, match="overwrite"):
+        compare(methods, small, draws=4, seed=1, out=tmp_path)
+    with pytest.warns(InputWarning, match="If mine has changed"):
+        comparison = compare(methods, small, draws=4, out=tmp_path)
+    assert methods["mine"].calls == 5
+    assert scores(comparison, "mine") == scores(compare(["zf"], small, draws=4), "zf")
+    assert (replot(tmp_path).results, comparison.notes) == (comparison.results, [])
+    with pytest.raises(InputError, match="overwrite"):
+        compare(methods, small, draws=4, out=tmp_path)
+
+
+def test_overwriting_never_keeps_draws_of_code_that_may_have_changed(tmp_path, small):
+    methods = stopped_in(tmp_path, small, overwrite=True)
+    compare(methods, small, draws=4, out=tmp_path, overwrite=True)
+    assert methods["mine"].calls == 7
+
+
+def test_a_killed_command_goes_on_even_with_overwrite(cli, launch, tmp_path, small_flags):
+    journal = tmp_path / "c/journal.jsonl"
+    command = ["compare", *small_flags, "--methods", "zf", "--draws", 100, "--out", "c", "--overwrite"]
+    process = launch(*command, until=lambda: journal.exists() and journal.read_text().count("zf") > 1)
+    process.kill(), process.wait(timeout=60)
+    kept = journal.read_text()
+    cli(*command)
+    assert journal.read_text().startswith(kept)
+    assert kept.count("zf") < len(replot("c").results) == 100
+
+
+def test_a_method_that_fails_at_once_raises_and_destroys_nothing(tmp_path, small):
+    earlier = compare(["zf"], small, draws=2, out=tmp_path / "c")
+    with pytest.raises(ZeroDivisionError, match="In the method mine, on draw 0"):
+        compare({"mine": lambda scenario, channels: 1 / 0}, small, out=tmp_path / "c", overwrite=True)
+    assert replot(tmp_path / "c").results == earlier.results
+    sweep({"n_eve": [1]}, ["zf"], tmp_path / "s", small, draws=1, workers=1)
+    with pytest.raises(InputError, match="holds a sweep"):
+        compare(["zf"], small, out=tmp_path / "s", overwrite=True)
+
+
+def test_the_folder_is_held_while_the_methods_run(tmp_path, small):
+    def intruding(scenario, channels):
+        with ThreadPoolExecutor() as pool, pytest.raises(InputError, match="Another process"):
+            pool.submit(compare, ["zf"], small, draws=1, out=tmp_path, overwrite=True).result()
+        return baselines.solve("zf", scenario, channels).design
+
+    compare([intruding], small, draws=1, out=tmp_path)
+    assert list(replot(tmp_path).summary) == ["intruding"]
+
+
+def test_results_keep_the_versions_that_made_them(tmp_path, small):
+    def extended(draws):
+        return str(sweep({"n_eve": [1]}, ["zf"], tmp_path, small, draws=draws, workers=1))
+
+    assert "versions" not in extended(2)
+    path = tmp_path / "sweep.json"
+    path.write_text(path.read_text().replace(np.__version__, "0.1"))
+    assert "versions" not in extended(2)
+    extended(3)
+    assert f"mixed versions: 2 from numpy 0.1; 1 from numpy {np.__version__}" in (tmp_path / "table.md").read_text()
+    assert json.loads(path.read_text())["versions"]["numpy"] == "0.1"

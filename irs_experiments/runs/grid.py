@@ -1,0 +1,118 @@
+"""The one way in which methods are run on draws: a comparison is a grid of one point, and a benchmark one of tasks."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from baselines.base import one_thread
+from irs_env.channel import Stream, Trials
+from irs_env.io import locked, versions
+from irs_env.system import Channels, Scenario
+from irs_experiments.evaluation import DrawsToTest, Method, Outcome, Procedure, Result, run_method
+from irs_experiments.reports import Point
+from irs_experiments.runs.journal import Journal
+from irs_experiments.runs.workers import WorkerError, Workers
+
+ReportT = TypeVar("ReportT")
+
+_versions_here = cache(versions)
+
+
+class Rules(NamedTuple):
+    """How each draw is run. It goes to the workers with every job."""
+
+    procedure: Procedure
+    stream: Stream = Stream.TEST
+    raises: bool = False  # a method's error; otherwise that is its result, and the rest goes on
+    check: Callable[[Point, int, Trials], None] | None = None  # of each draw, where it is made
+
+
+class Grid(NamedTuple):
+    """Every method meets every draw of every scenario."""
+
+    scenarios: Mapping[Point, Scenario]
+    methods: Mapping[Point, Mapping[str, Method]]  # by label, at each point
+    tests: DrawsToTest
+    rules: Rules
+
+
+def _tune(point: Point, label: str, method: Method, scenario: Scenario, steps: int) -> tuple[Point, str, Method]:
+    try:
+        with one_thread():
+            return point, label, method.tuned(scenario, steps)
+    except Exception:  # its draws meet the same error, and report it
+        return point, label, method
+
+
+def _tuned(grid: Grid, journal: Journal, workers: Workers) -> dict[Point, dict[str, Method]]:
+    """Each method as it is to play at each point. It is tuned once, and only if it has draws left."""
+    jobs = [
+        partial(_tune, point, label, method, scenario, grid.rules.procedure.episode_length)
+        for point, scenario in grid.scenarios.items()
+        for label, method in grid.methods[point].items()
+        if method.needs_tuning(scenario) and not all(journal.has(point, label, draw) for draw in grid.tests.indices)
+    ]
+    methods = {point: dict(each) for point, each in grid.methods.items()}
+    tuners = workers._replace(label="Tuning" if workers.label and len(jobs) > 1 else None)
+    for point, label, method in tuners.run(jobs, len(jobs), unit="method"):
+        methods[point][label] = method
+    return methods
+
+
+def _run_draw(
+    methods: Mapping[str, Method], point: Point, scenario: Scenario, rules: Rules, draw: int, given: Channels | None
+) -> tuple[Point, list[Outcome], Mapping[str, str]]:
+    problem, truth = rules.procedure.problem(scenario, draw, given, rules.stream)
+    if rules.check:
+        rules.check(point, draw, Trials(problem.seen, truth[None]))
+    outcomes = []
+    for label, method in methods.items():
+        try:
+            outcomes.append(run_method(label, method, problem, truth))
+        except Exception as error:
+            if rules.raises:
+                error.add_note(f"In the method {label}, on draw {draw}.")
+                raise
+            reason = f"{type(error).__name__}: {error}"
+            failure = Result(label, draw, score=0.0, secrecy_rate=0.0, feasible=False, seconds=0.0, error=reason)
+            outcomes.append(Outcome(failure))
+    return point, outcomes, _versions_here()
+
+
+def fill(journal: Journal, grid: Grid, workers: Workers) -> None:
+    """Run the draws that the journal still lacks."""
+    methods = _tuned(grid, journal, workers)
+
+    def jobs() -> Iterator[Callable[[], tuple[Point, list[Outcome], Mapping[str, str]]]]:
+        for draw, (point, scenario) in itertools.product(grid.tests.indices, grid.scenarios.items()):
+            if missing := {
+                label: each for label, each in methods[point].items() if not journal.has(point, label, draw)
+            }:
+                yield partial(_run_draw, missing, point, scenario, grid.rules, draw, grid.tests.given(draw))
+
+    for finished in workers.run(jobs(), sum(1 for _ in jobs())):
+        journal.add(*finished)
+    journal.save_plan()
+
+
+def run_grid(
+    grid: Grid,
+    folder: Path | None,
+    begin: Callable[[], Journal],
+    workers: Workers,
+    report: Callable[[Journal], ReportT],
+) -> ReportT:
+    """Hold the folder, fill the journal that ``begin`` opens, and report it, also after a lost worker."""
+    with locked(folder) if folder else nullcontext():
+        journal = begin()
+        try:
+            fill(journal, grid, workers)
+        except WorkerError as error:
+            if not (folder and journal.by_point()):
+                raise
+            report(journal)
+            raise WorkerError(f"{error} Finished draws are kept in {folder}; the same command goes on.") from error
+        return report(journal)
