@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from agents import SB3VecEnv
 from irs_env import Scenario
-from irs_experiments import ModelInEnv, compare
+from irs_experiments import compare
 
 SCENARIO = Scenario(csi_error_eve=0.1)
 STEPS = 102_400
@@ -20,5 +20,5 @@ for seed in range(3):
     started = time.perf_counter()
     model = PPO("MlpPolicy", VecNormalize(envs, norm_obs=False), n_steps=32, seed=seed, device="cpu").learn(STEPS)
     seconds = time.perf_counter() - started
-    comparison = compare({"ppo": ModelInEnv(model, control="compact")}, SCENARIO, draws=200)
+    comparison = compare({"ppo": model}, SCENARIO, draws=200)
     print(f"Seed {seed}: {comparison.summary['ppo'].score:.1f} after {seconds:.0f} s", flush=True)

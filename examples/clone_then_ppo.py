@@ -7,7 +7,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from agents import SB3VecEnv, SharedPpoPolicy
-from irs_experiments import ModelInEnv, compare
+from irs_experiments import compare
 from irs_experiments.cli import main as irs_swipt
 
 command = "demonstrations --method gradient --control surface --episodes 32 --out runs/expert.npz --overwrite"
@@ -29,7 +29,6 @@ for batch in torch.randint(len(actions), (800, 64)):
     optimiser.step()
     schedule.step()
 
-student = ModelInEnv(model, control="surface")
-print(compare({"gradient": "gradient", "pretrained": "pretrained", "cloned": student}, draws=32))
+print(compare({"gradient": "gradient", "pretrained": "pretrained", "cloned": model}, draws=32))
 model.learn(16_384)
-print(compare({"cloned, then PPO": student}, draws=32))
+print(compare({"cloned, then PPO": model}, draws=32))

@@ -4,9 +4,8 @@ import gymnasium as gym
 from stable_baselines3 import PPO
 
 from agents import SB3VecEnv
-from irs_experiments import ModelInEnv, compare
+from irs_experiments import compare
 
-settings = {"control": "surface", "episode_length": 8}
-env = SB3VecEnv(gym.make_vec("ActiveIRS-SWIPT-v0", 16, **settings))
+env = SB3VecEnv(gym.make_vec("ActiveIRS-SWIPT-v0", 16, control="surface", episode_length=8))
 model = PPO("MlpPolicy", env, n_steps=32, n_epochs=4, seed=0, device="cpu").learn(2048)
-print(compare({"bcd": "bcd", "pretrained": "pretrained", "mine": ModelInEnv(model, **settings)}, draws=4))
+print(compare({"bcd": "bcd", "pretrained": "pretrained", "mine": model}, draws=4))

@@ -2,6 +2,7 @@ import ast
 import importlib
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,7 @@ def test_importing_and_acting_load_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=500).strip() == "[]"
 
 
+@cache
 def modules():
     """The path within the project and the syntax tree of every source file."""
     paths = [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]

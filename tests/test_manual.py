@@ -11,17 +11,18 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-EXAMPLES = [
-    pytest.param(script, marks=[pytest.mark.slow] if script.stem == "clone_then_ppo" else [])
-    for script in sorted(ROOT.glob("examples/*.py"))
-]
+SLOW = ("tutorial", "clone_then_ppo", "compact_sb3_contrib", "compact_skrl", "animation")
+
+
+def marked(paths):
+    return [pytest.param(path, id=path.name, marks=[pytest.mark.slow] * (path.stem in SLOW)) for path in paths]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", marked(page for page in PAGES if blocks(page, "python")))
 def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})
@@ -40,7 +41,7 @@ def test_the_readmes_commands_run(line, cli):
         assert cli(*arguments)
 
 
-@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
+@pytest.mark.parametrize("script", marked(sorted(ROOT.glob("examples/*.py"))))
 def test_examples_run(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(script)])

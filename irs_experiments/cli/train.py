@@ -30,7 +30,7 @@ from irs_experiments.evaluation import (
     parse_settings,
 )
 from irs_experiments.reports import Point, plot_learning, save_figure
-from irs_experiments.runs import Comparison, Grid, Journal, Plan, Rules, Workers, compare, fill, write_comparison
+from irs_experiments.runs import Comparison, Grid, Journal, Rules, Workers, compare, fill, write_comparison
 
 _REPORT_FILES = ("results.csv", "table.md", "table.tex", "comparison.json", "learning_curve.png", "learning_curve.pdf")
 MOST_SEEDS = 1000
@@ -174,7 +174,7 @@ class Train(RunsSolvers):
         points: dict[Point, Scenario] = {(index,): each for index, each in enumerate(scenarios)}
         rules = Rules(Procedure(0, self.training.episode_length, self.resolve_every), Stream.VALIDATION, raises=True)
         grid = Grid(points, dict.fromkeys(points, others), DrawsToTest(range(count), given), rules)
-        journal = Journal(Plan("sweep", list(points), dict.fromkeys(others, "")))
+        journal = Journal(grid.plan("sweep", scenarios[0]))
         fill(journal, grid, Workers(label="validation"))
         results = [result for outcomes in journal.by_point().values() for result, _ in outcomes]
         return {label: statistics.fmean(row.score for row in results if row.method == label) for label in others}

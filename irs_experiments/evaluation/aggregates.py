@@ -4,15 +4,15 @@ A draw's normalised score is its score over the task's mean best known score, on
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.support import TINY, RealArray
+from irs_env.support import TINY, IntArray, RealArray
 from irs_experiments.evaluation.procedure import Result
-from irs_experiments.evaluation.statistics import RESAMPLES, Estimate
+from irs_experiments.evaluation.statistics import Estimate, bootstrapped
 
-INTERVAL = (2.5, 97.5)  # percentiles
 TRIMMED = 0.25  # of the scores at each end, in the interquartile mean
 
 
@@ -48,25 +48,9 @@ class Standing(NamedTuple):
     """(tasks, draws)."""
 
 
-def _normalised(scores: RealArray, best_known: RealArray) -> RealArray:
-    return scores / (best_known.mean(axis=-1, keepdims=True) + TINY)
-
-
-def _resampled(scores: RealArray, best_known: RealArray) -> RealArray:
-    """(1 + resamples, tasks, draws): the normalised scores as they are, and then with the draws resampled.
-
-    Draw i has the same fading in every task, so all tasks take the same picks.
-    """
-    _, draws = scores.shape
-    picks = np.random.default_rng(0).integers(draws, size=(1 + RESAMPLES, draws))
-    picks[0] = np.arange(draws)
-    return _normalised(scores[:, picks], best_known[:, picks]).swapaxes(0, 1)
-
-
-def _estimate(values: RealArray, draws: int) -> Estimate:
-    """From a statistic of ``_resampled``. One draw gives no interval."""
-    value = float(values[0])
-    return Estimate(value) if draws < 2 else Estimate(value, *np.percentile(values[1:], INTERVAL).tolist())
+def _normalised(scores: RealArray, best_known: RealArray, picks: IntArray) -> RealArray:
+    """(tasks, ..., draws), on the picked draws. Draw i has the same fading in every task, so all share the picks."""
+    return scores[:, picks] / (best_known[:, picks].mean(axis=-1, keepdims=True) + TINY)
 
 
 def task_score(results: Sequence[Result], best_known: RealArray) -> TaskScore:
@@ -75,7 +59,7 @@ def task_score(results: Sequence[Result], best_known: RealArray) -> TaskScore:
     best = best_known[None, [result.channel for result in results]]
     seconds = [result.seconds for result in results if not result.error]
     return TaskScore(
-        normalised=_estimate(_resampled(scores, best).mean(axis=(1, 2)), len(results)),
+        normalised=bootstrapped(lambda picks: _normalised(scores, best, picks).mean(axis=(0, -1)), len(results)),
         draws=len(results),
         score=float(scores.mean()),
         feasible=float(np.mean([result.feasible for result in results])),
@@ -93,11 +77,14 @@ def standing(results: Sequence[Sequence[Result]], best_known: Sequence[RealArray
     if not draws:
         return None
     scores = np.array([[each[draw] for draw in draws] for each in by_draw])
-    normalised = _resampled(scores, np.array(best_known)[:, draws])
-    by_task = normalised.mean(axis=-1)
+    normalised = partial(_normalised, scores, np.array(best_known)[:, draws])
+
+    def interquartile_mean(picks: IntArray) -> RealArray:
+        return trim_mean(np.concatenate(normalised(picks), axis=-1), TRIMMED, axis=-1)
+
     return Standing(
-        mean=_estimate(by_task.mean(axis=-1), len(draws)),
-        interquartile_mean=_estimate(trim_mean(normalised.reshape(len(normalised), -1), TRIMMED, axis=-1), len(draws)),
-        worst=_estimate(by_task.min(axis=-1), len(draws)),
-        normalised_scores=normalised[0].copy(),
+        mean=bootstrapped(lambda picks: normalised(picks).mean(axis=(0, -1)), len(draws)),
+        interquartile_mean=bootstrapped(interquartile_mean, len(draws)),
+        worst=bootstrapped(lambda picks: normalised(picks).mean(axis=-1).min(axis=0), len(draws)),
+        normalised_scores=normalised(np.arange(len(draws))),
     )

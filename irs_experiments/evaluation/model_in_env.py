@@ -85,7 +85,7 @@ class _EstimatesOnly(ChannelProcess):
         return ages
 
 
-def _check_had_no_normaliser(model: Model, steps: int, sees_raw_observations: bool) -> None:
+def _check_had_no_normaliser(model: Model, lengths: Collection[int], sees_raw_observations: bool) -> None:
     """A saved model keeps ``_last_original_obs`` if it met a ``VecNormalize`` or is off-policy, and ``_last_obs``.
 
     A raw observation ends in the elapsed time, k / steps. A normalised one does so only if every episode has one step.
@@ -94,9 +94,10 @@ def _check_had_no_normaliser(model: Model, steps: int, sees_raw_observations: bo
         return
     remedy = "Pass it as ModelInEnv(model, vec_normalize=...), or around env=."
     last = getattr(model, "_last_obs", None)
-    if isinstance(last, np.ndarray) and sees_raw_observations and steps > 1:
+    if isinstance(last, np.ndarray) and sees_raw_observations and min(lengths) > 1:
         elapsed = last[..., -1]
-        if abs(elapsed - np.rint(elapsed * steps).clip(0, steps) / steps).max() > TIME_TOLERANCE:
+        misses = [abs(elapsed - np.rint(elapsed * steps).clip(0, steps) / steps).max() for steps in lengths]
+        if min(misses) > TIME_TOLERANCE:
             raise InputError(f"The model was trained under VecNormalize, or on another episode_length. {remedy}")
     elif hasattr(model, "rollout_buffer"):
         message = (
@@ -146,17 +147,18 @@ class ModelInEnv(Method):
             self._dataset = as_dataset(channels)
             self._amplitudes = rms_amplitudes(self._dataset)
         self._settings = training.settings | settings if training else settings
-        if episodes := getattr(model, "ep_info_buffer", None):  # a saved model keeps their lengths
-            self._settings.setdefault("episode_length", episodes[-1]["l"])
-        if "episode_length" in self._settings:
-            check_steps("episode_length", self._settings["episode_length"])
-        self._check_nothing_is_lost(is_described=training is not None)
+        lengths = [training.length] if training else []
+        lengths += [episode["l"] for episode in getattr(model, "ep_info_buffer", None) or ()][-1:]  # saved with a model
+        if "episode_length" in settings:
+            lengths.insert(0, check_steps("episode_length", settings["episode_length"]))
+        self._steps = lengths[0] if lengths else None
+        self._check_nothing_is_lost(lengths, is_described=training is not None)
 
     def _stack(self) -> Stack:
         """As it is now: the user may have trained on since this object was made."""
         return self._sent_stack or Stack(self._env)
 
-    def _check_nothing_is_lost(self, is_described: bool) -> None:
+    def _check_nothing_is_lost(self, lengths: list[int], is_described: bool) -> None:
         """Of what the model was trained under. ``is_described``: an environment gave the settings."""
         stack = self._stack()
         has_learned = getattr(self._model, "num_timesteps", 0) > 0
@@ -165,8 +167,7 @@ class ModelInEnv(Method):
         if self._vec_normalize is None and "VecNormalize" not in stack.names:
             self._vec_normalize = getattr(self._model, "get_vec_normalize_env", lambda: None)()
             if self._vec_normalize is None:
-                steps = cast(int, self._settings.get("episode_length", USUAL_STEPS))
-                _check_had_no_normaliser(self._model, steps, sees_raw_observations=not stack.names)
+                _check_had_no_normaliser(self._model, lengths or [USUAL_STEPS], sees_raw_observations=not stack.names)
         is_full = self.control_name() == FullControl.name
         if self._is_sb3 and is_full and not is_described and "enforce_budgets" not in self._settings:
             message = "The model holds no environment, so it is tested with enforce_budgets=False."
@@ -238,7 +239,10 @@ class ModelInEnv(Method):
 
     def _test_env(self, problem: Problem) -> tuple["VecEnv", Episodes]:
         """In the model's wrappers, on the problem's estimates."""
-        steps = problem.steps_for(cast(int, self._settings.get("episode_length", problem.steps)))
+        steps = problem.steps_for(self._steps or problem.steps)
+        if self._steps not in (None, steps):
+            message = f"Where channels age, everyone plays {steps} steps, and the model's episodes had {self._steps}."
+            warnings.warn(f"{message} Compare with episode_length={self._steps}.", InputWarning, stacklevel=1)
         stack = self._stack()
         env, all_episodes = stack.built(self._settings | {"scenario": problem.scenario, "episode_length": steps})
         for episodes in all_episodes:

@@ -77,9 +77,8 @@ def caveats(
 def ageing_notes(methods: Mapping[str, Method], scenarios: Iterable[Scenario], procedure: Procedure) -> list[str]:
     """A note for the methods that are scored on later channels than they planned for."""
     labels_by_age: dict[int, dict[str, None]] = {}
-    for scenario, (label, method) in itertools.product(scenarios, methods.items()):
-        age = steps_since_plan(procedure.episode_length, method.plans_every(scenario, procedure.resolve_every))
-        if scenario.is_ageing and age:
+    for scenario, (label, method) in itertools.product((each for each in scenarios if each.is_ageing), methods.items()):
+        if age := steps_since_plan(procedure.episode_length, method.plans_every(scenario, procedure.resolve_every)):
             labels_by_age.setdefault(age, {})[label] = None
     return [
         f"{'; '.join(labels)}: planned on an old estimate, and the channels then aged for {age} of the episode's "

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.support import TINY, RealArray
+from irs_env.support import TINY, IntArray, RealArray
 from irs_experiments.evaluation.procedure import Result
 
 REFERENCE = "bcd"
@@ -39,21 +39,20 @@ class Estimate(NamedTuple):
     high: float = math.nan
 
 
-def _estimate(statistic: Callable[..., RealArray], *samples: RealArray) -> Estimate:
-    """The samples are paired: they are resampled together."""
+def bootstrapped(statistic: Callable[[IntArray], RealArray], draws: int) -> Estimate:
+    """``statistic`` takes the indices of draws on its last axis, so whatever it reads is resampled together."""
     from scipy.stats import bootstrap
 
-    value = float(statistic(*samples, axis=-1))
-    if len(samples[0]) < 2:
+    value = float(statistic(np.arange(draws)))
+    if draws < 2:
         return Estimate(value)
-    result = bootstrap(
-        samples, statistic, paired=True, n_resamples=RESAMPLES, batch=RESAMPLES_AT_ONCE, method="percentile", rng=0
-    )
-    return Estimate(value, float(result.confidence_interval.low), float(result.confidence_interval.high))
+    options = {"n_resamples": RESAMPLES, "batch": RESAMPLES_AT_ONCE, "method": "percentile", "rng": 0}
+    interval = bootstrap([np.arange(draws)], lambda picks, axis: statistic(picks), **options).confidence_interval
+    return Estimate(value, float(interval.low), float(interval.high))
 
 
-def _ratio_of_means(scores: RealArray, reference: RealArray, axis: int) -> RealArray:
-    return (scores.mean(axis) + TINY) / (reference.mean(axis) + TINY)
+def _mean(scores: RealArray) -> Estimate:
+    return bootstrapped(lambda picks: scores[picks].mean(axis=-1), len(scores))
 
 
 def _ratio(results: list[Result], reference_by_draw: dict[int, float]) -> Estimate:
@@ -62,12 +61,15 @@ def _ratio(results: list[Result], reference_by_draw: dict[int, float]) -> Estima
     reference = np.array([reference_by_draw[result.channel] for result in shared])
     if not shared or reference.mean() < LEAST_REFERENCE:
         return Estimate()
-    ratio = _estimate(_ratio_of_means, np.array([result.score for result in shared]), reference)
-    return Estimate(ratio.value) if _estimate(np.mean, reference).low < LEAST_REFERENCE else ratio
+    scores = np.array([result.score for result in shared])
+    ratio = bootstrapped(
+        lambda picks: (scores[picks].mean(-1) + TINY) / (reference[picks].mean(-1) + TINY), len(shared)
+    )
+    return Estimate(ratio.value) if _mean(reference).low < LEAST_REFERENCE else ratio
 
 
 def _summary(method: str, results: list[Result], reference_by_draw: dict[int, float]) -> Summary:
-    score = _estimate(np.mean, np.array([result.score for result in results]))
+    score = _mean(np.array([result.score for result in results]))
     ratio = _ratio(results, reference_by_draw)
     return Summary(
         method=method,

@@ -84,5 +84,5 @@ def benchmark(
     folder = Path(out)
     pool = Workers(workers, scheduler, folder.name if progress else None)
     return run_grid(
-        grid, folder, lambda: Journal(plan.added_to(folder), folder), pool, lambda _: report_benchmark(folder, wording)
+        grid, folder, pool, lambda _: report_benchmark(folder, wording), lambda: Journal(plan.added_to(folder), folder)
     )

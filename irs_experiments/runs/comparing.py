@@ -21,9 +21,7 @@ from irs_experiments.evaluation import (
     Procedure,
     Result,
     Summary,
-    ageing_notes,
     as_methods,
-    caveats,
     draws_to_test,
     has_csi_error,
     reliable_score,
@@ -45,7 +43,7 @@ from irs_experiments.reports import (
 )
 from irs_experiments.runs.grid import Grid, Rules, run_grid
 from irs_experiments.runs.journal import Journal
-from irs_experiments.runs.plan import FORMATS, Identities, Plan, kinds_in
+from irs_experiments.runs.plan import FORMATS, Plan, kinds_in
 from irs_experiments.runs.workers import Workers
 
 if TYPE_CHECKING:
@@ -103,13 +101,17 @@ def _from_journal(journal: Journal, finished: bool) -> Comparison:
     return _summarised(results, journal.plan.document() | {"finished": finished}, notes)
 
 
+def _show(folder: Path, comparison: Comparison, captions: Captions | None) -> None:
+    write_tables(folder, _table(comparison), comparison.notes)
+    if captions:
+        save_figure(comparison.figure(captions), folder / "score_against_time")
+
+
 def write_comparison(folder: Path, comparison: Comparison, captions: Captions | None = None) -> None:
     """The results, the table, the figure if there are ``captions``, and last the settings that mark it finished."""
     rows = ([getattr(row, name) for name in RESULT_COLUMNS] for row in comparison.results)
     write_csv(folder / RESULTS_FILE, RESULT_COLUMNS, rows)
-    write_tables(folder, _table(comparison), comparison.notes)
-    if captions:
-        save_figure(comparison.figure(captions), folder / "score_against_time")
+    _show(folder, comparison, captions)
     FORMATS[KIND].write(folder / f"{KIND}.json", comparison.settings)
 
 
@@ -146,7 +148,7 @@ def read_comparison(folder: Path) -> Comparison:
 def report_comparison(folder: Path, captions: Captions) -> Comparison:
     """Write a comparison's tables and figure again from its results."""
     comparison = read_comparison(folder)
-    write_comparison(folder, comparison, captions)
+    _show(folder, comparison, captions)
     return comparison
 
 
@@ -211,15 +213,8 @@ def compare(
     for method in chosen.values():
         method.check_sizes(fitted)
         method.check_fits(fitted)
-    settings = dataclasses.asdict(procedure) | {
-        "draws": len(tests.indices),
-        "channels": tests.fingerprint,
-        "scenario": fitted.to_dict(),
-        "finished": False,
-    }
-    identities: Identities = {label: method.identity() for label, method in chosen.items()}
-    notes = caveats(chosen, fitted, tests.dataset) + ageing_notes(chosen, [fitted], procedure) + tests.notes
-    plan = Plan(KIND, [()], identities, settings, notes)
+    grid = Grid({(): fitted}, {(): chosen}, tests, Rules(procedure, raises=True))
+    plan = grid.plan(KIND, fitted, draws=len(tests.indices), finished=False)
     folder = None if out is None else Path(out)
 
     def report(journal: Journal) -> Comparison:
@@ -230,6 +225,5 @@ def compare(
             write_comparison(folder, comparison, wording)
         return comparison
 
-    grid = Grid({(): fitted}, {(): chosen}, tests, Rules(procedure, raises=True))
     pool = Workers(workers, scheduler, "test" if progress else None)
-    return run_grid(grid, folder, partial(_begin, plan, chosen, folder, overwrite), pool, report)
+    return run_grid(grid, folder, pool, report, partial(_begin, plan, chosen, folder, overwrite))

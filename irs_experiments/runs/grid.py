@@ -1,7 +1,8 @@
 """The one way in which methods are run on draws: a comparison is a grid of one point, and a benchmark one of tasks."""
 
+import dataclasses
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import nullcontext
 from functools import cache, partial
 from pathlib import Path
@@ -11,9 +12,19 @@ from baselines.base import one_thread
 from irs_env.channel import Stream, Trials
 from irs_env.io import locked, versions
 from irs_env.system import Channels, Scenario
-from irs_experiments.evaluation import DrawsToTest, Method, Outcome, Procedure, Result, run_method
+from irs_experiments.evaluation import (
+    DrawsToTest,
+    Method,
+    Outcome,
+    Procedure,
+    Result,
+    ageing_notes,
+    caveats,
+    run_method,
+)
 from irs_experiments.reports import Point
 from irs_experiments.runs.journal import Journal
+from irs_experiments.runs.plan import Plan
 from irs_experiments.runs.workers import WorkerError, Workers
 
 ReportT = TypeVar("ReportT")
@@ -37,6 +48,18 @@ class Grid(NamedTuple):
     methods: Mapping[Point, Mapping[str, Method]]  # by label, at each point
     tests: DrawsToTest
     rules: Rules
+
+    def plan(self, kind: str, base: Scenario, swept: Collection[str] = (), **settings: object) -> Plan:
+        """Of a grid that has the same methods at every point, and scenarios that differ from ``base`` in ``swept``."""
+        methods = next(iter(self.methods.values()))
+        procedure = self.rules.procedure
+        scenario = {name: value for name, value in base.to_dict().items() if name not in swept}
+        settings |= dataclasses.asdict(procedure) | {"channels": self.tests.fingerprint, "scenario": scenario}
+        notes = caveats(methods, base, self.tests.dataset, swept)
+        notes += ageing_notes(methods, self.scenarios.values(), procedure) + self.tests.notes
+        return Plan(
+            kind, list(self.scenarios), {label: each.identity() for label, each in methods.items()}, settings, notes
+        )
 
 
 def _tune(point: Point, label: str, method: Method, scenario: Scenario, steps: int) -> tuple[Point, str, Method]:
@@ -101,9 +124,9 @@ def fill(journal: Journal, grid: Grid, workers: Workers) -> None:
 def run_grid(
     grid: Grid,
     folder: Path | None,
-    begin: Callable[[], Journal],
     workers: Workers,
     report: Callable[[Journal], ReportT],
+    begin: Callable[[], Journal],
 ) -> ReportT:
     """Hold the folder, fill the journal that ``begin`` opens, and report it, also after a lost worker."""
     with locked(folder) if folder else nullcontext():

@@ -12,11 +12,10 @@ from irs_env.channel import FADING_FIELDS, fit_scenario, has_surface, warn_of_ig
 from irs_env.io import SCENARIO_FILE, ChannelSource, save_scenario
 from irs_env.support import InputError, InputTypeError, check_flag, check_keywords
 from irs_env.system import FIELDS, Channels, Scenario, ScenarioLike, as_scenario
-from irs_experiments.evaluation import MethodList, Procedure, ageing_notes, as_methods, caveats, draws_to_test
+from irs_experiments.evaluation import MethodList, Procedure, as_methods, draws_to_test
 from irs_experiments.reports import Captions, Point
 from irs_experiments.runs.grid import Grid, Rules, run_grid
 from irs_experiments.runs.journal import Journal
-from irs_experiments.runs.plan import Identities, Plan
 from irs_experiments.runs.sweep_results import Sweep, report_sweep
 from irs_experiments.runs.workers import Workers
 
@@ -111,21 +110,17 @@ def sweep(
     for method, each in itertools.product(chosen.values(), scenarios.values()):
         method.check_sizes(each)
 
-    settings = dataclasses.asdict(procedure) | {
-        "vary": list(vary),
-        "channels": tests.fingerprint,
-        "scenario": {name: value for name, value in base.to_dict().items() if name not in swept},
-    }
-    identities: Identities = {label: method.identity() for label, method in chosen.items()}
-    notes = caveats(chosen, base, tests.dataset, swept) + ageing_notes(chosen, scenarios.values(), procedure)
-    shows_efficiency = check_flag("energy_efficiency", energy_efficiency)
-    plan = Plan("sweep", list(scenarios), identities, settings, notes + tests.notes, title or "", shows_efficiency)
+    grid = Grid(scenarios, dict.fromkeys(scenarios, chosen), tests, Rules(procedure))
+    plan = dataclasses.replace(
+        grid.plan("sweep", base, swept, vary=list(vary)),
+        title=title or "",
+        energy_efficiency=check_flag("energy_efficiency", energy_efficiency),
+    )
     folder = Path(out)
 
     def report(journal: Journal) -> Sweep:
         save_scenario(folder / SCENARIO_FILE, base)
         return report_sweep(folder, captions)
 
-    grid = Grid(scenarios, dict.fromkeys(scenarios, chosen), tests, Rules(procedure))
     pool = Workers(workers, scheduler, folder.name if progress else None)
-    return run_grid(grid, folder, lambda: Journal(plan.added_to(folder), folder), pool, report)
+    return run_grid(grid, folder, pool, report, lambda: Journal(plan.added_to(folder), folder))

@@ -130,6 +130,7 @@ def test_an_agent_is_not_tested_on_its_files_training_draws(offered):
     assert [row.channel for row in compare(["mlp-ppo"], channels="channels.npz").results] == [0, 1]
 
 
+@pytest.mark.slow
 @for_each("name", lambda offered: [name for name in offered["actions"] if name != "mlp-sac"])
 def test_a_training_run_resumes(offered, cli, name):
     curve, stored = rows(f"{name}/progress.csv"), read_tensors(Path(name, "checkpoint.safetensors"))

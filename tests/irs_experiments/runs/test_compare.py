@@ -103,6 +103,7 @@ def test_overwriting_never_keeps_draws_of_code_that_may_have_changed(tmp_path, s
     assert methods["mine"].calls == 7
 
 
+@pytest.mark.slow
 def test_a_killed_command_goes_on_even_with_overwrite(cli, launch, tmp_path, small_flags):
     journal = tmp_path / "c/journal.jsonl"
     command = ["compare", *small_flags, "--methods", "zf", "--draws", 100, "--out", "c", "--overwrite"]
