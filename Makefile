@@ -4,7 +4,7 @@ CLI := $(BIN)/irs-swipt
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow test-sionna lint docs picture notebook best-known leaderboard stress bench large pretrained pretrained-full trainings results compact figures animation street-canyon
+.PHONY: demo test test-slow test-lowest test-sionna lint docs picture notebook best-known leaderboard stress bench large pretrained pretrained-full trainings results compact figures animation street-canyon
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
 DEMO := IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --overwrite --draws 8 --checkpoints 10
@@ -19,6 +19,10 @@ test: .venv/dev
 
 test-slow: .venv/dev
 	$(PYTEST) -m slow
+
+test-lowest: .venv/lowest/installed
+	.venv/lowest/bin/python -m pytest --quiet --numprocesses auto --maxprocesses 4 -m "not slow" \
+	  tests/irs_experiments/cli tests/irs_env/io tests/irs_env/envs
 
 test-sionna: .venv/dev .venv/sionna
 	$(BIN)/python -m pytest --quiet -m sionna
@@ -48,6 +52,13 @@ $(BIN)/python:
 
 .venv/fast .venv/dev .venv/docs .venv/sionna: .venv/%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[$*]"
+	touch $@
+
+.venv/lowest/installed: pyproject.toml constraints.txt .ci/lowest.py | $(BIN)/python
+	$(PYTHON) -m venv --clear .venv/lowest
+	$(BIN)/python .ci/lowest.py > .venv/lowest/constraints.txt
+	.venv/lowest/bin/python -m pip install --quiet --constraint .venv/lowest/constraints.txt \
+	  --editable ".[minari,video]" pytest pytest-timeout pytest-xdist
 	touch $@
 
 # The commands behind the packaged agent and the docs. Each resumes if it was stopped.

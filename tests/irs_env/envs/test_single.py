@@ -21,7 +21,7 @@ def started(scenario, seed=0, **settings):
     return env, env.reset(seed=seed)[0]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::pyparsing.PyparsingDeprecationWarning")  # older Matplotlib causes those
 @pytest.mark.parametrize(("control", "irs"), KINDS)
 def test_both_checkers_pass(control, irs):
     from stable_baselines3.common import env_checker
