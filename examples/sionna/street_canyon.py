@@ -4,6 +4,7 @@
     python examples/sionna/street_canyon.py [DRAWS [FOLDER]]
 
 Sionna has no class for a surface, so the surface is an antenna array: it receives from Alice, and sends to Bob and Eve.
+Its elements have the one-sided pattern of 3GPP TR 38.901, so next to nothing passes through its back.
 """
 
 import sys
@@ -37,6 +38,7 @@ class Node(NamedTuple):
     columns: int
     places: np.ndarray  # (draws, 3), or (1, 3) if it stays put; in metres
     azimuth: float = 0.0  # of its broadside
+    pattern: str = "iso"  # of each antenna
 
 
 def trace(scene: rt.Scene, sender: Node, receiver: Node) -> np.ndarray:
@@ -44,7 +46,7 @@ def trace(scene: rt.Scene, sender: Node, receiver: Node) -> np.ndarray:
     for name in [*scene.transmitters, *scene.receivers]:
         scene.remove(name)
     scene.tx_array, scene.rx_array = (
-        rt.PlanarArray(num_rows=node.rows, num_cols=node.columns, pattern="iso", polarization="V")
+        rt.PlanarArray(num_rows=node.rows, num_cols=node.columns, pattern=node.pattern, polarization="V")
         for node in (sender, receiver)
     )
     scene.add(rt.Transmitter("sender", position=sender.places[0].tolist(), orientation=[sender.azimuth, 0, 0]))
@@ -76,7 +78,7 @@ def main(draws: int = 100, folder: str = "runs/street-canyon") -> None:
 
     nodes = {
         "alice": Node(1, 4, np.array([[-6.0, -5.0, 4.0]])),
-        "irs": Node(5, 8, np.array([[2.0, 9.0, 4.0]]), -np.pi / 2),  # in front of a wall
+        "irs": Node(5, 8, np.array([[2.0, 9.0, 4.0]]), -np.pi / 2, "tr38901"),  # it faces the street
         "bob": Node(1, 2, around(6, 4)),
         "eve": Node(1, 2, around(2, -3)),
     }
