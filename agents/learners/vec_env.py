@@ -1,6 +1,9 @@
 """The batched environment as Stable-Baselines3 wants it."""
 
-from collections.abc import Sequence
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from operator import attrgetter, methodcaller
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -10,8 +13,18 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from irs_env.channel import SEED_LIMIT, Stream, stream_rng
 from irs_env.envs import ActiveIrsSwiptVectorEnv, episodes_of
-from irs_env.support import BoolArray, InputError, InputTypeError, RealArray, check_integer, check_keywords
+from irs_env.support import (
+    BoolArray,
+    InputError,
+    InputTypeError,
+    InputWarning,
+    RealArray,
+    check_integer,
+    check_keywords,
+)
 from irs_env.system import Channels
+
+BY_COPY = ("channels", "estimate", "design", "metrics", "render")  # a batched environment gives a row for each copy
 
 
 class _Part(NamedTuple):
@@ -63,7 +76,7 @@ class SB3VecEnv(VecEnv):
         for env in envs:
             self._parts.append(_Part(env, slice(self.num_envs, self.num_envs + env.num_envs)))
             self.num_envs += env.num_envs
-        self._owners = [env.unwrapped for env in envs for _ in range(env.num_envs)]
+        self._homes = [(env.unwrapped, row) for env in envs for row in range(env.num_envs)]
         widest = max(envs, key=lambda env: env.single_observation_space.shape or ())
         super().__init__(self.num_envs, widest.single_observation_space, widest.single_action_space)
         self._returns = np.zeros(self.num_envs)
@@ -138,25 +151,32 @@ class SB3VecEnv(VecEnv):
             [entry for step in steps for entry in step.infos],
         )
 
-    def _owners_of(self, indices: VecEnvIndices) -> list[VectorEnv]:
-        return [self._owners[index] for index in self._get_indices(indices)]
+    def _for_each_copy(self, indices: VecEnvIndices, ask: Callable[[VectorEnv], object], by_row: bool) -> list[object]:
+        """Asks each batched environment once."""
+        homes = [self._homes[index] for index in self._get_indices(indices)]
+        answers = {owner: ask(owner) for owner in dict.fromkeys(owner for owner, _ in homes)}
+        return [cast(Sequence[object], answers[owner])[row] if by_row else answers[owner] for owner, row in homes]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
-        """For each copy, the attribute of the batched environment that holds it."""
-        return [getattr(owner, attr_name) for owner in self._owners_of(indices)]
+        """For each copy, what a single environment would have: its own channels, design, metrics and spaces."""
+        name = f"single_{attr_name}" if attr_name in ("action_space", "observation_space") else attr_name
+        return self._for_each_copy(indices, attrgetter(name), by_row=name in BY_COPY)
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
-        """On the batched environments that hold these copies."""
-        for owner in self._owners_of(indices):
+        """On the batched environments that hold these copies, and so for all their copies."""
+        owners = self._for_each_copy(indices, lambda owner: owner, by_row=False)
+        for owner, count in Counter(cast(list[VectorEnv], owners)).items():
+            if count < owner.num_envs:
+                message = f"The copies of a batch share {attr_name}, so it is set for all {owner.num_envs} of them."
+                warnings.warn(message, InputWarning, stacklevel=2)
             setattr(owner, attr_name, value)
 
     def env_method(
         self, method_name: str, *method_args: object, indices: VecEnvIndices = None, **method_kwargs: object
     ) -> list[object]:
-        """Calls each batched environment once, and repeats its result for its copies."""
-        owners = self._owners_of(indices)
-        results = {owner: getattr(owner, method_name)(*method_args, **method_kwargs) for owner in dict.fromkeys(owners)}
-        return [results[owner] for owner in owners]
+        """Calls each batched environment once. Each copy gets its own picture, and any other result whole."""
+        call = methodcaller(method_name, *method_args, **method_kwargs)
+        return self._for_each_copy(indices, call, by_row=method_name in BY_COPY)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         """True for ``Monitor``, whose episode statistics this class supplies."""

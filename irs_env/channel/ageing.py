@@ -17,7 +17,10 @@ def step_correlation(scenario: Scenario) -> float:
 
 
 def aged(scenario: Scenario, truth: Channels, statistics: Statistics, rngs: Generators) -> Channels:
-    """One step later: each scattered part h becomes rho h + sqrt(1 - rho^2) w."""
+    """One step later: each scattered part h becomes rho h + sqrt(1 - rho^2) w.
+
+    This is first order. Over n steps it keeps the correlation rho^n, far more than Jakes' J_0(2 pi f_d n T).
+    """
     correlation = step_correlation(scenario)
     mix = Mix(correlation, math.sqrt(1 - correlation**2))
     return blend(scenario, truth, statistics, dict.fromkeys(LINKS, mix), rngs)

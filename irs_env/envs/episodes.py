@@ -58,7 +58,8 @@ class Episodes:
         task: str | None = None,
         **fields: object,
     ) -> None:
-        check_keywords("environment argument", fields, (*SETTINGS, "render_mode", *FIELDS))
+        # TorchRL offers keywords of its own, and tries again without them only on Python's words for a wrong one.
+        check_keywords("or unexpected keyword argument", fields, (*SETTINGS, "render_mode", *FIELDS))
         self.dataset = None if channels is None else as_dataset(channels)
         base = as_scenario(scenario) if task is None else TASKS[task].applied_to(scenario)
         self.scenario = fit_scenario(base.replace(**fields), self.dataset, fields)

@@ -10,10 +10,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from irs_env.channel import Generators, GivenChannels
+from irs_env.channel import SEED_LIMIT, Generators, GivenChannels
 from irs_env.envs.episodes import Episodes, Info, Step
 from irs_env.envs.rendering import RENDER_FPS, Renderer
-from irs_env.support import BoolArray, InputError, RealArray, check_choice, check_integer
+from irs_env.support import BoolArray, InputError, RealArray, check_choice, check_integer, check_type
 from irs_env.system import Channels, Design, Metrics, Scenario
 
 _RENDER_MODES = ["rgb_array", "ansi"]
@@ -63,8 +63,10 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         **settings: object,
     ) -> None:
         mode = getattr(autoreset_mode, "value", autoreset_mode)
-        self._mode = AutoresetMode(check_choice("autoreset_mode", mode, (each.value for each in AutoresetMode)))
-        self.metadata = {**self.metadata, "autoreset_mode": self._mode}
+        self.autoreset_mode = AutoresetMode(
+            check_choice("autoreset_mode", mode, (each.value for each in AutoresetMode))
+        )
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, _RENDER_MODES)
         self.episodes = Episodes(num_envs, **settings)  # type: ignore[arg-type]
         self._apart: dict[int, Episodes] = {}  # the copies that were reset on their own
@@ -78,6 +80,17 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         self.single_observation_space = self.episodes.observation_space
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Setting it seeds every copy's own generator from it, for the draws that follow."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        check_type("np_random", value, np.random.Generator)
+        VectorEnv.np_random.fset(self, value)  # type: ignore[attr-defined]
+        self._rngs = [_new_rng(seed) for seed in value.integers(SEED_LIMIT, size=self.num_envs).tolist()]
 
     def _home(self, copy: int) -> tuple[Episodes, int]:
         """The episodes that hold a copy, and its row there."""
@@ -106,7 +119,7 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         if not (isinstance(mask, np.ndarray) and mask.dtype == bool and mask.shape == (self.num_envs,) and mask.any()):
             raise InputError(f"reset_mask must be a boolean array of shape ({self.num_envs},), with a True in it.")
         if not mask.all():
-            if self._mode != AutoresetMode.DISABLED:
+            if self.autoreset_mode != AutoresetMode.DISABLED:
                 raise InputError('To reset only some copies, make the environment with autoreset_mode="Disabled".')
             self.episodes.check_started()
         return mask
@@ -173,7 +186,7 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         terminated = np.zeros(copies, bool)
         truncated = np.zeros(copies, bool)
         if any(self._has_ended(group.episodes) for group in groups):
-            if self._mode == AutoresetMode.DISABLED:
+            if self.autoreset_mode == AutoresetMode.DISABLED:
                 raise ResetNeeded('An episode has ended. Call reset(options={"reset_mask": terminated | truncated}).')
             observations, info = self.reset()
             return observations, np.zeros(copies), terminated, truncated, info
@@ -183,7 +196,7 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
             truncated[group.rows] = group.episodes.steps == self.max_episode_steps
         everyone = np.ones(copies, bool)
         info = self._for(everyone, _own(values))
-        if self._mode == AutoresetMode.SAME_STEP and self._has_ended(self.episodes):
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and self._has_ended(self.episodes):
             final = self._for(everyone, {"final_obs": np.fromiter(observations, object, copies), "final_info": info})
             observations, info = self.reset()
             info |= final

@@ -4,7 +4,7 @@ from irs_env.io.documents import Document, Format, csv_cell, differences, versio
 from irs_env.io.folders import check_unused, is_used, locked, replacing, write_bytes
 from irs_env.io.loading import described, is_own_file, load_channels
 from irs_env.io.readers import PICKLE_REMEDY, PICKLED, Contents, Variable, opened
-from irs_env.io.readings import Reading, candidates_in, readings_of
+from irs_env.io.readings import Reading, Values, candidates_in, readings_of
 from irs_env.io.saving import check_array_file, link_arrays, save_arrays, save_channels
 from irs_env.io.scenarios import (
     SCENARIO_FILE,
@@ -27,6 +27,7 @@ __all__ = [
     "Document",
     "Format",
     "Reading",
+    "Values",
     "Variable",
     "as_dataset",
     "candidates_in",

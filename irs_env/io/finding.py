@@ -7,9 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from irs_env.io.axes import LayoutError
-from irs_env.io.readers import NUMBERS, PICKLE_REMEDY, PICKLED, Contents, Variable
+from irs_env.io.indexing import indexed, split_name
+from irs_env.io.readers import NUMBERS, PICKLE_REMEDY, PICKLED, RAGGED, Contents, Variable, guarded
 from irs_env.io.request import LinkRequest, Request
 from irs_env.support import did_you_mean
+
+_REMEDIES = {
+    PICKLED: PICKLE_REMEDY,
+    RAGGED: 'Pick entries of one shape with an index that counts from 0, as in "NAME[:, 0]" or "NAME[2]".',
+}
 
 
 class Stored(NamedTuple):
@@ -18,6 +24,7 @@ class Stored(NamedTuple):
     name: str  # for messages
     parts: tuple[Variable, ...]
     matlab: bool
+    is_indexed: bool
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -58,9 +65,9 @@ def _missing_links(request: Request, files: Mapping[Path, Contents], missing: li
     return LayoutError(message)
 
 
-def _name_in(contents: Contents, path: Path, link: str, asked: str | None, has_one_file: bool) -> str | None:
+def _name_in(contents: Contents, path: Path, link: str, asked: str, has_one_file: bool) -> str | None:
     """The variable that was asked for, or else the link's own, or else the only one in a file for this link."""
-    if asked is not None:
+    if asked:
         if asked not in contents.variables:
             raise LayoutError(f"Unknown variable for {link}: {asked!r}.{did_you_mean(asked, contents.variables)}")
         return asked
@@ -83,22 +90,26 @@ def _stored(link: str, asked: LinkRequest, files: Mapping[Path, Contents], has_o
         return None
     labels = []
     parts = []
-    for index in range(max(len(asked.paths), len(asked.names))):
-        path = asked.paths[index % len(asked.paths)]
-        wanted = asked.names[index % len(asked.names)] if asked.names else None
+    for part in range(max(len(asked.paths), len(asked.names))):
+        path = asked.paths[part % len(asked.paths)]
+        text = asked.names[part % len(asked.names)] if asked.names else ""
+        wanted, index = (text, ()) if text in files[path].variables else split_name(text)
         name = _name_in(files[path], path, link, wanted, has_one_file)
         if name is None:
             return None
         variable = files[path].variables[name]
+        if index:
+            name += text[text.index("[") :]
+            variable = guarded(path, indexed(name, variable, index, files[path].matlab))
         if not variable.is_readable:
             held = "nothing" if variable.kind == NUMBERS else variable.kind
-            remedy = PICKLE_REMEDY if variable.kind == PICKLED else "Save it as a plain array, or change names=."
+            remedy = _REMEDIES.get(variable.kind, "Save it as a plain array, or change names=.")
             raise LayoutError(f"{name}, for {link}, holds {held}. {remedy}")
         labels.append(name)
         parts.append(variable)
     if parts[0].shape != parts[-1].shape:
         raise LayoutError(f"The real and the imaginary part of {link} differ in shape. Change names=.")
-    return Stored(f"{' with '.join(labels)}, for {link},", tuple(parts), files[asked.paths[0]].matlab)
+    return Stored(f"{' with '.join(labels)}, for {link},", tuple(parts), files[asked.paths[0]].matlab, bool(index))
 
 
 def find_links(request: Request, files: Mapping[Path, Contents]) -> dict[str, Stored]:

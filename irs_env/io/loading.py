@@ -103,8 +103,8 @@ def _read(request: Request, files: Mapping[Path, Contents]) -> tuple[Channels, t
     """The channels, and the axes that were assumed, if any. All sizes are checked before anything is read."""
     lacks_axes = [asked.axes is None for asked in request.links.values()]
     ranks = {_saved_rank(contents) for contents in files.values()} if all(lacks_axes) else set()
-    saved_rank = ranks.pop() if len(ranks) == 1 else None
     found = find_links(request, files)
+    saved_rank = ranks.pop() if len(ranks) == 1 and not any(each.is_indexed for each in found.values()) else None
     _check_cost(found)
     assumed = _assumed_axes(request, found) if any(lacks_axes) and saved_rank is None else None
 
@@ -165,7 +165,8 @@ def load_channels(
     Arguments:
         path: one file, or a dict from our five link names to one file each.
         names: from our link names to variables, with dots into structs or groups. Here and in ``path``, None stands
-            for a link that is zero, and a pair for the real and the imaginary part.
+            for a link that is zero, and a pair for the real and the imaginary part. A name may end in an index of
+            integers and slices with NumPy's meaning, as in ``"Hd[:, 0:2]"``; ``axes`` describes what that leaves.
         axes: the order that MATLAB or NumPy shows, from ``"draw"``, ``"subcarrier"``, ``"rx"``, ``"tx"`` and
             ``"complex"``, with ``"-"`` for a spare axis of length 1; or a dict with one order for each link. The
             index of a cell array or struct array comes first. A link without ``"draw"`` serves all draws, and if

@@ -9,6 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from irs_env.io.axes import COMPLEX, SPARE, Arrangement, LayoutError, arrangement, common_sizes, in_words
 from irs_env.io.readers import Contents
 from irs_env.system import LINKS
@@ -17,17 +19,35 @@ MOST_CANDIDATES = 16  # the largest arrays of a workspace
 MOST_TRIALS = 300_000  # of one array as one link
 MOST_READINGS = 2000
 MOST_ANTENNAS = 64
+HIGHEST_LINK_GAIN = 1e-2  # of a link that has its path loss
+LOW_GAIN = 1e-4  # such a gain shows that a file's links have theirs
 _REAL_PART = re.compile(r"(real|Real|re|Re|RE)(?![a-z])")
 _IMAGINARY_WORDS = {"real": "imag", "Real": "Imag", "re": "im", "Re": "Im", "RE": "IM"}
 
-# Systems that have the same number of links stand together, and more links come first.
-_SYSTEMS: Sequence[Sequence[tuple[str, ...]]] = (
-    [("alice_irs", "irs_bob", "alice_bob", "irs_eve", "alice_eve")],
-    [("alice_irs", "irs_bob", "irs_eve", "alice_eve")],
-    [("alice_irs", "irs_bob", "alice_bob"), ("alice_irs", "irs_bob", "irs_eve")],
-    [("alice_irs", "irs_bob"), ("alice_bob", "alice_eve")],
-    [("alice_bob",)],
+# The sets of links that a file may hold, with Eve and without. Of each list, the first that fits is offered.
+_WITH_EVE = (
+    ("alice_irs", "irs_bob", "alice_bob", "irs_eve", "alice_eve"),
+    ("alice_irs", "irs_bob", "irs_eve", "alice_eve"),
+    ("alice_irs", "irs_bob", "irs_eve"),
+    ("alice_bob", "alice_eve"),
 )
+_WITHOUT_EVE = (("alice_irs", "irs_bob", "alice_bob"), ("alice_irs", "irs_bob"), ("alice_bob",))
+
+
+class Values(NamedTuple):
+    """What an array's values say of it."""
+
+    is_real: bool
+    power: float  # the mean power gain; NaN unless all entries are finite
+    is_normalised: bool  # every entry has unit modulus, or the whole has unit norm
+
+    @classmethod
+    def of(cls, array: np.ndarray) -> "Values":
+        is_real = not np.iscomplexobj(array)
+        if not np.isfinite(array).all():
+            return cls(is_real, math.nan, False)
+        powers = abs(array.astype(complex)) ** 2
+        return cls(is_real, float(powers.mean()), bool(np.allclose(powers, 1) or np.isclose(powers.sum(), 1)))
 
 
 class Candidate(NamedTuple):
@@ -38,6 +58,7 @@ class Candidate(NamedTuple):
     shape: tuple[int, ...]
     matlab: bool
     is_real: bool
+    is_like_a_design: bool = False  # by its values, a phase vector or a beamformer
 
 
 class Use(NamedTuple):
@@ -62,6 +83,21 @@ class Reading(NamedTuple):
         return in_words(self.sizes, has_eve, "alice_irs" in self.uses)
 
     @property
+    def evidence(self) -> int:
+        """Its links, less twice those that look like a design."""
+        return sum(-1 if use.candidate.is_like_a_design else 1 for use in self.uses.values())
+
+    def with_vectors_conjugated(self) -> "Reading":
+        """Papers write a single antenna's row as h^H, and save the column h."""
+        uses = dict(self.uses)
+        for link, (candidate, axes, _) in self.uses.items():
+            if "rx" not in axes:
+                as_column = tuple("rx" if axis == "tx" else axis for axis in axes)
+                arranged = arrangement(link, "", candidate.shape, as_column, candidate.matlab, flipped=True)
+                uses[link] = Use(candidate, as_column, arranged)
+        return self._replace(uses=uses)
+
+    @property
     def result(self) -> tuple[object, ...]:
         """Equal for readings that give the same channels: those that differ only in axes of length 1."""
         return tuple(
@@ -79,8 +115,10 @@ class Reading(NamedTuple):
         """How unusual it is: links that are transposed, have axes of their own or are real, and rx apart from tx."""
         named = [axis for axis in self.axes if axis != SPARE]
         count = int(named.index("tx") - named.index("rx") > 1)
-        for use in self.uses.values():
-            count += use.arranged.flipped
+        for link, use in self.uses.items():
+            *_, receive_antennas, _ = use.arranged.shape
+            is_column = link != "alice_irs" and receive_antennas == 1  # the usual form of a single antenna's link
+            count += use.arranged.flipped and not is_column
             count += use.axes != self.axes
             count += use.candidate.is_real and COMPLEX not in use.axes
         return count
@@ -90,10 +128,18 @@ def _imaginary_names(name: str) -> list[str]:
     return [name[: part.start()] + _IMAGINARY_WORDS[part[1]] + name[part.end() :] for part in _REAL_PART.finditer(name)]
 
 
-def candidates_in(files: Mapping[Path, Contents], real: set[tuple[Path, str]]) -> list[Candidate]:
-    """The largest arrays, in the files' order. Of the ``real`` ones, those named like H_re and H_im are paired."""
+def _is_like_a_design(values: Values, least_power: float) -> bool:
+    """Unit moduli or a unit norm; or, beside links that have their path loss, a gain that no link has."""
+    return values.is_normalised or (values.power > HIGHEST_LINK_GAIN and least_power < LOW_GAIN)
+
+
+def candidates_in(files: Mapping[Path, Contents], values: Mapping[tuple[Path, str], Values]) -> list[Candidate]:
+    """The largest arrays, in the files' order. Of the real ones, those named like H_re and H_im are paired."""
+    real = {key for key, each in values.items() if each.is_real}
+    least_power = min((each.power for each in values.values() if each.power and not each.is_real), default=1.0)
+    designs = {key for key, each in values.items() if _is_like_a_design(each, least_power) and key[1] not in LINKS}
     singles = [
-        Candidate((path,), (name,), variable.shape, contents.matlab, (path, name) in real)
+        Candidate((path,), (name,), variable.shape, contents.matlab, (path, name) in real, (path, name) in designs)
         for path, contents in files.items()
         for name, variable in contents.variables.items()
         if variable.is_readable and (math.prod(variable.shape) > 1 or name in LINKS)
@@ -177,12 +223,11 @@ class _Search:
             else:
                 yield Reading(order, {name: more[name] for name in LINKS if name in more}, sizes)
 
-    def readings(self, systems: Sequence[tuple[str, ...]]) -> list[Reading]:
-        """Of any of these sets of links."""
+    def readings(self, links: tuple[str, ...]) -> list[Reading]:
+        """Of this set of links."""
         found = (
             reading
             for order in dict.fromkeys(_orders(self._candidates))
-            for links in systems
             for reading in self._extended(order, {}, {link: self._options(link, order) for link in links})
         )
         return list(itertools.islice(found, MOST_READINGS))
@@ -191,16 +236,26 @@ class _Search:
 def _orders_in_turn(readings: list[Reading]) -> list[Reading]:
     """Of equally plain readings, each order of axes shows one before any shows a second."""
     turns: dict[tuple[str, ...], Iterator[int]] = defaultdict(itertools.count)
-    return sorted(readings, key=lambda reading: (reading.oddities, next(turns[reading.axes])))
+    return sorted(readings, key=lambda reading: (-reading.evidence, reading.oddities, next(turns[reading.axes])))
 
 
-def readings_of(candidates: Sequence[Candidate]) -> list[Reading]:
-    """Those that use the most links, and of these the plainest first. Real arrays are tried only if need be."""
+def _first_that_fit(systems: Sequence[tuple[str, ...]], candidates: Sequence[Candidate]) -> list[Reading]:
+    """The plainest first. Real arrays are tried only if need be."""
     complex_ones = [each for each in candidates if not each.is_real or each.names[0] in LINKS]
-    for systems, pool in itertools.product(_SYSTEMS, (complex_ones, candidates)):
+    for links, pool in itertools.product(systems, (complex_ones, candidates)):
         distinct: dict[object, Reading] = {}
-        for reading in sorted(_Search(pool).readings(systems), key=lambda reading: reading.oddities):
+        for reading in sorted(_Search(pool).readings(links), key=lambda reading: reading.oddities):
             distinct.setdefault(reading.result, reading)
         if distinct:
             return _orders_in_turn(list(distinct.values()))
     return []
+
+
+def readings_of(candidates: Sequence[Candidate]) -> list[Reading]:
+    """With Eve and without in turn, since a beamformer and a phase vector have the shapes of her links."""
+    names_eve = any(each.names[0] in ("alice_eve", "irs_eve") for each in candidates)
+    kinds = [_first_that_fit(systems, candidates) for systems in (_WITH_EVE, () if names_eve else _WITHOUT_EVE)]
+    likelier_first = sorted(filter(None, kinds), key=lambda readings: -readings[0].evidence)
+    in_turn = filter(None, itertools.chain(*itertools.zip_longest(*likelier_first)))
+    both_ways = (each for reading in in_turn for each in (reading, reading.with_vectors_conjugated()))
+    return list({reading.result: reading for reading in both_ways}.values())

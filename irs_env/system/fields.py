@@ -23,6 +23,7 @@ FARTHEST_M = 1e6
 LONGEST_DELAY_NS = 1e7
 MOST_PAIRS = 256  # in a table
 MOST_TABLE_W = 1e3
+MOST_PLAUSIBLE_HARVESTER_W = 0.3  # a higher power at an RF harvester was probably meant in milliwatts
 TAP_LIMITS_DB = (-200.0, 100.0)
 
 _OPTIONAL = ("harvest_target_dbm", "phase_bits", "max_gain_db", "harvester_efficiency")
@@ -98,6 +99,12 @@ def _check_table(
     )
 
 
+def _warn_of_milliwatts(name: str, highest_w: float) -> None:
+    if highest_w > MOST_PLAUSIBLE_HARVESTER_W:
+        message = f"{name} is in watts, and reaches {highest_w:g} W. If those are milliwatts, divide them by 1000."
+        warnings.warn(message, InputWarning, stacklevel=1)
+
+
 def _check_curve(name: str, value: object) -> tuple[tuple[float, float], ...]:
     """In the order of the inputs."""
     example = "[(1e-4, 2e-5), (1e-3, 4e-4)] for input and output in watts (not dBm)"
@@ -114,6 +121,7 @@ def _check_curve(name: str, value: object) -> tuple[tuple[float, float], ...]:
             raise InputError(
                 f"{name} harvests {output_w:g} W from {input_w:g} W. Give the input first, and both in watts."
             )
+    _warn_of_milliwatts(name, max(dict(pairs), default=0))
     if dips := [after[0] for before, after in itertools.pairwise(pairs) if after[1] < before[1]]:
         message = f"{name} falls at an input of {dips[0]:g} W. Wherever it falls, the level before is kept."
         warnings.warn(message, InputWarning, stacklevel=1)
@@ -123,6 +131,8 @@ def _check_curve(name: str, value: object) -> tuple[tuple[float, float], ...]:
 def _check_quantity(name: str, value: object) -> float:
     low, high = next(bounds for part, bounds in _RANGES.items() if part in name)
     number = check_number(name, value, low, high)
+    if name in ("harvester_activation_w", "harvester_saturation_w"):
+        _warn_of_milliwatts(name, number)
     if name in _LEAST_PLAUSIBLE_HZ:
         least_hz, example = _LEAST_PLAUSIBLE_HZ[name]
         if number < least_hz:

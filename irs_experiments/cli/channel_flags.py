@@ -1,6 +1,7 @@
 """The flags that describe a user's channel files."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -27,7 +28,8 @@ def _by_link(flag: str, words: Sequence[str], example: str, read: Callable[[str]
 def _one_or_pair(text: str) -> str | list[str] | None:
     if text.lower() == "none":
         return None
-    return text.split(",") if "," in text and not os.path.exists(text) else text
+    parts = re.split(r",(?![^[({]*[])}])", text)  # an index keeps its commas
+    return parts if len(parts) > 1 and not os.path.exists(text) else text
 
 
 def _decibels(text: str) -> float:
@@ -55,7 +57,7 @@ class Source:
     channels: tuple[str, ...] = ()
     """A NumPy, MATLAB, HDF5, torch or safetensors file; or one file, also text, for each link: alice_bob=Hd.csv ..."""
     names: tuple[str, ...] = ()
-    """Each link's variable, as in: alice_bob=chan.Hd irs_bob=Hr_re,Hr_im alice_eve=none."""
+    """Each link's variable, with any index, as in: "alice_bob=chan.Hd[:, 0:2]" irs_bob=Hr_re,Hr_im alice_eve=none."""
     axes: tuple[str, ...] = ()
     """The file's order of axes, and that of any link which differs, as in: rx tx subcarrier draw alice_irs=rx,tx."""
     conjugate_transpose: tuple[str, ...] = ()
@@ -90,7 +92,7 @@ class Source:
         axes = _with_common("--axes", self.axes, "alice_irs=rx,tx", lambda text: text.split(","))
         return {
             "path": self._files(absolute),
-            "names": _by_link("--names", self.names, "alice_bob=Hd", _one_or_pair),
+            "names": _by_link("--names", self.names, '"alice_bob=Hd[:, 0:2]", quoted if it has a blank', _one_or_pair),
             "axes": axes if self.axes else None,
             "conjugate_transpose": self.conjugate_transpose,
             "transpose": self.transpose,

@@ -1,14 +1,15 @@
 """``irs-swipt inspect``."""
 
 import math
+import os
+import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-import numpy as np
 from tyro.conf import Positional
 
 from irs_env.io import (
@@ -16,6 +17,7 @@ from irs_env.io import (
     PICKLED,
     Contents,
     Reading,
+    Values,
     Variable,
     candidates_in,
     described,
@@ -29,24 +31,34 @@ from irs_env.system import LINKS, MOST_ENTRIES
 from irs_experiments.cli.options import Command
 from irs_experiments.reports import as_text, printable
 
+_INDEX_HINT = 'To pick one of several users on an axis, or some of the cells, add an index: "alice_bob=Hd[:, 0:2]".'
 
-def _gain_text(values: np.ndarray) -> str:
-    if not np.isfinite(values).all():
+
+def _gain_text(power: float) -> str:
+    if math.isnan(power):
         return "holds NaN or infinity"
-    power = np.mean(abs(values.astype(complex)) ** 2)
-    if power == 0:
-        return "all zero"
-    return f"{10 * math.log10(power):+.1f} dB"
+    return f"{10 * math.log10(power):+.1f} dB" if power else "all zero"
 
 
-def _holds(variable: Variable) -> tuple[str, str]:
+def _holds(variable: Variable, values: Values | None) -> tuple[str, str]:
     """What kind of values, and their mean power gain."""
-    if not variable.is_readable:
-        return "nothing" if 0 in variable.shape else variable.kind, ""
-    if variable.cost > MOST_ENTRIES:
+    if values:
+        return "real" if values.is_real else "complex", _gain_text(values.power)
+    if variable.is_readable:
         return "numbers", f"not read: the limit is {MOST_ENTRIES:,} entries"
-    values = variable.read()
-    return "complex" if np.iscomplexobj(values) else "real", _gain_text(values)
+    return "nothing" if 0 in variable.shape else variable.kind, ""
+
+
+def _quoted(word: str) -> str:
+    """Double quotes mean the same in POSIX shells, cmd and PowerShell, which would split a bare word at a comma."""
+    if re.fullmatch(r"[\w./:=+-]+", word):
+        return word
+    expands_in_quotes = os.name != "nt" and set(word) & set('$`"\\!')
+    return shlex.quote(word) if expands_in_quotes else f'"{word}"'
+
+
+def _as_command(words: Iterable[str]) -> str:
+    return printable(" ".join(map(_quoted, words)))
 
 
 def _file_flags(reading: Reading, files: Mapping[Path, Contents]) -> Iterator[str]:
@@ -69,12 +81,12 @@ def _file_flags(reading: Reading, files: Mapping[Path, Contents]) -> Iterator[st
 
 
 def flags_for(reading: Reading, files: Mapping[Path, Contents]) -> str:
-    """As a POSIX shell takes them."""
+    """As a shell takes them."""
     own_axes = [f"{link}={','.join(use.axes)}" for link, use in reading.uses.items() if use.axes != reading.axes]
     words = [*_file_flags(reading, files), "--axes", *reading.axes, *own_axes]
     if flipped := [link for link, use in reading.uses.items() if use.arranged.flipped]:
         words += ["--conjugate-transpose", *flipped]
-    return shlex.join(words)
+    return _as_command(words)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,39 +104,40 @@ class Inspect(Command):
         if not readings:
             print(
                 "No reading fits these shapes. The file must hold Alice-Bob, or both Alice-IRS and IRS-Bob, as arrays."
+                f"\n{_INDEX_HINT}"
             )
             return
         print("Shapes cannot tell which reading is right. Check it against the code that made the file.")
         for number, reading in enumerate(readings[: self.readings], start=1):
-            print(f"\n{number}. {reading.in_words}\n   {printable(flags_for(reading, files))}")
+            print(f"\n{number}. {reading.in_words}\n   {flags_for(reading, files)}")
         if len(readings) > self.readings:
             print(f"\nAt least {len(readings) - self.readings:,} more fit. Raise --readings to see them.")
         print(
             "\nWhere a link is transposed but not conjugated, use --transpose. A square link may be stored either way "
             "round too.\nThe surface is taken to have no fewer elements than any node has antennas."
             "\nA link with a mean gain near 0 dB lacks its path loss: add --gain-db."
+            f"\n{_INDEX_HINT}"
         )
 
     def run(self) -> None:
         if not self.files:
             raise InputError("Give a file, as in: irs-swipt inspect channels.mat")
         check_integer("readings", self.readings, 1)
-        real = set()
+        values = {}
         with ExitStack() as stack:
             files = {path: stack.enter_context(opened(path)) for path in self.files}
             for path, contents in files.items():
                 table = [["variable", "shape", "holds", "mean power gain"]]
                 for name, variable in contents.variables.items():
-                    kind, gain = _holds(variable)
-                    table.append([name, str(variable.shape), kind, gain])
-                    if kind == "real":
-                        real.add((path, name))
+                    if variable.is_readable and variable.cost <= MOST_ENTRIES:
+                        values[path, name] = Values.of(variable.read())
+                    table.append([name, str(variable.shape), *_holds(variable, values.get((path, name)))])
                 print(printable(str(path)), as_text(table), "", sep="\n")
                 if any(variable.kind == PICKLED for variable in contents.variables.values()):
                     print(PICKLE_REMEDY)
             is_ours = len(files) == 1 and is_own_file(files[self.files[0]])
         if is_ours:
             print(f"It stores its own order of axes: {described(load_channels(self.files[0]))}.")
-            print(printable(shlex.join(["--channels", str(self.files[0])])))
+            print(_as_command(["--channels", str(self.files[0])]))
         else:
-            self._print_readings(readings_of(candidates_in(files, real)), files)
+            self._print_readings(readings_of(candidates_in(files, values)), files)

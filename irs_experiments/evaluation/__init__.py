@@ -1,6 +1,7 @@
 """What can stand in a table, how it meets the test draws, and the statistics of its scores."""
 
 from irs_experiments.evaluation.aggregates import Estimate, Standing, TaskScore, standing, task_score
+from irs_experiments.evaluation.diagnosis import failure_notes, has_csi_error, reliable_score
 from irs_experiments.evaluation.kinds import SolverMethod
 from irs_experiments.evaluation.long_search import LongSearch
 from irs_experiments.evaluation.method import Method, Problem
@@ -10,7 +11,6 @@ from irs_experiments.evaluation.procedure import Details, Outcome, Procedure, Re
 from irs_experiments.evaluation.selection import MOST_DRAWS, DrawsToTest, ageing_notes, caveats, draws_to_test
 from irs_experiments.evaluation.statistics import REFERENCE, Summary, summarise
 from irs_experiments.evaluation.syntax import parse_axis, parse_settings
-from irs_experiments.evaluation.uncertainty import has_csi_error, reliable_score, trust_notes
 
 __all__ = [
     "ABSENT",
@@ -37,6 +37,7 @@ __all__ = [
     "as_methods_by_task",
     "caveats",
     "draws_to_test",
+    "failure_notes",
     "has_csi_error",
     "parse_axis",
     "parse_settings",
@@ -46,5 +47,4 @@ __all__ = [
     "summarise",
     "task_score",
     "timed_design",
-    "trust_notes",
 ]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.advice import shortfall_db
 from baselines.base import one_thread
 from baselines.solving import checked_design
 from irs_env.channel import Stream, make_trials
@@ -13,6 +14,8 @@ from irs_env.kernels import working_seconds
 from irs_env.support import TINY, InputError, check_integer, check_steps, squared
 from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
 from irs_experiments.evaluation.method import Method, Problem
+
+NOTHING_ARRIVES_DB = 999.0  # stands for an infinite shortfall, which JSON cannot hold
 
 
 class Result(NamedTuple):
@@ -33,6 +36,7 @@ class Details(NamedTuple):
     feasible_on_estimate: bool
     noise_share: float  # of the power that Alice spends
     energy_efficiency: float | None = None  # in bit/J/Hz, and 0 where the design is infeasible
+    shortfall_db: float | None = None  # of the harvester's input
 
 
 class Outcome(NamedTuple):
@@ -76,7 +80,9 @@ class Procedure:
 def _details(problem: Problem, design: Design, metrics: Metrics) -> Details:
     on_estimate = evaluate(problem.scenario, problem.seen[-1][0], design) if problem.scenario.has_csi_error else metrics
     noise_share = squared(design.artificial_noise).sum() / (design.alice_power_w + TINY)
-    return Details(bool(on_estimate.feasible), float(noise_share), float(metrics.energy_efficiency * metrics.feasible))
+    efficiency = float(metrics.energy_efficiency * metrics.feasible)
+    shortfall = min(shortfall_db(problem.scenario, metrics), NOTHING_ARRIVES_DB)
+    return Details(bool(on_estimate.feasible), float(noise_share), efficiency, shortfall)
 
 
 def timed_design(label: str, method: Method, problem: Problem) -> tuple[Design, float]:

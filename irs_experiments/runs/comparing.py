@@ -23,10 +23,10 @@ from irs_experiments.evaluation import (
     Summary,
     as_methods,
     draws_to_test,
+    failure_notes,
     has_csi_error,
     reliable_score,
     summarise,
-    trust_notes,
 )
 from irs_experiments.reports import (
     NO_CAPTIONS,
@@ -94,7 +94,7 @@ def _summarised(results: list[Result], settings: Document, notes: Sequence[str])
 def _from_journal(journal: Journal, finished: bool) -> Comparison:
     outcomes = journal.by_point().get((), [])
     results = [outcome.result for outcome in outcomes]
-    notes = [*trust_notes([outcomes]), *journal.notes]
+    notes = [*failure_notes([outcomes], journal.plan.settings), *journal.notes]
     if not finished:
         done = len({result.channel for result in results})
         notes.append(f"It stopped after {done} of {journal.plan.settings['draws']} draws. The same command goes on.")

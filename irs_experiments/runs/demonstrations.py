@@ -14,6 +14,7 @@ from irs_experiments.evaluation import Method
 
 MOST_BYTES = 2**31
 FLOAT_BYTES = 4
+RECORDED_INFO = {"cost": float, "feasible": bool}
 
 
 class Demonstrated(NamedTuple):
@@ -23,6 +24,7 @@ class Demonstrated(NamedTuple):
     actions: RealArray
     rewards: RealArray
     terminated: BoolArray
+    infos: dict[str, np.ndarray]  # the ``RECORDED_INFO``, with one more step: that of the reset comes first
     seeds: IntArray
     settings: Document  # the environment's arguments
 
@@ -59,16 +61,19 @@ def record_demonstrations(
     actions = np.zeros((episodes, length, control.action_size), np.float32)
     rewards = np.zeros((episodes, length))
     terminated = np.zeros((episodes, length), bool)
+    infos = {key: np.zeros((episodes, length + 1), kind) for key, kind in RECORDED_INFO.items()}
     for episode in trange(episodes, unit="episode"):
-        observation, _ = env.reset(seed=int(seeds[episode]))
-        for step in range(length):
+        observation, info = env.reset(seed=int(seeds[episode]))
+        for step in range(length + 1):
             now = episode, step
             observations[now] = observation
-            actions[now] = act(observation)
-            observation, rewards[now], terminated[now], _, _ = env.step(actions[now])
-        observations[episode, length] = observation
+            for key, values in infos.items():
+                values[now] = info[key]
+            if step < length:
+                actions[now] = act(observation)
+                observation, rewards[now], terminated[now], _, info = env.step(actions[now])
 
     settings: Document = {"scenario": env.scenario.to_dict(), "control": control.name, "episode_length": length}
     if file is not None:
         settings["channels"] = file
-    return Demonstrated(observations, actions, rewards, terminated, seeds, settings)
+    return Demonstrated(observations, actions, rewards, terminated, infos, seeds, settings)

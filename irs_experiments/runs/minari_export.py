@@ -1,16 +1,28 @@
 """Demonstrations as a Minari data set."""
 
+import os
 import re
+import shutil
+import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 import gymnasium
 import numpy as np
 
+from irs_env.envs import TASKS, episodes_of
 from irs_env.io import versions
 from irs_env.support import InputError, import_extra
 from irs_experiments.runs.demonstrations import Demonstrated
 
+ROOT_VARIABLE = "MINARI_DATASETS_PATH"
 _ID = re.compile(r"([-\w]{2,}/)*[-\w]+-v\d+", re.ASCII)
+
+
+def _is_data_set(path: Path) -> bool:
+    return (path / "data" / "metadata.json").is_file()
 
 
 def check_minari_id(dataset_id: str, overwrite: bool) -> None:
@@ -18,8 +30,51 @@ def check_minari_id(dataset_id: str, overwrite: bool) -> None:
     minari = import_extra("minari", "minari")
     if not _ID.fullmatch(dataset_id):
         raise InputError(f"A Minari id is NAMESPACE/NAME-vVERSION, as in irs/bcd-v0, not {dataset_id!r}.")
-    if minari.storage.get_dataset_path(dataset_id).exists() and not overwrite:
+    path = minari.storage.get_dataset_path(dataset_id)
+    if holders := [
+        each for each in Path(dataset_id).parents[:-1] if _is_data_set(minari.storage.get_dataset_path(each))
+    ]:
+        raise InputError(f"{holders[0]} is a Minari data set, so it cannot be a namespace too. Choose another id.")
+    if path.exists() and not _is_data_set(path):
+        raise InputError(f"{path} is no Minari data set: it may be a namespace that holds others. Choose another id.")
+    if path.exists() and not overwrite:
         raise InputError(f"The Minari data set {dataset_id} exists. Choose another id, or overwrite it (--overwrite).")
+
+
+@contextmanager
+def _writing_aside(dataset_id: str) -> Iterator[None]:
+    """Minari writes into a hidden folder. Only a whole data set then takes the place of the id's ``data``."""
+    from minari.namespace import create_namespace, list_local_namespaces
+    from minari.storage import get_dataset_path
+
+    root = get_dataset_path()
+    aside = Path(tempfile.mkdtemp(prefix=".partial-", dir=root))
+    users_root = os.environ.get(ROOT_VARIABLE)
+    os.environ[ROOT_VARIABLE] = str(aside)
+    try:
+        yield
+    except BaseException:
+        shutil.rmtree(aside)
+        raise
+    finally:
+        del os.environ[ROOT_VARIABLE]
+        os.environ |= {} if users_root is None else {ROOT_VARIABLE: users_root}
+    namespace, _, _ = dataset_id.rpartition("/")
+    if namespace and namespace not in list_local_namespaces():
+        create_namespace(namespace)
+    data = root / dataset_id / "data"
+    data.parent.mkdir(exist_ok=True)
+    if data.exists():
+        data.rename(aside / ".earlier")
+    (aside / dataset_id / "data").rename(data)
+    shutil.rmtree(aside)
+
+
+def _reference_scores(env: gymnasium.Env) -> dict[str, float]:
+    """On a task, the returns of a score of 0 and of the mean best known score, each paid at every step."""
+    episodes = episodes_of(env)
+    tasks = [task for task in TASKS.values() if task.scenario == episodes.scenario and episodes.dataset is None]
+    return {"ref_min_score": 0.0, "ref_max_score": episodes.length * float(tasks[0].best_known.mean())} if tasks else {}
 
 
 def save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> str:
@@ -35,14 +90,12 @@ def save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> str
             rewards=demonstrated.rewards[index].tolist(),
             terminations=demonstrated.terminated[index].tolist(),
             truncations=np.zeros_like(demonstrated.terminated[index]).tolist(),
+            infos={key: values[index] for key, values in demonstrated.infos.items()},
         )
         for index, seed in enumerate(demonstrated.seeds)
     ]
     env = gymnasium.make("ActiveIRS-SWIPT-v0", **demonstrated.settings)  # type: ignore[arg-type]
-    path = minari.storage.get_dataset_path(dataset_id)
-    if path.exists():
-        minari.delete_dataset(dataset_id)
-    with warnings.catch_warnings():
+    with _writing_aside(dataset_id), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "`.*` is set to None")  # the author and so on are the user's to add
         minari.create_dataset_from_buffers(
             dataset_id,
@@ -50,5 +103,6 @@ def save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> str
             env=env,
             algorithm_name=expert,
             description=f"{expert} on training draws, with active-irs-swipt {versions().get('active-irs-swipt', '')}",
+            **_reference_scores(env),
         )
-    return str(path)
+    return str(minari.storage.get_dataset_path(dataset_id))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, cast
 
 from irs_env.io import write_csv
 from irs_env.support import InputError
-from irs_experiments.evaluation import Result, Summary, has_csi_error, reliable_score, summarise, trust_notes
+from irs_experiments.evaluation import Result, Summary, failure_notes, has_csi_error, reliable_score, summarise
 from irs_experiments.reports import (
     ENERGY_EFFICIENCY,
     NO_CAPTIONS,
@@ -51,7 +51,7 @@ class Sweep:
         self.shows_energy_efficiency = plan.energy_efficiency
         self._outcomes = outcomes
         self.title = plan.title
-        self._stored_notes = [*trust_notes(outcomes.values()), *journal.notes]
+        self._stored_notes = [*failure_notes(list(outcomes.values()), plan.settings), *journal.notes]
 
     @cached_property
     def summary(self) -> list[tuple[Point, Summary]]:

@@ -116,8 +116,10 @@ def _on_cluster(jobs: Iterable[Callable[[], _T]], scheduler: str) -> Iterator[_T
                 for future in _finished(client, running):
                     try:
                         result = future.result(timeout=WORKER_TIMEOUT_S)
-                    except TimeoutError:  # its worker died while holding the result, so it runs again
-                        continue
+                    except TimeoutError:
+                        if future.status == "error":  # it is the job's own
+                            raise
+                        continue  # its worker died while holding the result, so it runs again
                     running.remove(future)
                     yield result
         except KilledWorker as error:

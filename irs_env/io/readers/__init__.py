@@ -1,6 +1,6 @@
 """One reader for each kind of file. Each lists a file's arrays with their shapes, before any is read."""
 
-from irs_env.io.readers.opening import opened
-from irs_env.io.readers.variables import NUMBERS, PICKLE_REMEDY, PICKLED, Contents, Variable
+from irs_env.io.readers.opening import guarded, opened
+from irs_env.io.readers.variables import NUMBERS, PICKLE_REMEDY, PICKLED, RAGGED, Contents, Variable, stacked
 
-__all__ = ["NUMBERS", "PICKLED", "PICKLE_REMEDY", "Contents", "Variable", "opened"]
+__all__ = ["NUMBERS", "PICKLED", "PICKLE_REMEDY", "RAGGED", "Contents", "Variable", "guarded", "opened", "stacked"]

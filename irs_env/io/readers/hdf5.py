@@ -9,6 +9,7 @@ from irs_env.io.readers.variables import (
     MOST_CELLS,
     Contents,
     Variable,
+    Visits,
     index_shape,
     kind_of,
     prefixed,
@@ -20,6 +21,7 @@ from irs_env.io.readers.variables import (
 if TYPE_CHECKING:
     import h5py
 
+MOST_REPEATS = 2000
 _COMPLEX_PARTS = (("real", "imag"), ("r", "i"), ("re", "im"))
 
 
@@ -46,18 +48,21 @@ def _array(node: "h5py.Dataset", shape: tuple[int, ...], matlab: bool) -> Variab
     return Variable(shape, _kind(node, parts), read, math.prod(shape))
 
 
-def _variables(node: "h5py.HLObject", matlab: bool, parents: tuple["h5py.HLObject", ...]) -> dict[str, Variable]:
+def _variables(
+    node: "h5py.HLObject", matlab: bool, parents: tuple["h5py.HLObject", ...], visits: Visits
+) -> dict[str, Variable]:
     """By their names below the node; "" is the node itself. No link is followed out of the file, or in a circle."""
     import h5py
 
     if node in parents:
         return {}
     if isinstance(node, h5py.Group):
+        visits.enter(node, len(node))
         found: dict[str, Variable] = {}
         for name in node:
             is_matlabs_own = name.startswith("#")
             if not is_matlabs_own and isinstance(node.get(name, getlink=True), h5py.HardLink):
-                found |= prefixed(name, _variables(node[name], matlab, (*parents, node)))
+                found |= prefixed(name, _variables(node[name], matlab, (*parents, node), visits))
         return found
     if not isinstance(node, h5py.Dataset):
         return {}
@@ -68,10 +73,11 @@ def _variables(node: "h5py.HLObject", matlab: bool, parents: tuple["h5py.HLObjec
         return {"": _array(node, shape, matlab)}
     if node.size > MOST_CELLS:
         return {"": too_many_cells(shape)}
-    entries = [_variables(node.file[reference], matlab, (*parents, node)) for reference in node[()].T.flat]
+    visits.enter(node, node.size)
+    entries = [_variables(node.file[reference], matlab, (*parents, node), visits) for reference in node[()].T.flat]
     return stacked(entries, index_shape(shape))
 
 
 def hdf5_contents(file: "h5py.File", matlab: bool) -> Contents:
     """The file must stay open while they are read."""
-    return Contents(_variables(file, matlab, ()), matlab)
+    return Contents(_variables(file, matlab, (), Visits(file.filename, MOST_REPEATS)), matlab)

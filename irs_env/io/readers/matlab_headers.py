@@ -7,9 +7,12 @@ import math
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
+
+import numpy as np
 
 from irs_env.io.readers.variables import (
     MOST_CELLS,
@@ -34,6 +37,9 @@ _STRUCT = 2
 _OPAQUE = 17
 _NUMERIC = range(6, 16)
 _OTHER = {4: "text", 5: "a sparse matrix"}
+
+Place: TypeAlias = tuple[str | tuple[int, ...], ...]  # a variable's name, and the cells and fields on the way inward
+Fetch: TypeAlias = Callable[[Place, tuple[int, ...]], np.ndarray]  # the array of this shape at a place
 
 
 class _Reader:
@@ -89,18 +95,18 @@ def _fields(reader: _Reader) -> list[str]:
     return [names[start : start + width].partition(b"\0")[0].decode("latin-1") for start in starts]
 
 
-def _entry(reader: _Reader, fields: list[str] | None) -> dict[str, Variable]:
+def _entry(reader: _Reader, fields: list[str] | None, fetch: Fetch, place: Place) -> dict[str, Variable]:
     """One cell or, with its fields, one struct."""
     found: dict[str, Variable] = {}
     for field in [""] if fields is None else fields:
-        _, variables, end = _matrix(reader)
+        _, variables, end = _matrix(reader, fetch, place if fields is None else (*place, field))
         reader.skip_to(end)
         found |= prefixed(field, variables)
     return found
 
 
-def _matrix(reader: _Reader) -> tuple[str, dict[str, Variable], int]:
-    """Its name, what it holds by the names below it, and the position at which it ends. Nothing can be read yet."""
+def _matrix(reader: _Reader, fetch: Fetch, place: Place = ()) -> tuple[str, dict[str, Variable], int]:
+    """Its name, what it holds by the names below it, and the position at which it ends."""
     _, size = reader.integers(reader.read(TAG_BYTES))
     end = reader.position + size
     if size == 0:
@@ -109,20 +115,23 @@ def _matrix(reader: _Reader) -> tuple[str, dict[str, Variable], int]:
     kind = flags & 0xFF
     shape = () if kind == _OPAQUE else reader.integers(reader.element())
     name = reader.element().decode("latin-1")
+    place = place or (name,)
     count = math.prod(shape)
     if kind in _NUMERIC:
-        return name, {"": unreadable(shape, NUMBERS, count)}, end
+        return name, {"": Variable(shape, NUMBERS, partial(fetch, place, shape), count)}, end
     if kind not in (_CELL, _STRUCT):
         return name, {"": unreadable(shape, _OTHER.get(kind, "an opaque MATLAB object"), size // COMPLEX_BYTES)}, end
     if count > MOST_CELLS:
         return name, {"": too_many_cells(shape)}, end
     fields = _fields(reader) if kind == _STRUCT else None
-    entries = [_entry(reader, fields) for _ in range(count)]
+    by_column = (cell[::-1] for cell in (np.ndindex(shape[::-1]) if count else ()))  # the file's order
+    by_cell = {cell: _entry(reader, fields, fetch, (*place, cell)) for cell in by_column}
+    entries = [by_cell[cell] for cell in sorted(by_cell)]
     return name, entries[0] if kind == _STRUCT and count == 1 else stacked(entries, index_shape(shape)), end
 
 
-def declared_variables(path: Path) -> dict[str, Variable]:
-    """By dotted name, each with its own cost. Their ``read`` gives nothing."""
+def declared_variables(path: Path, fetch: Fetch) -> dict[str, Variable]:
+    """By dotted name, each with its own cost."""
     found: dict[str, Variable] = {}
     with path.open("rb") as file:
         order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
@@ -133,7 +142,7 @@ def declared_variables(path: Path) -> dict[str, Variable]:
                 raise EOFError("the file ends inside a variable")
             if kind != _COMPRESSED:
                 file.seek(-TAG_BYTES, os.SEEK_CUR)
-            name, variables, _ = _matrix(_Reader(file, order, kind == _COMPRESSED))
+            name, variables, _ = _matrix(_Reader(file, order, kind == _COMPRESSED), fetch)
             if name:  # MATLAB's own workspace for objects has none
                 found |= prefixed(name, variables)
             file.seek(end)

@@ -14,12 +14,12 @@ from irs_env.io.readers.matlab_headers import HEADER_BYTES as MATLAB_HEADER_BYTE
 from irs_env.io.readers.numpy_files import npy_contents, npz_contents
 from irs_env.io.readers.tensors import safetensors_contents, torch_contents
 from irs_env.io.readers.text import is_text, text_contents
-from irs_env.io.readers.variables import PICKLE_REMEDY, Contents
+from irs_env.io.readers.variables import PICKLE_REMEDY, Contents, Variable
 from irs_env.support import InputError
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-_MATLAB_HDF5_OFFSET = 512  # where a v7.3 file's HDF5 part begins
-_HEAD_BYTES = _MATLAB_HDF5_OFFSET + len(_HDF5_MAGIC)
+_LEAST_USER_BLOCK = 512  # of an HDF5 file; MATLAB's v7.3 keeps its header in one
+_HEAD_BYTES = _LEAST_USER_BLOCK + len(_HDF5_MAGIC)
 _PICKLE_MAGIC = b"\x80"
 _OLD_TORCH_MAGIC = b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46\xf9\x20\x6a\xa8\x50\x19"  # before torch 1.6
 _SAFETENSORS_MARK = b"\0\0\0\0{"  # the upper half of the header's length, and the header's first character
@@ -44,6 +44,15 @@ def _is_cut_matlab_header(head: bytes) -> bool:
     return len(head) < MATLAB_HEADER_BYTES and b"MATLAB".startswith(head[: len(b"MATLAB")])
 
 
+def _is_hdf5(path: Path) -> bool:
+    """Its signature stands at the start, or behind a user block of 512 bytes or any higher power of two."""
+    with path.open("rb") as stream:
+        offset = 0
+        while (signature := stream.read(len(_HDF5_MAGIC))) and signature != _HDF5_MAGIC:
+            offset = stream.seek(2 * offset or _LEAST_USER_BLOCK)
+    return bool(signature)
+
+
 def _zip_contents(path: Path, archive: zipfile.ZipFile) -> Contents:
     if any(name.endswith("data.pkl") for name in archive.namelist()):
         return torch_contents(path, sum(member.file_size for member in archive.infolist()))
@@ -65,7 +74,7 @@ def _contents(path: Path, open_files: ExitStack) -> Contents:
         return _zip_contents(path, open_files.enter_context(zipfile.ZipFile(path)))
     if head.startswith(_OLD_TORCH_MAGIC):
         return torch_contents(path, path.stat().st_size)
-    if head.startswith(_HDF5_MAGIC) or head[_MATLAB_HDF5_OFFSET:] == _HDF5_MAGIC:
+    if _is_hdf5(path):
         import h5py
 
         return hdf5_contents(open_files.enter_context(h5py.File(path, "r")), matlab=head.startswith(b"MATLAB"))
@@ -86,13 +95,15 @@ def _read(path: Path, read: Callable[[], np.ndarray]) -> np.ndarray:
         return read()
 
 
+def guarded(path: Path, variable: Variable) -> Variable:
+    """The same variable, whose failure to be read names the file."""
+    return variable._replace(read=partial(_read, path, variable.read))
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[Contents]:
     """The file's contents, which can be read until the block ends."""
     with ExitStack() as open_files:
         with _reported(path):
             contents = _contents(path, open_files)
-        guarded = {
-            name: each._replace(read=partial(_read, path, each.read)) for name, each in contents.variables.items()
-        }
-        yield contents._replace(variables=guarded)
+        yield contents._replace(variables={name: guarded(path, each) for name, each in contents.variables.items()})

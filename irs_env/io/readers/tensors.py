@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from irs_env.io.readers.variables import NUMBERS, Contents, Variable, prefixed, stacked, unreadable
+from irs_env.io.readers.variables import NUMBERS, Contents, Variable, Visits, prefixed, stacked, unreadable
 from irs_env.support import InputError
 from irs_env.system import MOST_ENTRIES
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import torch
 
 MOST_BYTES = MOST_ENTRIES * np.dtype(complex).itemsize
+MOST_REPEATS = 20_000
+FIRST_SAFE_TORCH = "2.10"  # before it, a file could run code in spite of weights_only (CVE-2026-24747)
 _SAFETENSORS_NUMBERS = ("F16", "F32", "F64", "C64", "I8", "I16", "I32", "I64", "U8", "U16", "U32", "U64")
 
 
@@ -27,20 +29,20 @@ def _as_numpy(tensor: "torch.Tensor") -> np.ndarray:
     return tensor.to(torch.complex128 if tensor.is_complex() else torch.float64).numpy(force=True)
 
 
-def _torch_variables(value: object) -> dict[str, Variable]:
+def _torch_variables(value: object, visits: Visits) -> dict[str, Variable]:
     """By their names below the value. A list counts as a first axis."""
     import torch
 
-    if isinstance(value, Mapping):
-        found: dict[str, Variable] = {}
-        for name, entry in value.items():
-            found |= prefixed(str(name), _torch_variables(entry))
-        return found
-    if isinstance(value, list | tuple):
-        joined = stacked([_torch_variables(entry) for entry in value], (len(value),))
-        if any(variable.kind == NUMBERS for variable in joined.values()) or not any(map(torch.is_tensor, value)):
-            return joined
-        return _torch_variables(dict(enumerate(value)))  # such as a tuple of links
+    if isinstance(value, Mapping | list | tuple):
+        visits.enter(id(value), len(value))
+        named = value.items() if isinstance(value, Mapping) else enumerate(value)
+        entries = [(str(name), _torch_variables(entry, visits)) for name, entry in named]
+        if not isinstance(value, Mapping):
+            joined = stacked([entry for _, entry in entries], (len(value),))
+            if any(variable.kind == NUMBERS for variable in joined.values()) or not any(map(torch.is_tensor, value)):
+                return joined
+        # A list of tensors that differ in shape, such as a tuple of links, is read like a dict.
+        return {name: each for key, entry in entries for name, each in prefixed(key, entry).items()}
     if not isinstance(value, torch.Tensor):
         return {"": unreadable((), f"a Python {type(value).__name__}")}
     if value.layout != torch.strided or value.dtype == torch.bool or value.is_quantized:
@@ -49,7 +51,7 @@ def _torch_variables(value: object) -> dict[str, Variable]:
 
 
 def torch_contents(path: Path, unpacked_bytes: int) -> Contents:
-    """torch reads a file whole, and only with ``weights_only=True``, which runs no code from it."""
+    """torch reads a file whole, and only with ``weights_only=True``, which is to run no code from it."""
     if unpacked_bytes > MOST_BYTES:
         raise InputError(
             f"{path} declares {unpacked_bytes:,} bytes, and the limit is {MOST_BYTES:,} (2 GiB). "
@@ -57,6 +59,11 @@ def torch_contents(path: Path, unpacked_bytes: int) -> Contents:
         )
     import torch
 
+    if torch.__version__ < FIRST_SAFE_TORCH:  # it compares as a version
+        raise InputError(
+            f"{path} is a torch file, from which torch {torch.__version__} could run code. "
+            f'Upgrade it: pip install "torch>={FIRST_SAFE_TORCH}".'
+        )
     try:
         with path.open("rb") as stream:
             saved = torch.load(stream, map_location="cpu", weights_only=True)
@@ -65,7 +72,8 @@ def torch_contents(path: Path, unpacked_bytes: int) -> Contents:
             f"{path} holds more than tensors, such as NumPy arrays or objects. Those can run code, so they are never "
             "loaded. Where the file was made, save a dict of tensors: torch.save({name: torch.as_tensor(link)}, path)."
         ) from None
-    return Contents({name or path.stem: variable for name, variable in _torch_variables(saved).items()})
+    variables = _torch_variables(saved, Visits(path, MOST_REPEATS))
+    return Contents({name or path.stem: variable for name, variable in variables.items()})
 
 
 def safetensors_contents(path: Path) -> Contents:

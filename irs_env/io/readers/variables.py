@@ -1,15 +1,18 @@
 """What every reader gives."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from irs_env.support import InputError
+
 MOST_LISTED = 200  # variables, in an error message
 MOST_CELLS = 2**20
 NUMBERS = "numbers"
+RAGGED = "entries that differ in shape or kind"
 PICKLED = "pickled objects"
 PICKLE_REMEDY = (
     "Pickled objects can run code, so they are never loaded. Where the file was made, save each link as a plain "
@@ -24,6 +27,7 @@ class Variable(NamedTuple):
     kind: str  # NUMBERS, or what it holds instead
     read: Callable[[], np.ndarray]
     cost: int  # the entries that reading it brings into memory
+    cells: np.ndarray | None = None  # of a cell array, a struct array or a list: a ``Variable`` for each entry
 
     @property
     def is_readable(self) -> bool:
@@ -48,6 +52,25 @@ class Contents(NamedTuple):
         if len(lines) > MOST_LISTED:
             lines[MOST_LISTED:] = ["  ..."]
         return "\n".join(lines or ["  nothing"])
+
+
+class Visits:
+    """Ends the walk through a file whose containers are shared. Each level of those can double the work."""
+
+    def __init__(self, path: object, most_repeats: int) -> None:
+        self._path = path
+        self._most_repeats = most_repeats
+        self._repeats = 0
+        self._seen: set[Hashable] = set()
+
+    def enter(self, container: Hashable, entries: int) -> None:
+        self._repeats += entries if container in self._seen else 0
+        self._seen.add(container)
+        if self._repeats > self._most_repeats:
+            raise InputError(
+                f"{self._path} refers to the same lists or groups again and again, past the limit of "
+                f"{self._most_repeats:,} repeated entries. Save each link as one plain array."
+            )
 
 
 def kind_of(dtype: np.dtype) -> str:
@@ -82,14 +105,16 @@ def stacked(entries: Sequence[dict[str, Variable]], leading: tuple[int, ...]) ->
         return {"": unreadable(leading, "nothing")}
     variables = {}
     for name in dict.fromkeys(name for entry in entries for name in entry):
-        parts = [entry[name] for entry in entries if name in entry]
+        parts = [entry.get(name, unreadable((), "nothing")) for entry in entries]
+        cells = np.fromiter(parts, object, len(parts)).reshape(leading)
         first = parts[0]
         cost = sum(part.cost for part in parts)
-        if len(parts) < len(entries) or any((part.shape, part.kind) != (first.shape, first.kind) for part in parts):
-            variables[name] = unreadable(leading, "entries that differ in shape or kind", cost)
+        if any((part.shape, part.kind) != (first.shape, first.kind) for part in parts):
+            variables[name] = unreadable(leading, RAGGED, cost)._replace(cells=cells)
         else:
             shape = leading + first.shape
-            variables[name] = Variable(shape, first.kind, partial(_read_all, parts, shape), max(cost, math.prod(shape)))
+            read = partial(_read_all, parts, shape)
+            variables[name] = Variable(shape, first.kind, read, max(cost, math.prod(shape)), cells)
     return variables
 
 

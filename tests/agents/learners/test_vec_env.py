@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import agents
-from irs_env import sample_channels
+from irs_env import InputWarning, sample_channels
 
 ID = "ActiveIRS-SWIPT-v0"
 
@@ -46,3 +46,16 @@ def test_set_options_gives_each_copy_its_own_entry(small):
     envs.set_options({"channels": draws[1]})
     envs.reset()
     assert (native.channels.irs_bob == draws.irs_bob[1]).all()
+
+
+def test_get_attr_gives_each_copy_its_own(small):
+    first, second = (gym.make_vec(ID, 2, scenario=small, render_mode="ansi") for _ in range(2))
+    envs = agents.SB3VecEnv(first, second)
+    envs.reset()
+    (channels,) = envs.get_attr("channels", [3])
+    np.testing.assert_array_equal(channels.irs_bob, second.channels.irs_bob[1], strict=True)
+    assert [each.batch_shape for name in ("estimate", "design", "metrics") for each in envs.get_attr(name)] == [()] * 12
+    assert envs.get_attr("action_space", 0) == [envs.action_space]
+    assert envs.env_method("render", indices=[1]) == [first.render()[1]]
+    with pytest.warns(InputWarning, match="all 2"):
+        envs.set_attr("note", 1, [0])

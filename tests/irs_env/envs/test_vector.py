@@ -59,3 +59,26 @@ def test_with_autoreset_disabled_an_ended_episode_needs_a_reset(small):
     envs.step(envs.action_space.sample())
     with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
         envs.step(envs.action_space.sample())
+
+
+def test_setting_np_random_chooses_the_draws(small):
+    envs = gym.make_vec("ActiveIRS-SWIPT-v0", 2, scenario=small)
+    firsts = []
+    for seed in (0, 0, 1):
+        envs.np_random = np.random.default_rng(seed)
+        firsts.append(envs.reset()[0][:, 0].tolist())
+    assert firsts[0] == firsts[1]
+    assert len({*firsts[1], *firsts[2]}) == 4
+
+
+@pytest.mark.parametrize("control", ["full", "surface", "compact"])
+def test_reset_describes_the_starting_design_with_the_keys_of_step(small, control):
+    settings = {"scenario": small.replace(csi_error_eve=0.1, csi_error_bob=0.1), "control": control}
+    envs = gym.make_vec("ActiveIRS-SWIPT-v0", 2, autoreset_mode="Disabled", **settings)
+    _, info = envs.reset(seed=0)
+    for key in ("secrecy_rate", "harvest_violation", "feasible"):
+        np.testing.assert_allclose(info[key], getattr(envs.metrics, key), rtol=1e-6, atol=1e-9)
+    assert info.keys() == envs.step(envs.action_space.sample())[-1].keys()
+    _, info = envs.reset(options={"reset_mask": np.array([False, True])})
+    assert info["_cost"].tolist() == [False, True]
+    assert info["secrecy_rate"][1] == pytest.approx(envs.metrics.secrecy_rate[1], rel=1e-6)

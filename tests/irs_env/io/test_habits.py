@@ -310,3 +310,41 @@ def test_every_new_format_is_refused_by_its_declared_size(tmp_path, monkeypatch)
     with pytest.raises(InputError, match="the limit is 134,217,728"):  # only once one matrix serves all draws
         names = dict.fromkeys(["alice_bob", "alice_eve", "irs_eve"])
         load_channels(tmp_path / "c.npz", names, {"alice_irs": ("rx", "tx"), "irs_bob": ("draw", "tx")})
+
+
+@pytest.mark.parametrize("size", [512, 1024, 2**16])
+def test_an_hdf5_file_may_have_a_user_block(tmp_path, channels, size):
+    with h5py.File(path := tmp_path / "c.h5", "w", userblock_size=size) as file:
+        file.update(links_of(channels))
+    with path.open("r+b") as stream:
+        stream.write(b"Measured on the roof.\n")
+    assert_same(load_channels(path, axes=OURS), channels)
+
+
+def test_shared_nodes_are_followed_only_so_far(tmp_path, channels):
+    import torch
+
+    nested = torch.ones(1)
+    with h5py.File(tmp_path / "c.h5", "w") as file:
+        inner = file.create_dataset("leaf", data=1.0)
+        for level in range(40):
+            group = file.create_group(f"level{level:02}")
+            group["a"] = group["b"] = inner
+            inner = group
+            nested = [nested, nested] if level % 2 else {"a": nested, "b": nested}
+    torch.save(nested, tmp_path / "c.pt")
+    for name in ("c.h5", "c.pt"):
+        with pytest.raises(InputError, match="again and again"):
+            load_channels(tmp_path / name)
+    torch.save([links_of(channels[0], torch.tensor)] * 100, tmp_path / "c.pt")
+    assert_same(load_channels(tmp_path / "c.pt", axes=OURS), channels[[0] * 100])
+
+
+def test_a_torch_that_could_run_a_files_code_is_never_asked_to_load(tmp_path, monkeypatch):
+    import torch
+
+    torch.save({}, tmp_path / "c.npz")
+    monkeypatch.setattr(torch, "__version__", type(torch.__version__)("2.9.1+cpu"))
+    monkeypatch.delattr(torch, "load")
+    with pytest.raises(InputError, match="torch>=2.10"):
+        load_channels(tmp_path / "c.npz")

@@ -164,3 +164,9 @@ def test_every_new_field_survives_a_file_and_has_a_flag(tmp_path, cli):
     ]
     cli("solve", "--method", "zf", "--out", "run", *flags, *np.ravel(CURVE))
     assert load_scenario("run/scenario.json") == scenario
+
+
+@pytest.mark.parametrize("fields", [{"harvester_curve_w": [(0.1, 0.02), (1, 0.5)]}, {"harvester_saturation_w": 4.927}])
+def test_a_harvester_in_milliwatts_is_warned_of(fields):
+    with pytest.warns(InputWarning, match="milliwatts"):
+        Scenario(**fields)

@@ -96,15 +96,68 @@ def files_of_vectors(channels):
     return [f"{name}.npy" for name in NAMES.values()], first
 
 
-@pytest.mark.parametrize("write", [draws_last, sionna, two_parts, files_of_vectors])
+def files_of_columns(channels):
+    files, first = files_of_vectors(channels)
+    for name in files:
+        np.save(name, np.load(name) if name == "G.npy" else np.load(name).conj())
+    return files, first
+
+
+def readings_in(printed):
+    commands = [shlex.split(line) for line in printed.splitlines() if line.lstrip().startswith("--channels")]
+    return [parse(Compare, flags).source.load() for flags in commands]
+
+
+@pytest.mark.parametrize("write", [draws_last, sionna, two_parts, files_of_vectors, files_of_columns])
 def test_every_reading_that_inspect_prints_loads_and_one_is_right(cli, small, write):
     files, channels = write(sample_channels(small.replace(n_eve=2, n_elements=9), 0, 5))
     printed = cli("inspect", *files, "--readings", 100)
     assert re.search(r"G(_re)? +\(.*\) +(complex|real) +-4\d\.\d dB", printed)
     assert "cannot tell which reading is right" in printed
-    commands = [shlex.split(line) for line in printed.splitlines() if line.lstrip().startswith("--channels")]
-    loaded = [parse(Compare, flags).source.load() for flags in commands]
-    assert any(all(map(np.array_equal, each.arrays(), channels.arrays())) for each in loaded)
+    assert any(all(map(np.array_equal, each.arrays(), channels.arrays())) for each in readings_in(printed))
+
+
+@pytest.mark.filterwarnings("ignore::irs_env.ChannelGainWarning")
+@pytest.mark.parametrize(("gain", "among_first"), [(1, 1), (0.01, 12)])  # the second looks like links
+def test_inspect_offers_no_eve_where_a_design_is_saved_beside_the_links(cli, small, gain, among_first):
+    draw = sample_channels(small.replace(n_subcarriers=1, n_bob=1, receive_gain_db=0), 0)
+    design = {"w": gain * np.full((4, 1), 0.5 + 0.7j), "theta": gain * np.exp(1j * np.arange(6))[:, None]}
+    columns = {"hd": draw.alice_bob[0].conj().T, "hr": draw.irs_bob[0].conj().T}
+    savemat("my file.mat", {"G": draw.alice_irs[0], **columns, **design})
+    printed = cli("inspect", "my file.mat")
+    assert '--channels "my file.mat" --names' in printed
+    expected = draw.replace(alice_eve=0 * draw.alice_eve, irs_eve=0 * draw.irs_eve)[None]
+    assert any(
+        all(map(np.array_equal, each.arrays(), expected.arrays())) for each in readings_in(printed)[:among_first]
+    )
+
+
+def test_an_index_works_by_flag_and_is_stored_with_the_run(cli, small):
+    channels = sample_channels(small, 0, 2)
+    save_channels("clean.npz", channels)
+    direct = np.concatenate([channels.alice_bob, channels.alice_eve], axis=2)
+    reflected = np.concatenate([channels.irs_bob, channels.irs_eve], axis=2)
+    np.savez("c.npz", Hd=direct, alice_irs=channels.alice_irs, re=reflected.real, im=reflected.imag)
+    names = ["alice_bob=Hd[:, :, 0:2]", "alice_eve=Hd[:,:,2:]", "irs_bob=re[:,:,:2],im[:,:,:2]"]
+    flags = ["--channels", "c.npz", "--axes", "draw", "subcarrier", "rx", "tx", "--names", *names]
+    cli("compare", "--methods", "zf", "--out", "first", *flags, "irs_eve=re[:,:,2:],im[:,:,2:]")
+    cli("compare", "--config", "first/scenario.json", "--out", "again")
+    cli("compare", "--methods", "zf", "--channels", "clean.npz", "--out", "clean")
+    assert scores("first") == scores("again") == scores("clean")
+    assert 'Write "re[:, 0:1]"' in cli("compare", *flags, "irs_eve=re(:,1)", status=2)
+
+
+def test_channels_that_starve_every_method_are_explained_in_decibels(cli, small):
+    channels = sample_channels(small.replace(irs="none"), 0, 3)
+    save_channels("low.npz", channels.map(lambda link: link / np.sqrt(512)))
+    command = ["compare", "--methods", "zf", "direct", "--channels", "low.npz", "--irs", "none"]
+    strongest = np.linalg.norm(channels.alice_bob, 2, axis=(2, 3)).max(axis=1) ** 2 / 512
+    watts = small.replace(irs="none").watts
+    expected_db = np.median(10 * np.log10(watts.need / (watts.alice * strongest)))
+    printed = cli(*command)
+    assert float(re.search(r"is ([\d.]+) dB short", printed)[1]) == pytest.approx(expected_db, abs=0.1)
+    assert "DeepMIMO" in printed
+    assert "dB short" not in cli(*command, "--gain-db", 27.1)
 
 
 def test_inspect_knows_our_own_files_and_says_when_nothing_fits(cli, small):

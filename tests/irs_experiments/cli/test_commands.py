@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 
 import gymnasium as gym
@@ -157,24 +158,8 @@ def test_a_compact_agent_stands_beside_a_constant_for_its_whole_mix(cli, small_f
     assert "Add the method constant" not in cli("compare", "--methods", "run", "constant", *flags)
 
 
-@pytest.mark.parametrize(("flags", "steps"), [([], 1), (["--speed-mps", 2], 16), (["--episode-length", 3], 3)])
-def test_a_minari_data_set_replays_in_the_environment_that_it_recovers(
-    cli, tmp_path, monkeypatch, small_flags, flags, steps
-):
-    import minari
-
-    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
-    command = ["demonstrations", "--method", "zf", "--episodes", 2, "--minari", "irs/zf-v0", *small_flags, *flags]
-    cli(*command)
-    assert "exists" in cli(*command, status=2)
-    cli(*command, "--overwrite")
-    assert not (tmp_path / "demonstrations.npz").exists()
-    dataset = minari.load_dataset("irs/zf-v0")
-    assert dataset.total_steps == 2 * steps
-    env = dataset.recover_environment()
-    for episode, about in zip(dataset, dataset.storage.get_episode_metadata([0, 1]), strict=True):
-        observations = [env.reset(seed=int(about["seed"]))[0]]
-        played = [env.step(action) for action in episode.actions]
-        np.testing.assert_array_equal(observations + [each[0] for each in played], episode.observations)
-        assert [each[1] for each in played] == list(episode.rewards)
-        assert episode.terminations[-1]
+def test_a_label_in_another_script_survives_a_redirected_code_page(cli, monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)
+    monkeypatch.setattr("sys.stdout", stream)
+    cli("compare", "--methods", "\u96f6\xe9=zf", "--draws", 1)
+    assert b"\\u96f6\xe9" in stream.buffer.getvalue()

@@ -155,3 +155,10 @@ def test_a_run_from_another_scenario_is_flagged(tmp_path, small):
     agents.train(tmp_path, small, agents.Training(steps=64), progress=False)
     assert "another scenario" not in str(compare([tmp_path], small, draws=1))
     assert "another scenario: n_eve=1 there, 2 here" in str(compare([tmp_path], small.replace(n_eve=2), draws=1))
+
+
+def test_a_measured_curve_is_shortened_in_that_note():
+    curve = [(watts, watts / 2) for watts in np.linspace(1e-5, 1e-2, 60)]
+    (note,) = compare(["pretrained"], {"harvester_curve_w": curve}, draws=1).notes
+    assert "harvester_curve_w=() there" in note
+    assert len(note) < 150

@@ -60,6 +60,15 @@ def test_a_task_that_kills_dask_workers_ends_the_sweep(tmp_path, small):
     assert list(replot(folder).results) == [(30,)]
 
 
+@pytest.mark.slow
+def test_a_jobs_own_timeout_is_raised_on_a_cluster(tmp_path, small):
+    def impatient(scenario, channels):
+        raise TimeoutError("my own")
+
+    with cluster_of(1, tmp_path) as cluster, pytest.raises(TimeoutError, match="my own"):
+        compare([impatient], small, draws=1, scheduler=cluster.scheduler_address)
+
+
 @pytest.fixture
 def model(small):
     """It holds a monitored environment, which does not pickle."""
