@@ -113,10 +113,10 @@ class Agent:
         if isinstance(episodes.control, FullControl):
             if isinstance(self.network, Designer):
                 amplitudes = episodes.control_settings.amplitudes
-                plan = partial(self.network.design, episodes.scenario, amplitudes=amplitudes, depth=None)
+                plan = partial(self.network.design, amplitudes=amplitudes, depth=None)
                 return PlanningPolicy(plan, env, 1, self.trained_on)
             if not same_control or episodes.control_settings != self.control_settings:
-                return PlanningPolicy(partial(self.design, episodes.scenario), env, 1, self.trained_on)
+                return PlanningPolicy(self.design, env, 1, self.trained_on)
         elif not same_control:
             raise InputError(
                 f'This agent cannot act under control="{episodes.control.name}". '

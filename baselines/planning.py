@@ -1,14 +1,15 @@
 """Turn any function from channels to a design into a policy for the environment."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from irs_env.channel import after_tracking, filtered
 from irs_env.envs import episodes_of
 from irs_env.support import BoolArray, InputError, RealArray, check_integer
-from irs_env.system import Channels, Design
+from irs_env.system import Channels, Design, Scenario
 
 State: TypeAlias = tuple[RealArray, ...]  # a policy's memory, with one row for each copy
 
@@ -39,36 +40,65 @@ def checked_state(state: State, shapes: Sequence[tuple[int, ...]]) -> State:
     return state
 
 
+class Memory(NamedTuple):
+    """A ``PlanningPolicy``'s state. Channels are held as in an observation, and NaN marks a copy with no past."""
+
+    planned_for: RealArray  # the channels behind the action
+    actions: RealArray
+    last_seen: RealArray
+    belief: RealArray  # the channels to plan on: the last that were seen, or Kalman's estimate
+    count: RealArray  # (copies,): the estimates behind the belief
+
+
 class PlanningPolicy:
     """Reads the channels from a full-control observation, plans, and repeats the action until it plans again.
 
-    Its state holds, for each copy, the channels that it planned for and the action.
+    Arguments:
+        plan: from a scenario, whose errors are those of the channels, and a batch of channels to their designs.
+        track: where channels age, plan on the Kalman estimate of all steps so far.
     """
 
     def __init__(
         self,
-        plan: Callable[[Channels], Design],
+        plan: Callable[[Scenario, Channels], Design],
         env: object,
         resolve_every: int | None,
         trained_on: frozenset[str] = frozenset(),
+        track: bool = False,
     ) -> None:
         episodes = episodes_of(env)
         self.trained_on = trained_on  # the marks of the user's own draws that it has met
         self._plan = plan
+        self._scenario = episodes.scenario
         self._control = episodes.full_control()
         self._length = episodes.length
+        self._track = track and episodes.scenario.is_ageing
         period = self._length if resolve_every is None else check_integer("resolve_every", resolve_every, 1)
         self.period = period if episodes.scenario.is_ageing else 1
         self._own_state: State | None = None  # for callers that pass none
 
-    def _recalled(self, state: State | None, copies: int) -> State:
-        """A copy of the state to go on from. NaN marks a copy with no plan."""
-        shapes = [(copies, self._control.channel_size), (copies, self._control.action_size)]
+    def _recalled(self, state: State | None, copies: int) -> Memory:
+        """A copy of the state to go on from."""
+        channels = copies, self._control.channel_size
+        shapes = [channels, (copies, self._control.action_size), channels, channels, (copies,)]
         if state is None and self._own_state is not None and len(self._own_state[0]) == copies:
             state = self._own_state
         if state is None:
-            return tuple(np.full(shape, np.nan, np.float32) for shape in shapes)
-        return tuple(part.copy() for part in checked_state(state, shapes))
+            return Memory(*(np.full(shape, np.nan, np.float32) for shape in shapes))
+        return Memory(*(part.copy() for part in checked_state(state, shapes)))
+
+    def _update_belief(self, memory: Memory, seen: RealArray, begins: BoolArray) -> None:
+        """An observation that is shown twice counts once."""
+        afresh = begins | np.isnan(memory.count) | (not self._track)
+        is_new = ~afresh & (seen != memory.last_seen).any(axis=1)
+        for count in np.unique(memory.count[is_new]):
+            rows = is_new & (memory.count == count)
+            last, estimate = self._control.channels_in(memory.belief[rows]), self._control.channels_in(seen[rows])
+            memory.belief[rows] = self._control.observed(filtered(self._scenario, last, int(count), estimate))
+        memory.count[is_new] += 1
+        memory.count[afresh] = 1
+        memory.belief[afresh] = seen[afresh]
+        memory.last_seen[...] = seen
 
     def predict(
         self,
@@ -79,18 +109,22 @@ class PlanningPolicy:
     ) -> tuple[RealArray, State]:
         """The action for one observation or a batch, and the ``state`` to pass next, as in Stable-Baselines3."""
         batch = as_batch(observation, self._control.observation_size)
-        planned_for, actions = self._recalled(state, len(batch))
+        memory = self._recalled(state, len(batch))
         seen = batch[:, : self._control.channel_size]
-        elapsed = batch[:, -1].astype(float)
-        steps = np.rint(elapsed * self._length)
+        steps = np.rint(batch[:, -1].astype(float) * self._length)
+        begins = (steps == 0) | checked_starts(episode_start, len(batch))
+        self._update_belief(memory, seen, begins)
+
         on_schedule = (steps % self.period == 0) & (steps < self._length)
-        has_no_plan = np.isnan(actions[:, 0])
-        may_plan = on_schedule | checked_starts(episode_start, len(batch)) | has_no_plan
-        due = may_plan & (seen != planned_for).any(axis=1)
-        if due.any():
-            channels = self._control.channels_in(batch[due])
-            actions[due] = self._control.encode(self._plan(channels), channels)
-            planned_for[due] = seen[due]
+        has_no_plan = np.isnan(memory.actions[:, 0])
+        due = (on_schedule | begins | has_no_plan) & (memory.belief != memory.planned_for).any(axis=1)
+        for count in np.unique(memory.count[due]):
+            rows = due & (memory.count == count)
+            design = self._plan(
+                after_tracking(self._scenario, int(count)), self._control.channels_in(memory.belief[rows])
+            )
+            memory.actions[rows] = self._control.encode(design, self._control.channels_in(seen[rows]))
+            memory.planned_for[rows] = memory.belief[rows]
         if state is None:
-            self._own_state = planned_for, actions
-        return actions.reshape(*np.shape(observation)[:-1], -1).copy(), (planned_for, actions)
+            self._own_state = memory
+        return memory.actions.reshape(*np.shape(observation)[:-1], -1).copy(), tuple(memory)

@@ -25,7 +25,8 @@ SOLVERS: Registry[type[Solver]] = Registry("method", map(resolve_name, _BUILT_IN
 METHODS = tuple(SOLVERS)
 """The names of the built-in solvers."""
 
-COMMON_OPTIONS = ("seed", "tune_margin")  # every solver takes them, and ``solving`` applies them
+RESERVED_OPTIONS = ("seed", "tune_margin")
+COMMON_OPTIONS = (*RESERVED_OPTIONS, "track")  # every solver takes them, unless it has a field of that name
 
 SolverT = TypeVar("SolverT", bound=Solver)
 
@@ -43,7 +44,7 @@ def register_solver(solver: type[SolverT]) -> type[SolverT]:
     if name in METHODS or set(name) & set(":="):
         raise InputError(f"A solver cannot be named {name!r}. Choose a name that is not built in, without : or =.")
     for field in dataclasses.fields(solver):
-        if field.name in COMMON_OPTIONS:
+        if field.name in RESERVED_OPTIONS:
             raise InputError(
                 f"{solver.__name__} cannot have an option named {field.name}. Every solver has that already."
             )
@@ -51,11 +52,20 @@ def register_solver(solver: type[SolverT]) -> type[SolverT]:
     return solver
 
 
+def _own_options(solver: Solver | type[Solver]) -> list[str]:
+    return [field.name for field in dataclasses.fields(solver)]
+
+
 def make_solver(method: str, options: Mapping[str, object]) -> Solver:
     """The solver of that name with these options, checked. The ``COMMON_OPTIONS`` among them are passed over."""
     solver = SOLVERS[method]
-    check_keywords(
-        f"option of {method}", options, [*COMMON_OPTIONS, *(field.name for field in dataclasses.fields(solver))]
-    )
-    check_flag("tune_margin", options.get("tune_margin", False))
-    return solver(**{name: value for name, value in options.items() if name not in COMMON_OPTIONS})
+    own = _own_options(solver)
+    check_keywords(f"option of {method}", options, [*COMMON_OPTIONS, *own])
+    for flag in {"tune_margin", "track"}.difference(own):
+        check_flag(flag, options.get(flag, False))
+    return solver(**{name: value for name, value in options.items() if name in own})
+
+
+def tracks(solver: Solver, options: Mapping[str, object]) -> bool:
+    """Whether the options ask for Kalman's filter in front of the solver."""
+    return bool(options.get("track")) and "track" not in _own_options(solver)

@@ -102,9 +102,13 @@ def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
 def solve(method: str, scenario: Scenario, channels: Channels, **options: object) -> Solution:
     """Run one of ``METHODS``, or a registered solver, on one draw. An infeasible draw is a result, not an error.
 
-    The options are the fields of the solver's class, such as ``baselines.bcd.Bcd``, and two that every solver has:
-    ``seed`` (0), for whatever it draws at random, and ``tune_margin`` (False), which replaces ``margin_db`` by the
-    one that scores best under the scenario's CSI error, on validation draws.
+    The options are the fields of the solver's class, such as ``baselines.bcd.Bcd``, and three that every solver has:
+
+    - ``seed`` (0), for whatever it draws at random.
+    - ``tune_margin`` (False) replaces ``margin_db`` by the one that scores best under the scenario's CSI error, on
+      validation draws.
+    - ``track`` (False) plans on the Kalman estimate of all steps so far. It matters only in an episode whose channels
+      age, as in ``compare`` and ``ExpertPolicy``.
     """
     solver = make_solver(method, options)
     check_one_draw(scenario, channels)

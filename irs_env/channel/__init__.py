@@ -20,7 +20,7 @@ from irs_env.channel.geometry import link_amplitudes
 from irs_env.channel.posterior import Posterior, check_link_gains
 from irs_env.channel.process import ChannelProcess, GivenChannels
 from irs_env.channel.streams import SEED_LIMIT, Generators, Stream, stream_rng
-from irs_env.channel.tracking import tracked
+from irs_env.channel.tracking import after_tracking, filtered, tracked, tracking
 from irs_env.channel.trials import Trials, make_trials
 from irs_env.channel.under_error import MetricsUnderError, evaluate_under_error
 
@@ -37,11 +37,13 @@ __all__ = [
     "Posterior",
     "Stream",
     "Trials",
+    "after_tracking",
     "check_link_gains",
     "csi_error",
     "draw_marks",
     "estimate_channels",
     "evaluate_under_error",
+    "filtered",
     "fingerprint",
     "fit_scenario",
     "has_surface",
@@ -54,5 +56,6 @@ __all__ = [
     "sample_channels",
     "stream_rng",
     "tracked",
+    "tracking",
     "warn_of_ignored_fields",
 ]

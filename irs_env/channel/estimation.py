@@ -5,23 +5,16 @@ import math
 import numpy as np
 
 from irs_env.channel.fading import Mix, blend
-from irs_env.channel.geometry import LinkStatistics, Statistics
+from irs_env.channel.geometry import Statistics
+from irs_env.channel.recognition import recognised_statistics
 from irs_env.channel.streams import Generators
-from irs_env.support import check_rng, squared
+from irs_env.support import check_rng
 from irs_env.system import LINKS, Channels, Scenario
 
 
 def csi_error(scenario: Scenario, link: str) -> float:
     """The link's normalised mean squared error. Alice-IRS counts as Bob's."""
     return scenario.csi_error_eve if "eve" in link else scenario.csi_error_bob
-
-
-def measured_statistics(channels: Channels) -> Statistics:
-    """For a batch of unknown origin: no line of sight, and each draw's own rms gain per link."""
-    return {
-        link: LinkStatistics(None, np.sqrt(squared(getattr(channels, link)).mean(axis=(1, 2, 3), keepdims=True)))
-        for link in LINKS
-    }
 
 
 def estimate(scenario: Scenario, truth: Channels, statistics: Statistics, rngs: Generators) -> Channels:
@@ -36,12 +29,13 @@ def estimate(scenario: Scenario, truth: Channels, statistics: Statistics, rngs: 
 def estimate_channels(scenario: Scenario, channels: Channels, rng: np.random.Generator | int) -> Channels:
     """An MMSE estimate of the given channels: (1 - e) h + sqrt(e (1 - e)) w, with e the link's CSI error.
 
-    The error has power e times the link's, measured on each draw, and is uncorrelated with the estimate.
+    The error has e times the power of h, and is uncorrelated with the estimate. On a draw from the scenario's model,
+    h is the link's scattered part, and a line of sight is known. On any other draw, h is the whole link.
     """
     Channels.check_fits(scenario, channels)
     flat = channels.reshape((-1,))
     rngs = [check_rng(rng)] * len(flat)
-    return estimate(scenario, flat, measured_statistics(flat), rngs).reshape(channels.batch_shape)
+    return estimate(scenario, flat, recognised_statistics(scenario, flat), rngs).reshape(channels.batch_shape)
 
 
 def likely_truths(

@@ -13,16 +13,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from irs_env.channel.delays import tap_response
 from irs_env.channel.estimation import csi_error
 from irs_env.channel.fading import unit_fading
-from irs_env.channel.geometry import draw_positions, eve_owners, has_regions, statistics_at
-from irs_env.support import TINY, InputError, InputTypeError, RealArray, check_choice, check_number, gram, squared
+from irs_env.channel.geometry import draw_positions, has_regions, statistics_at
+from irs_env.channel.recognition import UNLIKELY, power_deviance, receivers_of
+from irs_env.support import InputError, InputTypeError, RealArray, check_choice, check_number, squared
 from irs_env.system import LINKS, Channels, Scenario, check_one_draw, from_db
 
 CANDIDATE_POSITIONS = 512
-LEAST_VARIANCE = 0.05**2  # of a measured power, relative; the candidates' positions are not exact either
-UNLIKELY = 45.0  # a deviance that a draw from the scenario passes about once in a million
 ENTRIES_AT_ONCE = 2**20
 GAIN_LIMITS_DB = (-400, 100)
 
@@ -37,28 +35,13 @@ def check_link_gains(gains_db: object) -> dict[str, float]:
     }
 
 
-def _receivers_of(scenario: Scenario, link: str) -> np.ndarray:
-    """For each receiving antenna: 0 for Bob and for the surface, whose position is known, and i for eavesdropper i."""
-    if link.endswith("eve"):
-        return 1 + eve_owners(scenario)
-    return np.zeros(scenario.n_bob if link.endswith("bob") else scenario.n_elements, int)
-
-
 def _deviance(scenario: Scenario, link: str, entries: np.ndarray, scattered: RealArray) -> RealArray:
-    """(candidates,): twice the log-likelihood that each scattered power loses in explaining these entries' power.
-
-    Their mean power is nearly gamma distributed, with as many degrees of freedom as independent entries.
-    """
+    """(candidates,): the ``power_deviance`` of an estimate's entries, under each scattered power."""
     known = 1 - csi_error(scenario, link)
     line_of_sight = getattr(scenario, f"rician_{link}")
     if known + line_of_sight == 0:  # the estimate is zero whatever the power
         return np.zeros_like(scattered)
-    correlation = 2 * gram(tap_response(scenario))
-    independent = entries.size * scenario.n_subcarriers / squared(correlation).sum()
-    share = known / (known + line_of_sight)
-    variance = share * (2 - share) / independent + LEAST_VARIANCE
-    ratio = (squared(entries).mean() + TINY) / (scattered * (known + line_of_sight) + TINY)
-    return 2 * (ratio - 1 - np.log(ratio)) / variance
+    return power_deviance(scenario, entries, scattered * (known + line_of_sight), known / (known + line_of_sight))
 
 
 class Posterior:
@@ -87,7 +70,7 @@ class Posterior:
         positions = draw_positions(scenario, [rng] * (CANDIDATE_POSITIONS if has_regions(scenario) else 1))
         # The scattered power of each link, (candidates, rx).
         self._scattered = {
-            link: np.broadcast_to(each.spread[:, 0, :, 0] ** 2, (len(positions), len(_receivers_of(scenario, link))))
+            link: np.broadcast_to(each.spread[:, 0, :, 0] ** 2, (len(positions), len(receivers_of(scenario, link))))
             for link, each in statistics_at(scenario, positions).items()
         }
         deviances = self._deviances([link for link in self._links if link not in supplied], positions.shape)
@@ -106,7 +89,7 @@ class Posterior:
         """(candidates, 1 + eavesdroppers), summed over the links that end at each receiver."""
         deviances = np.zeros(shape)
         for link in links:
-            receivers = _receivers_of(self.scenario, link)
+            receivers = receivers_of(self.scenario, link)
             for receiver in np.unique(receivers):
                 rows = receivers == receiver
                 scattered = self._scattered[link][:, rows].mean(axis=1)
@@ -131,7 +114,7 @@ class Posterior:
         candidates = np.array([rng.choice(len(weights), count, p=weights) for weights in self._weights.T]).T
         amplitudes = {}
         for link, scattered in self._scattered.items():
-            chosen = np.take_along_axis(scattered, candidates[:, _receivers_of(self.scenario, link)], axis=0)
+            chosen = np.take_along_axis(scattered, candidates[:, receivers_of(self.scenario, link)], axis=0)
             amplitudes[link] = np.sqrt(csi_error(self.scenario, link) * chosen)
         return amplitudes
 

@@ -6,9 +6,10 @@ from typing import TypeAlias
 import numpy as np
 
 from irs_env.channel.ageing import aged
-from irs_env.channel.estimation import estimate, measured_statistics
+from irs_env.channel.estimation import estimate
 from irs_env.channel.fading import Draws, draw
 from irs_env.channel.geometry import LinkStatistics, nominal_positions
+from irs_env.channel.recognition import measured_statistics
 from irs_env.channel.streams import Generators
 from irs_env.support import ComplexArray
 from irs_env.system import LINKS, Channels, Scenario

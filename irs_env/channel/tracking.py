@@ -1,38 +1,66 @@
-"""What a whole episode's estimates say of its last channels."""
+"""Kalman's filter over an episode's estimates.
 
-from collections.abc import Sequence
+A link's scattered part ages as h' = rho h + sqrt(1 - rho^2) w. An estimate with the error e is the measurement
+h + sqrt(e / (1 - e)) w, scaled by 1 - e. Every w has the covariance of h, so one scalar filter serves a whole link.
+"""
+
+from collections.abc import Iterator, Sequence
 
 from irs_env.channel.ageing import step_correlation
 from irs_env.channel.estimation import csi_error
-from irs_env.support import ComplexArray
+from irs_env.channel.recognition import recognised_statistics
 from irs_env.system import LINKS, Channels, Scenario
 
 
-def _filtered(estimates: Sequence[ComplexArray], error: float, correlation: float) -> tuple[ComplexArray, float]:
-    if error == 0:
-        return estimates[-1], 0.0
-    mean = estimates[0]
-    variance = error
-    for estimate in estimates[1:]:
-        predicted_variance = 1 - correlation**2 * (1 - variance)
-        variance = 1 / (1 / predicted_variance + (1 - error) / error)
-        mean = variance * (correlation * mean / predicted_variance + estimate / error)
-    return mean, min(variance, 1.0)
+def _predicted_error(scenario: Scenario, error: float) -> float:
+    """One step later: p = 1 - rho^2 (1 - error)."""
+    return 1 - step_correlation(scenario) ** 2 * (1 - error)
+
+
+def _filtered_error(scenario: Scenario, link: str, count: int) -> float:
+    """After so many estimates. Each one adds its precision: 1 / error' = 1 / p + (1 - e) / e."""
+    error = single = csi_error(scenario, link)
+    for _ in range(count - 1 if 0 < single < 1 else 0):
+        error = 1 / (1 / _predicted_error(scenario, error) + (1 - single) / single)
+    return error
+
+
+def after_tracking(scenario: Scenario, count: int) -> Scenario:
+    """The scenario with the errors that remain in the filter's estimate, after so many steps."""
+    bob, eve = (_filtered_error(scenario, link, count) for link in ("alice_bob", "alice_eve"))
+    return scenario.replace(csi_error_bob=bob, csi_error_eve=eve)
+
+
+def filtered(scenario: Scenario, last: Channels, count: int, estimate: Channels) -> Channels:
+    """One step of the filter, for a batch: error' (rho last / p + estimate / e), around the line of sight.
+
+    ``last`` is the filter's estimate from the ``count`` steps before.
+    """
+    known = {link: 1 - csi_error(scenario, link) for link in LINKS}
+    links = []
+    for link, (mean, _) in recognised_statistics(scenario, estimate, known).items():
+        single = csi_error(scenario, link)
+        if not 0 < single < 1:  # the estimate says all, or nothing
+            links.append(getattr(estimate, link))
+            continue
+        error = _filtered_error(scenario, link, count + 1)
+        predicted_error = _predicted_error(scenario, _filtered_error(scenario, link, count))
+        sight = 0 if mean is None else mean
+        predicted = step_correlation(scenario) * (getattr(last, link) - sight)
+        links.append(sight + error * (predicted / predicted_error + (getattr(estimate, link) - sight) / single))
+    return Channels.unchecked(*links)
+
+
+def tracking(scenario: Scenario, seen: Sequence[Channels]) -> Iterator[Channels]:
+    """The filter's estimate at each step, from one batch of estimates for each step."""
+    last = seen[0]
+    yield last
+    for count, estimate in enumerate(seen[1:], 1):
+        last = filtered(scenario, last, count, estimate)
+        yield last
 
 
 def tracked(scenario: Scenario, seen: Sequence[Channels]) -> tuple[Scenario, Channels]:
-    """Kalman's estimate of the last step's channels, and the scenario with that estimate's errors.
-
-    An estimate with the error e is a measurement h + sqrt(e / (1 - e)) w, scaled by 1 - e. The noise w has the
-    covariance of h, so one scalar filter serves a whole link. With a line of sight, the last estimate is returned.
-    """
-    if any(getattr(scenario, f"rician_{link}") for link in LINKS):
-        return scenario, seen[-1]
-    means = []
-    errors = {}
-    for link in LINKS:
-        estimates = [getattr(channels, link) for channels in seen]
-        mean, errors[link] = _filtered(estimates, csi_error(scenario, link), step_correlation(scenario))
-        means.append(mean)
-    surer = scenario.replace(csi_error_bob=errors["alice_bob"], csi_error_eve=errors["alice_eve"])
-    return surer, Channels.unchecked(*means)
+    """The scenario with the filter's errors, and its estimate of the last step's channels."""
+    *_, last = tracking(scenario, [each.reshape((-1,)) for each in seen])
+    return after_tracking(scenario, len(seen)), last.reshape(seen[-1].batch_shape)

@@ -126,6 +126,11 @@ class FullControl(Control):
         links = _read_complex(observations, list(Channels.shapes(self._scenario).values()))
         return Channels.unchecked(*(link * amplitude for link, amplitude in zip(links, self._amplitudes, strict=True)))
 
+    def observed(self, channels: Channels) -> RealArray:
+        """The inverse of ``channels_in``: (draws, channel_size), each link over its rms gain."""
+        links = (link * (1 / amplitude) for link, amplitude in zip(channels.arrays(), self._amplitudes, strict=True))
+        return np.concatenate([link.reshape(len(link), -1) for link in links], axis=1).view(float)
+
     def begin(self, estimate: Channels) -> None:
         self._observations = np.zeros((len(estimate), self.observation_size), np.float32)
         self._actions: RealArray = np.zeros((len(estimate), self.action_size), np.float32)

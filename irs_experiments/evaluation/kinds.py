@@ -9,12 +9,12 @@ from agents import Agent
 from agents.networks import Designer
 from baselines import METHODS, ExpertPolicy, Solution
 from baselines.base import PolicySolver, Solver
-from baselines.registry import make_solver
+from baselines.registry import make_solver, tracks
 from baselines.solving import aimed_at, run_solver, solve_with
-from irs_env.channel import DrawSplit, fingerprint
+from irs_env.channel import DrawSplit, after_tracking, fingerprint, tracking
 from irs_env.controls import FullControl, Policy
 from irs_env.envs import ActiveIrsSwiptEnv
-from irs_env.support import RealArray
+from irs_env.support import InputError, RealArray
 from irs_env.system import Channels, Design, Scenario
 from irs_experiments.evaluation.method import Method, Problem, scenario_caveats
 
@@ -62,8 +62,20 @@ class SolverMethod(Method):
             return None
         return None if self._solver.control.needs_surface and scenario.irs == "none" else self._solver
 
-    def _aim(self, scenario: Scenario) -> Scenario:
-        return aimed_at(self._solver, scenario, self._options)
+    def _tracks(self, scenario: Scenario) -> bool:
+        return scenario.is_ageing and tracks(self._solver, self._options)
+
+    def _aim(self, scenario: Scenario, steps: int) -> Scenario:
+        """With the solver's margin, which is tuned for the errors at an episode's end."""
+        return aimed_at(self._solver, after_tracking(scenario, steps if self._tracks(scenario) else 1), self._options)
+
+    def _beliefs(self, problem: Problem, aim: Scenario) -> tuple[Scenario, list[Channels]]:
+        """What the solver takes the channels to be at each step up to its last plan, and the aim with their errors."""
+        scenario = problem.scenario
+        seen = problem._replace(resolve_every=self.plans_every(scenario, problem.resolve_every)).seen_by_last_plan
+        if not self._tracks(scenario):
+            return aim, seen
+        return after_tracking(scenario, len(seen)).replace(margin_db=aim.margin_db), list(tracking(scenario, seen))
 
     def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
         if dataset is not None and self._options.get("tune_margin"):
@@ -80,7 +92,9 @@ class SolverMethod(Method):
         return self._solver.name not in METHODS
 
     def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
-        return 1 if self._policy_solver(scenario) else resolve_every
+        if self._policy_solver(scenario) or (resolve_every is None and self._tracks(scenario)):
+            return 1
+        return resolve_every
 
     def _seed(self, problem: Problem) -> object:
         return self._options.get("seed", problem.new_rng())
@@ -89,7 +103,7 @@ class SolverMethod(Method):
         return self._tuning is None and bool(self._options.get("tune_margin") or self._policy_solver(scenario))
 
     def _tune(self, scenario: Scenario, episode_length: int) -> Tuning:
-        aim = self._aim(scenario)
+        aim = self._aim(scenario, episode_length)
         if not (solver := self._policy_solver(scenario)):
             return Tuning(aim, None, episode_length)
         is_tracking = scenario.is_ageing and episode_length > 1  # everyone then plays the same episode
@@ -101,17 +115,21 @@ class SolverMethod(Method):
 
     def design(self, problem: Problem) -> Design:
         aim, policy, steps = self._tuning or self._tune(problem.scenario, problem.steps)
+        aim, beliefs = self._beliefs(problem, aim)
         if policy is not None and (solver := self._policy_solver(aim)):
-            return solver.track(aim, problem.seen, policy, steps)[0]
-        return run_solver(self._solver, aim, problem.last_planned, self._seed(problem)).design
+            return solver.track(aim, beliefs, policy, steps)[0]
+        return run_solver(self._solver, aim, beliefs[-1][0], self._seed(problem)).design
 
     def solution(self, problem: Problem) -> Solution:
         """The design with its status and history."""
-        return solve_with(self._solver, self._aim(problem.scenario), problem.last_planned, self._seed(problem))
+        aim, beliefs = self._beliefs(problem, self._aim(problem.scenario, problem.steps))
+        return solve_with(self._solver, aim, beliefs[-1][0], self._seed(problem))
 
     def expert(self, env: ActiveIrsSwiptEnv, resolve_every: int | None) -> Callable[[RealArray], RealArray]:
         solver = self._policy_solver(env.scenario)
         if solver and isinstance(env.episodes.control, solver.control):
+            if self._tracks(env.scenario):
+                raise InputError("track=True needs the channels, which only full control shows. Leave it out.")
             policy = solver.policy(env.scenario, env.episodes.length)
             return lambda observation: policy(observation[None])[0].clip(-1, 1)
         return _actions_of(ExpertPolicy(self._solver.name, env, resolve_every, **self._options).predict)

@@ -59,9 +59,14 @@ class Problem(NamedTuple):
         return stream_rng(self.stream, self.seed, self.draw, 0)
 
     @property
+    def seen_by_last_plan(self) -> list[Channels]:
+        """The estimates up to the last step on which a solver runs."""
+        return self.seen[: len(self.seen) - steps_since_plan(len(self.seen), self.resolve_every)]
+
+    @property
     def last_planned(self) -> Channels:
-        """The estimate at the last step on which a solver runs."""
-        return self.seen[-1 - steps_since_plan(len(self.seen), self.resolve_every)][0]
+        """The estimate at that step."""
+        return self.seen_by_last_plan[-1][0]
 
 
 class Method(Protocol):

@@ -165,3 +165,13 @@ def test_it_keeps_what_it_can_know_on_odd_scenarios(seed):
     assert result.outage > 0.9 if solution.status == "infeasible" else result.outage < 1
     if seed % 2 and solution.status in ("converged", "max_iterations"):
         assert result.outage < 0.25
+
+
+def test_the_manuals_recipe_works_where_only_a_line_of_sight_to_eve_is_known(small):
+    scenario = small.replace(csi_error_eve=1, rician_alice_eve=10, rician_irs_eve=10)
+    estimate = estimate_channels(scenario, sample_channels(scenario, 0), 1)
+    scores = [
+        evaluate_under_error(scenario, estimate, solve(method, scenario, estimate).design, 2).score
+        for method in ("direct", "robust")
+    ]
+    assert scores[1] > scores[0]

@@ -100,3 +100,23 @@ def test_positions_are_uniform_in_their_disc_and_set_the_gain(small):
     assert np.mean(abs(bob - 10) < 3 / np.sqrt(2)) == pytest.approx(0.5, abs=0.04)
     at_ten_metres = process.truth.alice_bob * (abs(bob)[:, None, None, None] / 10) ** 1.6
     assert 10 * np.log10(power(at_ten_metres)) == pytest.approx(-53.89 + 20, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"eve_region_m": 1.5}, {"eve_positions_m": ((8, 0), (6, -2)), "eve_region_m": 1}]
+)
+@pytest.mark.parametrize("error", [0.3, 1])
+def test_only_the_scattered_part_of_the_models_draws_has_an_error(changes, error):
+    rician = 10
+    scenario = Scenario(csi_error_eve=error, rician_alice_eve=rician, rician_irs_eve=rician, **changes)
+    truth = sample_channels(scenario, 0, 40)
+    estimate = estimate_channels(scenario, truth, 1)
+    shares = (abs(estimate.irs_eve - truth.irs_eve) ** 2).mean((1, 2, 3)) / (abs(truth.irs_eve) ** 2).mean((1, 2, 3))
+    assert shares.mean() == pytest.approx(error / (rician + 1), rel=0.1)
+    assert shares.max() < 2 * error / (rician + 1)
+
+
+def test_channels_from_elsewhere_have_no_known_line_of_sight():
+    scenario = Scenario(csi_error_eve=1, rician_irs_eve=10)
+    elsewhere = sample_channels(scenario.replace(eve_positions_m=((3, -5),)), 0)
+    assert not estimate_channels(scenario, elsewhere, 1).irs_eve.any()
