@@ -1,8 +1,9 @@
 """What all solvers share: their interface, their results, and the way to a feasible design."""
 
 from baselines.base.ascent import MomentumAscent
+from baselines.base.back_off import alice_back_offs, surface_back_offs
 from baselines.base.coordinates import Coordinates, Point
-from baselines.base.energy import harvest_design
+from baselines.base.energy import energy_beams, harvest_design
 from baselines.base.feasible import Restrictions, is_feasible, reach_target, repair
 from baselines.base.lbfgs import Penalty, maximise, streams_in_use
 from baselines.base.progress import tuning_progress
@@ -23,6 +24,8 @@ __all__ = [
     "Solution",
     "Solver",
     "Status",
+    "alice_back_offs",
+    "energy_beams",
     "harvest_design",
     "is_feasible",
     "maximise",
@@ -32,6 +35,7 @@ __all__ = [
     "reach_target",
     "repair",
     "streams_in_use",
+    "surface_back_offs",
     "tuning_progress",
     "with_traces",
 ]

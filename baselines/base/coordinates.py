@@ -45,7 +45,8 @@ class Coordinates:
     """V, A, the reflection, the log of the split's shape and the back-off, scaled so that each curves about alike.
 
     The reflection is Cartesian on an ideal active surface. Otherwise it is polar, so that amplitudes or phases can
-    be held: those that the hardware fixes, and the phases marked in ``held_phases``, (M,).
+    be held: those that the hardware fixes, and the phases marked in ``held_phases``, (M,). An amplitude may pass
+    through zero, since the opposite of any phase that a surface has is one that it has too.
     """
 
     def __init__(self, scenario: Scenario, start: Point, held_phases: BoolArray | None = None) -> None:
@@ -79,9 +80,9 @@ class Coordinates:
             self._free[self._phases][held_phases] = 0
 
         self.bounds: RealArray | None = None  # (coordinates, 2)
-        if scenario.irs == "active" and self._polar:
+        if scenario.irs == "active" and scenario.max_gain_db is not None:
             self.bounds = np.tile([-np.inf, np.inf], (length, 1))
-            self.bounds[self._amplitudes] = 0, max_amplitude(scenario) / self._amplitude_unit
+            self.bounds[self._amplitudes] = np.array([-1, 1]) * max_amplitude(scenario) / self._amplitude_unit
 
     def vector(self, point: Point) -> RealArray:
         """The coordinates of a point."""

@@ -1,5 +1,7 @@
 """The design that brings Bob the most RF power: one beam on one subcarrier."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from irs_env.precoding import best_aligned, strongest_reflection
@@ -37,8 +39,8 @@ def _next_beam(
     return np.sqrt(powers.alice) * _unit(_unit(gradient) + INERTIA * _unit(beam))
 
 
-def harvest_design(scenario: Scenario, channels: Channels, fixed: ComplexArray | None = None) -> Design:
-    """Maximise |(H + R Phi T) x|^2 within C1 and C2, on each subcarrier alone, and keep the best.
+def energy_beams(scenario: Scenario, channels: Channels, fixed: ComplexArray | None = None) -> Iterator[Design]:
+    """Maximise |(H + R Phi T) x|^2 within C1 and C2, on each subcarrier alone. The best subcarrier comes first.
 
     It alternates between the beam x and the reflection, unless that is ``fixed``. Everything goes to the harvester.
     """
@@ -51,9 +53,9 @@ def harvest_design(scenario: Scenario, channels: Channels, fixed: ComplexArray |
     effective = effective_channels(powers, alone, reflection)
     beam = np.sqrt(powers.alice) * np.linalg.eigh(adjoint(effective.bob) @ effective.bob).eigenvectors[..., -1:]
 
-    information = np.zeros(Design.shapes(scenario)["information"], complex)
-    best_reflection = reflection[0]
-    most_w = -1.0
+    best_beam = beam.copy()
+    best_reflection = reflection.copy()
+    most_w = np.full(len(alone), -1.0)
     idle_sweeps = 0
     while idle_sweeps < PATIENCE:
         incident_w = incident_power(powers, alone, gram(beam))
@@ -65,12 +67,18 @@ def harvest_design(scenario: Scenario, channels: Channels, fixed: ComplexArray |
         effective = effective_channels(powers, alone, affordable)
 
         received_w = received_power(effective, gram(beam)).sum(axis=-1)
-        subcarrier = received_w.argmax()
-        idle_sweeps = 0 if received_w[subcarrier] > (1 + GAIN_TOLERANCE) * most_w else idle_sweeps + 1
-        if received_w[subcarrier] > most_w:
-            most_w = received_w[subcarrier]
-            best_reflection = affordable[subcarrier]
-            information[...] = 0
-            information[subcarrier, :, :1] = beam[subcarrier, 0]
+        idle_sweeps = 0 if received_w.max() > (1 + GAIN_TOLERANCE) * most_w.max() else idle_sweeps + 1
+        better = received_w > most_w
+        most_w[better] = received_w[better]
+        best_reflection[better] = affordable[better]
+        best_beam[better] = beam[better]
         beam = _next_beam(powers, alone, effective, beam, spent > BINDING)
-    return Design.without_noise(information, best_reflection, np.zeros(scenario.n_bob))
+    for subcarrier in np.argsort(-most_w, kind="stable"):
+        information = np.zeros(Design.shapes(scenario)["information"], complex)
+        information[subcarrier, :, :1] = best_beam[subcarrier, 0]
+        yield Design.without_noise(information, best_reflection[subcarrier], np.zeros(scenario.n_bob))
+
+
+def harvest_design(scenario: Scenario, channels: Channels, fixed: ComplexArray | None = None) -> Design:
+    """The best of the ``energy_beams``."""
+    return next(energy_beams(scenario, channels, fixed))

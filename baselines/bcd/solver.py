@@ -19,7 +19,7 @@ from baselines.base import (
 )
 from baselines.bcd.blocks import BACKENDS, Blocks
 from baselines.bcd.descent import descend
-from baselines.bcd.start import Starts
+from baselines.bcd.start import Starts, fair_starts
 from irs_env.precoding import best_aligned, even_incident_power
 from irs_env.support import (
     ComplexArray,
@@ -50,6 +50,10 @@ def _random_reflection(scenario: Scenario, channels: Channels, rng: np.random.Ge
     incident_w = even_incident_power(scenario.watts, channels)
     slope = random_phases(scenario, rng) * incident_w
     return nearest_realisable(scenario, best_aligned(scenario.watts, slope, incident_w))
+
+
+def _best_run(scenario: Scenario, channels: Channels, runs: list[Run]) -> Run:
+    return max(runs, key=lambda run: float(evaluate(scenario, channels, run.design).score))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,14 +114,14 @@ class Bcd(Solver):
         split = None if self.fixed_split is None else float(self.fixed_split)
         return Restrictions(no_noise=not self.artificial_noise, fixed_split=split, fixed_reflection=self.fixed_irs)
 
-    def _first_design(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Design:
+    def _first_designs(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> list[Design]:
         if isinstance(self.start, Design):
             Design.check_fits(scenario, self.start)
-            return self.start.map(np.asarray)
+            return [self.start.map(np.asarray)]
         if self.start == "random":
-            return random_design(scenario, _random_reflection(scenario, channels, rng), rng)
-        starts = Starts(scenario, channels, self._restrictions, rng)
-        return starts.at(_random_reflection(scenario, channels, rng)) if self.fixed_irs else starts.best()
+            return [random_design(scenario, _random_reflection(scenario, channels, rng), rng)]
+        reflection = _random_reflection(scenario, channels, rng) if self.fixed_irs else None
+        return fair_starts(scenario, channels, self._restrictions, rng, reflection)
 
     def _descend(
         self,
@@ -152,16 +156,19 @@ class Bcd(Solver):
         # Projecting moves Eve's null space, so the old precoder competes with a new one.
         refitted = max(projected, starts.at(projected.reflection), key=score)
         runs = []
-        for design in (refitted, starts.best()):
+        for design in (refitted, *fair_starts(scenario, channels, restrictions, rng)):
             feasible = reach_target(scenario, channels, design, restrictions)
             runs.append(self._descend(scenario, channels, feasible, restrictions._replace(fixed_reflection=True), rng))
-        return max(runs, key=lambda run: score(run.design))
+        return _best_run(scenario, channels, runs)
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         """Solve for an ideal surface, and then for the real one if its hardware has limits."""
         needs_refit = has_hardware_limits(scenario) and not self.fixed_irs
         ideal = without_hardware_limits(scenario) if needs_refit else scenario
-        run = self._descend(ideal, channels, self._first_design(ideal, channels, rng), self._restrictions, rng)
+        starts = self._first_designs(ideal, channels, rng)
+        run = _best_run(
+            ideal, channels, [self._descend(ideal, channels, each, self._restrictions, rng) for each in starts]
+        )
         return self._refit_to_hardware(scenario, channels, run.design, rng) if needs_refit else run
 
 

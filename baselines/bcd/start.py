@@ -9,18 +9,13 @@ from itertools import product
 
 import numpy as np
 
-from baselines.base import Restrictions, random_design, reach_target
+from baselines.base import Restrictions, alice_back_offs, random_design, reach_target, surface_back_offs
 from baselines.zf import zero_forcing
 from irs_env.controls import closed_form_design
 from irs_env.precoding import eve_is_strong, rank_loss_reflection, strongest_reflection, wants_rank_loss
 from irs_env.support import ComplexArray
-from irs_env.system import Channels, Design, Scenario, evaluate, nearest_realisable, with_less_power
+from irs_env.system import Channels, Design, Scenario, evaluate, nearest_realisable
 
-SURFACE_BACK_OFFS_DB = (0, 6, 12, 18, 24, 36, 48)
-ALICE_BACK_OFFS_DB = (6, 12, 18, 24, 36)
-LADDER_ANCHOR_DBM = 22.0  # the paper's P_I
-LADDER_STEP_DB = 6.0
-LADDER_RUNGS = 10
 GIVE_UP = 0.85  # a budget is lowered no further once the score is below this share of the best
 CLEAR_LEAD = 1.3  # the closed form replaces the paper's own ZF only where it scores this many times as much
 
@@ -51,12 +46,6 @@ class Starts:
                 break
         return best
 
-    def _lower_budgets(self, scenario: Scenario) -> list[Scenario]:
-        """An active surface that spends its whole budget can drown Bob in the noise that it amplifies."""
-        if scenario.irs != "active":
-            return [scenario]
-        return [with_less_power(scenario, surface_db=db) for db in SURFACE_BACK_OFFS_DB]
-
     def _closed_form(self, budget: Scenario, reflection: ComplexArray) -> Design:
         design = closed_form_design(budget, self._channels, reflection, compiled=False)
         return reach_target(self._scenario, self._channels, design, self._restrictions)
@@ -68,19 +57,9 @@ class Starts:
         return self._closed_form(budget, rank_loss_reflection(budget.watts, self._channels, streams))
 
     def _against_a_strong_eve(self) -> Iterator[Design]:
-        """Eve's channel loses rank only near one gain, so the score is jagged in the budgets, and all are tried.
-
-        With less light on it, an active surface can afford the gain that cancels her direct path.
-        """
+        """Eve's channel loses rank only near one gain, so the score is jagged in the budgets, and all are tried."""
         scenario = self._scenario
-        budgets = [scenario]
-        if scenario.irs == "active":
-            # These lie at fixed powers, so that a larger budget still tries the starts of a smaller one.
-            first_db = (scenario.irs_power_dbm - LADDER_ANCHOR_DBM) % LADDER_STEP_DB or LADDER_STEP_DB
-            budgets += [
-                with_less_power(scenario, surface_db=first_db + LADDER_STEP_DB * i) for i in range(LADDER_RUNGS)
-            ]
-            budgets += [with_less_power(scenario, alice_db=db) for db in ALICE_BACK_OFFS_DB]
+        budgets = [scenario, *surface_back_offs(scenario), *alice_back_offs(scenario)]
         for streams, budget in product(sorted({1, scenario.n_streams}), budgets):
             yield self._with_rank_loss(budget, streams)
 
@@ -95,7 +74,7 @@ class Starts:
 
     def best(self) -> Design:
         """ZF's design, unless a closed-form one is clearly better; a random one if none earns anything."""
-        budgets = self._lower_budgets(self._scenario)
+        budgets = [self._scenario, *surface_back_offs(self._scenario)]
         strongest = cache(self._strongest)
         zf = self._best_of(zero_forcing(budget, self._channels, strongest(budget)).design for budget in budgets)
         others = [self._best_of(self._closed_form(budget, strongest(budget)) for budget in budgets)]
@@ -107,3 +86,25 @@ class Starts:
         """The same choice at a given reflection."""
         zf = zero_forcing(self._scenario, self._channels, reflection).design
         return self._choose(zf, self._closed_form(self._scenario, reflection))
+
+
+def fair_starts(
+    scenario: Scenario,
+    channels: Channels,
+    restrictions: Restrictions,
+    rng: np.random.Generator,
+    reflection: ComplexArray | None = None,
+) -> list[Design]:
+    """The best start, at the ``reflection`` if one is given. Where that has artificial noise, also the best without.
+
+    An energy beam makes a start score more, but BCD can seldom turn its power back into information.
+    """
+
+    def start(allowed: Restrictions) -> Design:
+        starts = Starts(scenario, channels, allowed, rng)
+        return starts.best() if reflection is None else starts.at(reflection)
+
+    first = start(restrictions)
+    if restrictions.no_noise or not first.artificial_noise.any():
+        return [first]
+    return [first, start(restrictions._replace(no_noise=True))]

@@ -1,177 +1,149 @@
-"""The steps from which ``direct`` builds its searches: a climb, and the ways to lead one out of a poor start."""
+"""Global searches, made of the local optimiser and the tabu search. Each yields the runs that it ends on."""
 
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from itertools import cycle, islice
 
 import numpy as np
 
-from baselines.base import Restrictions, Run, Status, reach_target, with_traces
-from baselines.direct.climb import Effort, climb
-from irs_env.controls import closed_form_design
-from irs_env.support import TINY, BoolArray, ComplexArray, squared
-from irs_env.system import (
-    MOST_DBM,
-    TOLERANCE,
-    Channels,
-    Design,
-    Scenario,
-    effective_channels,
-    performance_of,
-    quantised,
-    with_less_power,
+from baselines.base import Run, random_design, random_phases
+from baselines.direct.local import LEAST_IDLE_SHARE, AugmentedLagrangian
+from baselines.direct.problem import Merit, Problem
+from baselines.direct.starts import (
+    FAINT_SNR_DB,
+    HARVEST_STARTS,
+    STARTS,
+    continuation_in_eves_noise,
+    is_energy_limited,
+    strongest,
 )
+from baselines.direct.tabu import TabuSearch
+from irs_env.precoding import eve_is_strong
+from irs_env.support import adjoint, rms
+from irs_env.system import Design, quantised
 
-TRACE = 1e-2  # of Alice's power, for the unused columns of a start
-FINE_TRACE = 1e-5  # the same where the start is already good
-STAGE = Effort(rounds=2, iterations=50)  # on an easier problem, whose answer is only a start
-SCREENING = Effort(rounds=3, iterations=60)  # enough to tell which starts deserve more
-FULL_ROUNDS = 8
-NO_SHORTFALL = TOLERANCE / 100
-HEADROOM_DB = 3.0  # by which one climb may raise Alice's power
-
-DEAF_SNR_DB = -15.0  # Eve's, where the continuation begins
-EVE_STAGES = 4
+HIGH_RATE = 3.0  # bit/s/Hz a stream; above it the closed form is a good start
+WEAK_STREAM = 0.1  # of an even share of Alice's power
 ROUNDED_SHARES = (0.4, 0.65, 0.8, 0.9, 0.96)  # of the elements, after each stage of rounding
+KICKS = (0.35, 0.7, 0.15)  # of the reflection's rms size, in turn
 
 
-class Merit(NamedTuple):
-    """Orders designs that keep both budgets: first by how nearly they feed the harvester, then by rate."""
-
-    harvest_surplus: float  # 0 where C5 holds, and negative otherwise
-    secrecy_rate: float
+def is_plainly_good(problem: Problem, design: Design) -> bool:
+    """Whether every stream carries a high rate past Eve with the harvester fed easily. Starts agree on such draws."""
+    scenario = problem.scenario
+    streams = scenario.n_subcarriers * scenario.n_streams
+    stream_powers = np.linalg.eigvalsh(adjoint(design.information) @ design.information)
+    return (
+        not eve_is_strong(scenario)
+        and not is_energy_limited(design)
+        and stream_powers.min() > WEAK_STREAM * scenario.watts.alice / streams
+        and problem.merit(design).secrecy_rate > HIGH_RATE * streams
+    )
 
 
 @dataclass(frozen=True)
 class Search:
-    """One draw, and what the user allows."""
+    """The optimisers, and how far to go with them."""
 
-    scenario: Scenario
-    channels: Channels
     rng: np.random.Generator
-    artificial_noise: bool
-    max_iterations: int
+    local: AugmentedLagrangian
+    tabu: TabuSearch
+    finalists: int = 3
+    """Of the screened starts, the best so many are optimised to the end."""
+    same_rtol: float = 1e-3
+    """Two screened starts whose rates are this near count as one."""
+    rounding_rtol: float = 0.02
+    """Discrete phases are searched only where rounding has cost more than this share of the rate."""
+    rounding_hops: int = 3
+    """Of basin hopping, in that search."""
 
-    def changed(self, **fields: float | None) -> "Search":
-        """The same search in another scenario."""
-        return replace(self, scenario=self.scenario.replace(**fields))
+    def _screened(self, problem: Problem, start: Design) -> Design:
+        return problem.best(self.local.shortened(rounds=3, iterations=60).run(problem, start, self.rng).designs)
 
-    def merit(self, design: Design) -> Merit:
-        """Of a design that keeps both budgets."""
-        performance = performance_of(self.scenario.watts, self.channels, design)
-        shortfall = float(performance.harvest_violation)
-        return Merit(-shortfall if shortfall > NO_SHORTFALL else 0.0, float(performance.secrecy_rate))
+    def polished(self, problem: Problem, design: Design) -> Run:
+        """Local optimisation to the end, from a design that is already good."""
+        return self.local.polishing(problem).run(problem, design, self.rng)
 
-    def closed_form(self, reflection: ComplexArray) -> Design:
-        """The closed-form design at this reflection."""
-        return closed_form_design(self.scenario, self.channels, reflection)
+    def _finalists(self, problem: Problem, designs: list[Design]) -> list[Design]:
+        by_rate: dict[float, Design] = {}
+        for design in sorted(designs, key=problem.merit, reverse=True):
+            rate = problem.merit(design).secrecy_rate
+            if all(abs(rate - other) > self.same_rtol * other for other in by_rate):
+                by_rate[rate] = design
+        return list(by_rate.values())[: self.finalists]
 
-    def made_feasible(self, design: Design) -> Design:
-        """As nearly as can be."""
-        return reach_target(self.scenario, self.channels, design, Restrictions(no_noise=not self.artificial_noise))
+    def multi_start(self, problem: Problem) -> Iterator[Run]:
+        """For a surface whose reflection can vary continuously. An easy draw gets one start."""
+        first = self.local.shortened(3, 60) if eve_is_strong(problem.scenario) else self.local
+        run = first.run(problem, strongest(problem), self.rng)
+        yield run
+        found = [problem.best(run.designs)]
+        if problem.merit(found[0]).harvest_surplus < 0 or is_plainly_good(problem, found[0]):
+            return
+        found += [self._screened(problem, each) for start in STARTS for each in start(problem, self.local, self.rng)]
+        best = problem.best(found)
+        if is_energy_limited(best):
+            found += [self._screened(problem, each) for start in HARVEST_STARTS for each in start(problem, best)]
+        for design in self._finalists(problem, found):
+            yield self.polished(problem, design)
 
-    def refitted(self, design: Design) -> Design:
-        """A design from another scenario or, if that is better here, the closed form at its reflection."""
-        options = design, self.closed_form(design.reflection)
-        return max(map(self.made_feasible, options), key=self.merit)
-
-    def climb(
-        self,
-        start: Design,
-        effort: Effort,
-        noise_columns: int = 0,
-        trace: float = TRACE,
-        held_phases: BoolArray | None = None,
-    ) -> Run:
-        """The start, made feasible, and then the design after each round.
-
-        Artificial noise keeps the columns that the start uses, and gets at least ``noise_columns``. It is not
-        offered freely: where Eve leads, jamming everyone is the steepest way up, and it ends at a rate of 0.
-        """
-        start = self.made_feasible(start)
-        if self.merit(start).harvest_surplus < 0:
-            return Run([start])
-        used = np.flatnonzero(start.artificial_noise.any(axis=(0, 1)))
-        columns = max(noise_columns, used.max(initial=-1) + 1) if self.artificial_noise else 0
-        effort = effort._replace(iterations=min(effort.iterations, self.max_iterations))
-        traced = with_traces(self.scenario, start, self.rng, trace)
-        run = climb(self._with_headroom(start), self.channels, traced, columns, effort, held_phases)
-        return run._replace(designs=[start, *run.designs])
-
-    def _with_headroom(self, start: Design) -> Scenario:
-        """The soft null and the coordinates are made for Alice's budget, so it must be near what she spends."""
-        spent_w = float(start.alice_power_w)
-        unused_db = 10 * math.log10(self.scenario.watts.alice / (spent_w + TINY))
-        if unused_db <= HEADROOM_DB or not spent_w or self.scenario.irs != "active":
-            return self.scenario
-        return with_less_power(self.scenario, alice_db=unused_db - HEADROOM_DB)
-
-    def screen(self, start: Design) -> Run:
-        """A short climb."""
-        return self.climb(start, SCREENING)
-
-    def finish(self, start: Design, noise_columns: int = 0, trace: float = TRACE) -> Run:
-        """A climb to the end."""
-        return self.climb(start, Effort(FULL_ROUNDS, self.max_iterations), noise_columns, trace)
-
-    def best(self, run: Run) -> Design:
-        """Of the run's designs."""
-        return max(run.designs, key=self.merit)
-
-    def from_a_deaf_eve(self, reflection: ComplexArray) -> Design:
-        """A start found by continuation: Eve's noise begins so high that she hears nothing, and falls in stages.
-
-        At high SNR her rate is nearly flat in the design, except close to a null, so no gradient leads there.
-        Her noise widens the nulls, and each stage follows them as they narrow. The constraints never change.
-        """
-        scenario = self.scenario
-        design = self.closed_form(reflection)
-        eve = effective_channels(scenario.watts, self.channels, design.reflection).eve
-        snr = scenario.watts.alice / scenario.n_subcarriers * squared(eve).mean() / scenario.watts.eve_noise
-        span_db = max(10 * math.log10(snr + TINY) - DEAF_SNR_DB, 0)
-        for stage, added_db in enumerate(np.linspace(span_db, 0, EVE_STAGES, endpoint=False)):
-            easier = self.changed(eve_noise_dbm=min(scenario.eve_noise_dbm + added_db, MOST_DBM))
-            start = design if stage else easier.closed_form(reflection)
-            design = easier.climb(start, STAGE).design
-        return self.refitted(design)
-
-    def with_less_power(self, alice_db: float = 0, surface_db: float = 0) -> "Search":
-        """The same search with each budget lowered by so many dB."""
-        return replace(self, scenario=with_less_power(self.scenario, alice_db, surface_db))
-
-    def rounded_gradually(self, design: Design) -> Design:
+    def rounded_gradually(self, problem: Problem, design: Design) -> Design:
         """Round the phases nearest to the grid first, and let the others make up for it before they follow."""
-        unrounded = self.changed(phase_bits=None)
-        held = np.zeros(self.scenario.n_elements, bool)
+        any_phase = problem.changed(phase_bits=None)
+        brief = replace(self.local.shortened(rounds=2, iterations=50), idle_share=LEAST_IDLE_SHARE)
+        held = np.zeros(problem.scenario.n_elements, bool)
         for count in np.unique(np.multiply(ROUNDED_SHARES, len(held)).astype(int)):
-            rounded = quantised(self.scenario, design.reflection)
+            rounded = quantised(problem.scenario, design.reflection)
             held[np.argsort(abs(rounded - design.reflection))[:count]] = True
-            start = unrounded.refitted(design.replace(reflection=np.where(held, rounded, design.reflection)))
-            design = unrounded.climb(start, STAGE, trace=FINE_TRACE, held_phases=held).design
-        return self.refitted(design)
+            start = any_phase.refitted(design.replace(reflection=np.where(held, rounded, design.reflection)))
+            design = brief.run(any_phase, start, self.rng, held).design
+        return problem.refitted(design)
 
+    def _toward_an_optimum(self, problem: Problem, design: Design) -> Run:
+        """From a design that was made for another reflection.
 
-class Leader:
-    """The best design so far, after each one that was offered."""
+        Under phase bits, a passive surface can only turn its elements. An active one can also move their gains.
+        """
+        start = problem.refitted(design)
+        if problem.is_discrete and problem.scenario.irs == "passive":
+            start = self.tabu.run(problem, start, self.rng)
+        elif problem.is_discrete:
+            start = continuation_in_eves_noise(problem, start.reflection, self.local, self.rng, FAINT_SNR_DB)
+        return self.polished(problem, start)
 
-    def __init__(self, search: Search) -> None:
-        self._search = search
-        self._merit = Merit(-math.inf, 0.0)
-        self.history: list[Design] = []
-        self.status = Status.CONVERGED  # of the climb that ended on the leader
+    def basin_hopping(self, problem: Problem, design: Design, hops: int) -> Iterator[Run]:
+        """Move the best reflection so far at random, and optimise from there."""
+        for kick in islice(cycle(KICKS), hops):
+            noise = self.rng.standard_normal(2 * len(design.reflection)).view(complex) / np.sqrt(2)
+            kicked = design.replace(reflection=design.reflection + kick * rms(design.reflection) * noise)
+            run = self._toward_an_optimum(problem, kicked)
+            yield run
+            design = problem.best([design, *run.designs])
 
-    def offer(self, run: Run) -> None:
-        """Add one entry to the history for each of the run's designs."""
-        for design in run.designs:
-            merit = self._search.merit(design)
-            if merit >= self._merit:
-                self._merit = merit
-                self.status = run.status
-                self.history.append(design)
-            else:
-                self.history.append(self.design)
+    def on_the_grid(self, problem: Problem, relaxed: Design) -> Iterator[Run]:
+        """For discrete phases, from the best design with any phase."""
+        enough = Merit(0.0, (1 - self.rounding_rtol) * problem.merit(relaxed).secrecy_rate)
+        rounded = self.polished(problem, self.rounded_gradually(problem, relaxed))
+        yield rounded
+        if problem.merit(problem.best(rounded.designs)) < enough:
+            searched = self._toward_an_optimum(problem, relaxed)
+            yield searched
+            yield from self.basin_hopping(problem, problem.best(rounded.designs + searched.designs), self.rounding_hops)
 
-    @property
-    def design(self) -> Design:
-        """The best so far."""
-        return self.history[-1]
+    def usual(self, problem: Problem) -> Iterator[Run]:
+        """All that ``direct`` does with its default options."""
+        if not problem.is_discrete:
+            return self.multi_start(problem)
+        any_phase = problem.changed(phase_bits=None)
+        relaxed = any_phase.best(design for run in self.multi_start(any_phase) for design in run.designs)
+        return self.on_the_grid(problem, relaxed)
+
+    def restart(self, problem: Problem) -> Iterator[Run]:
+        """From a random design, both as it is and through the continuation in Eve's noise."""
+        relaxed = problem.changed(phase_bits=None) if problem.is_discrete else problem
+        reflection = relaxed.closed_form(random_phases(problem.scenario, self.rng)).reflection
+        design = random_design(problem.scenario, reflection, self.rng)
+        design.artificial_noise[..., 1:] = 0  # more columns would jam everyone
+        for start in (design, continuation_in_eves_noise(relaxed, reflection, self.local, self.rng)):
+            run = self.local.run(relaxed, start, self.rng)
+            yield self._toward_an_optimum(problem, relaxed.best(run.designs)) if problem.is_discrete else run

@@ -1,15 +1,35 @@
-"""``direct``'s options."""
+"""``direct``'s options, and the longer search with the same tools."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import Run, Solver
-from baselines.direct.portfolio import restart, usual_searches
-from baselines.direct.search import Leader, Search
+from baselines.base import Run, Solver, Status
+from baselines.direct.local import AugmentedLagrangian
+from baselines.direct.problem import Merit, Problem
+from baselines.direct.search import Search
+from baselines.direct.tabu import TabuSearch
 from irs_env.support import check_flag, check_integer
-from irs_env.system import Channels, Scenario, has_hardware_limits
+from irs_env.system import Channels, Design, Scenario, has_hardware_limits
+
+THOROUGH_ITERATIONS = 500
+THOROUGH_PATIENCE = 2000
+
+
+def best_so_far(problem: Problem, runs: Iterable[Run]) -> Run:
+    """One entry for each design of the runs, with the status of the run that found the last."""
+    history: list[Design] = []
+    best = Merit(-np.inf, 0.0)
+    status = Status.CONVERGED
+    for run in runs:
+        for design in run.designs:
+            merit = problem.merit(design)
+            if merit >= best:
+                best, status = merit, run.status
+            history.append(design if merit >= best else history[-1])
+    return Run(history, status)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,11 +55,23 @@ class Direct(Solver):
         return self if has_hardware_limits(scenario) else replace(self, max_iterations=1)
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
-        search = Search(scenario, channels, rng, self.artificial_noise, self.max_iterations)
-        leader = Leader(search)
-        for run in usual_searches(search):
-            leader.offer(run)
+        problem = Problem(scenario, channels, self.artificial_noise)
+        search = Search(rng, AugmentedLagrangian(iterations=self.max_iterations), TabuSearch())
+        runs = list(search.usual(problem))
         for _ in range(self.restarts):
-            for run in restart(search):
-                leader.offer(run)
-        return Run(leader.history, leader.status)
+            runs += search.restart(problem)
+        return best_so_far(problem, runs)
+
+
+def deepened(
+    scenario: Scenario, channels: Channels, starts: Iterable[Design], rng: np.random.Generator, restarts: int, hops: int
+) -> Design:
+    """Basin hopping, from the best local optimum that these starts and some random ones lead to."""
+    problem = Problem(scenario, channels)
+    search = Search(rng, AugmentedLagrangian(iterations=THOROUGH_ITERATIONS), TabuSearch(patience=THOROUGH_PATIENCE))
+    runs = [search.polished(problem, start) for start in starts]
+    for _ in range(restarts):
+        runs += search.restart(problem)
+    runs += search.basin_hopping(problem, best_so_far(problem, runs).design, hops)
+    runs.append(search.polished(problem, best_so_far(problem, runs).design))
+    return best_so_far(problem, runs).design

@@ -82,3 +82,19 @@ def test_bcd_refuses_a_surface_too_large_for_it():
     scenario = Scenario(n_subcarriers=1, n_elements=16384)
     with pytest.raises(InputError, match="limit is n_elements=4,096"):
         solve("bcd", scenario, sample_channels(scenario, 0))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes", [{"normalize_taps": True}, {"harvest_target_dbm": 0}, {"n_eve": 4}, {"phase_bits": 2}]
+)
+def test_bcd_does_not_lose_to_its_own_restrictions(changes):
+    scenario = Scenario(**changes)
+    draws = sample_channels(scenario, 5, 6)
+
+    def mean_score(method):
+        return np.mean([solve(method, scenario, draw).metrics.score for draw in draws])
+
+    unrestricted = mean_score("bcd")
+    for ablation in ("bcd-no-an", "bcd-fixed-split", "bcd-fixed-irs"):
+        assert unrestricted > 0.995 * mean_score(ablation), ablation

@@ -1,0 +1,68 @@
+"""P1 on one draw, apart from any way to solve it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from baselines.base import Restrictions, reach_target
+from irs_env.controls import closed_form_design
+from irs_env.support import ComplexArray
+from irs_env.system import TOLERANCE, Channels, Design, Scenario, performance_of
+
+NO_SHORTFALL = TOLERANCE / 100
+
+
+class Merit(NamedTuple):
+    """Orders designs that keep both budgets: first by how nearly they feed the harvester, then by rate."""
+
+    harvest_surplus: float  # 0 where C5 holds, and negative otherwise
+    secrecy_rate: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Maximise the secrecy sum-rate on these channels, within the scenario's constraints and hardware."""
+
+    scenario: Scenario
+    channels: Channels
+    artificial_noise: bool = True
+
+    def under(self, scenario: Scenario) -> "Problem":
+        """The same draw in another scenario."""
+        return replace(self, scenario=scenario)
+
+    def changed(self, **fields: float | None) -> "Problem":
+        """The same draw, with some of the scenario's fields changed."""
+        return self.under(self.scenario.replace(**fields))
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the reflection is any real vector. One phase bit on an active surface is only the gain's sign."""
+        return self.scenario.irs == "active" and self.scenario.phase_bits == 1
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether some phases of the surface cannot be reached from others by small steps."""
+        return self.scenario.irs != "none" and self.scenario.phase_bits is not None and not self.is_real
+
+    def merit(self, design: Design) -> Merit:
+        """Of a design that keeps both budgets."""
+        performance = performance_of(self.scenario.watts, self.channels, design)
+        shortfall = float(performance.harvest_violation)
+        return Merit(-shortfall if shortfall > NO_SHORTFALL else 0.0, float(performance.secrecy_rate))
+
+    def best(self, designs: Iterable[Design]) -> Design:
+        """By ``merit``."""
+        return max(designs, key=self.merit)
+
+    def closed_form(self, reflection: ComplexArray) -> Design:
+        """The closed-form design at the nearest reflection of this direction, (M,), that the surface can realise."""
+        return closed_form_design(self.scenario, self.channels, reflection.real + 0j if self.is_real else reflection)
+
+    def made_feasible(self, design: Design) -> Design:
+        """As nearly as can be."""
+        return reach_target(self.scenario, self.channels, design, Restrictions(no_noise=not self.artificial_noise))
+
+    def refitted(self, design: Design) -> Design:
+        """A design from another scenario or, if that is better here, the closed form at its reflection."""
+        return self.best(map(self.made_feasible, (design, self.closed_form(design.reflection))))

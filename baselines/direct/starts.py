@@ -1,0 +1,134 @@
+"""Where the local optimiser starts. Each function yields its starts, and none where it does not apply."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import TypeAlias
+
+import numpy as np
+
+from baselines.base import alice_back_offs, energy_beams, random_phases
+from baselines.direct.local import AugmentedLagrangian
+from baselines.direct.problem import Problem
+from irs_env.precoding import (
+    TIGHT_SPLIT,
+    eve_is_strong,
+    even_incident_power,
+    rank_loss_reflection,
+    strongest_reflection,
+    wants_rank_loss,
+)
+from irs_env.support import TINY, ComplexArray, adjoint, squared
+from irs_env.system import MOST_DBM, Design, effective_channels, max_amplitude
+
+STAGE_DB = 10.0  # of Eve's noise, from one stage of the continuation to the next
+DEAF_SNR_DB = -15.0  # Eve's in the first stage, for a reflection that takes no account of her
+FAINT_SNR_DB = 5.0  # and for one that does
+CAPPED_SHARE = 0.5  # of the power that the surface would spend with every element at the gain cap
+QUIET_RUNGS = slice(1, 4, 2)  # of Alice's back-offs: about 12 and 24 dB
+MOST_ALTERNATIVES = 3  # antennas, or subcarriers, that are tried in turn
+HARVESTING_SPLIT = 0.05  # an antenna's shape where another is chosen to decode
+BEAM_SHARE = 0.1  # of Alice's power
+
+
+def continuation_in_eves_noise(
+    problem: Problem,
+    reflection: ComplexArray,
+    optimiser: AugmentedLagrangian,
+    rng: np.random.Generator,
+    first_snr_db: float = DEAF_SNR_DB,
+) -> Design:
+    """Eve's noise begins so high that she has this SNR, and falls in stages to her own.
+
+    At high SNR her rate is nearly flat in the design, except close to a null, so no gradient leads there.
+    Her noise widens the nulls, and each stage follows them as they narrow. The constraints never change.
+    """
+    scenario = problem.scenario
+    design = problem.closed_form(reflection)
+    eve = effective_channels(scenario.watts, problem.channels, design.reflection).eve
+    snr = scenario.watts.alice / scenario.n_subcarriers * squared(eve).mean() / scenario.watts.eve_noise
+    span_db = max(10 * math.log10(snr + TINY) - first_snr_db, 0)
+    for stage, added_db in enumerate(np.linspace(span_db, 0, math.ceil(span_db / STAGE_DB), endpoint=False)):
+        easier = problem.changed(eve_noise_dbm=min(scenario.eve_noise_dbm + added_db, MOST_DBM))
+        start = design if stage else easier.closed_form(reflection)
+        design = optimiser.shortened(rounds=2).run(easier, start, rng).design
+    return problem.refitted(design)
+
+
+def strongest(problem: Problem) -> Design:
+    """The closed form at the reflection that brings Bob the most power."""
+    return problem.closed_form(strongest_reflection(problem.scenario.watts, problem.channels))
+
+
+def _rank_loss_reflection(problem: Problem, streams: int) -> ComplexArray:
+    """Made for no more gain than the cap allows, since clipping it afterwards would restore Eve's rank."""
+    powers = problem.scenario.watts
+    at_the_cap_w = max_amplitude(problem.scenario) ** 2 * even_incident_power(powers, problem.channels).sum()
+    affordable = powers._replace(irs=min(powers.irs, CAPPED_SHARE * at_the_cap_w))
+    return rank_loss_reflection(affordable, problem.channels, streams)
+
+
+def random_surface(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.Generator) -> Iterator[Design]:
+    """Random phases, led toward Eve's nulls by the continuation."""
+    yield continuation_in_eves_noise(problem, random_phases(problem.scenario, rng), optimiser, rng)
+
+
+def rank_loss(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.Generator) -> Iterator[Design]:
+    """Eve's channel vanishes in enough directions for each number of streams that her null space cannot hold."""
+    scenario = problem.scenario
+    if wants_rank_loss(scenario):
+        for streams in range(max(scenario.n_alice - scenario.n_eve, 0) + 1, scenario.n_streams + 1):
+            reflection = _rank_loss_reflection(problem, streams)
+            yield problem.closed_form(reflection)
+            yield continuation_in_eves_noise(problem, reflection, optimiser, rng, FAINT_SNR_DB)
+
+
+def quiet_alice(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.Generator) -> Iterator[Design]:
+    """With less light on it, an active surface can afford the gain that cancels a strong Eve's direct path."""
+    for scenario in alice_back_offs(problem.scenario)[QUIET_RUNGS] if eve_is_strong(problem.scenario) else ():
+        quiet = problem.under(scenario).changed(harvest_target_dbm=None)
+        start = strongest(quiet)
+        if wants_rank_loss(scenario):
+            start = quiet.closed_form(_rank_loss_reflection(quiet, scenario.n_streams))
+        yield optimiser.shortened(rounds=2, iterations=50).run(quiet, start, rng).design
+
+
+def is_energy_limited(design: Design) -> bool:
+    """Whether the harvester takes much of what Bob receives."""
+    return bool(design.split.mean() < TIGHT_SPLIT)
+
+
+def another_decoding_antenna(problem: Problem, design: Design) -> Iterator[Design]:
+    """One antenna decodes, and the others feed the harvester."""
+    antennas = np.arange(problem.scenario.n_bob)
+    for antenna in np.argsort(design.split)[:-1][:MOST_ALTERNATIVES]:
+        yield design.replace(split=np.where(antennas == antenna, 1, HARVESTING_SPLIT))
+
+
+def added_energy_beam(problem: Problem, design: Design) -> Iterator[Design]:
+    """A share of Alice's power moves into one column of noise, along Bob's strongest mode of any subcarrier."""
+    if not problem.artificial_noise:
+        return
+    powers = problem.scenario.watts
+    bob = effective_channels(powers, problem.channels, design.reflection).bob
+    gains, directions = np.linalg.eigh(adjoint(bob) @ bob)
+    subcarrier = gains[:, -1].argmax()
+    noise = np.zeros_like(design.artificial_noise)
+    noise[subcarrier, :, 0] = np.sqrt(BEAM_SHARE * powers.alice) * directions[subcarrier, :, -1]
+    gain = np.sqrt((1 - BEAM_SHARE) * powers.alice / (squared(design.information).sum() + TINY))
+    yield design.replace(information=gain * design.information, artificial_noise=noise)
+
+
+def one_subcarrier(problem: Problem, design: Design) -> Iterator[Design]:
+    """All the power, and the whole surface, serve one of the subcarriers that feed the harvester best."""
+    for beam in islice(energy_beams(problem.scenario, problem.channels), MOST_ALTERNATIVES):
+        yield beam.replace(split=np.ones_like(design.split))
+
+
+Start: TypeAlias = Callable[[Problem, AugmentedLagrangian, np.random.Generator], Iterator[Design]]
+Variation: TypeAlias = Callable[[Problem, Design], Iterator[Design]]
+
+STARTS: tuple[Start, ...] = (random_surface, rank_loss, quiet_alice)
+"""After ``strongest``, unless that has led to a design that is plainly good."""
+HARVEST_STARTS: tuple[Variation, ...] = (another_decoding_antenna, added_energy_beam, one_subcarrier)
+"""From the best design so far, if that ``is_energy_limited``."""
