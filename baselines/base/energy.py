@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from baselines.base.back_off import alice_back_offs
 from irs_env.precoding import best_aligned, strongest_reflection
-from irs_env.support import TINY, BoolArray, ComplexArray, adjoint, gram, squared
+from irs_env.support import TINY, BoolArray, ComplexArray, RealArray, adjoint, gram, squared
 from irs_env.system import (
     Channels,
     Design,
@@ -39,6 +40,11 @@ def _next_beam(
     return np.sqrt(powers.alice) * _unit(_unit(gradient) + INERTIA * _unit(beam))
 
 
+def _noise_gain_w(powers: Powers, channels: Channels) -> RealArray:
+    """(M,): the surface's noise that reaches Bob on all subcarriers, for each |phi_m|^2."""
+    return powers.irs_noise * squared(channels.irs_bob).sum(axis=(0, 1))
+
+
 def energy_beams(scenario: Scenario, channels: Channels, fixed: ComplexArray | None = None) -> Iterator[Design]:
     """Maximise |(H + R Phi T) x|^2 within C1 and C2, on each subcarrier alone. The best subcarrier comes first.
 
@@ -53,6 +59,7 @@ def energy_beams(scenario: Scenario, channels: Channels, fixed: ComplexArray | N
     effective = effective_channels(powers, alone, reflection)
     beam = np.sqrt(powers.alice) * np.linalg.eigh(adjoint(effective.bob) @ effective.bob).eigenvectors[..., -1:]
 
+    noise_gain_w = _noise_gain_w(powers, channels)
     best_beam = beam.copy()
     best_reflection = reflection.copy()
     most_w = np.full(len(alone), -1.0)
@@ -61,12 +68,13 @@ def energy_beams(scenario: Scenario, channels: Channels, fixed: ComplexArray | N
         incident_w = incident_power(powers, alone, gram(beam))
         if fixed is None:
             slope = (adjoint(alone.irs_bob) @ effective.bob @ beam) * (alone.alice_irs @ beam).conj()
-            reflection = nearest_realisable(scenario, best_aligned(powers, slope[:, 0, :, 0], incident_w))
+            slope = slope[:, 0, :, 0] + noise_gain_w * reflection
+            reflection = nearest_realisable(scenario, best_aligned(powers, slope, incident_w))
         spent = powers.active * (incident_w * squared(reflection)).sum(axis=-1, keepdims=True) / powers.irs
         affordable = reflection / np.sqrt(np.maximum(spent, 1))
         effective = effective_channels(powers, alone, affordable)
 
-        received_w = received_power(effective, gram(beam)).sum(axis=-1)
+        received_w = squared(effective.bob @ beam).sum(axis=(1, 2, 3)) + squared(affordable) @ noise_gain_w
         idle_sweeps = 0 if received_w.max() > (1 + GAIN_TOLERANCE) * most_w.max() else idle_sweeps + 1
         better = received_w > most_w
         most_w[better] = received_w[better]
@@ -80,5 +88,16 @@ def energy_beams(scenario: Scenario, channels: Channels, fixed: ComplexArray | N
 
 
 def harvest_design(scenario: Scenario, channels: Channels, fixed: ComplexArray | None = None) -> Design:
-    """The best of the ``energy_beams``."""
-    return next(energy_beams(scenario, channels, fixed))
+    """The best of the ``energy_beams``. With Alice nearly silent, a surface's own noise can bring Bob even more."""
+    powers = scenario.watts
+
+    def received_w(design: Design) -> float:
+        return received_power(effective_channels(powers, channels, design.reflection), design.covariance).sum()
+
+    loud = next(energy_beams(scenario, channels, fixed))
+    if fixed is not None or not powers.active:
+        return loud
+    most_noise_w = _noise_gain_w(powers, channels).max() * powers.irs / powers.budgeted_noise
+    if most_noise_w < received_w(loud):
+        return loud
+    return max(loud, next(energy_beams(alice_back_offs(scenario)[-1], channels)), key=received_w)

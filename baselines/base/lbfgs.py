@@ -10,7 +10,7 @@ from irs_env.precoding import LagrangianValue
 from irs_env.support import RealArray
 from irs_env.system import Channels, Design, Scenario, effective_channels, rates_on
 
-ITERATION_GAIN = 2e-6  # a round ends when an iteration gains less than this, relative
+ITERATION_GAIN = 2e-6  # a round ends when iterations gain less than this each, relative
 FLAT_GRADIENT = 1e-8  # or when no entry of the gradient is larger
 REMEMBERED_STEPS = 10
 
@@ -59,15 +59,35 @@ def maximise(
     scale: float,
     iterations: int,
     least_gain: float = ITERATION_GAIN,
+    window: int = 1,
 ) -> tuple[Point, bool]:
-    """Where the round ended, and whether that was before the limit. The objective is divided by ``scale``."""
-    from scipy.optimize import minimize
+    """Where the round ended, and whether that was before the limit. The objective is divided by ``scale``.
+
+    It ends once the last ``window`` iterations have gained less than ``least_gain`` each, on average. In a narrow
+    valley the first steps gain next to nothing, so there a window of 1 ends it far too soon.
+    """
+    from scipy.optimize import OptimizeResult, minimize
 
     def loss(vector: RealArray) -> tuple[float, RealArray]:
         point = space.point(vector)
         value = objective(point)
         return -value.nats / scale, space.gradient(vector, point, value.gradient) / -scale
 
-    options = {"maxiter": iterations, "ftol": least_gain, "gtol": FLAT_GRADIENT, "maxcor": REMEMBERED_STEPS}
-    result = minimize(loss, space.vector(start), jac=True, method="L-BFGS-B", bounds=space.bounds, options=options)
+    losses: list[float] = []
+
+    def stop_when_level(intermediate_result: OptimizeResult) -> None:
+        losses.append(intermediate_result.fun)
+        if len(losses) > window and losses[-1 - window] - losses[-1] <= window * least_gain * max(abs(losses[-1]), 1):
+            raise StopIteration
+
+    options = {"maxiter": iterations, "ftol": 0, "gtol": FLAT_GRADIENT, "maxcor": REMEMBERED_STEPS}
+    result = minimize(
+        loss,
+        space.vector(start),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=space.bounds,
+        options=options,
+        callback=stop_when_level,
+    )
     return space.point(result.x), result.nit < iterations

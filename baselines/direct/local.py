@@ -63,6 +63,8 @@ class AugmentedLagrangian:
     """It has converged when a round gains less than this share of the rate,"""
     budget_tol: float = 1e-3
     """and C2 is slack or this near to holding with equality."""
+    window: int = 10
+    """A round ends when so many iterations of L-BFGS together have gained next to nothing."""
     idle_share: float = 1e-2
     """Of Alice's power, for the columns that the start leaves at zero. Those would stay there."""
     noise_columns: int = 0
@@ -115,7 +117,7 @@ class AugmentedLagrangian:
         for _ in range(self.rounds):
             guessing = not designs and scenario.irs == "active"
             iterations = min(FIRST_ROUND_ITERATIONS, self.iterations) if guessing else self.iterations
-            point, ended_early = maximise(objective, space, point, scale, iterations)
+            point, ended_early = maximise(objective, space, point, scale, iterations, window=self.window)
             value = objective(point)
             miss = penalty.update(value.next_multiplier, FIRST_ROUND_MISS if guessing else LATER_ROUND_MISS)
 

@@ -14,8 +14,9 @@ from baselines.direct.starts import (
     HARVEST_STARTS,
     STARTS,
     continuation_in_eves_noise,
+    first_starts,
     is_energy_limited,
-    strongest,
+    random_surface,
 )
 from baselines.direct.tabu import TabuSearch
 from irs_env.precoding import eve_is_strong
@@ -25,7 +26,8 @@ from irs_env.system import Design, quantised
 HIGH_RATE = 3.0  # bit/s/Hz a stream; above it the closed form is a good start
 WEAK_STREAM = 0.1  # of an even share of Alice's power
 ROUNDED_SHARES = (0.4, 0.65, 0.8, 0.9, 0.96)  # of the elements, after each stage of rounding
-KICKS = (0.35, 0.7, 0.15)  # of the reflection's rms size, in turn
+NEAR_THE_BEST = 0.95
+KICKS = (0.7, 1.0, 0.35)  # of the reflection's rms size, in turn
 
 
 def is_plainly_good(problem: Problem, design: Design) -> bool:
@@ -50,40 +52,67 @@ class Search:
     tabu: TabuSearch
     finalists: int = 3
     """Of the screened starts, the best so many are optimised to the end."""
-    same_rtol: float = 1e-3
-    """Two screened starts whose rates are this near count as one."""
+    agreement_rtol: float = 0.005
+    """Once two starts have led this near to the best rate, it is taken as found."""
+    random_starts: int = 2
+    """Until then, it tries random reflections, so many at most."""
     rounding_rtol: float = 0.02
     """Discrete phases are searched only where rounding has cost more than this share of the rate."""
-    rounding_hops: int = 3
+    rounding_hops: int = 6
     """Of basin hopping, in that search."""
 
+    @property
+    def _brief(self) -> AugmentedLagrangian:
+        """Enough to tell which starts deserve more."""
+        return self.local.shortened(rounds=3, iterations=60)
+
     def _screened(self, problem: Problem, start: Design) -> Design:
-        return problem.best(self.local.shortened(rounds=3, iterations=60).run(problem, start, self.rng).designs)
+        return problem.best(self._brief.run(problem, start, self.rng).designs)
 
     def polished(self, problem: Problem, design: Design) -> Run:
         """Local optimisation to the end, from a design that is already good."""
         return self.local.polishing(problem).run(problem, design, self.rng)
 
+    def _agree(self, problem: Problem, designs: list[Design]) -> bool:
+        """Whether the best design has been found twice."""
+        rates = sorted(problem.merit(design).secrecy_rate for design in designs)
+        return len(rates) > 1 and rates[-2] > (1 - self.agreement_rtol) * rates[-1]
+
     def _finalists(self, problem: Problem, designs: list[Design]) -> list[Design]:
-        by_rate: dict[float, Design] = {}
-        for design in sorted(designs, key=problem.merit, reverse=True):
-            rate = problem.merit(design).secrecy_rate
-            if all(abs(rate - other) > self.same_rtol * other for other in by_rate):
-                by_rate[rate] = design
-        return list(by_rate.values())[: self.finalists]
+        """The best few whose rates differ. Where starts agree, those that lag far behind are left out."""
+        best, *others = sorted(designs, key=problem.merit, reverse=True)
+        finalists, rate = [best], problem.merit(best).secrecy_rate
+        least = NEAR_THE_BEST * rate if self._agree(problem, designs) else 0
+        for design in others:
+            if least <= (lower := problem.merit(design).secrecy_rate) < (1 - self.agreement_rtol) * rate:
+                finalists.append(design)
+                rate = lower
+        return finalists[: self.finalists]
+
+    def _kicked(self, design: Design, size: float) -> Design:
+        """With Gaussian noise, of this share of its rms size, added to the reflection."""
+        noise = self.rng.standard_normal(2 * len(design.reflection)).view(complex) / np.sqrt(2)
+        return design.replace(reflection=design.reflection + size * rms(design.reflection) * noise)
 
     def multi_start(self, problem: Problem) -> Iterator[Run]:
-        """For a surface whose reflection can vary continuously. An easy draw gets one start."""
-        first = self.local.shortened(3, 60) if eve_is_strong(problem.scenario) else self.local
-        run = first.run(problem, strongest(problem), self.rng)
-        yield run
-        found = [problem.best(run.designs)]
-        if problem.merit(found[0]).harvest_surplus < 0 or is_plainly_good(problem, found[0]):
+        """For a surface whose reflection can vary continuously. An easy draw ends after the ``first_starts``."""
+        quick = self._brief if eve_is_strong(problem.scenario) else replace(self.local, window=1)
+        runs = [quick.run(problem, start, self.rng) for start in first_starts(problem, quick, self.rng)]
+        yield from runs
+        first = problem.best(design for run in runs for design in run.designs)
+        if problem.merit(first).harvest_surplus < 0 or is_plainly_good(problem, first):
             return
-        found += [self._screened(problem, each) for start in STARTS for each in start(problem, self.local, self.rng)]
+        found = [self._screened(problem, each) for start in STARTS for each in start(problem, self.local, self.rng)]
+        for _ in range(self.random_starts):
+            if not self._agree(problem, found):
+                found.append(self._screened(problem, random_surface(problem, self.local, self.rng)))
+        found.append(first)
         best = problem.best(found)
         if is_energy_limited(best):
-            found += [self._screened(problem, each) for start in HARVEST_STARTS for each in start(problem, best)]
+            varied = (each for start in HARVEST_STARTS for each in start(problem, best))
+            found += [
+                problem.best(self.local.shortened(4, 100).run(problem, each, self.rng).designs) for each in varied
+            ]
         for design in self._finalists(problem, found):
             yield self.polished(problem, design)
 
@@ -114,9 +143,7 @@ class Search:
     def basin_hopping(self, problem: Problem, design: Design, hops: int) -> Iterator[Run]:
         """Move the best reflection so far at random, and optimise from there."""
         for kick in islice(cycle(KICKS), hops):
-            noise = self.rng.standard_normal(2 * len(design.reflection)).view(complex) / np.sqrt(2)
-            kicked = design.replace(reflection=design.reflection + kick * rms(design.reflection) * noise)
-            run = self._toward_an_optimum(problem, kicked)
+            run = self._toward_an_optimum(problem, self._kicked(design, kick))
             yield run
             design = problem.best([design, *run.designs])
 
@@ -135,7 +162,8 @@ class Search:
         if not problem.is_discrete:
             return self.multi_start(problem)
         any_phase = problem.changed(phase_bits=None)
-        relaxed = any_phase.best(design for run in self.multi_start(any_phase) for design in run.designs)
+        hasty = replace(self, finalists=1, random_starts=1)  # its result is only a start
+        relaxed = any_phase.best(design for run in hasty.multi_start(any_phase) for design in run.designs)
         return self.on_the_grid(problem, relaxed)
 
     def restart(self, problem: Problem) -> Iterator[Run]:

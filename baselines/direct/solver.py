@@ -15,7 +15,7 @@ from irs_env.support import check_flag, check_integer
 from irs_env.system import Channels, Design, Scenario, has_hardware_limits
 
 THOROUGH_ITERATIONS = 500
-THOROUGH_PATIENCE = 2000
+THOROUGH_PATIENCE = 1500
 
 
 def best_so_far(problem: Problem, runs: Iterable[Run]) -> Run:

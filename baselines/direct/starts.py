@@ -21,7 +21,7 @@ from irs_env.precoding import (
 from irs_env.support import TINY, ComplexArray, adjoint, squared
 from irs_env.system import MOST_DBM, Design, effective_channels, max_amplitude
 
-STAGE_DB = 10.0  # of Eve's noise, from one stage of the continuation to the next
+STAGE_DB = 12.0  # of Eve's noise, from one stage of the continuation to the next
 DEAF_SNR_DB = -15.0  # Eve's in the first stage, for a reflection that takes no account of her
 FAINT_SNR_DB = 5.0  # and for one that does
 CAPPED_SHARE = 0.5  # of the power that the surface would spend with every element at the gain cap
@@ -60,6 +60,17 @@ def strongest(problem: Problem) -> Design:
     return problem.closed_form(strongest_reflection(problem.scenario.watts, problem.channels))
 
 
+def first_starts(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.Generator) -> Iterator[Design]:
+    """``strongest``. A real reflection starts from the optimum with any phase, seen along each half axis."""
+    if not problem.is_real or eve_is_strong(problem.scenario):
+        yield strongest(problem)
+        return
+    any_phase = problem.changed(phase_bits=None)
+    reflection = optimiser.run(any_phase, strongest(any_phase), rng).design.reflection
+    for turn in (1, 1j, -1, -1j):
+        yield problem.closed_form(turn * reflection)
+
+
 def _rank_loss_reflection(problem: Problem, streams: int) -> ComplexArray:
     """Made for no more gain than the cap allows, since clipping it afterwards would restore Eve's rank."""
     powers = problem.scenario.watts
@@ -68,9 +79,9 @@ def _rank_loss_reflection(problem: Problem, streams: int) -> ComplexArray:
     return rank_loss_reflection(affordable, problem.channels, streams)
 
 
-def random_surface(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.Generator) -> Iterator[Design]:
+def random_surface(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.Generator) -> Design:
     """Random phases, led toward Eve's nulls by the continuation."""
-    yield continuation_in_eves_noise(problem, random_phases(problem.scenario, rng), optimiser, rng)
+    return continuation_in_eves_noise(problem, random_phases(problem.scenario, rng), optimiser, rng)
 
 
 def rank_loss(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.Generator) -> Iterator[Design]:
@@ -128,7 +139,7 @@ def one_subcarrier(problem: Problem, design: Design) -> Iterator[Design]:
 Start: TypeAlias = Callable[[Problem, AugmentedLagrangian, np.random.Generator], Iterator[Design]]
 Variation: TypeAlias = Callable[[Problem, Design], Iterator[Design]]
 
-STARTS: tuple[Start, ...] = (random_surface, rank_loss, quiet_alice)
+STARTS: tuple[Start, ...] = (rank_loss, quiet_alice)
 """After ``strongest``, unless that has led to a design that is plainly good."""
 HARVEST_STARTS: tuple[Variation, ...] = (another_decoding_antenna, added_energy_beam, one_subcarrier)
 """From the best design so far, if that ``is_energy_limited``."""

@@ -10,55 +10,62 @@ noise as it is, so the determinant lemma gives I after every possible move at on
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from baselines.direct.problem import Problem
-from irs_env.precoding import LEAST_SPLIT, regularisation
+from irs_env.precoding import regularisation
 from irs_env.support import TINY, ComplexArray, RealArray, adjoint, squared, whiten
 from irs_env.system import Design, effective_channels
 
+TRUSTED_SPLIT = 0.5  # a start that barely feeds the harvester says little of the split at a good reflection
 LEAST_GAIN = 1e-4  # in nats, for a reflection to count as better
 
 
-class Listener(NamedTuple):
-    """Antennas that hear G = direct + outgoing Phi incoming, in noise of unit power, from streams of unit power."""
+class Information:
+    """I(phi) around one design, whose noise and power it keeps.
 
-    direct: ComplexArray  # (N, rx, N_A)
-    outgoing: ComplexArray  # (N, rx, M)
-    incoming: ComplexArray  # (N, M, N_A)
+    Its two terms are computed together, as 2N channels G = direct + outgoing Phi incoming: first Bob's antennas with
+    Eve's, and then hers alone. Noise and streams have unit power there, so rho is 1.
+    """
 
-    def information_after(self, reflection: ComplexArray, changes: ComplexArray) -> RealArray:
-        """(moves, M): sum_k log det A, with A = I + G^H G, once each element alone has made each of its ``changes``.
+    def __init__(self, problem: Problem, design: Design) -> None:
+        powers, channels = problem.scenario.watts, problem.channels
+        effective = effective_channels(powers, channels, design.reflection)
+        bob_noise = effective.bob_noise + np.diag(powers.processing_noise / np.maximum(design.split, TRUSTED_SPLIT))
+        spent = powers._replace(alice=float(design.alice_power_w) + TINY)
+        amplitude = regularisation(spent, design.information) ** -0.5
 
-        Adding delta r t to G multiplies det A by |1 + delta t A^-1 G^H r|^2 + |delta|^2 (t A^-1 t^H) (r^H K r),
-        where K = I - G A^-1 G^H = (I + G G^H)^-1.
+        def both_terms(to_bob: ComplexArray, to_eve: ComplexArray) -> ComplexArray:
+            bob, eve = whiten(to_bob, bob_noise), whiten(to_eve, effective.eve_noise)
+            return np.block([[[bob], [eve]], [[0 * bob], [eve]]])
+
+        self._direct = amplitude * both_terms(channels.alice_bob, channels.alice_eve)  # (2N, N_B + N_E, N_A)
+        self._outgoing = both_terms(channels.irs_bob, channels.irs_eve)  # (2N, N_B + N_E, M)
+        self._incoming = amplitude * np.tile(channels.alice_irs, (2, 1, 1))  # (2N, M, N_A)
+        self._incoming_h = np.ascontiguousarray(adjoint(self._incoming))
+        self._outgoing_gain = squared(self._outgoing).sum(axis=1)
+        self._signs = np.repeat([1.0, -1.0], len(channels.alice_irs))
+
+    def after(self, reflection: ComplexArray, changes: ComplexArray) -> RealArray:
+        """(moves, M), in nats: I once each element alone has made each of its ``changes``, (moves, M).
+
+        With A = 1 + G^H G = L L^H, adding delta r t to G multiplies det A by
+
+            |1 + delta x^H y|^2 + |delta|^2 |x|^2 (|r|^2 - |y|^2),   where x = L^-1 t^H and y = L^-1 G^H r.
         """
-        channel = self.direct + (self.outgoing * reflection) @ self.incoming
-        _, antennas, n_alice = channel.shape
-        at_alice = np.eye(n_alice) + adjoint(channel) @ channel
-        steered = self.incoming @ np.linalg.inv(at_alice)
-        unexplained = np.linalg.inv(np.eye(antennas) + channel @ adjoint(channel)) @ self.outgoing
-        cross = np.vecdot(self.outgoing.mT.conj(), steered @ adjoint(channel))
-        own = np.vecdot(self.incoming, steered).real * np.vecdot(self.outgoing, unexplained, axis=-2).real
+        channel = self._direct + (self._outgoing * reflection) @ self._incoming
+        root = np.linalg.cholesky(np.eye(channel.shape[-1]) + adjoint(channel) @ channel)
+        inverse = np.linalg.inv(root)
+        x = inverse @ self._incoming_h
+        y = (inverse @ adjoint(channel)) @ self._outgoing
+        x_h = x.conj()
+        cross = (x_h * y).sum(axis=1)
+        own = (x_h * x).sum(axis=1).real * (self._outgoing_gain - (y.conj() * y).sum(axis=1).real)
         delta = changes[:, None, :]
         factors = squared(1 + delta * cross) + squared(delta) * own
-        return np.log(np.maximum(factors, TINY)).sum(axis=1) + np.linalg.slogdet(at_alice).logabsdet.sum()
-
-
-def listeners(problem: Problem, design: Design) -> tuple[Listener, Listener]:
-    """Bob and Eve together, and Eve alone, with the noise and the power of this design."""
-    powers, channels = problem.scenario.watts, problem.channels
-    effective = effective_channels(powers, channels, design.reflection)
-    bob_noise = effective.bob_noise + np.diag(powers.processing_noise / np.maximum(design.split, LEAST_SPLIT))
-    spent = powers._replace(alice=float(design.alice_power_w) + TINY)
-    amplitude = regularisation(spent, design.information) ** -0.5
-    incoming = amplitude * channels.alice_irs
-    bob = whiten(amplitude * channels.alice_bob, bob_noise), whiten(channels.irs_bob, bob_noise)
-    eve = whiten(amplitude * channels.alice_eve, effective.eve_noise), whiten(channels.irs_eve, effective.eve_noise)
-    direct, outgoing = (np.concatenate(links, axis=-2) for links in zip(bob, eve, strict=True))
-    return Listener(direct, outgoing, incoming), Listener(*eve, incoming)
+        log_dets = 2 * np.log(np.linalg.diagonal(root).real).sum(axis=1)
+        return self._signs @ np.log(np.maximum(factors, TINY)) + self._signs @ log_dets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,11 +75,11 @@ class TabuSearch:
     That element may then not move for a few steps, unless its move beats the best so far.
     """
 
-    patience: int = 1000
+    patience: int = 250
     """It ends after this many steps without a new best."""
     tenure: tuple[int, int] = (3, 10)
     """The least and the most steps for which an element stays put. Each is drawn at random, which breaks cycles."""
-    finalists: int = 50
+    finalists: int = 20
     """Of the reflections with the highest I, so many are scored on the secrecy rate itself."""
 
     def walk(self, problem: Problem, start: Design, rng: np.random.Generator) -> ComplexArray:
@@ -82,7 +89,7 @@ class TabuSearch:
         elements = len(start.reflection)
         turns = np.unique([1, phases - 1])  # one step up, and one down
         phasors = np.exp(2j * np.pi / phases * turns)
-        both, eve = listeners(problem, start)
+        information = Information(problem, start)
 
         position = np.zeros(elements, int)  # in steps from the start's phases
         reflection = start.reflection
@@ -92,7 +99,7 @@ class TabuSearch:
         step = last_gain = 0
         while step - last_gain < self.patience:
             changes = (phasors[:, None] - 1) * reflection
-            values = both.information_after(reflection, changes) - eve.information_after(reflection, changes)
+            values = information.after(reflection, changes)
             allowed = (free_from <= step) | (values > best + LEAST_GAIN)
             turn, element = divmod(int(np.where(allowed, values, -np.inf).argmax()), elements)
             position[element] = (position[element] + turns[turn]) % phases
