@@ -1,20 +1,24 @@
 """Hunt for wrong answers in random scenarios: ``python benchmarks/stress.py FIRST LAST`` tries those seeds.
 
-Each seed picks sizes, powers, a surface and hardware limits, and checks what must hold in any scenario:
+Two seeds in three pick a scenario as papers set them, and the third picks one of far corners. In any scenario:
 
-- More power, a lower target or a weaker Eve does not cost ``direct`` or ``bcd`` much.
-- ``direct`` is not below another method.
-- Surface control, played by ``gradient``, does not collapse against ``direct``.
+- More power, a lower target or a weaker Eve must not cost ``direct`` or ``bcd`` much.
+- ``direct`` must not be below another solver, nor ``bcd`` below itself without artificial noise.
+- Surface control, played by ``gradient``, must not collapse against ``direct``.
+
+Over the scenarios of papers, ``direct`` must also come near the long search.
 """
 
 import sys
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.registry import make_solver
 from baselines.solving import run_solver
-from irs_env import Channels, Scenario, evaluate, sample_channels
+from irs_env import Channels, Design, Scenario, evaluate, sample_channels
+from irs_env.system import random_scenario
+from irs_experiments.evaluation.long_search import LongSearch
 
 DRAWS = 3
 ALLOWED_COST = {"direct": 0.03, "bcd": 0.10}  # of an easier scenario
@@ -22,7 +26,12 @@ ALLOWED_LAG = 0.02  # of direct behind another method
 COLLAPSE = 0.5  # of direct's score
 NEGLIGIBLE = 0.05  # bit/s/Hz on each subcarrier: a smaller difference is no fault, whatever its ratio
 
-CHOICES = {
+WORTHWHILE = 0.5  # bit/s/Hz on each subcarrier: a scenario with less is left out of the shares of the long search
+LEAST_MEAN_SHARE = 0.99
+NEAR_SHARE = 0.96
+LEAST_NEAR = 0.95  # of the scenarios
+
+CORNERS = {
     "n_subcarriers": [1, 2, 4, 12, 48],
     "n_alice": [1, 2, 4, 4, 8],
     "n_bob": [1, 2, 2, 4],
@@ -39,8 +48,20 @@ CHOICES = {
 CHANGE_DB = 8.0
 
 
-def random_scenario(rng: np.random.Generator) -> Scenario:
-    return Scenario(**{name: values[rng.integers(len(values))] for name, values in CHOICES.items()})
+class Outcome(NamedTuple):
+    """Of one seed."""
+
+    scenario: Scenario
+    faults: list[str]  # a line for each property that fails
+    share_of_search: float | None  # direct's, where it counts
+
+
+def is_corner(seed: int) -> bool:
+    return seed % 3 == 2
+
+
+def corner_scenario(rng: np.random.Generator) -> Scenario:
+    return Scenario(**{name: values[rng.integers(len(values))] for name, values in CORNERS.items()})
 
 
 def easier(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
@@ -55,43 +76,63 @@ def easier(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
     return changes[rng.integers(len(changes))]
 
 
-def mean_score(method: str, scenario: Scenario, draws: Channels) -> float:
-    designs = (run_solver(make_solver(method, {}), scenario, draw).design for draw in draws)
+def designs_of(method: str, scenario: Scenario, draws: Channels) -> list[Design]:
+    solver = make_solver(method, {})
+    return [run_solver(solver, scenario, draw).design for draw in draws]
+
+
+def mean_score(scenario: Scenario, draws: Channels, designs: list[Design]) -> float:
     return float(np.mean([evaluate(scenario, draw, design).score for draw, design in zip(draws, designs, strict=True)]))
 
 
-def faults(seed: int) -> Iterator[str]:
-    """A line for each property that fails in this seed's scenario."""
+def outcome(seed: int) -> Outcome:
     rng = np.random.default_rng(seed)
-    scenario = random_scenario(rng)
+    scenario = corner_scenario(rng) if is_corner(seed) else random_scenario(rng)
     change = easier(scenario, rng)
     draws = sample_channels(scenario, rng, DRAWS)
-    scores = {method: mean_score(method, scenario, draws) for method in ("direct", "bcd", "zf", "gradient")}
+    designs = {name: designs_of(name, scenario, draws) for name in ("direct", "bcd", "bcd-no-an", "zf", "gradient")}
+    scores = {method: mean_score(scenario, draws, each) for method, each in designs.items()}
 
     def falls_short(score: float, reference: float, allowed: float) -> bool:
         return score < (1 - allowed) * reference - NEGLIGIBLE * scenario.n_subcarriers
 
+    faults = []
+    eased = scenario.replace(**change)
     for method, allowed in ALLOWED_COST.items():
-        eased = mean_score(method, scenario.replace(**change), draws)
-        if falls_short(eased, scores[method], allowed):
-            yield f"{method} falls from {scores[method]:.1f} to {eased:.1f} with {change}"
-    for method, score in scores.items():
-        if falls_short(scores["direct"], score, ALLOWED_LAG):
-            yield f"direct has {scores['direct']:.1f}, and {method} {score:.1f}"
+        score = mean_score(eased, draws, designs_of(method, eased, draws))
+        if falls_short(score, scores[method], allowed):
+            faults.append(f"{method} falls from {scores[method]:.1f} to {score:.1f} with {change}")
+    for method, rival in [*(("direct", rival) for rival in scores), ("bcd", "bcd-no-an")]:
+        if falls_short(scores[method], scores[rival], ALLOWED_LAG):
+            faults.append(f"{method} has {scores[method]:.1f}, and {rival} {scores[rival]:.1f}")
     if scenario.irs != "none" and falls_short(scores["gradient"], scores["direct"], COLLAPSE):
-        yield f"gradient has {scores['gradient']:.1f}, and direct {scores['direct']:.1f}"
+        faults.append(f"gradient has {scores['gradient']:.1f}, and direct {scores['direct']:.1f}")
+    if is_corner(seed):
+        return Outcome(scenario, faults, None)
+
+    searched = [LongSearch().beyond(scenario, *each, rng) for each in zip(draws, designs["direct"], strict=True)]
+    best = mean_score(scenario, draws, searched)
+    return Outcome(scenario, faults, scores["direct"] / best if best > WORTHWHILE * scenario.n_subcarriers else None)
 
 
 def main(first: int, last: int) -> int:
     failed = 0
+    shares = []
     for seed in range(first, last + 1):
-        if found := list(faults(seed)):
-            failed += 1
-            scenario = random_scenario(np.random.default_rng(seed))
-            fields = ", ".join(f"{name}={getattr(scenario, name)!r}" for name in CHOICES)
-            print(f"Seed {seed}: {fields}", *found, sep="\n  ", flush=True)
+        scenario, faults, share = outcome(seed)
+        failed += bool(faults)
+        if share is not None:
+            shares.append(share)
+            faults += [f"direct has {share:.3f} of search"] if share < NEAR_SHARE else []
+        if faults:
+            changed = {name: value for name, value in scenario.to_dict().items() if value != getattr(Scenario, name)}
+            print(f"Seed {seed}: {changed}", *faults, sep="\n  ", flush=True)
     print(f"{last + 1 - first - failed} passed, {failed} failed")
-    return min(failed, 1)
+    if not shares:
+        return min(failed, 1)
+    mean, near = np.mean(shares), np.mean(np.array(shares) >= NEAR_SHARE)
+    print(f"In {len(shares)} scenarios, direct has {mean:.4f} of search, and {NEAR_SHARE} or more in {near:.1%}.")
+    return int(failed > 0 or mean < LEAST_MEAN_SHARE or near < LEAST_NEAR)
 
 
 if __name__ == "__main__":

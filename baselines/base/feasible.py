@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.base.energy import harvest_design
+from baselines.base.energy import energy_beams, harvest_design
 from irs_env.precoding import fit_split
 from irs_env.support import TINY
 from irs_env.system import (
@@ -73,6 +73,17 @@ def _blend(design: Design, beam: Design, kept: float) -> Design:
     )
 
 
+def _energy_beam(scenario: Scenario, channels: Channels, design: Design, restrictions: Restrictions) -> Design:
+    """At Alice's full power if that feeds the harvester, since a beam can carry information and noise cannot."""
+    fixed = design.reflection if restrictions.fixed_reflection else None
+
+    def decoded(beam: Design) -> Design:
+        return repair(scenario, channels, beam.replace(split=np.ones(scenario.n_bob)), restrictions)
+
+    loud = decoded(next(energy_beams(scenario, channels, fixed)))
+    return loud if is_feasible(scenario, channels, loud) else decoded(harvest_design(scenario, channels, fixed))
+
+
 def reach_target(
     scenario: Scenario, channels: Channels, design: Design, restrictions: Restrictions = UNRESTRICTED
 ) -> Design:
@@ -84,8 +95,7 @@ def reach_target(
     decodes = design.split.max() > USELESS_SPLIT or restrictions.fixed_split is not None
     if decodes and is_feasible(scenario, channels, design):
         return design
-    beam = harvest_design(scenario, channels, design.reflection if restrictions.fixed_reflection else None)
-    beam = repair(scenario, channels, beam.replace(split=np.ones(scenario.n_bob)), restrictions)
+    beam = _energy_beam(scenario, channels, design, restrictions)
     # The two must add up in phase, or the blend would lose power on the way.
     beam = beam.replace(
         information=beam.information * np.exp(1j * np.angle(np.vdot(beam.information, design.information)))

@@ -71,10 +71,10 @@ class AugmentedLagrangian:
     """Of artificial noise, beside those that the start uses. Where Eve leads, jamming everyone is the steepest way up,
     and it ends at a rate of 0."""
 
-    def shortened(self, rounds: int, iterations: int | None = None) -> "AugmentedLagrangian":
+    def shortened(self, rounds: int, iterations: int) -> "AugmentedLagrangian":
         """With no more than these."""
         return replace(
-            self, rounds=min(rounds, self.rounds), iterations=min(iterations or self.iterations, self.iterations)
+            self, rounds=min(rounds, self.rounds), iterations=min(iterations, self.iterations)
         )
 
     def polishing(self, problem: Problem) -> "AugmentedLagrangian":

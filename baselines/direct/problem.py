@@ -7,7 +7,7 @@ from typing import NamedTuple
 from baselines.base import Restrictions, reach_target
 from irs_env.controls import closed_form_design
 from irs_env.support import ComplexArray
-from irs_env.system import TOLERANCE, Channels, Design, Scenario, performance_of
+from irs_env.system import MOST_DBM, TOLERANCE, Channels, Design, Scenario, performance_of
 
 NO_SHORTFALL = TOLERANCE / 100
 
@@ -34,6 +34,10 @@ class Problem:
     def changed(self, **fields: float | None) -> "Problem":
         """The same draw, with some of the scenario's fields changed."""
         return self.under(self.scenario.replace(**fields))
+
+    def with_noisier_eve(self, added_db: float) -> "Problem":
+        """An easier problem under the same constraints."""
+        return self.changed(eve_noise_dbm=min(self.scenario.eve_noise_dbm + added_db, MOST_DBM))
 
     @property
     def is_real(self) -> bool:

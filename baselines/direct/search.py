@@ -50,21 +50,21 @@ class Search:
     rng: np.random.Generator
     local: AugmentedLagrangian
     tabu: TabuSearch
-    finalists: int = 3
+    finalists: int = 2
     """Of the screened starts, the best so many are optimised to the end."""
-    agreement_rtol: float = 0.005
+    agreement_rtol: float = 0.01
     """Once two starts have led this near to the best rate, it is taken as found."""
     random_starts: int = 2
     """Until then, it tries random reflections, so many at most."""
     rounding_rtol: float = 0.02
     """Discrete phases are searched only where rounding has cost more than this share of the rate."""
-    rounding_hops: int = 6
+    rounding_hops: int = 5
     """Of basin hopping, in that search."""
 
     @property
     def _brief(self) -> AugmentedLagrangian:
         """Enough to tell which starts deserve more."""
-        return self.local.shortened(rounds=3, iterations=60)
+        return replace(self.local.shortened(rounds=3, iterations=60), window=1)
 
     def _screened(self, problem: Problem, start: Design) -> Design:
         return problem.best(self._brief.run(problem, start, self.rng).designs)
@@ -102,17 +102,14 @@ class Search:
         first = problem.best(design for run in runs for design in run.designs)
         if problem.merit(first).harvest_surplus < 0 or is_plainly_good(problem, first):
             return
-        found = [self._screened(problem, each) for start in STARTS for each in start(problem, self.local, self.rng)]
+        found = [first]
+        found += [self._screened(problem, each) for start in STARTS for each in start(problem, self.local, self.rng)]
         for _ in range(self.random_starts):
             if not self._agree(problem, found):
                 found.append(self._screened(problem, random_surface(problem, self.local, self.rng)))
-        found.append(first)
         best = problem.best(found)
         if is_energy_limited(best):
-            varied = (each for start in HARVEST_STARTS for each in start(problem, best))
-            found += [
-                problem.best(self.local.shortened(4, 100).run(problem, each, self.rng).designs) for each in varied
-            ]
+            found += [self._screened(problem, each) for start in HARVEST_STARTS for each in start(problem, best)]
         for design in self._finalists(problem, found):
             yield self.polished(problem, design)
 
@@ -129,14 +126,13 @@ class Search:
         return problem.refitted(design)
 
     def _toward_an_optimum(self, problem: Problem, design: Design) -> Run:
-        """From a design that was made for another reflection.
-
-        Under phase bits, a passive surface can only turn its elements. An active one can also move their gains.
+        """From a design that was made for another reflection. Between discrete phases, an active surface's gains
+        can still follow Eve's nulls.
         """
         start = problem.refitted(design)
-        if problem.is_discrete and problem.scenario.irs == "passive":
+        if problem.is_discrete:
             start = self.tabu.run(problem, start, self.rng)
-        elif problem.is_discrete:
+        if problem.is_discrete and problem.scenario.irs == "active":
             start = continuation_in_eves_noise(problem, start.reflection, self.local, self.rng, FAINT_SNR_DB)
         return self.polished(problem, start)
 

@@ -19,7 +19,7 @@ from irs_env.precoding import (
     wants_rank_loss,
 )
 from irs_env.support import TINY, ComplexArray, adjoint, squared
-from irs_env.system import MOST_DBM, Design, effective_channels, max_amplitude
+from irs_env.system import Design, effective_channels, max_amplitude
 
 STAGE_DB = 12.0  # of Eve's noise, from one stage of the continuation to the next
 DEAF_SNR_DB = -15.0  # Eve's in the first stage, for a reflection that takes no account of her
@@ -49,9 +49,9 @@ def continuation_in_eves_noise(
     snr = scenario.watts.alice / scenario.n_subcarriers * squared(eve).mean() / scenario.watts.eve_noise
     span_db = max(10 * math.log10(snr + TINY) - first_snr_db, 0)
     for stage, added_db in enumerate(np.linspace(span_db, 0, math.ceil(span_db / STAGE_DB), endpoint=False)):
-        easier = problem.changed(eve_noise_dbm=min(scenario.eve_noise_dbm + added_db, MOST_DBM))
+        easier = problem.with_noisier_eve(added_db)
         start = design if stage else easier.closed_form(reflection)
-        design = optimiser.shortened(rounds=2).run(easier, start, rng).design
+        design = optimiser.shortened(rounds=2, iterations=200).run(easier, start, rng).design
     return problem.refitted(design)
 
 
@@ -90,7 +90,6 @@ def rank_loss(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.G
     if wants_rank_loss(scenario):
         for streams in range(max(scenario.n_alice - scenario.n_eve, 0) + 1, scenario.n_streams + 1):
             reflection = _rank_loss_reflection(problem, streams)
-            yield problem.closed_form(reflection)
             yield continuation_in_eves_noise(problem, reflection, optimiser, rng, FAINT_SNR_DB)
 
 

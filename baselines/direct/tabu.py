@@ -79,6 +79,8 @@ class TabuSearch:
     """It ends after this many steps without a new best."""
     tenure: tuple[int, int] = (3, 10)
     """The least and the most steps for which an element stays put. Each is drawn at random, which breaks cycles."""
+    softening_db: float = 7.0
+    """Eve's noise is raised by so much in I. That widens her nulls to where single turns can find them."""
     finalists: int = 20
     """Of the reflections with the highest I, so many are scored on the secrecy rate itself."""
 
@@ -89,7 +91,7 @@ class TabuSearch:
         elements = len(start.reflection)
         turns = np.unique([1, phases - 1])  # one step up, and one down
         phasors = np.exp(2j * np.pi / phases * turns)
-        information = Information(problem, start)
+        information = Information(problem.with_noisier_eve(self.softening_db), start)
 
         position = np.zeros(elements, int)  # in steps from the start's phases
         reflection = start.reflection

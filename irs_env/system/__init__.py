@@ -1,5 +1,6 @@
 """The system model: the scenario, the three records, and ``evaluate``, which scores every design."""
 
+from irs_env.system.distribution import random_scenario
 from irs_env.system.effective import (
     EffectiveChannels,
     behind_split,
@@ -62,6 +63,7 @@ __all__ = [
     "performance_of",
     "performance_on",
     "quantised",
+    "random_scenario",
     "rates_on",
     "received_power",
     "reflected_part",

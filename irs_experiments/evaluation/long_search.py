@@ -8,7 +8,6 @@ import numpy as np
 
 import agents
 from baselines import direct, robust
-from baselines.base import Solver
 from baselines.zf import ZeroForcing
 from irs_env.channel import tracked
 from irs_env.support import check_integer
@@ -39,19 +38,17 @@ class LongSearch(Method):
     def identity(self) -> str:
         return repr(self)
 
-    def _starts(self, scenario: Scenario, estimate: Channels, rng: np.random.Generator) -> list[Design]:
-        solvers: list[Solver] = [robust.Robust()]  # without an error, that is direct
-        starts = [_packaged("pretrained-full").design(scenario, estimate, LAYERS)]
-        if not scenario.has_csi_error:
-            solvers.append(ZeroForcing())
-            if scenario.irs != "none":
-                starts.append(_packaged("pretrained").design(scenario, estimate))
-        return starts + [solver.run(scenario, estimate, rng).design for solver in solvers]
+    def beyond(self, scenario: Scenario, estimate: Channels, solved: Design, rng: np.random.Generator) -> Design:
+        """The search on one draw, given ``robust``'s design. Without an error, that is ``direct``'s."""
+        starts = [solved, _packaged("pretrained-full").design(scenario, estimate, LAYERS)]
+        if scenario.has_csi_error:
+            return robust.deepened(scenario, estimate, starts, rng)
+        starts.append(ZeroForcing().run(scenario, estimate, rng).design)
+        if scenario.irs != "none":
+            starts.append(_packaged("pretrained").design(scenario, estimate))
+        return direct.deepened(scenario, estimate, starts, rng, self.restarts, self.hops)
 
     def design(self, problem: Problem) -> Design:
         scenario, (estimate,) = tracked(problem.scenario.replace(margin_db=0), problem.seen)
         rng = problem.new_rng()
-        starts = self._starts(scenario, estimate, rng)
-        if scenario.has_csi_error:
-            return robust.deepened(scenario, estimate, starts, rng)
-        return direct.deepened(scenario, estimate, starts, rng, self.restarts, self.hops)
+        return self.beyond(scenario, estimate, robust.Robust().run(scenario, estimate, rng).design, rng)

@@ -1,8 +1,8 @@
 import pytest
-from stress import faults
+from stress import outcome
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1000, 1016))
 def test_random_scenarios_show_no_fault(seed):
-    assert list(faults(seed)) == []
+    assert outcome(seed).faults == []
