@@ -7,7 +7,7 @@ from typing import NamedTuple
 from baselines.base import Restrictions, reach_target
 from irs_env.controls import closed_form_design
 from irs_env.support import ComplexArray
-from irs_env.system import MOST_DBM, TOLERANCE, Channels, Design, Scenario, performance_of
+from irs_env.system import MOST_DBM, TOLERANCE, Channels, Design, Rates, Scenario, effective_channels, performance_on, rates_on
 
 NO_SHORTFALL = TOLERANCE / 100
 
@@ -17,6 +17,7 @@ class Merit(NamedTuple):
 
     harvest_surplus: float  # 0 where C5 holds, and negative otherwise
     secrecy_rate: float
+    lead: float = 0.0  # R_B - R_E on Bob's best subcarrier, which tells designs apart where Eve leads on all
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,19 @@ class Problem:
         """Whether some phases of the surface cannot be reached from others by small steps."""
         return self.scenario.irs != "none" and self.scenario.phase_bits is not None and not self.is_real
 
+    def rates(self, design: Design) -> Rates:
+        """Bob's and Eve's, on each subcarrier."""
+        powers = self.scenario.watts
+        return rates_on(powers, effective_channels(powers, self.channels, design.reflection), design)
+
     def merit(self, design: Design) -> Merit:
         """Of a design that keeps both budgets."""
-        performance = performance_of(self.scenario.watts, self.channels, design)
-        shortfall = float(performance.harvest_violation)
-        return Merit(-shortfall if shortfall > NO_SHORTFALL else 0.0, float(performance.secrecy_rate))
+        powers = self.scenario.watts
+        effective = effective_channels(powers, self.channels, design.reflection)
+        rates = rates_on(powers, effective, design)
+        shortfall = float(performance_on(powers, effective, design, rates).harvest_violation)
+        lead = float((rates.bob - rates.eve).max())
+        return Merit(-shortfall if shortfall > NO_SHORTFALL else 0.0, float(rates.secrecy_rate), lead)
 
     def best(self, designs: Iterable[Design]) -> Design:
         """By ``merit``."""

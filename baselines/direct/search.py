@@ -16,15 +16,14 @@ from baselines.direct.starts import (
     continuation_in_eves_noise,
     first_starts,
     is_energy_limited,
-    random_surface,
+    uses_every_stream,
 )
 from baselines.direct.tabu import TabuSearch
 from irs_env.precoding import eve_is_strong
-from irs_env.support import adjoint, rms
-from irs_env.system import Design, quantised
+from irs_env.support import rms
+from irs_env.system import Design, phase_step, quantised
 
 HIGH_RATE = 3.0  # bit/s/Hz a stream; above it the closed form is a good start
-WEAK_STREAM = 0.1  # of an even share of Alice's power
 ROUNDED_SHARES = (0.4, 0.65, 0.8, 0.9, 0.96)  # of the elements, after each stage of rounding
 NEAR_THE_BEST = 0.95
 KICKS = (0.7, 1.0, 0.35)  # of the reflection's rms size, in turn
@@ -33,13 +32,11 @@ KICKS = (0.7, 1.0, 0.35)  # of the reflection's rms size, in turn
 def is_plainly_good(problem: Problem, design: Design) -> bool:
     """Whether every stream carries a high rate past Eve with the harvester fed easily. Starts agree on such draws."""
     scenario = problem.scenario
-    streams = scenario.n_subcarriers * scenario.n_streams
-    stream_powers = np.linalg.eigvalsh(adjoint(design.information) @ design.information)
     return (
         not eve_is_strong(scenario)
         and not is_energy_limited(design)
-        and stream_powers.min() > WEAK_STREAM * scenario.watts.alice / streams
-        and problem.merit(design).secrecy_rate > HIGH_RATE * streams
+        and uses_every_stream(problem, design)
+        and problem.merit(design).secrecy_rate > HIGH_RATE * scenario.n_subcarriers * scenario.n_streams
     )
 
 
@@ -58,8 +55,10 @@ class Search:
     """Until then, it tries random reflections, so many at most."""
     rounding_rtol: float = 0.02
     """Discrete phases are searched only where rounding has cost more than this share of the rate."""
-    rounding_hops: int = 5
-    """Of basin hopping, in that search."""
+    roundings: int = 3
+    """That search starts so many times, each with all phases turned a little further before they are rounded,"""
+    rounding_hops: int = 3
+    """and ends on so many hops."""
 
     @property
     def _brief(self) -> AugmentedLagrangian:
@@ -74,8 +73,11 @@ class Search:
         return self.local.polishing(problem).run(problem, design, self.rng)
 
     def _agree(self, problem: Problem, designs: list[Design]) -> bool:
-        """Whether the best design has been found twice."""
+        """Whether the best rate has been found twice. At high SNR an idle stream is suspect, however often found."""
         rates = sorted(problem.merit(design).secrecy_rate for design in designs)
+        is_high = rates[-1] > HIGH_RATE * problem.scenario.n_subcarriers * problem.scenario.n_streams
+        if is_high and not uses_every_stream(problem, problem.best(designs)):
+            return False
         return len(rates) > 1 and rates[-2] > (1 - self.agreement_rtol) * rates[-1]
 
     def _finalists(self, problem: Problem, designs: list[Design]) -> list[Design]:
@@ -84,7 +86,7 @@ class Search:
         finalists, rate = [best], problem.merit(best).secrecy_rate
         least = NEAR_THE_BEST * rate if self._agree(problem, designs) else 0
         for design in others:
-            if least <= (lower := problem.merit(design).secrecy_rate) < (1 - self.agreement_rtol) * rate:
+            if least <= (lower := problem.merit(design).secrecy_rate) <= (1 - self.agreement_rtol) * rate:
                 finalists.append(design)
                 rate = lower
         return finalists[: self.finalists]
@@ -103,10 +105,12 @@ class Search:
         if problem.merit(first).harvest_surplus < 0 or is_plainly_good(problem, first):
             return
         found = [first]
-        found += [self._screened(problem, each) for start in STARTS for each in start(problem, self.local, self.rng)]
+        for start in STARTS:
+            found += [self._screened(problem, each) for each in start(problem, problem.best(found), self.local, self.rng)]
         for _ in range(self.random_starts):
             if not self._agree(problem, found):
-                found.append(self._screened(problem, random_surface(problem, self.local, self.rng)))
+                led = continuation_in_eves_noise(problem, random_phases(problem.scenario, self.rng), self.local, self.rng)
+                found.append(self._screened(problem, led))
         best = problem.best(found)
         if is_energy_limited(best):
             found += [self._screened(problem, each) for start in HARVEST_STARTS for each in start(problem, best)]
@@ -148,17 +152,21 @@ class Search:
         enough = Merit(0.0, (1 - self.rounding_rtol) * problem.merit(relaxed).secrecy_rate)
         rounded = self.polished(problem, self.rounded_gradually(problem, relaxed))
         yield rounded
-        if problem.merit(problem.best(rounded.designs)) < enough:
-            searched = self._toward_an_optimum(problem, relaxed)
-            yield searched
-            yield from self.basin_hopping(problem, problem.best(rounded.designs + searched.designs), self.rounding_hops)
+        found = list(rounded.designs)
+        if problem.merit(problem.best(found)) >= enough:
+            return
+        for turn in np.arange(self.roundings) / self.roundings * phase_step(problem.scenario):
+            run = self._toward_an_optimum(problem, relaxed.replace(reflection=np.exp(1j * turn) * relaxed.reflection))
+            yield run
+            found += run.designs
+        yield from self.basin_hopping(problem, problem.best(found), self.rounding_hops)
 
     def usual(self, problem: Problem) -> Iterator[Run]:
         """All that ``direct`` does with its default options."""
         if not problem.is_discrete:
             return self.multi_start(problem)
         any_phase = problem.changed(phase_bits=None)
-        hasty = replace(self, finalists=1, random_starts=1)  # its result is only a start
+        hasty = replace(self, finalists=1)  # its result is only a start
         relaxed = any_phase.best(design for run in hasty.multi_start(any_phase) for design in run.designs)
         return self.on_the_grid(problem, relaxed)
 

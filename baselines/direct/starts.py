@@ -1,4 +1,6 @@
-"""Where the local optimiser starts. Each function yields its starts, and none where it does not apply."""
+"""Where the local optimiser starts. Each of ``STARTS`` is shown the best design so far, and yields nothing where it
+would not help.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -6,8 +8,9 @@ from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
+from numpy.random import Generator
 
-from baselines.base import alice_back_offs, energy_beams, random_phases
+from baselines.base import alice_back_offs, energy_beams
 from baselines.direct.local import AugmentedLagrangian
 from baselines.direct.problem import Problem
 from irs_env.precoding import (
@@ -22,12 +25,16 @@ from irs_env.support import TINY, ComplexArray, adjoint, squared
 from irs_env.system import Design, effective_channels, max_amplitude
 
 STAGE_DB = 12.0  # of Eve's noise, from one stage of the continuation to the next
+STAGE_ITERATIONS = 200
 DEAF_SNR_DB = -15.0  # Eve's in the first stage, for a reflection that takes no account of her
 FAINT_SNR_DB = 5.0  # and for one that does
+NULLED_SHARE = 0.1  # of Bob's rate; if Eve's is less, she is nulled
+WEAK_STREAM = 0.1  # of an even share of Alice's power
 CAPPED_SHARE = 0.5  # of the power that the surface would spend with every element at the gain cap
 QUIET_RUNGS = slice(1, 4, 2)  # of Alice's back-offs: about 12 and 24 dB
 MOST_ALTERNATIVES = 3  # antennas, or subcarriers, that are tried in turn
 HARVESTING_SPLIT = 0.05  # an antenna's shape where another is chosen to decode
+LOW_RATE = 3.0  # bit/s/Hz on the mean subcarrier; above it, power is too plentiful to be worth gathering on one
 BEAM_SHARE = 0.1  # of Alice's power
 
 
@@ -35,7 +42,7 @@ def continuation_in_eves_noise(
     problem: Problem,
     reflection: ComplexArray,
     optimiser: AugmentedLagrangian,
-    rng: np.random.Generator,
+    rng: Generator,
     first_snr_db: float = DEAF_SNR_DB,
 ) -> Design:
     """Eve's noise begins so high that she has this SNR, and falls in stages to her own.
@@ -51,7 +58,7 @@ def continuation_in_eves_noise(
     for stage, added_db in enumerate(np.linspace(span_db, 0, math.ceil(span_db / STAGE_DB), endpoint=False)):
         easier = problem.with_noisier_eve(added_db)
         start = design if stage else easier.closed_form(reflection)
-        design = optimiser.shortened(rounds=2, iterations=200).run(easier, start, rng).design
+        design = optimiser.shortened(rounds=2, iterations=STAGE_ITERATIONS).run(easier, start, rng).design
     return problem.refitted(design)
 
 
@@ -60,7 +67,7 @@ def strongest(problem: Problem) -> Design:
     return problem.closed_form(strongest_reflection(problem.scenario.watts, problem.channels))
 
 
-def first_starts(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.Generator) -> Iterator[Design]:
+def first_starts(problem: Problem, optimiser: AugmentedLagrangian, rng: Generator) -> Iterator[Design]:
     """``strongest``. A real reflection starts from the optimum with any phase, seen along each half axis."""
     if not problem.is_real or eve_is_strong(problem.scenario):
         yield strongest(problem)
@@ -79,28 +86,35 @@ def _rank_loss_reflection(problem: Problem, streams: int) -> ComplexArray:
     return rank_loss_reflection(affordable, problem.channels, streams)
 
 
-def random_surface(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.Generator) -> Design:
-    """Random phases, led toward Eve's nulls by the continuation."""
-    return continuation_in_eves_noise(problem, random_phases(problem.scenario, rng), optimiser, rng)
-
-
-def rank_loss(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.Generator) -> Iterator[Design]:
+def rank_loss(problem: Problem, best: Design, optimiser: AugmentedLagrangian, rng: Generator) -> Iterator[Design]:
     """Eve's channel vanishes in enough directions for each number of streams that her null space cannot hold."""
     scenario = problem.scenario
     if wants_rank_loss(scenario):
         for streams in range(max(scenario.n_alice - scenario.n_eve, 0) + 1, scenario.n_streams + 1):
             reflection = _rank_loss_reflection(problem, streams)
             yield continuation_in_eves_noise(problem, reflection, optimiser, rng, FAINT_SNR_DB)
+        yield problem.closed_form(reflection)
 
 
-def quiet_alice(problem: Problem, optimiser: AugmentedLagrangian, rng: np.random.Generator) -> Iterator[Design]:
+def quiet_alice(problem: Problem, best: Design, optimiser: AugmentedLagrangian, rng: Generator) -> Iterator[Design]:
     """With less light on it, an active surface can afford the gain that cancels a strong Eve's direct path."""
-    for scenario in alice_back_offs(problem.scenario)[QUIET_RUNGS] if eve_is_strong(problem.scenario) else ():
+    rates = problem.rates(best)
+    is_nulled = rates.eve.sum() < NULLED_SHARE * rates.bob.sum() and uses_every_stream(problem, best)
+    if is_nulled or not eve_is_strong(problem.scenario):
+        return
+    for scenario in alice_back_offs(problem.scenario)[QUIET_RUNGS]:
         quiet = problem.under(scenario).changed(harvest_target_dbm=None)
         start = strongest(quiet)
         if wants_rank_loss(scenario):
             start = quiet.closed_form(_rank_loss_reflection(quiet, scenario.n_streams))
         yield optimiser.shortened(rounds=2, iterations=50).run(quiet, start, rng).design
+
+
+def uses_every_stream(problem: Problem, design: Design) -> bool:
+    """Whether each of the N N_s streams has a fair part of Alice's budget."""
+    scenario = problem.scenario
+    stream_powers = np.linalg.eigvalsh(adjoint(design.information) @ design.information)
+    return bool(stream_powers.min() > WEAK_STREAM * scenario.watts.alice / stream_powers.size)
 
 
 def is_energy_limited(design: Design) -> bool:
@@ -131,11 +145,13 @@ def added_energy_beam(problem: Problem, design: Design) -> Iterator[Design]:
 
 def one_subcarrier(problem: Problem, design: Design) -> Iterator[Design]:
     """All the power, and the whole surface, serve one of the subcarriers that feed the harvester best."""
+    if problem.merit(design).secrecy_rate > LOW_RATE * problem.scenario.n_subcarriers:
+        return
     for beam in islice(energy_beams(problem.scenario, problem.channels), MOST_ALTERNATIVES):
         yield beam.replace(split=np.ones_like(design.split))
 
 
-Start: TypeAlias = Callable[[Problem, AugmentedLagrangian, np.random.Generator], Iterator[Design]]
+Start: TypeAlias = Callable[[Problem, Design, AugmentedLagrangian, Generator], Iterator[Design]]
 Variation: TypeAlias = Callable[[Problem, Design], Iterator[Design]]
 
 STARTS: tuple[Start, ...] = (rank_loss, quiet_alice)

@@ -21,6 +21,7 @@ from irs_env.system.hardware import (
     has_hardware_limits,
     max_amplitude,
     nearest_realisable,
+    phase_step,
     quantised,
     without_hardware_limits,
 )
@@ -62,6 +63,7 @@ __all__ = [
     "nearest_realisable",
     "performance_of",
     "performance_on",
+    "phase_step",
     "quantised",
     "random_scenario",
     "rates_on",

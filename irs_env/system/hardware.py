@@ -16,8 +16,9 @@ def max_amplitude(scenario: Scenario) -> float:
     return math.inf if scenario.max_gain_db is None else 10 ** (scenario.max_gain_db / 20)
 
 
-def _phase_step(bits: int) -> float:
-    return 2 * math.pi / 2**bits
+def phase_step(scenario: Scenario) -> float:
+    """In radians, between two neighbouring phases of the surface; 0 if it has any phase."""
+    return 0.0 if scenario.phase_bits is None else 2 * math.pi / 2**scenario.phase_bits
 
 
 def has_hardware_limits(scenario: Scenario) -> bool:
@@ -43,7 +44,7 @@ def realisable(scenario: Scenario, reflection: ComplexArray) -> BoolArray:
     else:
         fits = amplitude <= max_amplitude(scenario) * (1 + TOLERANCE)
     if scenario.phase_bits is not None:
-        step = _phase_step(scenario.phase_bits)
+        step = phase_step(scenario)
         phase_in_steps = xp.atan2(xp.imag(reflection), xp.real(reflection)) / step
         on_grid = xp.abs(phase_in_steps - xp.round(phase_in_steps)) <= TOLERANCE / max(step, FINE_PHASE_STEP)
         fits = fits & (on_grid | (amplitude == 0))
@@ -54,7 +55,7 @@ def quantised(scenario: Scenario, reflection: ComplexArray) -> ComplexArray:
     """Round each phase to the nearest of the 2^b that the surface has."""
     if scenario.phase_bits is None:
         return reflection
-    step = _phase_step(scenario.phase_bits)
+    step = phase_step(scenario)
     return np.abs(reflection) * np.exp(1j * step * np.rint(np.angle(reflection) / step))
 
 
