@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import cycle, islice
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from baselines.direct.starts import (
     continuation_in_eves_noise,
     first_starts,
     is_energy_limited,
+    is_low_rate,
     uses_every_stream,
 )
 from baselines.direct.tabu import TabuSearch
@@ -113,7 +113,8 @@ class Search:
                 found.append(self._screened(problem, led))
         best = problem.best(found)
         if is_energy_limited(best):
-            found += [self._screened(problem, each) for start in HARVEST_STARTS for each in start(problem, best)]
+            best = problem.best(self.polished(problem, best).designs) if is_low_rate(problem, best) else best
+            found += [best, *(self._screened(problem, each) for start in HARVEST_STARTS for each in start(problem, best))]
         for design in self._finalists(problem, found):
             yield self.polished(problem, design)
 
@@ -129,21 +130,24 @@ class Search:
             design = brief.run(any_phase, start, self.rng, held).design
         return problem.refitted(design)
 
-    def _toward_an_optimum(self, problem: Problem, design: Design) -> Run:
-        """From a design that was made for another reflection. Between discrete phases, an active surface's gains
-        can still follow Eve's nulls.
+    def _toward_an_optimum(self, problem: Problem, design: Design, attempt: int = 0) -> Run:
+        """From a design that was made for another reflection.
+
+        Between discrete phases, an active surface's gains can still follow Eve's nulls. There only every other
+        attempt takes the tabu search, which on few elements ends at the same phases from any start.
         """
         start = problem.refitted(design)
-        if problem.is_discrete:
+        is_active = problem.scenario.irs == "active"
+        if problem.is_discrete and not (is_active and attempt % 2):
             start = self.tabu.run(problem, start, self.rng)
-        if problem.is_discrete and problem.scenario.irs == "active":
+        if problem.is_discrete and is_active:
             start = continuation_in_eves_noise(problem, start.reflection, self.local, self.rng, FAINT_SNR_DB)
         return self.polished(problem, start)
 
     def basin_hopping(self, problem: Problem, design: Design, hops: int) -> Iterator[Run]:
         """Move the best reflection so far at random, and optimise from there."""
-        for kick in islice(cycle(KICKS), hops):
-            run = self._toward_an_optimum(problem, self._kicked(design, kick))
+        for hop in range(hops):
+            run = self._toward_an_optimum(problem, self._kicked(design, KICKS[hop % len(KICKS)]), hop + 1)
             yield run
             design = problem.best([design, *run.designs])
 
@@ -155,8 +159,9 @@ class Search:
         found = list(rounded.designs)
         if problem.merit(problem.best(found)) >= enough:
             return
-        for turn in np.arange(self.roundings) / self.roundings * phase_step(problem.scenario):
-            run = self._toward_an_optimum(problem, relaxed.replace(reflection=np.exp(1j * turn) * relaxed.reflection))
+        for attempt in range(self.roundings):
+            turn = np.exp(1j * phase_step(problem.scenario) * attempt / self.roundings)
+            run = self._toward_an_optimum(problem, relaxed.replace(reflection=turn * relaxed.reflection), attempt)
             yield run
             found += run.designs
         yield from self.basin_hopping(problem, problem.best(found), self.rounding_hops)

@@ -34,7 +34,7 @@ CAPPED_SHARE = 0.5  # of the power that the surface would spend with every eleme
 QUIET_RUNGS = slice(1, 4, 2)  # of Alice's back-offs: about 12 and 24 dB
 MOST_ALTERNATIVES = 3  # antennas, or subcarriers, that are tried in turn
 HARVESTING_SPLIT = 0.05  # an antenna's shape where another is chosen to decode
-LOW_RATE = 3.0  # bit/s/Hz on the mean subcarrier; above it, power is too plentiful to be worth gathering on one
+LOW_RATE = 3.0  # bit/s/Hz on the mean subcarrier
 BEAM_SHARE = 0.1  # of Alice's power
 
 
@@ -122,6 +122,11 @@ def is_energy_limited(design: Design) -> bool:
     return bool(design.split.mean() < TIGHT_SPLIT)
 
 
+def is_low_rate(problem: Problem, design: Design) -> bool:
+    """Whether power is so short that it may be worth gathering on few subcarriers."""
+    return problem.merit(design).secrecy_rate < LOW_RATE * problem.scenario.n_subcarriers
+
+
 def another_decoding_antenna(problem: Problem, design: Design) -> Iterator[Design]:
     """One antenna decodes, and the others feed the harvester."""
     antennas = np.arange(problem.scenario.n_bob)
@@ -145,7 +150,7 @@ def added_energy_beam(problem: Problem, design: Design) -> Iterator[Design]:
 
 def one_subcarrier(problem: Problem, design: Design) -> Iterator[Design]:
     """All the power, and the whole surface, serve one of the subcarriers that feed the harvester best."""
-    if problem.merit(design).secrecy_rate > LOW_RATE * problem.scenario.n_subcarriers:
+    if not is_low_rate(problem, design):
         return
     for beam in islice(energy_beams(problem.scenario, problem.channels), MOST_ALTERNATIVES):
         yield beam.replace(split=np.ones_like(design.split))
