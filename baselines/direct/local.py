@@ -73,9 +73,7 @@ class AugmentedLagrangian:
 
     def shortened(self, rounds: int, iterations: int) -> "AugmentedLagrangian":
         """With no more than these."""
-        return replace(
-            self, rounds=min(rounds, self.rounds), iterations=min(iterations, self.iterations)
-        )
+        return replace(self, rounds=min(rounds, self.rounds), iterations=min(iterations, self.iterations))
 
     def polishing(self, problem: Problem) -> "AugmentedLagrangian":
         """For a good start. It is disturbed less, and is offered an energy beam where there is a harvester."""

@@ -7,7 +7,17 @@ from typing import NamedTuple
 from baselines.base import Restrictions, reach_target
 from irs_env.controls import closed_form_design
 from irs_env.support import ComplexArray
-from irs_env.system import MOST_DBM, TOLERANCE, Channels, Design, Rates, Scenario, effective_channels, performance_on, rates_on
+from irs_env.system import (
+    MOST_DBM,
+    TOLERANCE,
+    Channels,
+    Design,
+    Rates,
+    Scenario,
+    effective_channels,
+    performance_on,
+    rates_on,
+)
 
 NO_SHORTFALL = TOLERANCE / 100
 

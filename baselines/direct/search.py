@@ -106,15 +106,22 @@ class Search:
             return
         found = [first]
         for start in STARTS:
-            found += [self._screened(problem, each) for each in start(problem, problem.best(found), self.local, self.rng)]
+            found += [
+                self._screened(problem, each) for each in start(problem, problem.best(found), self.local, self.rng)
+            ]
         for _ in range(self.random_starts):
             if not self._agree(problem, found):
-                led = continuation_in_eves_noise(problem, random_phases(problem.scenario, self.rng), self.local, self.rng)
+                led = continuation_in_eves_noise(
+                    problem, random_phases(problem.scenario, self.rng), self.local, self.rng
+                )
                 found.append(self._screened(problem, led))
         best = problem.best(found)
         if is_energy_limited(best):
             best = problem.best(self.polished(problem, best).designs) if is_low_rate(problem, best) else best
-            found += [best, *(self._screened(problem, each) for start in HARVEST_STARTS for each in start(problem, best))]
+            found += [
+                best,
+                *(self._screened(problem, each) for start in HARVEST_STARTS for each in start(problem, best)),
+            ]
         for design in self._finalists(problem, found):
             yield self.polished(problem, design)
 

@@ -75,13 +75,13 @@ class TabuSearch:
     That element may then not move for a few steps, unless its move beats the best so far.
     """
 
-    patience: int = 250
+    patience: int = 400
     """It ends after this many steps without a new best."""
-    tenure: tuple[int, int] = (3, 10)
+    tenure: tuple[int, int] = (2, 8)
     """The least and the most steps for which an element stays put. Each is drawn at random, which breaks cycles."""
     softening_db: float = 7.0
     """Eve's noise is raised by so much in I. That widens her nulls to where single turns can find them."""
-    finalists: int = 20
+    finalists: int = 50
     """Of the reflections with the highest I, so many are scored on the secrecy rate itself."""
 
     def walk(self, problem: Problem, start: Design, rng: np.random.Generator) -> ComplexArray:
