@@ -3,6 +3,7 @@ import pytest
 
 from baselines import solve
 from irs_env import Scenario, sample_channels
+from irs_env.system.distribution import NOISES, SURFACE_RICIAN_FACTORS
 
 
 def test_direct_makes_a_strong_eve_lose_rank():
@@ -42,3 +43,26 @@ def test_restarts_search_anew_without_a_surface(small):
     once, more = (solve("direct", scenario, sample_channels(scenario, 0), restarts=count) for count in (0, 2))
     assert len(more.history) > len(once.history)
     assert more.metrics.score >= once.metrics.score
+
+
+def test_one_bit_on_an_active_surface_lets_gains_change_sign():
+    scenario = Scenario(phase_bits=1)
+    design = solve("direct", scenario, sample_channels(scenario, 0)).design
+    assert abs(design.reflection.imag).max() < 1e-9
+    assert score("direct", scenario, 0) > 0.85 * score("direct", Scenario(), 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"n_bob": 4, "n_elements": 100, "max_gain_db": 10, "irs_power_dbm": 0, "harvest_target_dbm": None}
+        | dict.fromkeys(NOISES, -80)
+        | dict.fromkeys(SURFACE_RICIAN_FACTORS, 10),
+        {"n_subcarriers": 1, "n_eve": 4, "n_elements": 16, "phase_bits": 2, "harvest_target_dbm": None},
+        {"n_subcarriers": 4, "n_bob": 1, "n_eve": 4, "n_elements": 64, "irs_power_dbm": 16},
+    ],
+)
+def test_restarts_find_little_more_on_limited_hardware(changes):
+    scenario = Scenario(**changes)
+    assert score("direct", scenario, 0) > 0.95 * score("direct", scenario, 0, restarts=3) > 0
