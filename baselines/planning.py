@@ -47,7 +47,7 @@ class Memory(NamedTuple):
     actions: RealArray
     last_seen: RealArray
     belief: RealArray  # the channels to plan on: the last that were seen, or Kalman's estimate
-    count: RealArray  # (copies,): the estimates behind the belief
+    steps_seen: RealArray  # (copies,): the estimates behind the belief
 
 
 class PlanningPolicy:
@@ -89,14 +89,14 @@ class PlanningPolicy:
 
     def _update_belief(self, memory: Memory, seen: RealArray, begins: BoolArray) -> None:
         """An observation that is shown twice counts once."""
-        afresh = begins | np.isnan(memory.count) | (not self._track)
+        afresh = begins | np.isnan(memory.steps_seen) | (not self._track)
         is_new = ~afresh & (seen != memory.last_seen).any(axis=1)
-        for count in np.unique(memory.count[is_new]):
-            rows = is_new & (memory.count == count)
+        for count in np.unique(memory.steps_seen[is_new]):
+            rows = is_new & (memory.steps_seen == count)
             last, estimate = self._control.channels_in(memory.belief[rows]), self._control.channels_in(seen[rows])
             memory.belief[rows] = self._control.observed(filtered(self._scenario, last, int(count), estimate))
-        memory.count[is_new] += 1
-        memory.count[afresh] = 1
+        memory.steps_seen[is_new] += 1
+        memory.steps_seen[afresh] = 1
         memory.belief[afresh] = seen[afresh]
         memory.last_seen[...] = seen
 
@@ -118,8 +118,8 @@ class PlanningPolicy:
         on_schedule = (steps % self.period == 0) & (steps < self._length)
         has_no_plan = np.isnan(memory.actions[:, 0])
         due = (on_schedule | begins | has_no_plan) & (memory.belief != memory.planned_for).any(axis=1)
-        for count in np.unique(memory.count[due]):
-            rows = due & (memory.count == count)
+        for count in np.unique(memory.steps_seen[due]):
+            rows = due & (memory.steps_seen == count)
             design = self._plan(
                 after_tracking(self._scenario, int(count)), self._control.channels_in(memory.belief[rows])
             )

@@ -7,9 +7,14 @@ Two seeds in three pick a scenario as papers set them, and the third picks one o
 - Surface control, played by ``gradient``, must not collapse against ``direct``.
 
 Over the scenarios of papers, ``direct`` must also come near the long search.
+
+Each outcome is added to ``runs/stress.jsonl``, so a stopped run goes on. Delete that file after changing a solver.
 """
 
+import json
 import sys
+from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +25,7 @@ from irs_env import Channels, Design, Scenario, evaluate, sample_channels
 from irs_env.system import random_scenario
 from irs_experiments.evaluation.long_search import LongSearch
 
+JOURNAL = Path("runs/stress.jsonl")
 DRAWS = 3
 ALLOWED_COST = {"direct": 0.03, "bcd": 0.10}  # of an easier scenario
 ALLOWED_LAG = 0.02  # of direct behind another method
@@ -48,12 +54,21 @@ CORNERS = {
 CHANGE_DB = 8.0
 
 
+class Case(NamedTuple):
+    """What a seed picks."""
+
+    scenario: Scenario
+    change: dict[str, float]  # that makes it easier
+    draws: Channels
+
+
 class Outcome(NamedTuple):
     """Of one seed."""
 
-    scenario: Scenario
+    seed: int
     faults: list[str]  # a line for each property that fails
-    share_of_search: float | None  # direct's, where it counts
+    direct: list[float]  # its score on each draw
+    search: list[float]  # the same; empty in a corner
 
 
 def is_corner(seed: int) -> bool:
@@ -81,17 +96,20 @@ def designs_of(method: str, scenario: Scenario, draws: Channels) -> list[Design]
     return [run_solver(solver, scenario, draw).design for draw in draws]
 
 
-def mean_score(scenario: Scenario, draws: Channels, designs: list[Design]) -> float:
-    return float(np.mean([evaluate(scenario, draw, design).score for draw, design in zip(draws, designs, strict=True)]))
+def scores_of(scenario: Scenario, draws: Channels, designs: list[Design]) -> list[float]:
+    return evaluate(scenario, draws, Design.stack(designs)).score.tolist()
 
 
-def outcome(seed: int) -> Outcome:
+def case_of(seed: int) -> Case:
     rng = np.random.default_rng(seed)
     scenario = corner_scenario(rng) if is_corner(seed) else random_scenario(rng)
-    change = easier(scenario, rng)
-    draws = sample_channels(scenario, rng, DRAWS)
+    return Case(scenario, easier(scenario, rng), sample_channels(scenario, rng, DRAWS))
+
+
+def outcome(seed: int, search: bool = True) -> Outcome:
+    scenario, change, draws = case_of(seed)
     designs = {name: designs_of(name, scenario, draws) for name in ("direct", "bcd", "bcd-no-an", "zf", "gradient")}
-    scores = {method: mean_score(scenario, draws, each) for method, each in designs.items()}
+    scores = {method: fmean(scores_of(scenario, draws, each)) for method, each in designs.items()}
 
     def falls_short(score: float, reference: float, allowed: float) -> bool:
         return score < (1 - allowed) * reference - NEGLIGIBLE * scenario.n_subcarriers
@@ -99,7 +117,7 @@ def outcome(seed: int) -> Outcome:
     faults = []
     eased = scenario.replace(**change)
     for method, allowed in ALLOWED_COST.items():
-        score = mean_score(eased, draws, designs_of(method, eased, draws))
+        score = fmean(scores_of(eased, draws, designs_of(method, eased, draws)))
         if falls_short(score, scores[method], allowed):
             faults.append(f"{method} falls from {scores[method]:.1f} to {score:.1f} with {change}")
     for method, rival in [*(("direct", rival) for rival in scores), ("bcd", "bcd-no-an")]:
@@ -107,26 +125,44 @@ def outcome(seed: int) -> Outcome:
             faults.append(f"{method} has {scores[method]:.1f}, and {rival} {scores[rival]:.1f}")
     if scenario.irs != "none" and falls_short(scores["gradient"], scores["direct"], COLLAPSE):
         faults.append(f"gradient has {scores['gradient']:.1f}, and direct {scores['direct']:.1f}")
-    if is_corner(seed):
-        return Outcome(scenario, faults, None)
 
+    direct = scores_of(scenario, draws, designs["direct"])
+    if is_corner(seed) or not search:
+        return Outcome(seed, faults, direct, [])
+    rng = np.random.default_rng(seed).spawn(1)[0]
     searched = [LongSearch().beyond(scenario, *each, rng) for each in zip(draws, designs["direct"], strict=True)]
-    best = mean_score(scenario, draws, searched)
-    return Outcome(scenario, faults, scores["direct"] / best if best > WORTHWHILE * scenario.n_subcarriers else None)
+    return Outcome(seed, faults, direct, scores_of(scenario, draws, searched))
+
+
+def journalled() -> dict[int, Outcome]:
+    """The outcomes so far, by seed."""
+    lines = JOURNAL.read_text().splitlines() if JOURNAL.exists() else []
+    return {each.seed: each for each in (Outcome(**json.loads(line)) for line in lines)}
+
+
+def counts(found: Outcome) -> bool:
+    """Whether the long search has run, and found a rate of which a share means something."""
+    return bool(found.search) and fmean(found.search) > WORTHWHILE * case_of(found.seed).scenario.n_subcarriers
 
 
 def main(first: int, last: int) -> int:
+    JOURNAL.parent.mkdir(exist_ok=True)
     failed = 0
     shares = []
     for seed in range(first, last + 1):
-        scenario, faults, share = outcome(seed)
-        failed += bool(faults)
-        if share is not None:
-            shares.append(share)
-            faults += [f"direct has {share:.3f} of search"] if share < NEAR_SHARE else []
-        if faults:
-            changed = {name: value for name, value in scenario.to_dict().items() if value != getattr(Scenario, name)}
-            print(f"Seed {seed}: {changed}", *faults, sep="\n  ", flush=True)
+        if (found := journalled().get(seed)) is None:
+            found = outcome(seed)
+            with JOURNAL.open("a") as stream:
+                print(json.dumps(found._asdict()), file=stream)
+        failed += bool(found.faults)
+        remarks = list(found.faults)
+        if counts(found):
+            shares.append(fmean(found.direct) / fmean(found.search))
+            remarks += [f"direct has {shares[-1]:.3f} of search"] if shares[-1] < NEAR_SHARE else []
+        if remarks:
+            fields = case_of(seed).scenario.to_dict()
+            changed = {name: value for name, value in fields.items() if value != getattr(Scenario, name)}
+            print(f"Seed {seed}: {changed}", *remarks, sep="\n  ", flush=True)
     print(f"{last + 1 - first - failed} passed, {failed} failed")
     if not shares:
         return min(failed, 1)

@@ -42,6 +42,8 @@ from irs_env.system import (
 )
 
 TRACE = 1e-4  # of Alice's power, for the unused columns of a start
+PAPERS_SPLIT = 0.1  # of its ablation
+LOW_SPLIT = 0.3  # of a start whose harvester takes most of what arrives
 MOST_ELEMENTS = 4096  # a few GiB, and minutes for each iteration
 
 
@@ -161,15 +163,23 @@ class Bcd(Solver):
             runs.append(self._descend(scenario, channels, feasible, restrictions._replace(fixed_reflection=True), rng))
         return _best_run(scenario, channels, runs)
 
+    def _ideal_run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+        """From a hungry harvester's start, BCD trades the split away early. So there it also runs with the split held
+        first, and free afterwards.
+        """
+        starts = self._first_designs(scenario, channels, rng)
+        may_choose = self.start == "zf" and self.fixed_split is None and not self.fixed_irs
+        if may_choose and starts[0].split.mean() < LOW_SPLIT:
+            starts.append(replace(self, fixed_split=PAPERS_SPLIT).run(scenario, channels, rng).design)
+        runs = [self._descend(scenario, channels, start, self._restrictions, rng) for start in starts]
+        return _best_run(scenario, channels, runs)
+
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         """Solve for an ideal surface, and then for the real one if its hardware has limits."""
-        needs_refit = has_hardware_limits(scenario) and not self.fixed_irs
-        ideal = without_hardware_limits(scenario) if needs_refit else scenario
-        starts = self._first_designs(ideal, channels, rng)
-        run = _best_run(
-            ideal, channels, [self._descend(ideal, channels, each, self._restrictions, rng) for each in starts]
-        )
-        return self._refit_to_hardware(scenario, channels, run.design, rng) if needs_refit else run
+        if self.fixed_irs or not has_hardware_limits(scenario):
+            return self._ideal_run(scenario, channels, rng)
+        ideal = self._ideal_run(without_hardware_limits(scenario), channels, rng)
+        return self._refit_to_hardware(scenario, channels, ideal.design, rng)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,7 +209,7 @@ class BcdFixedSplit(Bcd):
 
     name: ClassVar = "bcd-fixed-split"
     label: ClassVar = "BCD, fixed PS"
-    fixed_split: float | None = 0.1
+    fixed_split: float | None = PAPERS_SPLIT
 
 
 @dataclass(frozen=True, kw_only=True)

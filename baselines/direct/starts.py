@@ -81,7 +81,7 @@ def first_starts(problem: Problem, optimiser: AugmentedLagrangian, rng: Generato
 def _rank_loss_reflection(problem: Problem, streams: int) -> ComplexArray:
     """Made for no more gain than the cap allows, since clipping it afterwards would restore Eve's rank."""
     powers = problem.scenario.watts
-    at_the_cap_w = max_amplitude(problem.scenario) ** 2 * even_incident_power(powers, problem.channels).sum()
+    at_the_cap_w = max_amplitude(problem.scenario) ** 2 * (even_incident_power(powers, problem.channels).sum() + TINY)
     affordable = powers._replace(irs=min(powers.irs, CAPPED_SHARE * at_the_cap_w))
     return rank_loss_reflection(affordable, problem.channels, streams)
 
@@ -108,6 +108,7 @@ def quiet_alice(problem: Problem, best: Design, optimiser: AugmentedLagrangian, 
         if wants_rank_loss(scenario):
             start = quiet.closed_form(_rank_loss_reflection(quiet, scenario.n_streams))
         yield optimiser.shortened(rounds=2, iterations=50).run(quiet, start, rng).design
+        yield from islice(rank_loss(quiet, best, optimiser, rng), 1)
 
 
 def uses_every_stream(problem: Problem, design: Design) -> bool:

@@ -34,7 +34,7 @@ _Value = TypeVar("_Value")
 
 
 def _pick(values: Sequence[_Value], rng: np.random.Generator) -> _Value:
-    return values[rng.integers(len(values))]
+    return values[int(rng.integers(len(values)))]
 
 
 def random_scenario(rng: np.random.Generator) -> Scenario:

@@ -95,6 +95,7 @@ def test_bcd_does_not_lose_to_its_own_restrictions(changes):
     def mean_score(method):
         return np.mean([solve(method, scenario, draw).metrics.score for draw in draws])
 
+    slack = 0.01 if scenario.phase_bits else 0.005  # rounding the phases turns a tiny change into a random one
     unrestricted = mean_score("bcd")
     for ablation in ("bcd-no-an", "bcd-fixed-split", "bcd-fixed-irs"):
-        assert unrestricted > 0.995 * mean_score(ablation), ablation
+        assert unrestricted > (1 - slack) * mean_score(ablation), ablation
