@@ -71,18 +71,17 @@ pretrained: .venv/fast
 
 HIGH_GAIN := receive_gain_db=12
 ALL_LINKS = csi_error_bob=$(1),csi_error_eve=$(1)
+SIGHT = rician_alice_irs=$(1),rician_irs_bob=$(1),rician_irs_eve=$(1)
 
+# Random scenarios lack estimation errors, a scarce harvest, a missing surface and a direct line of sight. The mix has them.
 pretrained-full: .venv/fast
-	$(CLI) train --algo equivariant --steps 200000 --learning-rate 0.002 --out runs/pretrained-full --resume \
-	  --baselines --mix csi_error_eve=0.1 $(call ALL_LINKS,0.1) n_eve=4 normalize_taps=True csi_error_eve=1 \
-	  n_elements=16 $(call ALL_LINKS,0.001) $(HIGH_GAIN),irs=none $(call ALL_LINKS,0.15) $(HIGH_GAIN) \
-	  csi_error_eve=0.01 n_eve=3 $(HIGH_GAIN),irs=passive normalize_taps=True,n_elements=48,rician_alice_irs=1 \
-	  n_elements=100 $(call ALL_LINKS,0.07) n_alice=6,n_subcarriers=24,n_elements=64,csi_error_eve=0.003 \
-	  $(HIGH_GAIN),irs=none,alice_power_dbm=36 csi_error_bob=0.01,csi_error_eve=0.5 phase_bits=2 \
-	  n_alice=2,n_bob=1,n_eve=1,n_elements=24,harvest_target_dbm=None,alice_power_dbm=24,delay_profile=eva \
-	  alice_power_dbm=4,harvest_target_dbm=None max_gain_db=10,csi_error_eve=0.001 harvest_target_dbm=-2 \
-	  irs_noise_dbm=-70,eve_noise_dbm=-85,rician_alice_irs=5,rician_irs_bob=5,rician_alice_eve=5 \
-	  phase_bits=1,$(HIGH_GAIN),irs=passive
+	$(CLI) train --algo equivariant --steps 240000 --learning-rate 0.002 --random-scenarios 0.6 --checkpoints 20 \
+	  --out runs/pretrained-full --resume --baselines --mix \
+	  csi_error_eve=0.1 normalize_taps=True $(call SIGHT,10) n_eve=6 $(call ALL_LINKS,0.1) phase_bits=1 \
+	  $(HIGH_GAIN),irs=none $(call SIGHT,100) csi_error_eve=1 harvest_target_dbm=-2 n_eve=4 \
+	  $(call ALL_LINKS,0.005) $(HIGH_GAIN),irs=passive normalize_taps=True n_subcarriers=48,n_elements=96 \
+	  $(call SIGHT,5),rician_alice_bob=5,rician_alice_eve=5,irs_noise_dbm=-70,eve_noise_dbm=-85 \
+	  csi_error_bob=0.05,csi_error_eve=0.3 n_eve=6 normalize_taps=True,n_elements=48,rician_alice_irs=1
 	cp runs/pretrained-full/agent.json runs/pretrained-full/weights.safetensors agents/pretrained-full/
 
 TRAIN := $(CLI) train --resume --baselines zf

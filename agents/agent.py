@@ -8,6 +8,7 @@ from typing import TypedDict, cast
 from agents.networks import Actor, Designer, Network
 from agents.reactive import ReactivePolicy
 from baselines.planning import PlanningPolicy
+from irs_env.channel import tracked
 from irs_env.controls import CONTROLS, Control, ControlSettings, FullControl, roll_out
 from irs_env.envs import episodes_of
 from irs_env.io import Document, as_dataset
@@ -82,8 +83,9 @@ class Agent:
 
     def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:
         """The final designs of a batch of episodes. ``seen`` holds one batch of estimates, or one for each step."""
-        if isinstance(self.network, Designer):  # it has no memory, so only the last estimate matters
-            return self.network.design(scenario, seen[-1], self._known_amplitudes, None)
+        if isinstance(self.network, Designer):
+            belief = tracked(scenario, seen) if self.network.remembers and len(seen) > 1 else (scenario, seen[-1])
+            return self.network.design(*belief, self._known_amplitudes, None)
         control = self.control_for(scenario)
         return roll_out(control, seen, self._reactive(control), steps)
 
@@ -114,7 +116,7 @@ class Agent:
             if isinstance(self.network, Designer):
                 amplitudes = episodes.control_settings.amplitudes
                 plan = partial(self.network.design, amplitudes=amplitudes, depth=None)
-                return PlanningPolicy(plan, env, 1, self.trained_on)
+                return PlanningPolicy(plan, env, 1, self.trained_on, track=self.network.remembers)
             if not same_control or episodes.control_settings != self.control_settings:
                 return PlanningPolicy(self.design, env, 1, self.trained_on)
         elif not same_control:

@@ -1,7 +1,7 @@
 """The model-based learner of the whole design: backpropagation through every layer and ``evaluate``."""
 
-import itertools
 import math
+from dataclasses import replace
 from typing import TypeVar, cast
 
 import torch
@@ -10,7 +10,7 @@ from torch import Tensor
 from agents.learners.backpropagation import Descent, quiet_layers, without_outliers
 from agents.learners.protocol import Learner, Task
 from agents.learners.tensors import as_array, as_tensor
-from agents.networks import EquivariantNetwork, Expectations, Weights, expectations_of
+from agents.networks import REVISIONS, EquivariantNetwork, Expectations, Weights, moves_at, progress_features
 from irs_env import layer
 from irs_env.channel import ChannelProcess, Stream, likely_truths, rms_amplitudes, stream_rng
 from irs_env.envs import usual_penalty_weight
@@ -63,11 +63,13 @@ class Equivariant(Learner):
                 f"equivariant keeps every layer in memory, so the limit of a draw's channel entries x layers is "
                 f"{MOST_ENTRY_LAYERS:,}, not {entry_layers:,}. Train on a smaller system; the agent then fits any size."
             )
-        self._layers = quiet_layers(EquivariantNetwork.LAYERS, ["subcarrier_head", "element_head"], task.seed)
-        self._network = EquivariantNetwork(cast(Weights, dict(self._layers.named_parameters())), task.layers)
+        sizes = REVISIONS[task.revision].layers
+        self._layers = quiet_layers(sizes, [name for name in sizes if name.endswith("_head")], task.seed)
+        weights = cast(Weights, dict(self._layers.named_parameters()))
+        self._network = EquivariantNetwork(weights, task.layers, task.revision)
         self._amplitudes = () if task.dataset is None else rms_amplitudes(task.dataset)
         self._rng = stream_rng(Stream.TRAIN, task.seed)
-        self._turns = itertools.cycle([(each, ChannelProcess(each, task.dataset)) for each in task.scenarios])
+        self._turns = task.processes(self._rng)
         self.tensors = self._layers.state_dict()
         self.optimizers = [torch.optim.Adam(self._layers.parameters(), betas=ADAM_MEMORIES)]
         self._descent = Descent(*self.optimizers)
@@ -79,12 +81,14 @@ class Equivariant(Learner):
     def _loss(self, scenario: Scenario, process: ChannelProcess) -> Tensor:
         """The network meets the estimates alone. Only the score meets the truths."""
         process.begin([self._rng] * BATCH)
-        links = _as_tensors(layer.scaled_links(scenario, process.estimate))
-        expected = _as_tensors(expectations_of(scenario, process.estimate, self._amplitudes))
-        *earlier, last = self._network.stages(scenario, links, expected, self._next_depth())
-        for stage in [*earlier[1:], last]:
-            as_tensor(stage.position).register_hook(without_outliers)
-        design = layer.as_design(scenario, links, last.view, last.precoders, last.fit)
+        unfolding = self._network.unfolding(scenario, process.estimate, self._amplitudes)
+        unfolding = unfolding._replace(links=_as_tensors(unfolding.links), expected=_as_tensors(unfolding.expected))
+        *earlier, last = as_array(torch.from_numpy(progress_features(moves_at(scenario, self._next_depth()))))
+        state = unfolding.start()
+        for progress in earlier:
+            state = unfolding.advance(state, progress)
+            as_tensor(state.motion.position).register_hook(without_outliers)
+        design = unfolding.finish(state, last)
         truths = likely_truths(scenario, process.estimate, process.truth, self._rng, TRUTHS)
         return -smooth_score(scenario, truths, design)
 
@@ -96,4 +100,4 @@ class Equivariant(Learner):
 
     def network(self) -> EquivariantNetwork:
         weights = {name: tensor.numpy().copy() for name, tensor in self.tensors.items()}
-        return EquivariantNetwork(weights, self._network.depth)
+        return replace(self._network, weights=weights)

@@ -1,11 +1,15 @@
 """The interface of a learner."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import cycle
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
+import numpy as np
+
 from agents.networks import EquivariantNetwork, Network
-from irs_env.system import Channels, Scenario
+from irs_env.channel import ChannelProcess
+from irs_env.system import Channels, Scenario, random_scenario
 
 if TYPE_CHECKING:
     import torch
@@ -24,6 +28,20 @@ class Task(NamedTuple):
     seed: int
     reward: str = "penalty"
     layers: int = EquivariantNetwork.depth
+    revision: int = EquivariantNetwork.revision
+    random_scenarios: float = 0.0  # the share of turns
+
+    def turns(self, rng: np.random.Generator) -> Iterator[Scenario]:
+        """Each scenario in turn, without end. Some are replaced by a ``random_scenario`` made from them."""
+        for scenario in cycle(self.scenarios):
+            is_random = self.random_scenarios > 0 and rng.random() < self.random_scenarios
+            yield random_scenario(rng, scenario) if is_random else scenario
+
+    def processes(self, rng: np.random.Generator) -> Iterator[tuple[Scenario, ChannelProcess]]:
+        """The ``turns``, each with the source of its draws."""
+        fixed = {scenario: ChannelProcess(scenario, self.dataset) for scenario in self.scenarios}
+        for scenario in self.turns(rng):
+            yield scenario, fixed.get(scenario) or ChannelProcess(scenario, self.dataset)
 
 
 class Learner(Protocol):

@@ -1,6 +1,5 @@
 """The model-based learner: backpropagation through whole episodes and the differentiable ``evaluate``."""
 
-import itertools
 import math
 from typing import cast
 
@@ -56,7 +55,7 @@ class Unrolled(Learner):
         self._network = UnrolledNetwork(cast(Weights, dict(self._layers.named_parameters())))
         self._length = task.episode_length
         self._rng = stream_rng(Stream.TRAIN, task.seed)
-        self._turns = itertools.cycle([(each, ChannelProcess(each, task.dataset)) for each in task.scenarios])
+        self._turns = task.processes(self._rng)
         self.tensors = self._layers.state_dict()
         self.optimizers = [torch.optim.Adam(self._layers.parameters())]
         self._descent = Descent(*self.optimizers)

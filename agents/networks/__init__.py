@@ -1,14 +1,17 @@
 """The policies' forward passes, each written once: it runs on NumPy arrays to act, and on torch tensors to train."""
 
+from agents.networks.chooser import REVISIONS
 from agents.networks.dense import STEP_SIZE, Mlp, SharedMlp
-from agents.networks.equivariant import EquivariantNetwork
+from agents.networks.equivariant import EquivariantNetwork, moves_at
 from agents.networks.expectations import Expectations, expectations_of
+from agents.networks.features import progress_features
 from agents.networks.protocol import Actor, Designer, Layer, Network, Weights, element_rows
 from agents.networks.registry import NETWORKS
 from agents.networks.unrolled import UnrolledNetwork
 
 __all__ = [
     "NETWORKS",
+    "REVISIONS",
     "STEP_SIZE",
     "Actor",
     "Designer",
@@ -22,4 +25,6 @@ __all__ = [
     "Weights",
     "element_rows",
     "expectations_of",
+    "moves_at",
+    "progress_features",
 ]

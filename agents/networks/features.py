@@ -1,25 +1,30 @@
 """What the equivariant network reads of a layer's state. No feature changes when an element's phase reference turns."""
 
-import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.networks.expectations import Expectations
 from irs_env import layer
-from irs_env.layer import FLOOR, diagonal, mean, trace
+from irs_env.layer import FLOOR, diagonal, mean, power, trace
 from irs_env.support import ArrayT, ComplexArray, RealArray, namespace, squared
+from irs_env.system import Scenario
 
 PROGRESS_FEATURES = 4
 SUBCARRIER_FEATURES = 14
 DRAW_FEATURES = 7
-VECTORS = 4  # that an element compares: its position, its last step and both messages
+VECTORS = 4  # that an element compares: its position, its last step and both parts of the gradient
 ELEMENT_FEATURES = VECTORS**2 + 3
+REGIME_FEATURES = 16
+HARDWARE_FEATURES = 2
 
 # These bring the features to a size of about 1.
 LEAST_RATIO = 1e-4
 LOG_SCALE = 3.0
 OVERSHOOT_SCALE = 10.0
+SHARE_SCALE = 3.0
+USUAL_NOISE = 1e-2
 STARVED = 2.0  # times what arrives; a larger need is no news
 
 
@@ -45,10 +50,13 @@ def _relative(values: RealArray) -> RealArray:
     return values / (mean(values) + FLOOR)
 
 
-def progress_features(index: int, depth: int) -> RealArray:
-    """(features,): how many layers have passed, and how many are left."""
-    left = depth - index
-    return np.array([index / depth, 1 / (index + 1), 1 / (left + 1), math.log(left + 1) / LOG_SCALE], np.float32)
+@cache
+def progress_features(moves: int) -> RealArray:
+    """(moves + 1, features): before each move and after the last, how many layers have passed and how many are left."""
+    passed = np.arange(moves + 1)
+    left = moves - passed
+    columns = [passed / moves, 1 / (passed + 1), 1 / (left + 1), np.log(left + 1) / LOG_SCALE]
+    return np.stack(columns, axis=-1).astype(np.float32)
 
 
 def subcarrier_features(expected: Expectations, stage: Stage, bob: layer.Reception, eve: layer.Reception) -> RealArray:
@@ -94,16 +102,56 @@ def draw_features(expected: Expectations, stage: Stage) -> RealArray:
     return xp.concat([logs_of(ratios), _side_by_side(others)], axis=-1)
 
 
-def element_gains(links: layer.ScaledLinks) -> list[RealArray]:
-    """Each element's gain to Bob and to Eve, (draws, M), beside the mean element's."""
-    return [_relative(gains + FLOOR) for gains in (links.to_bob.sum(axis=0), links.to_eve)]
+def regime_features(
+    scenario: Scenario,
+    links: layer.ScaledLinks,
+    stage: Stage,
+    budget: RealArray,
+    surface_share: RealArray,
+    receptions: tuple[layer.Reception, layer.Reception],
+) -> RealArray:
+    """(draws, 1, features): what the surface is worth, how high the SNR is, and how far the channels are from full rank."""
+    xp = namespace(budget)
+    view = stage.view
+    bob, eve = receptions
+    bob_gain = mean(power(view.channels[: scenario.n_bob])) + FLOOR
+    eve_gain = mean(power(view.channels[scenario.n_bob :])) + FLOOR
+    ratios = [
+        bob_gain / (scenario.n_bob * scenario.n_alice),
+        eve_gain / (scenario.n_eve * scenario.n_alice),
+        mean(stage.precoders.gain) / bob_gain,
+        xp.sqrt(view.bob_noise / USUAL_NOISE),
+        xp.sqrt(view.eve_noise / USUAL_NOISE),
+        (links.eve_noise + FLOOR) / view.eve_noise,
+        view.amplified_at_bob.sum(axis=0) / (scenario.n_bob * view.bob_noise),
+        budget / links.whole_budget,
+        mean(trace(view.load)) / (scenario.n_alice * budget),
+        1 - surface_share.clip(0, 1),
+    ]
+    others = [
+        xp.tanh(SHARE_SCALE * surface_share),
+        xp.tanh(links.need / scenario.n_bob),
+        mean(power(bob.signal) / (trace(bob.signal) ** 2 + FLOOR)),
+        mean(layer.inner(bob.inverse, bob.signal)) / scenario.n_streams,
+        mean(layer.inner(eve.inverse, eve.signal)) / scenario.n_streams,
+        xp.ones_like(budget) / scenario.n_subcarriers**0.5,
+    ]
+    return xp.concat([logs_of(ratios), _side_by_side(others)], axis=-1)
 
 
-def element_features(gains: list[RealArray], motion: layer.Motion, messages: layer.Messages) -> RealArray:
-    """(draws, M, features): the real inner products of four vectors, the element's price and its gains."""
+def hardware_features(links: layer.ScaledLinks, view: layer.View, motion: layer.Motion) -> RealArray:
+    """(draws, M, features): how near each element is to the gain cap, and how far rounding moves it."""
+    gains = squared(motion.position)
+    rounding = squared(view.reflection - motion.position) / (gains + LEAST_RATIO * mean(gains) + FLOOR)
+    return _side_by_side([gains / (links.cap**2 + FLOOR), rounding])
+
+
+def element_features(links: layer.ScaledLinks, motion: layer.Motion, gradient: layer.ReflectionGradient) -> RealArray:
+    """(draws, M, features): the real inner products of four vectors, the element's incident power and its gains."""
     xp = namespace(motion.position)
+    gains = [_relative(each + FLOOR) for each in (links.to_bob.sum(axis=0), links.to_eve)]
     position = motion.position * (mean(squared(motion.position)) + FLOOR) ** -0.5
     heading = motion.step * (mean(squared(motion.step)) + LEAST_RATIO**2) ** -0.5
-    vectors = _side_by_side([position, heading, messages.bob, messages.eve])
+    vectors = _side_by_side([position, heading, gradient.bob, gradient.eve])
     products = (vectors[..., None] * vectors[..., None, :].conj()).real.reshape(*vectors.shape[:-1], -1)
-    return xp.concat([xp.asinh(products), LOG_SCALE * logs_of([messages.price, *gains])], axis=-1)
+    return xp.concat([xp.asinh(products), LOG_SCALE * logs_of([gradient.preconditioner, *gains])], axis=-1)

@@ -62,6 +62,11 @@ class Actor(Network, Protocol):
 class Designer(Network, Protocol):
     """A network that turns the channels of one observation into a whole design."""
 
+    @property
+    @abstractmethod
+    def remembers(self) -> bool:
+        """Whether, where channels age, it is to be given the Kalman estimate of the episode so far."""
+
     @abstractmethod
     def design(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], depth: int | None) -> Design:
         """For a batch. ``amplitudes`` are as in ``ControlSettings``, and a ``depth`` of None is its own."""

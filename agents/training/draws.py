@@ -2,7 +2,9 @@
 
 from agents.training.settings import Training
 from irs_env.channel import VALIDATION_DRAWS, DrawSplit, Stream, sample_channels, stream_rng
-from irs_env.system import Channels, Scenario
+from irs_env.system import Channels, Scenario, random_scenario
+
+VALIDATION_SCENARIOS = 32  # random ones
 
 
 def _fixed_draw(training: Training, scenario: Scenario, dataset: Channels | None) -> Channels:
@@ -27,3 +29,10 @@ def validation_draws(training: Training, scenario: Scenario, dataset: Channels |
         return None, VALIDATION_DRAWS
     validation = DrawSplit.of(dataset).validation
     return validation, len(validation)
+
+
+def validation_scenarios(training: Training, scenarios: list[Scenario]) -> list[Scenario]:
+    """Beside the run's own. Where it trains on random scenarios, it is also validated on some."""
+    rng = stream_rng(Stream.VALIDATION, 0)
+    count = VALIDATION_SCENARIOS if training.random_scenarios else 0
+    return [random_scenario(rng, scenarios[index % len(scenarios)]) for index in range(count)]

@@ -12,7 +12,8 @@ import numpy as np
 
 from agents.agent import Agent
 from agents.learners import ALGORITHMS, Learner, Schedule, Task
-from agents.training.draws import learning_draws, validation_draws
+from agents.networks import EquivariantNetwork
+from agents.training.draws import learning_draws, validation_draws, validation_scenarios
 from agents.training.plan import Plan, stored_plan
 from agents.training.progress import Progress, read_curve, restore_checkpoint, save_checkpoint, write_curve
 from agents.training.settings import Training
@@ -56,7 +57,12 @@ class _Run:
     """A learner, the draws that validate it, and its curve so far."""
 
     def __init__(
-        self, training: Training, scenarios: list[Scenario], dataset: Channels | None, curve: list[Progress]
+        self,
+        training: Training,
+        scenarios: list[Scenario],
+        dataset: Channels | None,
+        curve: list[Progress],
+        revision: int,
     ) -> None:
         self.plan = Plan.of(scenarios, training, dataset)
         self.curve = curve
@@ -73,6 +79,8 @@ class _Run:
             enforce_budgets=training.enforce_budgets,
             reward=training.reward,
             layers=training.layers,
+            revision=revision,
+            random_scenarios=training.random_scenarios,
             steps=training.schedule.steps,
             # A resumed run gets a new seed, so that it does not meet its first draws again.
             seed=int(stream_rng(Stream.TRAIN, training.seed, 1, self.steps_done).integers(LEARNER_SEED_LIMIT)),
@@ -88,9 +96,10 @@ class _Run:
             self._agent().check_fits(scenario)
 
         given, count = validation_draws(training, scenarios[0], dataset)
+        validated = [*scenarios, *validation_scenarios(training, scenarios)]
         self._trials = [
             (scenario, make_trials(scenario, Stream.VALIDATION, 0, range(count), training.episode_length, given))
-            for scenario in scenarios
+            for scenario in validated
         ]
 
     def _agent(self) -> Agent:
@@ -160,6 +169,12 @@ def _settled(training: Training | None, folder: Path, resume: bool) -> Training:
     return training.resolved()
 
 
+def _revision(folder: Path, curve: list[Progress]) -> int:
+    """Of the equivariant network. A run goes on with the one that it began with."""
+    earlier = load(folder).network if curve else None
+    return earlier.revision if isinstance(earlier, EquivariantNetwork) else EquivariantNetwork.revision
+
+
 def train(
     out: str | os.PathLike[str],
     scenario: ScenarioLike = "paper",
@@ -190,7 +205,8 @@ def train(
     board = import_extra("torch.utils.tensorboard", "tensorboard") if tensorboard else None
 
     with _one_thread(), ExitStack() as stack:
-        run = _Run(training, scenarios, dataset, read_curve(folder) if resume else [])
+        curve = read_curve(folder) if resume else []
+        run = _Run(training, scenarios, dataset, curve, _revision(folder, curve))
         stack.enter_context(locked(folder))
         run.plan.claim(folder, resume, overwrite)
         if on_start:

@@ -15,7 +15,7 @@ from irs_env.support import InputError
 from irs_env.system import Channels, Scenario, as_scenario
 
 PLAN_FILE = "training.json"
-FORMAT = Format("irs-swipt-training", 2)
+FORMAT = Format("irs-swipt-training", 3)
 _RUN_FILES = (PLAN_FILE, PROGRESS_FILE, SETTINGS_FILE, WEIGHTS_FILE, CHECKPOINT_FILE, SCENARIO_FILE)
 
 
@@ -28,12 +28,13 @@ class _Stored(TypedDict):
 
 
 def _read(folder: Path) -> _Stored:
-    """Version 1 knew only one reward, and no network with layers to count."""
+    """Version 1 knew only one reward, and no network with layers to count. Version 2 had no random scenarios."""
     stored = FORMAT.read(folder / PLAN_FILE)
     fill_in_new_fields(stored)
     if isinstance(training := stored.get("training"), dict):
         training.setdefault("reward", Training.reward)
         training.setdefault("layers", Training.layers)
+        training.setdefault("random_scenarios", Training.random_scenarios)
     return cast(_Stored, stored)
 
 

@@ -42,6 +42,8 @@ class Training:
     """How often to validate and save."""
     layers: int = EquivariantNetwork.depth
     """Of the equivariant network. It takes twice as many against a strong Eve."""
+    random_scenarios: float = 0.0
+    """The share of training in which sizes, powers, noise, hardware and fading are picked anew, as papers set them."""
 
     def __post_init__(self) -> None:
         controls = ALGORITHMS[self.algo].schedules
@@ -56,6 +58,7 @@ class Training:
             check_number("learning_rate", self.learning_rate, LEAST_LEARNING_RATE, 1)
         check_steps("episode_length", self.episode_length)
         check_steps("layers", self.layers)
+        check_number("random_scenarios", self.random_scenarios, 0, 1)
         check_integer("seed", self.seed, 0, LARGEST_COUNT)
         check_integer("checkpoints", self.checkpoints, 1, LARGEST_COUNT)
         check_flag("fixed_channel", self.fixed_channel)

@@ -18,7 +18,8 @@ from irs_env.system import LINKS, as_scenario
 
 SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"
-FORMAT = Format("irs-swipt-agent", 2)  # version 1 knew fewer networks and controls, and is read as it is
+FORMAT = Format("irs-swipt-agent", 3)  # earlier versions knew fewer networks, controls and options
+_OPTIONS_BEFORE_VERSION_3 = {"revision": 1}
 PACKAGED = {name: Path(__file__).parents[1] / name for name in ("pretrained", "pretrained-full")}
 """The folders of the agents that come with the package, by name."""
 _PACKAGED_NAMES = " or ".join(f'"{name}"' for name in PACKAGED)
@@ -69,7 +70,7 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
 
 def _build(stored: _Stored, weights: Weights) -> Agent:
     kind = NETWORKS[stored["network"]["kind"]]
-    options = {name: stored["network"][name] for name in _option_names(kind)}
+    options = {name: (_OPTIONS_BEFORE_VERSION_3 | stored["network"])[name] for name in _option_names(kind)}
     if CONTROLS[stored["control"]].name not in kind.controls:
         raise InputError(f"a {kind.name} network cannot act under {stored['control']} control")
     check_number("validation_score", stored["record"]["validation_score"], 0)

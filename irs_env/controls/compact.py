@@ -114,11 +114,11 @@ class CompactControl(Control):
         scenario = self._scenario
         weights, _, margins = _read_actions(actions)
         self._actions = actions
-        self._view = layer.look(scenario, self._links, self._motion.position, split)
+        self._view = layer.effective_view(scenario, self._links, self._motion.position, split)
         precoders = layer.precode(scenario, self._view, weights)
         self._precoders = layer.with_energy_beam(scenario, self._links, self._view, precoders, weights)
         self._fit = layer.fit_limits(scenario, self._links, self._view, self._precoders, margins, weights.eve_error)
-        self._receptions = layer.receive(scenario, self._view, self._precoders, weights)
+        self._receptions = layer.mmse_receivers(scenario, self._view, self._precoders, weights)
 
     def _play(self) -> None:
         design = layer.as_design(self._scenario, self._links, self._view, self._precoders, self._fit)
@@ -175,11 +175,11 @@ class CompactControl(Control):
         scenario = self._scenario
         weights, gates, margins = _read_actions(actions)
         state = self._links, self._view, self._precoders
-        messages = layer.send_messages(scenario, *state, self._fit, self._receptions, weights)
+        gradient = layer.reflection_gradient(scenario, *state, self._fit, self._receptions, weights)
         _, eve = self._receptions
-        leak = layer.leak_rows(scenario, *state, eve, weights) if self._is_damped else None
+        leak = layer.leakage_jacobian(scenario, *state, eve, weights) if self._is_damped else None
         self._last_step = self._motion.step
-        self._motion = layer.move(scenario, self._links, self._motion, messages, gates, margins, leak)
+        self._motion = layer.projected_step(scenario, self._links, self._motion, gradient, gates, margins, leak)
         self._precode(actions, self._fit.working_split)
         self._play()
 

@@ -1,55 +1,61 @@
-"""One layer of an algorithm for the whole design, whose weights are left to a learner.
+"""One iteration of projected gradient ascent on the whole design, whose weights are left to a learner.
 
-It holds only products and small solves, runs on NumPy and on torch in single precision, and fits any sizes. It never
-reads the scenario's error levels. A layer is:
+``docs/layer.md`` derives it. It holds only products and small solves, runs on NumPy, torch and JAX in single precision,
+and fits any sizes. It never reads the scenario's error levels. A layer is:
 
-1. ``look``: the effective channels under the reflection;
-2. ``precode``: the information and the artificial noise, and ``with_energy_beam`` if the harvester is hungry;
+1. ``effective_view``: the effective channels and the noise under the reflection;
+2. ``precode``: regularised zero-forcing, and ``with_energy_beam`` if the harvester is hungry;
 3. ``fit_limits``: the surface's budget and the harvester's need, after which ``as_design`` has a design;
-4. ``receive`` and ``send_messages``: what Bob and Eve would have each element do;
-5. ``move``: the next reflection.
+4. ``mmse_receivers`` and ``reflection_gradient``: the slope of the rate by the reflection;
+5. ``projected_step``: the next reflection.
 
-Compact control lets an action choose the weights, and the equivariant network chooses them itself.
+Compact control lets an action choose the weights, and the equivariant network chooses them itself. ``links``,
+``cascade`` and ``stacks`` hold the units and the memory layout, and the other files the physics.
 """
 
+from irs_env.layer.ascent import Motion, first_motion, first_split, leakage_jacobian, projected_step
+from irs_env.layer.effective import View, effective_view
 from irs_env.layer.energy import with_energy_beam
+from irs_env.layer.gradient import Reception, ReflectionGradient, mmse_receivers, reflection_gradient
 from irs_env.layer.limits import Fit, as_design, fit_limits, in_double_precision
 from irs_env.layer.links import ScaledLinks, Units, mean_gains, scaled_links, units_of
-from irs_env.layer.messages import Messages, Reception, receive, send_messages
-from irs_env.layer.moving import Motion, first_motion, first_split, leak_rows, move
-from irs_env.layer.precoders import Precoders, View, look, precode
-from irs_env.layer.stacks import FLOOR, diagonal, mean, trace
-from irs_env.layer.weights import RANGES, Gates, LayerWeights, Margins
+from irs_env.layer.precoders import Precoders, precode
+from irs_env.layer.stacks import FLOOR, diagonal, inner, mean, power, trace
+from irs_env.layer.weights import NEUTRAL, RANGES, Gates, LayerWeights, Margins, Settings
 
 __all__ = [
     "FLOOR",
+    "NEUTRAL",
     "RANGES",
     "Fit",
     "Gates",
     "LayerWeights",
     "Margins",
-    "Messages",
     "Motion",
     "Precoders",
     "Reception",
+    "ReflectionGradient",
     "ScaledLinks",
+    "Settings",
     "Units",
     "View",
     "as_design",
     "diagonal",
+    "effective_view",
     "first_motion",
     "first_split",
     "fit_limits",
     "in_double_precision",
-    "leak_rows",
-    "look",
+    "inner",
+    "leakage_jacobian",
     "mean",
     "mean_gains",
-    "move",
+    "mmse_receivers",
+    "power",
     "precode",
-    "receive",
+    "projected_step",
+    "reflection_gradient",
     "scaled_links",
-    "send_messages",
     "trace",
     "units_of",
     "with_energy_beam",

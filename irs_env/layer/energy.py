@@ -1,10 +1,15 @@
-"""A beam that carries only energy, for draws on which the streams would starve the harvester."""
+"""A beam that carries only energy, for draws on which the streams would starve the harvester.
 
+With the share m of Alice's power in the beam, Bob's SNR goes as (1 - m) (1 - need / received). That peaks where
+received^2 = need x the beam's gain. Powers and gains here are (draws, 1).
+"""
+
+from irs_env.layer.effective import View
 from irs_env.layer.links import ScaledLinks
-from irs_env.layer.precoders import Precoders, View, harvesting_weights
-from irs_env.layer.stacks import FLOOR, Stack, adjoint, gram, mean, power, product, trace
+from irs_env.layer.precoders import Precoders, harvesting_weights
+from irs_env.layer.stacks import FLOOR, Stack, adjoint, gram, mean, power, product, trace, with_power
 from irs_env.layer.weights import LayerWeights
-from irs_env.support import BoolArray, RealArray, namespace
+from irs_env.support import BoolArray, RealArray, if_any, namespace
 from irs_env.system import Scenario
 
 MOST_TO_BEAM = 0.95  # of Alice's power
@@ -30,13 +35,35 @@ def _beam_pays(
     return _snr_with(beam_gain, from_streams, links.need) >= BEAM_GAIN * with_tilt
 
 
-def with_energy_beam(
-    scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, weights: LayerWeights
-) -> Precoders:
-    """Move a share m of the power into artificial noise toward Bob, on his one strongest subcarrier.
+def _with_beam(scenario: Scenario, view: View, precoders: Precoders, share: RealArray, gains: RealArray) -> Precoders:
+    """On the subcarrier of the highest gain, along (Hb^H E Hb)^2: two steps of power iteration, with E = I - D."""
+    xp = namespace(gains)
+    bob = view.channels[: scenario.n_bob]
+    is_strongest = xp.astype(gains == xp.max(gains, axis=-1, keepdims=True), gains.dtype)
+    beam_power = share * is_strongest / mean(is_strongest)
+    toward_bob = product(adjoint(bob), harvesting_weights(view) * bob)
+    toward_bob = toward_bob * (1 / (trace(toward_bob) + FLOOR))
+    beam = xp.astype(beam_power > 0, gains.dtype) * with_power(product(toward_bob, toward_bob), beam_power + FLOOR)
 
-    His SNR goes as (1 - m) (1 - need / received), which peaks where received^2 = need x the beam's gain. The share
-    aims at ``hunger`` times that. The direction is (Hb^H E Hb)^2, two steps of power iteration, with E = I - D.
+    kept = precoders.columns * xp.sqrt(1 - share)
+    noise_power = (1 - share) * precoders.noise_power + beam_power
+    noise = with_power(kept[:, scenario.n_streams :] + beam, noise_power)  # the parts are not quite orthogonal
+    columns = xp.concat([kept[:, : scenario.n_streams], noise], axis=1)
+    information_power = (1 - share) * precoders.information_power
+    return precoders._replace(columns=columns, information_power=information_power, noise_power=noise_power)
+
+
+def with_energy_beam(
+    scenario: Scenario,
+    links: ScaledLinks,
+    view: View,
+    precoders: Precoders,
+    weights: LayerWeights,
+    least_received: float = 0.0,
+) -> Precoders:
+    """Move a share of the power into artificial noise toward Bob, so that he receives ``hunger`` times that peak.
+
+    Whether or not that pays, it brings him ``least_received`` times the harvester's need.
     """
     if not scenario.watts.need:
         return precoders
@@ -46,26 +73,14 @@ def with_energy_beam(
     gains = power(overlaps) / (trace(overlaps) + FLOOR)  # a little below the largest eigenvalue
     beam_gain = xp.max(gains, axis=-1, keepdims=True)
     from_streams = mean(power(product(bob, precoders.columns)))
-    shortfall = mean(weights.hunger) * xp.sqrt(links.need * beam_gain + FLOOR**2) - from_streams
-    if not (shortfall > 0).any():
-        return precoders
-    advantage = xp.maximum(beam_gain - from_streams, LEAST_ADVANTAGE * from_streams) + FLOOR
-    pays = (shortfall > 0) & _beam_pays(links, bob, precoders, beam_gain, from_streams)
-    if not pays.any():
-        return precoders
-    share = xp.astype(pays, gains.dtype) * (shortfall / advantage).clip(0, MOST_TO_BEAM)
+    wanted = mean(weights.hunger) * xp.sqrt(links.need * beam_gain + FLOOR**2)
+    least = least_received * links.need
 
-    is_strongest = xp.astype(gains == beam_gain, gains.dtype)
-    beam_power = share * is_strongest / mean(is_strongest)
-    toward_bob = product(adjoint(bob), harvesting_weights(view) * bob)
-    toward_bob = toward_bob * (1 / (trace(toward_bob) + FLOOR))
-    beam = product(toward_bob, toward_bob)
-    beam = beam * xp.sqrt((beam_power + FLOOR) / (power(beam) + FLOOR))
+    def where_it_pays() -> Precoders:
+        pays = (wanted > from_streams) & _beam_pays(links, bob, precoders, beam_gain, from_streams)
+        shortfall = xp.maximum(xp.astype(pays, gains.dtype) * wanted, least) - from_streams
+        advantage = xp.maximum(beam_gain - from_streams, LEAST_ADVANTAGE * from_streams) + FLOOR
+        share = (shortfall / advantage).clip(0, MOST_TO_BEAM)
+        return if_any(share > 0, lambda: _with_beam(scenario, view, precoders, share, gains), precoders)
 
-    kept = precoders.columns * xp.sqrt(1 - share)
-    noise_power = (1 - share) * precoders.noise_power + beam_power
-    noise = kept[:, scenario.n_streams :] + xp.astype(beam_power > 0, gains.dtype) * beam
-    noise = noise * xp.sqrt(noise_power / power(noise))  # the two parts are nearly orthogonal, but not exactly
-    columns = xp.concat([kept[:, : scenario.n_streams], noise], axis=1)
-    information_power = (1 - share) * precoders.information_power
-    return precoders._replace(columns=columns, information_power=information_power, noise_power=noise_power)
+    return if_any(xp.maximum(wanted, least) > from_streams, where_it_pays, precoders)

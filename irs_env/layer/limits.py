@@ -1,12 +1,12 @@
 """From a reflection and its precoders to a design that keeps both budgets and feeds the harvester, on the estimate."""
 
-import math
 from typing import NamedTuple
 
+from irs_env.layer.effective import View
 from irs_env.layer.links import ScaledLinks
-from irs_env.layer.precoders import Precoders, View
+from irs_env.layer.precoders import Precoders
 from irs_env.layer.stacks import FLOOR, Stack, as_matrices, gram, inner, mean, power, product, trace
-from irs_env.layer.weights import Margins
+from irs_env.layer.weights import NEUTRAL, Margins, Settings
 from irs_env.support import BoolArray, RealArray, namespace, squared
 from irs_env.system import Design, Scenario, from_db, nearest_realisable
 
@@ -43,7 +43,7 @@ def surface_budget(scenario: Scenario, links: ScaledLinks, margins: Margins) -> 
 
 
 def _split(shares: RealArray, harvested: RealArray, contrast: RealArray) -> RealArray:
-    """d_r = min(1, c share_r^-contrast), with c such that sum_r d_r share_r leaves ``harvested`` over.
+    """The paper's Algorithm 1: d_r = min(1, c share_r^-contrast), with c such that sum_r d_r share_r = 1 - harvested.
 
     That sum is concave in c, so Newton's steps from 0 never pass the answer. Each brings one more antenna to d = 1.
     """
@@ -60,7 +60,7 @@ def _split(shares: RealArray, harvested: RealArray, contrast: RealArray) -> Real
 
 
 def _null_is_worth_keeping(
-    scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, scale: RealArray, eve_error: RealArray
+    scenario: Scenario, links: ScaledLinks, precoders: Precoders, scale: RealArray, eve_noise: RealArray
 ) -> BoolArray:
     """Whether Eve would gain more from the scaling than Bob loses without it.
 
@@ -68,7 +68,7 @@ def _null_is_worth_keeping(
     """
     xp = namespace(scale)
     through_direct = mean(power(product(links.direct[scenario.n_bob :], precoders.columns[:, : scenario.n_streams])))
-    leak = (1 - scale) ** 2 * through_direct / (scenario.n_streams * (view.eve_noise + mean(eve_error)))
+    leak = (1 - scale) ** 2 * through_direct / (scenario.n_streams * eve_noise)
     return xp.log1p(leak) > 2 * abs(xp.log(scale + FLOOR))
 
 
@@ -79,6 +79,7 @@ def fit_limits(
     precoders: Precoders,
     margins: Margins,
     eve_error: RealArray | None = None,
+    settings: Settings = NEUTRAL,
 ) -> Fit:
     """Scale an active surface to its budget or its cap, and then give the harvester its need, each with its margin.
 
@@ -101,9 +102,9 @@ def fit_limits(
         scale = xp.minimum(xp.sqrt(budget / (signal_load + own_noise)), links.cap / xp.sqrt(largest_gain))
         if eve_error is not None:
             affordable = ((budget - own_noise) / signal_load).clip(LEAST_BACK_OFF, 1)
-            stays = (affordable > LEAST_BACK_OFF) & _null_is_worth_keeping(
-                scenario, links, view, precoders, scale, eve_error
-            )
+            # Coloured noise may leave her a direction with her own alone.
+            eve_noise = mean(eve_error) + (links.eve_noise + FLOOR if settings.coloured_noise else view.eve_noise)
+            stays = (affordable > LEAST_BACK_OFF) & _null_is_worth_keeping(scenario, links, precoders, scale, eve_noise)
             back_off = xp.where(stays, xp.sqrt(affordable), back_off)
             scale = xp.where(stays, xp.ones_like(scale), scale)
         direct = links.direct[: scenario.n_bob]
@@ -120,11 +121,7 @@ def fit_limits(
 
 def as_design(scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, fit: Fit) -> Design:
     """In watts and true gains, and in single precision."""
-    columns = (
-        math.sqrt(scenario.watts.alice / scenario.n_subcarriers)
-        * fit.back_off[..., None, None]
-        * as_matrices(precoders.columns)
-    )
+    columns = (links.root_watts * fit.back_off)[..., None, None] * as_matrices(precoders.columns)
     return Design.unchecked(
         columns[..., : scenario.n_streams],
         columns[..., scenario.n_streams :],

@@ -4,7 +4,6 @@ Alice spends 1 on the mean subcarrier. Each receiver's channel has a mean gain o
 unit rms spends about the surface's budget.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,6 @@ from irs_env.precoding import eve_is_strong
 from irs_env.support import TINY, ComplexArray, RealArray
 from irs_env.system import LINKS, Channels, Scenario, max_amplitude
 
-ENTRIES_AT_ONCE = 2**17
 LARGEST = 1e12  # a limit that is further off than this is as good as none
 
 
@@ -36,11 +34,14 @@ class ScaledLinks(NamedTuple):
     """(N_B, draws, M): the surface's noise that reaches each of Bob's antennas, per unit of squared gain."""
     to_eve: RealArray
     """(draws, M): the same for the mean antenna of Eve's."""
+    irs_noise: RealArray
     antenna_noise: RealArray
     processing_noise: RealArray
     eve_noise: RealArray
     budgeted_noise: RealArray
     budget: RealArray
+    """What the mean element is to spend: P_I, unless the surface's noise would drown the direct path."""
+    whole_budget: RealArray
     """P_I, for the mean element."""
     need: RealArray
     """The harvester's, for the mean subcarrier."""
@@ -48,6 +49,8 @@ class ScaledLinks(NamedTuple):
     """On an element's amplitude."""
     amplitude: RealArray
     """The true |phi_m| of an element whose scaled amplitude is 1."""
+    root_watts: RealArray
+    """The true norm of a subcarrier's precoders whose scaled norm is 1."""
 
 
 class Units(NamedTuple):
@@ -57,7 +60,8 @@ class Units(NamedTuple):
     bob: RealArray
     eve: RealArray
     amplitude: RealArray  # of an element
-    budget: RealArray  # what the surface may spend, over what it would at that amplitude
+    budget: RealArray  # what the surface is to spend, over what it would at that amplitude
+    whole_budget: RealArray  # and what it may
 
 
 def mean_gains(estimate: Channels) -> dict[str, RealArray]:
@@ -90,14 +94,17 @@ def units_of(scenario: Scenario, gains: dict[str, RealArray]) -> Units:
         wanted = np.minimum(affordable, _useful_amplitude(scenario, gains)) + TINY
         amplitude = np.minimum(wanted, max_amplitude(scenario))
         budget = (wanted / amplitude) ** 2
+        whole_budget = np.maximum(affordable / amplitude, 1) ** 2
     else:
         amplitude = np.full_like(incoming, scenario.irs == "passive")
-        budget = np.ones_like(incoming)
+        budget = whole_budget = np.ones_like(incoming)
     reflected = scenario.n_elements * amplitude**2 * incoming
     bob = gains["alice_bob"] + reflected * gains["irs_bob"]
     eve = gains["alice_eve"] + reflected * gains["irs_eve"]
     bob_noise_w = powers.antenna_noise + powers.processing_noise
-    return Units(incoming, bob + bob_noise_w / subcarrier_w, eve + powers.eve_noise / subcarrier_w, amplitude, budget)
+    bob = bob + bob_noise_w / subcarrier_w
+    eve = eve + powers.eve_noise / subcarrier_w
+    return Units(incoming, bob, eve, amplitude, budget, whole_budget)
 
 
 def _rescale(link: ComplexArray, factor: RealArray, out: ComplexArray) -> None:
@@ -128,11 +135,13 @@ def scaled_links(scenario: Scenario, estimate: Channels) -> ScaledLinks:
     numbers = {
         "to_bob": irs_noise * element_gains[:, bob].swapaxes(0, 1),
         "to_eve": irs_noise * element_gains[:, eve].mean(axis=1),
+        "irs_noise": irs_noise,
         "antenna_noise": powers.antenna_noise / (subcarrier_w * units.bob),
         "processing_noise": powers.processing_noise / (subcarrier_w * units.bob),
         "eve_noise": powers.eve_noise / (subcarrier_w * units.eve),
         "budgeted_noise": powers.budgeted_noise / (powers.alice * units.incoming),
         "budget": units.budget,
+        "whole_budget": units.whole_budget,
         "need": powers.need / (powers.alice * units.bob),
         "cap": max_amplitude(scenario) / (units.amplitude + TINY),
     }
@@ -145,15 +154,9 @@ def scaled_links(scenario: Scenario, estimate: Channels) -> ScaledLinks:
         receiver_rows=is_receiver.astype(np.complex64),
         load_rows=np.where(is_receiver, 0, powers.active / scenario.n_elements).astype(np.complex64),
         amplitude=units.amplitude.astype(np.float32),
+        root_watts=np.full_like(units.amplitude, subcarrier_w**0.5, np.float32),
         **bounded,
     )
-
-
-def draw_groups(links: ScaledLinks) -> list[slice]:
-    """A few draws at a time, so that what is computed for every element stays in the processor's cache."""
-    draws, *shape = links.outgoing.shape
-    size = math.ceil(ENTRIES_AT_ONCE / math.prod(shape))
-    return [slice(first, first + size) for first in range(0, draws, size)]
 
 
 def row_groups(scenario: Scenario) -> tuple[slice, slice, slice]:

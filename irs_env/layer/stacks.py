@@ -1,4 +1,4 @@
-"""Algebra on many small matrices at once, for NumPy and torch.
+"""Algebra on many small matrices at once, for NumPy, torch and JAX.
 
 A *stack* is (rows, columns, draws, N). With the matrix axes first, every operation is a few passes over long rows of
 numbers, which is several times quicker than one library call for each matrix. A number for each subcarrier,
@@ -44,14 +44,18 @@ def as_reals(values: ComplexArray) -> RealArray:
     """(..., 2 n) from (..., n): the real and the imaginary part of each entry in turn."""
     if is_torch_array(values):
         return namespace(values).view_as_real(values).flatten(-2)
-    return values.view(np.float32)
+    if isinstance(values, np.ndarray):
+        return values.view(np.float32)
+    return namespace(values).stack([values.real, values.imag], axis=-1).reshape(*values.shape[:-1], -1)
 
 
 def from_reals(values: RealArray) -> ComplexArray:
     """The reverse of ``as_reals``."""
     if is_torch_array(values):
         return namespace(values).view_as_complex(values.reshape(*values.shape[:-1], -1, 2))
-    return values.view(np.complex64)
+    if isinstance(values, np.ndarray):
+        return values.view(np.complex64)
+    return values[..., ::2] + 1j * values[..., 1::2]
 
 
 def adjoint(stack: Stack) -> Stack:
@@ -90,6 +94,11 @@ def power(stack: Stack) -> RealArray:
     return inner(stack, stack)
 
 
+def with_power(stack: Stack, wanted: RealArray) -> Stack:
+    """Scaled to this squared Frobenius norm, (draws, N). A zero matrix stays zero."""
+    return stack * namespace(stack).sqrt(wanted / (power(stack) + FLOOR))
+
+
 def diagonal(stack: Stack) -> RealArray:
     """(rows, draws, N), of a Hermitian stack."""
     return stack.reshape(-1, *stack.shape[2:])[:: stack.shape[0] + 1].real
@@ -107,7 +116,7 @@ def _identity(xp: ModuleType, size: int) -> Stack:
 
 def identity(stack: Stack) -> Stack:
     """The identity with as many rows as the stack."""
-    return _identity(namespace(stack), stack.shape[0])
+    return _identity(namespace(stack) if is_torch_array(stack) else np, stack.shape[0])
 
 
 def mean(values: RealArray) -> RealArray:

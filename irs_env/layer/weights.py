@@ -3,6 +3,23 @@
 from typing import NamedTuple
 
 from irs_env.support import RealArray
+from irs_env.system import Scenario
+
+
+class Settings(NamedTuple):
+    """What stays the same through all layers. The defaults are the layer of compact control."""
+
+    coloured_noise: bool = False
+    """Keep the covariance of the amplified noise. Under a line of sight it has nearly rank one."""
+    real_for_one_bit: bool = False
+    """Move an active surface with one phase bit along the real axis, where nothing is lost to rounding."""
+
+    def is_real(self, scenario: Scenario) -> bool:
+        """Whether the reflection stays real."""
+        return self.real_for_one_bit and scenario.irs == "active" and scenario.phase_bits == 1
+
+
+NEUTRAL = Settings()
 
 
 class LayerWeights(NamedTuple):
@@ -35,19 +52,19 @@ class LayerWeights(NamedTuple):
     hunger: RealArray
     """Scales the received power below which an energy beam is sent."""
     bob_signal: RealArray
-    """The part of Bob's message that asks for more information."""
+    """The part of Bob's gradient that comes from the information."""
     bob_jamming: RealArray
-    """The part that asks for less artificial noise."""
+    """The part that comes from the artificial noise."""
     bob_amplified: RealArray
-    """The part that asks for less of the surface's noise."""
+    """The part that comes from the surface's noise."""
     harvest: RealArray
-    """The part that asks for more power to harvest."""
+    """The part that comes from the harvester's need."""
     eve_signal: RealArray
-    """The part of Eve's message that asks for less information."""
+    """The part of Eve's gradient that comes from the information."""
     eve_jamming: RealArray
-    """The part that asks for more artificial noise."""
+    """The part that comes from the artificial noise."""
     eve_amplified: RealArray
-    """The part that asks for more of the surface's noise."""
+    """The part that comes from the surface's noise."""
     damping: RealArray
     """Against a strong Eve: how far a step is held back where it would change what she hears."""
     slack: RealArray
@@ -58,9 +75,9 @@ class Gates(NamedTuple):
     """How the reflection moves. Each is (draws, M), or (draws, 1) where all elements share it."""
 
     stride: RealArray
-    """On both messages."""
+    """On both parts of the gradient."""
     eve: RealArray
-    """On Eve's message, beside Bob's."""
+    """On Eve's part, beside Bob's."""
     momentum: RealArray
     """On the last step."""
     keep: RealArray

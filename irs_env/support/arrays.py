@@ -1,14 +1,15 @@
 """Array types, and matrix algebra on the last two axes.
 
-The types name NumPy arrays. A function whose docstring or module says so also takes torch tensors in their place.
+The types name NumPy arrays. A function whose docstring or module says so also takes torch or JAX arrays instead.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from types import ModuleType
 from typing import TypeAlias, TypeVar
 
 import numpy as np
-from array_api_compat import array_namespace, is_torch_array
+from array_api_compat import array_namespace, device, is_jax_array, is_torch_array
 from numpy.typing import NDArray
 
 RealArray: TypeAlias = NDArray[np.floating]
@@ -16,6 +17,7 @@ ComplexArray: TypeAlias = NDArray[np.complexfloating]
 BoolArray: TypeAlias = NDArray[np.bool_]
 IntArray: TypeAlias = NDArray[np.integer]
 ArrayT = TypeVar("ArrayT", bound=np.ndarray)
+_Arrays = TypeVar("_Arrays")  # an array, or a tuple of them
 
 TINY = 1e-100  # stands in for 0 in a divisor or a logarithm; its square is still a float
 JITTER = 1e-14  # relative lift of a covariance's diagonal, which undoes any rounding to a singular matrix
@@ -23,13 +25,28 @@ NO_PHASE = 1e-300  # a smaller modulus has no phase worth the name
 
 
 def namespace(array: object) -> ModuleType:
-    """NumPy, or the same functions for a torch tensor."""
+    """NumPy, or the same functions for a torch or JAX array."""
     return np if isinstance(array, np.ndarray | np.generic) else array_namespace(array)  # type: ignore[arg-type]
 
 
 def constant(array: ArrayT) -> ArrayT:
-    """The same values, through which torch passes no gradient."""
-    return array.detach() if is_torch_array(array) else array  # type: ignore[return-value]
+    """The same values, through which no gradient passes."""
+    if isinstance(array, np.ndarray | np.generic):
+        return array
+    if is_torch_array(array):
+        return array.detach()
+    from jax import lax
+
+    return lax.stop_gradient(array)
+
+
+def if_any(condition: BoolArray, compute: Callable[[], _Arrays], otherwise: _Arrays) -> _Arrays:
+    """``compute() if condition.any() else otherwise``, which a traced JAX array could not decide."""
+    if isinstance(condition, np.ndarray) or not is_jax_array(condition):
+        return compute() if condition.any() else otherwise
+    from jax import lax
+
+    return lax.cond(condition.any(), compute, lambda: otherwise)
 
 
 def adjoint(matrix: ComplexArray) -> ComplexArray:
@@ -64,7 +81,7 @@ def identity_like(matrix: ComplexArray) -> ComplexArray:
     """The identity with as many columns as the matrix."""
     if isinstance(matrix, np.ndarray):
         return _identity(matrix.shape[-1], matrix.dtype)
-    return namespace(matrix).eye(matrix.shape[-1], dtype=matrix.dtype, device=matrix.device)
+    return namespace(matrix).eye(matrix.shape[-1], dtype=matrix.dtype, device=device(matrix))
 
 
 def lifted(covariance: ComplexArray, jitter: float = JITTER) -> ComplexArray:

@@ -37,11 +37,11 @@ def _pick(values: Sequence[_Value], rng: np.random.Generator) -> _Value:
     return values[int(rng.integers(len(values)))]
 
 
-def random_scenario(rng: np.random.Generator) -> Scenario:
-    """Sizes, powers, noise, hardware and fading are picked anew. The geometry and the harvester are the paper's."""
+def random_scenario(rng: np.random.Generator, base: Scenario | None = None) -> Scenario:
+    """Sizes, powers, noise, hardware and fading are picked anew. All else is the ``base``'s, or the paper's."""
     fields: dict[str, object] = {}
     for names, values in PAPERS_CHOICES.items():
         fields |= dict.fromkeys(names, _pick(values, rng))
     if rng.random() < LOW_NOISE_SHARE:
         fields |= dict.fromkeys(NOISES, _pick(LOW_NOISES_DBM, rng))
-    return Scenario().replace(**fields)
+    return (base or Scenario()).replace(**fields)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from irs_env.support import TINY, BoolArray, ComplexArray, RealArray, namespace, phase_of
+from irs_env.support import TINY, BoolArray, ComplexArray, RealArray, constant, namespace, phase_of
 from irs_env.system.scenario import Scenario
 
 TOLERANCE = 1e-4  # relative, on every constraint
@@ -52,11 +52,13 @@ def realisable(scenario: Scenario, reflection: ComplexArray) -> BoolArray:
 
 
 def quantised(scenario: Scenario, reflection: ComplexArray) -> ComplexArray:
-    """Round each phase to the nearest of the 2^b that the surface has."""
+    """Round each phase to the nearest of the 2^b that the surface has. For a gradient, the turn counts as a constant."""
     if scenario.phase_bits is None:
         return reflection
+    xp = namespace(reflection)
     step = phase_step(scenario)
-    return np.abs(reflection) * np.exp(1j * step * np.rint(np.angle(reflection) / step))
+    phase = constant(xp.atan2(reflection.imag, reflection.real))
+    return reflection * xp.exp(1j * (step * xp.round(phase / step) - phase))
 
 
 def nearest_realisable(scenario: Scenario, reflection: ComplexArray) -> ComplexArray:

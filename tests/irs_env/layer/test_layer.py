@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from irs_env import Design, evaluate, layer, sample_channels
-from irs_env.layer import RANGES, Gates, LayerWeights, Margins, moving, stacks
+from irs_env.layer import RANGES, Gates, LayerWeights, Margins, ascent, stacks
 from irs_env.precoding import fit_split
 from irs_env.system import effective_channels
 
@@ -18,7 +18,9 @@ def usual(kind, draws, **changed):
 def one_layer(scenario, channels, **changed):
     links = layer.scaled_links(scenario, channels)
     weights = usual(LayerWeights, len(channels), **changed)
-    view = layer.look(scenario, links, layer.first_motion(scenario, links).position, layer.first_split(scenario, links))
+    view = layer.effective_view(
+        scenario, links, layer.first_motion(scenario, links).position, layer.first_split(scenario, links)
+    )
     precoders = layer.with_energy_beam(scenario, links, view, layer.precode(scenario, view, weights), weights)
     fit = layer.fit_limits(scenario, links, view, precoders, usual(Margins, len(channels), **changed))
     design = layer.in_double_precision(scenario, layer.as_design(scenario, links, view, precoders, fit))
@@ -79,14 +81,16 @@ def test_an_energy_beam_feeds_a_harvester_that_the_streams_would_starve(small):
 
 
 @pytest.mark.parametrize("fields", [{"irs": "passive", "n_eve": 2}, {"n_bob": 1, "n_eve": 1}])
-def test_under_unit_weights_the_messages_add_up_to_the_rates_slope(small, fields):
+def test_under_unit_weights_the_gradients_add_up_to_the_rates_slope(small, fields):
     """In both cases each receiver's noise is white, as the layer takes it to be."""
     scenario = small.replace(harvest_target_dbm=None, receive_gain_db=0, **fields)
     channels = sample_channels(scenario, 0, 1)
     state, weights, design = one_layer(scenario, channels, bob_error=0, eve_error=0, eve_null=0.01, bob_null=0.01)
     links, view, precoders, _ = state
-    messages = layer.send_messages(scenario, *state, layer.receive(scenario, view, precoders, weights), weights)
-    slope = (messages.bob + messages.eve) * messages.size * messages.price
+    gradient = layer.reflection_gradient(
+        scenario, *state, layer.mmse_receivers(scenario, view, precoders, weights), weights
+    )
+    slope = (gradient.bob + gradient.eve) * gradient.size * gradient.preconditioner
 
     def nats(reflection):
         moved = Design(design.information, design.artificial_noise, links.amplitude * reflection, design.split)
@@ -103,7 +107,7 @@ def test_damping_solves_the_same_system_in_either_form(equations):
     rng = np.random.default_rng(0)
     leak, steps, mobility = normal(rng, 2, equations, 5), normal(rng, 2, 5, 2), rng.uniform(0.5, 2, (2, 5))
     expected = np.linalg.solve(np.eye(5) + mobility[..., None] * (leak.conj().mT @ leak), steps)
-    np.testing.assert_allclose(moving._damped(leak, mobility, steps), expected, atol=2e-3)
+    np.testing.assert_allclose(ascent.levenberg_marquardt(leak, mobility, steps), expected, atol=2e-3)
 
 
 @pytest.mark.parametrize(("n_eve", "least", "most"), [(1, 0, 0.01), (4, 0.9, 1)])

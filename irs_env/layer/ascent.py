@@ -1,24 +1,15 @@
-"""Where the elements start, and how they move. A *position*, (draws, M), is the reflection before rounding."""
+"""Projected gradient ascent on the reflection. A *position*, (draws, M), is the reflection before rounding."""
 
 from typing import NamedTuple
 
+from irs_env.layer.cascade import cascade_adjoint, cascade_jacobian
+from irs_env.layer.effective import View
+from irs_env.layer.gradient import Reception, ReflectionGradient
 from irs_env.layer.limits import surface_budget
 from irs_env.layer.links import ScaledLinks, row_groups
-from irs_env.layer.messages import Messages, Reception, collect
-from irs_env.layer.precoders import Precoders, View
-from irs_env.layer.stacks import (
-    FLOOR,
-    JITTER,
-    adjoint,
-    as_matrices,
-    column_gram,
-    gram,
-    identity,
-    mean,
-    product,
-    whitener,
-)
-from irs_env.layer.weights import Gates, LayerWeights, Margins
+from irs_env.layer.precoders import Precoders
+from irs_env.layer.stacks import FLOOR, JITTER, adjoint, column_gram, gram, identity, mean, product, whitener
+from irs_env.layer.weights import NEUTRAL, Gates, LayerWeights, Margins, Settings
 from irs_env.support import ComplexArray, RealArray, identity_like, namespace, squared
 from irs_env.system import Scenario
 
@@ -34,7 +25,7 @@ class Motion(NamedTuple):
     step: ComplexArray  # the one that led there
 
 
-def _within_limits(
+def _projected(
     scenario: Scenario, links: ScaledLinks, position: ComplexArray, incident: RealArray, budget: RealArray
 ) -> ComplexArray:
     """Of unit modulus if passive. If active, scaled to the budget and then clipped to the cap."""
@@ -48,17 +39,19 @@ def _within_limits(
     return position * (links.cap / xp.sqrt(squared(position) + FLOOR)).clip(0, 1)
 
 
-def first_motion(scenario: Scenario, links: ScaledLinks) -> Motion:
-    """Each element in phase with the direct path to Bob: the message for U = H."""
+def first_motion(scenario: Scenario, links: ScaledLinks, settings: Settings = NEUTRAL) -> Motion:
+    """Each element in phase with the direct path to Bob: phi along diag(sum_k R^H H T^H)."""
     xp = namespace(links.direct)
-    message = collect(links, links.direct[: scenario.n_bob] + FAINT_PATH).sum(axis=1)
-    position = message / xp.sqrt(mean(squared(message)) + FLOOR)
+    slope = cascade_adjoint(links, links.direct[: scenario.n_bob] + FAINT_PATH).sum(axis=1)
+    if settings.is_real(scenario):
+        slope = slope.real + 0j
+    position = slope / xp.sqrt(mean(squared(slope)) + FLOOR)
     position = xp.where(mean(squared(position)) > FAINT_GAIN, position, xp.ones_like(position))
-    position = _within_limits(scenario, links, position, xp.ones_like(links.to_eve), links.budget)
+    position = _projected(scenario, links, position, xp.ones_like(links.to_eve), links.budget)
     return Motion(position, xp.zeros_like(position))
 
 
-def leak_rows(
+def leakage_jacobian(
     scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, eve: Reception, weights: LayerWeights
 ) -> ComplexArray:
     """J, (draws, N N_E N_s, M): how a step changes W He B, the information that Eve hears, whitened.
@@ -67,19 +60,17 @@ def leak_rows(
     is strong, since there the next precoder undoes the change by turning a little.
     """
     xp = namespace(view.load)
-    _, eve_rows, surface_rows = row_groups(scenario)
+    _, eve_rows, _ = row_groups(scenario)
     information = precoders.columns[:, : scenario.n_streams]
     overlaps = column_gram(information)
     streams = product(information, adjoint(whitener(overlaps + LEAST_STREAM_POWER * identity(overlaps))))
     beside_streams = product(view.channels[eve_rows], identity(information) - gram(streams))
     whitening = xp.sqrt(weights.damping) * whitener(eve.everything + weights.slack * gram(beside_streams))
-    to_eve = as_matrices(whitening) @ links.outgoing[:, :, eve_rows]
-    from_alice = as_matrices(information).mT @ links.outgoing[:, :, surface_rows].conj()
-    return (to_eve[:, :, :, None] * from_alice[:, :, None]).reshape(len(to_eve), -1, scenario.n_elements)
+    return cascade_jacobian(links, eve_rows, whitening, information)
 
 
-def _damped(leak: ComplexArray, mobility: RealArray, steps: ComplexArray) -> ComplexArray:
-    """(I + D J^H J)^-1 steps, for the diagonal D = ``mobility``: the steps of Gauss and Newton on Eve's leak.
+def levenberg_marquardt(leak: ComplexArray, mobility: RealArray, steps: ComplexArray) -> ComplexArray:
+    """(I + D J^H J)^-1 steps, for the diagonal D = ``mobility``, and the Jacobian J of Eve's leak.
 
     ``steps`` is (draws, M, count). The smaller of the two normal equations is solved, so the time is linear in the
     larger of M and N.
@@ -97,44 +88,51 @@ def _damped(leak: ComplexArray, mobility: RealArray, steps: ComplexArray) -> Com
     return steps - root * (rows_h @ xp.linalg.solve(normal, leak @ steps))
 
 
-def move(
+def projected_step(
     scenario: Scenario,
     links: ScaledLinks,
     motion: Motion,
-    messages: Messages,
+    gradient: ReflectionGradient,
     gates: Gates,
     margins: Margins,
     leak: ComplexArray | None,
+    settings: Settings = NEUTRAL,
 ) -> Motion:
-    """step = stride (Bob's message + eve x Eve's) + momentum x last step + (keep - 1) position.
+    """step = stride (Bob's gradient + eve x Eve's) + momentum x last step + (keep - 1) position.
 
     The gates are real, so a turned element moves as it did before. The step is kept along the surface's limit. With
-    ``leak_rows``, it is also damped: a strong Eve is held in a narrow valley, which plain steps would leave.
+    the ``leakage_jacobian``, it is also damped: a strong Eve is held in a narrow valley, which plain steps would leave.
     """
     xp = namespace(motion.position)
     position = motion.position
     stride = gates.stride * xp.sqrt(mean(squared(position)) + FLOOR)
-    step = stride * (messages.bob + gates.eve * messages.eve) + gates.momentum * motion.step
+    step = stride * (gradient.bob + gates.eve * gradient.eve) + gates.momentum * motion.step
     step = step + (gates.keep - 1) * position
     is_active = scenario.irs == "active"
     if not is_active:
         step = step - (step * position.conj()).real * position
 
-    outward = stride / messages.price * messages.incident * position  # the way that the budget's price pushes
+    outward = (
+        stride / gradient.preconditioner * gradient.incident * position
+    )  # the budget's gradient, preconditioned alike
     if leak is not None:
-        damped = _damped(leak, stride / (messages.size * messages.price), xp.stack([step, outward], axis=-1))
+        if settings.is_real(scenario):  # a real step meets the real and the imaginary part of each equation
+            leak = xp.concat([leak.real, leak.imag], axis=1) + 0j
+        damped = levenberg_marquardt(
+            leak, stride / (gradient.size * gradient.preconditioner), xp.stack([step, outward], axis=-1)
+        )
         step = damped[..., 0]
         outward = damped[..., 1]
 
     budget = surface_budget(scenario, links, margins)
     if is_active:
-        spending = (messages.incident * position).conj()
+        spending = (gradient.incident * position).conj()
         room = xp.zeros_like(budget)
         if leak is not None and scenario.max_gain_db is None:
             room = (budget - mean((spending * position).real)) / 2
         push = (room - mean((spending * step).real)) / (mean((spending * outward).real) + FLOOR)
         step = step + push * outward
-    return Motion(_within_limits(scenario, links, position + step, messages.incident, budget), step)
+    return Motion(_projected(scenario, links, position + step, gradient.incident, budget), step)
 
 
 def first_split(scenario: Scenario, links: ScaledLinks) -> RealArray:
