@@ -75,7 +75,7 @@ SIGHT = rician_alice_irs=$(1),rician_irs_bob=$(1),rician_irs_eve=$(1)
 
 # Random scenarios lack estimation errors, a scarce harvest, a missing surface and a direct line of sight. The mix has them.
 pretrained-full: .venv/fast
-	$(CLI) train --algo equivariant --steps 240000 --learning-rate 0.002 --random-scenarios 0.6 --checkpoints 20 \
+	$(CLI) train --algo equivariant --steps 136000 --learning-rate 0.002 --random-scenarios 0.6 --checkpoints 17 \
 	  --out runs/pretrained-full --resume --baselines --mix \
 	  csi_error_eve=0.1 normalize_taps=True $(call SIGHT,10) n_eve=6 $(call ALL_LINKS,0.1) phase_bits=1 \
 	  $(HIGH_GAIN),irs=none $(call SIGHT,100) csi_error_eve=1 harvest_target_dbm=-2 n_eve=4 \

@@ -2,6 +2,7 @@
 
 import warnings
 from abc import abstractmethod
+from itertools import islice
 from typing import ClassVar, cast
 
 import numpy as np
@@ -18,9 +19,11 @@ from agents.learners.shared_policies import SharedPpoPolicy, SharedSacPolicy, Sh
 from agents.learners.tunings import OFF_POLICY, ON_POLICY, Tuning
 from agents.learners.vec_env import SB3VecEnv
 from agents.networks import Mlp, Network, SharedMlp
+from irs_env.channel import SEED_LIMIT, Stream, stream_rng
 from irs_env.controls import CONTROLS, ControlSettings
 from irs_env.envs import ActiveIrsSwiptVectorEnv
 from irs_env.support import InputError, InputWarning, RealArray
+from irs_env.system import MOST_RANDOM_ELEMENTS, Scenario
 
 COPY_BLOCK = 8  # each scenario gets a multiple of this many copies
 BUFFER_BYTES = 500e6  # of the replay or rollout buffer
@@ -41,9 +44,9 @@ class _ModelFree(Learner):
         self._tuning = self.tunings[task.control]
         if not self._is_shared:
             self._check_mlp()
-        with warnings.catch_warnings():  # the caller has spoken of the user's channels, and a fixed draw is our own
-            warnings.simplefilter("ignore", InputWarning)
-            env = self._environment()
+        self._rng = stream_rng(Stream.TRAIN, task.seed, 5)
+        self._turns = task.turns(self._rng)
+        env = self._environment()
         self._action_size = int(np.prod(env.action_space.shape or ()))
         step_bytes = FLOAT_BYTES * (2 * int(np.prod(env.observation_space.shape or ())) + self._action_size)
         self._buffer_steps = max(int(BUFFER_BYTES / step_bytes), 2 * env.num_envs)
@@ -63,11 +66,11 @@ class _ModelFree(Learner):
                 'or use control="surface" with the shared policy.'
             )
 
-    def _environment(self) -> SB3VecEnv:
+    def _copies_of(self, scenario: Scenario, copies: int) -> ActiveIrsSwiptVectorEnv:
         task = self._task
-        copies = COPY_BLOCK * max(self._tuning.copies // COPY_BLOCK // len(task.scenarios), 1)
-        envs = [
-            ActiveIrsSwiptVectorEnv(
+        with warnings.catch_warnings():  # the caller has spoken of the user's channels, and a fixed draw is our own
+            warnings.simplefilter("ignore", InputWarning)
+            return ActiveIrsSwiptVectorEnv(
                 copies,
                 scenario=scenario,
                 channels=task.dataset,
@@ -76,9 +79,20 @@ class _ModelFree(Learner):
                 enforce_budgets=task.enforce_budgets,
                 reward=task.reward,
             )
-            for scenario in task.scenarios
-        ]
-        return SB3VecEnv(*envs)
+
+    def _environment(self) -> SB3VecEnv:
+        """Of all the task's scenarios; or, with random ones, of the next few turns, padded to the largest surface."""
+        task = self._task
+        blocks = self._tuning.copies // COPY_BLOCK
+        if not task.random_scenarios:
+            copies = COPY_BLOCK * max(blocks // len(task.scenarios), 1)
+            return SB3VecEnv(*(self._copies_of(scenario, copies) for scenario in task.scenarios))
+        env = SB3VecEnv(*(self._copies_of(scenario, COPY_BLOCK) for scenario in islice(self._turns, blocks)))
+        most_elements = max(MOST_RANDOM_ELEMENTS, *(scenario.n_elements for scenario in task.scenarios))
+        widest = self._copies_of(Scenario(n_elements=most_elements), 1)
+        env.observation_space = widest.single_observation_space
+        env.action_space = widest.single_action_space
+        return env
 
     @abstractmethod
     def _build(self, env: VecEnv) -> None:
@@ -89,6 +103,10 @@ class _ModelFree(Learner):
 
     def learn(self, steps: int, learning_rate: float) -> int:
         before = self.model.num_timesteps
+        if self._task.random_scenarios and before:
+            env = self._tuning.shaped(self._environment(), self._task)
+            env.seed(int(self._rng.integers(SEED_LIMIT)))
+            self.model.set_env(env)
         self.model.lr_schedule = lambda _: learning_rate
         self.model.learn(steps, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
         return self.model.num_timesteps - before

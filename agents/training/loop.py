@@ -30,7 +30,7 @@ from irs_env.channel import (
 )
 from irs_env.controls import ControlSettings
 from irs_env.io import ChannelSource, as_dataset, locked, versions
-from irs_env.support import check_type, import_extra
+from irs_env.support import InputError, check_type, import_extra
 from irs_env.system import Channels, Scenario, ScenarioLike, as_scenario, evaluate
 
 STEPS_AT_ONE_RATE = 2048
@@ -201,6 +201,8 @@ def train(
     folder = Path(out)
     training = _settled(training, folder, resume)
     dataset = None if channels is None else as_dataset(channels)
+    if dataset is not None and training.random_scenarios:
+        raise InputError("Your own channels have one size, and cannot serve random scenarios. Leave out one of the two.")
     scenarios = [fit_scenario(as_scenario(each), dataset) for each in (scenario, *mix)]
     board = import_extra("torch.utils.tensorboard", "tensorboard") if tensorboard else None
 

@@ -63,6 +63,13 @@ class Training:
         check_integer("checkpoints", self.checkpoints, 1, LARGEST_COUNT)
         check_flag("fixed_channel", self.fixed_channel)
         check_flag("enforce_budgets", self.enforce_budgets)
+        if self.random_scenarios and self.fixed_channel:
+            raise InputError("One fixed channel cannot serve random scenarios. Leave out one of the two.")
+        if self.random_scenarios and self.chosen_policy == "mlp" and CONTROLS[self.control].sized_by:
+            raise InputError(
+                f'Random scenarios have many sizes, and an MLP under control="{self.control}" fits one. '
+                'Use control="compact", or control="surface" with the shared policy.'
+            )
 
     def _check_policy(self) -> None:
         controls = ALGORITHMS[self.algo].schedules

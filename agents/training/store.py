@@ -10,10 +10,10 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from agents.agent import Agent, TrainingRecord
-from agents.networks import NETWORKS, Network, Weights
+from agents.networks import NETWORKS, EquivariantNetwork, Network, Weights
 from irs_env.controls import CONTROLS, ControlSettings
 from irs_env.io import Document, Format, write_bytes
-from irs_env.support import InputError, InputTypeError, check_flag, check_integer, check_number
+from irs_env.support import InputError, InputTypeError, check_choice, check_flag, check_integer, check_number, import_extra
 from irs_env.system import LINKS, as_scenario
 
 SETTINGS_FILE = "agent.json"
@@ -23,6 +23,7 @@ _OPTIONS_BEFORE_VERSION_3 = {"revision": 1}
 PACKAGED = {name: Path(__file__).parents[1] / name for name in ("pretrained", "pretrained-full")}
 """The folders of the agents that come with the package, by name."""
 _PACKAGED_NAMES = " or ".join(f'"{name}"' for name in PACKAGED)
+BACKENDS = ("numpy", "jax")
 LEAST_AMPLITUDE = 1e-300
 _STORED_FOR_EVERY_NETWORK = {"activation": "tanh", "squash": False}  # also by one that has no such options
 
@@ -92,14 +93,13 @@ def _build(stored: _Stored, weights: Weights) -> Agent:
     return agent
 
 
-def load(run: str | os.PathLike[str]) -> Agent:
-    """``"pretrained"``, ``"pretrained-full"`` or a run folder. Of several seeds, the best on validation draws."""
+def _read(run: str | os.PathLike[str]) -> Agent:
     if not isinstance(run, str | os.PathLike):
         raise InputTypeError(f"run must be a folder, or {_PACKAGED_NAMES}, not {run!r}.")
     folder = PACKAGED[run] if isinstance(run, str) and run in PACKAGED else Path(run)
     if not (folder / SETTINGS_FILE).is_file():
         if seeds := sorted(folder.glob(f"seed-*/{SETTINGS_FILE}")):
-            return max((load(path.parent) for path in seeds), key=lambda agent: agent.record["validation_score"])
+            return max((_read(path.parent) for path in seeds), key=lambda agent: agent.record["validation_score"])
         problem = f"has no {SETTINGS_FILE}, so it is not a training run" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {problem}. Give a folder made by `irs-swipt train`, or {_PACKAGED_NAMES}.")
     stored = cast(_Stored, FORMAT.read(folder / SETTINGS_FILE))
@@ -109,3 +109,24 @@ def load(run: str | os.PathLike[str]) -> Agent:
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{SETTINGS_FILE} lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"The run in {folder} is damaged: {cause}. Copy it again, or train anew.") from error
+
+
+def _compiled(network: Network) -> Network:
+    if not isinstance(network, EquivariantNetwork):
+        raise InputError(
+            f'backend="jax" serves equivariant agents such as pretrained-full, and this is {network.name}. Leave it out.'
+        )
+    import_extra("jax", "jax")
+    from agents.networks.compiled import CompiledNetwork
+
+    return CompiledNetwork(network.weights, network.depth, network.revision)
+
+
+def load(run: str | os.PathLike[str], backend: str = "numpy") -> Agent:
+    """``"pretrained"``, ``"pretrained-full"`` or a run folder. Of several seeds, the best on validation draws.
+
+    With ``backend="jax"``, an equivariant agent is compiled for each size of system that it meets.
+    """
+    check_choice("backend", backend, BACKENDS)
+    agent = _read(run)
+    return agent if backend == "numpy" else dataclasses.replace(agent, network=_compiled(agent.network))

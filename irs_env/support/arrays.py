@@ -3,6 +3,7 @@
 The types name NumPy arrays. A function whose docstring or module says so also takes torch or JAX arrays instead.
 """
 
+import sys
 from collections.abc import Callable
 from functools import lru_cache
 from types import ModuleType
@@ -27,6 +28,12 @@ NO_PHASE = 1e-300  # a smaller modulus has no phase worth the name
 def namespace(array: object) -> ModuleType:
     """NumPy, or the same functions for a torch or JAX array."""
     return np if isinstance(array, np.ndarray | np.generic) else array_namespace(array)  # type: ignore[arg-type]
+
+
+def is_traced(array: object) -> bool:
+    """Whether it stands for values that are not at hand, as under JAX's ``jit``, ``grad`` and ``vmap``."""
+    jax = sys.modules.get("jax")
+    return jax is not None and isinstance(array, jax.core.Tracer)
 
 
 def constant(array: ArrayT) -> ArrayT:

@@ -1,6 +1,6 @@
 """The system model: the scenario, the three records, and ``evaluate``, which scores every design."""
 
-from irs_env.system.distribution import random_scenario
+from irs_env.system.distribution import MOST_RANDOM_ELEMENTS, fields_in_papers_ranges, random_scenario
 from irs_env.system.effective import (
     EffectiveChannels,
     behind_split,
@@ -66,6 +66,8 @@ __all__ = [
     "phase_step",
     "quantised",
     "random_scenario",
+    "fields_in_papers_ranges",
+    "MOST_RANDOM_ELEMENTS",
     "rates_on",
     "received_power",
     "reflected_part",

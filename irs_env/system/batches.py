@@ -1,12 +1,14 @@
 """Arrays that share their leading batch axes. ``Channels``, ``Design`` and ``Metrics`` are built on this."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import ClassVar, Self
 
 import numpy as np
 from array_api_compat import is_torch_array
 
-from irs_env.support import BoolArray, InputError, InputTypeError, check_type, namespace
+from irs_env.support import BoolArray, InputError, InputTypeError, check_type, is_traced, namespace
 from irs_env.system.scenario import Scenario
 
 
@@ -14,6 +16,7 @@ class Record:
     """Named arrays with common batch axes, along which the record can be indexed and iterated.
 
     The constructor checks shapes and values. The methods that make a record from records do not, to save time.
+    A record that is made after JAX has been imported is one of its pytrees.
     """
 
     axes: ClassVar[dict[str, tuple[str, ...]]]
@@ -22,6 +25,7 @@ class Record:
     @classmethod
     def unchecked(cls, *arrays: np.ndarray) -> Self:
         """A record of these arrays, in the order of the fields, taken as they are."""
+        _show_to_jax(cls)
         record = object.__new__(cls)
         vars(record).update(zip(cls.axes, arrays, strict=True))
         return record
@@ -120,10 +124,23 @@ class Record:
         return sizes
 
     def _validate(self, real_fields: Sequence[str] = ()) -> None:
+        _show_to_jax(type(self))
         for name in self.axes:
             values = _finite_numbers(f"{type(self).__name__}.{name}", getattr(self, name), name in real_fields)
             object.__setattr__(self, name, values)
         self._sizes()
+
+
+@cache
+def _register_pytree(kind: type[Record]) -> None:
+    from jax.tree_util import register_pytree_node
+
+    register_pytree_node(kind, lambda record: (record.arrays(), None), lambda _, arrays: kind.unchecked(*arrays))
+
+
+def _show_to_jax(kind: type[Record]) -> None:
+    if sys.modules.get("jax"):
+        _register_pytree(kind)
 
 
 def _as_numpy(field: str, value: object, real: bool) -> np.ndarray:
@@ -137,7 +154,9 @@ def _as_numpy(field: str, value: object, real: bool) -> np.ndarray:
 
 
 def _finite_numbers(field: str, value: object, real: bool) -> object:
-    """A torch tensor as it is, and anything else as a NumPy array."""
+    """A torch tensor or a traced JAX array as it is, and anything else as a NumPy array."""
+    if is_traced(value):
+        return value
     array = value if is_torch_array(value) else _as_numpy(field, value, real)
     xp = namespace(array)
     if not xp.all(xp.isfinite(array)):

@@ -9,7 +9,7 @@ def consumed_power(scenario: Scenario, alice_power_w: RealArray, irs_power_w: Re
     """In watts: (Alice's + the surface's output) / amplifier efficiency + circuits + M (control + bias).
 
     A passive surface has no output and no bias, and an absent one no control either. What Bob harvests is not
-    credited. The arrays have any shape, and may be torch tensors.
+    credited. The arrays have any shape, and may be torch's or JAX's.
     """
     element_w = 0.0
     if scenario.irs != "none":

@@ -9,10 +9,11 @@ from irs_env.system.scenario import Scenario
 
 NOISES = ("irs_noise_dbm", "antenna_noise_dbm", "processing_noise_dbm", "eve_noise_dbm")
 SURFACE_RICIAN_FACTORS = ("rician_alice_irs", "rician_irs_bob", "rician_irs_eve")
+MOST_RANDOM_ELEMENTS = 100
 
 PAPERS_CHOICES: dict[tuple[str, ...], Sequence[float | str | None]] = {
     ("n_subcarriers",): (1, 2, 4, 8, 12, 16, 32),
-    ("n_elements",): (8, 16, 32, 40, 64, 100),
+    ("n_elements",): (8, 16, 32, 40, 64, MOST_RANDOM_ELEMENTS),
     ("n_alice",): (2, 4, 4, 6, 8),
     ("n_bob",): (1, 2, 2, 4),
     ("n_eve",): (1, 2, 2, 3, 4),
@@ -45,3 +46,14 @@ def random_scenario(rng: np.random.Generator, base: Scenario | None = None) -> S
     if rng.random() < LOW_NOISE_SHARE:
         fields |= dict.fromkeys(NOISES, _pick(LOW_NOISES_DBM, rng))
     return (base or Scenario()).replace(**fields)
+
+
+def _is_within(value: float | str | None, choices: Sequence[float | str | None]) -> bool:
+    numbers = [choice for choice in choices if isinstance(choice, int | float)]
+    return value in choices or (isinstance(value, int | float) and min(numbers) <= value <= max(numbers))
+
+
+def fields_in_papers_ranges(scenario: Scenario) -> list[str]:
+    """The fields that ``random_scenario`` picks, and whose values here are among or between its choices."""
+    choices = PAPERS_CHOICES | {(name,): (*LOW_NOISES_DBM, getattr(Scenario, name)) for name in NOISES}
+    return [name for names, values in choices.items() for name in names if _is_within(getattr(scenario, name), values)]

@@ -1,6 +1,6 @@
 """The system once the reflection is set: effective channels, noise covariances and RF powers.
 
-Everything here runs on NumPy arrays and on torch tensors, with batch axes leading.
+Everything here runs on NumPy, torch and JAX arrays, with batch axes leading.
 """
 
 from typing import NamedTuple

@@ -1,13 +1,13 @@
 """The objective and the constraints of the paper's P1.
 
-Everything here runs on NumPy arrays and on torch tensors, with batch axes leading.
+Everything here runs on NumPy, torch and JAX arrays, with batch axes leading.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from array_api_compat import is_torch_array
+from array_api_compat import device, is_jax_array, is_torch_array
 
 from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, identity_like, lifted, namespace
 from irs_env.system.consumption import consumed_power
@@ -110,9 +110,13 @@ def performance_of(powers: Powers, channels: Channels, design: Design) -> Perfor
     return performance_on(powers, effective_channels(powers, channels, design.reflection), design)
 
 
+def _is_differentiable(array: object) -> bool:
+    return not isinstance(array, np.ndarray) and (is_torch_array(array) or is_jax_array(array))
+
+
 def _in_one_library(channels: Channels, design: Design) -> tuple[Channels, Design]:
-    """If any array is a torch tensor, make them all tensors of its precision."""
-    tensors = [array for array in (*design.arrays(), *channels.arrays()) if is_torch_array(array)]
+    """If any array is torch's or JAX's, make them all that library's, and of its precision."""
+    tensors = [array for array in (*design.arrays(), *channels.arrays()) if _is_differentiable(array)]
     if not tensors:
         return channels, design
     first = tensors[0]
@@ -122,7 +126,7 @@ def _in_one_library(channels: Channels, design: Design) -> tuple[Channels, Desig
     complex_type = xp.complex64 if is_single else xp.complex128
 
     def convert(array: np.ndarray, dtype: object = complex_type) -> np.ndarray:
-        tensor = array if is_torch_array(array) else xp.asarray(np.array(array), device=first.device)
+        tensor = array if _is_differentiable(array) else xp.asarray(np.array(array), device=device(first))
         return xp.astype(tensor, dtype, copy=False)
 
     return channels.map(convert), design.map(convert).replace(split=convert(design.split, real_type))
@@ -131,7 +135,8 @@ def _in_one_library(channels: Channels, design: Design) -> tuple[Channels, Desig
 def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
     """Score a design: the objective and constraints of the paper's P1.
 
-    The batch axes of ``channels`` and ``design`` broadcast. With torch tensors the result is differentiable.
+    The batch axes of ``channels`` and ``design`` broadcast. With torch tensors the result is differentiable, and
+    JAX's ``jit``, ``grad`` and ``vmap`` can trace it.
     """
     Channels.check_fits(scenario, channels)
     Design.check_fits(scenario, design)
@@ -144,8 +149,10 @@ def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
         ) from None
     channels, design = _in_one_library(channels, design)
     xp = namespace(design.split)
-    clipped = design.replace(split=xp.clip(design.split, 0.0, 1.0))
-    split_is_legal = xp.all(clipped.split == design.split, axis=-1)  # C4
+    bounded = xp.clip(design.split, 0.0, 1.0)
+    is_in_bounds = bounded == design.split  # C4
+    clipped = design.replace(split=xp.where(is_in_bounds, design.split, bounded))  # JAX's clip halves a slope at 1
+    split_is_legal = xp.all(is_in_bounds, axis=-1)
 
     effective = effective_channels(scenario.watts, channels, design.reflection)
     rates = rates_on(scenario.watts, effective, clipped)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from array_api_compat import device
 
 from irs_env.support import RealArray, namespace
 
@@ -17,7 +18,7 @@ class Harvester(Protocol):
         """No more can be harvested."""
 
     def output(self, input_w: RealArray) -> RealArray:
-        """gamma(E_in). It takes any shape, and torch tensors too."""
+        """gamma(E_in). It takes any shape, and torch's and JAX's arrays too."""
 
     def required_input(self, harvested_w: float) -> float:
         """The least E_in with gamma(E_in) >= ``harvested_w``; infinite if there is none."""
@@ -84,7 +85,7 @@ class MeasuredHarvester:
         """The first output, plus each line's rise times the share of it that the input has passed."""
         xp = namespace(input_w)
         starts, widths, rises = (
-            xp.asarray(values, dtype=input_w.dtype, device=input_w.device)
+            xp.asarray(values, dtype=input_w.dtype, device=device(input_w))
             for values in (self._inputs_w[:-1], np.diff(self._inputs_w), np.diff(self._outputs_w))
         )
         passed = xp.clip((input_w[..., None] - starts) / widths, 0.0, 1.0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from agents import Agent
-from agents.networks import Designer
+from agents.networks import NETWORKS, Designer
 from baselines import METHODS, ExpertPolicy, Solution
 from baselines.base import PolicySolver, Solver
 from baselines.registry import make_solver, tracks
@@ -15,7 +15,7 @@ from irs_env.channel import DrawSplit, after_tracking, fingerprint, tracking
 from irs_env.controls import FullControl, Policy
 from irs_env.envs import ActiveIrsSwiptEnv
 from irs_env.support import InputError, RealArray
-from irs_env.system import Channels, Design, Scenario
+from irs_env.system import Channels, Design, Scenario, fields_in_papers_ranges
 from irs_experiments.evaluation.method import Method, Problem, scenario_caveats
 
 DIGEST_DIGITS = 16
@@ -142,8 +142,10 @@ class AgentMethod(Method):
     agent: Agent
 
     def identity(self) -> str:
-        weights = b"".join(array.tobytes() for _, array in sorted(self.agent.network.weights.items()))
-        return f"weights {hashlib.sha256(weights).hexdigest()[:DIGEST_DIGITS]}"
+        network = self.agent.network
+        weights = b"".join(array.tobytes() for _, array in sorted(network.weights.items()))
+        backend = "" if type(network) is NETWORKS[network.name] else " compiled"
+        return f"weights {hashlib.sha256(weights).hexdigest()[:DIGEST_DIGITS]}{backend}"
 
     def check_fits(self, scenario: Scenario) -> None:
         self.agent.check_fits(scenario)
@@ -170,6 +172,8 @@ class AgentMethod(Method):
     def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
         agent = self.agent
         trained = [agent.scenario, *(agent.scenario.replace(**changes) for changes in agent.record.get("mix", ()))]
+        if agent.record.get("training", {}).get("random_scenarios"):
+            varied = [*varied, *fields_in_papers_ranges(scenario)]
         caveats = scenario_caveats(trained, scenario, varied)
         has_forgotten_its_draws = agent.record.get("channels") and not agent.trained_on
         if dataset is not None and has_forgotten_its_draws and not self._was_trained_on_all_of(dataset):

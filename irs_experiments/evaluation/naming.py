@@ -24,6 +24,13 @@ ABSENT = "absent"  # the identity of a method on a task for which none was given
 MethodList: TypeAlias = Iterable[object] | Mapping[str, object]  # of what ``as_method`` takes; or the same by label
 
 
+def _run_and_options(text: str) -> tuple[str, dict[str, object]]:
+    """A folder's own name may hold a colon."""
+    run, _, options = text.rpartition(":")
+    has_options = not os.path.exists(text) and (run in PACKAGED or os.path.isdir(run))
+    return (run, parse_settings(options)) if has_options else (text, {})
+
+
 def _from_text(text: str) -> Method:
     name, _, options = text.partition(":")
     if name in SOLVERS:
@@ -32,10 +39,12 @@ def _from_text(text: str) -> Method:
         settings = parse_settings(options)
         check_keywords(f"option of {name}", settings, [field.name for field in dataclasses.fields(LongSearch)])
         return LongSearch(**settings)  # type: ignore[arg-type]
-    is_bare_word = Path(text).name == text
-    if is_bare_word and text not in PACKAGED and not os.path.exists(text):
+    run, settings = _run_and_options(text)
+    is_bare_word = Path(run).name == run
+    if is_bare_word and run not in PACKAGED and not os.path.exists(run):
         raise InputError(unknown("method", name, [*SOLVERS, *PACKAGED, LongSearch.name]) + " A run's folder works too.")
-    return AgentMethod(agents.load(text))
+    check_keywords("option of an agent", settings, ["backend"])
+    return AgentMethod(agents.load(run, **settings))  # type: ignore[arg-type]
 
 
 def as_method(method: object) -> Method:

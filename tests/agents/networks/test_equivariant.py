@@ -1,6 +1,7 @@
 import dataclasses
 import subprocess
 import sys
+from functools import reduce
 
 import gymnasium as gym
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import agents
 import baselines
-from agents.networks import expectations_of
+from agents.networks import moves_at, progress_features
 from agents.training import PACKAGED
 from irs_env import Scenario, evaluate, layer, sample_channels
 from irs_env.channel import Stream, make_trials
@@ -93,11 +94,12 @@ def test_numpy_and_torch_agree(agent, scenario):
     import torch
 
     channels = sample_channels(scenario, 0, 2)
-    links, expected = layer.scaled_links(scenario, channels), expectations_of(scenario, channels, ())
-    links, expected = (each._make(map(torch.from_numpy, each)) for each in (links, expected))
     network = dataclasses.replace(agent.network, weights={k: torch.tensor(v) for k, v in agent.network.weights.items()})
-    *_, last = network.stages(scenario, links, expected, network.depth)
-    design = layer.as_design(scenario, links, last.view, last.precoders, last.fit).map(lambda x: x.numpy())
+    unfolding = network.unfolding(scenario, channels, ())
+    links, expected = (each._make(map(torch.from_numpy, each)) for each in (unfolding.links, unfolding.expected))
+    unfolding = unfolding._replace(links=links, expected=expected)
+    *earlier, last = torch.from_numpy(progress_features(moves_at(scenario, network.depth)))
+    design = unfolding.finish(reduce(unfolding.advance, earlier, unfolding.start()), last).map(lambda x: x.numpy())
     assert_same(scenario, channels, layer.in_double_precision(scenario, design), agent.design(scenario, channels))
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 
-from irs_env.system.distribution import PAPERS_CHOICES, random_scenario
+from irs_env import Scenario
+from irs_env.system.distribution import PAPERS_CHOICES, fields_in_papers_ranges, random_scenario
 
 
 def test_random_scenarios_take_every_listed_value_and_repeat_with_their_seed():
@@ -10,3 +11,10 @@ def test_random_scenarios_take_every_listed_value_and_repeat_with_their_seed():
         assert {getattr(scenario, names[-1]) for scenario in scenarios} == set(values)
     assert 0.3 < np.mean([scenario.eve_noise_dbm <= -70 for scenario in scenarios]) < 0.5
     assert random_scenario(np.random.default_rng(0)) == scenarios[0]
+
+
+def test_a_field_is_in_range_where_it_lies_among_or_between_the_choices():
+    scenario = Scenario(n_elements=50, n_subcarriers=64, irs="none", phase_bits=None, antenna_noise_dbm=-50)
+    inside = set(fields_in_papers_ranges(scenario))
+    assert {"n_elements", "phase_bits", "eve_noise_dbm"} <= inside
+    assert not {"n_subcarriers", "irs", "antenna_noise_dbm", "csi_error_eve"} & inside

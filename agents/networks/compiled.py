@@ -1,0 +1,112 @@
+"""The equivariant network under ``jax.jit``: the same layers, without NumPy's cost for each call."""
+
+import hashlib
+import math
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from pathlib import Path
+
+import jax
+import numpy as np
+from jax.experimental.compilation_cache import compilation_cache
+
+from agents.networks.chooser import Chooser, Revision
+from agents.networks.equivariant import EquivariantNetwork
+from agents.networks.expectations import Expectations
+from agents.networks.features import progress_features
+from agents.networks.protocol import Weights
+from agents.networks.unfolding import Unfolding
+from irs_env.kernels.clock import loading
+from irs_env.layer import ScaledLinks
+from irs_env.support import RealArray
+from irs_env.system import Design, Scenario
+
+MOST_MOVES = 128  # that one program can take; a deeper network gets a program for a multiple of this
+PROGRAMS_IN_MEMORY = 64
+READ_BY_LAYERS = (
+    "n_subcarriers",
+    "n_alice",
+    "n_bob",
+    "n_eve",
+    "n_elements",
+    "eavesdropper",
+    "irs",
+    "phase_bits",
+    "max_gain_db",
+    "margin_db",
+)
+
+
+def _structure(scenario: Scenario) -> Scenario:
+    """Only what shapes the program. Powers, noise and errors reach the layers as arrays, so they need no new one."""
+    fields = {name: getattr(scenario, name) for name in READ_BY_LAYERS}
+    return Scenario(**fields) if scenario.watts.need else Scenario(**fields, harvest_target_dbm=None)
+
+
+def _layers(
+    scenario: Scenario,
+    revision: Revision,
+    weights: Weights,
+    links: ScaledLinks,
+    expected: Expectations,
+    progress: RealArray,
+    moves: int,
+) -> list[RealArray]:
+    """``EquivariantNetwork.run`` with a loop that JAX compiles once, however often it turns."""
+    unfolding = Unfolding(scenario, Chooser(weights, revision), links, expected)
+    state = jax.lax.fori_loop(0, moves, lambda move, state: unfolding.advance(state, progress[move]), unfolding.start())
+    return unfolding.finish(state, progress[moves]).arrays()
+
+
+def _cache_folder() -> Path:
+    """JAX's own, which is chosen here unless the user has done so."""
+    if not jax.config.values["jax_compilation_cache_dir"]:
+        home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        compilation_cache.set_cache_dir(str(Path(home, "irs-swipt", "jax")))
+        compilation_cache.reset_cache()
+    return Path(jax.config.values["jax_compilation_cache_dir"])
+
+
+def _compiled(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
+    """JAX does not say whether it will find a program on disk, so an empty file marks each that it has stored."""
+    digest = hashlib.sha256(f"{jax.__version__} {lowered.as_text()}".encode()).hexdigest()
+    mark = _cache_folder() / f"{digest}.compiled"
+    if not os.path.exists(mark):
+        print(f"Compiling the network with JAX, once for these sizes, into {mark.parent}.", file=sys.stderr, flush=True)
+    compiled = lowered.compile()
+    with suppress(OSError):
+        mark.touch()
+    return compiled
+
+
+class _Program:
+    """For one structure of scenario. It is compiled when it first meets a size of batch."""
+
+    def __init__(self, structure: Scenario, revision: Revision) -> None:
+        self._function = jax.jit(partial(_layers, structure, revision))
+        self._compiled: dict[tuple[int, int], Callable[..., list[jax.Array]]] = {}
+
+    def __call__(self, unfolding: Unfolding, moves: int) -> Design:
+        rows = MOST_MOVES * math.ceil(moves / MOST_MOVES) + 1
+        progress = np.resize(progress_features(moves), (rows, progress_features(moves).shape[1]))
+        arguments = dict(unfolding.chooser.weights), unfolding.links, unfolding.expected, progress, moves
+        sizes = len(unfolding.links.budget), rows
+        if sizes not in self._compiled:
+            with loading():
+                self._compiled[sizes] = _compiled(self._function.lower(*arguments))
+        return Design.unchecked(*map(np.asarray, self._compiled[sizes](*arguments)))
+
+
+_program = lru_cache(PROGRAMS_IN_MEMORY)(_Program)
+
+
+@dataclass(frozen=True)
+class CompiledNetwork(EquivariantNetwork):
+    """What ``agents.load(run, backend="jax")`` holds."""
+
+    def run(self, unfolding: Unfolding, moves: int) -> Design:
+        return _program(_structure(unfolding.scenario), unfolding.chooser.revision)(unfolding, moves)

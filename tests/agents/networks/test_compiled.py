@@ -1,0 +1,79 @@
+import csv
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import agents
+from agents.networks import compiled
+from irs_env import InputError, Scenario, evaluate, sample_channels
+from irs_env.channel import Stream, make_trials
+from irs_env.kernels import clock
+
+SIGHT = {"rician_alice_irs": 100, "rician_irs_bob": 100, "rician_irs_eve": 100}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "scenarios",
+    [
+        [{}, {"csi_error_bob": 0.1, "csi_error_eve": 0.1}, {"normalize_taps": True}, SIGHT],  # of one program
+        [{"n_alice": 2, "n_bob": 1, "n_eve": 2, "phase_bits": 1, "max_gain_db": 20, "harvest_target_dbm": None}],
+        [{"n_alice": 3, "n_bob": 1, "n_eve": 1, "irs": "passive", "receive_gain_db": 12, "margin_db": 1}],
+    ],
+)
+def test_jax_scores_as_numpy_does(scenarios):
+    both = [agents.load("pretrained-full", backend) for backend in ("jax", "numpy")]
+    for fields in scenarios:
+        scenario = Scenario(**fields)
+        (estimates,), truth = make_trials(scenario, Stream.VALIDATION, 0, range(35), 1)
+        traced, plain = (evaluate(scenario, truth, agent.design(scenario, estimates)).score for agent in both)
+        assert traced.mean() == pytest.approx(plain.mean(), rel=3e-3)
+        assert np.median(abs(traced - plain)) < 1e-3 * plain.mean()
+
+
+@pytest.mark.slow
+def test_compiling_is_announced_once_kept_on_disk_and_not_timed(tmp_path):
+    def run(out):
+        sizes = ["--n-alice", "2", "--n-bob", "1", "--n-eve", "1", "--harvest-target-dbm", "None"]
+        method = ["--methods", "pretrained-full:backend=jax", "--draws", "1", "--out", out]
+        command = [sys.executable, "-m", "irs_experiments", "compare", *sizes, *method]
+        environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+        return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True).stderr
+
+    assert "Compiling the network" in run("first")
+    assert any(path.stat().st_size for path in (tmp_path / "cache/irs-swipt/jax").iterdir())
+    assert "Compiling the network" not in run("second")
+    with (tmp_path / "first/results.csv").open() as stream:
+        assert next(csv.DictReader(stream))["method"] == "pretrained-full:backend=jax"
+
+
+def test_the_clock_stands_still_while_jax_compiles(monkeypatch, small):
+    now = [0.0]
+
+    def an_hour_later(*_):
+        now[0] += 3600
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(clock, "time", type("Time", (), {"perf_counter": lambda: now[0]}))
+    monkeypatch.setattr(clock, "_pauses", type(clock._pauses)())
+    monkeypatch.setattr(compiled, "_layers", an_hour_later)
+    scenario = small.replace(margin_db=0.123)
+    with pytest.raises(KeyboardInterrupt):
+        agents.load("pretrained-full", "jax").design(scenario, sample_channels(scenario, 0))
+    assert (now[0], clock.working_seconds()) == (3600, 0)
+
+
+def test_a_wrong_backend_is_refused(cli):
+    with pytest.raises(InputError, match="equivariant"):
+        agents.load("pretrained", backend="jax")
+    assert "jax" in cli("compare", "--methods", "pretrained-full:backend=jaxx", status=2)
+    assert "backend" in cli("compare", "--methods", "pretrained-full:backen=jax", status=2)
+
+
+def test_without_jax_the_error_names_the_extra(monkeypatch, cli):
+    monkeypatch.setitem(sys.modules, "jax", None)
+    assert ".[jax]" in cli("compare", "--methods", "pretrained-full:backend=jax", status=2)
+    assert "pretrained-full" in cli("compare", "--methods", "pretrained-full", "--draws", 1)
