@@ -72,16 +72,17 @@ pretrained: .venv/fast
 HIGH_GAIN := receive_gain_db=12
 ALL_LINKS = csi_error_bob=$(1),csi_error_eve=$(1)
 SIGHT = rician_alice_irs=$(1),rician_irs_bob=$(1),rician_irs_eve=$(1)
+SCARCE := normalize_taps=True
 
-# Random scenarios lack estimation errors, a scarce harvest, a missing surface and a direct line of sight. The mix has them.
+# The mix adds what random scenarios seldom or never have. An entry that stands twice gets twice the turns.
 pretrained-full: .venv/fast
-	$(CLI) train --algo equivariant --steps 136000 --learning-rate 0.002 --random-scenarios 0.6 --checkpoints 17 \
+	$(CLI) train --algo equivariant --steps 152000 --learning-rate 0.002 --random-scenarios 0.5 --checkpoints 19 \
 	  --out runs/pretrained-full --resume --baselines --mix \
-	  csi_error_eve=0.1 normalize_taps=True $(call SIGHT,10) n_eve=6 $(call ALL_LINKS,0.1) phase_bits=1 \
-	  $(HIGH_GAIN),irs=none $(call SIGHT,100) csi_error_eve=1 harvest_target_dbm=-2 n_eve=4 \
-	  $(call ALL_LINKS,0.005) $(HIGH_GAIN),irs=passive normalize_taps=True n_subcarriers=48,n_elements=96 \
+	  csi_error_eve=0.1 $(SCARCE) $(call SIGHT,10) n_eve=6 $(call ALL_LINKS,0.1) $(SCARCE) phase_bits=1 \
+	  $(call SIGHT,100) csi_error_eve=1 harvest_target_dbm=-2 n_eve=4 $(call ALL_LINKS,0.005) $(SCARCE) \
+	  $(HIGH_GAIN),irs=passive $(call SIGHT,30) n_subcarriers=48,n_elements=96 $(HIGH_GAIN),irs=none $(SCARCE) \
 	  $(call SIGHT,5),rician_alice_bob=5,rician_alice_eve=5,irs_noise_dbm=-70,eve_noise_dbm=-85 \
-	  csi_error_bob=0.05,csi_error_eve=0.3 n_eve=6 normalize_taps=True,n_elements=48,rician_alice_irs=1
+	  csi_error_bob=0.05,csi_error_eve=0.3 n_eve=6 $(call SIGHT,100) $(SCARCE),n_elements=48,rician_alice_irs=1
 	cp runs/pretrained-full/agent.json runs/pretrained-full/weights.safetensors agents/pretrained-full/
 
 TRAIN := $(CLI) train --resume --baselines zf

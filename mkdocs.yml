@@ -30,6 +30,7 @@ nav:
       - solvers.md
       - uncertainty.md
       - agents.md
+      - layer.md
       - experiments.md
       - data.md
   - Measurements:

@@ -68,7 +68,7 @@ class Revision(NamedTuple):
 REVISIONS = {
     1: Revision(),
     2: Revision(
-        layer.Settings(coloured_noise=True, real_for_one_bit=True),
+        layer.Settings(coloured_noise=True, real_for_one_bit=True, one_beam=True),
         reads_regime=True,
         precodes_again=True,
         least_received=1.05,

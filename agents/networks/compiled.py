@@ -41,10 +41,10 @@ READ_BY_LAYERS = (
 )
 
 
-def _structure(scenario: Scenario) -> Scenario:
-    """Only what shapes the program. Powers, noise and errors reach the layers as arrays, so they need no new one."""
+def _structure(scenario: Scenario) -> dict[str, object]:
+    """The fields that shape the program. Powers, noise and errors reach it as arrays, so they need no new one."""
     fields = {name: getattr(scenario, name) for name in READ_BY_LAYERS}
-    return Scenario(**fields) if scenario.watts.need else Scenario(**fields, harvest_target_dbm=None)
+    return fields if scenario.watts.need else fields | {"harvest_target_dbm": None}
 
 
 def _layers(
@@ -86,8 +86,8 @@ def _compiled(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
 class _Program:
     """For one structure of scenario. It is compiled when it first meets a size of batch."""
 
-    def __init__(self, structure: Scenario, revision: Revision) -> None:
-        self._function = jax.jit(partial(_layers, structure, revision))
+    def __init__(self, revision: Revision, **structure: object) -> None:
+        self._function = jax.jit(partial(_layers, Scenario().replace(**structure), revision))
         self._compiled: dict[tuple[int, int], Callable[..., list[jax.Array]]] = {}
 
     def __call__(self, unfolding: Unfolding, moves: int) -> Design:
@@ -109,4 +109,4 @@ class CompiledNetwork(EquivariantNetwork):
     """What ``agents.load(run, backend="jax")`` holds."""
 
     def run(self, unfolding: Unfolding, moves: int) -> Design:
-        return _program(_structure(unfolding.scenario), unfolding.chooser.revision)(unfolding, moves)
+        return _program(unfolding.chooser.revision, **_structure(unfolding.scenario))(unfolding, moves)

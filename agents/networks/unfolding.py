@@ -63,7 +63,7 @@ class Unfolding(NamedTuple):
         view = layer.effective_view(scenario, links, position, state.split, settings)
         precoders = layer.precode(scenario, view, weights, settings)
         least_received = self.chooser.revision.least_received if is_played else 0.0
-        precoders = layer.with_energy_beam(scenario, links, view, precoders, weights, least_received)
+        precoders = layer.with_energy_beam(scenario, links, view, precoders, weights, settings, least_received)
         eve_error = self.expected.eve_error if is_played else None
         fit = layer.fit_limits(scenario, links, view, precoders, margins, eve_error, settings)
         return Stage(position, view, precoders, fit)

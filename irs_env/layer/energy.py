@@ -8,7 +8,7 @@ from irs_env.layer.effective import View
 from irs_env.layer.links import ScaledLinks
 from irs_env.layer.precoders import Precoders, harvesting_weights
 from irs_env.layer.stacks import FLOOR, Stack, adjoint, gram, mean, power, product, trace, with_power
-from irs_env.layer.weights import LayerWeights
+from irs_env.layer.weights import NEUTRAL, LayerWeights, Settings
 from irs_env.support import BoolArray, RealArray, if_any, namespace
 from irs_env.system import Scenario
 
@@ -35,15 +35,23 @@ def _beam_pays(
     return _snr_with(beam_gain, from_streams, links.need) >= BEAM_GAIN * with_tilt
 
 
-def _with_beam(scenario: Scenario, view: View, precoders: Precoders, share: RealArray, gains: RealArray) -> Precoders:
-    """On the subcarrier of the highest gain, along (Hb^H E Hb)^2: two steps of power iteration, with E = I - D."""
+def _beam_profile(gains: RealArray, settings: Settings) -> RealArray:
+    """(draws, N), of mean 1: all on the subcarrier of the highest gain."""
     xp = namespace(gains)
-    bob = view.channels[: scenario.n_bob]
     is_strongest = xp.astype(gains == xp.max(gains, axis=-1, keepdims=True), gains.dtype)
-    beam_power = share * is_strongest / mean(is_strongest)
+    if settings.one_beam:
+        is_strongest = is_strongest * (xp.cumulative_sum(is_strongest, axis=-1) == 1)
+    return is_strongest / mean(is_strongest)
+
+
+def _with_beam(scenario: Scenario, view: View, precoders: Precoders, share: RealArray, profile: RealArray) -> Precoders:
+    """Along (Hb^H E Hb)^2: two steps of power iteration, with E = I - D."""
+    xp = namespace(share)
+    bob = view.channels[: scenario.n_bob]
+    beam_power = share * profile
     toward_bob = product(adjoint(bob), harvesting_weights(view) * bob)
     toward_bob = toward_bob * (1 / (trace(toward_bob) + FLOOR))
-    beam = xp.astype(beam_power > 0, gains.dtype) * with_power(product(toward_bob, toward_bob), beam_power + FLOOR)
+    beam = xp.astype(beam_power > 0, share.dtype) * with_power(product(toward_bob, toward_bob), beam_power + FLOOR)
 
     kept = precoders.columns * xp.sqrt(1 - share)
     noise_power = (1 - share) * precoders.noise_power + beam_power
@@ -59,6 +67,7 @@ def with_energy_beam(
     view: View,
     precoders: Precoders,
     weights: LayerWeights,
+    settings: Settings = NEUTRAL,
     least_received: float = 0.0,
 ) -> Precoders:
     """Move a share of the power into artificial noise toward Bob, so that he receives ``hunger`` times that peak.
@@ -81,6 +90,7 @@ def with_energy_beam(
         shortfall = xp.maximum(xp.astype(pays, gains.dtype) * wanted, least) - from_streams
         advantage = xp.maximum(beam_gain - from_streams, LEAST_ADVANTAGE * from_streams) + FLOOR
         share = (shortfall / advantage).clip(0, MOST_TO_BEAM)
-        return if_any(share > 0, lambda: _with_beam(scenario, view, precoders, share, gains), precoders)
+        profile = _beam_profile(gains, settings)
+        return if_any(share > 0, lambda: _with_beam(scenario, view, precoders, share, profile), precoders)
 
     return if_any(xp.maximum(wanted, least) > from_streams, where_it_pays, precoders)

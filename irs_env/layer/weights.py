@@ -13,6 +13,8 @@ class Settings(NamedTuple):
     """Keep the covariance of the amplified noise. Under a line of sight it has nearly rank one."""
     real_for_one_bit: bool = False
     """Move an active surface with one phase bit along the real axis, where nothing is lost to rounding."""
+    one_beam: bool = False
+    """Send the energy beam on one subcarrier even where several tie, as all do under flat fading."""
 
     def is_real(self, scenario: Scenario) -> bool:
         """Whether the reflection stays real."""
