@@ -4,7 +4,7 @@ CLI := $(BIN)/irs-swipt
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow test-lowest test-sionna lint docs picture notebook best-known leaderboard stress bench large pretrained pretrained-full trainings results compact figures animation street-canyon
+.PHONY: demo test test-slow test-lowest test-sionna lint docs picture notebook best-known leaderboard stress bench large pretrained pretrained-full trainings results model-card compact figures animation street-canyon
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
 DEMO := IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --overwrite --draws 8 --checkpoints 10
@@ -76,7 +76,8 @@ SCARCE := normalize_taps=True
 
 # The mix adds what random scenarios seldom or never have. An entry that stands twice gets twice the turns.
 pretrained-full: .venv/fast
-	$(CLI) train --algo equivariant --steps 152000 --learning-rate 0.002 --random-scenarios 0.5 --checkpoints 19 \
+	$(CLI) train --algo equivariant --steps 96000 --learning-rate 0.001 --random-scenarios 0.5 --checkpoints 12 \
+	  --start-from tests/releases/1.1.0/pretrained-full \
 	  --out runs/pretrained-full --resume --baselines --mix \
 	  csi_error_eve=0.1 $(SCARCE) $(call SIGHT,10) n_eve=6 $(call ALL_LINKS,0.1) $(SCARCE) phase_bits=1 \
 	  $(call SIGHT,100) csi_error_eve=1 harvest_target_dbm=-2 n_eve=4 $(call ALL_LINKS,0.005) $(SCARCE) \
@@ -102,7 +103,7 @@ AGENTS := $(foreach name,sac td3 unrolled mlp mlp-fixed,$(name)=runs/results/$(n
 SEEDS := ppo=runs/results/ppo/seed-0 ppo-seed-1=runs/results/ppo/seed-1 ppo-seed-2=runs/results/ppo/seed-2
 COMPARE := $(CLI) compare --draws 200 --overwrite --methods
 SWEEP := $(CLI) sweep --draws 200
-ELSEWHERE := $(SWEEP) --methods bcd direct gradient pretrained pretrained-full
+ELSEWHERE := $(SWEEP) --methods bcd direct gradient pretrained
 
 results: trainings
 	$(COMPARE) random zf bcd direct gradient constant pretrained pretrained-full --out runs/results/built-in
@@ -115,11 +116,14 @@ results: trainings
 	$(ELSEWHERE) --vary n_elements=16,100 --out runs/results/elements
 	$(ELSEWHERE) --vary n_eve=3,4 --out runs/results/eve
 	$(ELSEWHERE) --vary irs=active,passive,none --preset high-gain --out runs/results/high-gain
-	$(ELSEWHERE) --vary irs=active --preset energy-limited --out runs/results/energy-limited
 	$(SWEEP) --methods robust pretrained-full --vary csi_error_eve=0.01,0.1,1 --out runs/results/uncertain-eve
 	$(SWEEP) --methods robust pretrained-full --vary csi_error_bob+csi_error_eve=0.001,0.1 \
 	  --out runs/results/uncertain-all
-	$(BIN)/python benchmarks/depth.py
+	$(SWEEP) --methods direct pretrained-full --vary rician_alice_irs+rician_irs_bob+rician_irs_eve=10,100 \
+	  --out runs/results/line-of-sight
+
+model-card: .venv/fast
+	$(BIN)/python benchmarks/learned_design.py
 
 COMPACT := $(CLI) train --resume --control compact
 COMPACT_ALGOS := ppo sac td3
@@ -142,9 +146,8 @@ best-known: .venv/fast
 LEADERBOARD := $(CLI) benchmark --out runs/leaderboard --methods
 
 leaderboard: .venv/fast
-	$(LEADERBOARD) search robust direct pretrained-full pretrained constant gradient bcd zf random
+	$(LEADERBOARD) search robust:track=True robust direct pretrained-full pretrained constant gradient bcd zf random
 	$(LEADERBOARD) rate-max bcd-no-an bcd-fixed-split bcd-fixed-irs --draws 32
-	cp runs/leaderboard/profile.png docs/figures/
 	cp runs/leaderboard/summary.csv docs/figures/leaderboard.csv
 
 picture: .venv/fast

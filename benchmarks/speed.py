@@ -122,19 +122,30 @@ def speeds() -> dict[str, str]:
         "`pretrained`, one draw": loops_each(partial(agent.design, scenario, batch[0]), 1),
         f"`pretrained`, per draw of {BATCH}": loops_each(partial(agent.design, scenario, batch), BATCH, 5),
     }
-    uncertain = Scenario(csi_error_eve=0.1)
-    (estimates,), _ = make_trials(uncertain, Stream.VALIDATION, 0, range(DRAWS), 1)
-    robust = statistics.fmean(
-        loops_each(partial(baselines.solve, "robust", uncertain, each), 1, 1) for each in estimates
-    )
-    full = loops_each(partial(agents.load("pretrained-full").design, uncertain, estimates[0]), 1)
     return (
         {"One loop": f"{1e6 * unit:,.0f} µs"}
         | {name: against_loop(each) for name, each in steps.items()}
         | {name: f"{each:.1f} loops" for name, each in solves.items()}
         | {name: f"{bcd / each:.0f} times as fast as `bcd`" for name, each in designs.items()}
-        | {"`pretrained-full`, with an uncertain Eve": f"{robust / full:.0f} times as fast as `robust`"}
     )
+
+
+def learned_design() -> dict[str, str]:
+    """One draw at a time."""
+    scenario = Scenario()
+    uncertain = Scenario(csi_error_eve=0.1)
+    (estimates,), _ = make_trials(uncertain, Stream.VALIDATION, 0, range(DRAWS), 1)
+    robust = statistics.fmean(
+        loops_each(partial(baselines.solve, "robust", uncertain, each), 1, 1) for each in estimates
+    )
+    rows = {}
+    for backend, label in (("numpy", "`pretrained-full`"), ("jax", "The same under JAX")):
+        design = agents.load("pretrained-full", backend).design
+        known = loops_each(partial(design, scenario, sample_channels(scenario, 0)), 1, 45)
+        estimated = loops_each(partial(design, uncertain, estimates[0]), 1, 45)
+        rows[label] = f"{known:.1f} loops"
+        rows[f"{label}, with an uncertain Eve"] = f"{robust / estimated:.0f} times as fast as `robust`"
+    return rows
 
 
 def cost(make: Callable[[Scenario], Work], scenario: Scenario) -> tuple[float, int]:
@@ -190,7 +201,7 @@ def main() -> None:
     with threadpool_limits(1):
         for plain in ("1", "0"):
             os.environ["IRS_SWIPT_PLAIN"] = plain
-            columns.insert(0, speeds() | growth())
+            columns.insert(0, speeds() | learned_design() | growth())
         print("| What | With Numba | Plain NumPy |\n| --- | --- | --- |")
         for name in columns[0]:
             print(f"| {name} | {columns[0][name]} | {columns[1][name]} |")

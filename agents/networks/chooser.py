@@ -30,7 +30,7 @@ _GATE_REACH = np.array([GATE_REACH[name] for name in Gates._fields], np.float32)
 
 
 class Revision(NamedTuple):
-    """What a network was trained with, beside its weights. The defaults are revision 1."""
+    """How a network runs, beside its weights. The defaults are revision 1."""
 
     settings: layer.Settings = layer.NEUTRAL
     reads_regime: bool = False
@@ -41,6 +41,8 @@ class Revision(NamedTuple):
     """Times the harvester's need: what the last layer's energy beam makes up in any case."""
     remembers: bool = False
     """Where channels age, it plans on the Kalman estimate of an episode so far."""
+    tries_again: bool = False
+    """Hard draws get a ``second_try``."""
 
     @property
     def layers(self) -> dict[str, Layer]:
@@ -73,6 +75,7 @@ REVISIONS = {
         precodes_again=True,
         least_received=1.05,
         remembers=True,
+        tries_again=True,
     ),
 }
 """A stored agent names its own, and so keeps its scores. A released revision never changes."""

@@ -4,7 +4,7 @@ import hashlib
 import math
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -14,18 +14,19 @@ import jax
 import numpy as np
 from jax.experimental.compilation_cache import compilation_cache
 
-from agents.networks.chooser import Chooser, Revision
+from agents.networks.chooser import REVISIONS, Chooser, Revision
 from agents.networks.equivariant import EquivariantNetwork
 from agents.networks.expectations import Expectations
 from agents.networks.features import progress_features
 from agents.networks.protocol import Weights
 from agents.networks.unfolding import Unfolding
 from irs_env.kernels.clock import loading
-from irs_env.layer import ScaledLinks
+from irs_env.layer import ScaledLinks, in_double_precision
 from irs_env.support import RealArray
-from irs_env.system import Design, Scenario
+from irs_env.system import Channels, Design, Scenario
 
 MOST_MOVES = 128  # that one program can take; a deeper network gets a program for a multiple of this
+BATCH = 16  # each size of batch is compiled apart, so there are only two: this and 1
 PROGRAMS_IN_MEMORY = 64
 READ_BY_LAYERS = (
     "n_subcarriers",
@@ -56,7 +57,7 @@ def _layers(
     progress: RealArray,
     moves: int,
 ) -> list[RealArray]:
-    """``EquivariantNetwork.run`` with a loop that JAX compiles once, however often it turns."""
+    """The layers in a loop that JAX compiles once, however often it turns."""
     unfolding = Unfolding(scenario, Chooser(weights, revision), links, expected)
     state = jax.lax.fori_loop(0, moves, lambda move, state: unfolding.advance(state, progress[move]), unfolding.start())
     return unfolding.finish(state, progress[moves]).arrays()
@@ -108,5 +109,10 @@ _program = lru_cache(PROGRAMS_IN_MEMORY)(_Program)
 class CompiledNetwork(EquivariantNetwork):
     """What ``agents.load(run, backend="jax")`` holds."""
 
-    def run(self, unfolding: Unfolding, moves: int) -> Design:
-        return _program(unfolding.chooser.revision, **_structure(unfolding.scenario))(unfolding, moves)
+    def one_pass(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], moves: int) -> Design:
+        program = _program(REVISIONS[self.revision], **_structure(scenario))
+        in_batches = len(estimate) - len(estimate) % BATCH
+        parts = [estimate[first : first + BATCH] for first in range(0, in_batches, BATCH)]
+        parts += [estimate[draw : draw + 1] for draw in range(in_batches, len(estimate))]
+        designs = [program(self.unfolding(scenario, part, amplitudes), moves) for part in parts]
+        return in_double_precision(scenario, Design.concatenate(designs))

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import ClassVar
 
 from agents.networks.chooser import REVISIONS, Chooser
 from agents.networks.expectations import expectations_of
 from agents.networks.features import progress_features
 from agents.networks.protocol import Designer, Layer, Weights
+from agents.networks.second_try import with_second_try
 from agents.networks.unfolding import Unfolding
 from irs_env import layer
 from irs_env.controls import FullControl
@@ -17,6 +18,7 @@ from irs_env.support import check_integer, check_steps
 from irs_env.system import Channels, Design, Scenario
 
 STRONG_EVE_DEPTH = 2  # times the usual: making her channel lose rank takes longer
+SECOND_TRY_DEPTH = 3  # times the usual
 
 
 def moves_at(scenario: Scenario, depth: int) -> int:
@@ -54,12 +56,17 @@ class EquivariantNetwork(Designer):
         links = layer.scaled_links(scenario, estimate)
         return Unfolding(scenario, chooser, links, expectations_of(scenario, estimate, amplitudes))
 
-    def run(self, unfolding: Unfolding, moves: int) -> Design:
-        """So many layers, in single precision."""
+    def one_pass(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], moves: int) -> Design:
+        """So many layers on a batch, and nothing else."""
+        unfolding = self.unfolding(scenario, estimate, amplitudes)
         *earlier, last = progress_features(moves)
-        return unfolding.finish(reduce(unfolding.advance, earlier, unfolding.start()), last)
+        design = unfolding.finish(reduce(unfolding.advance, earlier, unfolding.start()), last)
+        return layer.in_double_precision(scenario, design)
 
     def design(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], depth: int | None) -> Design:
-        unfolding = self.unfolding(scenario, estimate, amplitudes)
-        design = self.run(unfolding, moves_at(scenario, depth or self.depth))
-        return layer.in_double_precision(scenario, design)
+        depth = depth or self.depth
+        first = self.one_pass(scenario, estimate, amplitudes, moves_at(scenario, depth))
+        if not REVISIONS[self.revision].tries_again:
+            return first
+        deeper = partial(self.one_pass, scenario, amplitudes=amplitudes, moves=SECOND_TRY_DEPTH * depth)
+        return with_second_try(scenario, estimate, first, deeper)

@@ -110,7 +110,7 @@ def regime_features(
     surface_share: RealArray,
     receptions: tuple[layer.Reception, layer.Reception],
 ) -> RealArray:
-    """(draws, 1, features): what the surface is worth, how high the SNR is, and how far the channels are from full rank."""
+    """(draws, 1, features): what the surface is worth, the SNR, and how far the channels are from full rank."""
     xp = namespace(budget)
     view = stage.view
     bob, eve = receptions

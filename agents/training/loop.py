@@ -102,6 +102,22 @@ class _Run:
             for scenario in validated
         ]
 
+    def take_over(self, start: Agent) -> None:
+        """Go on from its weights, and count its draws as met. A layer that it lacks begins at zero."""
+        if start.network.name != self._training.algo:
+            raise InputError(
+                f'start_from has a network of the kind "{start.network.name}", which algo="{self._training.algo}" '
+                "cannot fine-tune. Only unrolled and equivariant can, each its own kind."
+            )
+        for name, tensor in self.learner.tensors.items():
+            tensor.numpy()[...] = start.network.weights.get(name, 0)
+        self.count_as_met(start)
+
+    def count_as_met(self, agent: Agent) -> None:
+        """Add the user's draws that the agent has learned from."""
+        if agent.trained_on:
+            self._record["draws_met"] = " ".join(sorted(self._agent().trained_on | agent.trained_on))
+
     def _agent(self) -> Agent:
         training = self._training
         network = self.learner.network()
@@ -202,13 +218,19 @@ def train(
     training = _settled(training, folder, resume)
     dataset = None if channels is None else as_dataset(channels)
     if dataset is not None and training.random_scenarios:
-        raise InputError("Your own channels have one size, and cannot serve random scenarios. Leave out one of the two.")
+        raise InputError(
+            "Your own channels have one size, and cannot serve random scenarios. Leave out one of the two."
+        )
     scenarios = [fit_scenario(as_scenario(each), dataset) for each in (scenario, *mix)]
     board = import_extra("torch.utils.tensorboard", "tensorboard") if tensorboard else None
 
     with _one_thread(), ExitStack() as stack:
         curve = read_curve(folder) if resume else []
         run = _Run(training, scenarios, dataset, curve, _revision(folder, curve))
+        if training.start_from and curve:
+            run.count_as_met(load(folder))
+        elif training.start_from:
+            run.take_over(load(training.start_from))
         stack.enter_context(locked(folder))
         run.plan.claim(folder, resume, overwrite)
         if on_start:

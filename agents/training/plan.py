@@ -28,13 +28,14 @@ class _Stored(TypedDict):
 
 
 def _read(folder: Path) -> _Stored:
-    """Version 1 knew only one reward, and no network with layers to count. Version 2 had no random scenarios."""
+    """Version 1 knew only one reward, and no network with layers to count. Version 2 lacked the other two."""
     stored = FORMAT.read(folder / PLAN_FILE)
     fill_in_new_fields(stored)
     if isinstance(training := stored.get("training"), dict):
         training.setdefault("reward", Training.reward)
         training.setdefault("layers", Training.layers)
         training.setdefault("random_scenarios", Training.random_scenarios)
+        training.setdefault("start_from", Training.start_from)
     return cast(_Stored, stored)
 
 

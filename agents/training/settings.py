@@ -8,7 +8,7 @@ from agents.learners import ALGORITHMS, Schedule
 from agents.networks import EquivariantNetwork
 from irs_env.controls import CONTROLS
 from irs_env.envs import REWARDS
-from irs_env.support import InputError, check_choice, check_flag, check_integer, check_number, check_steps
+from irs_env.support import InputError, check_choice, check_flag, check_integer, check_number, check_steps, check_type
 
 LEAST_LEARNING_RATE = 1e-12
 LARGEST_COUNT = 2**32 - 1
@@ -44,6 +44,8 @@ class Training:
     """Of the equivariant network. It takes twice as many against a strong Eve."""
     random_scenarios: float = 0.0
     """The share of training in which sizes, powers, noise, hardware and fading are picked anew, as papers set them."""
+    start_from: str | None = None
+    """Fine-tune this packaged agent or run folder, which must be of the same algo: unrolled or equivariant."""
 
     def __post_init__(self) -> None:
         controls = ALGORITHMS[self.algo].schedules
@@ -59,6 +61,8 @@ class Training:
         check_steps("episode_length", self.episode_length)
         check_steps("layers", self.layers)
         check_number("random_scenarios", self.random_scenarios, 0, 1)
+        if self.start_from is not None:
+            check_type("start_from", self.start_from, str)
         check_integer("seed", self.seed, 0, LARGEST_COUNT)
         check_integer("checkpoints", self.checkpoints, 1, LARGEST_COUNT)
         check_flag("fixed_channel", self.fixed_channel)

@@ -13,7 +13,15 @@ from agents.agent import Agent, TrainingRecord
 from agents.networks import NETWORKS, EquivariantNetwork, Network, Weights
 from irs_env.controls import CONTROLS, ControlSettings
 from irs_env.io import Document, Format, write_bytes
-from irs_env.support import InputError, InputTypeError, check_choice, check_flag, check_integer, check_number, import_extra
+from irs_env.support import (
+    InputError,
+    InputTypeError,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    import_extra,
+)
 from irs_env.system import LINKS, as_scenario
 
 SETTINGS_FILE = "agent.json"
@@ -114,7 +122,7 @@ def _read(run: str | os.PathLike[str]) -> Agent:
 def _compiled(network: Network) -> Network:
     if not isinstance(network, EquivariantNetwork):
         raise InputError(
-            f'backend="jax" serves equivariant agents such as pretrained-full, and this is {network.name}. Leave it out.'
+            f'backend="jax" serves equivariant agents, like pretrained-full. This is {network.name}. Leave it out.'
         )
     import_extra("jax", "jax")
     from agents.networks.compiled import CompiledNetwork

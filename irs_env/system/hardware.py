@@ -52,7 +52,7 @@ def realisable(scenario: Scenario, reflection: ComplexArray) -> BoolArray:
 
 
 def quantised(scenario: Scenario, reflection: ComplexArray) -> ComplexArray:
-    """Round each phase to the nearest of the 2^b that the surface has. For a gradient, the turn counts as a constant."""
+    """Round each phase to the nearest of the 2^b that the surface has. A gradient takes the turn as constant."""
     if scenario.phase_bits is None:
         return reflection
     xp = namespace(reflection)

@@ -1,4 +1,5 @@
 import dataclasses
+import shutil
 import subprocess
 import sys
 from functools import reduce
@@ -11,7 +12,7 @@ import agents
 import baselines
 from agents.networks import moves_at, progress_features
 from agents.training import PACKAGED
-from irs_env import Scenario, evaluate, layer, sample_channels
+from irs_env import TASKS, InputError, Scenario, evaluate, layer, sample_channels
 from irs_env.channel import Stream, make_trials
 from irs_env.system import LINKS
 
@@ -100,7 +101,8 @@ def test_numpy_and_torch_agree(agent, scenario):
     unfolding = unfolding._replace(links=links, expected=expected)
     *earlier, last = torch.from_numpy(progress_features(moves_at(scenario, network.depth)))
     design = unfolding.finish(reduce(unfolding.advance, earlier, unfolding.start()), last).map(lambda x: x.numpy())
-    assert_same(scenario, channels, layer.in_double_precision(scenario, design), agent.design(scenario, channels))
+    plain = agent.network.one_pass(scenario, channels, (), len(earlier))
+    assert_same(scenario, channels, layer.in_double_precision(scenario, design), plain)
 
 
 def test_it_acts_in_the_default_environment_from_the_observation(agent):
@@ -118,6 +120,9 @@ def test_it_acts_in_the_default_environment_from_the_observation(agent):
         ({}, "direct", 0.98),
         ({"csi_error_eve": 0.1}, "robust", 0.97),
         ({"n_eve": 4}, "direct", 0.95),
+        ({"phase_bits": 1}, "direct", 0.96),
+        ({"rician_alice_irs": 100, "rician_irs_bob": 100, "rician_irs_eve": 100}, "direct", 0.95),
+        ({"delay_profile": "flat", "normalize_taps": True, "irs_noise_dbm": -70, "n_bob": 1}, "direct", 0.8),
         ({"n_elements": 256, "n_subcarriers": 64, "n_alice": 8}, "direct", 0.95),
     ],
 )
@@ -160,3 +165,42 @@ def test_meeting_the_surfaces_budget_does_not_ruin_a_deep_null(agent):
     metrics = evaluate(scenario, channels, agent.design(scenario, channels))
     assert metrics.eve_rate.mean() < 0.2
     assert metrics.score.mean() > 0.9 * direct
+
+
+def test_under_ageing_it_remembers_alike_in_the_environment_and_in_a_test(agent):
+    scenario = TASKS["ageing"].scenario
+    env = gym.make(TASKS["ageing"].id)
+    policy, state, seen = agent.policy(env), None, []
+    observation, _ = env.reset(seed=0)
+    for _ in range(8):
+        seen.append(env.unwrapped.estimate[None])
+        truth = env.unwrapped.channels
+        action, state = policy.predict(observation, state)
+        observation, _, _, _, info = env.step(action)
+    remembering, forgetting = (
+        evaluate(scenario, truth, agent.track(scenario, each, 8)[0]).secrecy_rate for each in (seen, seen[-1:])
+    )
+    assert info["secrecy_rate"] == pytest.approx(remembering, rel=2e-3)
+    assert remembering > 1.03 * forgetting
+
+
+def test_fine_tuning_begins_at_the_start_and_inherits_its_draws(tmp_path, small):
+    channels = sample_channels(small, 0, 20)
+    training = agents.Training(algo="equivariant", layers=2, steps=16, checkpoints=1)
+    start = agents.train(tmp_path / "start", small, training, channels=channels, progress=False)
+    further = dataclasses.replace(training, start_from=str(tmp_path / "start"), learning_rate=1e-9, seed=1)
+    tuned = agents.train(tmp_path / "tuned", small, further, progress=False)
+    for name, weights in start.network.weights.items():
+        np.testing.assert_allclose(tuned.network.weights[name], weights, atol=1e-6)
+    shutil.rmtree(tmp_path / "start")
+    resumed = agents.train(
+        tmp_path / "tuned", small, dataclasses.replace(further, steps=32), resume=True, progress=False
+    )
+    assert len(start.trained_on) == 16
+    assert tuned.trained_on == resumed.trained_on == start.trained_on
+
+
+def test_only_the_same_kind_of_network_can_be_fine_tuned(tmp_path, small):
+    with pytest.raises(InputError, match="cannot fine-tune"):
+        agents.train(tmp_path / "run", small, agents.Training(algo="equivariant", start_from="pretrained"))
+    assert not (tmp_path / "run").exists()

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
-from irs_env import Design, evaluate, layer, sample_channels
+from irs_env import Design, Scenario, evaluate, layer, sample_channels
 from irs_env.layer import RANGES, Gates, LayerWeights, Margins, ascent, stacks
 from irs_env.precoding import fit_split
 from irs_env.system import effective_channels
+
+COLOURED = {"n_eve": 2, "rician_irs_bob": 10, "rician_irs_eve": 10, "irs_noise_dbm": -25}
 
 
 def normal(rng, *shape):
@@ -15,13 +17,13 @@ def usual(kind, draws, **changed):
     return kind(*(np.full((draws, 1), changed.get(name, RANGES[name].usual), np.float32) for name in kind._fields))
 
 
-def one_layer(scenario, channels, **changed):
+def one_layer(scenario, channels, settings=layer.NEUTRAL, **changed):
     links = layer.scaled_links(scenario, channels)
     weights = usual(LayerWeights, len(channels), **changed)
-    view = layer.effective_view(
-        scenario, links, layer.first_motion(scenario, links).position, layer.first_split(scenario, links)
-    )
-    precoders = layer.with_energy_beam(scenario, links, view, layer.precode(scenario, view, weights), weights)
+    position = layer.first_motion(scenario, links, settings).position
+    view = layer.effective_view(scenario, links, position, layer.first_split(scenario, links), settings)
+    precoders = layer.precode(scenario, view, weights, settings)
+    precoders = layer.with_energy_beam(scenario, links, view, precoders, weights, settings)
     fit = layer.fit_limits(scenario, links, view, precoders, usual(Margins, len(channels), **changed))
     design = layer.in_double_precision(scenario, layer.as_design(scenario, links, view, precoders, fit))
     return (links, view, precoders, fit), weights, design
@@ -80,15 +82,18 @@ def test_an_energy_beam_feeds_a_harvester_that_the_streams_would_starve(small):
     )
 
 
-@pytest.mark.parametrize("fields", [{"irs": "passive", "n_eve": 2}, {"n_bob": 1, "n_eve": 1}])
+@pytest.mark.parametrize("fields", [{"irs": "passive", "n_eve": 2}, {"n_bob": 1, "n_eve": 1}, COLOURED])
 def test_under_unit_weights_the_gradients_add_up_to_the_rates_slope(small, fields):
-    """In both cases each receiver's noise is white, as the layer takes it to be."""
+    """The neutral layer takes each receiver's noise to be white, which it is in the first two cases."""
     scenario = small.replace(harvest_target_dbm=None, receive_gain_db=0, **fields)
     channels = sample_channels(scenario, 0, 1)
-    state, weights, design = one_layer(scenario, channels, bob_error=0, eve_error=0, eve_null=0.01, bob_null=0.01)
+    settings = layer.Settings(coloured_noise=fields is COLOURED)
+    state, weights, design = one_layer(
+        scenario, channels, settings, bob_error=0, eve_error=0, eve_null=0.01, bob_null=0.01
+    )
     links, view, precoders, _ = state
     gradient = layer.reflection_gradient(
-        scenario, *state, layer.mmse_receivers(scenario, view, precoders, weights), weights
+        scenario, *state, layer.mmse_receivers(scenario, view, precoders, weights), weights, settings
     )
     slope = (gradient.bob + gradient.eve) * gradient.size * gradient.preconditioner
 
@@ -116,3 +121,11 @@ def test_a_surface_that_would_drown_the_direct_path_stays_quiet_unless_eve_is_st
     channels = sample_channels(scenario, 0, 8)
     spent = evaluate(scenario, channels, one_layer(scenario, channels)[2]).irs_power_w / scenario.watts.irs
     assert ((least < spent) & (spent < most)).all()
+
+
+@pytest.mark.parametrize(("one_beam", "jammed"), [(False, 12), (True, 1)])
+def test_under_flat_fading_one_subcarrier_can_carry_the_beam(one_beam, jammed):
+    scenario = Scenario(delay_profile="flat", irs="none", n_bob=1, n_eve=3, harvest_target_dbm=-20, receive_gain_db=9)
+    channels = sample_channels(scenario, 0, 1)
+    (_, _, precoders, _), _, _ = one_layer(scenario, channels, layer.Settings(one_beam=one_beam), hunger=3)
+    assert (precoders.noise_power > 0.1).sum() == jammed
