@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,6 +9,8 @@ from array_api_compat import is_torch_array
 
 from irs_env.support import BoolArray, InputError, InputTypeError, check_type, is_traced, namespace
 from irs_env.system.scenario import Scenario
+
+_PYTREES: set[type] = set()
 
 
 class Record:
@@ -131,16 +132,13 @@ class Record:
         self._sizes()
 
 
-@cache
-def _register_pytree(kind: type[Record]) -> None:
-    from jax.tree_util import register_pytree_node
-
-    register_pytree_node(kind, lambda record: (record.arrays(), None), lambda _, arrays: kind.unchecked(*arrays))
-
-
 def _show_to_jax(kind: type[Record]) -> None:
-    if sys.modules.get("jax"):
-        _register_pytree(kind)
+    """Register it as a pytree, without importing JAX for those who have not."""
+    if kind not in _PYTREES and (jax := sys.modules.get("jax")):
+        _PYTREES.add(kind)
+        jax.tree_util.register_pytree_node(
+            kind, lambda one: (one.arrays(), None), lambda _, each: kind.unchecked(*each)
+        )
 
 
 def _as_numpy(field: str, value: object, real: bool) -> np.ndarray:
