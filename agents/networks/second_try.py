@@ -4,58 +4,94 @@ Candidates are judged by ``evaluate`` on the estimate, so it serves only where t
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from irs_env.controls import closed_form_design
-from irs_env.precoding import TIGHT_SPLIT, eve_is_strong
+from irs_env.precoding import TIGHT_SPLIT, eve_is_strong, refilled
 from irs_env.support import BoolArray
 from irs_env.system import Channels, Design, Scenario, evaluate, from_db
 
 LEAKY = 0.02  # Eve's rate over Bob's
 LOW_RATE = 4.0  # bit/s/Hz on the mean stream; below it, water-filling matters
-QUIETER_DB = (8.0, 16.0)  # Alice's back-offs
+HIGH_RATE = 11.0  # above it, the null on Eve is deeper than single precision can follow
+UNSPENT = 0.95  # of a budget
+QUIETER_ALICE_DB = (0, 8, 16)
+NOISIER_EVE_DB = (0, 20, 40)
+REFILLS = ((0.7, 0.1), (1.0, 0.1), (1.0, 0.5), (1.0, 0.9), (1.4, 0.9))  # a factor on the reflection, and its irs_share
 
 Planner: TypeAlias = Callable[[Channels], Design]  # for a batch
 
 
+class Pretence(NamedTuple):
+    """The network plans as if Alice had less power, or Eve more noise of her own."""
+
+    quieter_alice_db: float = 0.0
+    noisier_eve_db: float = 0.0
+
+    @property
+    def alice_amplitude(self) -> float:
+        return from_db(-self.quieter_alice_db) ** 0.5
+
+    def applied_to(self, channels: Channels) -> Channels:
+        """Either is the same as weaker links, so that all pretences can share one batch."""
+        eve_amplitude = from_db(-self.noisier_eve_db) ** 0.5
+        return channels.replace(
+            alice_bob=self.alice_amplitude * channels.alice_bob,
+            alice_irs=self.alice_amplitude * channels.alice_irs,
+            alice_eve=self.alice_amplitude * eve_amplitude * channels.alice_eve,
+            irs_eve=eve_amplitude * channels.irs_eve,
+        )
+
+
+def _pretences(scenario: Scenario) -> list[Pretence]:
+    """A noisier Eve has wider nulls. With a quieter Alice, the surface can afford to cancel a strong Eve."""
+    if scenario.irs == "active" and eve_is_strong(scenario):
+        return [Pretence(quieter_alice_db=db) for db in QUIETER_ALICE_DB]
+    return [Pretence(noisier_eve_db=db) for db in NOISIER_EVE_DB]
+
+
 def is_hard(scenario: Scenario, estimate: Channels, design: Design) -> BoolArray:
-    """(draws,): where the harvester takes much, Eve still hears, the SNR is low, or the phases are rounded."""
+    """(draws,): where the harvester takes much, Eve hears, the SNR is extreme, power is left or phases are few."""
     metrics = evaluate(scenario, estimate, design)
     is_hungry = design.split.mean(axis=-1) < TIGHT_SPLIT
     leaks = metrics.eve_rate.sum(axis=-1) > LEAKY * metrics.bob_rate.sum(axis=-1)
-    is_faint = metrics.score < LOW_RATE * scenario.n_subcarriers * scenario.n_streams
-    return is_hungry | leaks | is_faint | (scenario.phase_bits is not None)
+    stream_rate = metrics.score / (scenario.n_subcarriers * scenario.n_streams)
+    is_extreme = (stream_rate < LOW_RATE) | (stream_rate > HIGH_RATE)
+    is_wasteful = metrics.alice_power_w < UNSPENT * scenario.watts.alice
+    if scenario.irs == "active":
+        is_wasteful |= metrics.irs_power_w < UNSPENT * scenario.watts.irs
+    return is_hungry | leaks | is_extreme | is_wasteful | (scenario.phase_bits is not None)
 
 
-def _dimmed(channels: Channels, amplitude: float) -> Channels:
-    """A full budget on these channels is amplitude^2 times the budget on the true ones."""
-    from_alice = ("alice_bob", "alice_irs", "alice_eve")
-    return channels.replace(**{link: amplitude * getattr(channels, link) for link in from_alice})
-
-
-def _with_exact_precoder(scenario: Scenario, channels: Channels, design: Design) -> Design:
+def _with_other_precoders(scenario: Scenario, channels: Channels, design: Design) -> list[Design]:
+    """The design, and its reflection under the closed-form precoder and under water-filling."""
     pairs = zip(channels, design.reflection, strict=True)
-    return Design.stack([closed_form_design(scenario, draw, reflection, compiled=False) for draw, reflection in pairs])
+    closed_forms = [closed_form_design(scenario, draw, reflection, compiled=False) for draw, reflection in pairs]
+    designs = [design, Design.stack(closed_forms)]
+    if scenario.irs == "active":
+        for factor, irs_share in REFILLS:
+            scaled = design.replace(reflection=factor * design.reflection)
+            designs.append(refilled(scenario.watts, channels, scaled, irs_share))
+    return designs
 
 
 def _candidates(scenario: Scenario, channels: Channels, first: Design, plan: Planner) -> list[Design]:
-    """Against a strong Eve, Alice also tries to send less: the surface can then afford to cancel her direct path."""
-    back_offs_db = [0.0, *QUIETER_DB] if scenario.irs == "active" and eve_is_strong(scenario) else [0.0]
-    amplitudes = [from_db(-db) ** 0.5 for db in back_offs_db]
-    views = [_dimmed(channels, amplitude) for amplitude in amplitudes]
-    planned = plan(Channels.concatenate(views)).reshape((len(views), len(channels)))
+    pretences = _pretences(scenario)
+    pretended = Channels.concatenate([pretence.applied_to(channels) for pretence in pretences])
+    planned = plan(pretended).reshape((len(pretences), len(channels)))
 
-    candidates = [first, _with_exact_precoder(scenario, channels, first)]
-    for amplitude, view, design in zip(amplitudes, views, planned, strict=True):
-        candidates.append(design.amplified(amplitude))
-        candidates.append(_with_exact_precoder(scenario, view, design).amplified(amplitude))
+    candidates = _with_other_precoders(scenario, channels, first)
+    for pretence, design in zip(pretences, planned, strict=True):
+        with_the_true_eve = pretence._replace(noisier_eve_db=0).applied_to(channels)
+        designs = _with_other_precoders(scenario, with_the_true_eve, design)
+        candidates += [each.amplified(pretence.alice_amplitude) for each in designs]
     return candidates
 
 
 def with_second_try(scenario: Scenario, estimate: Channels, first: Design, plan: Planner) -> Design:
-    """On each hard draw, the best of the ``first`` design and ``plan``'s, each also with the closed-form precoder."""
+    """On each hard draw, the best of the ``first`` design and ``plan``'s, each also under other precoders."""
     if scenario.has_csi_error or scenario.margin_db:
         return first
     (hard,) = np.nonzero(is_hard(scenario, estimate, first))

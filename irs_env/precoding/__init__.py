@@ -19,6 +19,7 @@ from irs_env.precoding.starts import (
     strongest_reflection,
     wants_rank_loss,
 )
+from irs_env.precoding.two_budgets import refilled
 from irs_env.precoding.water_filling import Filling, Modes, water_fill
 
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "precisions",
     "rank_loss_reflection",
     "realise",
+    "refilled",
     "regularisation",
     "soft_null",
     "solve_for_reflection",
