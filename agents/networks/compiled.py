@@ -1,13 +1,12 @@
 """The equivariant network under ``jax.jit``: the same layers, without NumPy's cost for each call."""
 
 import hashlib
-import math
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
 
 import jax
@@ -84,6 +83,13 @@ def _compiled(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
     return compiled
 
 
+@cache
+def _padded_progress(moves: int) -> jax.Array:
+    """So that one program serves many depths."""
+    progress = progress_features(moves)
+    return jax.device_put(np.pad(progress, ((0, -moves % MOST_MOVES), (0, 0))))
+
+
 class _Program:
     """For one structure of scenario. It is compiled when it first meets a size of batch."""
 
@@ -91,11 +97,10 @@ class _Program:
         self._function = jax.jit(partial(_layers, Scenario().replace(**structure), revision))
         self._compiled: dict[tuple[int, int], Callable[..., list[jax.Array]]] = {}
 
-    def __call__(self, unfolding: Unfolding, moves: int) -> Design:
-        rows = MOST_MOVES * math.ceil(moves / MOST_MOVES) + 1
-        progress = np.resize(progress_features(moves), (rows, progress_features(moves).shape[1]))
-        arguments = dict(unfolding.chooser.weights), unfolding.links, unfolding.expected, progress, moves
-        sizes = len(unfolding.links.budget), rows
+    def __call__(self, weights: Mapping[str, jax.Array], unfolding: Unfolding, moves: int) -> Design:
+        progress = _padded_progress(moves)
+        arguments = weights, unfolding.links, unfolding.expected, progress, moves
+        sizes = len(unfolding.links.budget), len(progress)
         if sizes not in self._compiled:
             with loading():
                 self._compiled[sizes] = _compiled(self._function.lower(*arguments))
@@ -109,10 +114,16 @@ _program = lru_cache(PROGRAMS_IN_MEMORY)(_Program)
 class CompiledNetwork(EquivariantNetwork):
     """What ``agents.load(run, backend="jax")`` holds."""
 
+    @cached_property
+    def _weights_on_device(self) -> dict[str, jax.Array]:
+        return jax.device_put(dict(self.weights))
+
     def one_pass(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], moves: int) -> Design:
         program = _program(REVISIONS[self.revision], **_structure(scenario))
         in_batches = len(estimate) - len(estimate) % BATCH
         parts = [estimate[first : first + BATCH] for first in range(0, in_batches, BATCH)]
         parts += [estimate[draw : draw + 1] for draw in range(in_batches, len(estimate))]
-        designs = [program(self.unfolding(scenario, part, amplitudes), moves) for part in parts]
+        designs = [
+            program(self._weights_on_device, self.unfolding(scenario, part, amplitudes), moves) for part in parts
+        ]
         return in_double_precision(scenario, Design.concatenate(designs))

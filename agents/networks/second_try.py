@@ -10,12 +10,12 @@ import numpy as np
 
 from irs_env.controls import closed_form_design
 from irs_env.precoding import TIGHT_SPLIT, eve_is_strong, refilled
-from irs_env.support import BoolArray
+from irs_env.support import BoolArray, RealArray
 from irs_env.system import Channels, Design, Scenario, evaluate, from_db
 
 LEAKY = 0.02  # Eve's rate over Bob's
 LOW_RATE = 4.0  # bit/s/Hz on the mean stream; below it, water-filling matters
-HIGH_RATE = 11.0  # above it, the null on Eve is deeper than single precision can follow
+HIGH_RATE = 12.0  # above it, the null on Eve is deeper than single precision can follow
 UNSPENT = 0.95  # of a budget
 QUIETER_ALICE_DB = (0, 8, 16)
 NOISIER_EVE_DB = (0, 20, 40)
@@ -90,6 +90,12 @@ def _candidates(scenario: Scenario, channels: Channels, first: Design, plan: Pla
     return candidates
 
 
+def _merit(scenario: Scenario, channels: Channels, design: Design) -> RealArray:
+    """The score, except that a feasible design with no rate beats an infeasible one."""
+    metrics = evaluate(scenario, channels, design)
+    return np.where(metrics.feasible, metrics.secrecy_rate, -1)
+
+
 def with_second_try(scenario: Scenario, estimate: Channels, first: Design, plan: Planner) -> Design:
     """On each hard draw, the best of the ``first`` design and ``plan``'s, each also under other precoders."""
     if scenario.has_csi_error or scenario.margin_db:
@@ -97,11 +103,15 @@ def with_second_try(scenario: Scenario, estimate: Channels, first: Design, plan:
     (hard,) = np.nonzero(is_hard(scenario, estimate, first))
     if not len(hard):
         return first
-    candidates = Design.stack(_candidates(scenario, estimate[hard], first[hard], plan))
-    metrics = evaluate(scenario, estimate[hard], candidates)
-    winners = np.where(metrics.feasible, metrics.secrecy_rate, -1).argmax(axis=0)
+    channels = estimate[hard]
+    best = first[hard]
+    best_merit = _merit(scenario, channels, best)
+    for candidate in _candidates(scenario, channels, best, plan):
+        merit = _merit(scenario, channels, candidate)
+        best = Design.where(merit > best_merit, candidate, best)
+        best_merit = np.fmax(merit, best_merit)
 
     designs = list(first)
-    for column, draw in enumerate(hard):
-        designs[draw] = candidates[winners[column], column]
+    for draw, design in zip(hard, best, strict=True):
+        designs[draw] = design
     return Design.stack(designs)
