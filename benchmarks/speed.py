@@ -145,7 +145,8 @@ def learned_design() -> dict[str, str]:
         estimated = loops_each(partial(design, uncertain, estimates[0]), 1, 45)
         rows[label] = f"{known:.1f} loops"
         rows[f"{label}, with an uncertain Eve"] = f"{robust / estimated:.0f} times as fast as `robust`"
-    return rows
+    agent = agents.load("pretrained-full")
+    return rows | tenfold("`pretrained-full`", lambda each: partial(agent.design, each, sample_channels(each, 0)))
 
 
 def cost(make: Callable[[Scenario], Work], scenario: Scenario) -> tuple[float, int]:
@@ -158,6 +159,15 @@ def cost(make: Callable[[Scenario], Work], scenario: Scenario) -> tuple[float, i
     return elapsed, peak
 
 
+def tenfold(name: str, make: Callable[[Scenario], Work]) -> dict[str, str]:
+    base = cost(make, Scenario())
+    rows = {}
+    for size, larger in (("M", Scenario(n_elements=400)), ("N", Scenario(n_subcarriers=120))):
+        elapsed, peak = cost(make, larger)
+        rows[f"{name}, at ten times {size}"] = f"time x {elapsed / base[0]:.1f}, memory x {peak / base[1]:.1f}"
+    return rows
+
+
 def direct_iteration(scenario: Scenario) -> Work:
     channels = sample_channels(scenario, 0)
     design = baselines.solve("random", scenario, channels).design
@@ -167,21 +177,16 @@ def direct_iteration(scenario: Scenario) -> Work:
 
 def growth() -> dict[str, str]:
     agent = agents.load("pretrained")
-    full = agents.load("pretrained-full")
     rows = {}
     works: dict[str, Callable[[Scenario], Work]] = {
         "A full step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario)),
         "A surface step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario, control="surface")),
         "A compact step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario, control="compact")),
-        "`pretrained-full`": lambda scenario: partial(full.design, scenario, sample_channels(scenario, 0)),
         "`direct`'s objective and gradient": direct_iteration,
         "`pretrained`": lambda scenario: partial(agent.design, scenario, sample_channels(scenario, 0)),
     }
     for name, make in works.items():
-        base = cost(make, Scenario())
-        for size, larger in (("M", Scenario(n_elements=400)), ("N", Scenario(n_subcarriers=120))):
-            elapsed, peak = cost(make, larger)
-            rows[f"{name}, at ten times {size}"] = f"time x {elapsed / base[0]:.1f}, memory x {peak / base[1]:.1f}"
+        rows |= tenfold(name, make)
     small, large = (bcd_iteration_loops(Scenario(n_elements=count)) for count in (40, 400))
     return rows | {"An early BCD iteration, at ten times M": f"time x {large / small:.1f}"}
 
@@ -201,10 +206,13 @@ def main() -> None:
     with threadpool_limits(1):
         for plain in ("1", "0"):
             os.environ["IRS_SWIPT_PLAIN"] = plain
-            columns.insert(0, speeds() | learned_design() | growth())
+            columns.insert(0, speeds() | growth())
         print("| What | With Numba | Plain NumPy |\n| --- | --- | --- |")
         for name in columns[0]:
             print(f"| {name} | {columns[0][name]} | {columns[1][name]} |")
+        print("\n| What | Measured |\n| --- | --- |")
+        for name, measured in learned_design().items():
+            print(f"| {name} | {measured} |")
         print(f"\n{memory_drift(steps)} This run took {time.perf_counter() - started:.0f} s.")
 
 
