@@ -87,13 +87,13 @@ def launch(tmp_path):
     """Starts the command line as a real process, and returns it once a condition holds."""
     processes = []
 
-    def hear_ctrl_c():  # a test run in the background of a shell ignores it, and so would its children
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # A test run in the background of a shell ignores Ctrl-C, and so would its children.
+    earlier_handler = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def start(*arguments, until):
         command = [sys.executable, "-m", "irs_experiments", *map(str, arguments)]
         with (tmp_path / ".stderr").open("w") as log:
-            processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=log, preexec_fn=hear_ctrl_c))
+            processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=log))
         deadline = time.monotonic() + 200
         while not until():
             assert processes[-1].poll() is None, (tmp_path / ".stderr").read_text()
@@ -102,6 +102,7 @@ def launch(tmp_path):
         return processes[-1]
 
     yield start
+    signal.signal(signal.SIGINT, earlier_handler)
     for process in processes:
         process.kill()
         process.wait(timeout=60)

@@ -47,14 +47,14 @@ def test_no_underscore_name_is_imported():
 
 
 def test_a_folder_is_entered_only_through_its_init():
-    """A twin may read the constants of the module that defines it, and what loads torch is imported late."""
+    """A twin may read the constants of the module that defines it, and what loads torch or JAX is imported late."""
     inside = [
         (path.as_posix(), ".".join(module))
         for path, module, names in own_imports()
         if len(module) > 2
         and list(path.parts[:2]) != module[:2]
         and not (path.parts[1] == "kernels" and all(name.isupper() for name in names))
-        and names not in (["SB3VecEnv"], ["SharedPpoPolicy"])
+        and names not in (["SB3VecEnv"], ["SharedPpoPolicy"], ["CompiledNetwork"])
     ]
     assert inside == []
 

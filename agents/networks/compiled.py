@@ -19,7 +19,7 @@ from agents.networks.expectations import Expectations
 from agents.networks.features import progress_features
 from agents.networks.protocol import Weights
 from agents.networks.unfolding import Unfolding
-from irs_env.kernels.clock import loading
+from irs_env.kernels import loading
 from irs_env.layer import ScaledLinks, in_double_precision
 from irs_env.support import RealArray
 from irs_env.system import Channels, Design, Scenario

@@ -10,7 +10,7 @@ Sizes are not compiled in: one compilation serves every scenario.
 """
 
 from irs_env.kernels.ahead import compile_kernels
-from irs_env.kernels.clock import working_seconds
+from irs_env.kernels.clock import loading, working_seconds
 from irs_env.kernels.door import fastest
 
-__all__ = ["compile_kernels", "fastest", "working_seconds"]
+__all__ = ["compile_kernels", "fastest", "loading", "working_seconds"]

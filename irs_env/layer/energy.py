@@ -40,7 +40,7 @@ def _beam_profile(gains: RealArray, settings: Settings) -> RealArray:
     xp = namespace(gains)
     is_strongest = xp.astype(gains == xp.max(gains, axis=-1, keepdims=True), gains.dtype)
     if settings.one_beam:
-        is_strongest = is_strongest * (xp.cumulative_sum(is_strongest, axis=-1) == 1)
+        is_strongest = is_strongest * (is_strongest.cumsum(-1) == 1)
     return is_strongest / mean(is_strongest)
 
 

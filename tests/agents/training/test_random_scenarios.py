@@ -22,8 +22,8 @@ def picked(monkeypatch):
     ("settings", "least"),
     [
         ({"algo": "equivariant", "layers": 1, "steps": 64}, 4),
-        ({"algo": "unrolled", "steps": 256}, 3),
-        ({"algo": "td3", "steps": 64}, 4),
+        pytest.param({"algo": "unrolled", "steps": 256}, 3, marks=pytest.mark.slow),
+        pytest.param({"algo": "td3", "steps": 64}, 4, marks=pytest.mark.slow),
         pytest.param({"algo": "ppo", "control": "compact", "steps": 9000}, 32, marks=pytest.mark.slow),
         pytest.param({"algo": "sac", "control": "compact", "steps": 256}, 16, marks=pytest.mark.slow),
     ],

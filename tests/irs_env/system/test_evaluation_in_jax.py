@@ -6,9 +6,8 @@ import torch
 from irs_env import Design, evaluate, sample_channels
 
 CHANGES = [
-    {},
     {"irs": "passive", "phase_bits": 2, "harvest_target_dbm": None},
-    {"n_alice": 1, "n_eve": 3, "harvester_curve_w": ((1e-6, 0.0), (1e-3, 4e-4), (1.0, 0.2))},
+    {"n_alice": 1, "n_eve": 3, "harvester_curve_w": ((1e-6, 0.0), (1e-3, 4e-4), (0.1, 0.02))},
 ]
 
 
@@ -24,7 +23,7 @@ def everything(scenario, channels, design):
     return (metrics.bob_rate - metrics.eve_rate).sum() + metrics.energy_efficiency + powers
 
 
-@pytest.mark.parametrize("changes", CHANGES)
+@pytest.mark.parametrize("changes", [{}, *(pytest.param(each, marks=pytest.mark.slow) for each in CHANGES)])
 def test_the_gradient_is_torchs(small, any_design, changes):
     scenario = small.replace(eve_noise_dbm=0, **changes)
     channels, design = sample_channels(scenario, 0), any_design(scenario)
