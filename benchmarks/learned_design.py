@@ -55,9 +55,9 @@ def random_scenario_row(agent: agents.Agent, outcomes: list[stress.Outcome]) -> 
             shares = strong_eve if eve_is_strong(scenario) else weak_eve
             shares.append(metrics.score.sum() / np.maximum(metrics.score, found.search).sum())
     return [
-        f"{fmean(weak_eve):.3f} of {len(weak_eve)}",
+        f"{fmean(weak_eve):.3f}, in {len(weak_eve)} scenarios",
         f"{np.percentile(weak_eve, 10):.3f}",
-        f"{fmean(strong_eve):.3f} of {len(strong_eve)}",
+        f"{fmean(strong_eve):.3f}, in {len(strong_eve)} scenarios",
         f"{fmean(feasible):.1%}",
     ]
 

@@ -139,7 +139,7 @@ def learned_design() -> dict[str, str]:
         loops_each(partial(baselines.solve, "robust", uncertain, each), 1, 1) for each in estimates
     )
     rows = {}
-    for backend, label in (("numpy", "`pretrained-full`"), ("jax", "The same under JAX")):
+    for backend, label in (("numpy", "`pretrained-full`"), ("jax", "Under JAX")):
         design = agents.load("pretrained-full", backend).design
         known = loops_each(partial(design, scenario, sample_channels(scenario, 0)), 1, 45)
         estimated = loops_each(partial(design, uncertain, estimates[0]), 1, 45)
