@@ -23,11 +23,14 @@ class Record:
     axes: ClassVar[dict[str, tuple[str, ...]]]
     """For each field, the ``Scenario`` sizes of the axes that follow the batch axes."""
 
+    def __new__(cls, *fields: object, **named_fields: object) -> Self:
+        _show_to_jax(cls)
+        return super().__new__(cls)
+
     @classmethod
     def unchecked(cls, *arrays: np.ndarray) -> Self:
         """A record of these arrays, in the order of the fields, taken as they are."""
-        _show_to_jax(cls)
-        record = object.__new__(cls)
+        record = cls.__new__(cls)
         vars(record).update(zip(cls.axes, arrays, strict=True))
         return record
 
@@ -125,7 +128,6 @@ class Record:
         return sizes
 
     def _validate(self, real_fields: Sequence[str] = ()) -> None:
-        _show_to_jax(type(self))
         for name in self.axes:
             values = _finite_numbers(f"{type(self).__name__}.{name}", getattr(self, name), name in real_fields)
             object.__setattr__(self, name, values)
