@@ -160,8 +160,7 @@ def main(first: int, last: int) -> int:
             shares.append(fmean(found.direct) / fmean(found.search))
             remarks += [f"direct has {shares[-1]:.3f} of search"] if shares[-1] < NEAR_SHARE else []
         if remarks:
-            fields = case_of(seed).scenario.to_dict()
-            changed = {name: value for name, value in fields.items() if value != getattr(Scenario, name)}
+            changed = case_of(seed).scenario.changes_from(Scenario())
             print(f"Seed {seed}: {changed}", *remarks, sep="\n  ", flush=True)
     print(f"{last + 1 - first - failed} passed, {failed} failed")
     if not shares:

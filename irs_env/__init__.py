@@ -4,7 +4,7 @@ import gymnasium
 
 from irs_env.channel import MetricsUnderError, estimate_channels, evaluate_under_error, sample_channels
 from irs_env.controls import COMPACT_ACTIONS, COMPACT_FEATURES, SURFACE_FEATURES
-from irs_env.envs import TASKS, ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, Task
+from irs_env.envs import SUITES, TASKS, ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, Task
 from irs_env.io import load_channels, load_scenario, save_channels, save_scenario, split_draws
 from irs_env.support import ChannelGainWarning, InputError, InputWarning
 from irs_env.system import Channels, Design, Metrics, Scenario, evaluate, harvested_power, required_input
@@ -12,6 +12,7 @@ from irs_env.system import Channels, Design, Metrics, Scenario, evaluate, harves
 __all__ = [
     "COMPACT_ACTIONS",
     "COMPACT_FEATURES",
+    "SUITES",
     "SURFACE_FEATURES",
     "TASKS",
     "ActiveIrsSwiptEnv",

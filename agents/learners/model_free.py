@@ -1,4 +1,4 @@
-"""PPO, SAC and TD3 from Stable-Baselines3. A resumed SAC or TD3 run refills its replay buffer."""
+"""PPO, SAC, TD3 and DDPG from Stable-Baselines3. The last three refill their replay buffer when they resume."""
 
 import warnings
 from abc import abstractmethod
@@ -16,7 +16,7 @@ from torch import nn
 
 from agents.learners.protocol import Learner, Task
 from agents.learners.shared_policies import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, dense_weights
-from agents.learners.tunings import OFF_POLICY, ON_POLICY, Tuning
+from agents.learners.tunings import COPY_BLOCK, OFF_POLICY, ON_POLICY, Tuning
 from agents.learners.vec_env import SB3VecEnv
 from agents.networks import Mlp, Network, SharedMlp
 from irs_env.channel import SEED_LIMIT, Stream, stream_rng
@@ -25,14 +25,13 @@ from irs_env.envs import ActiveIrsSwiptVectorEnv
 from irs_env.support import InputError, InputWarning, RealArray
 from irs_env.system import MOST_RANDOM_ELEMENTS, Scenario
 
-COPY_BLOCK = 8  # each scenario gets a multiple of this many copies
 BUFFER_BYTES = 500e6  # of the replay or rollout buffer
 FLOAT_BYTES = 4
 MOST_WEIGHTS = 2**28  # 1 GiB, and four times that with gradients and Adam's moments
 
 
 class _ModelFree(Learner):
-    """What the three have in common."""
+    """What the four have in common."""
 
     tunings: ClassVar[dict[str, Tuning]]  # by control
     first_layer_units: ClassVar[int]  # over all its stock networks, targets included
@@ -85,7 +84,7 @@ class _ModelFree(Learner):
         task = self._task
         blocks = self._tuning.copies // COPY_BLOCK
         if not task.random_scenarios:
-            copies = COPY_BLOCK * max(blocks // len(task.scenarios), 1)
+            copies = max(COPY_BLOCK * (blocks // len(task.scenarios)), self._tuning.least_copies)
             return SB3VecEnv(*(self._copies_of(scenario, copies) for scenario in task.scenarios))
         env = SB3VecEnv(*(self._copies_of(scenario, COPY_BLOCK) for scenario in islice(self._turns, blocks)))
         most_elements = max(MOST_RANDOM_ELEMENTS, *(scenario.n_elements for scenario in task.scenarios))
@@ -148,6 +147,7 @@ class Ppo(_ModelFree):
 
 class _OffPolicy(_ModelFree):
     tunings: ClassVar = OFF_POLICY
+    UPDATES = 2  # for one step of the tuning's number of copies
     model: sb3.SAC | sb3.TD3
 
     def _settings(self, env: VecEnv) -> dict[str, object]:
@@ -158,7 +158,7 @@ class _OffPolicy(_ModelFree):
             # No warm-up: uniform random actions scramble the surface, and an untrained actor explores well enough.
             "learning_starts": 0,
             "batch_size": self._tuning.batch_size,
-            "gradient_steps": 2,
+            "gradient_steps": max(round(self.UPDATES * env.num_envs / self._tuning.copies), 1),
             "tau": 0.02,
             "policy_kwargs": {"net_arch": [] if self._is_shared else self._tuning.widths},
             "seed": self._task.seed,
@@ -191,23 +191,33 @@ class Sac(_OffPolicy):
         return self._squashed(self.model.actor.latent_pi, self.model.actor.mu)
 
 
-class Td3(_OffPolicy):
-    """Twin delayed deep deterministic policy gradient."""
+class Ddpg(_OffPolicy):
+    """Deep deterministic policy gradient."""
 
-    first_layer_units: ClassVar = 6 * 400
+    first_layer_units: ClassVar = 4 * 400
     model: sb3.TD3
+
+    def _new_model(self, policy: str | type[SharedTd3Policy], **settings: object) -> sb3.TD3:
+        return sb3.DDPG(policy, **settings)  # type: ignore[arg-type]
 
     def _build(self, env: VecEnv) -> None:
         exploration = np.full(self._action_size, self._tuning.exploration)
-        self.model = sb3.TD3(
+        self.model = self._new_model(
             SharedTd3Policy if self._is_shared else "MlpPolicy",
             action_noise=NormalActionNoise(0 * exploration, exploration),
-            target_policy_noise=0.02,
-            target_noise_clip=0.05,
-            **self._settings(env),  # type: ignore[arg-type]
+            **self._settings(env),
         )
         self.tensors = self.model.policy.state_dict()
         self.optimizers = [self.model.actor.optimizer, self.model.critic.optimizer]
 
     def network(self) -> Network:
         return self._squashed(self.model.actor.mu)
+
+
+class Td3(Ddpg):
+    """Twin delayed DDPG: a second critic, half as many updates of the actor, and noise on the target's action."""
+
+    first_layer_units: ClassVar = 6 * 400
+
+    def _new_model(self, policy: str | type[SharedTd3Policy], **settings: object) -> sb3.TD3:
+        return sb3.TD3(policy, target_policy_noise=0.02, target_noise_clip=0.05, **settings)  # type: ignore[arg-type]

@@ -30,6 +30,7 @@ ALGORITHMS = Registry(
         Algorithm("ppo", "PPO", "agents.learners.model_free:Ppo", _PPO),
         Algorithm("sac", "SAC", "agents.learners.model_free:Sac", _SAC),
         Algorithm("td3", "TD3", "agents.learners.model_free:Td3", _TD3),
+        Algorithm("ddpg", "DDPG", "agents.learners.model_free:Ddpg", _TD3),
         Algorithm("unrolled", "Unrolled", "agents.learners.unrolled:Unrolled", _UNROLLED, learns_from_reward=False),
         Algorithm(
             "equivariant",

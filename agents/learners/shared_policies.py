@@ -21,7 +21,6 @@ FIRST_LOG_STD = -2.0
 LOG_STD_LIMITS = (-5, 0)
 STEP_SCALE = 3  # brings a usual step to a size of about 1
 COMPLEX_FEATURES = ("gradient", "last_step", "last_gradient")
-CRITICS = 2
 
 
 def _rows(observations: Tensor) -> Tensor:
@@ -117,9 +116,9 @@ class SharedPpoPolicy(ActorCriticPolicy):
 
 
 class _SharedCritic(ContinuousCritic):
-    def __init__(self, **arguments: object) -> None:
-        super().__init__(**arguments | {"n_critics": 0})  # type: ignore[arg-type]
-        self.q_networks = nn.ModuleList(Pooled(with_actions=True) for _ in range(CRITICS))  # type: ignore[assignment]
+    def __init__(self, n_critics: int, **arguments: object) -> None:
+        super().__init__(n_critics=0, **arguments)  # type: ignore[arg-type]
+        self.q_networks = nn.ModuleList(Pooled(with_actions=True) for _ in range(n_critics))  # type: ignore[assignment]
 
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
         return tuple(network(obs, actions) for network in self.q_networks)
@@ -143,7 +142,7 @@ class SharedSacPolicy(sac.SACPolicy):
 
 
 class SharedTd3Policy(td3.TD3Policy):
-    """An ``Elementwise`` actor, and two ``Pooled`` critics."""
+    """An ``Elementwise`` actor, and ``Pooled`` critics: two for TD3, and one for DDPG."""
 
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> td3.Actor:
         actor = super().make_actor(features_extractor)

@@ -51,9 +51,7 @@ class Plan(NamedTuple):
     def of(cls, scenarios: Sequence[Scenario], training: Training, dataset: Channels | None) -> "Plan":
         """The first scenario is the main one."""
         first, *further = scenarios
-        mix = [
-            {name: value for name, value in each.to_dict().items() if value != getattr(first, name)} for each in further
-        ]
+        mix = [each.changes_from(first) for each in further]
         file = None if dataset is None else ChannelFile(fingerprint=fingerprint(dataset), draws=len(dataset))
         return cls(first, training, mix, file)
 

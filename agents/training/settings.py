@@ -19,7 +19,7 @@ class Training:
     """The algorithm and its settings."""
 
     algo: str = "ppo"
-    """Stable-Baselines3's ppo, sac or td3; or unrolled or equivariant, which are trained through evaluate."""
+    """Stable-Baselines3's ppo, sac, td3 or ddpg; or unrolled or equivariant, which are trained through evaluate."""
     policy: Literal["shared", "mlp"] | None = None
     """One network shared by all elements, or a stock MLP. None: shared, where the algorithm has one for the control."""
     control: str = "surface"

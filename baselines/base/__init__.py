@@ -7,7 +7,7 @@ from baselines.base.energy import energy_beams, harvest_design
 from baselines.base.feasible import Restrictions, is_feasible, reach_target, repair
 from baselines.base.lbfgs import Penalty, maximise, streams_in_use
 from baselines.base.progress import tuning_progress
-from baselines.base.randomness import random_design, random_phases, with_traces
+from baselines.base.randomness import kicked, random_design, random_phases, with_traces
 from baselines.base.solution import Run, Solution, Status
 from baselines.base.solver import USUAL_STEPS, PolicySolver, Solver
 from baselines.base.threads import one_thread
@@ -28,6 +28,7 @@ __all__ = [
     "energy_beams",
     "harvest_design",
     "is_feasible",
+    "kicked",
     "maximise",
     "one_thread",
     "random_design",

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from irs_env.support import ComplexArray, squared
+from irs_env.support import ComplexArray, rms, squared
 from irs_env.system import Design, Scenario
 
 INFORMATION_SHARE = 0.9  # of Alice's power, in a random design
 NOISE_SHARE = 0.1
 LEAST_RANDOM_SPLIT = 0.2
 UNUSED = 1e-3  # a column counts as unused below this part of the trace that a subcarrier gets
+KICKS = (0.7, 1.0, 0.35)  # of the reflection's rms size, in turn
 
 
 def _complex_normal(rng: np.random.Generator, shape: tuple[int, ...], power_w: float) -> ComplexArray:
@@ -39,3 +40,9 @@ def with_traces(scenario: Scenario, design: Design, rng: np.random.Generator, sh
         return precoder + np.where(unused, _complex_normal(rng, precoder.shape, trace_w), 0)
 
     return design.replace(information=traced(design.information), artificial_noise=traced(design.artificial_noise))
+
+
+def kicked(reflection: ComplexArray, hop: int, rng: np.random.Generator) -> ComplexArray:
+    """The start of a step of basin hopping: with Gaussian noise added, whose size changes from hop to hop."""
+    noise = rng.standard_normal(2 * len(reflection)).view(complex) / np.sqrt(2)
+    return reflection + KICKS[hop % len(KICKS)] * rms(reflection) * noise

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from baselines.base import Run, random_design, random_phases
+from baselines.base import Run, kicked, random_design, random_phases
 from baselines.direct.local import LEAST_IDLE_SHARE, AugmentedLagrangian
 from baselines.direct.problem import Merit, Problem
 from baselines.direct.starts import (
@@ -20,13 +20,11 @@ from baselines.direct.starts import (
 )
 from baselines.direct.tabu import TabuSearch
 from irs_env.precoding import eve_is_strong
-from irs_env.support import rms
 from irs_env.system import Design, phase_step, quantised
 
 HIGH_RATE = 3.0  # bit/s/Hz a stream; above it the closed form is a good start
 ROUNDED_SHARES = (0.4, 0.65, 0.8, 0.9, 0.96)  # of the elements, after each stage of rounding
 NEAR_THE_BEST = 0.95
-KICKS = (0.7, 1.0, 0.35)  # of the reflection's rms size, in turn
 
 
 def is_plainly_good(problem: Problem, design: Design) -> bool:
@@ -91,11 +89,6 @@ class Search:
                 rate = lower
         return finalists[: self.finalists]
 
-    def _kicked(self, design: Design, size: float) -> Design:
-        """With Gaussian noise, of this share of its rms size, added to the reflection."""
-        noise = self.rng.standard_normal(2 * len(design.reflection)).view(complex) / np.sqrt(2)
-        return design.replace(reflection=design.reflection + size * rms(design.reflection) * noise)
-
     def multi_start(self, problem: Problem) -> Iterator[Run]:
         """For a surface whose reflection can vary continuously. An easy draw ends after the ``first_starts``."""
         quick = self._brief if eve_is_strong(problem.scenario) else replace(self.local, window=1)
@@ -154,7 +147,8 @@ class Search:
     def basin_hopping(self, problem: Problem, design: Design, hops: int) -> Iterator[Run]:
         """Move the best reflection so far at random, and optimise from there."""
         for hop in range(hops):
-            run = self._toward_an_optimum(problem, self._kicked(design, KICKS[hop % len(KICKS)]), hop + 1)
+            start = design.replace(reflection=kicked(design.reflection, hop, self.rng))
+            run = self._toward_an_optimum(problem, start, hop + 1)
             yield run
             design = problem.best([design, *run.designs])
 

@@ -5,12 +5,13 @@ from irs_env.envs.constraints import gauges
 from irs_env.envs.episodes import SETTINGS, Episodes
 from irs_env.envs.rewards import REWARDS, usual_penalty_weight
 from irs_env.envs.single import ActiveIrsSwiptEnv
-from irs_env.envs.tasks import TASK_FORMAT, TASKS, Task, checksum
+from irs_env.envs.tasks import SUITES, TASK_FORMAT, TASKS, Task, checksum, suite_tasks
 from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
 
 __all__ = [
     "REWARDS",
     "SETTINGS",
+    "SUITES",
     "TASKS",
     "TASK_FORMAT",
     "ActiveIrsSwiptEnv",
@@ -20,5 +21,6 @@ __all__ = [
     "checksum",
     "episodes_of",
     "gauges",
+    "suite_tasks",
     "usual_penalty_weight",
 ]

@@ -7,15 +7,16 @@ import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from types import MappingProxyType
 from typing import ClassVar, cast
 
 import numpy as np
 
 from irs_env.channel import Stream, Trials, make_trials
 from irs_env.io import Document, Format
-from irs_env.support import InputError, InputWarning, RealArray, check_integer, unknown
+from irs_env.support import InputError, InputWarning, RealArray, check_choice, check_integer, unknown
 from irs_env.system import PRESETS, Scenario, ScenarioLike, as_scenario
 
 TASK_FORMAT = Format("irs-swipt-task", 1)
@@ -44,9 +45,9 @@ class Task:
     changes: Mapping[str, object] = field(hash=False)
     """To the paper's scenario."""
     version: int = 0
-
-    draws: ClassVar = 200
+    draws: int = 200
     """Frozen test draws. They are those that ``compare`` makes of the scenario with the seed 0."""
+
     episode_length: ClassVar = 16
 
     @property
@@ -132,18 +133,41 @@ class _Tasks(Mapping[str, Task]):
         return repr(self._tasks)
 
 
-TASKS: Mapping[str, Task] = _Tasks(
-    [
-        Task("default", "Default", {}),
-        Task("passive", "Passive IRS", {"irs": "passive", "receive_gain_db": 12}),
-        Task("strong-eve", "Strong Eve", {"n_eve": 6}),
-        Task("scarce-energy", "Scarce energy", {"normalize_taps": True}),
-        Task("uncertain-eve", "Uncertain Eve", {"csi_error_eve": 0.1}),
-        Task("unknown-eve", "Unknown Eve", {"csi_error_eve": 1}),
-        Task("uncertain-links", "Uncertain links", {"csi_error_bob": 0.1, "csi_error_eve": 0.1}),
-        Task("coarse-phases", "Coarse phases", {"phase_bits": 1}),
-        Task("ageing", "Ageing", {"speed_mps": 10, "csi_error_bob": 0.05, "csi_error_eve": 0.05}),
-        Task("wideband", "Wideband", {"n_subcarriers": 64, "n_elements": 128, "subcarrier_spacing_hz": 60e3}),
-    ]
-)
+_PASSIVE = {"irs": "passive", "receive_gain_db": 12}
+_SIGHT = {"rician_alice_irs": 10, "rician_irs_bob": 10, "rician_irs_eve": 10}
+_MISO = {"n_alice": 2, "n_bob": 1}  # Eve then has as many antennas as Alice
+_LOW_TARGET = {"harvest_target_dbm": -20}  # so that every draw has a feasible design
+
+_CORE = [
+    Task("default", "Default", {}),
+    Task("passive", "Passive IRS", _PASSIVE),
+    Task("strong-eve", "Strong Eve", {"n_eve": 6}),
+    Task("scarce-energy", "Scarce energy", {"normalize_taps": True}),
+    Task("uncertain-eve", "Uncertain Eve", {"csi_error_eve": 0.1}),
+    Task("unknown-eve", "Unknown Eve", {"csi_error_eve": 1}),
+    Task("uncertain-links", "Uncertain links", {"csi_error_bob": 0.1, "csi_error_eve": 0.1}),
+    Task("coarse-phases", "Coarse phases", {"phase_bits": 1}),
+    Task("ageing", "Ageing", {"speed_mps": 10, "csi_error_bob": 0.05, "csi_error_eve": 0.05}),
+    Task("wideband", "Wideband", {"n_subcarriers": 64, "n_elements": 128, "subcarrier_spacing_hz": 60e3}),
+]
+_hard = partial(Task, draws=100)
+_HARD = [
+    _hard("line-of-sight", "Line of sight", _PASSIVE | _SIGHT | _LOW_TARGET | {"n_eve": 4}),
+    _hard("gain-cap", "Gain cap", {"max_gain_db": 10, "receive_gain_db": 6, "n_eve": 4}),
+    _hard("passive-miso", "Passive MISO", _PASSIVE | _MISO | _LOW_TARGET),
+    _hard("one-bit-passive", "One bit, passive", _PASSIVE | _MISO | _LOW_TARGET | {"phase_bits": 1, "n_elements": 64}),
+    _hard("one-bit-uncertain", "One bit, uncertain", _MISO | _LOW_TARGET | {"phase_bits": 1, "csi_error_eve": 0.05}),
+]
+
+TASKS: Mapping[str, Task] = _Tasks([*_CORE, *_HARD])
 """The named tasks, by name."""
+
+SUITES: Mapping[str, tuple[str, ...]] = MappingProxyType(
+    {"core": tuple(task.name for task in _CORE), "hard": tuple(task.name for task in _HARD)}
+)
+"""The names of each suite's tasks. A benchmark runs ``"core"`` unless it is told otherwise."""
+
+
+def suite_tasks(suite: str) -> tuple[str, ...]:
+    """The names of a suite's tasks, or an error that lists the suites."""
+    return SUITES[check_choice("suite", suite, SUITES)]

@@ -187,6 +187,10 @@ class Scenario:
         """A validated copy with some fields changed."""
         return dataclasses.replace(self, **fields)  # type: ignore[arg-type]
 
+    def changes_from(self, other: "Scenario") -> dict[str, object]:
+        """The fields that ``other.replace`` needs, to give this scenario."""
+        return {name: value for name, value in self.to_dict().items() if value != getattr(other, name)}
+
     def to_dict(self) -> dict[str, object]:
         """Keyword arguments that build this scenario again."""
         return dataclasses.asdict(self)

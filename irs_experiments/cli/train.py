@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -15,10 +16,11 @@ import agents
 from agents.training import PLAN_FILE, clear_run, read_curve, stored_plan, validation_draws
 from baselines.constant import Constant
 from irs_env.channel import DrawSplit, Stream
-from irs_env.io import SCENARIO_FILE, check_unused, is_used, locked, read_config
+from irs_env.envs import TASKS, suite_tasks
+from irs_env.io import SCENARIO_FILE, Document, check_unused, is_used, locked, read_config
 from irs_env.support import InputError, check_integer
 from irs_env.system import FIELDS, Channels, Scenario
-from irs_experiments.cli.options import RunsSolvers
+from irs_experiments.cli.options import RunsSolvers, Setup
 from irs_experiments.cli.recording import record, with_recorded
 from irs_experiments.evaluation import (
     MOST_DRAWS,
@@ -53,6 +55,11 @@ def _spread_note(comparison: Comparison, labels: list[str]) -> str:
     if all(map(math.isfinite, ratios)):
         note += f"; mean ratio to bcd {statistics.fmean(ratios):.3f}"
     return f"{note}."
+
+
+def _as_words(changes: Document) -> str:
+    """As ``--mix`` takes them."""
+    return ",".join(f"{name}={value!r}" for name, value in changes.items())
 
 
 def _listed(scores: dict[str, float]) -> str:
@@ -94,6 +101,8 @@ class Train(RunsSolvers):
     training: agents.Training = field(default_factory=agents.Training)
     mix: tuple[str, ...] = ()
     """Further scenarios to train on, each as its changes, as in: n_elements=16 irs=passive,receive_gain_db=12."""
+    suite: str | None = None
+    """Train one agent on all tasks of a suite, core or hard: they become the scenario and the mix."""
     seeds: int = 1
     """Train this many agents, from --seed upward, and report their spread."""
     baselines: tuple[str, ...] = ("random", "gradient", "zf", "bcd")
@@ -131,11 +140,19 @@ class Train(RunsSolvers):
         if not plans:
             return None
         first = min(plans, key=lambda plan: plan.training.seed)
-        mix = tuple(",".join(f"{name}={value!r}" for name, value in changes.items()) for changes in first.mix)
+        mix = tuple(map(_as_words, first.mix))
         command = Train(scenario=first.scenario, training=first.training, mix=mix, seeds=len(plans))
         if (folder / SCENARIO_FILE).exists():  # it also knows the channel file, and how to test
             command = with_recorded(command, read_config(folder / SCENARIO_FILE).run)
         return dataclasses.replace(command, training=first.training)
+
+    def _on_tasks(self, names: Sequence[str]) -> "Train":
+        """The same command with the first task as its scenario, and the others in its mix."""
+        if self.asked or self.setup != Setup() or self.source.channels:
+            raise InputError("--suite gives whole scenarios. Leave out every flag that sets one, or --suite.")
+        first, *others = (TASKS[name].scenario for name in names)
+        mix = [_as_words(each.changes_from(first)) for each in others]
+        return dataclasses.replace(self, suite=None, scenario=first, mix=tuple(dict.fromkeys([*mix, *self.mix])))
 
     def _runs(self, folder: Path) -> dict[str, _Run]:
         """By label."""
@@ -205,6 +222,9 @@ class Train(RunsSolvers):
         return dataclasses.replace(comparison, notes=notes)
 
     def run(self) -> None:
+        if self.suite is not None:
+            self._on_tasks(suite_tasks(self.suite)).run()
+            return
         scenario, dataset = self.load()
         mix = [scenario.replace(**parse_settings(changes)) for changes in self.mix]
         others = self._others([scenario, *mix])

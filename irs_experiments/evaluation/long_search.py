@@ -27,9 +27,9 @@ class LongSearch(Method):
     label: ClassVar = "Long search"
 
     restarts: int = 1
-    """From random designs, where the channels are known."""
+    """From random designs."""
     hops: int = 6
-    """From the best design so far, after a random kick, where the channels are known."""
+    """From the best design so far, after a random kick."""
 
     def __post_init__(self) -> None:
         check_integer("restarts", self.restarts, 0)
@@ -42,7 +42,7 @@ class LongSearch(Method):
         """The search on one draw, given ``robust``'s design. Without an error, that is ``direct``'s."""
         starts = [solved, _packaged("pretrained-full").design(scenario, estimate, LAYERS)]
         if scenario.has_csi_error:
-            return robust.deepened(scenario, estimate, starts, rng)
+            return robust.deepened(scenario, estimate, starts, rng, self.restarts, self.hops)
         starts.append(ZeroForcing().run(scenario, estimate, rng).design)
         if scenario.irs != "none":
             starts.append(_packaged("pretrained").design(scenario, estimate))
