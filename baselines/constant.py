@@ -11,6 +11,7 @@ import numpy as np
 from baselines.base import USUAL_STEPS, PolicySolver, Run, tuning_progress
 from irs_env.channel import ChannelProcess, Stream, likely_truths, stream_rng
 from irs_env.controls import CompactControl, Policy, roll_out
+from irs_env.envs import TASKS, suite_tasks
 from irs_env.support import InputError, InputTypeError, RealArray, check_integer, check_steps
 from irs_env.system import MOST_ENTRIES, Channels, Design, Scenario, evaluate
 
@@ -35,7 +36,10 @@ class FixedAction:
 
 
 def _merits(scenario: Scenario, actions: RealArray, steps: int, rng: np.random.Generator) -> RealArray:
-    """Each action's mean score on the same new draws. Starving the harvester counts below 0, so that it has a slope."""
+    """Each action's mean score on the same new draws, for one stream, so that no scenario counts for its size.
+
+    Starving the harvester counts below 0, so that it has a slope.
+    """
     draws = int(np.clip(MOST_ENTRIES_AT_ONCE // (len(actions) * scenario.entries_per_draw), 1, DRAWS))
     rngs = [rng] * draws
     for_each_action = np.tile(np.arange(draws), len(actions))
@@ -47,7 +51,8 @@ def _merits(scenario: Scenario, actions: RealArray, steps: int, rng: np.random.G
     designs = roll_out(CompactControl(scenario), seen, FixedAction(np.repeat(actions, draws, axis=0)), steps)
     truths = likely_truths(scenario, process.estimate, process.truth, rng, TRUTHS)
     metrics = evaluate(scenario, truths[:, None], designs.reshape((len(actions), draws)))
-    return (metrics.score - scenario.n_subcarriers * metrics.harvest_violation).mean(axis=(0, 2))
+    merits = metrics.score / scenario.n_subcarriers - metrics.harvest_violation
+    return merits.mean(axis=(0, 2)) / scenario.n_streams
 
 
 @lru_cache(maxsize=256)
@@ -88,6 +93,8 @@ class Constant(PolicySolver):
     """None: the episode's length in a comparison, and otherwise 16."""
     mix: Sequence[Mapping[str, object]] = ()
     """Tune one action for the scenario under each of these changes, as in [{"csi_error_eve": 0.1}, {}]."""
+    suite: str | None = None
+    """Tune one action for all tasks of this suite, whatever the scenario."""
     generations: int = 80
     """Of the search."""
 
@@ -96,6 +103,10 @@ class Constant(PolicySolver):
             check_steps("steps", self.steps)
         if not isinstance(self.mix, list | tuple) or not all(isinstance(each, Mapping) for each in self.mix):
             raise InputTypeError(f'mix must be a list of dicts such as [{{"csi_error_eve": 0.1}}], not {self.mix!r}.')
+        if self.suite is not None:
+            suite_tasks(self.suite)
+            if self.mix:
+                raise InputError("constant is tuned on a suite or on a mix. Leave out one of the two.")
         check_integer("generations", self.generations, 1)
 
     def check_sizes(self, scenario: Scenario) -> None:
@@ -107,8 +118,11 @@ class Constant(PolicySolver):
             )
 
     def policy(self, scenario: Scenario, steps: int) -> Policy:
-        scenarios = tuple(scenario.replace(**changes) for changes in self.mix or [{}])
-        return tuned_action(scenarios, steps, self.generations)
+        if self.suite is None:
+            scenarios = [scenario.replace(**changes) for changes in self.mix or [{}]]
+        else:
+            scenarios = [TASKS[name].scenario for name in suite_tasks(self.suite)]
+        return tuned_action(tuple(scenarios), steps, self.generations)
 
     def track(self, scenario: Scenario, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
         return roll_out(CompactControl(scenario), seen, policy, steps)

@@ -1,45 +1,49 @@
 """Search for each new task's best known scores, and write its file: ``make best-known``.
 
-Every built-in method meets the task's draws, and so does the long search. A draw's best known score is the highest of
-theirs. The folder is then a benchmark's, from which ``make leaderboard`` goes on. A task that has a file is left alone.
+A draw's best known score is the highest that the long search or another method reaches on it. The search must spend
+ten times as long as ``robust``. The folder is then a benchmark's, from which ``make leaderboard`` goes on. A task
+that has a file is left alone.
 """
 
-import argparse
-from pathlib import Path
+from statistics import fmean
 
 import numpy as np
+from leaderboard import FOLDER, long_search
 
-from irs_env.envs import TASK_FORMAT, TASKS, Task, checksum
+from irs_env.envs import SUITES, TASK_FORMAT, TASKS, Task, checksum
 from irs_env.io import locked
+from irs_experiments import Result
 from irs_experiments.runs import Journal, Workers, fill, task_grid
 
-ON_ALL_DRAWS = [
-    "search",
-    "robust",
-    "direct",
-    "pretrained-full",
-    "pretrained",
-    "constant",
-    "gradient",
-    "bcd",
-    "zf",
-    "random",
-]
-# These only take something away from bcd, and each takes as long.
-ABLATIONS = ["rate-max", "bcd-no-an", "bcd-fixed-split", "bcd-fixed-irs"]
-ABLATION_DRAWS = 32
+LEAST_EFFORT = 10  # the search's time, over robust's
 DECIMALS = 4
 
 
-def run(folder: Path, methods: list[str], tasks: list[str], draws: int, workers: int | None) -> None:
-    plan, grid = task_grid(methods, tasks, draws)
+def searched(task: Task, suite: str) -> list[Result]:
+    """Without estimation error, ``robust`` is ``direct``."""
+    folder = FOLDER / suite
+    solvers = ["direct", "robust"] if task.scenario.has_csi_error else ["direct"]
+    methods = [f"search={long_search(task.name)}", *solvers, "pretrained-full", "pretrained"]
+    plan, grid = task_grid(methods, [task.name], task.draws)
     unchecked = grid._replace(rules=grid.rules._replace(check=None))  # there are no checksums yet
-    fill(Journal(plan.added_to(folder), folder), unchecked, Workers(workers, label=folder.name))
+    with locked(folder):
+        journal = Journal(plan.added_to(folder), folder)
+        fill(journal, unchecked, Workers(label=task.name))
+    results = [result for result, _ in journal.by_point()[task.name,]]
+
+    def seconds(method: str) -> float:
+        return fmean(result.seconds for result in results if result.method == method)
+
+    if (effort := seconds("search") / seconds(solvers[-1])) < LEAST_EFFORT:
+        raise SystemExit(
+            f"On {task.name} the search took only {effort:.1f} times as long as robust. Give it more hops."
+        )
+    return results
 
 
-def freeze(task: Task, folder: Path) -> None:
+def freeze(task: Task, results: list[Result]) -> None:
     best = np.zeros(task.draws)
-    for result, _ in Journal.read(folder, "benchmark").by_point()[task.name,]:
+    for result in results:
         if result.error:
             raise SystemExit(f"{result.method} failed on draw {result.channel} of {task.name}: {result.error}")
         best[result.channel] = max(best[result.channel], result.score)
@@ -55,18 +59,11 @@ def freeze(task: Task, folder: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("runs/leaderboard"))
-    parser.add_argument("--workers", type=int)
-    arguments = parser.parse_args()
-    new = [name for name, task in TASKS.items() if not task.file.exists()]
+    new = [(TASKS[name], suite) for suite, names in SUITES.items() for name in names if not TASKS[name].file.exists()]
     if not new:
         raise SystemExit("Every task has its file. To check one, compare it with `make leaderboard`.")
-    with locked(arguments.out):
-        run(arguments.out, ON_ALL_DRAWS, new, Task.draws, arguments.workers)
-        run(arguments.out, ABLATIONS, new, ABLATION_DRAWS, arguments.workers)
-        for name in new:
-            freeze(TASKS[name], arguments.out)
+    for task, suite in new:
+        freeze(task, searched(task, suite))
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"
 FORMAT = Format("irs-swipt-agent", 3)  # earlier versions knew fewer networks, controls and options
 _OPTIONS_BEFORE_VERSION_3 = {"revision": 1}
-PACKAGED = {name: Path(__file__).parents[1] / name for name in ("pretrained", "pretrained-full")}
+PACKAGED = {name: Path(__file__).parents[1] / name for name in ("pretrained", "pretrained-full", "pretrained-ppo")}
 """The folders of the agents that come with the package, by name."""
 _PACKAGED_NAMES = " or ".join(f'"{name}"' for name in PACKAGED)
 BACKENDS = ("numpy", "jax")
@@ -131,8 +131,9 @@ def _compiled(network: Network) -> Network:
 
 
 def load(run: str | os.PathLike[str], backend: str = "numpy") -> Agent:
-    """``"pretrained"``, ``"pretrained-full"`` or a run folder. Of several seeds, the best on validation draws.
+    """``"pretrained"``, ``"pretrained-full"``, ``"pretrained-ppo"`` or a run folder.
 
+    Of a folder with several seeds, it takes the best on validation draws.
     With ``backend="jax"``, an equivariant agent is compiled for each size of system that it meets.
     """
     check_choice("backend", backend, BACKENDS)

@@ -6,7 +6,6 @@ from typing import Annotated, ClassVar
 
 from tyro.conf import arg
 
-from irs_env.envs import TASKS
 from irs_experiments.cli.options import METHODS_HELP, Captioned, Command, Parallel
 from irs_experiments.runs import benchmark
 
@@ -21,10 +20,12 @@ class Benchmark(Parallel, Captioned, Command):
     after_interrupt: ClassVar = "Run it again to go on."
 
     methods: Annotated[tuple[str, ...], arg(help=_METHODS_HELP)] = ("zf", "pretrained-full")
-    tasks: tuple[str, ...] = tuple(TASKS)
-    """Which tasks."""
+    suite: str | None = None
+    """core or hard. None: core."""
+    tasks: tuple[str, ...] | None = None
+    """These tasks, in place of a suite."""
     draws: int | None = None
-    """The first so many of each task's frozen draws. None: all 200."""
+    """The first so many of each task's frozen draws. None: all."""
     out: Path = Path("runs/benchmark")
     """The benchmark's folder."""
 
@@ -32,6 +33,7 @@ class Benchmark(Parallel, Captioned, Command):
         board = benchmark(
             self.methods,
             self.out,
+            suite=self.suite,
             tasks=self.tasks,
             draws=self.draws,
             workers=self.workers,

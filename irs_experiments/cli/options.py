@@ -16,7 +16,7 @@ from irs_experiments.cli.channel_flags import Source
 from irs_experiments.reports import CaptionOptions
 
 METHODS_HELP = (
-    f"Solvers ({', '.join(METHODS)}), pretrained, pretrained-full, search, or run folders. "
+    f"Solvers ({', '.join(METHODS)}), pretrained, pretrained-full, pretrained-ppo, search, or run folders. "
     "Options follow a colon, and a label leads: sdr=bcd:backend=cvxpy."
 )
 

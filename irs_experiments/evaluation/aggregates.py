@@ -77,7 +77,7 @@ def standing(results: Sequence[Sequence[Result]], best_known: Sequence[RealArray
     if not draws:
         return None
     scores = np.array([[each[draw] for draw in draws] for each in by_draw])
-    normalised = partial(_normalised, scores, np.array(best_known)[:, draws])
+    normalised = partial(_normalised, scores, np.array([each[draws] for each in best_known]))
 
     def interquartile_mean(picks: IntArray) -> RealArray:
         return trim_mean(np.concatenate(normalised(picks), axis=-1), TRIMMED, axis=-1)

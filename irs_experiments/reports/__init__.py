@@ -10,8 +10,8 @@ from irs_experiments.reports.plots import (
     plot_solution,
     plot_sweep,
 )
-from irs_experiments.reports.quantities import ENERGY_EFFICIENCY, legend_text
-from irs_experiments.reports.scatter import plot_score_against_time
+from irs_experiments.reports.quantities import ENERGY_EFFICIENCY, NORMALISED_SCORE, legend_text
+from irs_experiments.reports.scatter import TimedScore, plot_score_against_time
 from irs_experiments.reports.tables import (
     Point,
     Table,
@@ -26,11 +26,13 @@ from irs_experiments.reports.tables import (
 
 __all__ = [
     "ENERGY_EFFICIENCY",
+    "NORMALISED_SCORE",
     "NO_CAPTIONS",
     "CaptionOptions",
     "Captions",
     "Point",
     "Table",
+    "TimedScore",
     "as_text",
     "legend_text",
     "notes_under_table",

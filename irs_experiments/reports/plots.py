@@ -41,13 +41,18 @@ _SURFACE_COLOURS = ("#0072b2", "#d55e00", "#000000")
 def plot_learning(
     curves: Mapping[str, RealArray], levels: Mapping[str, float], captions: Captions = NO_CAPTIONS
 ) -> "Figure":
-    """``curves`` hold rows of steps and score; ``levels`` are the baselines' scores on the same validation draws."""
+    """``levels`` are the baselines' scores on the same validation draws as the curves'.
+
+    A row of a curve holds the steps, and a score for each seed. The band reaches from the worst seed to the best.
+    """
     with drawing(PANEL_INCHES, captions) as canvas:
         (axes,) = canvas.panels
         end = 0.0
         for name, curve in curves.items():
-            steps, scores = curve.T
-            look_of(name).plot(axes, steps / 1e3, scores)
+            steps, scores = curve[:, 0], curve[:, 1:]
+            look = look_of(name)
+            look.plot(axes, steps / 1e3, scores.mean(axis=1))
+            axes.fill_between(steps / 1e3, scores.min(axis=1), scores.max(axis=1), color=look.colour, alpha=0.15, lw=0)
             canvas.list_method(name)
             end = max(end, steps[-1] / 1e3)
         for name, level in levels.items():

@@ -23,6 +23,7 @@ class Quantity(NamedTuple):
         return f"{name} = {value_text(value)} {'' if value is None else self.unit}".strip()
 
 
+NORMALISED_SCORE = Quantity("Share of the best known score")
 SECRECY_RATE = Quantity("Secrecy sum-rate", r"R_\mathrm{Sec}", "bit/s/Hz")
 ENERGY_EFFICIENCY = Quantity("Secrecy energy efficiency", r"\eta_\mathrm{EE}", "bit/J/Hz")
 FEASIBLE = Quantity("Feasible", unit="%")

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,16 @@ DISTANCES_POINTS = (5, 12, 20, 30, 42, 56, 72)  # from a marker to its name; bey
 DIRECTIONS_DEGREES = (0, 180, 90, 270, 30, 330, 150, 210, 60, 300, 120, 240)
 WAY_POINTS = 16
 TIME = Quantity("Time per draw", unit="ms")
+
+
+class TimedScore(NamedTuple):
+    """What the figure reads of a ``Summary``."""
+
+    method: str
+    score: float
+    score_low: float
+    score_high: float
+    milliseconds: float
 
 
 def _aim(name: "Annotation", distance: float, degrees: float) -> None:
@@ -62,7 +72,7 @@ def _place(name: "Annotation", axes: "Axes", taken: list["Bbox"]) -> None:
         axes.annotate("", name.xy, name.xyann, textcoords="offset points", arrowprops=line).set_in_layout(False)
 
 
-def _place_all(axes: "Axes", summaries: Sequence[Summary]) -> None:
+def _place_all(axes: "Axes", summaries: Sequence[Summary | TimedScore]) -> None:
     from matplotlib.text import Annotation
     from matplotlib.transforms import Bbox
 
@@ -73,7 +83,9 @@ def _place_all(axes: "Axes", summaries: Sequence[Summary]) -> None:
             _place(name, axes, taken)
 
 
-def plot_score_against_time(summaries: Sequence[Summary], captions: Captions = NO_CAPTIONS) -> "Figure":
+def plot_score_against_time(
+    summaries: Sequence[Summary | TimedScore], captions: Captions = NO_CAPTIONS, quantity: Quantity = SECRECY_RATE
+) -> "Figure":
     """Means with their 95% intervals. Where weak methods would crowd the leaders, these get a panel of their own."""
     from irs_experiments.reports.paper_figure import paper_settings
 
@@ -95,7 +107,7 @@ def plot_score_against_time(summaries: Sequence[Summary], captions: Captions = N
         canvas.panels[-1].xaxis.set_major_formatter("{x:g}")
         low, high = canvas.panels[-1].get_xlim()
         canvas.panels[-1].xaxis.set_minor_formatter("" if high > 10 * low else "{x:g}")
-        canvas.label(TIME, SECRECY_RATE)
+        canvas.label(TIME, quantity)
     with paper_settings():
         canvas.figure.draw_without_rendering()
         for axes, group in zip(canvas.panels, groups, strict=True):

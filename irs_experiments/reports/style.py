@@ -37,6 +37,8 @@ _STYLES: dict[str, tuple[str, Marker]] = {
     "ppo": ("#882255", "d"),
     "sac": ("#44aa99", "3"),
     "td3": ("#999933", "h"),
+    "ddpg": ("#997700", (3, 0, 90)),
+    "pretrained-ppo": ("#6699cc", "8"),
     "unrolled": ("#332288", "4"),
 }
 # Their numbers share no factor, so that two other labels rarely look the same.
@@ -53,7 +55,12 @@ _OTHER_MARKERS: tuple[Marker, ...] = (
     "|",
     "_",
 )
-_NAMES = {"pretrained": "Learned reflection", "pretrained-full": "Learned design", LongSearch.name: LongSearch.label}
+_NAMES = {
+    "pretrained": "Learned reflection",
+    "pretrained-full": "Learned design",
+    "pretrained-ppo": "Packaged PPO",
+    LongSearch.name: LongSearch.label,
+}
 
 
 class Look(NamedTuple):

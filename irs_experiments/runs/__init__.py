@@ -8,7 +8,7 @@ from irs_experiments.runs.grid import Grid, Rules, fill
 from irs_experiments.runs.journal import Journal
 from irs_experiments.runs.leaderboard import Leaderboard
 from irs_experiments.runs.minari_export import check_minari_id, save_minari
-from irs_experiments.runs.plan import Plan
+from irs_experiments.runs.plan import Plan, kinds_in
 from irs_experiments.runs.replotting import plot, replot
 from irs_experiments.runs.sweep_results import Sweep
 from irs_experiments.runs.sweeping import sweep
@@ -30,6 +30,7 @@ __all__ = [
     "check_minari_id",
     "compare",
     "fill",
+    "kinds_in",
     "make_figures",
     "plot",
     "record_demonstrations",

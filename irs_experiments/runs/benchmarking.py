@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Unpack
 
 from irs_env.channel import Trials
-from irs_env.envs import TASKS, Task
+from irs_env.envs import TASKS, Task, suite_tasks
 from irs_env.support import InputError, InputTypeError, check_choice, check_integer
 from irs_experiments.evaluation import ABSENT, DrawsToTest, MethodList, Procedure, ageing_notes, as_methods_by_task
 from irs_experiments.reports import CaptionOptions, Captions, Point
@@ -20,14 +20,16 @@ from irs_experiments.runs.workers import Workers
 PROCEDURE = Procedure(seed=0, episode_length=Task.episode_length, resolve_every=1)
 
 
-def _chosen_tasks(tasks: Iterable[str] | None) -> list[str]:
+def _chosen_tasks(suite: str | None, tasks: Iterable[str] | None) -> list[str]:
     if tasks is None:
-        return list(TASKS)
+        return list(suite_tasks("core" if suite is None else suite))
+    if suite is not None:
+        raise InputError("A suite is a choice of tasks. Give either the suite or the tasks.")
     if isinstance(tasks, str) or not isinstance(tasks, Iterable):
         raise InputTypeError(f'tasks must be a list such as ["default", "strong-eve"], not {tasks!r}.')
     names = list(dict.fromkeys(check_choice("task", name, TASKS) for name in tasks))
     if not names:
-        raise InputError(f"Give at least one task, or leave the choice out for all: {', '.join(TASKS)}.")
+        raise InputError(f"Give at least one task, or leave the choice out for the core suite: {', '.join(TASKS)}.")
     return names
 
 
@@ -57,6 +59,7 @@ def benchmark(
     methods: MethodList,
     out: str | os.PathLike[str],
     *,
+    suite: str | None = None,
     tasks: Iterable[str] | None = None,
     draws: int | None = None,
     workers: int | None = None,
@@ -69,15 +72,17 @@ def benchmark(
     Arguments:
         methods: as in ``compare``. One that differs from task to task is a dict by task, or a run folder with
             ``{task}`` in its path.
-        tasks: their names. None: all.
-        draws: the first so many of each task. None: all 200.
+        suite: one of ``irs_env.SUITES``. None: ``"core"``.
+        tasks: their names, in place of a suite.
+        draws: the first so many of each task. None: all, which is 200 in the core suite and 100 in the hard one.
         workers: local processes; None takes every core.
         scheduler: the address of a Dask scheduler to use instead.
         captions: for the figure, as in ``plot``.
     """
     wording = Captions.of(captions)
-    names = _chosen_tasks(tasks)
-    count = Task.draws if draws is None else check_integer("draws", draws, 1, Task.draws)
+    names = _chosen_tasks(suite, tasks)
+    frozen = min(TASKS[name].draws for name in names)
+    count = frozen if draws is None else check_integer("draws", draws, 1, frozen)
     plan, grid = task_grid(methods, names, count)
     if scheduler is None:  # say so before any tuning
         TASKS[names[0]].check_draws(1)

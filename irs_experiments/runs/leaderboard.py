@@ -1,4 +1,4 @@
-"""A benchmark's results, and its tables and figure."""
+"""A benchmark's results, and its tables and figures."""
 
 import math
 from collections import Counter
@@ -8,16 +8,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from irs_env.envs import TASKS, Task
+from irs_env.envs import SUITES, TASKS
 from irs_env.io import write_csv
 from irs_env.support import InputError
-from irs_experiments.evaluation import Result, Standing, TaskScore, standing, task_score
+from irs_experiments.evaluation import Estimate, Result, Standing, TaskScore, standing, task_score
 from irs_experiments.reports import (
     NO_CAPTIONS,
+    NORMALISED_SCORE,
     Captions,
     Table,
+    TimedScore,
     as_text,
     plot_profile,
+    plot_score_against_time,
     save_figure,
     with_interval,
     write_tables,
@@ -41,6 +44,8 @@ class Leaderboard:
     """By method and task."""
     standings: dict[str, Standing]
     """By method, the best mean first. A method that was not run on every task of the folder has none."""
+    known_channels: dict[str, Estimate]
+    """By method: the mean over the tasks without estimation error, which are those of the paper's algorithms."""
     tasks: list[str]
     """Their names."""
 
@@ -60,11 +65,18 @@ class Leaderboard:
             method: {task: task_score(rows, best_known[task]) for task, rows in by_task.items()}
             for method, by_task in self.results.items()
         }
+        standings = self._standings_on(self.tasks)
+        self.standings = dict(sorted(standings.items(), key=lambda item: -item[1].mean.value))
+        known = [task for task in self.tasks if not TASKS[task].scenario.has_csi_error]
+        self.known_channels = {method: each.mean for method, each in self._standings_on(known).items()}
+
+    def _standings_on(self, tasks: list[str]) -> dict[str, Standing]:
+        best_known = [TASKS[task].best_known for task in tasks]
         standings = {}
         for method, by_task in self.results.items():
-            if found := standing([by_task.get(task, []) for task in self.tasks], list(best_known.values())):
+            if tasks and (found := standing([by_task.get(task, []) for task in tasks], best_known)):
                 standings[method] = found
-        self.standings = dict(sorted(standings.items(), key=lambda item: -item[1].mean.value))
+        return standings
 
     @property
     def methods(self) -> list[str]:
@@ -80,10 +92,12 @@ class Leaderboard:
     def notes(self) -> list[str]:
         """What a reader of the tables must know."""
         notes = list(self._stored_notes)
-        if len(self.tasks) < len(TASKS):
-            notes.append(f"These are {len(self.tasks)} of the {len(TASKS)} tasks.")
-        if any(each.draws < Task.draws for by_task in self.scores.values() for each in by_task.values()):
-            notes.append(f"Where fewer than {Task.draws} draws were run, the best known score is theirs too.")
+        for suite, names in SUITES.items():
+            tasks = [task for task in self.tasks if task in names]
+            if tasks and self.tasks != list(names):
+                notes.append(f"These are {len(tasks)} of the {len(names)} tasks of the {suite} suite.")
+        if any(each.draws < TASKS[task].draws for by_task in self.scores.values() for task, each in by_task.items()):
+            notes.append("Where only a task's first draws were run, the best known score is theirs too.")
         for method in self.methods:
             notes += _failures(method, self.results[method], self.scores[method])
         return notes
@@ -115,7 +129,9 @@ def _task_table(board: Leaderboard) -> Table:
 
 
 def _overall_table(board: Leaderboard) -> Table:
-    table = [["method", "draws", "mean (95% interval)", "interquartile mean", "worst task", "ms per draw"]]
+    table = [
+        ["method", "draws", "mean (95% interval)", "interquartile mean", "worst task", "ms per draw", "known channels"]
+    ]
     for method in board.methods:
         milliseconds = board.milliseconds(method)
         time = "n/a" if math.isnan(milliseconds) else f"{milliseconds:.0f}"
@@ -124,6 +140,7 @@ def _overall_table(board: Leaderboard) -> Table:
             table.append([method, str(each.normalised_scores.shape[1]), *estimates, time])
         else:
             table.append([method, "0", "not run on every task", "n/a", "n/a", time])
+        table[-1].append(with_interval(DIGITS, *board.known_channels.get(method, Estimate())))
     return table
 
 
@@ -152,15 +169,41 @@ def _write_summaries(folder: Path, board: Leaderboard) -> None:
     columns = ["method", "task", *_with_ends("normalised_score"), *TaskScore._fields[1:]]
     write_csv(folder / "summary.csv", columns, by_task)
     overall = [
-        [method, *each.mean, *each.interquartile_mean, *each.worst, board.milliseconds(method)]
+        [
+            method,
+            *each.mean,
+            *each.interquartile_mean,
+            *each.worst,
+            board.milliseconds(method),
+            *board.known_channels.get(method, Estimate()),
+        ]
         for method, each in board.standings.items()
     ]
-    columns = ["method", *_with_ends("mean", "interquartile_mean", "worst"), "milliseconds"]
+    columns = [
+        "method",
+        *_with_ends("mean", "interquartile_mean", "worst"),
+        "milliseconds",
+        *_with_ends("known_channels"),
+    ]
     write_csv(folder / "aggregates.csv", columns, overall)
 
 
+def _draw_score_against_time(path: Path, board: Leaderboard, captions: Captions) -> None:
+    """The user's words for the axes and the title are meant for the profile."""
+    points = [
+        TimedScore(method, *each.mean, board.milliseconds(method))
+        for method, each in board.standings.items()
+        if not math.isnan(board.milliseconds(method))
+    ]
+    if points:
+        save_figure(
+            plot_score_against_time(points, Captions(labels=captions.labels, size=captions.size), NORMALISED_SCORE),
+            path,
+        )
+
+
 def report_benchmark(folder: Path, captions: Captions = NO_CAPTIONS) -> Leaderboard:
-    """Write the CSV files, the tables and the figure of what the folder holds."""
+    """Write the CSV files, the tables and the figures of what the folder holds."""
     board = Leaderboard(folder)
     if not board.results:
         raise InputError(f"{folder} holds no finished draw yet. Run its benchmark command again.")
@@ -169,4 +212,5 @@ def report_benchmark(folder: Path, captions: Captions = NO_CAPTIONS) -> Leaderbo
     write_tables(folder, _overall_table(board), board.notes)
     write_tables(folder, _task_table(board), board.notes, stem="tasks")
     save_figure(board.figure(captions), folder / "profile")
+    _draw_score_against_time(folder / "score_against_time", board, captions)
     return board

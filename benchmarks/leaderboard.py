@@ -1,0 +1,159 @@
+"""The manual's leaderboard and its figures: ``make leaderboard``, which first trains the learners. It resumes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+import scores
+
+from agents.training import read_curve
+from irs_env import SUITES, TASKS, Scenario
+from irs_experiments import Leaderboard, Result, benchmark
+from irs_experiments.evaluation import standing
+from irs_experiments.reports import NORMALISED_SCORE, Captions, TimedScore, plot_learning, plot_score_against_time
+
+FOLDER = Path("runs/leaderboard")
+LEARNERS = Path("runs/learners")
+FIGURES = scores.ROOT / "docs/figures"
+ALGOS = ("ppo", "sac", "td3", "ddpg")
+SEEDS = (0, 1, 2)
+
+FEATURES = "Features"
+BACKPROPAGATION = "Backpropagation"
+SOLVER = "Solver"
+
+RESTARTS = 4
+HOPS = {"line-of-sight": 40, "gain-cap": 24, "passive-miso": 44, "one-bit-passive": 30, "one-bit-uncertain": 38}
+TENFOLD = 12  # times the restarts and hops, since the search's starts take no longer
+LONGER_SEARCH = "search, ten times as long"
+
+
+def long_search(task: str, effort: int = 1) -> str:
+    """With the hops that make it ten times as long as ``robust`` on this task."""
+    return f"search:restarts={effort * RESTARTS},hops={effort * HOPS[task]}"
+
+
+class Row(NamedTuple):
+    """One method on the leaderboard."""
+
+    label: str
+    help: str  # that it gets from the model
+    seeds: Sequence[object] = ()  # a method for each; none: the label is the method
+    suites: Sequence[str] = tuple(SUITES)
+    draws: int | None = None  # the first so many, for a slow method
+    like: str = ""  # the row whose designs it has, and whose results it shares,
+    unless: Callable[[Scenario], bool] = lambda _: True  # unless this holds for the task
+
+    def methods(self) -> dict[str, object]:
+        """By their labels in the folder."""
+        if len(self.seeds) > 1:
+            return {f"{self.label} seed {seed}": method for seed, method in enumerate(self.seeds)}
+        return {self.label: self.seeds[0] if self.seeds else self.label}
+
+
+BEST_BCD = "bcd:tune_margin=True,track=True"
+ROWS = [
+    Row("search", SOLVER, [{task: long_search(task) for task in HOPS}], ["hard"]),
+    Row(LONGER_SEARCH, SOLVER, [{task: long_search(task, TENFOLD) for task in HOPS}], ["hard"], draws=1),
+    Row("direct", SOLVER),
+    Row("robust", SOLVER, like="direct", unless=lambda scenario: scenario.has_csi_error),
+    Row("robust:track=True", SOLVER, suites=["core"], like="robust", unless=lambda scenario: scenario.is_ageing),
+    Row("bcd", SOLVER, draws=100),
+    Row(BEST_BCD, SOLVER, suites=["core"], draws=100, like="bcd", unless=lambda each: each.csi_error_bob > 0),
+    Row("zf", SOLVER),
+    Row(
+        "zf:tune_margin=True,track=True", SOLVER, suites=["core"], like="zf", unless=lambda each: each.csi_error_bob > 0
+    ),
+    Row("pretrained-full", BACKPROPAGATION),
+    Row("pretrained", BACKPROPAGATION),
+    Row("pretrained-ppo", FEATURES),
+    *(Row(algo, FEATURES, [LEARNERS / algo / f"seed-{seed}" for seed in SEEDS]) for algo in ALGOS),
+    Row("constant:suite=core", FEATURES),
+    Row("constant", FEATURES),
+    Row("gradient", FEATURES),
+    Row("random", FEATURES),
+]
+
+
+def run(row: Row, suite: str) -> None:
+    if tasks := [task for task in SUITES[suite] if row.unless(TASKS[task].scenario)]:
+        benchmark(row.methods(), FOLDER / suite, tasks=tasks, draws=row.draws, progress=True)
+
+
+def results_of(row: Row, task: str, board: Leaderboard) -> list[list[Result]]:
+    """For each seed."""
+    if not row.unless(TASKS[task].scenario):
+        return results_of(next(each for each in ROWS if each.label == row.like), task, board)
+    return [board.results[label][task][: row.draws] for label in row.methods()]
+
+
+def line(row: Row, tasks: Sequence[str], board: Leaderboard) -> dict[str, object]:
+    """The mean over the seeds. Its interval holds each seed's 95% interval over the draws."""
+    by_seed = list(zip(*(results_of(row, task, board) for task in tasks), strict=True))
+    means = [standing(results, [TASKS[task].best_known for task in tasks]).mean for results in by_seed]
+    everything = [result for results in by_seed for on_task in results for result in on_task]
+    if errors := {result.error for result in everything if result.error}:
+        raise SystemExit(f"{row.label} failed: {errors}")
+    return {
+        "share": fmean(each.value for each in means),
+        "low": min(each.low for each in means),
+        "high": max(each.high for each in means),
+        "seeds": len(means),
+        "draws": len(by_seed[0][0]),
+        "score": fmean(result.score for result in everything),
+        "feasible": fmean(result.feasible for result in everything),
+        "milliseconds": 1e3 * fmean(result.seconds for result in everything),
+    }
+
+
+def lines(suite: str) -> Iterator[dict[str, object]]:
+    board = Leaderboard(FOLDER / suite)
+    known = [task for task in SUITES[suite] if not TASKS[task].scenario.has_csi_error]
+    groups = {"all": SUITES[suite], "known channels": known} | {task: [task] for task in SUITES[suite]}
+    for row in ROWS:
+        for name, tasks in groups.items() if suite in row.suites else ():
+            yield {"suite": suite, "method": row.label, "help": row.help, "task": name} | line(row, tasks, board)
+
+
+def draw_score_against_time() -> None:
+    points = [
+        TimedScore(each["method"], *(float(each[name]) for name in ("share", "low", "high", "milliseconds")))
+        for each in scores.kept("leaderboard")
+        if (each["suite"], each["task"]) == ("core", "all")
+    ]
+    names = {
+        each.method: each.method.replace("tune_margin=True,track=True", "tuned").replace("=True", "") for each in points
+    }
+    figure = plot_score_against_time(points, Captions(labels=names, size=(5, 4.5)), NORMALISED_SCORE)
+    figure.savefig(FIGURES / "score_against_time.png", dpi=150)
+
+
+def keep_and_draw_curves() -> None:
+    curves = {algo: [read_curve(LEARNERS / algo / f"seed-{seed}") for seed in SEEDS] for algo in ALGOS}
+    rows = [
+        {"algo": algo, "seed": seed, **point._asdict()}
+        for algo in ALGOS
+        for seed, curve in zip(SEEDS, curves[algo], strict=True)
+        for point in curve
+    ]
+    scores.keep("learning-curves", "leaderboard", rows)
+    drawn = {
+        algo: np.array([[points[0].steps, *(each.score for each in points)] for points in zip(*seeds, strict=True)])
+        for algo, seeds in curves.items()
+    }
+    plot_learning(drawn, {}, Captions(size=(4.5, 3.4))).savefig(FIGURES / "learning_curves.png", dpi=150)
+
+
+def main() -> None:
+    for row in ROWS:
+        for suite in row.suites:
+            run(row, suite)
+    scores.keep("leaderboard", "leaderboard", [each for suite in SUITES for each in lines(suite)])
+    draw_score_against_time()
+    keep_and_draw_curves()
+
+
+if __name__ == "__main__":
+    main()
