@@ -29,7 +29,7 @@ def searched(task: Task, suite: str) -> list[Result]:
     with locked(folder):
         journal = Journal(plan.added_to(folder), folder)
         fill(journal, unchecked, Workers(label=task.name))
-    results = [result for result, _ in journal.by_point()[task.name,]]
+    results = [result for result, _ in journal.by_point()[task.name,] if result.method in plan.methods]
 
     def seconds(method: str) -> float:
         return fmean(result.seconds for result in results if result.method == method)

@@ -10,9 +10,11 @@ import scores
 
 from agents.training import read_curve
 from irs_env import SUITES, TASKS, Scenario
-from irs_experiments import Leaderboard, Result, benchmark
+from irs_env.io import locked
+from irs_experiments import Leaderboard, Result
 from irs_experiments.evaluation import standing
 from irs_experiments.reports import NORMALISED_SCORE, Captions, TimedScore, plot_learning, plot_score_against_time
+from irs_experiments.runs import Journal, Workers, fill, task_grid
 
 FOLDER = Path("runs/leaderboard")
 LEARNERS = Path("runs/learners")
@@ -78,8 +80,11 @@ ROWS = [
 
 
 def run(row: Row, suite: str) -> None:
+    """As ``benchmark`` does, but without its report."""
     if tasks := [task for task in SUITES[suite] if row.unless(TASKS[task].scenario)]:
-        benchmark(row.methods(), FOLDER / suite, tasks=tasks, draws=row.draws, progress=True)
+        plan, grid = task_grid(row.methods(), tasks, row.draws or TASKS[tasks[0]].draws)
+        with locked(folder := FOLDER / suite):
+            fill(Journal(plan.added_to(folder), folder), grid, Workers(label=row.label))
 
 
 def results_of(row: Row, task: str, board: Leaderboard) -> list[list[Result]]:
