@@ -118,11 +118,11 @@ class Constant(PolicySolver):
             )
 
     def policy(self, scenario: Scenario, steps: int) -> Policy:
-        if self.suite is None:
-            scenarios = [scenario.replace(**changes) for changes in self.mix or [{}]]
-        else:
-            scenarios = [TASKS[name].scenario for name in suite_tasks(self.suite)]
-        return tuned_action(tuple(scenarios), steps, self.generations)
+        if self.suite is not None:  # also where channels age, and so fix the number of steps, it is the same action
+            tasks = tuple(TASKS[name].scenario for name in suite_tasks(self.suite))
+            return tuned_action(tasks, self.steps or steps, self.generations)
+        scenarios = tuple(scenario.replace(**changes) for changes in self.mix or [{}])
+        return tuned_action(scenarios, steps, self.generations)
 
     def track(self, scenario: Scenario, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
         return roll_out(CompactControl(scenario), seen, policy, steps)

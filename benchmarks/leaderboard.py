@@ -27,7 +27,7 @@ BACKPROPAGATION = "Backpropagation"
 SOLVER = "Solver"
 
 RESTARTS = 4
-HOPS = {"line-of-sight": 40, "gain-cap": 24, "passive-miso": 44, "one-bit-passive": 30, "one-bit-uncertain": 38}
+HOPS = {"line-of-sight": 62, "gain-cap": 24, "passive-miso": 38, "one-bit-passive": 30, "one-bit-uncertain": 38}
 TENFOLD = 12  # times the restarts and hops, since the search's starts take no longer
 LONGER_SEARCH = "search, ten times as long"
 
@@ -72,7 +72,7 @@ ROWS = [
     Row("pretrained", BACKPROPAGATION),
     Row("pretrained-ppo", FEATURES),
     *(Row(algo, FEATURES, [LEARNERS / algo / f"seed-{seed}" for seed in SEEDS]) for algo in ALGOS),
-    Row("constant:suite=core", FEATURES),
+    Row("constant:suite=core,steps=32", FEATURES),
     Row("constant", FEATURES),
     Row("gradient", FEATURES),
     Row("random", FEATURES),
