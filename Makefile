@@ -4,7 +4,9 @@ CLI := $(BIN)/irs-swipt
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow test-lowest test-sionna lint docs picture notebook best-known leaderboard stress bench large pretrained pretrained-full trainings results model-card compact figures animation street-canyon
+.PHONY: demo test test-slow test-lowest test-sionna lint docs stress bench pretrained pretrained-full pretrained-ppo \
+  best-known learners leaderboard controls line-of-sight street-canyon large link-budget layers model-card figures \
+  tables picture notebook animation
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
 DEMO := IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --overwrite --draws 8 --checkpoints 10
@@ -44,9 +46,6 @@ bench: .venv/dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/waiting.py
 
-large: .venv/fast
-	$(BIN)/python benchmarks/large.py
-
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -61,7 +60,7 @@ $(BIN)/python:
 	  --editable ".[minari,video]" pytest pytest-timeout pytest-xdist
 	touch $@
 
-# The commands behind the packaged agent and the docs. Each resumes if it was stopped.
+# The commands behind the packaged agents and the docs. Each resumes if it was stopped.
 
 pretrained: .venv/fast
 	$(CLI) train --algo unrolled --steps 900000 --out runs/pretrained --resume --baselines zf --mix \
@@ -86,69 +85,60 @@ pretrained-full: .venv/fast
 	  csi_error_bob=0.05,csi_error_eve=0.3 n_eve=6 $(call SIGHT,100) $(SCARCE),n_elements=48,rician_alice_irs=1
 	cp runs/pretrained-full/agent.json runs/pretrained-full/weights.safetensors agents/pretrained-full/
 
-TRAIN := $(CLI) train --resume --baselines zf
-MLP := --control full --enforce-budgets --steps 500000
+ON_CORE := $(CLI) train --suite core --control compact --reward score --resume --baselines
 
-trainings: .venv/fast
-	$(TRAIN) --out runs/results/ppo --seeds 3
-	$(TRAIN) --out runs/results/sac --algo sac
-	$(TRAIN) --out runs/results/td3 --algo td3
-	$(TRAIN) --out runs/results/unrolled --algo unrolled
-	$(TRAIN) --out runs/results/unrolled-4 --algo unrolled --episode-length 4 --steps 100000 --learning-rate 0.003
-	$(TRAIN) --out runs/results/unrolled-2 --algo unrolled --episode-length 2 --steps 60000 --learning-rate 0.003
-	$(TRAIN) --out runs/results/mlp $(MLP)
-	$(CLI) train --resume --out runs/results/mlp-fixed $(MLP) --fixed-channel --baselines bcd --draws 2
-
-AGENTS := $(foreach name,sac td3 unrolled mlp mlp-fixed,$(name)=runs/results/$(name))
-SEEDS := ppo=runs/results/ppo/seed-0 ppo-seed-1=runs/results/ppo/seed-1 ppo-seed-2=runs/results/ppo/seed-2
-COMPARE := $(CLI) compare --draws 200 --overwrite --methods
-SWEEP := $(CLI) sweep --draws 200
-ELSEWHERE := $(SWEEP) --methods bcd direct gradient pretrained
-
-results: trainings
-	$(COMPARE) random zf bcd direct gradient constant pretrained pretrained-full --out runs/results/built-in
-	cp runs/results/built-in/score_against_time.png docs/figures/
-	$(COMPARE) bcd $(SEEDS) $(AGENTS) --out runs/results/trained
-	$(COMPARE) $(foreach n,2 4,gradient:steps=$(n) unrolled-$(n)=runs/results/unrolled-$(n)) \
-	  gradient:steps=200 --out runs/results/steps
-	$(CLI) compare --overwrite --out runs/results/long \
-	  --methods bcd direct pretrained bcd-long=bcd:tolerance=1e-6,max_iterations=3000
-	$(ELSEWHERE) --vary n_elements=16,100 --out runs/results/elements
-	$(ELSEWHERE) --vary n_eve=3,4 --out runs/results/eve
-	$(ELSEWHERE) --vary irs=active,passive,none --preset high-gain --out runs/results/high-gain
-	$(SWEEP) --methods robust pretrained-full --vary csi_error_eve=0.01,0.1,1 --out runs/results/uncertain-eve
-	$(SWEEP) --methods robust pretrained-full --vary csi_error_bob+csi_error_eve=0.001,0.1 \
-	  --out runs/results/uncertain-all
-	$(SWEEP) --methods direct pretrained-full --vary rician_alice_irs+rician_irs_bob+rician_irs_eve=10,100 \
-	  --out runs/results/line-of-sight
-
-model-card: .venv/fast
-	$(BIN)/python benchmarks/learned_design.py
-
-COMPACT := $(CLI) train --resume --control compact
-COMPACT_ALGOS := ppo sac td3
-compact_agents = $(foreach algo,$(COMPACT_ALGOS),$(foreach seed,0 1 2,$(algo)-$(seed)=runs/compact/$(algo)-$(1)/seed-$(seed)))
-ERRORS := csi_error_eve=0.1 csi_error_eve=1 $(call ALL_LINKS,0.1)
-
-compact: .venv/fast
-	$(COMPACT) --out runs/compact/mix --mix $(ERRORS) --reward score --steps 1500000 --baselines zf --draws 200
-	for algo in $(COMPACT_ALGOS); do for error in 0 0.1; do \
-	  $(COMPACT) --out runs/compact/$$algo-$$error --algo $$algo --csi-error-eve $$error --seeds 3 --baselines \
-	  || exit; done; done
-	$(COMPARE) bcd direct constant $(call compact_agents,0) --out runs/compact/known
-	$(COMPARE) bcd direct robust constant $(call compact_agents,0.1) --csi-error-eve 0.1 \
-	  --out runs/compact/uncertain
-	$(BIN)/python benchmarks/stock_ppo.py
+pretrained-ppo: .venv/fast
+	$(ON_CORE) --episode-length 32 --steps 1600000 --learning-rate 0.002 --checkpoints 4 --out runs/pretrained-ppo
+	cp runs/pretrained-ppo/agent.json runs/pretrained-ppo/weights.safetensors agents/pretrained-ppo/
 
 best-known: .venv/fast
 	$(BIN)/python benchmarks/freeze_tasks.py
 
-LEADERBOARD := $(CLI) benchmark --out runs/leaderboard --methods
+LEARN := $(ON_CORE) --steps 200000 --seeds 3 --checkpoints 5 --draws 2
 
-leaderboard: .venv/fast
-	$(LEADERBOARD) search robust:track=True robust direct pretrained-full pretrained constant gradient bcd zf random
-	$(LEADERBOARD) rate-max bcd-no-an bcd-fixed-split bcd-fixed-irs --draws 32
-	cp runs/leaderboard/summary.csv docs/figures/leaderboard.csv
+# Each learning rate is the better of 0.001 and 0.003 on validation draws, after 100,000 steps from another seed.
+learners: .venv/fast
+	$(LEARN) --algo ppo --learning-rate 0.003 --out runs/learners/ppo
+	$(LEARN) --algo sac --learning-rate 0.003 --out runs/learners/sac
+	$(LEARN) --algo td3 --learning-rate 0.003 --out runs/learners/td3
+	$(LEARN) --algo ddpg --learning-rate 0.003 --out runs/learners/ddpg
+	$(CLI) train --suite hard --algo equivariant --start-from pretrained-full --steps 4000 --learning-rate 0.001 \
+	  --checkpoints 2 --out runs/learners/fine-tuned --resume --baselines
+
+leaderboard: learners
+	$(BIN)/python benchmarks/leaderboard.py
+
+KEEP = $(BIN)/python benchmarks/scores.py $@
+
+controls: .venv/fast
+	$(CLI) train --resume --baselines --out runs/controls/surface
+	$(CLI) train --resume --baselines --out runs/controls/full --control full --enforce-budgets
+	$(CLI) compare --overwrite --out runs/controls/table --methods bcd bcd:tolerance=1e-6,max_iterations=3000 direct \
+	  gradient gradient:steps=200 pretrained "ppo, surface control=runs/controls/surface" \
+	  "ppo, full control=runs/controls/full"
+	$(KEEP) controls runs/controls/table
+
+line-of-sight: .venv/fast
+	$(CLI) sweep --draws 100 --methods direct pretrained-full --out runs/line-of-sight \
+	  --vary rician_alice_irs+rician_irs_bob+rician_irs_eve=10,100
+	$(KEEP) line-of-sight runs/line-of-sight
+
+street-canyon: .venv/fast .venv/sionna
+	$(BIN)/python examples/sionna/street_canyon.py
+	cp runs/street-canyon/street_canyon.jpg docs/figures/
+	$(KEEP) ray-traced runs/street-canyon
+
+large: .venv/fast
+	$(BIN)/python benchmarks/large.py
+
+link-budget: .venv/fast
+	$(BIN)/python benchmarks/link_budget.py
+
+layers model-card: .venv/fast
+	$(BIN)/python benchmarks/learned_design.py $@
+
+tables:
+	$(PYTHON) docs/scripts/tables.py
 
 picture: .venv/fast
 	$(BIN)/python docs/scripts/draw_system.py
@@ -162,7 +152,3 @@ figures: .venv/fast
 
 animation: .venv/fast
 	$(BIN)/python examples/animation.py docs/figures/pretrained.gif
-
-street-canyon: .venv/fast .venv/sionna
-	$(BIN)/python examples/sionna/street_canyon.py
-	cp runs/street-canyon/street_canyon.jpg docs/figures/

@@ -27,7 +27,7 @@ BACKPROPAGATION = "Backpropagation"
 SOLVER = "Solver"
 
 RESTARTS = 4
-HOPS = {"line-of-sight": 62, "gain-cap": 24, "passive-miso": 38, "one-bit-passive": 30, "one-bit-uncertain": 38}
+HOPS = {"line-of-sight": 62, "gain-cap": 34, "passive-miso": 38, "one-bit-passive": 30, "one-bit-uncertain": 38}
 TENFOLD = 12  # times the restarts and hops, since the search's starts take no longer
 LONGER_SEARCH = "search, ten times as long"
 
@@ -55,20 +55,24 @@ class Row(NamedTuple):
         return {self.label: self.seeds[0] if self.seeds else self.label}
 
 
-BEST_BCD = "bcd:tune_margin=True,track=True"
+def needs_margin(scenario: Scenario) -> bool:
+    """Otherwise the tuned margin is 0. The one task that ages is among these."""
+    return scenario.csi_error_bob > 0
+
+
+BEST_OPTIONS = "tune_margin=True,track=True"
 ROWS = [
     Row("search", SOLVER, [{task: long_search(task) for task in HOPS}], ["hard"]),
     Row(LONGER_SEARCH, SOLVER, [{task: long_search(task, TENFOLD) for task in HOPS}], ["hard"], draws=1),
     Row("direct", SOLVER),
     Row("robust", SOLVER, like="direct", unless=lambda scenario: scenario.has_csi_error),
-    Row("robust:track=True", SOLVER, suites=["core"], like="robust", unless=lambda scenario: scenario.is_ageing),
+    Row("robust:track=True", SOLVER, like="robust", unless=lambda scenario: scenario.is_ageing),
     Row("bcd", SOLVER, draws=100),
-    Row(BEST_BCD, SOLVER, suites=["core"], draws=100, like="bcd", unless=lambda each: each.csi_error_bob > 0),
+    Row(f"bcd:{BEST_OPTIONS}", SOLVER, draws=100, like="bcd", unless=needs_margin),
     Row("zf", SOLVER),
-    Row(
-        "zf:tune_margin=True,track=True", SOLVER, suites=["core"], like="zf", unless=lambda each: each.csi_error_bob > 0
-    ),
+    Row(f"zf:{BEST_OPTIONS}", SOLVER, like="zf", unless=needs_margin),
     Row("pretrained-full", BACKPROPAGATION),
+    Row("fine-tuned", BACKPROPAGATION, [LEARNERS / "fine-tuned"], ["hard"]),
     Row("pretrained", BACKPROPAGATION),
     Row("pretrained-ppo", FEATURES),
     *(Row(algo, FEATURES, [LEARNERS / algo / f"seed-{seed}" for seed in SEEDS]) for algo in ALGOS),
@@ -128,9 +132,7 @@ def draw_score_against_time() -> None:
         for each in scores.kept("leaderboard")
         if (each["suite"], each["task"]) == ("core", "all")
     ]
-    names = {
-        each.method: each.method.replace("tune_margin=True,track=True", "tuned").replace("=True", "") for each in points
-    }
+    names = {each.method: each.method.replace(BEST_OPTIONS, "tuned").replace("=True", "") for each in points}
     figure = plot_score_against_time(points, Captions(labels=names, size=(5, 4.5)), NORMALISED_SCORE)
     figure.savefig(FIGURES / "score_against_time.png", dpi=150)
 

@@ -1,12 +1,14 @@
 """The tables of ``pretrained-full``'s model card. The untrained network beside it gets the same second try.
 
-The random scenarios and their best designs are those of ``make stress``, which must have run.
+``make layers`` gives one. ``make model-card`` gives the other, from the scenarios and best designs of ``make stress``.
 """
 
 import dataclasses
+import sys
 from statistics import fmean
 
 import numpy as np
+import scores
 import stress
 
 import agents
@@ -31,20 +33,18 @@ def untrained(agent: agents.Agent) -> agents.Agent:
     return dataclasses.replace(agent, network=dataclasses.replace(agent.network, weights=zeros))
 
 
-def print_table(header: list[str], rows: list[list[str]]) -> None:
-    for cells in [header, ["---"] * len(header), *rows]:
-        print("|", " | ".join(cells), "|")
-    print()
-
-
-def depth_row(agent: agents.Agent, scenario: Scenario) -> list[str]:
+def depth_rows(agent: agents.Agent, name: str) -> list[dict[str, object]]:
+    scenario = SCENARIOS[name]
     (estimate,), truth = make_trials(scenario, Stream.TEST, 0, range(DRAWS), steps=1)
-    designs = [untrained(agent).design(scenario, estimate)]
-    designs += [agent.design(scenario, estimate, depth) for depth in DEPTHS]
-    return [f"{evaluate(scenario, truth, design).score.mean():.1f}" for design in designs]
+    designs = {f"Untrained, {agent.network.depth} layers": untrained(agent).design(scenario, estimate)}
+    designs |= {f"{depth} layers": agent.design(scenario, estimate, depth) for depth in DEPTHS}
+    return [
+        {"scenario": name, "network": network, "score": evaluate(scenario, truth, design).score.mean()}
+        for network, design in designs.items()
+    ]
 
 
-def random_scenario_row(agent: agents.Agent, outcomes: list[stress.Outcome]) -> list[str]:
+def random_scenario_row(agent: agents.Agent, outcomes: list[stress.Outcome]) -> dict[str, object]:
     """A draw's best is that of the long search, or the agent's own if that is higher."""
     weak_eve, strong_eve, feasible = [], [], []
     for found in outcomes:
@@ -54,29 +54,28 @@ def random_scenario_row(agent: agents.Agent, outcomes: list[stress.Outcome]) -> 
         if stress.counts(found):
             shares = strong_eve if eve_is_strong(scenario) else weak_eve
             shares.append(metrics.score.sum() / np.maximum(metrics.score, found.search).sum())
-    return [
-        f"{fmean(weak_eve):.3f}, in {len(weak_eve)} scenarios",
-        f"{np.percentile(weak_eve, 10):.3f}",
-        f"{fmean(strong_eve):.3f}, in {len(strong_eve)} scenarios",
-        f"{fmean(feasible):.1%}",
-    ]
+    return {
+        "weak": fmean(weak_eve),
+        "weak_tenth": np.percentile(weak_eve, 10),
+        "weak_scenarios": len(weak_eve),
+        "strong": fmean(strong_eve),
+        "strong_scenarios": len(strong_eve),
+        "feasible": fmean(feasible),
+    }
 
 
-def main() -> None:
+def main(target: str) -> None:
     agent = agents.load("pretrained-full")
+    if target == "layers":
+        scores.keep("layers", target, [row for name in SCENARIOS for row in depth_rows(agent, name)])
+        return
     outcomes = [found for found in stress.journalled().values() if found.search]
     if not outcomes:
         raise SystemExit(f"{stress.JOURNAL} holds no outcome. Run `make stress` first.")
     networks = {"Trained": agent, "Untrained": untrained(agent)}
-    print_table(
-        ["Network", "Weak Eve: mean", "10th percentile", "Strong Eve: mean", "Feasible where `direct` scores"],
-        [[name, *random_scenario_row(each, outcomes)] for name, each in networks.items()],
-    )
-    print_table(
-        ["Scenario", "Untrained, 8 layers", *(f"{depth} layers" for depth in DEPTHS)],
-        [[name, *depth_row(agent, scenario)] for name, scenario in SCENARIOS.items()],
-    )
+    rows = [{"network": name} | random_scenario_row(each, outcomes) for name, each in networks.items()]
+    scores.keep("random-scenarios", target, rows)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])
