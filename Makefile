@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo test test-slow test-lowest test-sionna lint docs stress bench pretrained pretrained-full pretrained-ppo \
-  best-known learners leaderboard controls line-of-sight street-canyon large link-budget layers model-card figures \
+  best-known learners leaderboard results line-of-sight street-canyon large link-budget layers model-card figures \
   tables picture notebook animation
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
@@ -87,9 +87,11 @@ pretrained-full: .venv/fast
 
 ON_CORE := $(CLI) train --suite core --control compact --reward score --resume --baselines
 
+# It is trained on episodes of 16 steps, and packaged to play 32. That did better than training on 32.
 pretrained-ppo: .venv/fast
-	$(ON_CORE) --episode-length 32 --steps 1600000 --learning-rate 0.002 --checkpoints 4 --out runs/pretrained-ppo
-	cp runs/pretrained-ppo/agent.json runs/pretrained-ppo/weights.safetensors agents/pretrained-ppo/
+	$(ON_CORE) --steps 2400000 --learning-rate 0.002 --checkpoints 12 --out runs/pretrained-ppo
+	cp runs/pretrained-ppo/weights.safetensors agents/pretrained-ppo/
+	sed 's/^ "episode_length": 16/ "episode_length": 32/' runs/pretrained-ppo/agent.json > agents/pretrained-ppo/agent.json
 
 best-known: .venv/fast
 	$(BIN)/python benchmarks/freeze_tasks.py
@@ -102,7 +104,7 @@ learners: .venv/fast
 	$(LEARN) --algo sac --learning-rate 0.003 --out runs/learners/sac
 	$(LEARN) --algo td3 --learning-rate 0.003 --out runs/learners/td3
 	$(LEARN) --algo ddpg --learning-rate 0.003 --out runs/learners/ddpg
-	$(CLI) train --suite hard --algo equivariant --start-from pretrained-full --steps 4000 --learning-rate 0.001 \
+	$(CLI) train --suite hard --algo equivariant --start-from pretrained-full --steps 3000 --learning-rate 0.001 \
 	  --checkpoints 2 --out runs/learners/fine-tuned --resume --baselines
 
 leaderboard: learners
@@ -110,13 +112,14 @@ leaderboard: learners
 
 KEEP = $(BIN)/python benchmarks/scores.py $@
 
-controls: .venv/fast
-	$(CLI) train --resume --baselines --out runs/controls/surface
-	$(CLI) train --resume --baselines --out runs/controls/full --control full --enforce-budgets
-	$(CLI) compare --overwrite --out runs/controls/table --methods bcd bcd:tolerance=1e-6,max_iterations=3000 direct \
-	  gradient gradient:steps=200 pretrained "ppo, surface control=runs/controls/surface" \
-	  "ppo, full control=runs/controls/full"
-	$(KEEP) controls runs/controls/table
+MLP := --control full --enforce-budgets --steps 500000
+
+results: .venv/fast
+	$(CLI) train --resume --baselines --out runs/results/surface
+	$(CLI) train --resume --baselines --out runs/results/full $(MLP)
+	$(CLI) compare --overwrite --draws 200 --out runs/results/table --methods bcd direct gradient pretrained \
+	  ppo-surface=runs/results/surface ppo-full=runs/results/full
+	$(KEEP) controls runs/results/table
 
 line-of-sight: .venv/fast
 	$(CLI) sweep --draws 100 --methods direct pretrained-full --out runs/line-of-sight \

@@ -1,5 +1,9 @@
-"""The manual's leaderboard and its figures: ``make leaderboard``, which first trains the learners. It resumes."""
+"""The manual's leaderboard and its figures: ``make leaderboard``, which first trains the learners. It resumes.
 
+``python benchmarks/leaderboard.py LABEL ...`` measures those rows alone, and keeps the others as they are.
+"""
+
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
@@ -11,6 +15,7 @@ import scores
 from agents.training import read_curve
 from irs_env import SUITES, TASKS, Scenario
 from irs_env.io import locked
+from irs_env.support import check_choice
 from irs_experiments import Leaderboard, Result
 from irs_experiments.evaluation import standing
 from irs_experiments.reports import NORMALISED_SCORE, Captions, TimedScore, plot_learning, plot_score_against_time
@@ -67,8 +72,8 @@ ROWS = [
     Row("direct", SOLVER),
     Row("robust", SOLVER, like="direct", unless=lambda scenario: scenario.has_csi_error),
     Row("robust:track=True", SOLVER, like="robust", unless=lambda scenario: scenario.is_ageing),
-    Row("bcd", SOLVER, draws=100),
-    Row(f"bcd:{BEST_OPTIONS}", SOLVER, draws=100, like="bcd", unless=needs_margin),
+    Row("bcd", SOLVER, draws=32),
+    Row(f"bcd:{BEST_OPTIONS}", SOLVER, draws=32, like="bcd", unless=needs_margin),
     Row("zf", SOLVER),
     Row(f"zf:{BEST_OPTIONS}", SOLVER, like="zf", unless=needs_margin),
     Row("pretrained-full", BACKPROPAGATION),
@@ -77,14 +82,17 @@ ROWS = [
     Row("pretrained-ppo", FEATURES),
     *(Row(algo, FEATURES, [LEARNERS / algo / f"seed-{seed}" for seed in SEEDS]) for algo in ALGOS),
     Row("constant:suite=core,steps=32", FEATURES),
-    Row("constant", FEATURES),
-    Row("gradient", FEATURES),
+    Row("constant", FEATURES, suites=["core"]),
+    Row("gradient", FEATURES, suites=["core"]),
     Row("random", FEATURES),
 ]
+BY_LABEL = {row.label: row for row in ROWS}
 
 
 def run(row: Row, suite: str) -> None:
     """As ``benchmark`` does, but without its report."""
+    if row.like:
+        run(BY_LABEL[row.like], suite)
     if tasks := [task for task in SUITES[suite] if row.unless(TASKS[task].scenario)]:
         plan, grid = task_grid(row.methods(), tasks, row.draws or TASKS[tasks[0]].draws)
         with locked(folder := FOLDER / suite):
@@ -94,7 +102,7 @@ def run(row: Row, suite: str) -> None:
 def results_of(row: Row, task: str, board: Leaderboard) -> list[list[Result]]:
     """For each seed."""
     if not row.unless(TASKS[task].scenario):
-        return results_of(next(each for each in ROWS if each.label == row.like), task, board)
+        return results_of(BY_LABEL[row.like], task, board)
     return [board.results[label][task][: row.draws] for label in row.methods()]
 
 
@@ -117,11 +125,11 @@ def line(row: Row, tasks: Sequence[str], board: Leaderboard) -> dict[str, object
     }
 
 
-def lines(suite: str) -> Iterator[dict[str, object]]:
+def lines(rows: Sequence[Row], suite: str) -> Iterator[dict[str, object]]:
     board = Leaderboard(FOLDER / suite)
     known = [task for task in SUITES[suite] if not TASKS[task].scenario.has_csi_error]
     groups = {"all": SUITES[suite], "known channels": known} | {task: [task] for task in SUITES[suite]}
-    for row in ROWS:
+    for row in rows:
         for name, tasks in groups.items() if suite in row.suites else ():
             yield {"suite": suite, "method": row.label, "help": row.help, "task": name} | line(row, tasks, board)
 
@@ -153,14 +161,18 @@ def keep_and_draw_curves() -> None:
     plot_learning(drawn, {}, Captions(size=(4.5, 3.4))).savefig(FIGURES / "learning_curves.png", dpi=150)
 
 
-def main() -> None:
-    for row in ROWS:
+def main(labels: Sequence[str]) -> None:
+    rows = [BY_LABEL[check_choice("row", label, BY_LABEL)] for label in labels] or ROWS
+    for row in rows:
         for suite in row.suites:
             run(row, suite)
-    scores.keep("leaderboard", "leaderboard", [each for suite in SUITES for each in lines(suite)])
+    measured = [line for suite in SUITES for line in lines(rows, suite)]
+    others = [line for line in scores.kept("leaderboard") if labels and line["method"] not in labels]
+    scores.keep("leaderboard", "leaderboard", measured, others)
     draw_score_against_time()
-    keep_and_draw_curves()
+    if not labels or set(labels) & set(ALGOS):
+        keep_and_draw_curves()
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -28,13 +28,17 @@ def commit() -> str:
     return _git("rev-parse", "--short", "HEAD") + ("-changed" if _git("status", "--porcelain", *SOURCE) else "")
 
 
-def keep(name: str, target: str, rows: Sequence[Mapping[str, object]]) -> None:
-    """Write the rows, each with the make target and the commit that gave it."""
-    origin = [f"make {target}", commit()]
-    rounded = [
-        [float(f"{each:.{DIGITS}g}") if isinstance(each, float) else each for each in row.values()] for row in rows
-    ]
-    write_csv(SCORES / f"{name}.csv", [*rows[0], "command", "commit"], [[*row, *origin] for row in rounded])
+def _rounded(value: object) -> object:
+    return float(f"{value:.{DIGITS}g}") if isinstance(value, float) else value
+
+
+def keep(
+    name: str, target: str, rows: Sequence[Mapping[str, object]], beside: Sequence[Mapping[str, str]] = ()
+) -> None:
+    """Write the rows, each with the make target and the commit that gave it, beside earlier ones that have theirs."""
+    origin = {"command": f"make {target}", "commit": commit()}
+    lines = [*beside, *({column: _rounded(value) for column, value in row.items()} | origin for row in rows)]
+    write_csv(SCORES / f"{name}.csv", list(lines[0]), [list(line.values()) for line in lines])
     print(f"Wrote {SCORES / name}.csv. `make tables` puts it in the manual.")
 
 

@@ -138,11 +138,6 @@ class Ppo(_ModelFree):
         self.tensors = self.model.policy.state_dict()
         self.optimizers = [self.model.policy.optimizer]
 
-    def learn(self, steps: int, learning_rate: float) -> int:
-        if not self._is_shared:
-            self.tensors["log_std"].clamp_(min=self._tuning.least_log_std)
-        return super().learn(steps, learning_rate)
-
     def network(self) -> Network:
         policy = self.model.policy
         if self._is_shared:

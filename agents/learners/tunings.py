@@ -1,6 +1,5 @@
 """The settings of the model-free learners that depend on the control."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -24,7 +23,6 @@ class Tuning(NamedTuple):
     gamma: float = GAMMA
     epochs: int = 4  # PPO's
     log_std: float = -2.0  # PPO's, at the start
-    least_log_std: float = -math.inf  # PPO's: with less, it seldom meets a constraint's cliff, and drifts over it
     batch_size: int = 128  # of the off-policy learners
     widths: list[int] | None = None  # of their MLPs; None: Stable-Baselines3's own
     first_entropy_weight: float = 0.01  # SAC's, over the action's size
@@ -39,9 +37,7 @@ def _normalised(env: SB3VecEnv, task: Task) -> VecEnv:
 ON_POLICY = {
     FullControl.name: Tuning(_normalised, copies=64),
     SurfaceControl.name: Tuning(lambda env, task: Improvement(env), copies=64),
-    CompactControl.name: Tuning(
-        lambda env, task: Paired(env), copies=128, least_copies=16, epochs=6, log_std=-1.2, least_log_std=-2.0
-    ),
+    CompactControl.name: Tuning(lambda env, task: Paired(env), copies=128, least_copies=16, epochs=6, log_std=-1.2),
 }
 OFF_POLICY = {
     FullControl.name: Tuning(_normalised, copies=16),
