@@ -32,7 +32,7 @@ BACKPROPAGATION = "Backpropagation"
 SOLVER = "Solver"
 
 RESTARTS = 4
-HOPS = {"line-of-sight": 62, "gain-cap": 34, "passive-miso": 38, "one-bit-passive": 30, "one-bit-uncertain": 38}
+HOPS = {"line-of-sight": 62, "passive-miso": 38, "one-bit-passive": 30}
 TENFOLD = 12  # times the restarts and hops, since the search's starts take no longer
 LONGER_SEARCH = "search, ten times as long"
 
@@ -68,7 +68,7 @@ def needs_margin(scenario: Scenario) -> bool:
 BEST_OPTIONS = "tune_margin=True,track=True"
 ROWS = [
     Row("search", SOLVER, [{task: long_search(task) for task in HOPS}], ["hard"]),
-    Row(LONGER_SEARCH, SOLVER, [{task: long_search(task, TENFOLD) for task in HOPS}], ["hard"], draws=1),
+    Row(LONGER_SEARCH, SOLVER, [{task: long_search(task, TENFOLD) for task in HOPS}], ["hard"], draws=2),
     Row("direct", SOLVER),
     Row("robust", SOLVER, like="direct", unless=lambda scenario: scenario.has_csi_error),
     Row("robust:track=True", SOLVER, like="robust", unless=lambda scenario: scenario.is_ageing),

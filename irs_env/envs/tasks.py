@@ -136,7 +136,7 @@ class _Tasks(Mapping[str, Task]):
 _PASSIVE = {"irs": "passive", "receive_gain_db": 12}
 _SIGHT = {"rician_alice_irs": 10, "rician_irs_bob": 10, "rician_irs_eve": 10}
 _LOW_TARGET = {"harvest_target_dbm": -20}  # so that every draw has a feasible design
-_MISO = _LOW_TARGET | {"n_alice": 2, "n_bob": 1}  # Eve then has at least as many antennas as Alice
+_MISO = _LOW_TARGET | {"n_alice": 2, "n_bob": 1}  # Eve then has as many antennas as Alice
 
 _CORE = [
     Task("default", "Default", {}),
@@ -153,10 +153,8 @@ _CORE = [
 _hard = partial(Task, draws=100)
 _HARD = [
     _hard("line-of-sight", "Line of sight", _PASSIVE | _SIGHT | _LOW_TARGET | {"n_eve": 4}),
-    _hard("gain-cap", "Gain cap", _MISO | {"n_eve": 4, "n_elements": 24, "max_gain_db": 10, "receive_gain_db": 6}),
     _hard("passive-miso", "Passive MISO", _MISO | _PASSIVE),
     _hard("one-bit-passive", "One bit, passive", _MISO | _PASSIVE | {"n_elements": 64, "phase_bits": 1}),
-    _hard("one-bit-uncertain", "One bit, error", _MISO | {"n_elements": 20, "phase_bits": 1, "csi_error_eve": 0.02}),
 ]
 
 TASKS: Mapping[str, Task] = _Tasks([*_CORE, *_HARD])
