@@ -68,7 +68,7 @@ def needs_margin(scenario: Scenario) -> bool:
 BEST_OPTIONS = "tune_margin=True,track=True"
 ROWS = [
     Row("search", SOLVER, [{task: long_search(task) for task in HOPS}], ["hard"]),
-    Row(LONGER_SEARCH, SOLVER, [{task: long_search(task, TENFOLD) for task in HOPS}], ["hard"], draws=2),
+    Row(LONGER_SEARCH, SOLVER, [{task: long_search(task, TENFOLD) for task in HOPS}], ["hard"], draws=1),
     Row("direct", SOLVER),
     Row("robust", SOLVER, like="direct", unless=lambda scenario: scenario.has_csi_error),
     Row("robust:track=True", SOLVER, like="robust", unless=lambda scenario: scenario.is_ageing),
