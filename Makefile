@@ -122,7 +122,7 @@ results: .venv/fast
 	$(KEEP) controls runs/results/table
 
 line-of-sight: .venv/fast
-	$(CLI) sweep --draws 100 --methods direct pretrained-full --out runs/line-of-sight \
+	$(CLI) sweep --draws 200 --methods direct pretrained-full --out runs/line-of-sight \
 	  --vary rician_alice_irs+rician_irs_bob+rician_irs_eve=10,100
 	$(KEEP) line-of-sight runs/line-of-sight
 
@@ -150,7 +150,8 @@ notebook: .venv/dev
 	$(BIN)/jupytext --to ipynb --update docs/tutorial.md
 
 figures: .venv/fast
-	$(CLI) figures --draws 32 --out runs/figures
+	$(CLI) figures --draws 32 --out runs/figures \
+	  --only convergence alice-power irs-power irs-power-active exponent ablations noise-from-random-starts
 	cp runs/figures/*.png runs/figures/*.csv docs/figures/
 
 animation: .venv/fast

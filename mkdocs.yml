@@ -37,6 +37,7 @@ nav:
       - results.md
       - reproduction.md
   - architecture.md
+  - glossary.md
   - API reference:
       - api/irs_env.md
       - api/baselines.md

@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SLOW = ("tutorial", "clone_then_ppo", "compact_sb3_contrib", "compact_skrl", "animation")
+SLOW = ("README", "tutorial", "clone_then_ppo", "compact_sb3_contrib", "compact_skrl", "animation")
 
 
 def marked(paths):

@@ -3,7 +3,7 @@ import pytest
 
 import baselines
 from baselines.constant import Constant, FixedAction, tuned_action
-from irs_env import InputError, Scenario, evaluate, sample_channels
+from irs_env import SUITES, TASKS, InputError, Scenario, evaluate, sample_channels
 from irs_env.channel import Stream, make_trials
 from irs_env.controls import CompactControl, roll_out
 
@@ -25,6 +25,17 @@ def test_a_mix_gives_one_action_for_all_its_scenarios(small):
     first, second = (solver.policy(small.replace(csi_error_eve=error), 2) for error in (0, 1))
     np.testing.assert_array_equal(first.action, second.action)
     assert not np.array_equal(first.action, Constant(generations=2).policy(small, 2).action)
+
+
+def test_a_suite_gives_one_action_whatever_the_scenario_and_its_episode(small, monkeypatch):
+    asked = []
+    monkeypatch.setattr("baselines.constant.tuned_action", lambda *arguments: asked.append(arguments))
+    solver = Constant(suite="hard", steps=32)
+    solver.policy(small, 32)
+    solver.policy(Scenario(speed_mps=10), 16)
+    assert asked == [(tuple(TASKS[name].scenario for name in SUITES["hard"]), 32, 80)] * 2
+    with pytest.raises(InputError, match="core"):
+        Constant(suite="cor")
 
 
 def test_bad_options_and_sizes_are_named(small):

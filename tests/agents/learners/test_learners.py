@@ -20,7 +20,9 @@ def rows(path):
         return list(csv.DictReader(stream))
 
 
-@pytest.mark.parametrize(("algo", "steps"), [("ppo", 16_000), ("sac", 2_400), ("td3", 2_400), ("unrolled", 3_000)])
+@pytest.mark.parametrize(
+    ("algo", "steps"), [("ppo", 16_000), ("sac", 2_400), ("td3", 2_400), ("ddpg", 2_400), ("unrolled", 3_000)]
+)
 @pytest.mark.slow
 def test_learning_happens(tmp_path, small, algo, steps):
     scenario = small.replace(n_elements=8, receive_gain_db=12)
@@ -46,6 +48,13 @@ def test_the_replay_buffer_is_bounded_under_full_control(algo):
     assert buffer.observations.nbytes + buffer.next_observations.nbytes + buffer.actions.nbytes < 600e6
 
 
+@pytest.mark.parametrize(("control", "policy"), [("surface", "shared"), ("compact", "mlp")])
+def test_ddpg_has_none_of_td3s_additions(small, control, policy):
+    ddpg, td3 = (new_learner(algo, small, control, policy, steps=64).model for algo in ("ddpg", "td3"))
+    assert (len(ddpg.critic.q_networks), ddpg.policy_delay, ddpg.target_noise_clip) == (1, 1, 0)
+    assert (len(td3.critic.q_networks), td3.policy_delay) == (2, 2)
+
+
 def test_backpropagation_through_evaluate_gives_the_analytic_gradient(small):
     import torch
 
@@ -66,7 +75,7 @@ def test_backpropagation_through_evaluate_gives_the_analytic_gradient(small):
     np.testing.assert_allclose(found, (ends[0] - ends[1]) / 2e-4, rtol=1e-2)
 
 
-@pytest.mark.parametrize(("algo", "steps"), [("ppo", 16_000), ("sac", 4_000), ("td3", 4_000)])
+@pytest.mark.parametrize(("algo", "steps"), [("ppo", 16_000), ("sac", 4_000), ("td3", 4_000), ("ddpg", 12_000)])
 @pytest.mark.slow
 def test_learning_happens_under_compact_control_and_the_agent_fits_any_size(tmp_path, small, algo, steps):
     scenario = small.replace(csi_error_eve=0.5)

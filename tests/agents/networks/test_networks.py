@@ -12,7 +12,7 @@ def new_learner(algo, scenario, control, policy, steps):
     return ALGORITHMS[algo].start(Task([scenario], None, control, policy, 16, False, steps, 0))
 
 
-@pytest.mark.parametrize("algo", ["ppo", "sac", "td3"])
+@pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "ddpg"])
 @pytest.mark.parametrize(("policy", "control"), [("shared", "surface"), ("mlp", "surface"), ("mlp", "full")])
 def test_the_numpy_actor_is_the_trained_policy(small, algo, policy, control):
     learner = new_learner(algo, small, control, policy, steps=128)

@@ -4,6 +4,7 @@ import pytest
 from scipy.linalg import null_space
 
 from baselines import ExpertPolicy, solve
+from baselines.robust import deepened
 from irs_env import Design, InputError, Scenario, estimate_channels, evaluate_under_error, sample_channels
 from irs_env.channel import Stream, make_trials
 from irs_experiments import compare
@@ -175,3 +176,12 @@ def test_the_manuals_recipe_works_where_only_a_line_of_sight_to_eve_is_known(sma
         for method in ("direct", "robust")
     ]
     assert scores[1] > scores[0]
+
+
+def test_basin_hopping_rescues_a_poor_start(small):
+    scenario = small.replace(irs="passive", receive_gain_db=20, phase_bits=1, csi_error_eve=0.01)
+    estimate = estimate_channels(scenario, sample_channels(scenario, 0), 1)
+    start = solve("random", scenario, estimate).design
+    stuck, hopped = (deepened(scenario, estimate, [start], np.random.default_rng(0), hops=hops) for hops in (0, 4))
+    scores = [evaluate_under_error(scenario, estimate, design, 2).score for design in (stuck, hopped)]
+    assert scores[1] > 1.02 * scores[0]

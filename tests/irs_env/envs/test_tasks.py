@@ -5,7 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from irs_env import TASKS, InputError, InputWarning, Scenario
+from irs_env import SUITES, TASKS, InputError, InputWarning, Scenario
 from irs_env.channel import Stream, make_trials, tracked
 from irs_env.envs import checksum
 from irs_env.support import squared
@@ -21,6 +21,9 @@ FROZEN = {
     "ActiveIRS-SWIPT-CoarsePhases-v0": "6a1fc774c80d",
     "ActiveIRS-SWIPT-Ageing-v0": "17bd5eb4c8ff",
     "ActiveIRS-SWIPT-Wideband-v0": "b16276557995",
+    "ActiveIRS-SWIPT-LineOfSight-v0": "eec09ca49996",
+    "ActiveIRS-SWIPT-PassiveMiso-v0": "caf5faf64729",
+    "ActiveIRS-SWIPT-OneBitPassive-v0": "c273c13aa261",
 }
 
 
@@ -28,7 +31,7 @@ FROZEN = {
 def test_a_task_never_changes(task):
     stored = json.loads(task.file.read_text())
     assert Scenario(**stored["scenario"]) == task.scenario
-    assert task.best_known.shape == (200,)
+    assert task.best_known.shape == (task.draws,)
     assert hashlib.sha256(task.best_known.tobytes()).hexdigest()[:12] == FROZEN[task.id]
     task.check_draws(3)
 
@@ -48,6 +51,14 @@ def test_every_id_takes_every_control(task, control):
     env.reset(seed=0)
     assert np.isfinite(env.step(0 * env.action_space.low)[1])
     assert gym.make_vec(task.id, 2, control=control).single_action_space == env.action_space
+
+
+def test_the_suites_divide_the_tasks_and_nearly_every_hard_draw_has_a_feasible_design():
+    assert [*SUITES["core"], *SUITES["hard"]] == list(TASKS)
+    assert [TASKS[name].draws for name in SUITES["core"]] == [200] * 10
+    for name in SUITES["hard"]:
+        assert TASKS[name].draws == 100
+        assert (TASKS[name].best_known > 0).mean() >= 0.98
 
 
 def test_the_checksum_notices_small_changes_and_not_rounding():

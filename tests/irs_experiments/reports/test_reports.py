@@ -78,7 +78,7 @@ def test_names_in_score_against_time_do_not_overlap():
 
 
 def test_every_built_in_method_has_its_own_name_and_marker():
-    methods = [*baselines.METHODS, *ALGORITHMS, "pretrained", "pretrained-full", "search"]
+    methods = [*baselines.METHODS, *ALGORITHMS, "pretrained", "pretrained-full", "pretrained-ppo", "search"]
     assert len({look_of(method).marker for method in methods}) == len(methods)
     assert len({paper_name(method) for method in methods} - set(methods)) == len(methods)
 

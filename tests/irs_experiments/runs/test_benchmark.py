@@ -5,7 +5,7 @@ import pytest
 
 import agents
 import baselines
-from irs_env import TASKS, InputError
+from irs_env import SUITES, TASKS, InputError
 from irs_experiments import Result, benchmark, compare, replot
 from irs_experiments.evaluation import standing
 
@@ -37,6 +37,43 @@ def test_the_command_normalises_compares_scores_by_the_mean_best_known(cli, tmp_
     assert float(first["worst"]) == pytest.approx(min(means.values()))
     assert (tmp_path / "b/profile.pdf").exists()
     assert cli("replot", "b") in printed
+
+
+def test_the_default_is_the_core_suite_and_known_channels_have_a_mean_of_their_own(tmp_path):
+    board = benchmark(["zf"], tmp_path, draws=1, workers=1)
+    assert board.tasks == list(SUITES["core"])
+    known = ["default", "passive", "strong-eve", "scarce-energy", "coarse-phases", "wideband"]
+    expected = np.mean([board.scores["zf"][task].normalised.value for task in known])
+    assert board.known_channels["zf"].value == pytest.approx(expected)
+    assert float(rows(tmp_path / "aggregates.csv")[0]["known_channels"]) == pytest.approx(expected)
+    assert (tmp_path / "score_against_time.pdf").exists()
+
+
+def test_the_hard_suite_runs_alone_or_beside_a_core_task(cli):
+    run = ["benchmark", "--methods", "zf", "--workers", 1]
+    assert "These are" not in cli(*run, "--suite", "hard", "--draws", 1)
+    assert replot("runs/benchmark").tasks == list(SUITES["hard"])
+    assert "1 of the 10 tasks of the core suite" in cli(*run, "--tasks", "default", "--draws", 1)
+    assert "100" in cli(*run, "--suite", "hard", "--draws", 101, status=2)
+    assert "'hard'" in cli(*run, "--suite", "hart", status=2)
+    assert "either" in cli(*run, "--suite", "hard", "--tasks", "default", status=2)
+
+
+@pytest.mark.slow
+def test_a_row_takes_two_commands_and_the_training_resumes(cli):
+    train = ["train", "--suite", "core", "--control", "compact", "--episode-length", 1, "--checkpoints", 1]
+    train += ["--draws", 1, "--out", "mine", "--baselines"]
+    cli(*train, "--steps", 320)
+    cli(*train, "--steps", 640, "--resume")
+    agent = agents.load("mine")
+    trained = [agent.scenario, *(agent.scenario.replace(**changes) for changes in agent.record["mix"])]
+    assert trained == [TASKS[name].scenario for name in SUITES["core"]]
+    assert "mine" in cli("benchmark", "--methods", "mine", "--draws", 1, "--workers", 1)
+
+
+@pytest.mark.parametrize("flags", ["--n-eve 3", "--task passive", "--preset high-gain"])
+def test_a_suite_to_train_on_is_never_changed_in_silence(cli, flags):
+    assert "--suite gives whole scenarios" in cli("train", "--suite", "core", *flags.split(), status=2)
 
 
 def test_the_aggregates_against_plain_arithmetic():
@@ -86,6 +123,7 @@ def test_a_method_that_cannot_run_is_shown_and_scores_zero(tmp_path):
     assert completed.standings["some"].worst.value > 0
 
 
+@pytest.mark.slow
 def test_each_task_can_have_its_own_agent(cli):
     for task in TWO:
         cli("train", "--task", task, "--out", task, "--algo", "unrolled", "--steps", 16, "--episode-length", 1,

@@ -1,0 +1,237 @@
+"""Write every table of scores in the README and the manual, from the CSV files in ``docs/scores``: ``make tables``.
+
+A page marks a table's place with ``<!-- table: NAME -->`` and ``<!-- end -->``. Nothing is measured here.
+"""
+
+import csv
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PLACE = re.compile(r"<!-- table: (.+?) -->\n.*?<!-- end -->", re.DOTALL)
+
+Line = dict[str, str]  # of a CSV file
+Cells = list[list[str]]  # the first row is the header
+
+ALL = "all"
+KNOWN = "known channels"
+LONGER_SEARCH = "search, ten times as long"
+HEADLINES = {
+    "robust:track=True": "our L-BFGS solver",
+    "pretrained-full": "a network trained through the model",
+    "pretrained-ppo": "one PPO policy, trained from rewards alone",
+    "constant:suite=core,steps=32": "one fixed action with the same help",
+    "bcd:tune_margin=True,track=True": "the paper's algorithm with its best options",
+    "zf:tune_margin=True,track=True": "the paper's quick one, likewise",
+}
+
+
+def _number(line: Line, column: str, spec: str) -> str:
+    value = float(line[column])
+    return "" if math.isnan(value) else format(value, spec)
+
+
+def _interval(line: Line, spec: str, value: str, low: str, high: str) -> str:
+    middle, least, most = (_number(line, column, spec) for column in (value, low, high))
+    return middle if least == most else f"{middle} ({least} to {most})"
+
+
+def _score(line: Line) -> str:
+    return _interval(line, ".1f", "score", "score_low", "score_high")
+
+
+def _share(line: Line) -> str:
+    return _number(line, "share", ".3f")
+
+
+def _time(line: Line) -> str:
+    return _number(line, "milliseconds", ",.0f")
+
+
+def _by(column: str, lines: Iterable[Line]) -> dict[str, list[Line]]:
+    groups: dict[str, list[Line]] = {}
+    for line in lines:
+        groups.setdefault(line[column], []).append(line)
+    return groups
+
+
+def _board(lines: Sequence[Line], suite: str) -> dict[str, dict[str, Line]]:
+    """By method, the best first, and then by task."""
+    board = {
+        method: {line["task"]: line for line in own}
+        for method, own in _by("method", _by("suite", lines)[suite]).items()
+    }
+    return dict(sorted(board.items(), key=lambda item: -float(item[1][ALL]["share"])))
+
+
+def _tasks(by_task: dict[str, Line]) -> list[str]:
+    return [task for task in by_task if task not in (ALL, KNOWN)]
+
+
+def standings(suite: str, lines: Sequence[Line]) -> Cells:
+    cells = [["Method", "Help", "Mean (95% interval)", "Known channels", "Worst task", "ms per draw", "Draws"]]
+    for method, own in _board(lines, suite).items():
+        worst = min((own[task] for task in _tasks(own)), key=lambda line: float(line["share"]))
+        mean = _interval(own[ALL], ".3f", "share", "low", "high")
+        name = f"`{method}`" + ("" if own[ALL]["seeds"] == "1" else f", {own[ALL]['seeds']} seeds")
+        cells.append(
+            [name, own[ALL]["help"], mean, _share(own[KNOWN]), _share(worst), _time(own[ALL]), own[ALL]["draws"]]
+        )
+    return cells
+
+
+def by_task(suite: str, lines: Sequence[Line]) -> Cells:
+    board = _board(lines, suite)
+    tasks = _tasks(next(iter(board.values())))
+    return [
+        ["Method", *tasks],
+        *([f"`{method}`", *(_share(own[task]) for task in tasks)] for method, own in board.items()),
+    ]
+
+
+def hard_suite(lines: Sequence[Line]) -> Cells:
+    """Its channels are known, so the rows that only add a way to meet errors are left out."""
+    board = _board(lines, "hard")
+    board = {
+        method: own
+        for method, own in board.items()
+        if method not in (LONGER_SEARCH, "robust") and "track=" not in method
+    }
+    tasks = _tasks(board["search"])
+    cells = [["Method", "Help", "Mean (95% interval)", *tasks, "ms per draw", "Draws"]]
+    for method, own in board.items():
+        mean = _interval(own[ALL], ".3f", "share", "low", "high")
+        shares = [_share(own[task]) for task in tasks]
+        cells.append([f"`{method}`", own[ALL]["help"], mean, *shares, _time(own[ALL]), own[ALL]["draws"]])
+    return cells
+
+
+def search_effort(lines: Sequence[Line]) -> Cells:
+    board = _board(lines, "hard")
+    cells = [
+        [
+            "Task",
+            "`search`'s time over `robust`'s",
+            "Ten times more: draws",
+            "Its seconds",
+            "Its share of the best known",
+        ]
+    ]
+    for task in _tasks(board["search"]):
+        robust, search, longer = (board[method][task] for method in ("robust", "search", LONGER_SEARCH))
+        effort = float(search["milliseconds"]) / float(robust["milliseconds"])
+        seconds = float(longer["milliseconds"]) / 1e3
+        cells.append([f"`{task}`", f"{effort:.1f}", longer["draws"], f"{seconds:.0f}", _share(longer)])
+    return cells
+
+
+def headlines(lines: Sequence[Line]) -> Cells:
+    core, hard = _board(lines, "core"), _board(lines, "hard")
+    cells = [["Method", "Core suite", "Its tasks with known channels", "ms per draw", "Hard suite"]]
+    for method, words in HEADLINES.items():
+        own = core[method]
+        cells.append(
+            [f"`{method}`, {words}", _share(own[ALL]), _share(own[KNOWN]), _time(own[ALL]), _share(hard[method][ALL])]
+        )
+    return cells
+
+
+def comparison(lines: Sequence[Line]) -> Cells:
+    cells = [["Method", "Score (95% interval)", "Feasible", "Ratio to `bcd`"]]
+    for line in lines:
+        ratio = _interval(line, ".3f", "ratio", "ratio_low", "ratio_high")
+        cells.append([f"`{line['method']}`", _score(line), _number(line, "feasible", ".0%"), ratio])
+    return cells
+
+
+def line_of_sight(lines: Sequence[Line]) -> Cells:
+    cells = [["Rician factor", "`direct`", "`pretrained-full`", "Their ratio"]]
+    for factor, (solver, agent) in _by("point", lines).items():
+        ratio = float(agent["score"]) / float(solver["score"])
+        cells.append([f"{float(factor):g}", _score(solver), _score(agent), f"{ratio:.3f}"])
+    return cells
+
+
+def large_system(lines: Sequence[Line]) -> Cells:
+    cells = [["Method", "Score (95% interval)", "Feasible", "ms per draw", "Peak memory, MB"]]
+    for line in lines:
+        feasible, memory = _number(line, "feasible", ".0%"), _number(line, "megabytes", ".0f")
+        cells.append([f"`{line['method']}`", _score(line), feasible, _time(line), memory])
+    return cells
+
+
+def layers(lines: Sequence[Line]) -> Cells:
+    header = ["Scenario", *_by("network", lines)]
+    return [
+        header,
+        *([name, *(_number(line, "score", ".1f") for line in own)] for name, own in _by("scenario", lines).items()),
+    ]
+
+
+def random_scenarios(lines: Sequence[Line]) -> Cells:
+    cells = [["Network", "Weak Eve: mean", "10th percentile", "Strong Eve: mean", "Feasible where `direct` scores"]]
+    for line in lines:
+        weak, strong = (
+            f"{_number(line, eve, '.3f')}, in {line[eve + '_scenarios']} scenarios" for eve in ("weak", "strong")
+        )
+        cells.append(
+            [line["network"], weak, _number(line, "weak_tenth", ".3f"), strong, _number(line, "feasible", ".1%")]
+        )
+    return cells
+
+
+def link_budget(lines: Sequence[Line]) -> Cells:
+    def cell(line: Line) -> str:
+        return f"{_number(line, 'median_dbm', '.1f')} dBm, {_number(line, 'enough', '.0%')}"
+
+    header = ["Preset", *(irs.title() for irs in _by("irs", lines))]
+    return [header, *([f"`{preset}`", *map(cell, own)] for preset, own in _by("preset", lines).items())]
+
+
+class Table(NamedTuple):
+    file: str
+    cells: Callable[[Sequence[Line]], Cells]
+
+
+TABLES = {
+    "headlines": Table("leaderboard.csv", headlines),
+    "core standings": Table("leaderboard.csv", partial(standings, "core")),
+    "core by task": Table("leaderboard.csv", partial(by_task, "core")),
+    "hard suite": Table("leaderboard.csv", hard_suite),
+    "search effort": Table("leaderboard.csv", search_effort),
+    "controls": Table("controls.csv", comparison),
+    "line of sight": Table("line-of-sight.csv", line_of_sight),
+    "ray-traced": Table("ray-traced.csv", comparison),
+    "large system": Table("large-system.csv", large_system),
+    "layers": Table("layers.csv", layers),
+    "random scenarios": Table("random-scenarios.csv", random_scenarios),
+    "link budget": Table("link-budget.csv", link_budget),
+}
+
+
+def as_markdown(name: str, page: Path) -> str:
+    """The table, and under it where it comes from."""
+    table = TABLES[name]
+    path = ROOT / "docs/scores" / table.file
+    with path.open(newline="", encoding="utf-8") as stream:
+        lines = list(csv.DictReader(stream))
+    header, *rows = table.cells(lines)
+    body = "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+    origin = f"`{lines[0]['command']}` at {' and '.join(_by('commit', lines))}"
+    link = f"[{table.file}]({path.relative_to(page.parent).as_posix()})"
+    return f"<!-- table: {name} -->\n\n{body}\nFrom {origin}: {link}.\n\n<!-- end -->"
+
+
+def filled(page: Path) -> str:
+    """The page's text, with each of its tables written anew."""
+    return PLACE.sub(lambda place: as_markdown(place[1], page), page.read_text(encoding="utf-8"))
+
+
+if __name__ == "__main__":
+    for each in PAGES:
+        each.write_text(filled(each), encoding="utf-8")
