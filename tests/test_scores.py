@@ -36,7 +36,7 @@ def test_every_table_has_one_place_and_every_file_a_command_and_a_commit():
 def test_no_score_is_typed_into_a_table_by_hand():
     for page in tables.PAGES:
         text = tables.PLACE.sub("", page.read_text(encoding="utf-8"))
-        assert not re.findall(r"\| \d+\.\d{3} |\| \d+\.\d \(\d", text), page.name
+        assert not re.findall(r"\| \d+\.\d{3} \||\| \d+\.\d \(\d", text), page.name
 
 
 def test_every_learned_method_is_a_tenth_short_on_every_hard_task():

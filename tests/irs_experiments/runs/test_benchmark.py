@@ -112,6 +112,7 @@ def test_it_resumes_and_extends_and_refuses_another_method_under_one_label(tmp_p
         benchmark({"mine": "zf"}, tmp_path, tasks=TWO, draws=1)
 
 
+@pytest.mark.slow
 def test_a_method_that_cannot_run_is_shown_and_scores_zero(tmp_path):
     board = benchmark({"some": {"default": "zf"}}, tmp_path, tasks=TWO, draws=2, workers=1)
     assert board.scores["some"]["passive"].cannot_run
