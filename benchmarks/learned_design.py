@@ -46,7 +46,9 @@ def depth_rows(agent: agents.Agent, name: str) -> list[dict[str, object]]:
 
 def random_scenario_row(agent: agents.Agent, outcomes: list[stress.Outcome]) -> dict[str, object]:
     """A draw's best is that of the long search, or the agent's own if that is higher."""
-    weak_eve, strong_eve, feasible = [], [], []
+    weak_eve = []
+    strong_eve = []
+    feasible = []
     for found in outcomes:
         scenario, _, draws = stress.case_of(found.seed)
         metrics = evaluate(scenario, draws, agent.design(scenario, draws))

@@ -165,7 +165,8 @@ def main(first: int, last: int) -> int:
     print(f"{last + 1 - first - failed} passed, {failed} failed")
     if not shares:
         return min(failed, 1)
-    mean, near = np.mean(shares), np.mean(np.array(shares) >= NEAR_SHARE)
+    mean = np.mean(shares)
+    near = np.mean(np.array(shares) >= NEAR_SHARE)
     print(f"In {len(shares)} scenarios, direct has {mean:.4f} of search, and {NEAR_SHARE} or more in {near:.1%}.")
     return int(failed > 0 or mean < LEAST_MEAN_SHARE or near < LEAST_NEAR)
 

@@ -81,7 +81,8 @@ class Search:
     def _finalists(self, problem: Problem, designs: list[Design]) -> list[Design]:
         """The best few whose rates differ. Where starts agree, those that lag far behind are left out."""
         best, *others = sorted(designs, key=problem.merit, reverse=True)
-        finalists, rate = [best], problem.merit(best).secrecy_rate
+        finalists = [best]
+        rate = problem.merit(best).secrecy_rate
         least = NEAR_THE_BEST * rate if self._agree(problem, designs) else 0
         for design in others:
             if least <= (lower := problem.merit(design).secrecy_rate) <= (1 - self.agreement_rtol) * rate:

@@ -160,7 +160,8 @@ def line_of_sight(lines: Sequence[Line]) -> Cells:
 def large_system(lines: Sequence[Line]) -> Cells:
     cells = [["Method", "Score (95% interval)", "Feasible", "ms per draw", "Peak memory, MB"]]
     for line in lines:
-        feasible, memory = _number(line, "feasible", ".0%"), _number(line, "megabytes", ".0f")
+        feasible = _number(line, "feasible", ".0%")
+        memory = _number(line, "megabytes", ".0f")
         cells.append([f"`{line['method']}`", _score(line), feasible, _time(line), memory])
     return cells
 

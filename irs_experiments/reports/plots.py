@@ -49,7 +49,8 @@ def plot_learning(
         (axes,) = canvas.panels
         end = 0.0
         for name, curve in curves.items():
-            steps, scores = curve[:, 0], curve[:, 1:]
+            steps = curve[:, 0]
+            scores = curve[:, 1:]
             look = look_of(name)
             look.plot(axes, steps / 1e3, scores.mean(axis=1))
             axes.fill_between(steps / 1e3, scores.min(axis=1), scores.max(axis=1), color=look.colour, alpha=0.15, lw=0)
