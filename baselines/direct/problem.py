@@ -15,6 +15,7 @@ from irs_env.system import (
     Rates,
     Scenario,
     effective_channels,
+    has_coarse_phases,
     performance_on,
     rates_on,
 )
@@ -58,7 +59,7 @@ class Problem:
     @property
     def is_discrete(self) -> bool:
         """Whether some phases of the surface cannot be reached from others by small steps."""
-        return self.scenario.irs != "none" and self.scenario.phase_bits is not None and not self.is_real
+        return has_coarse_phases(self.scenario) and not self.is_real
 
     def rates(self, design: Design) -> Rates:
         """Bob's and Eve's, on each subcarrier."""

@@ -12,9 +12,10 @@ from baselines.robust.margins import Judge, best_deviations, with_deviations
 from baselines.robust.objective import Expectation, ExpectedLagrangian
 from baselines.robust.outage import outage_of_each
 from irs_env.channel import SEED_LIMIT, Posterior
+from irs_env.controls import closed_form_design
 from irs_env.precoding import SoftNull
 from irs_env.support import TINY, squared
-from irs_env.system import Design, Powers, Scenario, effective_channels
+from irs_env.system import Design, Powers, Scenario, effective_channels, quantised
 
 NOISE_SHARES = (1e-5, 3e-3, 0.05, 0.25, 0.6)  # of Alice's power, to start with
 NULL_DEPTH = 1e-6  # of Bob's mean gain, for that first noise
@@ -107,6 +108,13 @@ class Search:
             return objective(objective.first_point, penalty).value.nats
 
         return Climbed(max(self._noisy_variants(traced), key=value))
+
+    def with_phases_chosen_anew(self, start: Climbed) -> Climbed:
+        """A climb holds coarse phases. So this start is where a short climb with any phase ends, rounded."""
+        scenario = self._scenario
+        free = self.climb(start, SCREENING * 2, scenario.replace(phase_bits=None)).design
+        rounded = quantised(scenario, free.reflection)
+        return self.with_best_noise(closed_form_design(scenario, self._posterior.estimate, rounded))
 
     def _within_budget(self, objective: ExpectedLagrangian, point: Point, limits: Powers, penalty: Penalty) -> Design:
         """Scale the reflection down to C2, with both nulls and the split following. Each scaling lowers the power."""

@@ -14,7 +14,7 @@ from irs_env.channel import Posterior, check_link_gains
 from irs_env.controls import closed_form_design
 from irs_env.precoding import TIGHT_SPLIT, eve_is_strong, strongest_reflection
 from irs_env.support import check_integer, check_number
-from irs_env.system import Channels, Design, Scenario, quantised
+from irs_env.system import Channels, Design, Scenario, has_coarse_phases
 
 LEAST_OUTAGE = 1e-3  # checking a bound takes about 100 / max_outage truths
 HOPELESS = 0.01  # a design that is feasible less often than this counts as infeasible
@@ -34,10 +34,8 @@ def _climbs(search: Search, scenario: Scenario, estimate: Channels, trusting: De
     screened = [search.climb(start, SCREENING, scenario) for start in starts]
     best = max(screened, key=lambda each: search.judge(each.design).score) if len(screened) > 1 else screened[0]
     yield search.climb(best, FINISHING, scenario)
-    if scenario.phase_bits is not None and scenario.irs != "none":
-        free = search.climb(best, SCREENING * 2, scenario.replace(phase_bits=None)).design
-        rounded = closed_form_design(scenario, estimate, quantised(scenario, free.reflection))
-        yield search.climb(search.with_best_noise(rounded), SCREENING + FINISHING, scenario)
+    if has_coarse_phases(scenario):
+        yield search.climb(search.with_phases_chosen_anew(best), SCREENING + FINISHING, scenario)
 
 
 @dataclass(frozen=True, kw_only=True)

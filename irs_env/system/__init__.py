@@ -18,6 +18,7 @@ from irs_env.system.fields import MOST_DBM
 from irs_env.system.hardware import (
     TOLERANCE,
     capped_amplitudes,
+    has_coarse_phases,
     has_hardware_limits,
     max_amplitude,
     nearest_realisable,
@@ -57,6 +58,7 @@ __all__ = [
     "fields_in_papers_ranges",
     "from_db",
     "harvested_power",
+    "has_coarse_phases",
     "has_hardware_limits",
     "heard_covariances",
     "incident_power",

@@ -21,11 +21,15 @@ def phase_step(scenario: Scenario) -> float:
     return 0.0 if scenario.phase_bits is None else 2 * math.pi / 2**scenario.phase_bits
 
 
+def has_coarse_phases(scenario: Scenario) -> bool:
+    """Whether there is a surface, with only 2^b phases."""
+    return scenario.irs != "none" and scenario.phase_bits is not None
+
+
 def has_hardware_limits(scenario: Scenario) -> bool:
     """Whether phase bits or a gain cap restrict the surface."""
     is_capped = scenario.irs == "active" and scenario.max_gain_db is not None
-    is_quantised = scenario.irs != "none" and scenario.phase_bits is not None
-    return is_capped or is_quantised
+    return is_capped or has_coarse_phases(scenario)
 
 
 def without_hardware_limits(scenario: Scenario) -> Scenario:

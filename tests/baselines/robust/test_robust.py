@@ -185,3 +185,17 @@ def test_basin_hopping_rescues_a_poor_start(small):
     stuck, hopped = (deepened(scenario, estimate, [start], np.random.default_rng(0), hops=hops) for hops in (0, 4))
     scores = [evaluate_under_error(scenario, estimate, design, 2).score for design in (stuck, hopped)]
     assert scores[1] > 1.02 * scores[0]
+
+
+@pytest.mark.slow
+def test_hops_choose_coarse_phases_as_well_as_robust_does():
+    scenario = Scenario(n_alice=2, n_bob=1, n_subcarriers=4, n_elements=12, harvest_target_dbm=None, phase_bits=2)
+    scenario = scenario.replace(csi_error_eve=0.02)
+    scores = []
+    for estimate in estimates(scenario, 2):
+        start = solve("random", scenario, estimate).design
+        hopped = deepened(scenario, estimate, [start], np.random.default_rng(0), hops=3)
+        designs = (hopped, solve("robust", scenario, estimate).design)
+        scores.append([evaluate_under_error(scenario, estimate, design, 2).score for design in designs])
+    hopped_score, robust_score = np.mean(scores, axis=0)
+    assert hopped_score > 0.97 * robust_score
