@@ -8,12 +8,11 @@ that has a file is left alone.
 from statistics import fmean
 
 import numpy as np
-from leaderboard import FOLDER, long_search
+from leaderboard import filled, long_search
 
 from irs_env.envs import SUITES, TASK_FORMAT, TASKS, Task, checksum
-from irs_env.io import locked
 from irs_experiments import Result
-from irs_experiments.runs import Journal, Workers, fill, task_grid
+from irs_experiments.runs import task_grid
 
 LEAST_EFFORT = 10  # the search's time, over robust's
 DECIMALS = 4
@@ -21,14 +20,11 @@ DECIMALS = 4
 
 def searched(task: Task, suite: str) -> list[Result]:
     """Without estimation error, ``robust`` is ``direct``."""
-    folder = FOLDER / suite
     solvers = ["direct", "robust"] if task.scenario.has_csi_error else ["direct"]
     methods = [f"search={long_search(task.name)}", *solvers, "pretrained-full", "pretrained"]
     plan, grid = task_grid(methods, [task.name], task.draws)
     unchecked = grid._replace(rules=grid.rules._replace(check=None))  # there are no checksums yet
-    with locked(folder):
-        journal = Journal(plan.added_to(folder), folder)
-        fill(journal, unchecked, Workers(label=task.name))
+    journal = filled(suite, plan, unchecked, task.name)
     results = [result for result, _ in journal.by_point()[task.name,] if result.method in plan.methods]
 
     def seconds(method: str) -> float:

@@ -19,11 +19,10 @@ from irs_env.support import check_choice
 from irs_experiments import Leaderboard, Result
 from irs_experiments.evaluation import standing
 from irs_experiments.reports import NORMALISED_SCORE, Captions, TimedScore, plot_learning, plot_score_against_time
-from irs_experiments.runs import Journal, Workers, fill, task_grid
+from irs_experiments.runs import Grid, Journal, Plan, Workers, fill, task_grid
 
 FOLDER = Path("runs/leaderboard")
 LEARNERS = Path("runs/learners")
-FIGURES = scores.ROOT / "docs/figures"
 ALGOS = ("ppo", "sac", "td3", "ddpg")
 SEEDS = (0, 1, 2)
 
@@ -32,7 +31,7 @@ BACKPROPAGATION = "Backpropagation"
 SOLVER = "Solver"
 
 RESTARTS = 4
-HOPS = {"line-of-sight": 62, "passive-miso": 38, "one-bit-passive": 30}
+HOPS = {"line-of-sight": 62, "passive-miso": 38, "one-bit-passive": 30, "gain-cap": 36, "coarse-uncertain": 48}
 TENFOLD = 12  # times the restarts and hops, since the search's starts take no longer
 LONGER_SEARCH = "search, ten times as long"
 
@@ -89,14 +88,20 @@ ROWS = [
 BY_LABEL = {row.label: row for row in ROWS}
 
 
+def filled(suite: str, plan: Plan, grid: Grid, label: str) -> Journal:
+    """The suite's journal, with this work done. That is what ``benchmark`` does before its report."""
+    with locked(folder := FOLDER / suite):
+        journal = Journal(plan.added_to(folder), folder)
+        fill(journal, grid, Workers(label=label))
+    return journal
+
+
 def run(row: Row, suite: str) -> None:
-    """As ``benchmark`` does, but without its report."""
     if row.like:
         run(BY_LABEL[row.like], suite)
     if tasks := [task for task in SUITES[suite] if row.unless(TASKS[task].scenario)]:
         plan, grid = task_grid(row.methods(), tasks, row.draws or TASKS[tasks[0]].draws)
-        with locked(folder := FOLDER / suite):
-            fill(Journal(plan.added_to(folder), folder), grid, Workers(label=row.label))
+        filled(suite, plan, grid, row.label)
 
 
 def results_of(row: Row, task: str, board: Leaderboard) -> list[list[Result]]:
@@ -142,7 +147,7 @@ def draw_score_against_time() -> None:
     ]
     names = {each.method: each.method.replace(BEST_OPTIONS, "tuned").replace("=True", "") for each in points}
     figure = plot_score_against_time(points, Captions(labels=names, size=(5, 4.5)), NORMALISED_SCORE)
-    figure.savefig(FIGURES / "score_against_time.png", dpi=150)
+    figure.savefig(scores.FIGURES / "score_against_time.png", dpi=150)
 
 
 def keep_and_draw_curves() -> None:
@@ -158,7 +163,7 @@ def keep_and_draw_curves() -> None:
         algo: np.array([[points[0].steps, *(each.score for each in points)] for points in zip(*seeds, strict=True)])
         for algo, seeds in curves.items()
     }
-    plot_learning(drawn, {}, Captions(size=(4.5, 3.4))).savefig(FIGURES / "learning_curves.png", dpi=150)
+    plot_learning(drawn, {}, Captions(size=(4.5, 3.4))).savefig(scores.FIGURES / "learning_curves.png", dpi=150)
 
 
 def main(labels: Sequence[str]) -> None:

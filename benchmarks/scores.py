@@ -15,6 +15,7 @@ from irs_experiments.runs import Journal, kinds_in
 
 ROOT = Path(__file__).parents[1]
 SCORES = ROOT / "docs/scores"
+FIGURES = ROOT / "docs/figures"
 SOURCE = ("irs_env", "baselines", "agents", "irs_experiments")
 DIGITS = 6
 

@@ -155,6 +155,8 @@ _HARD = [
     _hard("line-of-sight", "Line of sight", _PASSIVE | _SIGHT | _LOW_TARGET | {"n_eve": 4}),
     _hard("passive-miso", "Passive MISO", _MISO | _PASSIVE),
     _hard("one-bit-passive", "One bit, passive", _MISO | _PASSIVE | {"n_elements": 64, "phase_bits": 1}),
+    _hard("gain-cap", "Gain cap", _MISO | {"phase_bits": 2, "max_gain_db": 10}),
+    _hard("coarse-uncertain", "Coarse and uncertain", _MISO | {"phase_bits": 2, "csi_error_eve": 0.02}),
 ]
 
 TASKS: Mapping[str, Task] = _Tasks([*_CORE, *_HARD])

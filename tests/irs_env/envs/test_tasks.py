@@ -24,6 +24,8 @@ FROZEN = {
     "ActiveIRS-SWIPT-LineOfSight-v0": "eec09ca49996",
     "ActiveIRS-SWIPT-PassiveMiso-v0": "caf5faf64729",
     "ActiveIRS-SWIPT-OneBitPassive-v0": "c273c13aa261",
+    "ActiveIRS-SWIPT-GainCap-v0": "b2ee16a3536e",
+    "ActiveIRS-SWIPT-CoarseUncertain-v0": "d0ce6cd1c200",
 }
 
 
