@@ -85,26 +85,27 @@ pretrained-full: .venv/fast
 	  csi_error_bob=0.05,csi_error_eve=0.3 n_eve=6 $(call SIGHT,100) $(SCARCE),n_elements=48,rician_alice_irs=1
 	cp runs/pretrained-full/agent.json runs/pretrained-full/weights.safetensors agents/pretrained-full/
 
-ON_CORE := $(CLI) train --suite core --control compact --reward score --resume --baselines
+COMPACT := $(CLI) train --control compact --reward score --resume --baselines
 
 # It is trained on episodes of 16 steps, and packaged to play 32. That did better than training on 32.
 pretrained-ppo: .venv/fast
-	$(ON_CORE) --steps 2400000 --learning-rate 0.002 --checkpoints 12 --out runs/pretrained-ppo
+	$(COMPACT) --suite core --steps 2400000 --learning-rate 0.002 --checkpoints 12 --out runs/pretrained-ppo
 	cp runs/pretrained-ppo/weights.safetensors agents/pretrained-ppo/
 	sed 's/^ "episode_length": 16/ "episode_length": 32/' runs/pretrained-ppo/agent.json > agents/pretrained-ppo/agent.json
 
 best-known: .venv/fast
 	$(BIN)/python benchmarks/freeze_tasks.py
 
-LEARN := $(ON_CORE) --steps 200000 --seeds 3 --checkpoints 5 --draws 2
+# For each algorithm, 0.003 did better than 0.001 on validation draws, after 100,000 steps from another seed.
+LEARN := $(COMPACT) --steps 200000 --seeds 3 --checkpoints 5 --draws 2 --learning-rate 0.003
 
-# Each learning rate is the better of 0.001 and 0.003 on validation draws, after 100,000 steps from another seed.
 learners: .venv/fast
-	$(LEARN) --algo ppo --learning-rate 0.003 --out runs/learners/ppo
-	$(LEARN) --algo sac --learning-rate 0.003 --out runs/learners/sac
-	$(LEARN) --algo td3 --learning-rate 0.003 --out runs/learners/td3
-	$(LEARN) --algo ddpg --learning-rate 0.003 --out runs/learners/ddpg
-	$(CLI) train --suite hard --algo equivariant --start-from pretrained-full --steps 3000 --learning-rate 0.001 \
+	$(LEARN) --suite core --algo ppo --out runs/learners/ppo
+	$(LEARN) --suite core --algo sac --out runs/learners/sac
+	$(LEARN) --suite core --algo td3 --out runs/learners/td3
+	$(LEARN) --suite core --algo ddpg --out runs/learners/ddpg
+	$(LEARN) --suite hard --algo ppo --out runs/learners/ppo-on-hard
+	$(CLI) train --suite hard --algo equivariant --start-from pretrained-full --steps 5000 --learning-rate 0.001 \
 	  --checkpoints 2 --out runs/learners/fine-tuned --resume --baselines
 
 leaderboard: learners
@@ -117,7 +118,7 @@ MLP := --control full --enforce-budgets --steps 500000
 results: .venv/fast
 	$(CLI) train --resume --baselines --out runs/results/surface
 	$(CLI) train --resume --baselines --out runs/results/full $(MLP)
-	$(CLI) compare --overwrite --draws 200 --out runs/results/table --methods bcd direct gradient pretrained \
+	$(CLI) compare --overwrite --draws 200 --out runs/results/table --methods bcd direct gradient \
 	  ppo-surface=runs/results/surface ppo-full=runs/results/full
 	$(KEEP) controls runs/results/table
 
@@ -150,9 +151,7 @@ notebook: .venv/dev
 	$(BIN)/jupytext --to ipynb --update docs/tutorial.md
 
 figures: .venv/fast
-	$(CLI) figures --draws 32 --out runs/figures \
-	  --only convergence alice-power irs-power irs-power-active exponent ablations noise-from-random-starts
-	cp runs/figures/*.png runs/figures/*.csv docs/figures/
+	$(BIN)/python benchmarks/paper_figures.py
 
 animation: .venv/fast
 	$(BIN)/python examples/animation.py docs/figures/pretrained.gif

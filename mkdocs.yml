@@ -7,7 +7,6 @@ exclude_docs: scripts/
 not_in_nav: |
   LICENSE.md
   CITATION.cff.md
-  figures/index.md
   examples/
 validation:
   omitted_files: warn

@@ -29,13 +29,8 @@ def _first_page() -> str:
     return text
 
 
-def _list_of_figures() -> str:
-    tables = sorted((ROOT / "docs/figures").glob("*.csv"))
-    return "# The figures' numbers\n\n" + "".join(f"- [{table.name}]({table.name})\n" for table in tables)
-
-
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    pages = {"index.md": _first_page(), "figures/index.md": _list_of_figures()}
+    pages = {"index.md": _first_page()}
     pages |= {f"{name}.md": _page_of(ROOT / name, language) for name, language in SHOWN_AS_TEXT.items()}
     for example in sorted(ROOT.glob("examples/**/*.py")):
         pages[example.relative_to(ROOT).with_suffix(".md").as_posix()] = _page_of(example, "python")
@@ -46,7 +41,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_markdown(markdown: str, **_: object) -> str:
     markdown = re.sub(r"\]\((?:\.\./)?(examples/[^)]+)\.py\)", r"](\1.md)", markdown)
-    return _MATH_FENCE.sub(r"$$\n\1\n$$", markdown.replace("](figures)", "](figures/index.md)"))
+    return _MATH_FENCE.sub(r"$$\n\1\n$$", markdown)
 
 
 def _as_mathml(equation: re.Match[str]) -> str:

@@ -11,6 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from claims import claims
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PLACE = re.compile(r"<!-- table: (.+?) -->\n.*?<!-- end -->", re.DOTALL)
@@ -95,13 +97,9 @@ def by_task(suite: str, lines: Sequence[Line]) -> Cells:
 
 
 def hard_suite(lines: Sequence[Line]) -> Cells:
-    """Its channels are known, so the rows that only add a way to meet errors are left out."""
+    """Bob's links are known and nothing ages, so a row with ``track`` would repeat the plain one."""
     board = _board(lines, "hard")
-    board = {
-        method: own
-        for method, own in board.items()
-        if method not in (LONGER_SEARCH, "robust") and "track=" not in method
-    }
+    board = {method: own for method, own in board.items() if method != LONGER_SEARCH and "track=" not in method}
     tasks = _tasks(board["search"])
     cells = [["Method", "Help", "Mean (95% interval)", *tasks, "ms per draw", "Draws"]]
     for method, own in board.items():
@@ -211,6 +209,7 @@ TABLES = {
     "large system": Table("large-system.csv", large_system),
     "layers": Table("layers.csv", layers),
     "random scenarios": Table("random-scenarios.csv", random_scenarios),
+    "claims": Table("paper.csv", claims),
     "link budget": Table("link-budget.csv", link_budget),
 }
 
