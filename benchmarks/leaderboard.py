@@ -59,6 +59,11 @@ class Row(NamedTuple):
         return {self.label: self.seeds[0] if self.seeds else self.label}
 
 
+def seeds_of(learner: str) -> list[Path]:
+    """The runs that ``make learners`` trains."""
+    return [LEARNERS / learner / f"seed-{seed}" for seed in SEEDS]
+
+
 def needs_margin(scenario: Scenario) -> bool:
     """Otherwise the tuned margin is 0. The one task that ages is among these."""
     return scenario.csi_error_bob > 0
@@ -67,21 +72,22 @@ def needs_margin(scenario: Scenario) -> bool:
 BEST_OPTIONS = "tune_margin=True,track=True"
 ROWS = [
     Row("search", SOLVER, [{task: long_search(task) for task in HOPS}], ["hard"]),
-    Row(LONGER_SEARCH, SOLVER, [{task: long_search(task, TENFOLD) for task in HOPS}], ["hard"], draws=1),
+    Row(LONGER_SEARCH, SOLVER, [{task: long_search(task, TENFOLD) for task in HOPS}], ["hard"], draws=2),
     Row("direct", SOLVER),
     Row("robust", SOLVER, like="direct", unless=lambda scenario: scenario.has_csi_error),
     Row("robust:track=True", SOLVER, like="robust", unless=lambda scenario: scenario.is_ageing),
-    Row("bcd", SOLVER, draws=32),
-    Row(f"bcd:{BEST_OPTIONS}", SOLVER, draws=32, like="bcd", unless=needs_margin),
+    Row("bcd", SOLVER),
+    Row(f"bcd:{BEST_OPTIONS}", SOLVER, like="bcd", unless=needs_margin),
     Row("zf", SOLVER),
     Row(f"zf:{BEST_OPTIONS}", SOLVER, like="zf", unless=needs_margin),
     Row("pretrained-full", BACKPROPAGATION),
     Row("fine-tuned", BACKPROPAGATION, [LEARNERS / "fine-tuned"], ["hard"]),
     Row("pretrained", BACKPROPAGATION),
     Row("pretrained-ppo", FEATURES),
-    *(Row(algo, FEATURES, [LEARNERS / algo / f"seed-{seed}" for seed in SEEDS]) for algo in ALGOS),
+    *(Row(algo, FEATURES, seeds_of(algo)) for algo in ALGOS),
+    Row("ppo-on-hard", FEATURES, seeds_of("ppo-on-hard"), ["hard"]),
     Row("constant:suite=core,steps=32", FEATURES),
-    Row("constant", FEATURES, suites=["core"]),
+    Row("constant", FEATURES),
     Row("gradient", FEATURES, suites=["core"]),
     Row("random", FEATURES),
 ]
@@ -151,7 +157,7 @@ def draw_score_against_time() -> None:
 
 
 def keep_and_draw_curves() -> None:
-    curves = {algo: [read_curve(LEARNERS / algo / f"seed-{seed}") for seed in SEEDS] for algo in ALGOS}
+    curves = {algo: [read_curve(folder) for folder in seeds_of(algo)] for algo in ALGOS}
     rows = [
         {"algo": algo, "seed": seed, **point._asdict()}
         for algo in ALGOS

@@ -94,7 +94,7 @@ def bcd_iteration_loops(scenario: Scenario, backend: str = "dual", draws: int = 
 
 
 def against_loop(loops: float) -> str:
-    return f"{1 / loops:.1f} times as fast as a loop" if loops <= 1 else f"{loops:.1f} loops"
+    return f"{loops:.2g} loops" if loops <= 1 else f"{loops:.1f} loops"
 
 
 def speeds() -> dict[str, str]:

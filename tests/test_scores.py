@@ -10,7 +10,7 @@ import tables
 from irs_env import SUITES, TASKS
 from irs_experiments import benchmark, compare
 
-LEARNED = ["pretrained", "pretrained-full", "fine-tuned", "pretrained-ppo", *leaderboard.ALGOS]
+LEARNED = ["pretrained", "pretrained-full", "fine-tuned", "pretrained-ppo", "ppo-on-hard", *leaderboard.ALGOS]
 
 
 def shares(suite, method):
