@@ -1,5 +1,6 @@
 import csv
 
+import leaderboard
 import numpy as np
 import pytest
 
@@ -163,7 +164,8 @@ def test_a_cluster_that_makes_other_draws_is_refused(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("task", TASKS)
 def test_the_search_finds_the_best_known_scores_again_and_no_solver_passes_them(tmp_path, task):
-    board = benchmark(["search", "robust"], tmp_path, tasks=[task], draws=1, workers=1)
+    as_when_frozen = leaderboard.long_search(task) if task in SUITES["hard"] else "search"
+    board = benchmark([f"search={as_when_frozen}", "robust"], tmp_path, tasks=[task], draws=1, workers=1)
     search, robust = (board.scores[method][task].normalised.value for method in ("search", "robust"))
     assert robust < 1.01
     assert 0.9 < search < 1.01
