@@ -1,6 +1,5 @@
 """The paper's figures for the manual, and their numbers as one CSV file: ``make figures``. Its sweeps resume."""
 
-import csv
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,18 +13,13 @@ DRAWS = 32
 SWEEPS = ("alice-power", "irs-power", "irs-power-active", "exponent", "ablations", "noise-from-random-starts")
 
 
-def summary(figure: str) -> list[dict[str, str]]:
-    with (FOLDER / f"{figure}.csv").open(newline="", encoding="utf-8") as stream:
-        return list(csv.DictReader(stream))
-
-
 def points() -> Iterator[dict[str, str]]:
     """A sweep's ``low`` and ``high`` are its 95% interval. For convergence they are the worst and the best start."""
-    for line in summary("convergence"):
+    for line in scores.kept("convergence", FOLDER):
         place = {"figure": "convergence", "x": line["iterations"], "curve": line["irs"], "method": "bcd"}
         yield place | {"score": line["mean"], "low": line["lowest"], "high": line["highest"]}
     for figure in SWEEPS:
-        for line in summary(figure):
+        for line in scores.kept(figure, FOLDER):
             x, curve, *_ = line.values()
             place = {"figure": figure, "x": x, "curve": curve, "method": line["method"]}
             yield place | {"score": line["score"], "low": line["score_low"], "high": line["score_high"]}

@@ -43,8 +43,8 @@ def keep(
     print(f"Wrote {SCORES / name}.csv. `make tables` puts it in the manual.")
 
 
-def kept(name: str) -> list[dict[str, str]]:
-    with (SCORES / f"{name}.csv").open(newline="", encoding="utf-8") as stream:
+def kept(name: str, folder: Path = SCORES) -> list[dict[str, str]]:
+    with (folder / f"{name}.csv").open(newline="", encoding="utf-8") as stream:
         return list(csv.DictReader(stream))
 
 

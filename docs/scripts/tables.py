@@ -129,7 +129,8 @@ def search_effort(lines: Sequence[Line]) -> Cells:
 
 
 def headlines(lines: Sequence[Line]) -> Cells:
-    core, hard = _board(lines, "core"), _board(lines, "hard")
+    core = _board(lines, "core")
+    hard = _board(lines, "hard")
     cells = [["Method", "Core suite", "Its tasks with known channels", "ms per draw", "Hard suite"]]
     for method, words in HEADLINES.items():
         own = core[method]
