@@ -26,7 +26,9 @@ FOLDERS = [
     "baselines.base",
     "irs_experiments.cli",
 ]
-COMMANDS = ["train", "compare", "solve", "sweep", "replot", "figures", "demonstrations", "benchmark", "inspect"]
+COMMANDS = [
+    "train", "compare", "solve", "sweep", "replot", "figures", "demonstrations", "benchmark", "inspect", "compile",
+]  # fmt: skip
 TINY = {"n_subcarriers": 2, "n_alice": 3, "n_eve": 1, "n_elements": 3, "receive_gain_db": 14}
 AGENTS = {
     "ppo": "--algo ppo",
@@ -37,6 +39,7 @@ AGENTS = {
     "mlp-sac": "--algo sac --policy mlp",
     "compact": "--algo ppo --control compact --reward score",
     "equivariant": "--algo equivariant --layers 2",
+    "ddpg": "--algo ddpg --control compact",
 }
 IMPERFECT = {
     "csi_error_bob": 0.01, "csi_error_eve": 0.05, "margin_db": 0.5, "speed_mps": 10, "phase_bits": 3,
@@ -62,6 +65,7 @@ EPISODES = [
     {"control": "compact", "speed_mps": 10, "csi_error_bob": 0.05, "csi_error_eve": 0.05, "reward": "score"},
 ]
 STORED_DESIGNER = "./pretrained-full"  # the packaged weights, as a user would keep a copy of them
+STORED_PPO = "./pretrained-ppo"
 DESIGNED_IN = [
     {name: value for name, value in each.items() if name not in ("control", "reward")} for each in EPISODES[9:]
 ]
@@ -105,7 +109,7 @@ def flags_in(help_text):
 
 
 def episode(settings):
-    """The first entries of each observation, its sum, and each reward, over two short episodes."""
+    """The first and the last entries of each observation, and each reward, over two short episodes."""
     env = gym.make(ID, episode_length=2, **settings)
     action = 0.5 * np.sin(np.arange(env.action_space.shape[0]))
     observations, rewards = [], []
@@ -116,6 +120,27 @@ def episode(settings):
             observations.append(observation)
             rewards.append(reward)
     return {"rewards": rewards, "observations": [[*each[:18].tolist(), *each[-5:].tolist()] for each in observations]}
+
+
+def whole_episode(settings):
+    """The same for one episode of the usual 16 steps, each with an action of its own."""
+    env = gym.make(ID, **settings)
+    entries = np.arange(env.action_space.shape[0])
+    observations, rewards = [env.reset(seed=11)[0]], []
+    has_ended = False
+    while not has_ended:
+        observation, reward, has_ended, *_ = env.step(0.2 * np.sin(entries * (1 + len(rewards))))
+        observations.append(observation)
+        rewards.append(reward)
+    ends = [[*each[:18].tolist(), *each[-5:].tolist()] for each in observations]
+    return {"rewards": rewards, "observations": np.round(ends, 6).tolist()}
+
+
+def own_method(scenario, channels):
+    """A user's function, which a stored sweep holds under the label ``mine``."""
+    import baselines
+
+    return baselines.solve("zf", scenario, channels).design
 
 
 def actions_of(agent):
@@ -160,6 +185,7 @@ def run(command):
 def store():
     import agents
     import irs_env
+    import irs_experiments
 
     scenario = irs_env.Scenario(**TINY)
     irs_env.save_scenario("scenario.json", scenario.replace(**IMPERFECT))
@@ -173,6 +199,8 @@ def store():
     run("demonstrations --method zf --episodes 2 --episode-length 2")
     run("benchmark --methods zf compact --tasks default ageing --draws 2 --workers 1 --out benchmark")
     shutil.copytree(Path(agents.__file__).with_name("pretrained-full"), STORED_DESIGNER)
+    shutil.copytree(Path(agents.__file__).with_name("pretrained-ppo"), STORED_PPO)
+    irs_experiments.sweep({"alice_power_dbm": [30]}, {"mine": own_method}, "own-sweep", scenario, draws=2, workers=1)
     for pattern in ("*.png", "*.pdf", ".lock", "mlp-sac/checkpoint.safetensors"):
         for path in Path().rglob(pattern):
             path.unlink()
@@ -192,12 +220,15 @@ def main(folder):
         "compact": [irs_env.COMPACT_ACTIONS, irs_env.COMPACT_FEATURES],
         "tasks": tasks(),
         "episodes": [episode(settings) for settings in EPISODES],
+        "whole_episodes": [whole_episode(settings) for settings in EPISODES],
+        "suites": dict(irs_env.SUITES),
     }
     folder.mkdir()
     with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()):
         offered["actions"] = store()
         offered["solver_rates"] = {name: rates_of(name, TINY) for name in baselines.METHODS}
         offered["designer_rates"] = [rates_of(STORED_DESIGNER, fields) for fields in DESIGNED_IN]
+        offered["ppo_rates"] = [rates_of(STORED_PPO, fields) for fields in DESIGNED_IN]
         Path("offered.json").write_text(json.dumps(offered) + "\n")
 
 

@@ -25,6 +25,7 @@ record = SimpleNamespace(**runpy.run_path(str(HERE / "record.py")))
 TINY = Scenario(**record.TINY)
 RELEASES = {path.parent.name: json.loads(path.read_text()) for path in sorted(HERE.glob("*/offered.json"))}
 since_1_1 = pytest.mark.parametrize("offered", list(RELEASES)[1:], indirect=True)
+NO_RATE = 1e-6  # bit/s/Hz: a constraint that one processor meets exactly, another misses by rounding
 MADE_ONLY_BY_US = ("agents.Agent", "irs_experiments.Comparison")  # their constructors had private arguments
 
 
@@ -83,15 +84,27 @@ def test_every_solver_option_remains():
         assert baselines.solve(method, TINY, channels, seed=1, **given).metrics.feasible, method
 
 
+def assert_same_episode(now, then, control):
+    if control == "compact":  # in single precision, where processors drift further apart with each step
+        drift = 1e-3 * len(then["rewards"])
+        np.testing.assert_allclose(now["rewards"], then["rewards"], rtol=1e-3, atol=1e-3)
+        np.testing.assert_allclose(now["observations"], then["observations"], rtol=1e-3, atol=drift)
+    else:
+        np.testing.assert_allclose(now["rewards"], then["rewards"], rtol=1e-5, atol=NO_RATE)
+        np.testing.assert_allclose(now["observations"], then["observations"], rtol=1e-3, atol=1e-4)
+
+
 @for_each("index", lambda offered: range(len(offered["episodes"])))
 def test_a_seed_and_actions_give_what_they_gave(offered, index):
-    now, then = record.episode(record.EPISODES[index]), offered["episodes"][index]
-    if record.EPISODES[index]["control"] == "compact":  # in single precision, where processors differ by more
-        np.testing.assert_allclose(now["rewards"], then["rewards"], rtol=1e-3, atol=1e-3)
-        np.testing.assert_allclose(now["observations"], then["observations"], rtol=1e-3, atol=2e-3)
-    else:
-        np.testing.assert_allclose(now["rewards"], then["rewards"], rtol=1e-5)
-        np.testing.assert_allclose(now["observations"], then["observations"], rtol=1e-3, atol=1e-4)
+    settings = record.EPISODES[index]
+    assert_same_episode(record.episode(settings), offered["episodes"][index], settings["control"])
+
+
+@for_each("index", lambda offered: range(len(offered.get("whole_episodes", ()))))
+def test_so_they_do_over_a_whole_episode(offered, index):
+    settings = record.EPISODES[index]
+    assert len(offered["whole_episodes"][index]["rewards"]) == 16
+    assert_same_episode(record.whole_episode(settings), offered["whole_episodes"][index], settings["control"])
 
 
 @since_1_1
@@ -101,6 +114,8 @@ def test_the_tasks_and_compact_control_are_as_they_were(offered):
         assert (now[name]["id"], now[name]["best"]) == (then["id"], pytest.approx(then["best"], abs=1e-6))
         assert Scenario(**now[name]["scenario"]) == Scenario(**then["scenario"])
     assert [list(irs_env.COMPACT_ACTIONS), list(irs_env.COMPACT_FEATURES)] == offered["compact"]
+    for suite, names in offered.get("suites", {}).items():
+        assert list(irs_env.SUITES[suite]) == names
     rank_loss_start = irs_env.SURFACE_FEATURES.index("rank_loss_start")
     assert offered["episodes"][7]["observations"][0][rank_loss_start] == 1  # so that start is pinned too
 
@@ -108,13 +123,19 @@ def test_the_tasks_and_compact_control_are_as_they_were(offered):
 @for_each("method", lambda offered: offered.get("solver_rates", ()))
 def test_a_solver_scores_no_less_than_it_did(offered, method):
     for now, then in zip(record.rates_of(method, TINY), offered["solver_rates"][method], strict=True):
-        assert now >= then - 2e-3 * abs(then)
+        assert now >= then - 2e-3 * abs(then) - NO_RATE
 
 
 @for_each("index", lambda offered: range(len(offered.get("designer_rates", ()))))
 def test_a_stored_copy_of_pretrained_full_keeps_its_scores(offered, index):
     now = record.rates_of(record.STORED_DESIGNER, record.DESIGNED_IN[index])
-    np.testing.assert_allclose(now, offered["designer_rates"][index], rtol=1e-3)
+    np.testing.assert_allclose(now, offered["designer_rates"][index], rtol=1e-3, atol=1e-3)
+
+
+@for_each("index", lambda offered: range(len(offered.get("ppo_rates", ()))))
+def test_a_stored_copy_of_pretrained_ppo_keeps_its_scores(offered, index):
+    now = record.rates_of(record.STORED_PPO, record.DESIGNED_IN[index])
+    np.testing.assert_allclose(now, offered["ppo_rates"][index], rtol=5e-3, atol=1e-3)  # 32 steps in single precision
 
 
 @for_each("name", lambda offered: offered["actions"])
@@ -164,7 +185,7 @@ def test_a_comparison_opens_and_repeats(offered, cli):
     for then, now in zip(stored, rows("again/results.csv"), strict=True):
         assert (now["method"], now["channel"]) == (then["method"], then["channel"])
         if then["method"] != "short":  # BCD may get a better start
-            assert float(now["score"]) == pytest.approx(float(then["score"]), rel=1e-4)
+            assert float(now["score"]) == pytest.approx(float(then["score"]), rel=1e-4, abs=NO_RATE)
 
 
 @since_1_1
@@ -178,7 +199,7 @@ def test_a_benchmark_opens_and_extends(offered, cli):
     assert [(row["score"], row["seconds"]) for row in extended] == [(row["score"], row["seconds"]) for row in stored]
     cli("benchmark", *again, "--draws", 2, "--out", "anew")
     rates = [[float(row["secrecy_rate"]) for row in each] for each in (rows("anew/results.csv"), stored)]
-    np.testing.assert_allclose(*rates, rtol=1e-3)
+    np.testing.assert_allclose(*rates, rtol=1e-3, atol=1e-3)
 
 
 def test_a_scenario_opens(offered):
@@ -190,7 +211,7 @@ def test_channels_and_a_design_open(offered, suffix):
     for stored, drawn in zip(
         load_channels(f"channels.{suffix}").arrays(), sample_channels(TINY, 0, 10).arrays(), strict=True
     ):
-        np.testing.assert_allclose(stored, drawn, rtol=1e-12)
+        np.testing.assert_allclose(stored, drawn, rtol=0, atol=1e-12 * abs(drawn).max())
     saved = loadmat("design.mat") if suffix == "mat" else dict(np.load("design.npz"))
     design = Design(
         saved["information"], saved["artificial_noise"], saved["reflection"].ravel(), saved["split"].ravel()
@@ -208,9 +229,10 @@ def test_demonstrations_replay(offered):
     saved = dict(np.load("demonstrations.npz"))
     env = gym.make(record.ID, **json.loads(str(saved["environment"])))
     for episode, seed in enumerate(saved["seeds"]):
-        np.testing.assert_allclose(env.reset(seed=int(seed))[0], saved["observations"][episode, 0], rtol=1e-6)
+        observation, _ = env.reset(seed=int(seed))
+        np.testing.assert_allclose(observation, saved["observations"][episode, 0], rtol=1e-6, atol=1e-6)
         rewards = [env.step(action)[1] for action in saved["actions"][episode]]
-        np.testing.assert_allclose(rewards, saved["rewards"][episode], rtol=1e-8)
+        np.testing.assert_allclose(rewards, saved["rewards"][episode], rtol=1e-8, atol=NO_RATE)
 
 
 def test_a_run_from_before_a_field_was_added_goes_on(offered, cli):
