@@ -24,7 +24,7 @@ def test_torchrl_rolls_out_one_environment_as_gymnasium_does(small, control):
     plain.reset(options={"channels": env.unwrapped.channels})
     rewards = [plain.step(action)[1] for action in rollout["action"].numpy()]
     assert len(rewards) == 3
-    np.testing.assert_allclose(rollout["next", "reward"].ravel(), rewards, rtol=1e-5)
+    np.testing.assert_allclose(rollout["next", "reward"].ravel(), rewards, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.slow

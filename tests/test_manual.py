@@ -13,6 +13,40 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SLOW = ("README", "tutorial", "clone_then_ppo", "compact_sb3_contrib", "compact_skrl", "animation")
 
+# In bit/s/Hz, on a few draws of the paper's scenario.
+ZF = (100, 150)
+BCD = (170, 190)
+NEAR_THE_BEST = (178, 198)
+NUMBER = r"(-?\d+\.?\d*)"
+PRINTS = {
+    "README.md": {"ppo": (170, 198), "constant": NEAR_THE_BEST, "bcd": BCD, "zf": ZF},
+    "tutorial.md": {
+        f"Random: reward {NUMBER}, feasible: False": (-300, 0),
+        f"BCD: reward {NUMBER}, feasible: True": BCD,
+        "ppo": NEAR_THE_BEST,
+        "zf": ZF,
+    },
+    "agents.md": {r"(\d+\.\d+)": (185, 215)},
+    "benchmark.md": {rf"^pretrained-full +{NUMBER} +\d\.\d+$": (0.97, 1.01), rf"^zf +{NUMBER} +\d\.\d+$": (0.5, 0.8)},
+    "data.md": {rf"^{NUMBER}$": (24, 24)},
+    "environment.md": {rf"^{NUMBER}$": (256, 256)},
+    "experiments.md": {"quick_bcd": (150, 240), "pretrained": (200, 250)},
+    "model.md": {rf"\A{NUMBER}": (0, 100), rf"{NUMBER}\n\Z": (0, 1)},
+    "solvers.md": {rf"max_iterations {NUMBER}": (100, 190), rf"^{NUMBER}$": ZF},
+    "uncertainty.md": {rf"^robust {NUMBER}": (110, 190), rf"^direct {NUMBER}": (0, 110)},
+    "compare": {"zf": ZF, "bcd": BCD, "direct": NEAR_THE_BEST, "pretrained-full": NEAR_THE_BEST},
+    "benchmark": {rf"^pretrained-ppo +4 +{NUMBER}": (0.9, 1), rf"^zf +4 +{NUMBER}": (0.2, 0.5)},
+    "solve": {rf"Secrecy rate +{NUMBER} bit/s/Hz, feasible": BCD},
+    "animation.py": {f"Final secrecy rate: {NUMBER}": NEAR_THE_BEST},
+    "clone_then_ppo.py": {"gradient": NEAR_THE_BEST, "cloned": NEAR_THE_BEST, "cloned, then PPO": NEAR_THE_BEST},
+    "compact_sb3_contrib.py": {"direct": (90, 135), "trpo": (135, 180)},
+    "compact_skrl.py": {"direct": (90, 135), "skrl": (135, 180)},
+    "own_channels.py": {f"Elements: {NUMBER}": (24, 24), "direct": (165, 190), "zf": (90, 150)},
+    "own_function.py": {"best_of_twenty": (40, 125), "bcd": BCD},
+    "own_model.py": {"mine": (100, 198), "bcd": BCD},
+    "own_solver.py": {"null-and-fill": (100, 190), "half": (40, 190)},
+}
+
 
 def marked(paths):
     return [pytest.param(path, id=path.name, marks=[pytest.mark.slow] * (path.stem in SLOW)) for path in paths]
@@ -22,11 +56,25 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+def scores_in(printed):
+    """By label, from the rows of every table that was printed."""
+    return {label: float(score) for label, score in re.findall(r"^(\S.*?)  +\d+  +(\d+\.\d) ", printed, re.MULTILINE)}
+
+
+def assert_prints(name, printed):
+    """A table's rows score within their ranges, and so does each number that a pattern finds."""
+    rows = scores_in(printed)
+    for what, (least, most) in PRINTS[name].items():
+        found = [rows[what]] if what in rows else [float(number) for number in re.findall(what, printed, re.MULTILINE)]
+        assert found, f"{what} is not in: {printed}"
+        assert all(least <= number <= most for number in found), f"{what} in: {printed}"
+
+
 @pytest.mark.parametrize("page", marked(page for page in PAGES if blocks(page, "python")))
-def test_python_snippets_run(page, tmp_path, monkeypatch, capsys):
+def test_python_snippets_print_what_their_page_leads_one_to_expect(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})
-    assert capsys.readouterr().out
+    assert_prints(page.name, capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("line", "".join(blocks(PAGES[0], "sh")).splitlines())
@@ -38,15 +86,15 @@ def test_the_readmes_commands_run(line, cli):
         )
     else:
         assert program.endswith("irs-swipt")
-        assert cli(*arguments)
+        assert_prints(arguments[0], cli(*arguments))
 
 
 @pytest.mark.parametrize("script", marked(sorted(ROOT.glob("examples/*.py"))))
-def test_examples_run(script, tmp_path, monkeypatch, capsys):
+def test_examples_score_as_they_should(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(script)])
     runpy.run_path(str(script), run_name="__main__")
-    assert "pretrained" in capsys.readouterr().out
+    assert_prints(script.name, capsys.readouterr().out)
 
 
 def test_train_py_is_the_train_command():

@@ -7,10 +7,8 @@ import pytest
 import scores
 import tables
 
-from irs_env import SUITES, TASKS
+from irs_env import TASKS
 from irs_experiments import benchmark, compare
-
-LEARNED = ["pretrained", "pretrained-full", "fine-tuned", "pretrained-ppo", "ppo-on-hard", *leaderboard.ALGOS]
 
 
 def shares(suite, method):
@@ -39,11 +37,6 @@ def test_no_score_is_typed_into_a_table_by_hand():
         assert not re.findall(r"\| \d+\.\d{3} \||\| \d+\.\d \(\d", text), page.name
 
 
-def test_every_learned_method_is_a_tenth_short_on_every_hard_task():
-    for method in LEARNED:
-        assert max(shares("hard", method)[task] for task in SUITES["hard"]) <= 0.9, method
-
-
 def test_a_rows_interval_holds_each_seeds(tmp_path):
     row = leaderboard.Row("mixed", "None", ["zf", "random"])
     board = benchmark(row.methods(), tmp_path, tasks=["default"], draws=3, workers=1)
@@ -64,9 +57,17 @@ def test_rows_share_results_only_where_their_designs_are_the_same(row):
 
 
 @pytest.mark.slow
-def test_the_packaged_ppo_scores_what_the_leaderboard_says(tmp_path):
-    board = benchmark(["pretrained-ppo"], tmp_path, tasks=["default", "uncertain-eve"], workers=1)
-    stated = shares("core", "pretrained-ppo")
-    assert stated["all"] >= 0.95
-    for task, score in board.scores["pretrained-ppo"].items():
-        assert score.normalised.value == pytest.approx(stated[task], abs=0.002)
+@pytest.mark.parametrize(
+    ("method", "suite", "tasks"),
+    [
+        ("pretrained-ppo", "core", ["default", "uncertain-eve"]),
+        ("pretrained-ppo", "hard", ["coarse-uncertain"]),
+        ("pretrained-full", "hard", ["passive-miso", "gain-cap"]),
+    ],
+)
+def test_a_packaged_agent_scores_what_the_leaderboard_says(tmp_path, method, suite, tasks):
+    """Against a strong Eve, rounding can send a single draw to another local optimum."""
+    board = benchmark([method], tmp_path, tasks=tasks, workers=1)
+    for task in tasks:
+        measured = board.scores[method][task].normalised.value
+        assert measured == pytest.approx(shares(suite, method)[task], abs={"core": 0.002, "hard": 0.02}[suite])

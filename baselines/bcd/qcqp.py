@@ -46,9 +46,14 @@ class Qcqp(NamedTuple):
         return self.values(move)[1:] - self.slack
 
     def accepts(self, move: ComplexArray) -> bool:
-        """Whether the move is feasible and no worse than staying."""
+        """Whether the move is feasible, and no worse than staying where that is feasible too.
+
+        The rounding of many iterations can add up to a negative slack. The way back then costs its multiplier times
+        the excess, so the optimum is worse than staying.
+        """
         values = self.values(move)
-        return bool(values[0] <= ACCURACY and (values[1:] - self.slack).max() <= ACCURACY)
+        is_feasible = (values[1:] - self.slack).max() <= ACCURACY
+        return bool(is_feasible and (values[0] <= ACCURACY or self.slack.min() < 0))
 
     def restricted(self) -> "Qcqp":
         """The convex problem in which the last constraint is replaced by its tangent."""

@@ -3,7 +3,7 @@ import pytest
 
 from baselines import solve
 from baselines.bcd.stopping import has_levelled_off
-from irs_env import InputError, Scenario, sample_channels
+from irs_env import Channels, InputError, Scenario, sample_channels
 
 QUIET = {"antenna_noise_dbm": -100, "processing_noise_dbm": -100, "eve_noise_dbm": -100}
 
@@ -99,3 +99,17 @@ def test_bcd_does_not_lose_to_its_own_restrictions(changes):
     unrestricted = mean_score("bcd")
     for ablation in ("bcd-no-an", "bcd-fixed-split", "bcd-fixed-irs"):
         assert unrestricted > (1 - slack) * mean_score(ablation), ablation
+
+
+@pytest.mark.slow
+def test_no_block_fails_on_a_passive_link_at_high_snr():
+    quiet = {"antenna_noise_dbm": -80, "processing_noise_dbm": -200, "eavesdropper": False, "harvest_target_dbm": None}
+    scenario = Scenario(irs="passive", n_subcarriers=1, n_alice=8, n_elements=36, alice_power_dbm=30, **quiet)
+    rng = np.random.default_rng(0)
+    gains_db = {"alice_bob": -78, "alice_irs": -49, "irs_bob": -49, "alice_eve": -np.inf, "irs_eve": -np.inf}
+    for _ in range(18):
+        links = {
+            link: 10 ** (gains_db[link] / 20) * rng.normal(scale=0.5**0.5, size=(*shape, 2)) @ [1, 1j]
+            for link, shape in Channels.shapes(scenario).items()
+        }
+        assert solve("bcd", scenario, Channels(**links)).status in ("converged", "max_iterations")

@@ -207,3 +207,11 @@ def test_every_iterate_is_feasible_and_none_is_worse(small, fields):
     assert m.feasible.all()
     assert np.diff(climbed).min() > -1e-6
     assert climbed[-1] > climbed[0] + 1
+
+
+def test_a_block_that_starts_past_its_budget_by_rounding_pays_to_get_back():
+    """Minimise |y|^2 - 20 Re y subject to |y|^2 + 2 Re y <= -2e-6. The answer is y = -1e-6, at a cost of 2e-5."""
+    curvatures = np.ones((2, 1, 1, 1), complex)
+    slopes = np.array([-10, 1], complex).reshape(2, 1, 1, 1)
+    problem = Qcqp(curvatures, slopes, np.array([-2e-6]), np.ones(1, int))
+    assert best_move(problem, DualBackend()).item() == pytest.approx(-1e-6, abs=2e-8)

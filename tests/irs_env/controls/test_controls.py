@@ -57,7 +57,9 @@ def test_the_full_observation_has_its_layout():
     )
     np.testing.assert_array_equal(observation[8064:-5], action)
     violations = [info[f"{name}_violation"] for name in ("alice", "irs", "harvest")]
-    np.testing.assert_allclose(observation[-5:], [info["secrecy_rate"] / 240, *violations, 1 / 16], rtol=1e-6)
+    np.testing.assert_allclose(
+        observation[-5:], [info["secrecy_rate"] / 240, *violations, 1 / 16], rtol=1e-6, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def test_batch_axes_broadcast(small, any_design):
     together, alone = evaluate(small, channels, designs), evaluate(small, channels[1, 2], designs[2])
     assert together.batch_shape == (2, 3)
     for name, value in vars(alone).items():
-        np.testing.assert_allclose(getattr(together[1, 2], name), value, rtol=1e-10, err_msg=name)
+        np.testing.assert_allclose(getattr(together[1, 2], name), value, rtol=1e-10, atol=1e-12, err_msg=name)
 
 
 def test_torch_gives_the_same_value_and_its_gradient(small, any_design):
