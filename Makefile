@@ -24,7 +24,7 @@ test-slow: .venv/dev
 
 test-lowest: .venv/lowest/installed
 	.venv/lowest/bin/python -m pytest --quiet --numprocesses auto --maxprocesses 4 -m "not slow" \
-	  tests/irs_experiments/cli tests/irs_env/io tests/irs_env/envs
+	  tests/irs_experiments/cli tests/irs_env/io tests/irs_env/envs tests/test_libraries.py
 
 test-sionna: .venv/dev .venv/sionna
 	$(BIN)/python -m pytest --quiet -m sionna
@@ -55,7 +55,7 @@ $(BIN)/python:
 
 .venv/lowest/installed: pyproject.toml constraints.txt .ci/lowest.py | $(BIN)/python
 	$(PYTHON) -m venv --clear .venv/lowest
-	$(BIN)/python .ci/lowest.py > .venv/lowest/constraints.txt
+	$(BIN)/python .ci/lowest.py minari video > .venv/lowest/constraints.txt
 	.venv/lowest/bin/python -m pip install --quiet --constraint .venv/lowest/constraints.txt \
 	  --editable ".[minari,video]" pytest pytest-timeout pytest-xdist
 	touch $@

@@ -5,17 +5,15 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TypedDict, cast
 
-from agents.networks import Actor, Designer, Network
+from agents.networks import Actor, Designer, Network, draws_at_once, in_batches
 from agents.reactive import ReactivePolicy
 from baselines.planning import PlanningPolicy
 from irs_env.channel import tracked
 from irs_env.controls import CONTROLS, Control, ControlSettings, FullControl, roll_out
 from irs_env.envs import episodes_of
-from irs_env.io import Document, as_dataset
+from irs_env.io import Document, DrawsMet, as_dataset
 from irs_env.support import InputError, check_steps
 from irs_env.system import Channels, Design, Scenario
-
-DRAWS_AT_ONCE = 64  # so that the network's layers stay in the processor's cache
 
 
 class ChannelFile(TypedDict):
@@ -32,6 +30,7 @@ class TrainingRecord(TypedDict, total=False):
     mix: list[Document]  # the changes that make each further scenario
     channels: ChannelFile | None
     draws_met: str  # a mark of each of the user's draws that it learned from or was validated on
+    draw_signatures: str  # of the same draws, as in ``DrawsMet``
     steps: int  # of the chosen checkpoint
     validation_score: float
     versions: dict[str, str]
@@ -51,9 +50,9 @@ class Agent:
     """How it was trained: settings, versions, and the chosen checkpoint's steps and validation score."""
 
     @property
-    def trained_on(self) -> frozenset[str]:
+    def trained_on(self) -> DrawsMet:
         """A mark of each of the user's own draws that it was trained or validated on."""
-        return frozenset(self.record.get("draws_met", "").split())
+        return DrawsMet(self.record.get("draws_met", "").split(), self.record.get("draw_signatures", "").split())
 
     def check_fits(self, scenario: Scenario) -> None:
         """Refuse a scenario in which the agent cannot act."""
@@ -81,13 +80,22 @@ class Agent:
     def _reactive(self, control: Control) -> ReactivePolicy:
         return ReactivePolicy(cast(Actor, self.network), control.observation_size, self.trained_on)
 
+    def _final_designs(self, scenario: Scenario, seen: Sequence[Channels], steps: int, layers: int | None) -> Design:
+        """Batch by batch. An ``Actor`` plays so many steps, and a ``Designer`` takes so many layers."""
+        designs = []
+        for batch in zip(*(in_batches(estimate, draws_at_once(scenario)) for estimate in seen), strict=True):
+            if isinstance(self.network, Designer):
+                is_tracking = self.network.remembers and len(batch) > 1
+                believed, estimate = tracked(scenario, batch) if is_tracking else (scenario, batch[-1])
+                designs.append(self.network.design(believed, estimate, self._known_amplitudes, layers))
+            else:
+                control = self.control_for(scenario)
+                designs.append(roll_out(control, batch, self._reactive(control), steps))
+        return Design.concatenate(designs)
+
     def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:
         """The final designs of a batch of episodes. ``seen`` holds one batch of estimates, or one for each step."""
-        if isinstance(self.network, Designer):
-            belief = tracked(scenario, seen) if self.network.remembers and len(seen) > 1 else (scenario, seen[-1])
-            return self.network.design(*belief, self._known_amplitudes, None)
-        control = self.control_for(scenario)
-        return roll_out(control, seen, self._reactive(control), steps)
+        return self._final_designs(scenario, seen, steps, layers=None)
 
     def design(self, scenario: Scenario, channels: Channels, steps: int | None = None) -> Design:
         """The design after ``steps`` steps or layers (default: as in training), for one draw or a batch."""
@@ -95,13 +103,8 @@ class Agent:
         self.check_fits(scenario)
         if steps is not None:
             check_steps("steps", steps)
-        flat = as_dataset(channels)
-        batches = (flat[first : first + DRAWS_AT_ONCE] for first in range(0, len(flat), DRAWS_AT_ONCE))
-        if isinstance(self.network, Designer):
-            designs = [self.network.design(scenario, batch, self._known_amplitudes, steps) for batch in batches]
-        else:
-            designs = [self.track(scenario, [batch], steps or self.episode_length) for batch in batches]
-        return Design.concatenate(designs).reshape(channels.batch_shape)
+        designs = self._final_designs(scenario, [as_dataset(channels)], steps or self.episode_length, layers=steps)
+        return designs.reshape(channels.batch_shape)
 
     def policy(self, env: object) -> ReactivePolicy | PlanningPolicy:
         """An object with Stable-Baselines3's ``predict``.

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 from baselines.base import Solver
 from baselines.direct import Direct
 from irs_env.support import InputError
-from irs_env.system import TOLERANCE, Metrics, Scenario, to_dbm
+from irs_env.system import TOLERANCE, Design, Metrics, Scenario, realisable, to_dbm
 
 SPARE_DB = (0.05, 3.0)  # added to the shortfall; the second is tried only if the first is not enough
 
@@ -30,7 +30,19 @@ def shortfall_db(scenario: Scenario, metrics: Metrics) -> float:
     return to_dbm(scenario.watts.need) - to_dbm(float(metrics.harvester_input_w))
 
 
-def _failed_constraint(scenario: Scenario, metrics: Metrics) -> str:
+def missed_constraints(scenario: Scenario, design: Design, metrics: Metrics) -> list[str]:
+    """The names of the constraints that one design misses, given its ``metrics``."""
+    holds = {
+        "C1 (Alice's power)": metrics.alice_violation <= TOLERANCE,
+        "C2 (the surface's power)": metrics.irs_violation <= TOLERANCE,
+        "C4 (a split from 0 to 1)": ((design.split >= 0) & (design.split <= 1)).all(),
+        "C5 (the harvest target)": metrics.harvest_violation <= TOLERANCE,
+        "the surface's limits (it cannot realise the reflection)": realisable(scenario, design.reflection),
+    }
+    return [name for name, is_held in holds.items() if not is_held]
+
+
+def _failed_constraint(scenario: Scenario, design: Design, metrics: Metrics) -> str:
     if metrics.alice_violation > TOLERANCE:
         return f"C1 fails: Alice spends {metrics.alice_violation:.2%} more than her power budget."
     if metrics.irs_violation > TOLERANCE:
@@ -40,7 +52,7 @@ def _failed_constraint(scenario: Scenario, metrics: Metrics) -> str:
         return "C5, the harvest target, fails: nothing reaches the harvester."
     if missing_db:
         return f"C5, the harvest target, fails: the harvester's input is {missing_db:.2f} dB short of its need."
-    return "The split is outside 0 to 1 (C4), or the surface cannot realise the reflection."
+    return f"The design misses {' and '.join(missed_constraints(scenario, design, metrics))}."
 
 
 def _lower_target(metrics: Metrics) -> Iterator[Remedy]:
@@ -68,7 +80,7 @@ def _kinds_of_remedy(solver: Solver, scenario: Scenario, metrics: Metrics) -> It
         yield [Remedy(f"use the method {Direct.name}", {}, Direct())]
 
 
-def explain(solver: Solver, scenario: Scenario, metrics: Metrics, attempt: Attempt) -> str:
+def explain(solver: Solver, scenario: Scenario, design: Design, metrics: Metrics, attempt: Attempt) -> str:
     """The constraint that failed, and the remedies that ``attempt`` confirms."""
 
     def works(remedy: Remedy) -> bool:
@@ -76,7 +88,7 @@ def explain(solver: Solver, scenario: Scenario, metrics: Metrics, attempt: Attem
             return attempt(remedy.solver or solver, scenario.replace(**remedy.fields))
         return False
 
-    failure = _failed_constraint(scenario, metrics)
+    failure = _failed_constraint(scenario, design, metrics)
     if not shortfall_db(scenario, metrics):
         return failure
     found = (next(filter(works, kind), None) for kind in _kinds_of_remedy(solver, scenario, metrics))

@@ -12,8 +12,8 @@ from baselines.margin_tuning import tune_margin
 from baselines.registry import make_solver
 from irs_env.io import as_dataset
 from irs_env.kernels import working_seconds
-from irs_env.support import InputError, RealArray, check_rng, check_type
-from irs_env.system import Channels, Design, Scenario, check_one_draw, evaluate, with_margin
+from irs_env.support import InputError, RealArray, check_rng, check_type, to_numpy
+from irs_env.system import Channels, Design, Metrics, Scenario, check_one_draw, evaluate, with_margin
 
 NO_RATE = 1e-6  # bit/s/Hz
 DESIGNS_AT_ONCE = 16  # in scoring a history, to bound the memory
@@ -27,7 +27,7 @@ def checked_design(method: str, scenario: Scenario, design: Design) -> Design:
         Design.check_fits(scenario, design)
         if design.batch_shape:
             raise InputError(f"It must be one design, not a batch of shape {design.batch_shape}.")
-        return Design(*map(np.asarray, design.arrays()))
+        return Design(*map(to_numpy, design.arrays()))
     except InputError as error:
         raise type(error)(f"What {method} returned cannot be scored. {error}") from None
 
@@ -77,6 +77,11 @@ def _history(scenario: Scenario, channels: Channels, designs: list[Design]) -> R
     return np.concatenate([evaluate(scenario, channels, chunk).secrecy_rate for chunk in chunks])
 
 
+def final_status(solver: Solver, scenario: Scenario, run: Run, metrics: Metrics) -> Status:
+    """The run's own status, unless its design is infeasible on the channels that the solver trusted."""
+    return run.status if metrics.feasible or solver.plans_for_error(scenario) else Status.INFEASIBLE
+
+
 def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: object = 0) -> Solution:
     """``solve``, for a solver that is already made."""
     channels = as_dataset(channels)[0]
@@ -86,13 +91,14 @@ def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
     seconds = working_seconds() - started
 
     metrics = evaluate(scenario, channels, run.design)
-    status = run.status
+    status = final_status(solver, scenario, run, metrics)
     message = run.note
     if not metrics.feasible and solver.plans_for_error(scenario):
         message += " The design is infeasible on the estimate itself. Score it with irs_env.evaluate_under_error."
     elif not metrics.feasible:
-        status = Status.INFEASIBLE
-        message += " " + explain(solver, scenario, metrics, partial(_finds_feasible, channels, seed_as_given))
+        message += " " + explain(
+            solver, scenario, run.design, metrics, partial(_finds_feasible, channels, seed_as_given)
+        )
     elif metrics.secrecy_rate < NO_RATE:
         message += " No design with a positive secrecy rate was found."
     history = _history(scenario, channels, run.designs)

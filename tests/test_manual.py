@@ -31,7 +31,7 @@ PRINTS = {
     "data.md": {rf"^{NUMBER}$": (24, 24)},
     "environment.md": {rf"^{NUMBER}$": (256, 256)},
     "experiments.md": {"quick_bcd": (150, 240), "pretrained": (200, 250)},
-    "model.md": {rf"\A{NUMBER}": (0, 100), rf"{NUMBER}\n\Z": (0, 1)},
+    "model.md": {rf"\A{NUMBER}": NEAR_THE_BEST, rf"{NUMBER}\n\Z": (1 / 64, 0.2)},
     "solvers.md": {rf"max_iterations {NUMBER}": (100, 190), rf"^{NUMBER}$": ZF},
     "uncertainty.md": {rf"^robust {NUMBER}": (110, 190), rf"^direct {NUMBER}": (0, 110)},
     "compare": {"zf": ZF, "bcd": BCD, "direct": NEAR_THE_BEST, "pretrained-full": NEAR_THE_BEST},
@@ -44,7 +44,7 @@ PRINTS = {
     "own_channels.py": {f"Elements: {NUMBER}": (24, 24), "direct": (165, 190), "zf": (90, 150)},
     "own_function.py": {"best_of_twenty": (40, 125), "bcd": BCD},
     "own_model.py": {"mine": (100, 198), "bcd": BCD},
-    "own_solver.py": {"null-and-fill": (100, 190), "half": (40, 190)},
+    "own_solver.py": {"null-and-fill": (100, 190), "half": (10, 100)},
 }
 
 

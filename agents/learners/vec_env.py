@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
-from operator import attrgetter, methodcaller
+from operator import methodcaller
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -21,10 +21,9 @@ from irs_env.support import (
     RealArray,
     check_integer,
     check_keywords,
+    to_numpy,
 )
 from irs_env.system import Channels
-
-BY_COPY = ("channels", "estimate", "design", "metrics", "render")  # a batched environment gives a row for each copy
 
 
 class _Part(NamedTuple):
@@ -125,7 +124,7 @@ class SB3VecEnv(VecEnv):
 
     def step_async(self, actions: RealArray) -> None:
         """Keep the actions for ``step_wait``."""
-        self._actions = np.asarray(actions)
+        self._actions = to_numpy(actions)
 
     def _step_part(self, part: _Part) -> _Step:
         (width,) = part.env.single_action_space.shape or ()
@@ -151,21 +150,20 @@ class SB3VecEnv(VecEnv):
             [entry for step in steps for entry in step.infos],
         )
 
-    def _for_each_copy(self, indices: VecEnvIndices, ask: Callable[[VectorEnv], object], by_row: bool) -> list[object]:
+    def _for_each_copy(self, indices: VecEnvIndices, ask: Callable[[VectorEnv], Sequence[object]]) -> list[object]:
         """Asks each batched environment once."""
         homes = [self._homes[index] for index in self._get_indices(indices)]
         answers = {owner: ask(owner) for owner in dict.fromkeys(owner for owner, _ in homes)}
-        return [cast(Sequence[object], answers[owner])[row] if by_row else answers[owner] for owner, row in homes]
+        return [answers[owner][row] for owner, row in homes]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
         """For each copy, what a single environment would have: its own channels, design, metrics and spaces."""
-        name = f"single_{attr_name}" if attr_name in ("action_space", "observation_space") else attr_name
-        return self._for_each_copy(indices, attrgetter(name), by_row=name in BY_COPY)
+        return self._for_each_copy(indices, methodcaller("get_attr", attr_name))
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         """On the batched environments that hold these copies, and so for all their copies."""
-        owners = self._for_each_copy(indices, lambda owner: owner, by_row=False)
-        for owner, count in Counter(cast(list[VectorEnv], owners)).items():
+        owners = [self._homes[index][0] for index in self._get_indices(indices)]
+        for owner, count in Counter(owners).items():
             if count < owner.num_envs:
                 message = f"The copies of a batch share {attr_name}, so it is set for all {owner.num_envs} of them."
                 warnings.warn(message, InputWarning, stacklevel=2)
@@ -175,8 +173,7 @@ class SB3VecEnv(VecEnv):
         self, method_name: str, *method_args: object, indices: VecEnvIndices = None, **method_kwargs: object
     ) -> list[object]:
         """Calls each batched environment once. Each copy gets its own picture, and any other result whole."""
-        call = methodcaller(method_name, *method_args, **method_kwargs)
-        return self._for_each_copy(indices, call, by_row=method_name in BY_COPY)
+        return self._for_each_copy(indices, methodcaller("call", method_name, *method_args, **method_kwargs))
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         """True for ``Monitor``, whose episode statistics this class supplies."""

@@ -5,7 +5,7 @@ from agents.networks.dense import STEP_SIZE, Mlp, SharedMlp
 from agents.networks.equivariant import EquivariantNetwork, moves_at
 from agents.networks.expectations import Expectations, expectations_of
 from agents.networks.features import progress_features
-from agents.networks.protocol import Actor, Designer, Layer, Network, Weights, element_rows
+from agents.networks.protocol import Actor, Designer, Layer, Network, Weights, draws_at_once, element_rows, in_batches
 from agents.networks.registry import NETWORKS
 from agents.networks.unrolled import UnrolledNetwork
 
@@ -23,8 +23,10 @@ __all__ = [
     "SharedMlp",
     "UnrolledNetwork",
     "Weights",
+    "draws_at_once",
     "element_rows",
     "expectations_of",
+    "in_batches",
     "moves_at",
     "progress_features",
 ]

@@ -1,8 +1,8 @@
 """The equivariant network under ``jax.jit``: the same layers, without NumPy's cost for each call."""
 
 import hashlib
-import os
 import sys
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,13 +11,12 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from jax.experimental.compilation_cache import compilation_cache
 
 from agents.networks.chooser import REVISIONS, Chooser, Revision
 from agents.networks.equivariant import EquivariantNetwork
 from agents.networks.expectations import Expectations
 from agents.networks.features import progress_features
-from agents.networks.protocol import Weights
+from agents.networks.protocol import Weights, in_batches
 from agents.networks.unfolding import Unfolding
 from irs_env.kernels import loading
 from irs_env.layer import ScaledLinks, in_double_precision
@@ -27,6 +26,8 @@ from irs_env.system import Channels, Design, Scenario
 MOST_MOVES = 128  # that one program can take; a deeper network gets a program for a multiple of this
 BATCH = 16  # each size of batch is compiled apart, so there are only two: this and 1
 PROGRAMS_IN_MEMORY = 64
+NAME_DIGITS = 16
+DAMAGED_ENTRY = "Error reading persistent compilation cache entry"  # how JAX's warning begins
 READ_BY_LAYERS = (
     "n_subcarriers",
     "n_alice",
@@ -44,6 +45,7 @@ READ_BY_LAYERS = (
 def _structure(scenario: Scenario) -> dict[str, object]:
     """The fields that shape the program. Powers, noise and errors reach it as arrays, so they need no new one."""
     fields = {name: getattr(scenario, name) for name in READ_BY_LAYERS}
+    fields["fft_size"] = scenario.n_subcarriers  # no layer reads it, but a scenario needs at least so many points
     return fields if scenario.watts.need else fields | {"harvest_target_dbm": None}
 
 
@@ -62,25 +64,23 @@ def _layers(
     return unfolding.finish(state, progress[moves]).arrays()
 
 
-def _cache_folder() -> Path:
-    """JAX's own, which is chosen here unless the user has done so."""
-    if not jax.config.values["jax_compilation_cache_dir"]:
-        home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        compilation_cache.set_cache_dir(str(Path(home, "irs-swipt", "jax")))
-        compilation_cache.reset_cache()
-    return Path(jax.config.values["jax_compilation_cache_dir"])
+def _cache_entries(name: str) -> list[Path]:
+    """The files of the program with this name, in JAX's cache of compiled programs."""
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    return list(Path(folder).glob(f"jit_{name}-*")) if folder else []
 
 
-def _compiled(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
-    """JAX does not say whether it will find a program on disk, so an empty file marks each that it has stored."""
-    digest = hashlib.sha256(f"{jax.__version__} {lowered.as_text()}".encode()).hexdigest()
-    mark = _cache_folder() / f"{digest}.compiled"
-    if not os.path.exists(mark):
-        print(f"Compiling the network with JAX, once for these sizes, into {mark.parent}.", file=sys.stderr, flush=True)
-    compiled = lowered.compile()
-    with suppress(OSError):
-        mark.touch()
-    return compiled
+def _compiled(lowered: jax.stages.Lowered, name: str) -> jax.stages.Compiled:
+    """From JAX's cache, if the user or the command line has set one. JAX never replaces a damaged entry by itself."""
+    if _cache_entries(name):
+        with warnings.catch_warnings(), suppress(UserWarning):
+            warnings.filterwarnings("error", DAMAGED_ENTRY)
+            return lowered.compile()
+        for path in _cache_entries(name):
+            with suppress(OSError):
+                path.unlink()
+    print("Compiling the network with JAX, once for these sizes.", file=sys.stderr, flush=True)
+    return lowered.compile()
 
 
 @cache
@@ -94,8 +94,17 @@ class _Program:
     """For one structure of scenario. It is compiled when it first meets a size of batch."""
 
     def __init__(self, revision: Revision, **structure: object) -> None:
-        self._function = jax.jit(partial(_layers, Scenario().replace(**structure), revision))
+        self._scenario = Scenario().replace(**structure)
+        self._revision = revision
         self._compiled: dict[tuple[int, int], Callable[..., list[jax.Array]]] = {}
+
+    def _compile(self, sizes: tuple[int, int], arguments: Sequence[object]) -> jax.stages.Compiled:
+        """JAX names an entry of its cache after the function, so each program gets a name by which it can be found."""
+        digest = hashlib.sha256(f"{jax.__version__} {self._scenario} {self._revision} {sizes}".encode()).hexdigest()
+        name = f"irs_swipt_{digest[:NAME_DIGITS]}"
+        function = partial(_layers, self._scenario, self._revision)
+        vars(function)["__name__"] = name
+        return _compiled(jax.jit(function).lower(*arguments), name)
 
     def __call__(self, weights: Mapping[str, jax.Array], unfolding: Unfolding, moves: int) -> Design:
         progress = _padded_progress(moves)
@@ -103,7 +112,7 @@ class _Program:
         sizes = len(unfolding.links.budget), len(progress)
         if sizes not in self._compiled:
             with loading():
-                self._compiled[sizes] = _compiled(self._function.lower(*arguments))
+                self._compiled[sizes] = self._compile(sizes, arguments)
         return Design.unchecked(*map(np.asarray, self._compiled[sizes](*arguments)))
 
 
@@ -114,15 +123,18 @@ _program = lru_cache(PROGRAMS_IN_MEMORY)(_Program)
 class CompiledNetwork(EquivariantNetwork):
     """What ``agents.load(run, backend="jax")`` holds."""
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without the copy on the device, so that unpickling it does not start JAX's back end."""
+        return {name: value for name, value in vars(self).items() if name != "_weights_on_device"}
+
     @cached_property
     def _weights_on_device(self) -> dict[str, jax.Array]:
         return jax.device_put(dict(self.weights))
 
     def one_pass(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], moves: int) -> Design:
         program = _program(REVISIONS[self.revision], **_structure(scenario))
-        in_batches = len(estimate) - len(estimate) % BATCH
-        parts = [estimate[first : first + BATCH] for first in range(0, in_batches, BATCH)]
-        parts += [estimate[draw : draw + 1] for draw in range(in_batches, len(estimate))]
+        batched = len(estimate) - len(estimate) % BATCH
+        parts = [*in_batches(estimate[:batched], BATCH), *in_batches(estimate[batched:], 1)]
         designs = [
             program(self._weights_on_device, self.unfolding(scenario, part, amplitudes), moves) for part in parts
         ]

@@ -8,10 +8,15 @@ from typing import ClassVar, NamedTuple, Protocol, TypeAlias, runtime_checkable
 import numpy as np
 
 from irs_env.controls import SURFACE_FEATURES
+from irs_env.precoding import wants_rank_loss
 from irs_env.support import RealArray
 from irs_env.system import Channels, Design, Scenario
 
 Weights: TypeAlias = Mapping[str, RealArray]  # "LAYER.weight" and "LAYER.bias", as torch names and shapes them
+
+
+MOST_DRAWS_AT_ONCE = 64  # so that a network's layers stay in the processor's cache
+MOST_ENTRIES_AT_ONCE = 2**21  # of a batch's channels or its damped step; the work takes a few hundred bytes for each
 
 
 class Layer(NamedTuple):
@@ -70,6 +75,21 @@ class Designer(Network, Protocol):
     @abstractmethod
     def design(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], depth: int | None) -> Design:
         """For a batch. ``amplitudes`` are as in ``ControlSettings``, and a ``depth`` of None is its own."""
+
+
+def draws_at_once(scenario: Scenario) -> int:
+    """How many draws a network takes in one batch."""
+    entries = (
+        scenario.entries_per_draw + scenario.n_subcarriers * (scenario.n_alice + scenario.n_bob + scenario.n_eve) ** 2
+    )
+    if wants_rank_loss(scenario):
+        entries += scenario.n_subcarriers * scenario.n_eve * scenario.n_streams * scenario.n_elements
+    return min(max(MOST_ENTRIES_AT_ONCE // entries, 1), MOST_DRAWS_AT_ONCE)
+
+
+def in_batches(channels: Channels, size: int) -> list[Channels]:
+    """Consecutive batches of at most so many draws. They share the memory of ``channels``."""
+    return [channels[first : first + size] for first in range(0, len(channels), size)]
 
 
 def linear(weights: Weights, layer: str, inputs: RealArray) -> RealArray:

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from agents.networks.protocol import draws_at_once
 from irs_env.controls import closed_form_design
 from irs_env.precoding import TIGHT_SPLIT, eve_is_strong, refilled
 from irs_env.support import BoolArray, RealArray
@@ -79,8 +80,11 @@ def _with_other_precoders(scenario: Scenario, channels: Channels, design: Design
 
 def _candidates(scenario: Scenario, channels: Channels, first: Design, plan: Planner) -> list[Design]:
     pretences = _pretences(scenario)
-    pretended = Channels.concatenate([pretence.applied_to(channels) for pretence in pretences])
-    planned = plan(pretended).reshape((len(pretences), len(channels)))
+    if len(pretences) * len(channels) <= draws_at_once(scenario):  # one batch takes less time than three
+        pretended = Channels.concatenate([pretence.applied_to(channels) for pretence in pretences])
+        planned = list(plan(pretended).reshape((len(pretences), len(channels))))
+    else:
+        planned = [plan(pretence.applied_to(channels)) for pretence in pretences]
 
     candidates = _with_other_precoders(scenario, channels, first)
     for pretence, design in zip(pretences, planned, strict=True):

@@ -2,7 +2,7 @@
 
 from agents.training.draws import validation_draws
 from agents.training.loop import train
-from agents.training.plan import PLAN_FILE, clear_run, stored_plan
+from agents.training.plan import PLAN_FILE, clear_reports, clear_run, starts_within, stored_plan
 from agents.training.progress import read_curve
 from agents.training.settings import Training
 from agents.training.store import PACKAGED, load
@@ -11,9 +11,11 @@ __all__ = [
     "PACKAGED",
     "PLAN_FILE",
     "Training",
+    "clear_reports",
     "clear_run",
     "load",
     "read_curve",
+    "starts_within",
     "stored_plan",
     "train",
     "validation_draws",

@@ -5,6 +5,7 @@ from irs_env.channel import VALIDATION_DRAWS, DrawSplit, Stream, sample_channels
 from irs_env.system import Channels, Scenario, random_scenario
 
 VALIDATION_SCENARIOS = 32  # random ones
+DRAWS_PER_RANDOM_SCENARIO = 4  # the scenarios differ far more than their draws do
 
 
 def _fixed_draw(training: Training, scenario: Scenario, dataset: Channels | None) -> Channels:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -14,14 +15,13 @@ from agents.agent import Agent
 from agents.learners import ALGORITHMS, Learner, Schedule, Task
 from agents.networks import EquivariantNetwork
 from agents.training.draws import learning_draws, validation_draws, validation_scenarios
-from agents.training.plan import Plan, stored_plan
+from agents.training.plan import Plan, clear_reports, replace_run, stored_plan
 from agents.training.progress import Progress, read_curve, restore_checkpoint, save_checkpoint, write_curve
 from agents.training.settings import Training
 from agents.training.store import load, save
 from irs_env.channel import (
     DrawSplit,
     Stream,
-    draw_marks,
     fit_scenario,
     link_amplitudes,
     make_trials,
@@ -29,11 +29,12 @@ from irs_env.channel import (
     stream_rng,
 )
 from irs_env.controls import ControlSettings
-from irs_env.io import ChannelSource, as_dataset, locked, versions
+from irs_env.io import ChannelSource, DrawsMet, as_dataset, locked, versions, writing
 from irs_env.support import InputError, check_type, import_extra
 from irs_env.system import Channels, Scenario, ScenarioLike, as_scenario, evaluate
 
 STEPS_AT_ONE_RATE = 2048
+PATIENCE_S = 1.0  # a quicker validation shows no progress bar of its own
 RATE_FALL = 0.97  # of the learning rate, over the whole run
 LEARNER_SEED_LIMIT = 2**31
 
@@ -57,14 +58,10 @@ class _Run:
     """A learner, the draws that validate it, and its curve so far."""
 
     def __init__(
-        self,
-        training: Training,
-        scenarios: list[Scenario],
-        dataset: Channels | None,
-        curve: list[Progress],
-        revision: int,
+        self, plan: Plan, scenarios: list[Scenario], dataset: Channels | None, curve: list[Progress], revision: int
     ) -> None:
-        self.plan = Plan.of(scenarios, training, dataset)
+        training = plan.training
+        self.plan = plan
         self.curve = curve
         self.steps_done = curve[-1].steps if curve else 0
         self._training = training
@@ -91,15 +88,16 @@ class _Run:
         self._control_settings = ControlSettings(amplitudes, training.enforce_budgets)
         self._record = self.plan.as_record()
         if dataset is not None:
-            self._record["draws_met"] = " ".join(draw_marks(dataset[len(DrawSplit.of(dataset).test) :]))
+            self.count_as_met(DrawsMet.of(dataset[len(DrawSplit.of(dataset).test) :]))
         for scenario in scenarios:
             self._agent().check_fits(scenario)
 
         given, count = validation_draws(training, scenarios[0], dataset)
-        validated = [*scenarios, *validation_scenarios(training, scenarios)]
+        validated = [(scenario, count) for scenario in scenarios]
+        validated += [(each, plan.draws_per_random_scenario) for each in validation_scenarios(training, scenarios)]
         self._trials = [
-            (scenario, make_trials(scenario, Stream.VALIDATION, 0, range(count), training.episode_length, given))
-            for scenario in validated
+            (scenario, make_trials(scenario, Stream.VALIDATION, 0, range(draws), training.episode_length, given))
+            for scenario, draws in validated
         ]
 
     def take_over(self, start: Agent) -> None:
@@ -111,12 +109,13 @@ class _Run:
             )
         for name, tensor in self.learner.tensors.items():
             tensor.numpy()[...] = start.network.weights.get(name, 0)
-        self.count_as_met(start)
+        self.count_as_met(start.trained_on)
 
-    def count_as_met(self, agent: Agent) -> None:
-        """Add the user's draws that the agent has learned from."""
-        if agent.trained_on:
-            self._record["draws_met"] = " ".join(sorted(self._agent().trained_on | agent.trained_on))
+    def count_as_met(self, draws: DrawsMet) -> None:
+        """Add to the user's draws that the agent has learned from."""
+        if met := self._agent().trained_on.joined(draws):
+            self._record["draws_met"] = " ".join(sorted(met))
+            self._record["draw_signatures"] = " ".join(sorted(met.signatures))
 
     def _agent(self) -> Agent:
         training = self._training
@@ -125,15 +124,18 @@ class _Run:
             network, self.plan.scenario, training.control, training.episode_length, self._control_settings, self._record
         )
 
-    def validate(self, seconds: float) -> Progress:
-        """The row of the curve for the network as it is now."""
+    def validate(self, seconds: float, show: bool) -> Progress:
+        """The row of the curve for the network as it is now. Every scenario has the same weight in it."""
+        from tqdm import tqdm
+
         agent = self._agent()
-        results = [
-            evaluate(scenario, trials.truth, agent.track(scenario, trials.seen, agent.episode_length))
-            for scenario, trials in self._trials
-        ]
-        means = np.array([[each.score, each.secrecy_rate, each.feasible] for each in results]).mean(axis=(0, 2))
-        return Progress(self.steps_done, round(seconds, 1), *means.tolist())
+        means = []
+        for scenario, trials in tqdm(
+            self._trials, "validating", unit="scenario", delay=PATIENCE_S, leave=False, disable=not show
+        ):
+            metrics = evaluate(scenario, trials.truth, agent.track(scenario, trials.seen, agent.episode_length))
+            means.append([metrics.score.mean(), metrics.secrecy_rate.mean(), metrics.feasible.mean()])
+        return Progress(self.steps_done, round(seconds, 1), *np.mean(means, axis=0).tolist())
 
     def learn_up_to(self, goal: int, schedule: Schedule) -> Iterator[int]:
         """Yields the steps done so far."""
@@ -147,31 +149,42 @@ class _Run:
         if all(row.beats(earlier) for earlier in self.curve if earlier.steps):
             record = self._record.copy()
             record.update({"steps": row.steps, "validation_score": row.score, "versions": versions()})
+            clear_reports(folder)
             save(dataclasses.replace(self._agent(), record=record), folder)
         self.curve.append(row)
         save_checkpoint(folder, self.learner, self.curve)
         write_curve(folder, self.curve)
 
 
-def _rounds(run: _Run, training: Training, folder: Path, show: bool) -> Iterator[Progress]:
-    """Learn up to each checkpoint in turn, and yield its row once it is saved."""
+def _rounds(run: _Run, show: bool) -> Iterator[Progress]:
+    """Learn up to each checkpoint in turn, and yield its row. A new run first validates its untrained network."""
     from tqdm import tqdm
 
+    training = run.plan.training
     total = training.schedule.steps
-    started = time.perf_counter() - run.curve[-1].seconds
     with tqdm(
         total=total, initial=min(run.steps_done, total), unit="step", desc=training.algo, disable=not show
     ) as bar:
+        if not run.curve:
+            run.curve.append(run.validate(0.0, show))
+        started = time.perf_counter() - run.curve[-1].seconds
         for index in range(1, training.checkpoints + 1):
             goal = math.ceil(total * index / training.checkpoints)
             if run.steps_done >= goal:
                 continue
             for done in run.learn_up_to(goal, training.schedule):
                 bar.update(min(done, total) - bar.n)
-            row = run.validate(time.perf_counter() - started)
-            run.save(folder, row)
+            row = run.validate(time.perf_counter() - started, show)
             bar.set_postfix(validation=f"{row.score:.1f}")
             yield row
+
+
+def _log_for_tensorboard(board: ModuleType, folder: Path, row: Progress) -> None:
+    """Anything that a stopped run logged from this step on is dropped."""
+    logs = folder / "tensorboard"
+    with writing(logs), board.SummaryWriter(str(logs), purge_step=row.steps) as writer:
+        for name in ("score", "secrecy_rate", "feasible"):
+            writer.add_scalar(f"validation/{name}", getattr(row, name), row.steps)
 
 
 def _settled(training: Training | None, folder: Path, resume: bool) -> Training:
@@ -203,6 +216,7 @@ def train(
     tensorboard: bool = False,
     progress: bool = True,
     on_start: Callable[[], None] | None = None,
+    on_checkpoint: Callable[[], None] | None = None,
 ) -> Agent:
     """Train into the folder ``out``, and return the checkpoint that scored best on validation draws.
 
@@ -211,8 +225,9 @@ def train(
         channels: your own draws. The first fifth is left for testing, and the next tenth validates.
         resume: go on from the last checkpoint in ``out``. Only ``training.steps`` may differ. Without
             ``training``, or its ``steps``, the folder's own apply.
-        overwrite: replace an earlier run in ``out``.
+        overwrite: replace an earlier run in ``out``, once the new one has its first checkpoint.
         on_start: called once the settings are accepted and the folder is claimed, before any learning.
+        on_checkpoint: called after each checkpoint is saved in ``out``.
     """
     folder = Path(out)
     training = _settled(training, folder, resume)
@@ -226,27 +241,28 @@ def train(
 
     with _one_thread(), ExitStack() as stack:
         curve = read_curve(folder) if resume else []
-        run = _Run(training, scenarios, dataset, curve, _revision(folder, curve))
+        plan = Plan.of(scenarios, training, dataset)
+        if curve and (earlier := stored_plan(folder)):
+            plan = plan._replace(draws_per_random_scenario=earlier.draws_per_random_scenario)
+        run = _Run(plan, scenarios, dataset, curve, _revision(folder, curve))
         if training.start_from and curve:
-            run.count_as_met(load(folder))
+            run.count_as_met(load(folder).trained_on)
         elif training.start_from:
             run.take_over(load(training.start_from))
         stack.enter_context(locked(folder))
-        run.plan.claim(folder, resume, overwrite)
+        home = plan.claim(folder, resume, overwrite)
         if on_start:
             on_start()
         if run.curve:
             restore_checkpoint(folder, run.learner)
-        else:
-            run.curve.append(run.validate(seconds=0.0))
-        writer = None
-        if board:
-            writer = stack.enter_context(
-                board.SummaryWriter(str(folder / "tensorboard"), purge_step=run.steps_done + 1)
-            )
-        for row in _rounds(run, training, folder, progress):
-            if writer:
-                for name in ("score", "secrecy_rate", "feasible"):
-                    writer.add_scalar(f"validation/{name}", getattr(row, name), row.steps)
+        for row in _rounds(run, progress):
+            run.save(home, row)
+            if home != folder:
+                replace_run(folder, plan)
+                home = folder
+            if board:
+                _log_for_tensorboard(board, folder, row)
+            if on_checkpoint:
+                on_checkpoint()
         write_curve(folder, run.curve)
     return load(folder)

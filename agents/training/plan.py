@@ -1,22 +1,44 @@
 """What a run's folder was asked to train: ``training.json``."""
 
 import dataclasses
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, NotRequired, TypedDict, cast
 
 from agents.agent import ChannelFile, TrainingRecord
+from agents.training.draws import DRAWS_PER_RANDOM_SCENARIO
 from agents.training.progress import CHECKPOINT_FILE, PROGRESS_FILE
 from agents.training.settings import Training
-from agents.training.store import SETTINGS_FILE, WEIGHTS_FILE, load
-from irs_env.channel import fingerprint
-from irs_env.io import SCENARIO_FILE, Document, Format, check_unused, differences, fill_in_new_fields, save_scenario
+from agents.training.store import PACKAGED, SETTINGS_FILE, WEIGHTS_FILE, load
+from irs_env.channel import VALIDATION_DRAWS, fingerprint
+from irs_env.io import (
+    SCENARIO_FILE,
+    Document,
+    Format,
+    check_kind,
+    check_unused,
+    differences,
+    fill_in_new_fields,
+    is_used,
+    save_scenario,
+)
 from irs_env.support import InputError
 from irs_env.system import Channels, Scenario, as_scenario
 
 PLAN_FILE = "training.json"
-FORMAT = Format("irs-swipt-training", 3)
+FORMAT = Format("irs-swipt-training", 4)
+KIND = "training run"
+ASIDE = ".new-run"  # the folder in which a run that replaces another waits until it is whole
+_SEED_FOLDERS = "seed-[0-9]*"
+_TENSORBOARD_FILES = "tensorboard/events.out.tfevents.*"
 _RUN_FILES = (PLAN_FILE, PROGRESS_FILE, SETTINGS_FILE, WEIGHTS_FILE, CHECKPOINT_FILE, SCENARIO_FILE)
+_REPORT_SIGN = "comparison.json"  # without it, files of the following names are the user's own
+_REPORT_FILES = (  # what the command line and replot write of a trained agent
+    *("results.csv", "table.md", "table.tex"),
+    *(f"{figure}.{suffix}" for figure in ("learning_curve", "score_against_time") for suffix in ("png", "pdf")),
+    _REPORT_SIGN,
+)
 
 
 class _Stored(TypedDict):
@@ -25,6 +47,7 @@ class _Stored(TypedDict):
     channels: ChannelFile | None
     scenario: Document
     planned_steps: NotRequired[int | None]
+    draws_per_random_scenario: NotRequired[int]
 
 
 def _read(folder: Path) -> _Stored:
@@ -46,6 +69,7 @@ class Plan(NamedTuple):
     training: Training
     mix: list[Document]  # the changes that make each further scenario
     channels: ChannelFile | None
+    draws_per_random_scenario: int = DRAWS_PER_RANDOM_SCENARIO  # in validation, which must stay alike within a run
 
     @classmethod
     def of(cls, scenarios: Sequence[Scenario], training: Training, dataset: Channels | None) -> "Plan":
@@ -59,21 +83,45 @@ class Plan(NamedTuple):
         """The part of an agent's record that is known before it is trained."""
         return TrainingRecord(training=dataclasses.asdict(self.training), mix=self.mix, channels=self.channels)
 
-    def claim(self, folder: Path, resume: bool, overwrite: bool) -> None:
-        """Write the plan into a folder that is free, may be overwritten, or holds the same run."""
+    def _as_stored(self) -> _Stored:
         training = dataclasses.asdict(self.training) | {"steps": None}
-        stored = _Stored(training=training, mix=self.mix, channels=self.channels, scenario=self.scenario.to_dict())
+        return _Stored(training=training, mix=self.mix, channels=self.channels, scenario=self.scenario.to_dict())
+
+    def write(self, folder: Path) -> None:
+        """Write ``training.json``, and the scenario."""
+        extras = {"planned_steps": self.training.steps, "draws_per_random_scenario": self.draws_per_random_scenario}
+        FORMAT.write(folder / PLAN_FILE, {**self._as_stored(), **extras})
+        if not (folder / SCENARIO_FILE).exists():  # one that is there may also record a command's options
+            save_scenario(folder / SCENARIO_FILE, self.scenario)
+
+    def claim(self, folder: Path, resume: bool, overwrite: bool) -> Path:
+        """Take a folder that is free, holds the same run, or may be overwritten. Returns where to save first.
+
+        That is the folder itself, which gets the plan at once. A run that overwrites saves aside, and the old run
+        stays as it is until ``replace_run``.
+        """
+        check_kind(folder, KIND)
+        if folder.match(_SEED_FOLDERS):  # the folder above then counts as a run of several seeds
+            check_kind(folder.parent, KIND)
         if resume and (folder / PLAN_FILE).exists():
-            if changed := differences(_read(folder), stored):
+            if changed := differences(_read(folder), self._as_stored()):
                 lines = [f"{folder} was trained with other settings. Repeat them, or choose a new folder:", *changed]
                 raise InputError("\n".join(lines))
         elif overwrite:
-            clear_run(folder)
+            shutil.rmtree(folder / ASIDE, ignore_errors=True)
+            return folder / ASIDE
+        elif is_used(folder) and starts_within(self.training, folder):
+            raise InputError(f"{folder} holds the agent to start from. Choose another folder, so that both are kept.")
         else:
             check_unused(folder, "resume it (--resume) or overwrite it (--overwrite)")
-        FORMAT.write(folder / PLAN_FILE, {**stored, "planned_steps": self.training.steps})
-        if not (folder / SCENARIO_FILE).exists():  # one that is there may also record a command's options
-            save_scenario(folder / SCENARIO_FILE, self.scenario)
+        self.write(folder)
+        return folder
+
+
+def starts_within(training: Training, folder: Path) -> bool:
+    """Whether the agent to fine-tune is in this folder, or in one below it."""
+    start = training.start_from
+    return start is not None and start not in PACKAGED and Path(start).resolve().is_relative_to(folder.resolve())
 
 
 def stored_plan(folder: Path) -> Plan | None:
@@ -86,13 +134,34 @@ def stored_plan(folder: Path) -> Plan | None:
         if steps is None and (folder / SETTINGS_FILE).exists():  # release 1.0 kept them with the agent alone
             steps = load(folder).record["training"]["steps"]
         training = Training(**stored["training"] | {"steps": steps})  # type: ignore[arg-type]
-        return Plan(as_scenario(stored["scenario"]), training, list(stored["mix"]), stored["channels"])
+        draws = stored.get("draws_per_random_scenario", VALIDATION_DRAWS)  # up to version 3, as for any scenario
+        return Plan(as_scenario(stored["scenario"]), training, list(stored["mix"]), stored["channels"], draws)
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder / PLAN_FILE} is damaged ({error!r}). Restore it, or train anew.") from error
 
 
+def clear_reports(folder: Path) -> None:
+    """Delete the tables and figures that describe the folder's weights. Those of a seed are in the folder above."""
+    for run in [folder, folder.parent] if folder.match(_SEED_FOLDERS) else [folder]:
+        for name in _REPORT_FILES if (run / _REPORT_SIGN).exists() else ():
+            (run / name).unlink(missing_ok=True)
+
+
 def clear_run(folder: Path, keep: Sequence[Path] = ()) -> None:
-    """Delete what training wrote in the folder and in its seeds' folders, and nothing else."""
-    for run in {*folder.glob("seed-[0-9]*/"), folder} - set(keep):
-        for path in (*(run / name for name in _RUN_FILES), *run.glob("tensorboard/events.out.tfevents.*")):
+    """Delete what training wrote in the folder and in its seeds' folders, but for the runs to ``keep``."""
+    for run in {*folder.glob(f"{_SEED_FOLDERS}/"), folder} - set(keep):
+        for path in (*(run / name for name in _RUN_FILES), *run.glob(_TENSORBOARD_FILES)):
             path.unlink(missing_ok=True)
+
+
+def replace_run(folder: Path, plan: Plan) -> None:
+    """Put the run that was saved aside in the place of the folder's own. Nothing old goes before all is written."""
+    plan.write(folder / ASIDE)
+    clear_reports(folder)
+    (folder / CHECKPOINT_FILE).unlink(missing_ok=True)  # so that it is never resumed under the new plan
+    for name in _RUN_FILES:
+        (folder / ASIDE / name).replace(folder / name)
+    shutil.rmtree(folder / ASIDE)
+    clear_run(folder, keep=[folder])
+    for path in folder.glob(_TENSORBOARD_FILES):
+        path.unlink()

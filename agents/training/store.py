@@ -26,7 +26,7 @@ from irs_env.system import LINKS, as_scenario
 
 SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"
-FORMAT = Format("irs-swipt-agent", 3)  # earlier versions knew fewer networks, controls and options
+FORMAT = Format("irs-swipt-agent", 4)  # earlier versions knew fewer networks, controls and options
 _OPTIONS_BEFORE_VERSION_3 = {"revision": 1}
 PACKAGED = {name: Path(__file__).parents[1] / name for name in ("pretrained", "pretrained-full", "pretrained-ppo")}
 """The folders of the agents that come with the package, by name."""
@@ -95,6 +95,7 @@ def _build(stored: _Stored, weights: Weights) -> Agent:
         ),
         record=stored["record"],
     )
+    agent.trained_on.phases()  # it raises if they are damaged
     control = agent.control_for(agent.scenario)
     if not agent.network.is_whole(control.observation_size, control.action_size):
         raise InputError(f"{WEIGHTS_FILE} holds another network's weights, or values that are not finite")
@@ -114,7 +115,7 @@ def _read(run: str | os.PathLike[str]) -> Agent:
     weights = read_tensors(folder / WEIGHTS_FILE)
     try:
         return _build(stored, weights)
-    except (KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
         cause = f"{SETTINGS_FILE} lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"The run in {folder} is damaged: {cause}. Copy it again, or train anew.") from error
 

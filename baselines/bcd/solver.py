@@ -29,6 +29,7 @@ from irs_env.support import (
     check_integer,
     check_number,
     import_extra,
+    to_numpy,
 )
 from irs_env.system import (
     MOST_ENTRIES,
@@ -119,7 +120,7 @@ class Bcd(Solver):
     def _first_designs(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> list[Design]:
         if isinstance(self.start, Design):
             Design.check_fits(scenario, self.start)
-            return [self.start.map(np.asarray)]
+            return [self.start.map(to_numpy)]
         if self.start == "random":
             return [random_design(scenario, _random_reflection(scenario, channels, rng), rng)]
         reflection = _random_reflection(scenario, channels, rng) if self.fixed_irs else None

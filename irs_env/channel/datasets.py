@@ -12,7 +12,7 @@ from irs_env.channel.geometry import link_amplitudes
 from irs_env.support import ChannelGainWarning, InputError, InputWarning
 from irs_env.system import LINKS, Channels, Scenario
 
-FAR_OFF_DB = 25.0  # below the 27 dB by which DeepMIMO v3 scales its links
+FAR_OFF_DB = 25.0  # below the 27 dB by which DeepMIMO scales its links
 DRAWS_PER_TEST_DRAW = 5
 DRAWS_PER_VALIDATION_DRAW = 10
 VALIDATION_DRAWS = 32

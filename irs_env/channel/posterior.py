@@ -17,7 +17,7 @@ from irs_env.channel.estimation import csi_error
 from irs_env.channel.fading import unit_fading
 from irs_env.channel.geometry import draw_positions, has_regions, statistics_at
 from irs_env.channel.recognition import UNLIKELY, power_deviance, receivers_of
-from irs_env.support import InputError, InputTypeError, RealArray, check_choice, check_number, squared
+from irs_env.support import InputError, InputTypeError, RealArray, check_choice, check_number, squared, to_numpy
 from irs_env.system import LINKS, Channels, Scenario, check_one_draw, from_db
 
 CANDIDATE_POSITIONS = 512
@@ -61,7 +61,7 @@ class Posterior:
     ) -> None:
         check_one_draw(scenario, estimate)
         self.scenario = scenario
-        self.estimate = estimate.map(np.asarray)
+        self.estimate = estimate.map(to_numpy)
         supplied = {} if link_gain_db is None else check_link_gains(link_gain_db)
         self._links = [link for link in LINKS if scenario.irs != "none" or "irs" not in link]
         if not scenario.eavesdropper:

@@ -6,6 +6,8 @@ h + sqrt(e / (1 - e)) w, scaled by 1 - e. Every w has the covariance of h, so on
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from irs_env.channel.ageing import step_correlation
 from irs_env.channel.estimation import csi_error
 from irs_env.channel.recognition import recognised_statistics
@@ -18,11 +20,20 @@ def _predicted_error(scenario: Scenario, error: float) -> float:
 
 
 def _filtered_error(scenario: Scenario, link: str, count: int) -> float:
-    """After so many estimates. Each one adds its precision: 1 / error' = 1 / p + (1 - e) / e."""
-    error = single = csi_error(scenario, link)
-    for _ in range(count - 1 if 0 < single < 1 else 0):
-        error = 1 / (1 / _predicted_error(scenario, error) + (1 - single) / single)
-    return error
+    """The error that is left after so many estimates.
+
+    Each estimate adds its precision: 1 / error' = 1 / p + (1 - e) / e. With the error written as a fraction, that
+    step is linear in its numerator and denominator. A matrix power then takes all steps at once.
+    """
+    single = csi_error(scenario, link)
+    if not 0 < single < 1:
+        return single
+    kept = step_correlation(scenario) ** 2
+    precision = (1 - single) / single
+    step = np.array([[kept, 1 - kept], [precision * kept, 1 + precision * (1 - kept)]])
+    step /= abs(np.linalg.eigvals(step)).max()  # so that its powers cannot overflow
+    numerator, denominator = np.linalg.matrix_power(step, max(count - 1, 0)) @ [single, 1]
+    return float(numerator / denominator)
 
 
 def after_tracking(scenario: Scenario, count: int) -> Scenario:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from irs_env.channel.posterior import Posterior
-from irs_env.support import InputError, check_integer, check_rng
+from irs_env.support import InputError, check_integer, check_rng, to_numpy
 from irs_env.system import TOLERANCE, Channels, Design, Metrics, Scenario, evaluate
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95)
@@ -56,7 +56,7 @@ def evaluate_under_error(
     if design.batch_shape:
         raise InputError(f"design must be one design, not a batch of shape {design.batch_shape}. Pass design[i].")
     truths = Posterior(scenario, estimate, generator, link_gain_db).batches(generator, samples)
-    metrics = Metrics.concatenate([evaluate(scenario, batch, design.map(np.asarray)) for batch in truths])
+    metrics = Metrics.concatenate([evaluate(scenario, batch, design.map(to_numpy)) for batch in truths])
     return MetricsUnderError(
         score=float(metrics.score.mean()),
         outage=float(np.mean(~metrics.feasible)),

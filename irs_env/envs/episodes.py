@@ -23,6 +23,7 @@ from irs_env.support import (
     check_integer,
     check_keywords,
     check_number,
+    to_numpy,
 )
 from irs_env.system import FIELDS, Channels, Metrics, Performance, ScenarioLike, as_scenario, check_batch_size, evaluate
 
@@ -117,7 +118,7 @@ class Episodes:
         if channels.batch_shape not in ((), (draws,)):
             wanted = "one draw" if draws == 1 else f"one draw, or {draws}"
             raise InputError(f"channels must be {wanted}, not a batch of shape {channels.batch_shape}. Index it.")
-        checked = Channels(*map(np.asarray, channels.arrays()))
+        checked = Channels(*map(to_numpy, channels.arrays()))
         return checked.map(lambda link: np.broadcast_to(link, (draws, *link.shape[-3:])).copy())
 
     def given_channels(self, options: Mapping[str, object] | None) -> GivenChannels:
@@ -140,7 +141,7 @@ class Episodes:
         """A float32 copy, (draws, action size), clipped to the box."""
         shape = (*batch, self.control.action_size)
         try:
-            values = np.asarray(actions)
+            values = to_numpy(actions)
         except ValueError as error:
             raise InputError(f"An action must be an array of shape {shape}: {error}") from error
         if values.shape != shape or values.dtype.kind not in "fiu":

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from irs_env.envs.episodes import Episodes, Info
 from irs_env.envs.rendering import RENDER_FPS, RENDER_MODES, Renderer
-from irs_env.support import InputError, RealArray, check_choice
+from irs_env.support import InputError, RealArray, check_choice, to_numpy
 from irs_env.system import Channels, Design, Metrics, Scenario, ScenarioLike
 
 
@@ -120,7 +120,7 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
         Design.check_fits(self.scenario, design)
         if design.batch_shape:
             raise InputError(f"encode takes one design, not a batch of shape {design.batch_shape}. Pass design[i].")
-        return self.episodes.full_control().encode(design[None], self.estimate[None])[0]
+        return self.episodes.full_control().encode(design.map(to_numpy)[None], self.estimate[None])[0]
 
     def decode(self, action: ArrayLike) -> Design:
         """Under full control, the design that ``action`` plays on the current channels."""

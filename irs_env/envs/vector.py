@@ -1,7 +1,7 @@
 """The natively batched environment."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -17,6 +17,8 @@ from irs_env.support import BoolArray, InputError, RealArray, check_choice, chec
 from irs_env.system import Channels, Design, Metrics, Scenario
 
 _RENDER_MODES = ["rgb_array", "ansi"]
+_BY_COPY = ("channels", "estimate", "design", "metrics", "render")  # these have one row for each copy
+
 _RecordT = TypeVar("_RecordT", Channels, Design, Metrics)
 
 
@@ -210,6 +212,21 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         """One picture or text for each copy."""
         homes = map(self._home, range(self.num_envs))
         return tuple(Renderer(episodes, self.render_mode).render(row) for episodes, row in homes)
+
+    def _for_each_copy(self, name: str, value: object) -> tuple[object, ...]:
+        return tuple(cast(Sequence[object], value)) if name in _BY_COPY else (value,) * self.num_envs
+
+    def _single_attribute(self, name: str) -> object:
+        return getattr(self, f"single_{name}" if name in ("action_space", "observation_space") else name)
+
+    def get_attr(self, name: str) -> tuple[object, ...]:
+        """For each copy, what a single environment would have: its own channels, design, metrics and spaces."""
+        return self._for_each_copy(name, self._single_attribute(name))
+
+    def call(self, name: str, *args: object, **kwargs: object) -> tuple[object, ...]:
+        """Call a method once for all copies, or read an attribute. Each gets its own picture, and any other result."""
+        value = self._single_attribute(name)
+        return self._for_each_copy(name, value(*args, **kwargs) if callable(value) else value)
 
     def _gathered(self, read: Callable[[Episodes], _RecordT]) -> _RecordT:
         """A copy of what ``read`` gives, with one row for each copy of the environment."""

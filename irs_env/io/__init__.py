@@ -1,7 +1,9 @@
 """Files: channels, scenarios, and the versioned documents of a run's folder."""
 
 from irs_env.io.documents import Document, Format, csv_cell, differences, versions, write_csv
-from irs_env.io.folders import check_unused, is_used, locked, replacing, write_bytes
+from irs_env.io.draws_met import DrawsMet
+from irs_env.io.folders import check_kind, check_unused, is_used, locked, replacing, write_bytes, writing
+from irs_env.io.indexing import parts_of
 from irs_env.io.loading import described, is_own_file, load_channels
 from irs_env.io.readers import PICKLE_REMEDY, PICKLED, Contents, Variable, opened
 from irs_env.io.readings import Reading, Values, candidates_in, readings_of
@@ -25,6 +27,7 @@ __all__ = [
     "Config",
     "Contents",
     "Document",
+    "DrawsMet",
     "Format",
     "Reading",
     "Values",
@@ -32,6 +35,7 @@ __all__ = [
     "as_dataset",
     "candidates_in",
     "check_array_file",
+    "check_kind",
     "check_unused",
     "csv_cell",
     "described",
@@ -44,6 +48,7 @@ __all__ = [
     "load_scenario",
     "locked",
     "opened",
+    "parts_of",
     "read_config",
     "readings_of",
     "replacing",
@@ -55,4 +60,5 @@ __all__ = [
     "write_bytes",
     "write_config",
     "write_csv",
+    "writing",
 ]

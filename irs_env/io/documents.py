@@ -87,8 +87,14 @@ def csv_cell(cell: object) -> object:
     return cell
 
 
+def _csv_line(row: Sequence[object]) -> str:
+    """The writer quotes only the line breaks that are in its own terminator, so it keeps its default of both."""
+    line = io.StringIO()
+    csv.writer(line).writerow(map(csv_cell, row))
+    return line.getvalue().removesuffix("\r\n") + "\n"
+
+
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """In UTF-8, with a header."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in (columns, *rows))
-    write_bytes(path, text.getvalue().encode(errors="replace"))
+    text = "".join(_csv_line(row) for row in (columns, *rows))
+    write_bytes(path, text.encode(errors="replace"))

@@ -93,7 +93,7 @@ def _stored(link: str, asked: LinkRequest, files: Mapping[Path, Contents], has_o
     for part in range(max(len(asked.paths), len(asked.names))):
         path = asked.paths[part % len(asked.paths)]
         text = asked.names[part % len(asked.names)] if asked.names else ""
-        wanted, index = (text, ()) if text in files[path].variables else split_name(text)
+        wanted, index = (text, ()) if text in files[path].variables else split_name(text, files[path].variables)
         name = _name_in(files[path], path, link, wanted, has_one_file)
         if name is None:
             return None

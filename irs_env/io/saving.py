@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irs_env.io.folders import replacing
-from irs_env.support import InputError, check_type
+from irs_env.support import InputError, check_type, to_numpy
 from irs_env.system import LINKS, Channels
 
 FORMAT_KEY = "irs_swipt_format"
@@ -37,7 +37,7 @@ def save_arrays(path: Path, arrays: Mapping[str, ArrayLike]) -> None:
 
 def link_arrays(channels: Channels) -> dict[str, ArrayLike]:
     """What a file must hold for ``load_channels`` to read it with no arguments."""
-    links = {link: np.asarray(getattr(channels, link)) for link in LINKS}
+    links = {link: to_numpy(getattr(channels, link)) for link in LINKS}
     return {**links, RANK_KEY: channels.alice_bob.ndim}
 
 

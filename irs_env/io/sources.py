@@ -5,11 +5,9 @@ import os
 from collections.abc import Mapping
 from typing import TypeAlias
 
-import numpy as np
-
 from irs_env.channel import DrawSplit
 from irs_env.io.loading import load_channels
-from irs_env.support import InputError, InputTypeError, check_choice, check_keywords
+from irs_env.support import InputError, InputTypeError, check_choice, check_keywords, to_numpy
 from irs_env.system import LINKS, Channels
 
 # The channels; a file, or one for each link; or the arguments of ``load_channels``,
@@ -41,7 +39,7 @@ def as_dataset(source: ChannelSource) -> Channels:
         raise InputTypeError(f"channels must be Channels or the path of a channel file, not {type(source).__name__}.")
     if 0 in source.batch_shape:
         raise InputError("channels holds no draw. Give at least one.")
-    return source.map(lambda link: np.asarray(link, complex)).reshape((-1,))
+    return source.map(lambda link: to_numpy(link).astype(complex, copy=False)).reshape((-1,))
 
 
 def split_draws(channels: ChannelSource) -> DrawSplit:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from irs_env.layer.cascade import cascade_adjoint, cascade_jacobian
+from irs_env.layer.cascade import CascadeJacobian, cascade_adjoint, cascade_jacobian
 from irs_env.layer.effective import View
 from irs_env.layer.gradient import Reception, ReflectionGradient
 from irs_env.layer.limits import surface_budget
@@ -16,6 +16,7 @@ from irs_env.system import Scenario
 FAINT_PATH = 1e-3  # stands in for a direct path that is zero
 FAINT_GAIN = 1e-6  # and this for the reflection, where the surface reaches nobody
 LEAST_STREAM_POWER = 1e-6
+MOST_JACOBIAN_ENTRIES = 2**21  # of one draw; J^H J of a larger one is summed from its factors
 
 
 class Motion(NamedTuple):
@@ -53,7 +54,7 @@ def first_motion(scenario: Scenario, links: ScaledLinks, settings: Settings = NE
 
 def leakage_jacobian(
     scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, eve: Reception, weights: LayerWeights
-) -> ComplexArray:
+) -> CascadeJacobian:
     """J, (draws, N N_E N_s, M): how a step changes W He B, the information that Eve hears, whitened.
 
     W whitens Y + slack He P He^H, where P projects away from the streams. That discounts the directions in which Eve
@@ -69,23 +70,35 @@ def leakage_jacobian(
     return cascade_jacobian(links, eve_rows, whitening, information)
 
 
-def levenberg_marquardt(leak: ComplexArray, mobility: RealArray, steps: ComplexArray) -> ComplexArray:
+def _plus_identity(normal: ComplexArray) -> tuple[ComplexArray, RealArray]:
+    """normal + lift I, and the lift. That is a little over 1, which keeps the sum regular in single precision."""
+    lift = 1 + JITTER * namespace(normal).linalg.diagonal(normal).real.sum(axis=-1)[:, None, None]
+    return normal + lift * identity_like(normal), lift
+
+
+def levenberg_marquardt(leak: CascadeJacobian, mobility: RealArray, steps: ComplexArray, is_real: bool) -> ComplexArray:
     """(I + D J^H J)^-1 steps, for the diagonal D = ``mobility``, and the Jacobian J of Eve's leak.
 
-    ``steps`` is (draws, M, count). The smaller of the two normal equations is solved, so the time is linear in the
-    larger of M and N.
+    ``steps`` is (draws, M, count). A step that ``is_real`` meets the real and the imaginary part of each equation.
+    The smaller of the two normal equations is solved, so the time is linear in the larger of M and N.
     """
-    xp = namespace(leak)
+    xp = namespace(steps)
     root = xp.sqrt(mobility)[..., None]
-    rows = leak * root.mT
-    rows_h = rows.conj().mT
-    equations, elements = rows.shape[-2:]
-    normal = rows_h @ rows if elements <= equations else rows @ rows_h
-    lift = 1 + JITTER * xp.linalg.diagonal(normal).real.sum(axis=-1)[:, None, None]
-    normal = normal + lift * identity_like(normal)
-    if elements <= equations:
+    equations, elements = leak.shape
+    if elements <= equations and equations * elements > MOST_JACOBIAN_ENTRIES:
+        normal = root * leak.normal() * root.mT
+        normal, lift = _plus_identity(normal.real + 0j if is_real else normal)
         return root * lift * xp.linalg.solve(normal, steps / root)
-    return steps - root * (rows_h @ xp.linalg.solve(normal, leak @ steps))
+    jacobian = leak.written_out()
+    if is_real:
+        jacobian = xp.concat([jacobian.real, jacobian.imag], axis=1) + 0j
+    rows = jacobian * root.mT
+    rows_h = rows.conj().mT
+    if elements <= rows.shape[-2]:
+        normal, lift = _plus_identity(rows_h @ rows)
+        return root * lift * xp.linalg.solve(normal, steps / root)
+    normal, _ = _plus_identity(rows @ rows_h)
+    return steps - root * (rows_h @ xp.linalg.solve(normal, jacobian @ steps))
 
 
 def projected_step(
@@ -95,7 +108,7 @@ def projected_step(
     gradient: ReflectionGradient,
     gates: Gates,
     margins: Margins,
-    leak: ComplexArray | None,
+    leak: CascadeJacobian | None,
     settings: Settings = NEUTRAL,
 ) -> Motion:
     """step = stride (Bob's gradient + eve x Eve's) + momentum x last step + (keep - 1) position.
@@ -116,11 +129,8 @@ def projected_step(
         stride / gradient.preconditioner * gradient.incident * position
     )  # the budget's gradient, preconditioned alike
     if leak is not None:
-        if settings.is_real(scenario):  # a real step meets the real and the imaginary part of each equation
-            leak = xp.concat([leak.real, leak.imag], axis=1) + 0j
-        damped = levenberg_marquardt(
-            leak, stride / (gradient.size * gradient.preconditioner), xp.stack([step, outward], axis=-1)
-        )
+        mobility = stride / (gradient.size * gradient.preconditioner)
+        damped = levenberg_marquardt(leak, mobility, xp.stack([step, outward], axis=-1), settings.is_real(scenario))
         step = damped[..., 0]
         outward = damped[..., 1]
 

@@ -1,6 +1,9 @@
 """The sums over the surface's elements, and their adjoints. All work that grows with M is here."""
 
 import math
+import operator
+from functools import reduce
+from typing import NamedTuple
 
 from irs_env.layer.links import ScaledLinks
 from irs_env.layer.stacks import Stack, as_matrices, as_reals, as_stack, from_reals
@@ -47,9 +50,37 @@ def amplified_noise_adjoint(links: ScaledLinks, rows: slice, matrices: Stack) ->
     return links.irs_noise * (outgoing.conj() * (as_matrices(matrices) @ outgoing)).real.sum(axis=(1, 2))
 
 
-def cascade_jacobian(links: ScaledLinks, rows: slice, left: Stack, right: Stack) -> ComplexArray:
-    """(draws, entries, M): each entry of left R Phi T right on each subcarrier, as a linear function of phi."""
-    draws, *_, elements = links.outgoing.shape
+class CascadeJacobian(NamedTuple):
+    """J, for which J phi lists the entries of left R Phi T right on every subcarrier, as its two factors.
+
+    A row of J is a row of ``from_surface`` times a row of ``to_surface``, element by element.
+    """
+
+    from_surface: ComplexArray  # left R, (draws, N, rows, M)
+    to_surface: ComplexArray  # (T right)^T, (draws, N, columns, M)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The rows and the columns of one draw's J."""
+        _, subcarriers, rows, elements = self.from_surface.shape
+        return subcarriers * rows * self.to_surface.shape[2], elements
+
+    def written_out(self) -> ComplexArray:
+        """J, (draws, equations, M)."""
+        return (self.from_surface[:, :, :, None] * self.to_surface[:, :, None]).reshape(-1, *self.shape)
+
+    def normal(self) -> ComplexArray:
+        """J^H J = sum_k (F_k^H F_k) o (G_k^H G_k), (draws, M, M), from the factors F and G. J is never formed."""
+
+        def term(subcarrier: int) -> ComplexArray:
+            from_surface, to_surface = (factor[:, subcarrier] for factor in self)
+            return (adjoint(from_surface) @ from_surface) * (adjoint(to_surface) @ to_surface)
+
+        return reduce(operator.add, map(term, range(self.from_surface.shape[1])))
+
+
+def cascade_jacobian(links: ScaledLinks, rows: slice, left: Stack, right: Stack) -> CascadeJacobian:
+    """Each entry of left R Phi T right on each subcarrier, as a linear function of phi."""
     from_surface = as_matrices(left) @ links.outgoing[:, :, rows]
     to_surface = (adjoint(as_matrices(right)) @ links.outgoing[:, :, -len(right) :]).conj()
-    return (from_surface[:, :, :, None] * to_surface[:, :, None]).reshape(draws, -1, elements)
+    return CascadeJacobian(from_surface, to_surface)

@@ -22,6 +22,7 @@ from irs_env.support.arrays import (
     rms,
     solve,
     squared,
+    to_numpy,
     total,
     whiten,
 )
@@ -78,6 +79,7 @@ __all__ = [
     "rms",
     "solve",
     "squared",
+    "to_numpy",
     "total",
     "unknown",
     "whiten",

@@ -47,6 +47,11 @@ def constant(array: ArrayT) -> ArrayT:
     return lax.stop_gradient(array)
 
 
+def to_numpy(values: object) -> np.ndarray:
+    """The values as a NumPy array. A torch tensor may be on any device, and may require a gradient."""
+    return values.numpy(force=True) if is_torch_array(values) else np.asarray(values)
+
+
 def if_any(condition: BoolArray, compute: Callable[[], _Arrays], otherwise: _Arrays) -> _Arrays:
     """``compute() if condition.any() else otherwise``, which a traced JAX array could not decide."""
     if isinstance(condition, np.ndarray) or not is_jax_array(condition):

@@ -24,6 +24,7 @@ from irs_env.system.hardware import (
     nearest_realisable,
     phase_step,
     quantised,
+    realisable,
     without_hardware_limits,
 )
 from irs_env.system.powers import Powers, from_db, to_dbm
@@ -71,6 +72,7 @@ __all__ = [
     "quantised",
     "random_scenario",
     "rates_on",
+    "realisable",
     "received_power",
     "reflected_part",
     "required_input",

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import ClassVar, Self
+from typing import ClassVar, NoReturn, Self
 
 import numpy as np
 from array_api_compat import is_torch_array
@@ -17,15 +17,27 @@ class Record:
     """Named arrays with common batch axes, along which the record can be indexed and iterated.
 
     The constructor checks shapes and values. The methods that make a record from records do not, to save time.
-    A record that is made after JAX has been imported is one of its pytrees.
+    Records are pytrees of JAX, from the first one that is made after JAX has been imported.
     """
 
     axes: ClassVar[dict[str, tuple[str, ...]]]
     """For each field, the ``Scenario`` sizes of the axes that follow the batch axes."""
 
     def __new__(cls, *fields: object, **named_fields: object) -> Self:
-        _show_to_jax(cls)
+        if cls not in _PYTREES and "jax" in sys.modules:
+            register_pytrees()
         return super().__new__(cls)
+
+    @property
+    def __jax_array__(self) -> NoReturn:
+        """JAX looks for this on an argument that is no pytree, which gives the chance to explain."""
+        if type(self) in _PYTREES or "jax" not in sys.modules:
+            raise AttributeError("__jax_array__")
+        register_pytrees()
+        raise InputError(
+            f"This {type(self).__name__} was made before JAX was imported, so JAX did not know it. "
+            "Import jax before making any channels or designs, or just repeat this call."
+        )
 
     @classmethod
     def unchecked(cls, *arrays: np.ndarray) -> Self:
@@ -134,13 +146,18 @@ class Record:
         self._sizes()
 
 
-def _show_to_jax(kind: type[Record]) -> None:
-    """Register it as a pytree, without importing JAX for those who have not."""
-    if kind not in _PYTREES and (jax := sys.modules.get("jax")):
-        _PYTREES.add(kind)
-        jax.tree_util.register_pytree_node(
-            kind, lambda one: (one.arrays(), None), lambda _, each: kind.unchecked(*each)
-        )
+def _register_pytree(kind: type[Record]) -> None:
+    _PYTREES.add(kind)
+    tree_util = sys.modules["jax"].tree_util
+    tree_util.register_pytree_node(kind, lambda record: (record.arrays(), None), lambda _, each: kind.unchecked(*each))
+
+
+def register_pytrees(base: type[Record] = Record) -> None:
+    """Tell JAX of every kind of record. JAX must be imported already: those who do not use it never load it."""
+    for kind in base.__subclasses__():
+        if kind not in _PYTREES:
+            _register_pytree(kind)
+        register_pytrees(kind)
 
 
 def _as_numpy(field: str, value: object, real: bool) -> np.ndarray:

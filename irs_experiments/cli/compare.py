@@ -14,12 +14,12 @@ class Compare(Parallel, Captioned, TestsMethods):
     """Score methods side by side on unseen channels."""
 
     name: ClassVar = "compare"
-    after_interrupt: ClassVar = "With --out, the same command goes on."
+    after_interrupt: ClassVar = "With --out, and without --overwrite, the same command goes on."
 
     out: Path | None = None
     """A folder for the results, the table and the figure. None: only print."""
     overwrite: bool = False
-    """Replace earlier results in that folder."""
+    """Begin anew, in place of earlier results in that folder."""
     workers: int | None = 1
     """Local processes. None: one per core."""
 

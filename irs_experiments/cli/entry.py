@@ -1,10 +1,13 @@
 """From arguments to a command, and from its errors to messages and an exit status."""
 
 import io
+import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 
 from irs_env.io import versions
 from irs_env.support import ChannelGainWarning, InputError, InputWarning, Registry
@@ -27,6 +30,7 @@ COMMANDS: Registry[type[Command]] = Registry(
 WORKER_LOST = 1
 MISTAKE = 2
 INTERRUPTED = 130
+JAX_CACHE_VARIABLE = "JAX_COMPILATION_CACHE_DIR"
 
 
 def _overview() -> str:
@@ -42,13 +46,27 @@ def _show_once(shown: set[str], message: Warning | str, category: type[Warning],
         print(f"irs-swipt: {kind}: {message}", file=sys.stderr)
 
 
+@contextmanager
+def _with_jax_cache() -> Iterator[None]:
+    """Give JAX a folder for its compiled programs, here and in the workers, unless the user has chosen one."""
+    if JAX_CACHE_VARIABLE in os.environ:
+        yield
+        return
+    caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    os.environ[JAX_CACHE_VARIABLE] = str(Path(caches, "irs-swipt", "jax"))
+    try:
+        yield
+    finally:
+        del os.environ[JAX_CACHE_VARIABLE]
+
+
 def _run(name: str, arguments: list[str]) -> None:
     if name in ("-h", "--help"):
         print(_overview())
     elif name == "--version":
         print(f"irs-swipt {versions().get('active-irs-swipt', '(not installed)')}")
     else:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _with_jax_cache():
             warnings.showwarning = partial(_show_once, set())
             parse(COMMANDS[name], arguments).run()
 

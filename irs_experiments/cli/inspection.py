@@ -24,6 +24,7 @@ from irs_env.io import (
     is_own_file,
     load_channels,
     opened,
+    parts_of,
     readings_of,
 )
 from irs_env.support import InputError, check_integer
@@ -47,6 +48,14 @@ def _holds(variable: Variable, values: Values | None) -> tuple[str, str]:
     if variable.is_readable:
         return "numbers", f"not read: the limit is {MOST_ENTRIES:,} entries"
     return "nothing" if 0 in variable.shape else variable.kind, ""
+
+
+def _with_cells(contents: Contents) -> Contents:
+    """After each cell array whose entries differ, the arrays that it holds."""
+    variables: dict[str, Variable] = {}
+    for name, variable in contents.variables.items():
+        variables |= {name: variable} | parts_of(name, variable, contents.matlab)
+    return contents._replace(variables=variables)
 
 
 def _quoted(word: str) -> str:
@@ -125,7 +134,7 @@ class Inspect(Command):
         check_integer("readings", self.readings, 1)
         values = {}
         with ExitStack() as stack:
-            files = {path: stack.enter_context(opened(path)) for path in self.files}
+            files = {path: _with_cells(stack.enter_context(opened(path))) for path in self.files}
             for path, contents in files.items():
                 table = [["variable", "shape", "holds", "mean power gain"]]
                 for name, variable in contents.variables.items():

@@ -8,15 +8,24 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from baselines.advice import missed_constraints
 from baselines.base import one_thread
 from irs_env.channel import draw_marks
 from irs_env.envs import gauges
-from irs_env.io import check_array_file, check_unused, link_arrays, save_arrays, versions
+from irs_env.io import check_array_file, check_kind, check_unused, link_arrays, save_arrays, versions
 from irs_env.support import RealArray, check_integer
 from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
 from irs_experiments.cli.options import ReadsChannels, check_free
 from irs_experiments.cli.recording import record
-from irs_experiments.evaluation import Method, Problem, Procedure, SolverMethod, as_method, timed_design
+from irs_experiments.evaluation import (
+    Method,
+    Problem,
+    Procedure,
+    SolverMethod,
+    as_method,
+    compensation_notes,
+    timed_design,
+)
 from irs_experiments.reports import plot_solution, save_figure
 
 LAST_DRAW = 2**32 - 1
@@ -35,12 +44,13 @@ def _outcome(label: str, method: Method, problem: Problem) -> _Outcome:
             solution = method.tuned(problem.scenario, problem.steps).solution(problem)
         ending = f"{solution.status} after {len(solution.history) - 1} iterations. {solution.message}"
         return _Outcome(solution.design, solution.history, solution.seconds, ending.strip())
-    design, seconds = timed_design(label, method, problem)
+    design, _, seconds = timed_design(label, method, problem)
     return _Outcome(design, None, seconds, "done")
 
 
-def _print_metrics(scenario: Scenario, metrics: Metrics, seconds: float) -> None:
-    verdict = "feasible" if metrics.feasible else "infeasible, so it scores 0"
+def _print_metrics(scenario: Scenario, design: Design, metrics: Metrics, seconds: float) -> None:
+    missed = " and ".join(missed_constraints(scenario, design, metrics))
+    verdict = "feasible" if metrics.feasible else f"infeasible, so it scores 0: it misses {missed}"
     lines = {
         "Secrecy rate": f"{metrics.secrecy_rate:.2f} bit/s/Hz, {verdict}",
         "Bob, Eve": f"{metrics.bob_rate.sum():.2f} and {metrics.eve_rate.sum():.2f} bit/s/Hz",
@@ -74,6 +84,7 @@ class Solve(ReadsChannels):
         if self.out is None:
             return None
         if not self.out.suffix or self.out.is_dir():
+            check_kind(self.out, "solved draw")
             if not self.overwrite:
                 check_unused(self.out)
             return self.out / "design.npz"
@@ -113,6 +124,8 @@ class Solve(ReadsChannels):
             print(f"{self.method} {caveat}")
         if dataset is not None and method.has_met(dataset, draw_marks(dataset))[self.draw]:
             print(f"{self.method} was trained on this draw, so this is no test.")
-        _print_metrics(scenario, metrics, outcome.seconds)
+        _print_metrics(scenario, outcome.design, metrics, outcome.seconds)
+        for note in compensation_notes([scenario]):
+            print(note)
         if target is not None:
             self._save(target, scenario, truth, outcome, metrics)

@@ -6,18 +6,26 @@ import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 import agents
-from agents.training import PLAN_FILE, clear_run, read_curve, stored_plan, validation_draws
+from agents.training import (
+    PLAN_FILE,
+    clear_reports,
+    clear_run,
+    read_curve,
+    starts_within,
+    stored_plan,
+    validation_draws,
+)
 from baselines.constant import Constant
-from irs_env.channel import DrawSplit, Stream
+from irs_env.channel import Stream
 from irs_env.envs import TASKS, suite_tasks
-from irs_env.io import SCENARIO_FILE, Document, check_unused, is_used, locked, read_config
+from irs_env.io import SCENARIO_FILE, Document, check_kind, check_unused, is_used, locked, read_config
 from irs_env.support import InputError, check_integer
 from irs_env.system import FIELDS, Channels, Scenario
 from irs_experiments.cli.options import RunsSolvers, Setup
@@ -29,12 +37,13 @@ from irs_experiments.evaluation import (
     Procedure,
     SolverMethod,
     as_methods,
+    compensation_remark,
+    draws_to_test,
     parse_settings,
 )
 from irs_experiments.reports import Point, plot_learning, save_figure
 from irs_experiments.runs import Comparison, Grid, Journal, Rules, Workers, compare, fill, write_comparison
 
-_REPORT_FILES = ("results.csv", "table.md", "table.tex", "comparison.json", "learning_curve.png", "learning_curve.pdf")
 MOST_SEEDS = 1000
 
 
@@ -96,7 +105,7 @@ class Train(RunsSolvers):
     """Train an agent, then compare it with the baselines on unseen channels."""
 
     name: ClassVar = "train"
-    after_interrupt: ClassVar = "Add --resume to go on."
+    after_interrupt: ClassVar = "Add --resume to go on from the last checkpoint."
 
     training: agents.Training = field(default_factory=agents.Training)
     mix: tuple[str, ...] = ()
@@ -160,6 +169,9 @@ class Train(RunsSolvers):
         first_seed = self.training.seed
         first_folder = folder / f"seed-{first_seed}"
         other_layout = folder if self.seeds > 1 else first_folder
+        check_kind(folder, "training run")
+        if self.seeds > 1 and starts_within(self.training, folder):
+            raise InputError(f"{folder} holds the agent that every seed starts from. Choose another folder.")
         if self.resume and (other_layout / PLAN_FILE).exists():
             raise InputError(f"{folder} was trained with another --seeds. Repeat that, or choose a new folder.")
         if self.seeds == 1:
@@ -204,7 +216,9 @@ class Train(RunsSolvers):
         scenarios: list[Scenario],
         dataset: Channels | None,
     ) -> Comparison:
-        draws = self.draws if dataset is None else min(self.draws, len(DrawSplit.of(dataset).test))
+        draws = self.draws
+        if dataset is not None:  # a repeated draw, or an earlier training, may leave fewer than the first fifth
+            draws = min(draws, len(draws_to_test(dataset, None, as_methods(trained)).indices))
         test = partial(compare, others | trained, draws=draws, channels=dataset, progress=True)
         comparison, *further = (
             test(each, episode_length=self.training.episode_length, resolve_every=self.resolve_every)
@@ -221,6 +235,36 @@ class Train(RunsSolvers):
             notes.append(_fixed_channel_note(label, agent, levels))
         return dataclasses.replace(comparison, notes=notes)
 
+    def _train(
+        self, runs: dict[str, _Run], folder: Path, scenarios: list[Scenario], dataset: Channels | None
+    ) -> dict[str, agents.Agent]:
+        """Each seed in turn. Under --overwrite, the earlier run gives way to the first seed's first checkpoint."""
+        scenario, *mix = scenarios
+        replaces = self.overwrite and not self.resume and is_used(folder)
+        first_folder = next(iter(runs.values())).folder
+        record_options = partial(record, self, folder, scenario)  # so that --resume finds every option
+
+        @cache  # it acts once
+        def take_over() -> None:
+            clear_run(folder, keep=[first_folder])
+            record_options()
+
+        return {
+            label: agents.train(
+                run.folder,
+                scenario,
+                run.training,
+                mix=mix,
+                channels=dataset,
+                resume=self.resume,
+                overwrite=replaces,
+                tensorboard=self.tensorboard,
+                on_start=None if replaces else record_options,
+                on_checkpoint=take_over if replaces else None,
+            )
+            for label, run in runs.items()
+        }
+
     def run(self) -> None:
         if self.suite is not None:
             self._on_tasks(suite_tasks(self.suite)).run()
@@ -236,33 +280,21 @@ class Train(RunsSolvers):
         check_integer("seeds", self.seeds, 1, MOST_SEEDS)
         folder = self._folder()
         runs = self._runs(folder)
-        replace = self.overwrite and not self.resume
-
-        trained = {}
-        for label, run in runs.items():
-            trained[label] = agents.train(
-                run.folder,
-                scenario,
-                run.training,
-                mix=mix,
-                channels=dataset,
-                resume=self.resume,
-                overwrite=replace,
-                tensorboard=self.tensorboard,
-                on_start=partial(record, self, folder, scenario),  # so that --resume finds every option
-            )
+        trained = self._train(runs, folder, [scenario, *mix], dataset)
         with locked(folder):
-            if replace:
-                clear_run(folder, keep=[run.folder for run in runs.values()])
-            for name in _REPORT_FILES:  # they describe weights that are gone
-                (folder / name).unlink(missing_ok=True)
+            clear_reports(folder)
             record(self, folder, scenario)
             levels = self._levels(others, [scenario, *mix], dataset)
-            comparison = self._test(trained, others, levels, [scenario, *mix], dataset)
-            write_comparison(folder, comparison)
             curves = {
                 label: np.array([(row.steps, row.score) for row in read_curve(run.folder)])
                 for label, run in runs.items()
             }
-            save_figure(plot_learning(curves, levels), folder / "learning_curve")
+            save_figure(
+                plot_learning(curves, levels, remark=compensation_remark([scenario])), folder / "learning_curve"
+            )
+            try:
+                comparison = self._test(trained, others, levels, [scenario, *mix], dataset)
+            except InputError as error:
+                raise InputError(f"The agent is saved in {folder}, but it cannot be tested. {error}") from error
+            write_comparison(folder, comparison)
         print(comparison, f"Saved in {folder}", sep="\n")

@@ -1,7 +1,14 @@
 """What can stand in a table, how it meets the test draws, and the statistics of its scores."""
 
 from irs_experiments.evaluation.aggregates import Estimate, Standing, TaskScore, standing, task_score
-from irs_experiments.evaluation.diagnosis import failure_notes, has_csi_error, reliable_score
+from irs_experiments.evaluation.diagnosis import (
+    compensation_notes,
+    compensation_remark,
+    failure_notes,
+    has_csi_error,
+    reliable_score,
+    row_notes,
+)
 from irs_experiments.evaluation.kinds import SolverMethod
 from irs_experiments.evaluation.long_search import LongSearch
 from irs_experiments.evaluation.method import Method, Problem
@@ -36,12 +43,15 @@ __all__ = [
     "as_methods",
     "as_methods_by_task",
     "caveats",
+    "compensation_notes",
+    "compensation_remark",
     "draws_to_test",
     "failure_notes",
     "has_csi_error",
     "parse_axis",
     "parse_settings",
     "reliable_score",
+    "row_notes",
     "run_method",
     "standing",
     "summarise",

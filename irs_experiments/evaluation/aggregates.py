@@ -49,7 +49,10 @@ class Standing(NamedTuple):
 
 
 def _normalised(scores: RealArray, best_known: RealArray, picks: IntArray) -> RealArray:
-    """(tasks, ..., draws), on the picked draws. Draw i has the same fading in every task, so all share the picks."""
+    """(tasks, ..., draws), on the picked draws.
+
+    Tasks of equal sizes share draw i's fading, so all share the picks.
+    """
     return scores[:, picks] / (best_known[:, picks].mean(axis=-1, keepdims=True) + TINY)
 
 

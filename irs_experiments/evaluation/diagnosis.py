@@ -1,15 +1,23 @@
-"""What a table adds where channels are not known exactly, or where its methods fail for one reason."""
+"""The notes under a table that its results and scenarios call for: why methods fail, and what could mislead."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import cast
 
 import numpy as np
 
+from baselines import Status
 from irs_env.io import Document
+from irs_env.system import Scenario, to_dbm
 from irs_experiments.evaluation.procedure import NOTHING_ARRIVES_DB, Outcome, Result
 
 RELIABILITY = 0.95
 MOSTLY = 0.5
+NOTABLE_COMPENSATION_DB = 1.0
+_FAILURES = {
+    Status.SOLVER_FAILED: "Its last feasible design was scored there",
+    Status.MARGIN_MISSED: "Its design has no margin there",
+}
 
 
 def has_csi_error(settings: Document) -> bool:
@@ -68,12 +76,54 @@ def _starvation_notes(by_point: Sequence[Sequence[Outcome]]) -> list[str]:
     gap = "gets nothing" if min(starved_db) >= NOTHING_ARRIVES_DB / 2 else f"is {amount} dB short of its need"
     return [
         f"{where} method is feasible on most of these channels: on the median draw, at best, the harvester {gap}. "
-        "Either the links are scaled down, as by DeepMIMO v3, which divides power by its FFT size (27 dB at 512): "
+        "Either the links are scaled down, as by DeepMIMO, which divides power by its FFT size (27 dB at 512): "
         "correct that with gain_db (--gain-db). Or their path loss is too high for the scenario's powers: lower "
         "harvest_target_dbm or set it to None, and check the noise powers too."
     ]
 
 
+def row_notes(outcomes: Iterable[Outcome]) -> list[str]:
+    """For each method, the constraints that its infeasible designs miss, and how often its solver failed."""
+    by_label: dict[str, list[Outcome]] = {}
+    for outcome in outcomes:
+        by_label.setdefault(outcome.result.method, []).append(outcome)
+    notes = []
+    for label, own in by_label.items():
+        draws = f"of {len(own):,} draws"
+        if misses := Counter(name for _, details in own if details for name in details.missed):
+            listed = ", and ".join(f"{name} on {count:,}" for name, count in misses.most_common())
+            notes.append(f"{label} misses {listed} {draws}.")
+        for status, consequence in _FAILURES.items():
+            if count := sum(outcome.status == status for outcome in own):
+                notes.append(f"{label} ends in {status} on {count:,} {draws}. {consequence}.")
+    return notes
+
+
+def _compensation(scenarios: Iterable[Scenario]) -> str:
+    """The most that the surface's budget adds to Alice's, as in "32.0 dB". It is empty where that is little."""
+    gains_db = {round(to_dbm(each.watts.alice) - each.alice_power_dbm, 6) for each in scenarios}
+    if max(gains_db, default=0) <= NOTABLE_COMPENSATION_DB:
+        return ""
+    return f"{'up to ' if len(gains_db) > 1 else ''}{max(gains_db):.1f} dB"
+
+
+def compensation_notes(scenarios: Iterable[Scenario]) -> list[str]:
+    """The note for scenarios in which Alice has notably more than ``alice_power_dbm``."""
+    if not (amount := _compensation(scenarios)):
+        return []
+    return [
+        f"Without an active surface Alice also gets its budget, as in the paper. Here that adds {amount} to "
+        "alice_power_dbm. To turn it off, set compensate_power=False (--no-compensate-power)."
+    ]
+
+
+def compensation_remark(scenarios: Iterable[Scenario]) -> str:
+    """The same in the few words that fit above a figure, or nothing."""
+    amount = _compensation(scenarios)
+    return amount and f"Without an active IRS, compensate_power gives Alice {amount} more"
+
+
 def failure_notes(by_point: Sequence[Sequence[Outcome]], settings: Document) -> list[str]:
     """The notes that the results of a sweep or a comparison with these stored settings call for."""
-    return _trust_notes(by_point) + (_starvation_notes(by_point) if settings.get("channels") else [])
+    notes = row_notes(outcome for outcomes in by_point for outcome in outcomes)
+    return notes + _trust_notes(by_point) + (_starvation_notes(by_point) if settings.get("channels") else [])

@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 from agents import Agent
 from agents.networks import NETWORKS, Designer
-from baselines import METHODS, ExpertPolicy, Solution
+from baselines import ExpertPolicy, Run, Solution
 from baselines.base import PolicySolver, Solver
 from baselines.registry import make_solver, tracks
-from baselines.solving import aimed_at, run_solver, solve_with
-from irs_env.channel import DrawSplit, after_tracking, fingerprint, tracking
+from baselines.solving import aimed_at, final_status, run_solver, solve_with
+from irs_env.channel import DrawSplit, after_tracking, draw_marks, fingerprint, tracking
 from irs_env.controls import FullControl, Policy
 from irs_env.envs import ActiveIrsSwiptEnv
-from irs_env.support import InputError, RealArray
-from irs_env.system import Channels, Design, Scenario, fields_in_papers_ranges
+from irs_env.io import DrawsMet
+from irs_env.kernels import loading
+from irs_env.support import InputError, RealArray, to_numpy
+from irs_env.system import Channels, Design, Scenario, evaluate, fields_in_papers_ranges
 from irs_experiments.evaluation.method import Method, Problem, scenario_caveats
 
 DIGEST_DIGITS = 16
@@ -87,10 +89,6 @@ class SolverMethod(Method):
     def control_name(self) -> str | None:
         return self._solver.control.name if isinstance(self._solver, PolicySolver) else None
 
-    @property
-    def is_users_code(self) -> bool:
-        return self._solver.name not in METHODS
-
     def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
         if self._policy_solver(scenario) or (resolve_every is None and self._tracks(scenario)):
             return 1
@@ -114,11 +112,19 @@ class SolverMethod(Method):
         return self if self._tuning else replace(self, _tuning=self._tune(scenario, steps))
 
     def design(self, problem: Problem) -> Design:
+        design, _ = self.design_and_status(problem)
+        return design
+
+    def design_and_status(self, problem: Problem) -> tuple[Design, str]:
         aim, policy, steps = self._tuning or self._tune(problem.scenario, problem.steps)
         aim, beliefs = self._beliefs(problem, aim)
         if policy is not None and (solver := self._policy_solver(aim)):
-            return solver.track(aim, beliefs, policy, steps)[0]
-        return run_solver(self._solver, aim, beliefs[-1][0], self._seed(problem)).design
+            run = Run([solver.track(aim, beliefs, policy, steps)[0]])
+        else:
+            run = run_solver(self._solver, aim, beliefs[-1][0], self._seed(problem))
+        with loading():  # finding the status is no part of the solver's time
+            metrics = evaluate(aim, beliefs[-1][0], run.design.map(to_numpy))
+        return run.design, final_status(self._solver, aim, run, metrics)
 
     def solution(self, problem: Problem) -> Solution:
         """The design with its status and history."""
@@ -163,11 +169,10 @@ class AgentMethod(Method):
 
     def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
         """An agent of release 1.0 knows only the whole file that it was trained on."""
-        if self._was_trained_on_all_of(dataset):
-            test_draws = len(DrawSplit.of(dataset).test)
-            return [index >= test_draws for index in range(len(dataset))]
-        trained_on = self.agent.trained_on
-        return [mark in trained_on for mark in marks]
+        met = self.agent.trained_on
+        if not met and self._was_trained_on_all_of(dataset):
+            met = DrawsMet.of(dataset[len(DrawSplit.of(dataset).test) :])
+        return met.among(dataset, marks)
 
     def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
         agent = self.agent
@@ -175,9 +180,12 @@ class AgentMethod(Method):
         if agent.record.get("training", {}).get("random_scenarios"):
             varied = [*varied, *fields_in_papers_ranges(scenario)]
         caveats = scenario_caveats(trained, scenario, varied)
-        has_forgotten_its_draws = agent.record.get("channels") and not agent.trained_on
-        if dataset is not None and has_forgotten_its_draws and not self._was_trained_on_all_of(dataset):
-            caveats.append("has no record of its training draws. Make sure that these channels hold none of them.")
+        lacks_signatures = agent.record.get("channels") and not agent.trained_on.signatures
+        if dataset is not None and lacks_signatures and not any(self.has_met(dataset, draw_marks(dataset))):
+            caveats.append(
+                "is of an earlier release, and knows its training draws only as they were loaded then. Make sure that "
+                "these channels hold none of them."
+            )
         return caveats
 
     def design(self, problem: Problem) -> Design:
@@ -196,10 +204,6 @@ class FunctionMethod(Method):
 
     def identity(self) -> str:
         return "a function"
-
-    @property
-    def is_users_code(self) -> bool:
-        return True
 
     def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
         return resolve_every

@@ -9,6 +9,7 @@ import numpy as np
 
 from irs_env.channel import Stream, stream_rng
 from irs_env.envs import ActiveIrsSwiptEnv
+from irs_env.io import Document
 from irs_env.support import InputError, RealArray
 from irs_env.system import Channels, Design, Scenario
 
@@ -74,11 +75,15 @@ class Method(Protocol):
 
     @abstractmethod
     def identity(self) -> str:
-        """Changes when the method does, so that a sweep never mixes two under one name."""
+        """What can be seen of the method without running it. A folder refuses another one under the same label."""
 
     @abstractmethod
     def design(self, problem: Problem) -> Design:
         """Its final design. This call is what a table times."""
+
+    def design_and_status(self, problem: Problem) -> tuple[Design, str]:
+        """The design, and how a solver ended. Other methods have no status."""
+        return self.design(problem), ""
 
     def prepare(self, scenario: Scenario, steps: int) -> None:
         """Before each draw, do whatever is not part of its time."""
@@ -101,7 +106,7 @@ class Method(Protocol):
         return
 
     def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
-        """For each of the user's draws, whose marks are given, whether it would be no fair test."""
+        """For each of the user's draws, whose hashes are given, whether the method has learned from it."""
         return [False] * len(marks)
 
     def control_name(self) -> str | None:
@@ -113,10 +118,9 @@ class Method(Protocol):
         """Whether, as an expert under full control, it plays its final design at once."""
         return True
 
-    @property
-    def is_users_code(self) -> bool:
-        """Whether it may change while its ``identity`` stays the same."""
-        return False
+    def tested_with(self) -> Document | None:
+        """The environment's settings and wrappers, where the user chose them. They are stored with the results."""
+        return None
 
     def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
         """Where channels age, the steps from one estimate that it uses to the next. None: it uses only the first."""

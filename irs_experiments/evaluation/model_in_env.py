@@ -1,60 +1,38 @@
 """A user's own model, such as one of Stable-Baselines3, as a method."""
 
 import importlib
-import inspect
 import itertools
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from baselines.base import USUAL_STEPS
 from baselines.planning import PlanningPolicy
-from irs_env.channel import ChannelProcess, Generators, GivenChannels, draw_marks, rms_amplitudes
+from irs_env.channel import ChannelProcess, Generators, GivenChannels, rms_amplitudes
 from irs_env.controls import CONTROLS, FullControl
 from irs_env.envs import SETTINGS, Episodes, episodes_of
-from irs_env.io import ChannelSource, as_dataset
+from irs_env.io import ChannelSource, Document, DrawsMet, as_dataset
 from irs_env.support import InputError, InputTypeError, InputWarning, RealArray, check_keywords, check_steps
 from irs_env.system import Channels, Design, Scenario
 from irs_experiments.evaluation.method import Method, Problem, scenario_caveats
-from irs_experiments.evaluation.wrappers import REMEDY, Stack, wrapper_names
+from irs_experiments.evaluation.user_models import (
+    Model,
+    Normaliser,
+    doubts_of_no_normaliser,
+    doubts_of_statistics,
+    in_library,
+    predicted,
+    predictor_of,
+)
+from irs_experiments.evaluation.wrappers import REMEDY, Stack, statistics_of, wrapper_names
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
 WRAPPER_SEEDS = 2**31
-TIME_TOLERANCE = 1e-6  # of the elapsed share of an episode, in single precision
-
-
-class Model(Protocol):
-    """``predict`` returns an action, or an action and a state. It may take any of Stable-Baselines3's arguments."""
-
-    @property
-    def predict(self) -> Callable[..., object]: ...
-
-
-class Normaliser(Protocol):
-    """What is needed of a ``VecNormalize``."""
-
-    def normalize_obs(self, obs: RealArray) -> RealArray: ...
-
-
-def _call(predict: Callable[..., object], observation: object, state: object, first: bool) -> tuple[object, object]:
-    """The action and the next state. ``predict`` gets as much of Stable-Baselines3's call as it accepts."""
-    offered = {"state": state, "episode_start": np.array([first]), "deterministic": True}
-    signature = inspect.signature(predict)
-    try:
-        call = signature.bind(observation, state, offered["episode_start"], deterministic=True)
-    except TypeError:
-        takes_any = any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values())
-        accepted = {name: value for name, value in offered.items() if takes_any or name in signature.parameters}
-        call = signature.bind(observation, **accepted)
-    answer = predict(*call.args, **call.kwargs)
-    if isinstance(answer, tuple) and len(answer) == 2 and (np.ndim(answer[0]) or answer[1] is None):
-        return answer
-    return answer, None
 
 
 def _first_row(observations: object) -> object:
@@ -85,27 +63,6 @@ class _EstimatesOnly(ChannelProcess):
         return ages
 
 
-def _check_had_no_normaliser(model: Model, lengths: Collection[int], sees_raw_observations: bool) -> None:
-    """A saved model keeps ``_last_original_obs`` if it met a ``VecNormalize`` or is off-policy, and ``_last_obs``.
-
-    A raw observation ends in the elapsed time, k / steps. A normalised one does so only if every episode has one step.
-    """
-    if getattr(model, "_last_original_obs", None) is None:
-        return
-    remedy = "Pass it as ModelInEnv(model, vec_normalize=...), or around env=."
-    last = getattr(model, "_last_obs", None)
-    if isinstance(last, np.ndarray) and sees_raw_observations and min(lengths) > 1:
-        elapsed = last[..., -1]
-        misses = [abs(elapsed - np.rint(elapsed * steps).clip(0, steps) / steps).max() for steps in lengths]
-        if min(misses) > TIME_TOLERANCE:
-            raise InputError(f"The model was trained under VecNormalize, or on another episode_length. {remedy}")
-    elif hasattr(model, "rollout_buffer"):
-        message = (
-            f"The model was trained under VecNormalize. Unless that had norm_obs=False, its score is wrong. {remedy}"
-        )
-        warnings.warn(message, InputWarning, stacklevel=1)
-
-
 class ModelInEnv(Method):
     """A model with Stable-Baselines3's ``predict``, which plays one episode on each test draw as it was trained to.
 
@@ -114,6 +71,8 @@ class ModelInEnv(Method):
     its wrappers meet only the channel estimates, also in the reward.
 
     Arguments:
+        model: it may also be a Tianshou policy, a torch module from observations to actions, or a function from one
+            observation to one action.
         env: for a loaded model, its environment made again, in the same wrappers with their saved statistics.
         vec_normalize: the ``VecNormalize`` that it was trained under, if ``env`` has none.
         channels: the draws that it was trained on, if they were your own. They scale the observations, and it is
@@ -122,10 +81,14 @@ class ModelInEnv(Method):
     """
 
     def __init__(
-        self, model: Model, *, env: object = None, vec_normalize: Normaliser | None = None, **settings: object
+        self,
+        model: Model | Callable[..., object],
+        *,
+        env: object = None,
+        vec_normalize: Normaliser | None = None,
+        **settings: object,
     ) -> None:
-        if not callable(getattr(model, "predict", None)):
-            raise InputTypeError(f"model needs a predict method, and a {type(model).__name__} has none.")
+        predictor_of(model)  # it refuses what cannot act
         allowed = [name for name in (*SETTINGS, "env", "vec_normalize") if name not in ("scenario", "task")]
         check_keywords("environment setting (the scenario goes to compare)", settings, allowed)
         if vec_normalize is not None and not hasattr(vec_normalize, "normalize_obs"):
@@ -152,46 +115,65 @@ class ModelInEnv(Method):
         if "episode_length" in settings:
             lengths.insert(0, check_steps("episode_length", settings["episode_length"]))
         self._steps = lengths[0] if lengths else None
-        self._check_nothing_is_lost(lengths, is_described=training is not None)
+        self._doubts = self._check_nothing_is_lost(lengths, is_described=training is not None)
+        for doubt in self._doubts:
+            warnings.warn(f"The model {doubt}", InputWarning, stacklevel=2)
 
     def _stack(self) -> Stack:
         """As it is now: the user may have trained on since this object was made."""
         return self._sent_stack or Stack(self._env)
 
-    def _check_nothing_is_lost(self, lengths: list[int], is_described: bool) -> None:
-        """Of what the model was trained under. ``is_described``: an environment gave the settings."""
+    def _check_nothing_is_lost(self, lengths: list[int], is_described: bool) -> list[str]:
+        """Refuse a test that lacks what the model was trained under. Returns the doubts that remain, as caveats.
+
+        ``is_described`` says that an environment gave the settings.
+        """
         stack = self._stack()
-        has_learned = getattr(self._model, "num_timesteps", 0) > 0
-        if stack.untrained and has_learned:
-            raise InputError(f"{stack.untrained[0]} has seen no observation. Give it the obs_rms of the training.")
+        lengths = lengths or [USUAL_STEPS]
+        doubts = []
         if self._vec_normalize is None and "VecNormalize" not in stack.names:
             self._vec_normalize = getattr(self._model, "get_vec_normalize_env", lambda: None)()
             if self._vec_normalize is None:
-                _check_had_no_normaliser(self._model, lengths or [USUAL_STEPS], sees_raw_observations=not stack.names)
+                doubts += doubts_of_no_normaliser(self._model, lengths, sees_raw_observations=not stack.names)
+        normalisers = stack.statistics
+        if given := statistics_of(self._vec_normalize):
+            normalisers = [given, *(each for each in normalisers if each.wrapper != "VecNormalize")]
+        doubts += doubts_of_statistics(self._model, normalisers, lengths[0])
         is_full = self.control_name() == FullControl.name
         if self._is_sb3 and is_full and not is_described and "enforce_budgets" not in self._settings:
-            message = "The model holds no environment, so it is tested with enforce_budgets=False."
-            warnings.warn(f"{message} State that setting, or pass env=.", InputWarning, stacklevel=1)
+            doubts.append(
+                "holds no environment, so it is tested with enforce_budgets=False. State that setting, or pass env=."
+            )
         if self._env is None and (idle := wrapper_names(getattr(self._model, "env", None))):
-            message = f"The test leaves out {', '.join(idle)}. Unless the model's predict applies them, pass env=."
-            warnings.warn(message, InputWarning, stacklevel=1)
+            doubts.append(f"is tested without {', '.join(idle)}. Unless its predict applies them, pass env=.")
+        return doubts
 
     def __getstate__(self) -> dict[str, object]:
         """A worker needs neither the training draws, nor the environment, nor a Stable-Baselines3 model's buffers."""
         state: dict[str, object] = vars(self) | {"_dataset": None, "_env": None, "_sent_stack": self._stack()}
-        only_asks_its_policy = getattr(self._model.predict, "__qualname__", "") == "BaseAlgorithm.predict"
+        only_asks_its_policy = getattr(predictor_of(self._model), "__qualname__", "") == "BaseAlgorithm.predict"
         if only_asks_its_policy and hasattr(self._model, "policy"):
             state["_model"] = self._model.policy
         return state
 
     def identity(self) -> str:
-        """A change to the model cannot be noticed."""
+        """A change to the model shows only when it is run."""
         return "a model"
 
     @property
     def is_users_code(self) -> bool:
-        """Always."""
+        """Always. Nothing here depends on it, since every method is checked by its results."""
         return True
+
+    def tested_with(self) -> Document:
+        """The settings that were found or given, and the wrappers that act, from the outermost inward."""
+        wrappers = self._stack().names
+        if self._vec_normalize is not None and "VecNormalize" not in wrappers:
+            wrappers = ["VecNormalize", *wrappers]
+        settings: Document = {"control": FullControl.name, "enforce_budgets": False, "reward": "penalty"}
+        for name, value in (self._settings | {"episode_length": self._steps}).items():
+            settings[name] = "a function" if callable(value) else np.asarray(value).item()
+        return settings | {"wrappers": wrappers}
 
     def control_name(self) -> str | None:
         """The one that it was trained under."""
@@ -203,17 +185,16 @@ class ModelInEnv(Method):
 
     def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
         """For each draw, whether the model was trained on it."""
-        trained_on = set(getattr(self._model, "trained_on", ()))  # our own policies know
-        if self._dataset is not None:
-            trained_on.update(draw_marks(self._dataset))
-        return [mark in trained_on for mark in marks]
+        met = DrawsMet() if self._dataset is None else DrawsMet.of(self._dataset)
+        met = met.joined(getattr(self._model, "trained_on", ()))  # our own policies know theirs
+        return met.among(dataset, marks)
 
     def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
         """Where the test cannot be as the training was."""
         caveats = scenario_caveats([self._trained_in], scenario, varied) if self._trained_in else []
         if (copies := sum(self._stack().rows)) > 1:
             caveats.append(f"is timed on {copies} copies, which its wrappers expect. For one, pass env= with one copy.")
-        return caveats
+        return caveats + self._doubts
 
     def prepare(self, scenario: Scenario, steps: int) -> None:
         """Load Stable-Baselines3, whose vector environments play the test."""
@@ -237,6 +218,18 @@ class ModelInEnv(Method):
                     f"it was trained under a wrapper such as {suspect}. {REMEDY}"
                 )
 
+    def _check_normaliser_fits(self, env: "VecEnv") -> None:
+        """A normaliser that is given apart takes the place of the environment's own, or else stands outermost."""
+        from stable_baselines3.common.vec_env import unwrap_vec_normalize
+
+        taken = getattr(getattr(self._vec_normalize, "obs_rms", None), "mean", None)
+        given = (unwrap_vec_normalize(env) or env).observation_space.shape
+        if taken is not None and taken.shape != given:
+            raise InputError(
+                f"vec_normalize is for observations of shape {taken.shape}, and would get {given}. Leave it out, and "
+                "put it where it stood in training, as in env=VecFrameStack(VecNormalize.load(path, venv), n_stack)."
+            )
+
     def _test_env(self, problem: Problem) -> tuple["VecEnv", Episodes]:
         """In the model's wrappers, on the problem's estimates."""
         steps = problem.steps_for(self._steps or problem.steps)
@@ -250,6 +243,7 @@ class ModelInEnv(Method):
             episodes.control = CONTROLS[episodes.control.name](problem.scenario, control_settings)
             episodes.process = _EstimatesOnly(episodes, problem.seen)
         self._check_spaces(env, episodes, stack)
+        self._check_normaliser_fits(env)
         env.seed(int(problem.new_rng().integers(WRAPPER_SEEDS)))
         return env, all_episodes[0]
 
@@ -262,6 +256,8 @@ class ModelInEnv(Method):
         if normaliser is not None and (wrapper := unwrap_vec_normalize(env)):  # the given one takes its place
             vars(wrapper)["normalize_obs"] = normaliser.normalize_obs
             normaliser = None
+        predict = predictor_of(self._model)
+        library = self._stack().array_library
         observations = env.reset()
         state: object = None
         with suppress(_EpisodeOver):
@@ -269,7 +265,9 @@ class ModelInEnv(Method):
                 observation = _first_row(observations)
                 if normaliser is not None:
                     observation = normaliser.normalize_obs(cast(RealArray, observation))
-                action, state = _call(self._model.predict, observation, state, first=step == 0)
+                if library != "numpy":
+                    observation = in_library(observation, library)
+                action, state = predicted(predict, observation, state, first=step == 0)
                 observations, *_ = env.step(np.array([action] * env.num_envs))
         if episodes.steps < len(problem.seen):
             raise InputError(

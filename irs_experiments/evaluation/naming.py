@@ -1,8 +1,9 @@
 """How a user names methods, and labels them."""
 
 import dataclasses
+import inspect
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias, cast
 
@@ -15,8 +16,9 @@ from irs_env.system import Design
 from irs_experiments.evaluation.kinds import AgentMethod, FunctionMethod, SolverMethod
 from irs_experiments.evaluation.long_search import LongSearch
 from irs_experiments.evaluation.method import Method, Problem
-from irs_experiments.evaluation.model_in_env import Model, ModelInEnv
+from irs_experiments.evaluation.model_in_env import ModelInEnv
 from irs_experiments.evaluation.syntax import parse_settings
+from irs_experiments.evaluation.user_models import Model
 
 TASK_MARK = "{task}"
 ABSENT = "absent"  # the identity of a method on a task for which none was given
@@ -47,6 +49,22 @@ def _from_text(text: str) -> Method:
     return AgentMethod(agents.load(run, **settings))  # type: ignore[arg-type]
 
 
+def _check_is_a_function_method(method: Callable[..., object]) -> None:
+    """A network or a policy is callable too, but on an observation."""
+    try:
+        inspect.signature(getattr(method, "forward", method)).bind("scenario", "channels")
+        takes_both = not hasattr(method, "compute_action")  # Tianshou's forward takes a batch and a state
+    except TypeError:
+        takes_both = False
+    except ValueError:  # compiled code may not show its signature
+        takes_both = True
+    if not takes_both:
+        raise InputTypeError(
+            f"A function must take a scenario and channels, and this {type(method).__name__} does not. If it is a "
+            'policy, give it as ModelInEnv(policy, control="...") or ModelInEnv(policy, env=...).'
+        )
+
+
 def as_method(method: object) -> Method:
     """From a solver's name with options (``"bcd:start=random"``), a run folder, an agent, a model or a function."""
     if Method in type(method).__mro__:
@@ -60,6 +78,7 @@ def as_method(method: object) -> Method:
     if hasattr(method, "predict"):
         return ModelInEnv(cast(Model, method))
     if callable(method):
+        _check_is_a_function_method(method)
         return FunctionMethod(method)
     raise InputTypeError(f"A method is a name, a run folder, an agent, a ModelInEnv or a function, not {method!r}.")
 
@@ -101,15 +120,19 @@ class _Absent(Method):
 
 
 def _by_task(method: object, tasks: Sequence[str]) -> dict[str, Method]:
+    """For the ``tasks``. One that is the same on every task is also given for all other tasks."""
     if isinstance(method, Mapping):
         check_keywords("task", method, TASKS)
         return {task: as_method(method[task]) if task in method else _Absent() for task in tasks}
     if isinstance(method, str | os.PathLike) and TASK_MARK in (text := os.fspath(method)):
         return {task: as_method(text.replace(TASK_MARK, task)) for task in tasks}
-    return dict.fromkeys(tasks, as_method(method))
+    return dict.fromkeys(TASKS, as_method(method))
 
 
 def as_methods_by_task(methods: MethodList, tasks: Sequence[str]) -> dict[str, dict[str, Method]]:
-    """By task, and then by label. A method may differ between tasks: as a dict by task, or with {task} in its path."""
+    """By task, and then by label. A method may differ between tasks: as a dict by task, or with {task} in its path.
+
+    Every task has an entry. Beyond the ``tasks`` it holds only the methods that do not differ.
+    """
     by_label = {label: _by_task(method, tasks) for label, method in _by_label(methods).items()}
-    return {task: {label: each[task] for label, each in by_label.items()} for task in tasks}
+    return {task: {label: each[task] for label, each in by_label.items() if task in each} for task in TASKS}

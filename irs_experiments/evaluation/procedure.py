@@ -1,12 +1,13 @@
 """The border between a method and its score: what goes in, what may come out, and the truth that scores it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.advice import shortfall_db
+from baselines.advice import missed_constraints, shortfall_db
 from baselines.base import one_thread
 from baselines.solving import checked_design
 from irs_env.channel import Stream, make_trials
@@ -37,6 +38,8 @@ class Details(NamedTuple):
     noise_share: float  # of the power that Alice spends
     energy_efficiency: float | None = None  # in bit/J/Hz, and 0 where the design is infeasible
     shortfall_db: float | None = None  # of the harvester's input
+    status: str = ""  # of a solver
+    missed: Sequence[str] = ()  # the constraints that the design misses on the true channels
 
 
 class Outcome(NamedTuple):
@@ -51,6 +54,11 @@ class Outcome(NamedTuple):
         if self.result.error:
             return 0.0
         return None if self.details is None else self.details.energy_efficiency
+
+    @property
+    def status(self) -> str:
+        """How a solver ended. It is empty for other methods, and in results of releases up to 1.2."""
+        return self.details.status if self.details else ""
 
 
 @dataclass(frozen=True)
@@ -77,29 +85,30 @@ class Procedure:
         return problem, trials.truth[0]
 
 
-def _details(problem: Problem, design: Design, metrics: Metrics) -> Details:
+def _details(problem: Problem, design: Design, metrics: Metrics, status: str) -> Details:
     on_estimate = evaluate(problem.scenario, problem.seen[-1][0], design) if problem.scenario.has_csi_error else metrics
     noise_share = squared(design.artificial_noise).sum() / (design.alice_power_w + TINY)
     efficiency = float(metrics.energy_efficiency * metrics.feasible)
     shortfall = min(shortfall_db(problem.scenario, metrics), NOTHING_ARRIVES_DB)
-    return Details(bool(on_estimate.feasible), float(noise_share), efficiency, shortfall)
+    missed = missed_constraints(problem.scenario, design, metrics)
+    return Details(bool(on_estimate.feasible), float(noise_share), efficiency, shortfall, str(status), missed)
 
 
-def timed_design(label: str, method: Method, problem: Problem) -> tuple[Design, float]:
-    """The method's design, checked, and its seconds on one thread. It may do as it likes with its copy of the input."""
+def timed_design(label: str, method: Method, problem: Problem) -> tuple[Design, str, float]:
+    """The method's checked design, its status, and its seconds on one thread. The method gets a copy of the input."""
     own = problem._replace(seen=[estimate.map(np.copy) for estimate in problem.seen])
     with one_thread():
         method = method.tuned(problem.scenario, problem.steps)
         method.prepare(problem.scenario, problem.steps)
         started = working_seconds()
-        design = method.design(own)
+        design, status = method.design_and_status(own)
         seconds = working_seconds() - started
-    return checked_design(label, problem.scenario, design), seconds
+    return checked_design(label, problem.scenario, design), status, seconds
 
 
 def run_method(label: str, method: Method, problem: Problem, truth: Channels) -> Outcome:
     """``evaluate`` the method's design on the true channels."""
-    design, seconds = timed_design(label, method, problem)
+    design, status, seconds = timed_design(label, method, problem)
     with one_thread(), np.errstate(over="ignore", invalid="ignore"):
         metrics = evaluate(problem.scenario, truth, design)
     if not math.isfinite(metrics.secrecy_rate):
@@ -107,4 +116,4 @@ def run_method(label: str, method: Method, problem: Problem, truth: Channels) ->
     result = Result(
         label, problem.draw, float(metrics.score), float(metrics.secrecy_rate), bool(metrics.feasible), seconds
     )
-    return Outcome(result, _details(problem, design, metrics))
+    return Outcome(result, _details(problem, design, metrics, status))

@@ -1,16 +1,21 @@
 """The Gymnasium and Stable-Baselines3 wrappers that a model was trained under, as a stack that can be built again."""
 
 import copy
+import importlib
 import inspect
 import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from operator import attrgetter
-from types import CellType, FunctionType
+from types import CellType, FunctionType, ModuleType
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
+import numpy as np
+from gymnasium.wrappers import ArrayConversion
+from gymnasium.wrappers.vector import ArrayConversion as VectorArrayConversion
+
 import agents
-from irs_env.envs import ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, Episodes
+from irs_env.envs import ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, Episodes, episodes_of
 from irs_env.support import InputError
 
 if TYPE_CHECKING:
@@ -46,9 +51,31 @@ def _acts(kind: type) -> bool:
     return not (kind.__name__ in BOOKKEEPING and kind.__module__.startswith(("gymnasium", "stable_baselines3")))
 
 
-def _has_no_statistics(layer: object) -> bool:
-    """Whether it normalises observations, and has seen none."""
-    return getattr(vars(layer).get("obs_rms"), "count", 1) < 1
+class Statistics(NamedTuple):
+    """What a wrapper that normalises observations has seen."""
+
+    wrapper: str
+    observations: float
+    copies: int  # of the environment, that it sees at each step
+
+
+def statistics_of(layer: object) -> Statistics | None:
+    """None unless it normalises observations. Over Dict observations, it has statistics for each key."""
+    state = getattr(layer, "__dict__", {})
+    running = state.get("obs_rms") if state.get("norm_obs", True) else None
+    parts = list(running.values()) if isinstance(running, Mapping) else [running]
+    if not parts or not all(hasattr(part, "count") for part in parts):
+        return None
+    copies = state.get("num_envs") or getattr(state.get("env"), "num_envs", 1)
+    return Statistics(type(layer).__name__, min(float(attrgetter("count")(part)) for part in parts), copies)
+
+
+def _array_library(layers: Sequence[object]) -> str:
+    """The library of the arrays that the outermost layer gives and takes."""
+    for layer in layers:
+        if isinstance(layer, ArrayConversion | VectorArrayConversion):
+            return layer.__getstate__()["target_xp_name"]
+    return "numpy"
 
 
 def _rebound(function: FunctionType, memo: _Memo) -> FunctionType:
@@ -67,7 +94,8 @@ def _rebound(function: FunctionType, memo: _Memo) -> FunctionType:
 
 def _copied(state: dict[str, object], memo: _Memo) -> dict[str, object]:
     functions = {id(each): _rebound(each, memo) for each in state.values() if isinstance(each, FunctionType)}
-    return copy.deepcopy(state, memo | functions)
+    modules = {id(each): each for each in state.values() if isinstance(each, ModuleType)}  # they need no copy
+    return copy.deepcopy(state, memo | functions | modules)
 
 
 def _taken(layer: object, tokens: _Memo) -> _Wrapper:
@@ -108,6 +136,7 @@ def _copies_in(holder: object, outer: Sequence[object]) -> list[object]:
     copies = vars(holder).get("envs") or [None] * vars(holder)["num_envs"]
     stuck = _acting([layer for layer in outer if "venv" not in vars(layer)])  # Gymnasium's need our own batch
     if copies[0] is None:  # asking a process for more than its printed form could crash it
+        episodes_of(holder)  # it refuses a closed one
         printed = attrgetter("env_method" if hasattr(holder, "env_method") else "call")(holder)("__str__")
         stuck += [name for name in re.findall(r"<(\w+)(?=<)", printed[0])[:-1] if name not in BOOKKEEPING]
     if stuck:
@@ -137,7 +166,8 @@ class Stack:
         self._inner = [_taken(layer, tokens) for layer in inner]
         self.names = _acting([*outer, *inner])
         self.observation_shape = core.episodes.observation_space.shape if self.names and isinstance(core, Core) else ()
-        self.untrained = _acting([each for each in (*outer, *inner) if _has_no_statistics(each)])
+        self.statistics = [found for layer in (*outer, *inner) if (found := statistics_of(layer))]
+        self.array_library = _array_library(inner)
 
         self._is_batched = isinstance(core, ActiveIrsSwiptVectorEnv)
         self._step_limit = getattr(core, "max_episode_steps", None)
@@ -156,7 +186,11 @@ class Stack:
             batched = partial(ActiveIrsSwiptVectorEnv, rows, max_episode_steps=self._step_limit)
             core = (batched if self._is_batched else ActiveIrsSwiptEnv)(**settings)  # type: ignore[arg-type]
             memo: _Memo = dict(zip(map(id, own_tokens), (core, core.episodes), strict=True))
-            envs.append(_wrapped(core, self._inner, memo, rows))
+            env = _wrapped(core, self._inner, memo, rows)
+            if self.array_library != "numpy":  # which is all that Stable-Baselines3's vector environments take
+                back_to_numpy = VectorArrayConversion if self._is_batched else ArrayConversion
+                env = back_to_numpy(env, importlib.import_module(self.array_library), np)  # type: ignore[arg-type]
+            envs.append(env)
             episodes.append(core.episodes)
         makers = [partial(envs.__getitem__, index) for index in range(len(envs))]
         joined = agents.SB3VecEnv(*envs) if self._is_batched else DummyVecEnv(makers)  # type: ignore[arg-type]

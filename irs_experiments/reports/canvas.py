@@ -23,6 +23,7 @@ COLUMN_INCHES = 3.5
 LEGEND_ROW_INCHES = 0.15
 LEGEND_CHARACTERS_PER_INCH = 18
 LEGEND_HANDLE_CHARACTERS = 6
+REMARK_POINTS = 6
 LONGEST_NAME = 40  # characters
 
 
@@ -74,6 +75,11 @@ class Canvas:
         ):
             put(own.on_axis if chosen is None else printable(chosen), parse_math=chosen is None)
         self.panels[0].set_title(printable(title if captions.title is None else captions.title))
+
+    def remark(self, text: str) -> None:
+        """A line of small print above the figure, which no caption replaces."""
+        if text:
+            self.figure.suptitle(text, fontsize=REMARK_POINTS, wrap=True)
 
     def _add_legend(self) -> None:
         """Below the axes. Unless the user chose its size, the figure grows to hold it."""

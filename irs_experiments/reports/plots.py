@@ -39,7 +39,7 @@ _SURFACE_COLOURS = ("#0072b2", "#d55e00", "#000000")
 
 
 def plot_learning(
-    curves: Mapping[str, RealArray], levels: Mapping[str, float], captions: Captions = NO_CAPTIONS
+    curves: Mapping[str, RealArray], levels: Mapping[str, float], captions: Captions = NO_CAPTIONS, remark: str = ""
 ) -> "Figure":
     """``levels`` are the baselines' scores on the same validation draws as the curves'.
 
@@ -60,6 +60,7 @@ def plot_learning(
             look_of(name, "--").plot(axes, [0, end], [level, level])
             canvas.list_method(name, "--")
         canvas.label(Quantity("Environment steps", unit="thousands"), SECRECY_RATE, "Mean over the validation draws")
+        canvas.remark(remark)
     return canvas.figure
 
 
@@ -82,6 +83,7 @@ def plot_sweep(
     title: str,
     quantity: Quantity = SECRECY_RATE,
     captions: Captions = NO_CAPTIONS,
+    remark: str = "",
 ) -> "Figure":
     """One line per method and value of the second field. The feasible share gets a panel where it is not 1."""
     methods = list(dict.fromkeys(summary.method for _, summary in rows))
@@ -108,6 +110,7 @@ def plot_sweep(
             if second:
                 canvas.list_line(legend_text(fields[1], second[0]), line)
         canvas.label(quantity_of(fields[0]), quantity, title)
+        canvas.remark(remark)
     return canvas.figure
 
 

@@ -84,7 +84,10 @@ def _place_all(axes: "Axes", summaries: Sequence[Summary | TimedScore]) -> None:
 
 
 def plot_score_against_time(
-    summaries: Sequence[Summary | TimedScore], captions: Captions = NO_CAPTIONS, quantity: Quantity = SECRECY_RATE
+    summaries: Sequence[Summary | TimedScore],
+    captions: Captions = NO_CAPTIONS,
+    quantity: Quantity = SECRECY_RATE,
+    remark: str = "",
 ) -> "Figure":
     """Means with their 95% intervals. Where weak methods would crowd the leaders, these get a panel of their own."""
     from irs_experiments.reports.paper_figure import paper_settings
@@ -108,6 +111,7 @@ def plot_score_against_time(
         low, high = canvas.panels[-1].get_xlim()
         canvas.panels[-1].xaxis.set_minor_formatter("" if high > 10 * low else "{x:g}")
         canvas.label(TIME, quantity)
+        canvas.remark(remark)
     with paper_settings():
         canvas.figure.draw_without_rendering()
         for axes, group in zip(canvas.panels, groups, strict=True):

@@ -10,7 +10,7 @@ from irs_env.envs import TASKS, Task, suite_tasks
 from irs_env.support import InputError, InputTypeError, check_choice, check_integer
 from irs_experiments.evaluation import ABSENT, DrawsToTest, MethodList, Procedure, ageing_notes, as_methods_by_task
 from irs_experiments.reports import CaptionOptions, Captions, Point
-from irs_experiments.runs.grid import Grid, Rules, run_grid
+from irs_experiments.runs.grid import Grid, Rules, run_grid, setups_of
 from irs_experiments.runs.journal import Journal
 from irs_experiments.runs.leaderboard import Leaderboard, report_benchmark
 from irs_experiments.runs.plan import Identities, Plan
@@ -29,7 +29,9 @@ def _chosen_tasks(suite: str | None, tasks: Iterable[str] | None) -> list[str]:
         raise InputTypeError(f'tasks must be a list such as ["default", "strong-eve"], not {tasks!r}.')
     names = list(dict.fromkeys(check_choice("task", name, TASKS) for name in tasks))
     if not names:
-        raise InputError(f"Give at least one task, or leave the choice out for the core suite: {', '.join(TASKS)}.")
+        raise InputError(
+            f"Give at least one task, or leave the choice out for the core suite. Tasks: {', '.join(TASKS)}."
+        )
     return names
 
 
@@ -51,8 +53,10 @@ def task_grid(methods: MethodList, tasks: list[str], draws: int) -> tuple[Plan, 
         methods={(task,): chosen[task] for task in tasks},
         tests=DrawsToTest(range(draws), None),
         rules=Rules(PROCEDURE, check=_check_frozen),
+        methods_elsewhere=lambda point: chosen.get(str(point[0]), {}),
     )
-    return Plan("benchmark", list(grid.scenarios), identities, notes=notes), grid
+    setups = setups_of(grid.methods.values())
+    return Plan("benchmark", list(grid.scenarios), identities, notes=notes, tested_with=setups), grid
 
 
 def benchmark(

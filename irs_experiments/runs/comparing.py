@@ -3,8 +3,7 @@
 import csv
 import dataclasses
 import os
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -12,16 +11,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Unpack, cast
 
 from irs_env.channel import fit_scenario
-from irs_env.io import SCENARIO_FILE, ChannelSource, Document, check_unused, csv_cell, save_scenario, write_csv
-from irs_env.support import InputError, InputWarning
-from irs_env.system import ScenarioLike, as_scenario
+from irs_env.io import (
+    SCENARIO_FILE,
+    ChannelSource,
+    Document,
+    check_kind,
+    check_unused,
+    csv_cell,
+    save_scenario,
+    write_csv,
+)
+from irs_env.support import InputError
+from irs_env.system import Scenario, ScenarioLike, as_scenario
 from irs_experiments.evaluation import (
-    Method,
     MethodList,
     Procedure,
     Result,
     Summary,
     as_methods,
+    compensation_notes,
+    compensation_remark,
     draws_to_test,
     failure_notes,
     has_csi_error,
@@ -43,7 +52,7 @@ from irs_experiments.reports import (
 )
 from irs_experiments.runs.grid import Grid, Rules, run_grid
 from irs_experiments.runs.journal import Journal
-from irs_experiments.runs.plan import FORMATS, Plan, kinds_in
+from irs_experiments.runs.plan import FORMATS, Plan
 from irs_experiments.runs.workers import Workers
 
 if TYPE_CHECKING:
@@ -66,6 +75,8 @@ class Comparison:
     """What ``comparison.json`` holds."""
     notes: Sequence[str] = ()
     """What a reader of the table must know."""
+    statuses: Sequence[str] = dataclasses.field(default=(), repr=False)
+    """For each of the ``results``: how a solver ended. Other methods have an empty one."""
 
     @property
     def reliable_scores(self) -> dict[str, float]:
@@ -74,10 +85,16 @@ class Comparison:
 
     def figure(self, captions: Captions = NO_CAPTIONS) -> "Figure":
         """Score against time."""
-        return plot_score_against_time(list(self.summary.values()), captions)
+        remark = compensation_remark(_scenarios(self.settings))
+        return plot_score_against_time(list(self.summary.values()), captions, remark=remark)
 
     def __str__(self) -> str:
         return "\n".join([as_text(_table(self)), *self.notes])
+
+
+def _scenarios(settings: Document) -> list[Scenario]:
+    """The one scenario of a comparison, if its settings hold it."""
+    return [as_scenario(cast(Document, settings["scenario"]))] if "scenario" in settings else []
 
 
 def _table(comparison: Comparison) -> Table:
@@ -85,10 +102,10 @@ def _table(comparison: Comparison) -> Table:
     return tabulate(list(comparison.summary.values()), reliable=reliable)
 
 
-def _summarised(results: list[Result], settings: Document, notes: Sequence[str]) -> Comparison:
+def _summarised(results: list[Result], settings: Document, notes: Sequence[str], statuses: list[str]) -> Comparison:
     summaries = summarise(results)
-    all_notes = list(dict.fromkeys([*ratio_notes(summaries), *notes]))
-    return Comparison(results, {each.method: each for each in summaries}, settings, all_notes)
+    all_notes = list(dict.fromkeys([*ratio_notes(summaries), *compensation_notes(_scenarios(settings)), *notes]))
+    return Comparison(results, {each.method: each for each in summaries}, settings, all_notes, statuses)
 
 
 def _from_journal(journal: Journal, finished: bool) -> Comparison:
@@ -97,8 +114,12 @@ def _from_journal(journal: Journal, finished: bool) -> Comparison:
     notes = [*failure_notes([outcomes], journal.plan.settings), *journal.notes]
     if not finished:
         done = len({result.channel for result in results})
-        notes.append(f"It stopped after {done} of {journal.plan.settings['draws']} draws. The same command goes on.")
-    return _summarised(results, journal.plan.document() | {"finished": finished}, notes)
+        notes.append(
+            f"It stopped after {done} of {journal.plan.settings['draws']} draws. The same command goes on, unless it "
+            "overwrites."
+        )
+    statuses = [outcome.status for outcome in outcomes]
+    return _summarised(results, journal.plan.document() | {"finished": finished}, notes, statuses)
 
 
 def _show(folder: Path, comparison: Comparison, captions: Captions | None) -> None:
@@ -109,26 +130,30 @@ def _show(folder: Path, comparison: Comparison, captions: Captions | None) -> No
 
 def write_comparison(folder: Path, comparison: Comparison, captions: Captions | None = None) -> None:
     """The results, the table, the figure if there are ``captions``, and last the settings that mark it finished."""
-    rows = ([getattr(row, name) for name in RESULT_COLUMNS] for row in comparison.results)
-    write_csv(folder / RESULTS_FILE, RESULT_COLUMNS, rows)
+    pairs = zip(comparison.results, comparison.statuses, strict=True)
+    rows = ([*(getattr(result, name) for name in RESULT_COLUMNS), status] for result, status in pairs)
+    write_csv(folder / RESULTS_FILE, [*RESULT_COLUMNS, "status"], rows)
     _show(folder, comparison, captions)
     FORMATS[KIND].write(folder / f"{KIND}.json", comparison.settings)
 
 
-def _read_results(path: Path, labels: Sequence[str]) -> list[Result]:
+def _read_results(path: Path, labels: Sequence[str]) -> tuple[list[Result], list[str]]:
+    """The results, and their statuses. Releases up to 1.2 wrote none."""
     label_of_cell = {csv_cell(label): label for label in labels}
     with path.open(encoding="utf-8", newline="") as stream:
-        return [
-            Result(
-                method=label_of_cell.get(row["method"], row["method"]),
-                channel=int(row["channel"]),
-                score=float(row["score"]),
-                secrecy_rate=float(row["secrecy_rate"]),
-                feasible=row["feasible"] == "True",
-                seconds=float(row["seconds"]),
-            )
-            for row in csv.DictReader(stream)
-        ]
+        rows = list(csv.DictReader(stream))
+    results = [
+        Result(
+            method=label_of_cell.get(row["method"], row["method"]),
+            channel=int(row["channel"]),
+            score=float(row["score"]),
+            secrecy_rate=float(row["secrecy_rate"]),
+            feasible=row["feasible"] == "True",
+            seconds=float(row["seconds"]),
+        )
+        for row in rows
+    ]
+    return results, [row.get("status", "") for row in rows]
 
 
 def read_comparison(folder: Path) -> Comparison:
@@ -137,12 +162,12 @@ def read_comparison(folder: Path) -> Comparison:
     if not plan.settings["finished"]:
         return _from_journal(Journal(plan, folder), finished=False)
     try:
-        results = _read_results(folder / RESULTS_FILE, list(plan.methods))
+        results, statuses = _read_results(folder / RESULTS_FILE, list(plan.methods))
         if len(results) != cast(int, plan.settings["draws"]) * len(plan.methods):
             raise ValueError("rows are missing")
     except (OSError, KeyError, TypeError, ValueError, csv.Error) as error:
         raise InputError(f"{folder / RESULTS_FILE} is damaged ({error!r}). Restore it, or compare anew.") from error
-    return _summarised(results, plan.document(), notes_under_table(folder))
+    return _summarised(results, plan.document(), notes_under_table(folder), statuses)
 
 
 def report_comparison(folder: Path, captions: Captions) -> Comparison:
@@ -152,24 +177,16 @@ def report_comparison(folder: Path, captions: Captions) -> Comparison:
     return comparison
 
 
-def _begin(plan: Plan, methods: Mapping[str, Method], folder: Path | None, overwrite: bool) -> Journal:
-    """Go on with the same comparison, if it was stopped. Anything else gives way only to ``overwrite``."""
+def _begin(plan: Plan, folder: Path | None, overwrite: bool) -> Journal:
+    """Go on with the same comparison, if it was stopped. With ``overwrite``, begin anew in place of any comparison."""
     if folder is None:
         return Journal(plan)
-    if others := [kind for kind in kinds_in(folder) if kind != KIND]:
-        raise InputError(f"{folder} holds a {others[0]}. Choose another folder.")
-    may_have_changed = ", ".join(label for label, method in methods.items() if method.is_users_code)
-    with suppress(InputError):  # there is no plan, or a damaged one
-        earlier = Plan.read(folder, KIND)
-        is_same = earlier.methods == plan.methods and not plan.conflicts_with(earlier)  # so it is not finished
-        if is_same and not (overwrite and may_have_changed):
-            if may_have_changed:
-                message = (
-                    f"Going on with the draws in {folder}. If {may_have_changed} has changed, pass overwrite=True."
-                )
-                warnings.warn(message, InputWarning, stacklevel=1)
-            return Journal(earlier, folder)
+    check_kind(folder, KIND)
     if not overwrite:
+        with suppress(InputError):  # there is no plan, or a damaged one
+            earlier = Plan.read(folder, KIND)
+            if earlier.methods == plan.methods and not plan.conflicts_with(earlier):  # so it is not finished
+                return Journal(plan.added_to(folder), folder)
         check_unused(folder)
     return Journal(plan, folder, anew=True)
 
@@ -200,7 +217,7 @@ def compare(
         episode_length: the steps of ``gradient``, and of everyone where channels age.
         resolve_every: where channels age, solvers and functions run every so many steps. None: once.
         out: a folder for ``results.csv``, the table, the figure and the settings. After a stop, the same call goes on.
-        overwrite: replace an earlier comparison there. Your own code may have changed, so it then begins anew.
+        overwrite: begin anew, in place of an earlier or a stopped comparison there.
         workers: local processes; None takes every core.
         scheduler: the address of a Dask scheduler to use instead.
         captions: for the figure, as in ``plot``.
@@ -226,4 +243,4 @@ def compare(
         return comparison
 
     pool = Workers(workers, scheduler, "test" if progress else None)
-    return run_grid(grid, folder, pool, report, partial(_begin, plan, chosen, folder, overwrite))
+    return run_grid(grid, folder, pool, report, partial(_begin, plan, folder, overwrite))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import baselines
-from irs_env.io import SCENARIO_FILE, locked, save_scenario, write_csv
+from irs_env.io import SCENARIO_FILE, check_kind, locked, save_scenario, write_csv
 from irs_env.support import RealArray
 from irs_env.system import Scenario
 from irs_experiments.evaluation import Procedure
@@ -66,6 +66,7 @@ def draw_convergence(
     workers: Workers,
 ) -> None:
     """For each surface type. The folder gets the figure, ``summary.csv`` and ``results.csv``."""
+    check_kind(folder, "figure")
     jobs = [
         partial(_descend, scenario.replace(irs=irs), seed, start, iterations)
         for irs, start in itertools.product(SURFACES, range(starts))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from functools import cache, partial
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from baselines.base import one_thread
 from irs_env.channel import Stream, Trials
-from irs_env.io import locked, versions
+from irs_env.io import Document, locked, versions
 from irs_env.system import Channels, Scenario
 from irs_experiments.evaluation import (
     DrawsToTest,
@@ -24,7 +24,8 @@ from irs_experiments.evaluation import (
 )
 from irs_experiments.reports import Point
 from irs_experiments.runs.journal import Journal
-from irs_experiments.runs.plan import Plan
+from irs_experiments.runs.plan import Identities, Plan
+from irs_experiments.runs.rerunning import note_changes, results_to_repeat
 from irs_experiments.runs.workers import WorkerError, Workers
 
 ReportT = TypeVar("ReportT")
@@ -48,6 +49,7 @@ class Grid(NamedTuple):
     methods: Mapping[Point, Mapping[str, Method]]  # by label, at each point
     tests: DrawsToTest
     rules: Rules
+    methods_elsewhere: Callable[[Point], Mapping[str, Method]] = lambda point: {}  # at a folder's other points
 
     def plan(self, kind: str, base: Scenario, swept: Collection[str] = (), **settings: object) -> Plan:
         """Of a grid that has the same methods at every point, and scenarios that differ from ``base`` in ``swept``."""
@@ -57,9 +59,18 @@ class Grid(NamedTuple):
         settings |= dataclasses.asdict(procedure) | {"channels": self.tests.fingerprint, "scenario": scenario}
         notes = caveats(methods, base, self.tests.dataset, swept)
         notes += ageing_notes(methods, self.scenarios.values(), procedure) + self.tests.notes
-        return Plan(
-            kind, list(self.scenarios), {label: each.identity() for label, each in methods.items()}, settings, notes
-        )
+        identities: Identities = {label: each.identity() for label, each in methods.items()}
+        return Plan(kind, list(self.scenarios), identities, settings, notes, tested_with=setups_of([methods]))
+
+
+def setups_of(method_sets: Iterable[Mapping[str, Method]]) -> dict[str, list[Document]]:
+    """By label, the distinct settings and wrappers with which the users' models play."""
+    setups: dict[str, list[Document]] = {}
+    for methods in method_sets:
+        for label, method in methods.items():
+            if (setup := method.tested_with()) and setup not in setups.setdefault(label, []):
+                setups[label].append(setup)
+    return setups
 
 
 def _tune(point: Point, label: str, method: Method, scenario: Scenario, steps: int) -> tuple[Point, str, Method]:
@@ -105,9 +116,38 @@ def _run_draw(
     return point, outcomes, _versions_here()
 
 
+def _check_unchanged(
+    journal: Journal, grid: Grid, tuned: Mapping[Point, Mapping[str, Method]], workers: Workers
+) -> None:
+    """Run each method again on a draw that it has finished, and note any whose result is no longer the same."""
+    unfinished = {
+        (point, label)
+        for point, methods in grid.methods.items()
+        for label in methods
+        if not all(journal.has(point, label, draw) for draw in grid.tests.indices)
+    }
+    methods_at = {point: grid.methods.get(point) or grid.methods_elsewhere(point) for point in journal.plan.points}
+    going_on = {label for _, label in unfinished}
+    stored = {}
+    jobs = []
+    for (point, label), result in results_to_repeat(journal, methods_at, unfinished).items():
+        method = tuned.get(point, methods_at[point])[label]
+        scenario = journal.plan.scenario_at(point)
+        if label in going_on or not method.needs_tuning(scenario):  # tuning takes too long for a row that stays
+            draw = result.channel
+            stored[point, label] = result
+            jobs.append(partial(_run_draw, {label: method}, point, scenario, grid.rules, draw, grid.tests.given(draw)))
+    checkers = workers._replace(label=workers.label and "Checking")
+    repeated = {
+        (point, outcome.result.method): outcome.result for point, (outcome,), _ in checkers.run(jobs, len(jobs))
+    }
+    note_changes(journal, stored, repeated, going_on)
+
+
 def fill(journal: Journal, grid: Grid, workers: Workers) -> None:
     """Run the draws that the journal still lacks."""
     methods = _tuned(grid, journal, workers)
+    _check_unchanged(journal, grid, methods, workers)
 
     def jobs() -> Iterator[Callable[[], tuple[Point, list[Outcome], Mapping[str, str]]]]:
         for draw, (point, scenario) in itertools.product(grid.tests.indices, grid.scenarios.items()):
@@ -137,5 +177,6 @@ def run_grid(
             if not (folder and journal.by_point()):
                 raise
             report(journal)
-            raise WorkerError(f"{error} Finished draws are kept in {folder}; the same command goes on.") from error
+            kept = f"Finished draws are kept in {folder}; the same command goes on, unless it overwrites."
+            raise WorkerError(f"{error} {kept}") from error
         return report(journal)

@@ -12,11 +12,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from irs_env.io import writing
 from irs_experiments.evaluation import Details, Outcome, Result
 from irs_experiments.reports import Point
 from irs_experiments.runs.plan import Plan, as_point
 
 JOURNAL_FILE = "journal.jsonl"
+_COMPARISON_REPORTS = ("results.csv", "table.md", "table.tex", "score_against_time.png", "score_against_time.pdf")
 
 
 class _Key(NamedTuple):
@@ -65,8 +67,8 @@ class Journal:
     def save_plan(self) -> None:
         """Until then, the folder is as it was."""
         if self.folder and not self._has_saved_plan:
-            if self._anew:
-                (self.folder / JOURNAL_FILE).unlink(missing_ok=True)
+            for name in (*_COMPARISON_REPORTS, JOURNAL_FILE) if self._anew else ():
+                (self.folder / name).unlink(missing_ok=True)
             self.plan.write(self.folder)
             self._has_saved_plan = True
 
@@ -76,7 +78,8 @@ class Journal:
         lines = [json.dumps([point, *row, (details._asdict() if details else {}) | stamp]) for row, details in outcomes]
         self.save_plan()
         if self.folder:
-            with (self.folder / JOURNAL_FILE).open("a") as stream:  # the leading break ends any torn line
+            path = self.folder / JOURNAL_FILE
+            with writing(path), path.open("a") as stream:  # the leading break ends any torn line
                 stream.write("\n".join(["", *lines, ""]))
                 stream.flush()
                 os.fsync(stream.fileno())
@@ -96,10 +99,11 @@ class Journal:
     @property
     def notes(self) -> list[str]:
         """The plan's, and one more if the results come from different versions of any package."""
+        notes = [*self.plan.notes, *(self.plan.outdated_rows | self.plan.mixed_rows).values()]
         in_use = {pair for versions in self._versions.values() for pair in versions.items()}
         mixed = sorted(name for name, count in Counter(name for name, _ in in_use).items() if count > 1)
         if not mixed:
-            return self.plan.notes
+            return notes
         counts = Counter(", ".join(f"{name} {each.get(name)}" for name in mixed) for each in self._versions.values())
         shares = "; ".join(f"{count:,} from {versions}" for versions, count in counts.items())
-        return [*self.plan.notes, f"The results are of mixed versions: {shares}. For one version, use a new folder."]
+        return [*notes, f"The results are of mixed versions: {shares}. For one version, use a new folder."]

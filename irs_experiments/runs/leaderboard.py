@@ -11,7 +11,7 @@ import numpy as np
 from irs_env.envs import SUITES, TASKS
 from irs_env.io import write_csv
 from irs_env.support import InputError
-from irs_experiments.evaluation import Estimate, Result, Standing, TaskScore, standing, task_score
+from irs_experiments.evaluation import Estimate, Result, Standing, TaskScore, row_notes, standing, task_score
 from irs_experiments.reports import (
     NO_CAPTIONS,
     NORMALISED_SCORE,
@@ -40,6 +40,8 @@ class Leaderboard:
 
     results: dict[str, dict[str, list[Result]]]
     """By method and task."""
+    statuses: dict[str, dict[str, list[str]]]
+    """For each of the ``results``: how a solver ended. Other methods have an empty one."""
     scores: dict[str, dict[str, TaskScore]]
     """By method and task."""
     standings: dict[str, Standing]
@@ -55,11 +57,13 @@ class Leaderboard:
         if strangers := [task for task in outcomes if task not in TASKS]:
             raise InputError(f"{folder} has tasks that this release lacks: {strangers}. Upgrade active-irs-swipt.")
         self.tasks = [task for task in TASKS if task in outcomes]
-        self._stored_notes = journal.notes
+        self._stored_notes = [*row_notes(each for task in self.tasks for each in outcomes[task]), *journal.notes]
         self.results = {}
+        self.statuses = {}
         for task in self.tasks:
             for outcome in outcomes[task]:
                 self.results.setdefault(outcome.result.method, {}).setdefault(task, []).append(outcome.result)
+                self.statuses.setdefault(outcome.result.method, {}).setdefault(task, []).append(outcome.status)
         best_known = {task: TASKS[task].best_known for task in self.tasks}
         self.scores = {
             method: {task: task_score(rows, best_known[task]) for task, rows in by_task.items()}
@@ -146,14 +150,13 @@ def _overall_table(board: Leaderboard) -> Table:
 
 def _write_results(path: Path, board: Leaderboard) -> None:
     rows = []
-    for by_task in board.results.values():
+    for method, by_task in board.results.items():
         for task, results in by_task.items():
             mean_best = TASKS[task].best_known[[result.channel for result in results]].mean()
-            for result in results:
-                rows.append(
-                    [*(getattr(result, name) for name in RESULT_COLUMNS), task, float(result.score / mean_best)]
-                )
-    write_csv(path, [*RESULT_COLUMNS, "task", "normalised_score"], rows)
+            for result, status in zip(results, board.statuses[method][task], strict=True):
+                cells = [getattr(result, name) for name in RESULT_COLUMNS]
+                rows.append([*cells, status, task, float(result.score / mean_best)])
+    write_csv(path, [*RESULT_COLUMNS, "status", "task", "normalised_score"], rows)
 
 
 def _with_ends(*names: str) -> list[str]:

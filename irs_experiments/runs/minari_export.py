@@ -13,7 +13,7 @@ import gymnasium
 import numpy as np
 
 from irs_env.envs import TASKS, episodes_of
-from irs_env.io import versions
+from irs_env.io import versions, writing
 from irs_env.support import InputError, import_extra
 from irs_experiments.runs.demonstrations import Demonstrated
 
@@ -47,7 +47,7 @@ def _writing_aside(dataset_id: str) -> Iterator[None]:
     from minari.namespace import create_namespace, list_local_namespaces
     from minari.storage import get_dataset_path
 
-    root = get_dataset_path()
+    root = get_dataset_path("")
     aside = Path(tempfile.mkdtemp(prefix=".partial-", dir=root))
     users_root = os.environ.get(ROOT_VARIABLE)
     os.environ[ROOT_VARIABLE] = str(aside)
@@ -95,7 +95,8 @@ def save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> str
         for index, seed in enumerate(demonstrated.seeds)
     ]
     env = gymnasium.make("ActiveIRS-SWIPT-v0", **demonstrated.settings)  # type: ignore[arg-type]
-    with _writing_aside(dataset_id), warnings.catch_warnings():
+    path = minari.storage.get_dataset_path(dataset_id)
+    with writing(path), _writing_aside(dataset_id), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "`.*` is set to None")  # the author and so on are the user's to add
         minari.create_dataset_from_buffers(
             dataset_id,
@@ -105,4 +106,4 @@ def save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> str
             description=f"{expert} on training draws, with active-irs-swipt {versions().get('active-irs-swipt', '')}",
             **_reference_scores(env),
         )
-    return str(minari.storage.get_dataset_path(dataset_id))
+    return str(path)

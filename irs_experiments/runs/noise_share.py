@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from irs_env.io import locked, write_csv
+from irs_env.io import check_kind, locked, write_csv
 from irs_experiments.reports import Captions, plot_noise_share, save_figure
 from irs_experiments.runs.journal import Journal
 
@@ -21,6 +21,7 @@ def draw_noise_share(
                 shares = [details.noise_share for result, details in outcomes if result.method == method and details]
                 curves.setdefault((method, links), {})[error] = float(np.mean(shares))
     rows = [(*key, error, round(share, 4)) for key, curve in curves.items() for error, share in curve.items()]
+    check_kind(folder, "figure")
     with locked(folder):
         write_csv(folder / "summary.csv", ["method", "links", "error", "noise_share"], rows)
         save_figure(plot_noise_share(curves, title, captions), folder / "figure")

@@ -1,19 +1,21 @@
 """What the folder of a comparison, a sweep or a benchmark was asked for, in the JSON file named for its kind."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TypeAlias, cast
 
 from irs_env.envs import TASKS
-from irs_env.io import Document, Format, check_unused, differences, fill_in_new_fields, versions
+from irs_env.io import Document, Format, check_kind, check_unused, differences, fill_in_new_fields, versions
 from irs_env.support import InputError
+from irs_env.system import Scenario, as_scenario
 from irs_experiments.reports import Point
 
 FORMATS = {
-    "sweep": Format("irs-swipt-sweep", 3),
-    "comparison": Format("irs-swipt-comparison", 2),
-    "benchmark": Format("irs-swipt-benchmark", 2),
+    "sweep": Format("irs-swipt-sweep", 4),
+    "comparison": Format("irs-swipt-comparison", 3),
+    "benchmark": Format("irs-swipt-benchmark", 3),
 }
 
 Identities: TypeAlias = dict[str, str | dict[str, str]]  # by label; in a benchmark, then by task
@@ -65,6 +67,9 @@ class Plan:
     title: str = ""
     energy_efficiency: bool = False  # whether the reports show it
     versions: Mapping[str, str] = field(default_factory=versions)  # of each result that the journal gives no others
+    tested_with: dict[str, list[Document]] = field(default_factory=dict)  # each user's model's settings and wrappers
+    mixed_rows: dict[str, str] = field(default_factory=dict)  # by label, a note: its method changed, and then went on
+    outdated_rows: dict[str, str] = field(default_factory=dict)  # the same, where the changed method added no result
 
     @classmethod
     def read(cls, folder: Path, kind: str) -> "Plan":
@@ -88,6 +93,14 @@ class Plan:
     def write(self, folder: Path) -> None:
         FORMATS[self.kind].write(folder / f"{self.kind}.json", self.document())
 
+    def scenario_at(self, point: Point) -> Scenario:
+        """The scenario of one of its points."""
+        if self.kind == "benchmark":
+            return TASKS[str(point[0])].scenario
+        axes = zip(cast(list[str], self.settings.get("vary", ())), point, strict=True)
+        swept = {name: value for axis, value in axes for name in axis.split("+")}
+        return as_scenario(cast(Document, self.settings["scenario"]) | swept)
+
     def conflicts_with(self, earlier: "Plan") -> list[str]:
         """One line for each setting, and each label's method, that is not as it was."""
         known = _flat(earlier.methods)
@@ -96,6 +109,7 @@ class Plan:
 
     def added_to(self, folder: Path) -> "Plan":
         """The folder's plan, if it has one, with these points and methods added. Other changes are refused."""
+        check_kind(folder, self.kind)
         if self.kind not in kinds_in(folder):
             check_unused(folder, f"one that holds a {self.kind}")
             return self
@@ -107,8 +121,13 @@ class Plan:
         for label, identity in self.methods.items():
             known = methods.get(label)
             methods[label] = known | identity if isinstance(known, dict) and isinstance(identity, dict) else identity
+        tested_with = dict(earlier.tested_with)
+        for label, setups in json.loads(json.dumps(self.tested_with)).items():
+            stored = tested_with.get(label, [])
+            tested_with[label] = stored + [setup for setup in setups if setup not in stored]
         return replace(
             earlier,
+            tested_with=tested_with,
             points=list(dict.fromkeys([*earlier.points, *self.points])),
             methods=methods,
             settings=self.settings,

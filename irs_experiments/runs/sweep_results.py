@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, cast
 
 from irs_env.io import write_csv
 from irs_env.support import InputError
-from irs_experiments.evaluation import Result, Summary, failure_notes, has_csi_error, reliable_score, summarise
+from irs_experiments.evaluation import (
+    Result,
+    Summary,
+    compensation_notes,
+    compensation_remark,
+    failure_notes,
+    has_csi_error,
+    reliable_score,
+    summarise,
+)
 from irs_experiments.reports import (
     ENERGY_EFFICIENCY,
     NO_CAPTIONS,
@@ -51,7 +60,10 @@ class Sweep:
         self.shows_energy_efficiency = plan.energy_efficiency
         self._outcomes = outcomes
         self.title = plan.title
-        self._stored_notes = [*failure_notes(list(outcomes.values()), plan.settings), *journal.notes]
+        scenarios = [plan.scenario_at(point) for point in outcomes]
+        failures = failure_notes(list(outcomes.values()), plan.settings)
+        self._stored_notes = [*compensation_notes(scenarios), *failures, *journal.notes]
+        self._remark = compensation_remark(scenarios)
 
     @cached_property
     def summary(self) -> list[tuple[Point, Summary]]:
@@ -65,6 +77,11 @@ class Sweep:
             point: [math.nan if each.energy_efficiency is None else each.energy_efficiency for each in outcomes]
             for point, outcomes in self._outcomes.items()
         }
+
+    @property
+    def statuses(self) -> dict[Point, list[str]]:
+        """For each entry of ``results``: how a solver ended. Other methods have an empty one."""
+        return {point: [each.status for each in outcomes] for point, outcomes in self._outcomes.items()}
 
     @cached_property
     def energy_summary(self) -> list[tuple[Point, Summary]]:
@@ -91,7 +108,11 @@ class Sweep:
 
     def figure(self, captions: Captions = NO_CAPTIONS) -> "Figure":
         """The score against the first field."""
-        return plot_sweep(self.fields, self.summary, self.title, captions=captions)
+        return plot_sweep(self.fields, self.summary, self.title, captions=captions, remark=self._remark)
+
+    def energy_figure(self, captions: Captions = NO_CAPTIONS) -> "Figure":
+        """The energy efficiency against the first field."""
+        return plot_sweep(self.fields, self.energy_summary, self.title, ENERGY_EFFICIENCY, captions, self._remark)
 
     def __str__(self) -> str:
         return "\n".join([as_text(_table(self)), *self.notes])
@@ -108,8 +129,12 @@ def _rounded(value: object) -> object:
 
 
 def _write_results(path: Path, sweep: Sweep) -> None:
-    columns = [*sweep.fields, *Result._fields]
-    rows = [[*point, *result] for point, results in sweep.results.items() for result in results]
+    columns = [*sweep.fields, *Result._fields, "status"]
+    rows = [
+        [*point, *result, status]
+        for point, statuses in sweep.statuses.items()
+        for result, status in zip(sweep.results[point], statuses, strict=True)
+    ]
     if sweep.shows_energy_efficiency:
         columns.append("energy_efficiency")
         for row, value in zip(rows, chain(*sweep.energy_efficiencies.values()), strict=True):
@@ -141,7 +166,5 @@ def report_sweep(folder: Path, captions: Captions = NO_CAPTIONS) -> Sweep:
     write_tables(folder, _table(sweep), sweep.notes)
     save_figure(sweep.figure(captions), folder / "figure")
     if sweep.shows_energy_efficiency:
-        own_y = replace(captions, ylabel=None)
-        figure = plot_sweep(sweep.fields, sweep.energy_summary, sweep.title, ENERGY_EFFICIENCY, own_y)
-        save_figure(figure, folder / "energy_efficiency")
+        save_figure(sweep.energy_figure(replace(captions, ylabel=None)), folder / "energy_efficiency")
     return sweep

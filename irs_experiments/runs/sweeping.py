@@ -16,10 +16,12 @@ from irs_experiments.evaluation import MethodList, Procedure, as_methods, draws_
 from irs_experiments.reports import Captions, Point
 from irs_experiments.runs.grid import Grid, Rules, run_grid
 from irs_experiments.runs.journal import Journal
+from irs_experiments.runs.plan import Plan, kinds_in
 from irs_experiments.runs.sweep_results import Sweep, report_sweep
 from irs_experiments.runs.workers import Workers
 
 MOST_POINTS = 100_000
+SIGNIFICANT_DIGITS = 12  # values that agree in so many are one
 MOST_DRAWS_IN_ALL = 10_000_000  # points times draws
 
 Axes: TypeAlias = Mapping[str, Iterable[object]]
@@ -39,18 +41,41 @@ def _swept_fields(vary: Axes) -> list[str]:
     return names
 
 
-def _scenarios(base: Scenario, vary: Axes) -> dict[Point, Scenario]:
-    """Each point's scenario. Its values are read back from there, so that 30 and 30.0 are one point."""
+def _without_rounding(point: Point) -> Point:
+    """Equal for 0.3 and 0.1 + 0.2."""
+    return tuple(float(f"{value:.{SIGNIFICANT_DIGITS}g}") if isinstance(value, float) else value for value in point)
+
+
+def _stored_points(folder: Path, vary: Axes) -> list[Point]:
+    """Those of the folder's sweep, if it has one over the same fields."""
+    if "sweep" not in kinds_in(folder):
+        return []
+    earlier = Plan.read(folder, "sweep")
+    return earlier.points if earlier.settings["vary"] == list(vary) else []
+
+
+def _scenarios(base: Scenario, vary: Axes, stored: Sequence[Point]) -> dict[Point, Scenario]:
+    """Each point's scenario. Its values are read back from there, so that 30 and 30.0 are one point.
+
+    A value that differs from an earlier or a ``stored`` one only by rounding is taken to be that one.
+    """
     axes = [key.split("+") for key in vary]
     lists = [list(itertools.islice(values, MOST_POINTS + 1)) for values in vary.values()]
     if not all(lists):
         raise InputError(f"A sweep needs at least one value of each field in {list(vary)}.")
     if math.prod(map(len, lists)) > MOST_POINTS:
         raise InputError(f"A sweep has a limit of {MOST_POINTS:,} points, and this has more. Take coarser steps.")
+
+    def scenario_at(values: Iterable[object]) -> Scenario:
+        return base.replace(**{name: value for axis, value in zip(axes, values, strict=True) for name in axis})
+
+    first_spellings = {_without_rounding(point): point for point in reversed(stored)}
     scenarios = {}
     for values in itertools.product(*lists):
-        scenario = base.replace(**{name: value for axis, value in zip(axes, values, strict=True) for name in axis})
-        scenarios[tuple(getattr(scenario, axis[0]) for axis in axes)] = scenario
+        scenario = scenario_at(values)
+        asked = tuple(getattr(scenario, axis[0]) for axis in axes)
+        point = first_spellings.setdefault(_without_rounding(asked), asked)
+        scenarios[point] = scenario if point == asked else scenario_at(point)
     return scenarios
 
 
@@ -99,7 +124,8 @@ def sweep(
     tests = draws_to_test(channels, draws, chosen)
     base = fit_scenario(as_scenario(scenario), tests.dataset)
     swept = _swept_fields(vary)
-    scenarios = _scenarios(base, vary)
+    folder = Path(out)
+    scenarios = _scenarios(base, vary, _stored_points(folder, vary))
     if tests.dataset is not None:
         _check_acts_on(tests.dataset, swept, scenarios.values())
     if len(scenarios) * len(tests.indices) > MOST_DRAWS_IN_ALL:
@@ -110,13 +136,12 @@ def sweep(
     for method, each in itertools.product(chosen.values(), scenarios.values()):
         method.check_sizes(each)
 
-    grid = Grid(scenarios, dict.fromkeys(scenarios, chosen), tests, Rules(procedure))
+    grid = Grid(scenarios, dict.fromkeys(scenarios, chosen), tests, Rules(procedure), lambda point: chosen)
     plan = dataclasses.replace(
         grid.plan("sweep", base, swept, vary=list(vary)),
         title=title or "",
         energy_efficiency=check_flag("energy_efficiency", energy_efficiency),
     )
-    folder = Path(out)
 
     def report(journal: Journal) -> Sweep:
         save_scenario(folder / SCENARIO_FILE, base)

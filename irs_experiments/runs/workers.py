@@ -1,6 +1,7 @@
 """Run jobs in local processes, or on a Dask cluster."""
 
 import itertools
+import os
 import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +18,8 @@ CONNECT_TIMEOUT_S = 10
 WORKER_TIMEOUT_S = 60  # how long a cluster may be without any worker
 POLL_S = 1
 QUEUED_PER_THREAD = 4
+# Without this in its environment, JAX reserves three quarters of the GPU's memory in each worker.
+SHARE_THE_GPU = ("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 _T = TypeVar("_T")
 
@@ -32,12 +35,16 @@ def _unsendable(cause: BaseException) -> InputError:
     )
 
 
+def _share_the_gpu() -> None:
+    os.environ.setdefault(*SHARE_THE_GPU)
+
+
 def _locally(jobs: Iterable[Callable[[], _T]], workers: int) -> Iterator[_T]:
     """With one worker, joblib runs the jobs in this process."""
     from joblib import Parallel, delayed, parallel_config
 
     try:
-        with parallel_config("loky", n_jobs=workers, inner_max_num_threads=1):
+        with parallel_config("loky", n_jobs=workers, inner_max_num_threads=1, initializer=_share_the_gpu):
             yield from Parallel(return_as="generator_unordered", batch_size=1)(delayed(job)() for job in jobs)
     except pickle.PicklingError as error:
         raise _unsendable(error) from error
@@ -62,12 +69,16 @@ def _connect(scheduler: str) -> "Client":
 def _submit(client: "Client", job: Callable[[], _T]) -> "Future":
     import cloudpickle
 
+    def open_and_run(pickled_job: bytes) -> object:
+        os.environ.setdefault(*SHARE_THE_GPU)
+        return pickle.loads(pickled_job)()
+
     try:
         pickled = cloudpickle.dumps(job)
     except (pickle.PicklingError, TypeError) as error:
         raise _unsendable(error) from error
     # As bytes, the job is opened inside the task, so the scheduler needs none of the modules that it refers to.
-    return client.submit(lambda data: pickle.loads(data)(), pickled, pure=False)
+    return client.submit(open_and_run, pickled, pure=False)
 
 
 def _threads(client: "Client") -> int:

@@ -8,7 +8,8 @@ import pytest
 from baselines import ExpertPolicy, Run, Solver, register_solver, solve
 from baselines.zf import ZeroForcing
 from irs_env import InputError, Scenario, sample_channels
-from irs_env.channel import Stream, make_trials, tracked
+from irs_env.channel import Stream, after_tracking, make_trials, tracked
+from irs_env.channel.ageing import step_correlation
 from irs_env.support import squared
 from irs_experiments import compare
 
@@ -98,3 +99,13 @@ def test_a_users_own_option_named_track_stays_theirs(small):
     assert "Track 9." in solve("railway", small, channels, track=9).message
     with pytest.raises(InputError, match="track"):
         solve("zf", small, channels, track=9)
+
+
+@pytest.mark.parametrize("speed_mps", [0, 3, 100])
+def test_the_error_after_many_steps_is_that_of_kalmans_recursion(speed_mps):
+    scenario = AGEING.replace(speed_mps=speed_mps)
+    error = single = scenario.csi_error_eve
+    for count in range(1, 3000):
+        if count in (1, 2, 17, 2999):
+            assert after_tracking(scenario, count).csi_error_eve == pytest.approx(error, rel=1e-9)
+        error = 1 / (1 / (1 - step_correlation(scenario) ** 2 * (1 - error)) + (1 - single) / single)

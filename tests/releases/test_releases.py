@@ -17,8 +17,8 @@ import agents
 import baselines
 import irs_env
 from agents.training.store import read_tensors
-from irs_env import Design, Scenario, evaluate, load_channels, load_scenario, sample_channels
-from irs_experiments import compare, replot
+from irs_env import Design, InputWarning, Scenario, evaluate, load_channels, load_scenario, sample_channels
+from irs_experiments import compare, replot, sweep
 
 HERE = Path(__file__).parent
 record = SimpleNamespace(**runpy.run_path(str(HERE / "record.py")))
@@ -46,6 +46,11 @@ def for_each(argument, entries):
 def rows(path):
     with Path(path).open(newline="") as stream:
         return list(csv.DictReader(stream))
+
+
+def stored_columns(table, stored):
+    """The rows, without the columns that a later release added."""
+    return [{column: row[column] for column in stored[0]} for row in table]
 
 
 def test_every_public_name_and_argument_remains(offered):
@@ -169,12 +174,23 @@ def test_a_training_run_resumes(offered, cli, name):
 def test_a_sweep_opens_and_extends(offered, cli):
     stored, journal = rows("sweep/results.csv"), Path("sweep/journal.jsonl").read_text()
     replot("sweep")
-    assert rows("sweep/results.csv") == stored
+    assert stored_columns(rows("sweep/results.csv"), stored) == stored
     cli("sweep", "--config", "sweep/scenario.json", "--out", "sweep", "--draws", 3, "--workers", 1)
-    extended = rows("sweep/results.csv")
+    extended = stored_columns(rows("sweep/results.csv"), stored)
     assert Path("sweep/journal.jsonl").read_text().startswith(journal)
     assert [row for row in extended if row["channel"] != "2"] == stored
     assert len(extended) == 12
+    assert "zf has changed" not in Path("sweep/table.md").read_text()
+
+
+@pytest.mark.parametrize("offered", list(RELEASES)[2:], indirect=True)
+def test_a_stored_function_is_told_from_another(offered):
+    def extended(function, draws):
+        return sweep({"alice_power_dbm": [30]}, {"mine": function}, "own-sweep", TINY, draws=draws, workers=1)
+
+    assert extended(record.own_method, 3).notes == []
+    with pytest.warns(InputWarning, match="mine has changed"):
+        extended(lambda scenario, channels: record.own_method(scenario, channels).amplified(0.5), 4)
 
 
 def test_a_comparison_opens_and_repeats(offered, cli):
@@ -192,7 +208,7 @@ def test_a_comparison_opens_and_repeats(offered, cli):
 def test_a_benchmark_opens_and_extends(offered, cli):
     stored = rows("benchmark/results.csv")
     assert replot("benchmark").tasks == ["default", "ageing"]
-    assert rows("benchmark/results.csv") == stored
+    assert stored_columns(rows("benchmark/results.csv"), stored) == stored
     again = ["--tasks", "default", "ageing", "--workers", 1, "--methods", "zf", "compact"]
     cli("benchmark", *again, "--draws", 3, "--out", "benchmark")
     extended = [row for row in rows("benchmark/results.csv") if row["channel"] != "2"]

@@ -1,8 +1,10 @@
 import csv
 import os
+import re
 import subprocess
 import sys
 
+import jax
 import numpy as np
 import pytest
 
@@ -22,9 +24,21 @@ SIGHT = {"rician_alice_irs": 100, "rician_irs_bob": 100, "rician_irs_eve": 100}
         [{}, {"csi_error_bob": 0.1, "csi_error_eve": 0.1}, {"normalize_taps": True}, SIGHT],  # of one program
         [{"n_alice": 2, "n_bob": 1, "n_eve": 2, "phase_bits": 1, "max_gain_db": 20, "harvest_target_dbm": None}],
         [{"n_alice": 3, "n_bob": 1, "n_eve": 1, "irs": "passive", "receive_gain_db": 12, "margin_db": 1}],
+        [
+            {
+                "n_subcarriers": 2049,
+                "fft_size": 4096,
+                "n_alice": 2,
+                "n_bob": 1,
+                "n_eve": 1,
+                "n_elements": 2,
+                "margin_db": 1,
+            }
+        ],
     ],
 )
-def test_jax_scores_as_numpy_does(scenarios):
+def test_jax_scores_as_numpy_does_and_keeps_its_settings(scenarios):
+    settings = dict(jax.config.values)
     both = [agents.load("pretrained-full", backend) for backend in ("jax", "numpy")]
     for fields in scenarios:
         scenario = Scenario(**fields)
@@ -32,6 +46,7 @@ def test_jax_scores_as_numpy_does(scenarios):
         traced, plain = (evaluate(scenario, truth, agent.design(scenario, estimates)).score for agent in both)
         assert traced.mean() == pytest.approx(plain.mean(), rel=3e-3)
         assert np.median(abs(traced - plain)) < 1e-3 * plain.mean()
+    assert jax.config.values == settings
 
 
 @pytest.mark.slow
@@ -46,6 +61,10 @@ def test_compiling_is_announced_once_kept_on_disk_and_not_timed(tmp_path):
     assert "Compiling the network" in run("first")
     assert any(path.stat().st_size for path in (tmp_path / "cache/irs-swipt/jax").iterdir())
     assert "Compiling the network" not in run("second")
+    for path in (tmp_path / "cache/irs-swipt/jax").iterdir():
+        path.write_bytes(b"damaged")
+    assert "Compiling the network" in run("mending")
+    assert not re.search("Compiling the network|Error reading", run("mended"))
     with (tmp_path / "first/results.csv").open() as stream:
         assert next(csv.DictReader(stream))["method"] == "pretrained-full:backend=jax"
 

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -50,3 +52,21 @@ def test_a_pretence_is_the_same_as_the_other_scenario(small, any_design):
     real = evaluate(noisier, channels, design.amplified(10 ** (-8 / 20)))
     for name in ("bob_rate", "eve_rate", "irs_power_w", "harvester_input_w"):
         np.testing.assert_allclose(getattr(pretended, name), getattr(real, name), rtol=1e-7)
+
+
+def test_the_size_of_a_batch_changes_the_memory_and_not_the_designs(monkeypatch):
+    scenario = Scenario(n_eve=3, n_elements=12, n_subcarriers=4, phase_bits=2)
+    channels, agent = sample_channels(scenario, 0, 12), agents.load("pretrained-full")
+
+    def scores_and_peak():
+        tracemalloc.start()
+        design = agent.design(scenario, channels, steps=1)
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        return evaluate(scenario, channels, design).secrecy_rate, peak
+
+    together, most = scores_and_peak()
+    monkeypatch.setattr("agents.networks.protocol.MOST_ENTRIES_AT_ONCE", 1)
+    alone, least = scores_and_peak()
+    np.testing.assert_allclose(alone, together, rtol=1e-2, atol=0.1)
+    assert least < most / 2

@@ -82,3 +82,14 @@ def test_reset_describes_the_starting_design_with_the_keys_of_step(small, contro
     _, info = envs.reset(options={"reset_mask": np.array([False, True])})
     assert info["_cost"].tolist() == [False, True]
     assert info["secrecy_rate"][1] == pytest.approx(envs.metrics.secrecy_rate[1], rel=1e-6)
+
+
+def test_get_attr_and_call_answer_as_gymnasiums_own_vector_environment_does(small):
+    settings = {"scenario": small, "render_mode": "ansi"}
+    ours, theirs = (gym.make_vec("ActiveIRS-SWIPT-v0", 2, mode, **settings) for mode in (None, "sync"))
+    for envs in (ours, theirs):
+        envs.reset(seed=0)
+    for name in ("scenario", "action_space"):
+        assert ours.get_attr(name) == theirs.get_attr(name)
+    assert ours.call("render") == theirs.call("render")
+    np.testing.assert_allclose(*(envs.get_attr("channels")[1].irs_bob for envs in (ours, theirs)), atol=1e-12)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from irs_env import InputError, load_channels, sample_channels, save_channels
+from irs_env import InputError, Scenario, load_channels, sample_channels, save_channels
 from irs_env.system import LINKS
 
 OURS = ("draw", "subcarrier", "rx", "tx")
@@ -92,3 +92,24 @@ def test_a_wrong_index_is_explained(tmp_path, name, message):
     np.savez(path := tmp_path / "c.npz", Hd=np.ones((3, 4)), hx=np.ones(2))
     with pytest.raises(InputError, match=re.escape(message)):
         load_channels(path, {"alice_bob": name, "alice_eve": None, **NO_SURFACE})
+
+
+@pytest.mark.parametrize("version", [5, 7.3])
+@pytest.mark.parametrize("shape", [(1, 3), (3, 1), (4, 3)])
+def test_cells_that_hold_one_link_each_are_found_and_matlabs_spelling_is_translated(cli, tmp_path, version, shape):
+    channels = sample_channels(Scenario(n_subcarriers=1, n_elements=9), 0, 4)
+    links = [link[:, 0] for link in channels.arrays()[:3]]
+    cells = np.empty(shape, object)
+    for row, column in np.ndindex(shape):
+        cells[row, column] = links[column][row] if shape[0] == 4 else links[row + column][0]
+    save_cells(path := tmp_path / "c.mat", {"A": cells}, version)
+    each = "A[:, {}]" if shape[0] == 4 else "A[{}]"
+    flags = " ".join(f'"{link}={each.format(index)}"' for index, link in enumerate(LINKS[:3]))
+    assert flags in cli("inspect", path)
+    for row, column in np.ndindex(shape):
+        for spelling in (f"A{{{row + 1},{column + 1}}}", f"A{{{column * shape[0] + row + 1}}}"):
+            with pytest.raises(InputError, match="MATLAB's spelling") as refusal:
+                load_channels(path, {"alice_bob": spelling, "alice_eve": None, **NO_SURFACE})
+            ours = re.search('Write "(.*?)"', str(refusal.value))[1]
+            found = load_channels(path, {"alice_bob": ours, "alice_eve": None, **NO_SURFACE}, ("rx", "tx"))
+            np.testing.assert_array_equal(found.alice_bob[0], cells[row, column])

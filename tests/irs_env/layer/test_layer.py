@@ -3,6 +3,7 @@ import pytest
 
 from irs_env import Design, Scenario, evaluate, layer, sample_channels
 from irs_env.layer import RANGES, Gates, LayerWeights, Margins, ascent, stacks
+from irs_env.layer.cascade import CascadeJacobian
 from irs_env.precoding import fit_split
 from irs_env.system import effective_channels
 
@@ -107,12 +108,17 @@ def test_under_unit_weights_the_gradients_add_up_to_the_rates_slope(small, field
         assert change == pytest.approx(2 * np.vdot(slope, direction).real, rel=0.02)
 
 
-@pytest.mark.parametrize("equations", [3, 9])
-def test_damping_solves_the_same_system_in_either_form(equations):
+@pytest.mark.parametrize("is_real", [False, True])
+@pytest.mark.parametrize(("subcarriers", "most_entries"), [(1, 1000), (3, 1000), (3, 1)])
+def test_damping_solves_the_same_system_in_every_form(monkeypatch, subcarriers, most_entries, is_real):
+    monkeypatch.setattr(ascent, "MOST_JACOBIAN_ENTRIES", most_entries)
     rng = np.random.default_rng(0)
-    leak, steps, mobility = normal(rng, 2, equations, 5), normal(rng, 2, 5, 2), rng.uniform(0.5, 2, (2, 5))
-    expected = np.linalg.solve(np.eye(5) + mobility[..., None] * (leak.conj().mT @ leak), steps)
-    np.testing.assert_allclose(ascent.levenberg_marquardt(leak, mobility, steps), expected, atol=2e-3)
+    leak = CascadeJacobian(normal(rng, 2, subcarriers, 2, 9) / 2, normal(rng, 2, subcarriers, 2, 9) / 2)
+    steps, mobility = normal(rng, 2, 9, 2), rng.uniform(0.5, 2, (2, 9))
+    jacobian = np.einsum("dkim,dkjm->dkijm", *leak).reshape(2, -1, 9)
+    product = jacobian.conj().mT @ jacobian
+    expected = np.linalg.solve(np.eye(9) + mobility[..., None] * (product.real if is_real else product), steps)
+    np.testing.assert_allclose(ascent.levenberg_marquardt(leak, mobility, steps, is_real), expected, atol=2e-3)
 
 
 @pytest.mark.parametrize(("n_eve", "least", "most"), [(1, 0, 0.01), (4, 0.9, 1)])

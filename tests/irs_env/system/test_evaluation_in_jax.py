@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -52,3 +55,19 @@ def test_jaxs_default_precision_gives_the_rate_to_three_digits(small, any_design
         found = rate(design.reflection)
     assert found.dtype == np.float32
     assert float(found) == pytest.approx(evaluate(scenario, channels, design).secrecy_rate, rel=1e-3)
+
+
+def test_a_record_from_before_jax_was_imported_says_what_to_do_and_then_works():
+    code = """
+import irs_env
+channels = irs_env.sample_channels(irs_env.Scenario(), 0)
+import jax
+shape_of = jax.jit(lambda draw: draw.alice_bob.shape[0])
+try:
+    shape_of(channels)
+except irs_env.InputError as error:
+    print(error)
+print(shape_of(channels))
+"""
+    advice, answer = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=500).splitlines()
+    assert ("repeat this call" in advice, answer) == (True, "12")

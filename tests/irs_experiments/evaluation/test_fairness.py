@@ -10,7 +10,7 @@ import agents
 import baselines
 from irs_env import InputError, InputWarning, load_channels, sample_channels, save_channels, split_draws
 from irs_env.channel import ChannelProcess
-from irs_experiments import ModelInEnv, compare, sweep
+from irs_experiments import ModelInEnv, compare, replot, sweep
 
 ID = "ActiveIRS-SWIPT-v0"
 
@@ -94,6 +94,26 @@ def test_a_slice_of_the_file_does_not_bring_training_draws_to_the_test(tmp_path,
     agent = agents.train(tmp_path / "run", small, agents.Training(steps=64), channels=channels, progress=False)
     for method in (agent, tmp_path / "run", ModelInEnv(agent.policy(gym.make(ID, scenario=small)))):
         assert [row.channel for row in compare([method], small, channels=channels[:1:-1]).results] == [16, 17]
+
+
+def test_fine_tuning_on_a_shuffled_file_or_repeated_draws_bring_no_training_draw_to_the_test(cli, tmp_path, small):
+    def train(channels, out, *flags, status=0):
+        save_channels(tmp_path / f"{out}.npz", channels)
+        command = ["train", "--algo", "unrolled", "--steps", 16, "--episode-length", 1, "--baselines", "--out", out]
+        return cli(*command, "--channels", f"{out}.npz", *flags, status=status)
+
+    def tested(out):
+        return [row.channel for row in replot(tmp_path / out).results]
+
+    channels = sample_channels(small, 0, 20)
+    train(channels, "first")
+    train(channels[np.r_[9, 0, 15, 3, 1:3, 4:9, 10:15, 16:20]], "tuned", "--start-from", "first")
+    assert tested("tuned") == [1, 3]
+    train(channels[np.r_[0:19, 2]], "repeat")
+    assert tested("repeat") == [0, 1, 3]
+    assert "saved in twice, but" in train(channels[np.r_[0:10, 0:10]], "twice", status=2)
+    cli("compare", "--methods", "first", "--channels", "first.npz", "--gain-db", 3, "--out", "louder")
+    assert tested("louder") == [0, 1, 2, 3]
 
 
 def test_demonstrations_use_only_the_training_part_and_store_the_file(cli, tmp_path, small, small_flags):

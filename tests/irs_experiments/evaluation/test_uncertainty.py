@@ -14,7 +14,7 @@ def test_under_an_error_a_table_shows_the_reliable_rate_and_names_trust(tmp_path
     second_lowest = sorted(row.score for row in comparison.results if row.method == "robust")[1]
     assert comparison.reliable_scores["robust"] == second_lowest > 0 == comparison.reliable_scores["direct"]
     assert "95% of draws reach" in str(comparison)
-    assert [note.partition(",")[0] for note in comparison.notes] == [f"direct: {NOTE}"]
+    assert [note.partition(",")[0] for note in comparison.notes if NOTE in note] == [f"direct: {NOTE}"]
     assert str(replot(tmp_path)) == str(comparison)
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import threading
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -12,6 +13,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
 import agents
+import baselines
 from irs_env import InputError, InputWarning, Scenario
 from irs_experiments import ModelInEnv, compare
 from irs_experiments.evaluation import Procedure
@@ -213,3 +215,98 @@ def test_wrappers_in_other_processes_are_refused_by_name_and_can_be_given():
     finally:
         for env in envs:
             env.close()
+    with pytest.raises(InputError, match="SubprocVecEnv is closed.*env="):
+        rates(plain)
+    assert min(rates(ModelInEnv(plain, env=single()))) > 0
+
+
+def as_dict(env):
+    return wrappers.TransformObservation(env, lambda seen: {"all": seen}, gym.spaces.Dict(all=env.observation_space))
+
+
+def after_one_reset(env):
+    env.reset()
+    return env
+
+
+def no_move(observation):
+    return np.zeros(12)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: VecNormalize(dummy(single)),
+        lambda: VecNormalize(dummy(lambda: as_dict(single()))),
+        lambda: wrappers.NormalizeObservation(single()),
+    ],
+)
+def test_a_new_normaliser_is_doubted_beside_any_model_and_the_trained_one_is_not(tmp_path, recwarn, make):
+    env = make()
+    policy = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
+    model = PPO(policy, env, n_steps=60, batch_size=60, n_epochs=1, device="cpu").learn(120)
+    for each in (loaded(model, tmp_path), no_move):
+        ModelInEnv(each, env=env)
+        assert not [warning for warning in recwarn if warning.category is InputWarning]
+        with pytest.warns(InputWarning, match="too few to be those of its training"):
+            doubted = ModelInEnv(each, env=after_one_reset(make()))
+        assert "too few" in str(compare({"model": doubted}, SMALL, draws=1))
+
+
+def test_a_new_normaliser_that_is_given_apart_is_doubted():
+    with pytest.warns(InputWarning, match="VecNormalize that has seen only 0"):
+        ModelInEnv(no_move, control="surface", vec_normalize=VecNormalize(dummy(single)))
+
+
+def test_an_off_policy_model_that_was_loaded_into_a_bare_environment_is_doubted(tmp_path):
+    model = trained(VecNormalize(dummy(single)), SAC)
+    with pytest.warns(InputWarning, match="loaded with env="):
+        ModelInEnv(loaded(model, tmp_path, env=dummy(single)))
+
+
+def test_a_normaliser_from_under_a_frame_stack_is_refused_with_a_remedy_that_works(tmp_path):
+    normaliser = VecNormalize(dummy(single))
+    model = trained(VecFrameStack(normaliser, 2))
+    with pytest.raises(InputError, match="env=VecFrameStack"):
+        rates(ModelInEnv(loaded(model, tmp_path), env=VecFrameStack(dummy(single), 2), vec_normalize=normaliser))
+    normaliser.save(tmp_path / "statistics")
+    env = VecFrameStack(VecNormalize.load(tmp_path / "statistics", dummy(single)), 2)
+    assert rates(ModelInEnv(loaded(model, tmp_path), env=env)) == rates(model)
+
+
+def test_torch_modules_policies_and_environments_score_as_the_same_numpy_policy_does():
+    import cloudpickle
+    import torch
+
+    torch.manual_seed(0)
+    network = torch.nn.Sequential(torch.nn.Linear(108, 12), torch.nn.Tanh())
+    weight, bias = (each.detach().numpy() for each in network.parameters())
+
+    class LikeTianshous(torch.nn.Module):
+        def forward(self, batch, state=None):
+            raise NotImplementedError
+
+        def compute_action(self, obs, info=None, state=None):
+            return np.tanh(weight @ obs + bias)
+
+    methods = [
+        ModelInEnv(network, env=single()),
+        ModelInEnv(LikeTianshous(), env=single()),
+        ModelInEnv(SimpleNamespace(predict=network.forward), env=wrappers.NumpyToTorch(single())),
+        ModelInEnv(SimpleNamespace(predict=network.forward), env=wrappers.vector.NumpyToTorch(batch())),
+    ]
+    expected = rates(ModelInEnv(lambda seen: np.tanh(weight @ seen + bias), env=single()))
+    for method in (*methods, cloudpickle.loads(cloudpickle.dumps(methods[2]))):
+        assert rates(method) == pytest.approx(expected, rel=1e-3)
+    for bare in (network, LikeTianshous()):
+        with pytest.raises(InputError, match="ModelInEnv"):
+            rates(bare)
+
+
+def test_a_design_that_requires_a_gradient_is_scored():
+    import torch
+
+    def in_torch(scenario, channels):
+        return baselines.solve("zf", scenario, channels).design.map(lambda each: torch.tensor(each, requires_grad=True))
+
+    assert rates(in_torch) == rates("zf")

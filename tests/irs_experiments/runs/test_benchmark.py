@@ -105,7 +105,7 @@ def test_it_resumes_and_extends_and_refuses_another_method_under_one_label(tmp_p
 
     benchmark([mine], tmp_path, tasks=TWO[:1], draws=1, workers=1)
     benchmark([mine], tmp_path, tasks=TWO, draws=2, workers=1)
-    assert calls == ["active", "passive", "active", "passive"]
+    assert calls == ["active", "active", "passive", "active", "passive"]  # the second checks the function
     board = benchmark(["zf"], tmp_path, tasks=TWO[:1], draws=1, workers=1)
     assert list(board.standings) == ["mine"]
     assert "not run on every task" in str(board)

@@ -1,4 +1,5 @@
 import json
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
@@ -7,7 +8,7 @@ import pytest
 
 import agents
 import baselines
-from irs_env import Design, InputError, InputWarning
+from irs_env import Design, InputError
 from irs_experiments import ModelInEnv, compare, replot, sweep
 
 ID = "ActiveIRS-SWIPT-v0"
@@ -88,28 +89,32 @@ def test_a_stopped_comparison_goes_on_and_a_finished_one_is_refused(tmp_path, sm
     assert "stopped after 2 of 4 draws" in str(replot(tmp_path))
     with pytest.raises(InputError, match="overwrite"):
         compare(methods, small, draws=4, seed=1, out=tmp_path)
-    with pytest.warns(InputWarning, match="If mine has changed"):
-        comparison = compare(methods, small, draws=4, out=tmp_path)
-    assert methods["mine"].calls == 5
+    comparison = compare(methods, small, draws=4, out=tmp_path)
+    assert methods["mine"].calls == 3 + 1 + 2  # before the stop, to check it, and for the rest
     assert scores(comparison, "mine") == scores(compare(["zf"], small, draws=4), "zf")
     assert (replot(tmp_path).results, comparison.notes) == (comparison.results, [])
     with pytest.raises(InputError, match="overwrite"):
         compare(methods, small, draws=4, out=tmp_path)
 
 
-def test_overwriting_never_keeps_draws_of_code_that_may_have_changed(tmp_path, small):
+def test_overwriting_begins_anew_and_leaves_no_old_table(tmp_path, small):
+    compare(["zf"], small, draws=1, out=tmp_path)
     methods = stopped_in(tmp_path, small, overwrite=True)
+    assert not (tmp_path / "table.md").exists()
     compare(methods, small, draws=4, out=tmp_path, overwrite=True)
     assert methods["mine"].calls == 7
 
 
 @pytest.mark.slow
-def test_a_killed_command_goes_on_even_with_overwrite(cli, launch, tmp_path, small_flags):
+def test_a_killed_command_goes_on_unless_it_overwrites(cli, launch, tmp_path, small_flags):
     journal = tmp_path / "c/journal.jsonl"
-    command = ["compare", *small_flags, "--methods", "zf", "--draws", 100, "--out", "c", "--overwrite"]
+    command = ["compare", *small_flags, "--methods", "zf", "--draws", 100, "--out", "c"]
     process = launch(*command, until=lambda: journal.exists() and journal.read_text().count("zf") > 1)
     process.kill(), process.wait(timeout=60)
     kept = journal.read_text()
+    shutil.copytree(tmp_path / "c", tmp_path / "again")
+    cli(*command[:-1], "again", "--overwrite")
+    assert not (tmp_path / "again/journal.jsonl").read_text().startswith(kept)
     cli(*command)
     assert journal.read_text().startswith(kept)
     assert kept.count("zf") < len(replot("c").results) == 100

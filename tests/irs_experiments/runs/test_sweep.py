@@ -49,12 +49,12 @@ def test_results_are_those_of_compare_with_any_number_of_workers(tmp_path, small
 def test_a_folder_is_extended_and_replotted_without_solving_twice(tmp_path, small, counted):
     sweep(POWERS, [counted], tmp_path, small, draws=2, workers=1)
     sweep({"alice_power_dbm": [34.0, 30.0]}, [counted], tmp_path, small, draws=2, workers=1)
-    assert counted.calls == 4
+    assert counted.calls == 4 + 1  # going on begins with one call, to check the function
     result = sweep({"alice_power_dbm": [30, 34, 38]}, [counted, "random"], tmp_path, small, draws=3, workers=1)
-    assert (counted.calls, len(scores(result))) == (9, 18)
+    assert (counted.calls, len(scores(result))) == (9 + 2, 18)
     (tmp_path / "figure.png").unlink()
     assert scores(replot(tmp_path)) == scores(result)
-    assert (counted.calls, (tmp_path / "figure.png").exists()) == (9, True)
+    assert (counted.calls, (tmp_path / "figure.png").exists()) == (9 + 2, True)
 
 
 def test_other_settings_are_refused_with_the_difference(tmp_path, small):

@@ -3,6 +3,7 @@
 import os
 import threading
 from dataclasses import dataclass
+from functools import partial
 
 import gymnasium as gym
 import pytest
@@ -13,6 +14,7 @@ from baselines.base import MomentumAscent
 from baselines.gradient import GradientAscent
 from irs_env import InputError
 from irs_experiments import ModelInEnv, WorkerError, compare, replot, sweep
+from irs_experiments.runs import Workers
 
 POWERS = {"alice_power_dbm": [30, 34]}
 
@@ -121,3 +123,10 @@ def test_a_solver_is_tuned_once_for_each_point_whatever_the_workers(small, tmp_p
     for _ in range(2):  # the second time, nothing is left to do
         sweep({"n_elements": [4, 6]}, ["counted"], tmp_path / "sweep", small, draws=6, workers=2, episode_length=2)
     assert sorted((tmp_path / "tunings").read_text().split()) == ["4", "6"]
+
+
+def test_a_worker_does_not_reserve_the_gpu_and_the_caller_is_left_alone(monkeypatch):
+    name = "XLA_PYTHON_CLIENT_PREALLOCATE"
+    monkeypatch.delenv(name, raising=False)
+    assert list(Workers(2).run([partial(os.getenv, name)] * 2, 2)) == ["false"] * 2
+    assert name not in os.environ

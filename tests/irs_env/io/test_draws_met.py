@@ -1,0 +1,42 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from irs_env import Scenario, sample_channels
+from irs_env.channel import draw_marks
+from irs_env.io import DrawsMet
+
+
+def without(channels, *links):
+    return channels.replace(**{link: np.zeros_like(getattr(channels, link)) for link in links})
+
+
+CHANGES = {
+    "none": lambda channels: channels,
+    "gains": lambda channels: channels.replace(irs_bob=10**0.15 * channels.irs_bob, alice_bob=channels.alice_bob / 7),
+    "single precision": lambda channels: channels.map(lambda link: (3 * link).astype(np.complex64).astype(complex)),
+    "no Eve": lambda channels: without(channels, "alice_eve", "irs_eve"),
+    "no surface": lambda channels: without(channels, "alice_irs", "irs_bob", "irs_eve"),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_exactly_the_draws_that_were_met_are_recognised_either_way_round(small, change):
+    channels = sample_channels(small, 0, 2000)
+    channels = channels.replace(alice_irs=np.broadcast_to(channels.alice_irs[0], channels.alice_irs.shape))  # static
+    changed = CHANGES[change](channels)
+    for learned, tested in ((channels, changed), (changed, channels)):
+        met = pickle.loads(pickle.dumps(DrawsMet.of(learned[::2])))
+        assert met.among(tested, draw_marks(tested)) == [True, False] * 1000
+
+
+def test_draws_of_single_entries_are_not_all_alike():
+    scenario = Scenario(n_subcarriers=1, n_alice=1, n_bob=1, n_eve=1, n_elements=1)
+    channels = sample_channels(scenario, 0, 4).map(lambda link: abs(link) + 0j)
+    assert DrawsMet.of(channels[:2]).among(channels, draw_marks(channels)) == [True, True, False, False]
+
+
+def test_hashes_alone_still_recognise_an_unchanged_draw(small):
+    channels = sample_channels(small, 0, 3)
+    assert DrawsMet().joined(draw_marks(channels[1:])).among(channels, draw_marks(channels)) == [False, True, True]
