@@ -78,6 +78,7 @@ def test_python_snippets_print_what_their_page_leads_one_to_expect(page, tmp_pat
 
 
 @pytest.mark.parametrize("line", "".join(blocks(PAGES[0], "sh")).splitlines())
+@pytest.mark.slow
 def test_the_readmes_commands_run(line, cli):
     program, *arguments = shlex.split(line, comments=True)
     if program == "make":  # one of them is this test run, so they are only resolved

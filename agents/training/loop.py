@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
@@ -179,14 +178,6 @@ def _rounds(run: _Run, show: bool) -> Iterator[Progress]:
             yield row
 
 
-def _log_for_tensorboard(board: ModuleType, folder: Path, row: Progress) -> None:
-    """Anything that a stopped run logged from this step on is dropped."""
-    logs = folder / "tensorboard"
-    with writing(logs), board.SummaryWriter(str(logs), purge_step=row.steps) as writer:
-        for name in ("score", "secrecy_rate", "feasible"):
-            writer.add_scalar(f"validation/{name}", getattr(row, name), row.steps)
-
-
 def _settled(training: Training | None, folder: Path, resume: bool) -> Training:
     """With every choice made. A resumed run keeps the folder's own settings where the caller gives none."""
     earlier = stored_plan(folder) if resume else None
@@ -255,13 +246,17 @@ def train(
             on_start()
         if run.curve:
             restore_checkpoint(folder, run.learner)
+        writer = None
         for row in _rounds(run, progress):
             run.save(home, row)
             if home != folder:
                 replace_run(folder, plan)
                 home = folder
             if board:
-                _log_for_tensorboard(board, folder, row)
+                with writing(logs := folder / "tensorboard"):  # it opens once the run that it replaces is gone
+                    writer = writer or stack.enter_context(board.SummaryWriter(str(logs), purge_step=row.steps))
+                    for name in ("score", "secrecy_rate", "feasible"):
+                        writer.add_scalar(f"validation/{name}", getattr(row, name), row.steps)
             if on_checkpoint:
                 on_checkpoint()
         write_curve(folder, run.curve)

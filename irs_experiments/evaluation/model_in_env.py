@@ -172,7 +172,7 @@ class ModelInEnv(Method):
             wrappers = ["VecNormalize", *wrappers]
         settings: Document = {"control": FullControl.name, "enforce_budgets": False, "reward": "penalty"}
         for name, value in (self._settings | {"episode_length": self._steps}).items():
-            settings[name] = "a function" if callable(value) else np.asarray(value).item()
+            settings[name] = value if isinstance(value, str | int | float | None) else type(value).__name__
         return settings | {"wrappers": wrappers}
 
     def control_name(self) -> str | None:

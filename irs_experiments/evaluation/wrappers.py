@@ -10,9 +10,8 @@ from operator import attrgetter
 from types import CellType, FunctionType, ModuleType
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
+import gymnasium
 import numpy as np
-from gymnasium.wrappers import ArrayConversion
-from gymnasium.wrappers.vector import ArrayConversion as VectorArrayConversion
 
 import agents
 from irs_env.envs import ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, Episodes, episodes_of
@@ -73,8 +72,8 @@ def statistics_of(layer: object) -> Statistics | None:
 def _array_library(layers: Sequence[object]) -> str:
     """The library of the arrays that the outermost layer gives and takes."""
     for layer in layers:
-        if isinstance(layer, ArrayConversion | VectorArrayConversion):
-            return layer.__getstate__()["target_xp_name"]
+        if "ArrayConversion" in [kind.__name__ for kind in type(layer).__mro__]:  # to import it needs NumPy 2.1
+            return cast(dict[str, str], layer.__getstate__())["target_xp_name"]
     return "numpy"
 
 
@@ -188,8 +187,8 @@ class Stack:
             memo: _Memo = dict(zip(map(id, own_tokens), (core, core.episodes), strict=True))
             env = _wrapped(core, self._inner, memo, rows)
             if self.array_library != "numpy":  # which is all that Stable-Baselines3's vector environments take
-                back_to_numpy = VectorArrayConversion if self._is_batched else ArrayConversion
-                env = back_to_numpy(env, importlib.import_module(self.array_library), np)  # type: ignore[arg-type]
+                wrappers = gymnasium.wrappers.vector if self._is_batched else gymnasium.wrappers
+                env = wrappers.ArrayConversion(env, importlib.import_module(self.array_library), np)
             envs.append(env)
             episodes.append(core.episodes)
         makers = [partial(envs.__getitem__, index) for index in range(len(envs))]

@@ -22,6 +22,7 @@ def test_an_infeasible_result_names_remedies_that_work(method):
 
 
 @pytest.mark.parametrize("method", ["zf", "bcd", "direct"])
+@pytest.mark.slow
 def test_a_margin_out_of_reach_is_reported_with_a_design_for_the_real_constraints(method):
     scenario = Scenario.preset("energy-limited").replace(n_subcarriers=4)
     channels = sample_channels(scenario, 0)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from baselines import solve
 from baselines.margin_tuning import tune_margin
@@ -8,6 +9,7 @@ from irs_env.channel import Stream, make_trials
 SCENARIO = Scenario(n_subcarriers=3, n_elements=16, receive_gain_db=6, csi_error_bob=0.02)
 
 
+@pytest.mark.slow
 def test_a_tuned_margin_is_as_good_as_the_best_of_a_grid_on_other_draws():
     estimates = make_trials(SCENARIO, Stream.TEST, 0, range(6), 1).seen[0]
 

@@ -27,6 +27,7 @@ print(paper_name("null-and-fill"))
 """
 
 
+@pytest.mark.slow
 def test_a_solver_from_a_users_script_works_everywhere_also_in_workers(tmp_path):
     assert len(EXAMPLE.read_text().splitlines()) < 40
     (tmp_path / "script.py").write_text(EXAMPLE.read_text() + USE_IT_EVERYWHERE)

@@ -36,7 +36,9 @@ def test_known_secrecy_capacities(method, options, bob, eve, power, capacity):
     assert solve(method, scenario, channels, **options).metrics.score == pytest.approx(capacity, abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", [*range(10), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 40))])
+@pytest.mark.parametrize(
+    "seed", [*range(2, 5), *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 1, *range(5, 40)))]
+)
 def test_every_solver_is_sound_on_odd_scenarios(seed):
     rng = np.random.default_rng(seed)
     choices = {

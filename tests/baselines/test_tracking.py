@@ -78,6 +78,7 @@ def test_tracking_under_a_line_of_sight_has_the_error_that_it_claims(changes):
     assert error < 0.3
 
 
+@pytest.mark.slow
 def test_a_solver_that_plays_episodes_gains_by_tracking():
     scenario = AGEING.replace(csi_error_bob=0)
     result = compare(["plain=gradient", "tracking=gradient:track=True"], scenario, draws=20, workers=1)

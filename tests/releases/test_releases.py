@@ -251,6 +251,7 @@ def test_demonstrations_replay(offered):
         np.testing.assert_allclose(rewards, saved["rewards"][episode], rtol=1e-8, atol=NO_RATE)
 
 
+@pytest.mark.slow
 def test_a_run_from_before_a_field_was_added_goes_on(offered, cli):
     for path in map(Path, ("sweep/sweep.json", "unrolled/training.json")):
         document = json.loads(path.read_text())

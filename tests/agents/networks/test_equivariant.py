@@ -126,6 +126,7 @@ def test_it_acts_in_the_default_environment_from_the_observation(agent):
         ({"n_elements": 256, "n_subcarriers": 64, "n_alice": 8}, "direct", 0.95),
     ],
 )
+@pytest.mark.slow
 def test_the_packaged_weights_come_near_the_best_solver(agent, fields, solver, share):
     scenario = Scenario(**fields)
     (estimates,), truth = make_trials(scenario, Stream.VALIDATION, 1, range(3), 1)
@@ -143,6 +144,7 @@ def test_it_is_small_and_runs_without_torch():
     assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=500).strip() == "False"
 
 
+@pytest.mark.slow
 def test_a_short_training_improves_on_the_untrained_network_and_resumes(tmp_path, small):
     scenario = small.replace(csi_error_bob=0.05, csi_error_eve=0.3)
     training = agents.Training(algo="equivariant", layers=2, steps=320, checkpoints=1)

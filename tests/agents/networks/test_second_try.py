@@ -54,6 +54,7 @@ def test_a_pretence_is_the_same_as_the_other_scenario(small, any_design):
         np.testing.assert_allclose(getattr(pretended, name), getattr(real, name), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_size_of_a_batch_changes_the_memory_and_not_the_designs(monkeypatch):
     scenario = Scenario(n_eve=3, n_elements=12, n_subcarriers=4, phase_bits=2)
     channels, agent = sample_channels(scenario, 0, 12), agents.load("pretrained-full")

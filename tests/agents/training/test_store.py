@@ -25,7 +25,7 @@ def halve(path):
         (lambda run: (run / "weights.safetensors").unlink(), "Cannot read"),
         (lambda run: (run / "agent.json").unlink(), "not a training run"),
         (lambda run: edit(run / "agent.json", format="other"), "foreign"),
-        (lambda run: edit(run / "agent.json", version=4), "newer format"),
+        (lambda run: edit(run / "agent.json", version=99), "newer format"),
         (
             lambda run: edit(run / "agent.json", network={"kind": "shared", "activation": "tanh", "squash": False}),
             "another network",

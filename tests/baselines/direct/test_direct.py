@@ -33,6 +33,7 @@ def test_more_power_against_a_strong_eve_does_not_cost_direct_its_rate(seed):
     assert loud > 0.97 * modest > 130
 
 
+@pytest.mark.slow
 def test_direct_passes_bcd_under_a_low_gain_cap():
     scenario = Scenario(max_gain_db=5)
     assert score("direct", scenario, 1) > max(20, score("bcd", scenario, 1))

@@ -48,6 +48,7 @@ def test_the_determinant_lemma_gives_every_move_as_a_plain_loop_does(changes):
 
 @pytest.mark.parametrize(("elements", "bits"), [(9, 1), (4, 2)])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_search_finds_what_full_enumeration_finds(elements, bits, seed):
     scenario = TINY_SURFACE.replace(n_elements=elements, phase_bits=bits)
     problem = Problem(scenario, sample_channels(scenario, seed))

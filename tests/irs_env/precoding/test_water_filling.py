@@ -64,6 +64,7 @@ def test_useless_modes_still_share_the_budget(bob, eve):
     assert shares.sum() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_compiled_water_filling_equals_a_slow_bisection():
     import numba
 

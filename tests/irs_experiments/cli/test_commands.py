@@ -19,6 +19,7 @@ def rows(path):
         return list(csv.DictReader(stream))
 
 
+@pytest.mark.slow
 def test_a_runs_scenario_file_repeats_it_and_flags_override_it(cli, tmp_path, small, small_flags):
     table = cli(
         "compare", *small_flags, "--methods", "zf", "bcd=bcd:max_iterations=3", "--draws", 2, "--seed", 5, "--out", "a"

@@ -96,6 +96,7 @@ def test_a_slice_of_the_file_does_not_bring_training_draws_to_the_test(tmp_path,
         assert [row.channel for row in compare([method], small, channels=channels[:1:-1]).results] == [16, 17]
 
 
+@pytest.mark.slow
 def test_fine_tuning_on_a_shuffled_file_or_repeated_draws_bring_no_training_draw_to_the_test(cli, tmp_path, small):
     def train(channels, out, *flags, status=0):
         save_channels(tmp_path / f"{out}.npz", channels)

@@ -7,6 +7,7 @@ from irs_experiments import compare, replot, sweep
 NOTE = "mostly infeasible only from trusting the estimate"
 
 
+@pytest.mark.slow
 def test_under_an_error_a_table_shows_the_reliable_rate_and_names_trust(tmp_path, small):
     scenario = small.replace(csi_error_bob=0.02, receive_gain_db=12)
     methods = ["direct", "tuned=direct:tune_margin=True", "robust"]

@@ -50,6 +50,7 @@ def test_the_default_is_the_core_suite_and_known_channels_have_a_mean_of_their_o
     assert (tmp_path / "score_against_time.pdf").exists()
 
 
+@pytest.mark.slow
 def test_the_hard_suite_runs_alone_or_beside_a_core_task(cli):
     run = ["benchmark", "--methods", "zf", "--workers", 1]
     assert "These are" not in cli(*run, "--suite", "hard", "--draws", 1)

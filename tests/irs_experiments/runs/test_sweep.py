@@ -35,6 +35,7 @@ def counted():
     return zf
 
 
+@pytest.mark.slow
 def test_results_are_those_of_compare_with_any_number_of_workers(tmp_path, small):
     vary, methods = POWERS | {"irs": ["active", "passive"]}, ["random", "direct", "pretrained"]
     one, two = (sweep(vary, methods, tmp_path / str(n), small, draws=2, workers=n) for n in (1, 2))
@@ -70,6 +71,7 @@ def test_a_failure_is_recorded_and_the_rest_goes_on(tmp_path, small):
     assert "controls a surface" in (tmp_path / "table.md").read_text()
 
 
+@pytest.mark.slow
 def test_a_kill_loses_only_the_work_in_flight(cli, launch, tmp_path, small, small_flags):
     folder, command = (
         tmp_path / "s",

@@ -109,6 +109,7 @@ def test_a_method_that_cannot_be_sent_is_explained(small):
         compare([lambda scenario, channels: lock], small, draws=2, workers=2)
 
 
+@pytest.mark.slow
 def test_a_solver_is_tuned_once_for_each_point_whatever_the_workers(small, tmp_path):
     @baselines.register_solver
     @dataclass(frozen=True, kw_only=True)
