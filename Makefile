@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo test test-slow test-lowest test-sionna lint docs stress bench pretrained pretrained-full pretrained-ppo \
-  best-known learners leaderboard results line-of-sight street-canyon large link-budget layers model-card figures \
+  best-known learners leaderboard leaderboard-small results line-of-sight street-canyon large link-budget layers model-card figures \
   tables picture notebook animation
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
@@ -108,8 +108,20 @@ learners: .venv/fast
 	$(CLI) train --suite hard --algo equivariant --start-from pretrained-full --steps 5000 --learning-rate 0.001 \
 	  --checkpoints 2 --out runs/learners/fine-tuned --resume --baselines
 
-leaderboard: learners
-	$(BIN)/python benchmarks/leaderboard.py
+# Each run has the default settings, and is a target of its own, so that `make -j` trains several at a time.
+SMALL_LEARNERS := ppo-full ppo-full-blind ppo-phases $(foreach algo,sac td3 ddpg,$(algo)-phases $(algo)-full)
+SMALL_RUNS := $(foreach learner,$(SMALL_LEARNERS),$(foreach task,sight swipt rayleigh,$(learner)/small-$(task)))
+PART = $(word $(1),$(subst -, ,$(*D)))
+
+runs/learners/small/%/table.md: | .venv/fast
+	$(CLI) train --task $(*F) --algo $(call PART,1) --control $(call PART,2) $(addprefix --,$(call PART,3)) \
+	  --seeds 3 --checkpoints 10 --out $(@D) --resume --draws 2 --baselines
+
+leaderboard-small: $(SMALL_RUNS:%=runs/learners/small/%/table.md)
+	$(BIN)/python benchmarks/leaderboard.py small
+
+leaderboard: learners leaderboard-small
+	$(BIN)/python benchmarks/leaderboard.py core hard
 
 KEEP = $(BIN)/python benchmarks/scores.py $@
 

@@ -4,13 +4,13 @@ import importlib
 from typing import TYPE_CHECKING
 
 from agents.agent import Agent
-from agents.training import Training, load, train
+from agents.training import Training, load, train, untrained
 
 if TYPE_CHECKING:
     from agents.learners.shared_policies import SharedPpoPolicy
     from agents.learners.vec_env import SB3VecEnv
 
-__all__ = ["Agent", "SB3VecEnv", "SharedPpoPolicy", "Training", "load", "train"]
+__all__ = ["Agent", "SB3VecEnv", "SharedPpoPolicy", "Training", "load", "train", "untrained"]
 
 
 _LOAD_TORCH = {"SB3VecEnv": "agents.learners.vec_env", "SharedPpoPolicy": "agents.learners.shared_policies"}

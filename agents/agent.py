@@ -59,13 +59,11 @@ class Agent:
         control = CONTROLS[self.control]
         if control.needs_surface and scenario.irs == "none":
             raise InputError('This agent controls a surface, and the scenario has irs="none". Use a solver there.')
-        if self.network.per_element:
-            return
-        for name in control.sized_by:
+        for name in self.network.fixed_sizes(control):
             if getattr(scenario, name) != getattr(self.scenario, name):
                 raise InputError(
-                    f"This agent's MLP fits only {name}={getattr(self.scenario, name)}, and the scenario has "
-                    f"{getattr(scenario, name)}. Use that size, or train a shared policy, which fits any."
+                    f"This agent's network fits only {name}={getattr(self.scenario, name)}, and the scenario has "
+                    f"{getattr(scenario, name)}. Use that size, or train an agent for this one."
                 )
 
     def control_for(self, scenario: Scenario) -> Control:

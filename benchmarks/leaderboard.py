@@ -1,6 +1,6 @@
 """The manual's leaderboard and its figures: ``make leaderboard``, which first trains the learners. It resumes.
 
-``python benchmarks/leaderboard.py LABEL ...`` measures those rows alone, and keeps the others as they are.
+``python benchmarks/leaderboard.py NAME ...`` measures those rows or suites alone, and keeps the rest as it is.
 """
 
 import sys
@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import scores
 
+import agents
 from agents.training import read_curve
 from irs_env import SUITES, TASKS, Scenario
 from irs_env.io import locked
 from irs_env.support import check_choice
-from irs_experiments import Leaderboard, Result
+from irs_experiments import Leaderboard, Result, plot
 from irs_experiments.evaluation import standing
 from irs_experiments.reports import NORMALISED_SCORE, Captions, TimedScore, plot_learning, plot_score_against_time
 from irs_experiments.runs import Grid, Journal, Plan, Workers, fill, task_grid
@@ -26,12 +27,15 @@ LEARNERS = Path("runs/learners")
 ALGOS = ("ppo", "sac", "td3", "ddpg")
 SEEDS = (0, 1, 2)
 
+NO_HELP = "None"
+PRECODER = "Precoder"
 FEATURES = "Features"
 BACKPROPAGATION = "Backpropagation"
 SOLVER = "Solver"
 
 RESTARTS = 4
 HOPS = {"line-of-sight": 62, "passive-miso": 38, "one-bit-passive": 30, "gain-cap": 36, "coarse-uncertain": 48}
+HOPS |= dict.fromkeys(SUITES["small"], 12)
 TENFOLD = 12  # times the restarts and hops, since the search's starts take no longer
 LONGER_SEARCH = "search, ten times as long"
 
@@ -47,13 +51,17 @@ class Row(NamedTuple):
     label: str
     help: str  # that it gets from the model
     seeds: Sequence[object] = ()  # a method for each; none: the label is the method
-    suites: Sequence[str] = tuple(SUITES)
+    suites: Sequence[str] = ("core", "hard")
     draws: int | None = None  # the first so many, for a slow method
     like: str = ""  # the row whose designs it has, and whose results it shares,
     unless: Callable[[Scenario], bool] = lambda _: True  # unless this holds for the task
+    is_untrained: bool = False  # its one seed is a run with {task} in its path, whose untrained network is measured
 
     def methods(self) -> dict[str, object]:
         """By their labels in the folder."""
+        if self.is_untrained:
+            runs = {task: str(self.seeds[0]).format(task=task) for suite in self.suites for task in SUITES[suite]}
+            return {self.label: {task: agents.untrained(agents.load(run)) for task, run in runs.items()}}
         if len(self.seeds) > 1:
             return {f"{self.label} seed {seed}": method for seed, method in enumerate(self.seeds)}
         return {self.label: self.seeds[0] if self.seeds else self.label}
@@ -69,16 +77,25 @@ def needs_margin(scenario: Scenario) -> bool:
     return scenario.csi_error_bob > 0
 
 
+def rows_on_small_tasks(learner: str) -> list[Row]:
+    """A learner with one agent for each task, and its untrained network."""
+    runs = seeds_of(f"small/{learner}/{{task}}")
+    given = PRECODER if "phases" in learner else NO_HELP
+    trained = Row(learner, given, runs, ["small"])
+    return [trained, Row(f"{learner}, untrained", given, runs[:1], ["small"], is_untrained=True)]
+
+
+SMALL_LEARNERS = [*(f"{algo}-{control}" for control in ("phases", "full") for algo in ALGOS), "ppo-full-blind"]
 BEST_OPTIONS = "tune_margin=True,track=True"
 ROWS = [
-    Row("search", SOLVER, [{task: long_search(task) for task in HOPS}], ["hard"]),
-    Row(LONGER_SEARCH, SOLVER, [{task: long_search(task, TENFOLD) for task in HOPS}], ["hard"], draws=2),
-    Row("direct", SOLVER),
+    Row("search", SOLVER, [{task: long_search(task) for task in SUITES["hard"]}], ["hard"]),
+    Row(LONGER_SEARCH, SOLVER, [{task: long_search(task, TENFOLD) for task in SUITES["hard"]}], ["hard"], draws=2),
+    Row("direct", SOLVER, suites=list(SUITES)),
     Row("robust", SOLVER, like="direct", unless=lambda scenario: scenario.has_csi_error),
     Row("robust:track=True", SOLVER, like="robust", unless=lambda scenario: scenario.is_ageing),
-    Row("bcd", SOLVER),
+    Row("bcd", SOLVER, suites=list(SUITES)),
     Row(f"bcd:{BEST_OPTIONS}", SOLVER, like="bcd", unless=needs_margin),
-    Row("zf", SOLVER),
+    Row("zf", SOLVER, suites=list(SUITES)),
     Row(f"zf:{BEST_OPTIONS}", SOLVER, like="zf", unless=needs_margin),
     Row("pretrained-full", BACKPROPAGATION),
     Row("fine-tuned", BACKPROPAGATION, [LEARNERS / "fine-tuned"], ["hard"]),
@@ -89,7 +106,8 @@ ROWS = [
     Row("constant:suite=core,steps=32", FEATURES),
     Row("constant", FEATURES),
     Row("gradient", FEATURES, suites=["core"]),
-    Row("random", FEATURES),
+    Row("random", PRECODER, suites=list(SUITES)),
+    *(row for learner in SMALL_LEARNERS for row in rows_on_small_tasks(learner)),
 ]
 BY_LABEL = {row.label: row for row in ROWS}
 
@@ -172,17 +190,43 @@ def keep_and_draw_curves() -> None:
     plot_learning(drawn, {}, Captions(size=(4.5, 3.4))).savefig(scores.FIGURES / "learning_curves.png", dpi=150)
 
 
-def main(labels: Sequence[str]) -> None:
-    rows = [BY_LABEL[check_choice("row", label, BY_LABEL)] for label in labels] or ROWS
-    for row in rows:
-        for suite in row.suites:
+def keep_and_draw_small_curves() -> None:
+    """The CSV file has every run. The figures show the line of sight, where both controls can be learned."""
+    runs = {(name, task): LEARNERS / "small" / name / task for name in SMALL_LEARNERS for task in SUITES["small"]}
+    rows = [
+        {"learner": learner, "task": task, "seed": seed, **point._asdict()}
+        for (learner, task), folder in runs.items()
+        for seed in SEEDS
+        for point in read_curve(folder / f"seed-{seed}")
+    ]
+    scores.keep("small-learning-curves", "leaderboard-small", rows)
+    for control in ("phases", "full"):
+        curves = {algo: runs[f"{algo}-{control}", "small-sight"] for algo in ALGOS}
+        curves |= {"PPO, blind": runs["ppo-full-blind", "small-sight"]} if control == "full" else {}
+        title = f"small-sight, {control} control"
+        figure = plot(curves, baselines=["direct", "zf", "random"], title=title, size=(4, 3.2))
+        figure.savefig(scores.FIGURES / f"small_{control}.png", dpi=150)
+
+
+def main(names: Sequence[str]) -> None:
+    for name in names:
+        check_choice("row or suite", name, [*BY_LABEL, *SUITES])
+    rows = [row for row in ROWS if row.label in names] or ROWS
+    for suite in [suite for suite in SUITES if suite in names] or SUITES:
+        if not (chosen := [row for row in rows if suite in row.suites]):
+            continue
+        for row in chosen:
             run(row, suite)
-    measured = [line for suite in SUITES for line in lines(rows, suite)]
-    others = [line for line in scores.kept("leaderboard") if labels and line["method"] not in labels]
-    scores.keep("leaderboard", "leaderboard", measured, others)
-    draw_score_against_time()
-    if not labels or set(labels) & set(ALGOS):
-        keep_and_draw_curves()
+        labels = [row.label for row in chosen]
+        others = [line for line in scores.kept("leaderboard") if line["suite"] != suite or line["method"] not in labels]
+        target = "leaderboard-small" if suite == "small" else "leaderboard"
+        scores.keep("leaderboard", target, list(lines(chosen, suite)), others)
+        if suite == "core":
+            draw_score_against_time()
+        if suite == "core" and set(labels) & set(ALGOS):
+            keep_and_draw_curves()
+        if set(labels) & set(SMALL_LEARNERS):
+            keep_and_draw_small_curves()
 
 
 if __name__ == "__main__":

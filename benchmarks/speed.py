@@ -107,7 +107,7 @@ def speeds() -> dict[str, str]:
         "One step, surface control": loops_each(episodes(5, gym.make(ID, control="surface")), 80),
     }
     steps["One step, compact control"] = loops_each(episodes(2, gym.make(ID, control="compact")), 32)
-    for control in ("full", "surface", "compact"):
+    for control in ("full", "phases", "surface", "compact"):
         work = episodes(1, gym.make_vec(ID, BATCH, control=control))
         steps[f"One of {BATCH} batched, {control} control"] = loops_each(work, 16 * BATCH, 7)
     bcd = solver_loops("bcd")

@@ -3,7 +3,7 @@
 import gymnasium
 
 from irs_env.channel import MetricsUnderError, estimate_channels, evaluate_under_error, sample_channels
-from irs_env.controls import COMPACT_ACTIONS, COMPACT_FEATURES, SURFACE_FEATURES
+from irs_env.controls import COMPACT_ACTIONS, COMPACT_FEATURES, SURFACE_FEATURES, register_control
 from irs_env.envs import SUITES, TASKS, ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, Task
 from irs_env.io import load_channels, load_scenario, save_channels, save_scenario, split_draws
 from irs_env.support import ChannelGainWarning, InputError, InputWarning
@@ -32,6 +32,7 @@ __all__ = [
     "harvested_power",
     "load_channels",
     "load_scenario",
+    "register_control",
     "required_input",
     "sample_channels",
     "save_channels",

@@ -1,8 +1,11 @@
 """PPO, SAC, TD3 and DDPG from Stable-Baselines3. The last three refill their replay buffer when they resume."""
 
+import math
 import warnings
 from abc import abstractmethod
+from collections import deque
 from itertools import islice
+from statistics import fmean
 from typing import ClassVar, cast
 
 import numpy as np
@@ -14,7 +17,8 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
-from agents.learners.protocol import Learner, Task
+from agents.learners.protocol import Learner, Task, tuned_like
+from agents.learners.shaping import Blind
 from agents.learners.shared_policies import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, dense_weights
 from agents.learners.tunings import COPY_BLOCK, OFF_POLICY, ON_POLICY, Tuning
 from agents.learners.vec_env import SB3VecEnv
@@ -26,8 +30,17 @@ from irs_env.support import InputError, InputWarning, RealArray
 from irs_env.system import MOST_RANDOM_ELEMENTS, Scenario
 
 BUFFER_BYTES = 500e6  # of the replay or rollout buffer
+LEAST_BUFFER_STEPS = 4  # of each copy; with large observations, there are fewer copies
 FLOAT_BYTES = 4
+MOST_OBSERVATION_SIZE = 2**21  # for a shared network: a batch of 128 then takes 1 GiB
+STOCK_WIDTHS = [64, 64]  # of PPO's MLP
+LATEST_EPISODES = 4  # of each copy, in the mean episode reward
 MOST_WEIGHTS = 2**28  # 1 GiB, and four times that with gradients and Adam's moments
+
+
+def _step_bytes(observation_size: int, action_size: int) -> int:
+    """What one step takes in a buffer."""
+    return FLOAT_BYTES * (2 * observation_size + action_size)
 
 
 class _ModelFree(Learner):
@@ -40,30 +53,37 @@ class _ModelFree(Learner):
     def __init__(self, task: Task) -> None:
         self._task = task
         self._is_shared = task.policy == SharedMlp.name
-        self._tuning = self.tunings[task.control]
-        if not self._is_shared:
-            self._check_mlp()
+        self._tuning = self.tunings[tuned_like(task.control)]
+        self._controls = [CONTROLS[task.control](scenario, ControlSettings()) for scenario in task.scenarios]
+        self._check_sizes()
         self._rng = stream_rng(Stream.TRAIN, task.seed, 5)
         self._turns = task.turns(self._rng)
         env = self._environment()
+        widest = int(np.prod(env.observation_space.shape or ()))
         self._action_size = int(np.prod(env.action_space.shape or ()))
-        step_bytes = FLOAT_BYTES * (2 * int(np.prod(env.observation_space.shape or ())) + self._action_size)
-        self._buffer_steps = max(int(BUFFER_BYTES / step_bytes), 2 * env.num_envs)
-        self._build(self._tuning.shaped(env, task))
+        self._buffer_steps = max(int(BUFFER_BYTES / _step_bytes(widest, self._action_size)), 2 * env.num_envs)
+        self._build(self._shaped(env))
         self.model.set_logger(Logger(None, []))
+        self.model.ep_info_buffer = deque(maxlen=LATEST_EPISODES * env.num_envs)
+        self.model.ep_success_buffer = deque(maxlen=1)
 
-    def _check_mlp(self) -> None:
-        control = CONTROLS[self._task.control]
-        sizes = {control(scenario, ControlSettings()).observation_size for scenario in self._task.scenarios}
-        if len(sizes) > 1:
+    def _check_sizes(self) -> None:
+        sizes = {control.observation_size for control in self._controls}
+        algo = type(self).__name__.lower()
+        smaller = 'Lower n_elements or n_subcarriers, or use control="surface" with the shared policy.'
+        if not self._is_shared and len(sizes) > 1:
             raise InputError('An MLP fits one size of scenario. To mix sizes, use policy="shared".')
-        most = MOST_WEIGHTS // self.first_layer_units
+        most = MOST_OBSERVATION_SIZE if self._is_shared else MOST_WEIGHTS // self.first_layer_units
         if max(sizes) > most:
+            network = "a shared network" if self._is_shared else "an MLP"
             raise InputError(
-                f"An observation here has {max(sizes):,} numbers, and the limit for {type(self).__name__.lower()} with "
-                f"an MLP is {most:,}. Lower n_elements or n_subcarriers, "
-                'or use control="surface" with the shared policy.'
+                f"An observation here has {max(sizes):,} numbers, and the limit for {algo} with {network} is "
+                f"{most:,}. {smaller}"
             )
+
+    def _shaped(self, env: SB3VecEnv) -> VecEnv:
+        shaped = self._tuning.shaped(env, self._task)
+        return Blind(shaped) if self._task.blind else shaped
 
     def _copies_of(self, scenario: Scenario, copies: int) -> ActiveIrsSwiptVectorEnv:
         task = self._task
@@ -82,7 +102,10 @@ class _ModelFree(Learner):
     def _environment(self) -> SB3VecEnv:
         """Of all the task's scenarios; or, with random ones, of the next few turns, padded to the largest surface."""
         task = self._task
-        blocks = self._tuning.copies // COPY_BLOCK
+        affordable = BUFFER_BYTES // (
+            LEAST_BUFFER_STEPS * max(_step_bytes(each.observation_size, each.action_size) for each in self._controls)
+        )
+        blocks = max(int(min(self._tuning.copies, affordable)) // COPY_BLOCK, 1)
         if not task.random_scenarios:
             copies = max(COPY_BLOCK * (blocks // len(task.scenarios)), self._tuning.least_copies)
             return SB3VecEnv(*(self._copies_of(scenario, copies) for scenario in task.scenarios))
@@ -98,12 +121,20 @@ class _ModelFree(Learner):
         """Set ``model``, ``tensors`` and ``optimizers``."""
 
     def _numpy_weights(self, *modules: nn.Module) -> dict[str, RealArray]:
-        return {name: tensor.detach().numpy().copy() for name, tensor in dense_weights(*modules).items()}
+        """A blind network has met only zeros. With no weights on its inputs, it acts the same on any observation."""
+        weights = {name: tensor.detach().numpy().copy() for name, tensor in dense_weights(*modules).items()}
+        if self._task.blind:
+            weights["0.weight"][...] = 0
+        return weights
+
+    def episode_reward(self) -> float:
+        episodes = self.model.ep_info_buffer
+        return fmean(episode["r"] for episode in episodes) if episodes else math.nan
 
     def learn(self, steps: int, learning_rate: float) -> int:
         before = self.model.num_timesteps
         if self._task.random_scenarios and before:
-            env = self._tuning.shaped(self._environment(), self._task)
+            env = self._shaped(self._environment())
             env.seed(int(self._rng.integers(SEED_LIMIT)))
             self.model.set_env(env)
         self.model.lr_schedule = lambda _: learning_rate
@@ -116,22 +147,30 @@ class Ppo(_ModelFree):
 
     tunings: ClassVar = ON_POLICY
     first_layer_units: ClassVar = 2 * 64
-    ROLLOUT_STEPS = 32
-    MINIBATCHES = 8
     model: sb3.PPO
+
+    def _layout(self) -> dict[str, object]:
+        """The policy's arguments for its layers. A stock MLP keeps a critic, which without hidden layers is cheap."""
+        tuning = self._tuning
+        if self._is_shared:
+            return {"has_critic": tuning.has_critic}
+        widths = list(self._task.widths or tuning.widths or STOCK_WIDTHS)
+        # Runs of releases up to 1.2 have the stock widths, and a critic like their actor.
+        has_critic = tuning.has_critic or widths == STOCK_WIDTHS
+        return {"net_arch": {"pi": widths, "vf": widths if has_critic else []}}
 
     def _build(self, env: VecEnv) -> None:
         whole_run = max(self._task.steps // env.num_envs, 2)
-        rollout = min(self.ROLLOUT_STEPS, self._buffer_steps // env.num_envs, whole_run)
+        rollout = min(self._tuning.rollout, self._buffer_steps // env.num_envs, whole_run)
         self.model = sb3.PPO(
             SharedPpoPolicy if self._is_shared else "MlpPolicy",
             env,
             n_steps=rollout,
-            batch_size=rollout * env.num_envs // self.MINIBATCHES,
+            batch_size=rollout * env.num_envs // self._tuning.minibatches,
             n_epochs=self._tuning.epochs,
             gamma=self._tuning.gamma,
             gae_lambda=0.6,
-            policy_kwargs={"log_std_init": self._tuning.log_std},
+            policy_kwargs={"log_std_init": self._tuning.log_std} | self._layout(),
             seed=self._task.seed,
             device="cpu",
         )
@@ -147,10 +186,10 @@ class Ppo(_ModelFree):
 
 class _OffPolicy(_ModelFree):
     tunings: ClassVar = OFF_POLICY
-    UPDATES = 2  # for one step of the tuning's number of copies
     model: sb3.SAC | sb3.TD3
 
     def _settings(self, env: VecEnv) -> dict[str, object]:
+        shared = {"net_arch": [], "element_features": self._controls[0].element_features}
         return {
             "env": env,
             "gamma": self._tuning.gamma,
@@ -158,9 +197,11 @@ class _OffPolicy(_ModelFree):
             # No warm-up: uniform random actions scramble the surface, and an untrained actor explores well enough.
             "learning_starts": 0,
             "batch_size": self._tuning.batch_size,
-            "gradient_steps": max(round(self.UPDATES * env.num_envs / self._tuning.copies), 1),
+            "gradient_steps": max(round(self._tuning.updates * env.num_envs / self._tuning.copies), 1),
             "tau": 0.02,
-            "policy_kwargs": {"net_arch": [] if self._is_shared else self._tuning.widths},
+            "policy_kwargs": shared
+            if self._is_shared
+            else {"net_arch": list(self._task.widths) or self._tuning.widths},
             "seed": self._task.seed,
             "device": "cpu",
         }

@@ -1,6 +1,7 @@
 """The interface of a learner."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, NamedTuple, Protocol
@@ -9,6 +10,7 @@ import numpy as np
 
 from agents.networks import EquivariantNetwork, Network
 from irs_env.channel import ChannelProcess
+from irs_env.controls import CONTROLS, CompactControl, FullControl, PhasesControl, SurfaceControl
 from irs_env.system import Channels, Scenario, random_scenario
 
 if TYPE_CHECKING:
@@ -30,6 +32,8 @@ class Task(NamedTuple):
     layers: int = EquivariantNetwork.depth
     revision: int = EquivariantNetwork.revision
     random_scenarios: float = 0.0  # the share of turns
+    blind: bool = False  # the observation is hidden
+    widths: Sequence[int] = ()  # of the hidden layers of a stored network that goes on; () for the usual ones
 
     def turns(self, rng: np.random.Generator) -> Iterator[Scenario]:
         """Each scenario in turn, without end. Some are replaced by a ``random_scenario`` made from them."""
@@ -58,6 +62,16 @@ class Learner(Protocol):
 
     def network(self) -> Network:
         """A NumPy copy of the deterministic policy as it is now."""
+
+    def episode_reward(self) -> float:
+        """The environment's own reward, summed over an episode: the mean of the latest ones. NaN without any."""
+        return math.nan
+
+
+def tuned_like(control: str) -> str:
+    """The built-in control whose settings serve this one: the one that it derives from, or else full control."""
+    built_in = (SurfaceControl, CompactControl, PhasesControl)
+    return next((kind.name for kind in built_in if kind in CONTROLS[control].__mro__), FullControl.name)
 
 
 class Schedule(NamedTuple):

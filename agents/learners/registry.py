@@ -8,19 +8,17 @@ _OFF_POLICY_MLP = Schedule(50_000, 3e-4)
 
 _PPO = {
     "surface": {"shared": Schedule(300_000, 1e-3), "mlp": _PPO_MLP},
-    "full": {"mlp": _PPO_MLP},
+    "full": {"mlp": Schedule(2_000_000, 5e-4)},
     "compact": {"mlp": Schedule(300_000, 1e-3)},
+    "phases": {"shared": Schedule(400_000, 1e-3), "mlp": Schedule(400_000, 1e-3)},
 }
 _SAC = {
     "surface": {"shared": Schedule(100_000, 1e-3), "mlp": _OFF_POLICY_MLP},
-    "full": {"mlp": _OFF_POLICY_MLP},
+    "full": {"mlp": Schedule(200_000, 1e-3)},
     "compact": {"mlp": Schedule(160_000, 1e-3)},
+    "phases": {"shared": Schedule(60_000, 1e-3), "mlp": Schedule(200_000, 1e-3)},
 }
-_TD3 = {
-    "surface": {"shared": Schedule(150_000, 1e-3), "mlp": _OFF_POLICY_MLP},
-    "full": {"mlp": _OFF_POLICY_MLP},
-    "compact": {"mlp": Schedule(160_000, 1e-3)},
-}
+_TD3 = _SAC | {"surface": {"shared": Schedule(150_000, 1e-3), "mlp": _OFF_POLICY_MLP}}
 _UNROLLED = {"surface": {"shared": Schedule(300_000, 1e-3)}}
 _EQUIVARIANT = {"full": {"shared": Schedule(32_000, 2.5e-3)}}
 

@@ -1,4 +1,4 @@
-"""What the model-free learners make of the environment's reward. None of it changes which policy is best."""
+"""What the model-free learners make of the environment. No reward here changes which policy is best."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -27,10 +27,11 @@ def _streams(env: VecEnv) -> IntArray:
 
 
 class Improvement(VecEnvWrapper):
-    """Under surface control, reward each step's gain over the last step's reward, in bits per stream.
+    """Reward each step's gain over the last step's reward, in bits per stream.
 
     The level of the rate belongs to the draw, and would drown what one step adds. Both rewards are the true ones, so
     the discounted return is (1 - gamma) sum_t gamma^t r_t + gamma^T r_last, less the start's, which no action changes.
+    With gamma = 0 it is this step's reward, less a baseline.
     """
 
     def _starting_rewards(self) -> RealArray:
@@ -80,7 +81,7 @@ class Lead(VecEnvWrapper):
 
 
 class Paired(VecEnvWrapper):
-    """Under compact control, let a few copies meet the same draws, and reward each one's lead over their mean.
+    """Let a few copies meet the same draws, and reward each one's lead over their mean.
 
     What a draw is worth, and how its error falls, then cancels. Either is larger than what an action changes.
     It suits only PPO: a replay buffer would mix leads over different policies.
@@ -102,3 +103,16 @@ class Paired(VecEnvWrapper):
         groups = rewards.reshape(-1, PAIRED_COPIES)
         leads = (groups - groups.mean(axis=1, keepdims=True)).ravel() / self._units
         return observations, leads.astype(np.float32), done, infos
+
+
+class Blind(VecEnvWrapper):
+    """Hide the observation, by showing zeros. The agent can then only learn one action for all channels."""
+
+    def reset(self) -> RealArray:
+        return np.zeros_like(self.venv.reset())
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, done, infos = self.venv.step_wait()
+        for copy in np.flatnonzero(done):
+            infos[copy]["terminal_observation"] = np.zeros_like(infos[copy]["terminal_observation"])
+        return np.zeros_like(observations), rewards, done, infos

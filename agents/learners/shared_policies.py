@@ -1,8 +1,11 @@
 """Stable-Baselines3 policies whose one small network is shared by all elements, so that they fit any M."""
 
+import math
+from collections.abc import Sequence
 from typing import cast
 
 import torch
+from gymnasium import Space
 from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy, ContinuousCritic
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -13,23 +16,35 @@ from torch import Tensor, nn
 
 from agents.learners.tensors import as_array, as_tensor
 from agents.networks import STEP_SIZE, SharedMlp, Weights, element_rows
-from irs_env.controls import SURFACE_FEATURES, feature_column
+from irs_env.controls import SURFACE_FEATURES
+from irs_env.support import InputError
 
 WIDTH = 32
-QUIET_HEAD = 0.01  # an untrained actor barely moves
+QUIET_HEAD = 0.01  # an untrained actor's outputs are small beside its exploration
 FIRST_LOG_STD = -2.0
 LOG_STD_LIMITS = (-5, 0)
-STEP_SCALE = 3  # brings a usual step to a size of about 1
-COMPLEX_FEATURES = ("gradient", "last_step", "last_gradient")
+STEP_SCALE = 3  # brings a usual action to a size of about 1
 
 
-def _rows(observations: Tensor) -> Tensor:
-    return as_tensor(element_rows(as_array(observations)))
+def _features_in(observation_space: Space, action_space: Space) -> int:
+    """The columns of one element's row."""
+    observation_size, action_size = (math.prod(space.shape or ()) for space in (observation_space, action_space))
+    elements, odd = divmod(action_size, STEP_SIZE)
+    if odd or observation_size % elements:
+        raise InputError(
+            "A shared policy needs one row of the observation and two numbers of the action for each element. "
+            'Make the environment with control="phases" or control="surface".'
+        )
+    return observation_size // elements
+
+
+def _rows(observations: Tensor, features: int) -> Tensor:
+    return as_tensor(element_rows(as_array(observations), features))
 
 
 def _present(rows: Tensor) -> Tensor:
-    """1 for an element, 0 for a row that pads a smaller surface."""
-    return (rows[..., feature_column("amplitude"), None] != 0).float()
+    """1 for an element, and 0 for a row of zeros, which pads a smaller surface."""
+    return (torch.linalg.vector_norm(rows, dim=-1, keepdim=True) > 0).float()
 
 
 def dense_weights(*modules: nn.Module) -> dict[str, Tensor]:
@@ -43,41 +58,52 @@ def dense_weights(*modules: nn.Module) -> dict[str, Tensor]:
 class Elementwise(nn.Module):
     """The weights of a ``SharedMlp``: two numbers per element, from its row alone. They start near ``start``."""
 
-    def __init__(self, start: float = 0.0) -> None:
+    def __init__(self, features: int, start: float = 0.0) -> None:
         super().__init__()
+        self.features = features
         head = nn.Linear(WIDTH, STEP_SIZE)
         head.weight.data *= QUIET_HEAD
         head.bias.data.fill_(start)
-        first = nn.Linear(len(SURFACE_FEATURES), WIDTH)
+        first = nn.Linear(features, WIDTH)
         # Checkpoints know the layers by these keys.
         self.layers = nn.ModuleDict({"0": first, "2": nn.Linear(WIDTH, WIDTH), "4": head})
         self._network = SharedMlp(cast(Weights, dense_weights(self.layers)))
 
     def forward(self, observations: Tensor) -> Tensor:
-        rows = _rows(observations)
+        rows = _rows(observations, self.features)
         return (as_tensor(self._network.unbounded(as_array(rows))) * _present(rows)).flatten(1)
 
 
 class Pooled(nn.Module):
-    """A critic: one value from the mean over elements of an encoding of each row and, if given, its step."""
+    """A critic: one value from the mean over the elements of an encoding of each row.
 
-    def __init__(self, with_actions: bool) -> None:
+    A critic of actions is given the ``complex_columns`` of a row: the first column of each complex feature.
+    """
+
+    def __init__(self, features: int, complex_columns: Sequence[int] | None = None) -> None:
         super().__init__()
-        inputs = len(SURFACE_FEATURES)
-        if with_actions:
-            inputs += 2 * STEP_SIZE + len(COMPLEX_FEATURES)
+        self.features = inputs = features
+        self._complex_columns = torch.tensor(complex_columns or [], dtype=torch.long)
+        if complex_columns is not None:
+            inputs += 2 * STEP_SIZE + len(complex_columns)
         self.encode = nn.Sequential(nn.Linear(inputs, WIDTH), nn.ReLU(), nn.Linear(WIDTH, WIDTH), nn.ReLU())
         self.head = nn.Sequential(nn.Linear(WIDTH, 2 * WIDTH), nn.SiLU(), nn.Linear(2 * WIDTH, 1))
 
     def forward(self, observations: Tensor, actions: Tensor | None = None) -> Tensor:
-        rows = _rows(observations)
+        rows = _rows(observations, self.features)
         present = _present(rows)
         if actions is not None:
-            # A step's worth is nearly a quadratic in it: products spare the network from learning to multiply.
+            # An action's worth is nearly a quadratic in it: products spare the network from learning to multiply.
             steps = STEP_SCALE * actions.reshape(len(rows), -1, STEP_SIZE)
-            along = [(steps * rows[..., feature_column(name)]).sum(-1, keepdim=True) for name in COMPLEX_FEATURES]
-            rows = torch.cat([rows, steps, steps**2, *along], dim=-1)
-        return self.head((self.encode(rows) * present).sum(1) / present.sum(1))
+            real, imaginary = (rows.index_select(-1, self._complex_columns + part) for part in range(STEP_SIZE))
+            along = steps[..., :1] * real + steps[..., 1:] * imaginary
+            rows = torch.cat([rows, steps, steps**2, along], dim=-1)
+        return self.head((self.encode(rows) * present).sum(1) / present.sum(1).clamp(min=1))
+
+
+class _NoCritic(nn.Module):
+    def forward(self, observations: Tensor) -> Tensor:
+        return observations.new_zeros(len(observations), 1)
 
 
 class _Unchanged(nn.Module):
@@ -93,22 +119,34 @@ class _Unchanged(nn.Module):
 
 
 class SharedPpoPolicy(ActorCriticPolicy):
-    """A policy for Stable-Baselines3's PPO under surface control, with one small network for all elements.
+    """A policy for Stable-Baselines3's PPO, with one small network for all elements.
 
+    It serves any control whose observation has one row for each element, such as phases and surface control.
     Its exploration is learned for each element too, so that it can narrow as the episode settles.
+
+    Arguments:
+        has_critic: False takes every state's value to be 0. That suits a reward whose mean is 0 in every state.
     """
+
+    def __init__(self, *arguments: object, has_critic: bool = True, **options: object) -> None:
+        self._has_critic = has_critic
+        super().__init__(*arguments, **options)  # type: ignore[arg-type]
+
+    def _get_constructor_parameters(self) -> dict[str, object]:
+        return super()._get_constructor_parameters() | {"has_critic": self._has_critic}
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = _Unchanged()  # type: ignore[assignment]
-        self.action_net = Elementwise()
-        self.value_net = Pooled(with_actions=False)  # type: ignore[assignment]
-        self.spread_net = nn.Linear(len(SURFACE_FEATURES), 1)
+        features = _features_in(self.observation_space, self.action_space)
+        self.action_net = Elementwise(features)
+        self.value_net = Pooled(features) if self._has_critic else _NoCritic()  # type: ignore[assignment]
+        self.spread_net = nn.Linear(features, 1)
         nn.init.zeros_(self.spread_net.weight)
         nn.init.constant_(self.spread_net.bias, self.log_std_init)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Distribution:
-        rows = _rows(latent_pi)
+        rows = _rows(latent_pi, self.spread_net.in_features)
         log_std = self.spread_net(rows).clamp(*LOG_STD_LIMITS) * _present(rows)
         return self.action_dist.proba_distribution(
             self.action_net(latent_pi), log_std.expand(-1, -1, STEP_SIZE).flatten(1)
@@ -116,9 +154,11 @@ class SharedPpoPolicy(ActorCriticPolicy):
 
 
 class _SharedCritic(ContinuousCritic):
-    def __init__(self, n_critics: int, **arguments: object) -> None:
+    def __init__(self, complex_columns: Sequence[int], n_critics: int, **arguments: object) -> None:
         super().__init__(n_critics=0, **arguments)  # type: ignore[arg-type]
-        self.q_networks = nn.ModuleList(Pooled(with_actions=True) for _ in range(n_critics))  # type: ignore[assignment]
+        features = _features_in(self.observation_space, self.action_space)
+        critics = (Pooled(features, complex_columns) for _ in range(n_critics))
+        self.q_networks = nn.ModuleList(critics)  # type: ignore[assignment]
 
     def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
         return tuple(network(obs, actions) for network in self.q_networks)
@@ -127,27 +167,45 @@ class _SharedCritic(ContinuousCritic):
         return self.q_networks[0](obs, actions)
 
 
+def _complex_columns(element_features: Sequence[str]) -> list[int]:
+    return [column for column, name in enumerate(element_features) if name.endswith("_real")]
+
+
 class SharedSacPolicy(sac.SACPolicy):
-    """An ``Elementwise`` mean and spread, and two ``Pooled`` critics."""
+    """An ``Elementwise`` mean and spread, and two ``Pooled`` critics, for a control with these ``element_features``."""
+
+    def __init__(
+        self, *arguments: object, element_features: Sequence[str] = SURFACE_FEATURES, **options: object
+    ) -> None:
+        self._element_features = element_features
+        super().__init__(*arguments, **options)  # type: ignore[arg-type]
 
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> sac.Actor:
         actor = super().make_actor(features_extractor)
         actor.latent_pi = nn.Sequential()
-        actor.mu = Elementwise()  # type: ignore[assignment]
-        actor.log_std = Elementwise(start=FIRST_LOG_STD)  # type: ignore[assignment]
+        actor.mu = Elementwise(len(self._element_features))  # type: ignore[assignment]
+        actor.log_std = Elementwise(len(self._element_features), FIRST_LOG_STD)  # type: ignore[assignment]
         return actor
 
     def make_critic(self, features_extractor: BaseFeaturesExtractor | None = None) -> ContinuousCritic:
-        return _SharedCritic(**self._update_features_extractor(self.critic_kwargs, features_extractor))
+        arguments = self._update_features_extractor(self.critic_kwargs, features_extractor)
+        return _SharedCritic(_complex_columns(self._element_features), **arguments)
 
 
 class SharedTd3Policy(td3.TD3Policy):
     """An ``Elementwise`` actor, and ``Pooled`` critics: two for TD3, and one for DDPG."""
 
+    def __init__(
+        self, *arguments: object, element_features: Sequence[str] = SURFACE_FEATURES, **options: object
+    ) -> None:
+        self._element_features = element_features
+        super().__init__(*arguments, **options)  # type: ignore[arg-type]
+
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> td3.Actor:
         actor = super().make_actor(features_extractor)
-        actor.mu = nn.Sequential(Elementwise(), nn.Tanh())
+        actor.mu = nn.Sequential(Elementwise(len(self._element_features)), nn.Tanh())
         return actor
 
     def make_critic(self, features_extractor: BaseFeaturesExtractor | None = None) -> ContinuousCritic:
-        return _SharedCritic(**self._update_features_extractor(self.critic_kwargs, features_extractor))
+        arguments = self._update_features_extractor(self.critic_kwargs, features_extractor)
+        return _SharedCritic(_complex_columns(self._element_features), **arguments)

@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 from agents.learners.protocol import Task
 from agents.learners.shaping import Improvement, Lead, Paired
 from agents.learners.vec_env import SB3VecEnv
-from irs_env.controls import CompactControl, FullControl, SurfaceControl
+from irs_env.controls import CompactControl, FullControl, PhasesControl, SurfaceControl
 
 GAMMA = 0.7
 COPY_BLOCK = 8  # each scenario gets a multiple of this many copies
@@ -22,9 +22,13 @@ class Tuning(NamedTuple):
     least_copies: int = COPY_BLOCK  # of each scenario: a smaller batch spends its time on calls
     gamma: float = GAMMA
     epochs: int = 4  # PPO's
+    rollout: int = 32  # PPO's steps on each copy, between two rounds of updates
+    minibatches: int = 8  # PPO's, in each epoch
+    has_critic: bool = True  # PPO needs none where the reward is a lead and the future does not count
     log_std: float = -2.0  # PPO's, at the start
     batch_size: int = 128  # of the off-policy learners
-    widths: list[int] | None = None  # of their MLPs; None: Stable-Baselines3's own
+    updates: int = 2  # theirs, for one step of all copies
+    widths: list[int] | None = None  # of a stock MLP; None: Stable-Baselines3's own
     first_entropy_weight: float = 0.01  # SAC's, over the action's size
     entropy_per_number: float = -1.5  # SAC's target
     exploration: float = 0.08  # DDPG's and TD3's noise on each number of an action
@@ -34,14 +38,30 @@ def _normalised(env: SB3VecEnv, task: Task) -> VecEnv:
     return VecNormalize(env, norm_obs=False, gamma=GAMMA)
 
 
+def _improvement(env: SB3VecEnv, task: Task) -> VecEnv:
+    return Improvement(env)
+
+
+def _paired(env: SB3VecEnv, task: Task) -> VecEnv:
+    return Paired(env)
+
+
+# Under full and phases control an action sets the design afresh, so only its own reward counts: gamma is 0.
 ON_POLICY = {
-    FullControl.name: Tuning(_normalised, copies=64),
-    SurfaceControl.name: Tuning(lambda env, task: Improvement(env), copies=64),
-    CompactControl.name: Tuning(lambda env, task: Paired(env), copies=128, least_copies=16, epochs=6, log_std=-1.2),
+    FullControl.name: Tuning(
+        _paired, copies=1024, gamma=0, rollout=4, epochs=3, has_critic=False, log_std=-2.2, widths=[128, 128]
+    ),
+    SurfaceControl.name: Tuning(_improvement, copies=64),
+    CompactControl.name: Tuning(_paired, copies=128, least_copies=16, epochs=6, log_std=-1.2),
+    PhasesControl.name: Tuning(
+        _paired, copies=256, gamma=0, rollout=4, minibatches=4, epochs=2, has_critic=False, log_std=-1.6
+    ),
 }
 OFF_POLICY = {
-    FullControl.name: Tuning(_normalised, copies=16),
-    SurfaceControl.name: Tuning(lambda env, task: Improvement(env), copies=16),
+    FullControl.name: Tuning(
+        _normalised, copies=128, gamma=0, batch_size=256, widths=[128, 128], exploration=0.25, entropy_per_number=-0.5
+    ),
+    SurfaceControl.name: Tuning(_improvement, copies=16),
     CompactControl.name: Tuning(
         lambda env, task: Lead(env, task.dataset),
         copies=64,
@@ -52,5 +72,8 @@ OFF_POLICY = {
         first_entropy_weight=0.5,
         entropy_per_number=-0.2,
         exploration=0.25,
+    ),
+    PhasesControl.name: Tuning(
+        _improvement, copies=64, gamma=0, widths=[128, 128], exploration=0.3, entropy_per_number=-0.5
     ),
 }

@@ -46,9 +46,11 @@ def _check_joinable(envs: Sequence[VectorEnv]) -> None:
     if any(env.metadata["autoreset_mode"] != AutoresetMode.NEXT_STEP for env in envs):
         raise InputError("SB3VecEnv resets by itself. Leave autoreset_mode at its default.")
     controls = [episodes_of(env).control for env in envs]
-    kinds = {(control.name, control.observation_size) for control in controls}
-    if len(kinds) > 1 and not all(control.element_features for control in controls):
-        raise InputError('Environments of different sizes can be joined only under control="surface" or "compact".')
+    if len({(control.name, control.element_features or control.observation_size) for control in controls}) > 1:
+        raise InputError(
+            'Environments of different sizes can be joined only under control="surface" or "compact". Under '
+            'control="phases", only n_elements may differ.'
+        )
 
 
 def _info_of_each_copy(info: dict[str, object]) -> list[dict[str, object]]:
@@ -63,7 +65,7 @@ def _info_of_each_copy(info: dict[str, object]) -> list[dict[str, object]]:
 class SB3VecEnv(VecEnv):
     """Wraps ``gym.make_vec("ActiveIRS-SWIPT-v0", n)`` with same-step reset and ``terminal_observation``.
 
-    Several environments are joined; under surface control, rows of zeros pad the smaller surfaces. ``seed``
+    Several environments are joined; where each element has a row, rows of zeros pad the smaller surfaces. ``seed``
     spawns an independent training stream per copy, so neighbouring seeds share no channels.
     """
 

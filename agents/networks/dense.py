@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from agents.networks.protocol import Actor, Layer, Weights, element_rows, linear
-from irs_env.controls import CONTROLS, SURFACE_FEATURES, SurfaceControl
+from irs_env.controls import Control
 from irs_env.support import RealArray, check_choice, check_flag, namespace
 
 STEP_SIZE = 2  # the real numbers in one element's action
@@ -18,8 +18,6 @@ class Mlp(Actor):
     """Stable-Baselines3's stock actor, on the whole observation. It fits one size of scenario."""
 
     name: ClassVar[str] = "mlp"
-    controls: ClassVar[tuple[str, ...]] = tuple(CONTROLS)
-    per_element: ClassVar[bool] = False
 
     weights: Weights
     activation: Literal["tanh", "relu"] = "tanh"
@@ -34,6 +32,21 @@ class Mlp(Actor):
     def _depth(self) -> int:
         return len(self.weights) // 2  # a matrix and a bias each
 
+    @property
+    def widths(self) -> list[int]:
+        """Of the hidden layers."""
+        return [np.size(self.weights.get(f"{layer}.bias", ())) for layer in range(self._depth - 1)]
+
+    def acts_under(self, control: Control) -> bool:
+        return True
+
+    @classmethod
+    def fixed_sizes(cls, control: type[Control]) -> tuple[str, ...]:
+        return control.sized_by
+
+    def _inputs(self, observations: RealArray) -> RealArray:
+        return observations
+
     def unbounded(self, inputs: RealArray) -> RealArray:
         """The last layer's output, along the last axis."""
         xp = namespace(inputs)
@@ -44,24 +57,33 @@ class Mlp(Actor):
         return values
 
     def __call__(self, observations: RealArray, memory: RealArray | None = None) -> tuple[RealArray, None]:
-        values = self.unbounded(element_rows(observations) if self.per_element else observations)
+        values = self.unbounded(self._inputs(observations))
         xp = namespace(values)
         actions = xp.tanh(values) if self.squash else xp.clip(values, -1, 1)
         return actions.reshape(len(actions), -1), None
 
     def layers(self, observation_size: int, action_size: int) -> dict[str, Layer]:
-        hidden = [np.size(self.weights.get(f"{layer}.bias", ())) for layer in range(self._depth - 1)]
-        sizes = itertools.pairwise([observation_size, *hidden, action_size])
+        sizes = itertools.pairwise([observation_size, *self.widths, action_size])
         return {str(layer): Layer(*pair) for layer, pair in enumerate(sizes)}
 
 
 @dataclass(frozen=True)
 class SharedMlp(Mlp):
-    """One small MLP from an element's row to its step, shared by all elements."""
+    """One small MLP from an element's row to its action, shared by all elements."""
 
     name: ClassVar = "shared"
-    controls: ClassVar = (SurfaceControl.name,)
-    per_element: ClassVar = True
+
+    def acts_under(self, control: Control) -> bool:
+        return bool(control.element_features)
+
+    @classmethod
+    def fixed_sizes(cls, control: type[Control]) -> tuple[str, ...]:
+        return tuple(name for name in control.sized_by if name != "n_elements")
+
+    def _inputs(self, observations: RealArray) -> RealArray:
+        _, features = self.weights["0.weight"].shape
+        return element_rows(observations, features)
 
     def layers(self, observation_size: int, action_size: int) -> dict[str, Layer]:
-        return super().layers(len(SURFACE_FEATURES), STEP_SIZE)
+        elements = action_size // STEP_SIZE
+        return super().layers(observation_size // elements, STEP_SIZE)

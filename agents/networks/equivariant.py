@@ -12,7 +12,7 @@ from agents.networks.protocol import Designer, Layer, Weights
 from agents.networks.second_try import with_second_try
 from agents.networks.unfolding import Unfolding
 from irs_env import layer
-from irs_env.controls import FullControl
+from irs_env.controls import Control, FullControl
 from irs_env.precoding import wants_rank_loss
 from irs_env.support import check_integer, check_steps
 from irs_env.system import Channels, Design, Scenario
@@ -31,8 +31,6 @@ class EquivariantNetwork(Designer):
     """``Unfolding`` has its layers, and ``Chooser`` its learned part."""
 
     name: ClassVar = "equivariant"
-    controls: ClassVar = (FullControl.name,)
-    per_element: ClassVar = True
 
     weights: Weights
     depth: int = 8
@@ -46,6 +44,9 @@ class EquivariantNetwork(Designer):
     @property
     def remembers(self) -> bool:
         return REVISIONS[self.revision].remembers
+
+    def acts_under(self, control: Control) -> bool:
+        return control.name == FullControl.name
 
     def layers(self, observation_size: int, action_size: int) -> dict[str, Layer]:
         return REVISIONS[self.revision].layers

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from irs_env.controls import SURFACE_FEATURES
+from irs_env.controls import SURFACE_FEATURES, Control
 from irs_env.precoding import wants_rank_loss
 from irs_env.support import RealArray
 from irs_env.system import Channels, Design, Scenario
@@ -31,11 +31,16 @@ class Network(Protocol):
 
     __dataclass_fields__: ClassVar[dict[str, Field[object]]]
     name: ClassVar[str]
-    controls: ClassVar[tuple[str, ...]]
-    """Those under which it can act."""
-    per_element: ClassVar[bool]
-    """Whether all elements share its weights, so that it fits any size."""
     weights: Weights
+
+    @abstractmethod
+    def acts_under(self, control: Control) -> bool:
+        """Whether it can act under this kind of control."""
+
+    @classmethod
+    def fixed_sizes(cls, control: type[Control]) -> tuple[str, ...]:
+        """The scenario's sizes that its weights depend on. By default it fits any."""
+        return ()
 
     @abstractmethod
     def layers(self, observation_size: int, action_size: int) -> dict[str, Layer]:
@@ -98,6 +103,6 @@ def linear(weights: Weights, layer: str, inputs: RealArray) -> RealArray:
     return outputs.reshape(*inputs.shape[:-1], -1)
 
 
-def element_rows(observations: RealArray) -> RealArray:
-    """Observations of surface control as (draws, M, features)."""
-    return observations.reshape(len(observations), -1, len(SURFACE_FEATURES))
+def element_rows(observations: RealArray, features: int = len(SURFACE_FEATURES)) -> RealArray:
+    """Observations with one row for each element, by default those of surface control, as (draws, M, features)."""
+    return observations.reshape(len(observations), -1, features)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from agents.networks.protocol import Actor, Layer, Weights, element_rows, linear
-from irs_env.controls import SURFACE_FEATURES, SurfaceControl, feature_column
+from irs_env.controls import SURFACE_FEATURES, Control, SurfaceControl, feature_column
 from irs_env.support import RealArray, namespace
 
 WIDTH = 48
@@ -57,8 +57,6 @@ class UnrolledNetwork(Actor):
     """
 
     name: ClassVar = "unrolled"
-    controls: ClassVar = (SurfaceControl.name,)
-    per_element: ClassVar = True
     LAYERS: ClassVar = {
         "read": Layer(len(SURFACE_FEATURES) + DERIVED_FEATURES, WIDTH),
         "recall": Layer(WIDTH, WIDTH),
@@ -68,6 +66,9 @@ class UnrolledNetwork(Actor):
     }
 
     weights: Weights
+
+    def acts_under(self, control: Control) -> bool:
+        return control.name == SurfaceControl.name
 
     def __call__(self, observations: RealArray, memory: RealArray | None = None) -> tuple[RealArray, RealArray]:
         xp = namespace(observations)

@@ -1,15 +1,16 @@
 """The training loop, its settings, and what a run's folder holds."""
 
 from agents.training.draws import validation_draws
-from agents.training.loop import train
+from agents.training.loop import train, untrained
 from agents.training.plan import PLAN_FILE, clear_reports, clear_run, starts_within, stored_plan
-from agents.training.progress import read_curve
+from agents.training.progress import Progress, read_curve
 from agents.training.settings import Training
 from agents.training.store import PACKAGED, load
 
 __all__ = [
     "PACKAGED",
     "PLAN_FILE",
+    "Progress",
     "Training",
     "clear_reports",
     "clear_run",
@@ -18,5 +19,6 @@ __all__ = [
     "starts_within",
     "stored_plan",
     "train",
+    "untrained",
     "validation_draws",
 ]

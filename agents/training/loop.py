@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.agent import Agent
 from agents.learners import ALGORITHMS, Learner, Schedule, Task
-from agents.networks import EquivariantNetwork
+from agents.networks import EquivariantNetwork, Mlp, Network
 from agents.training.draws import learning_draws, validation_draws, validation_scenarios
 from agents.training.plan import Plan, clear_reports, replace_run, stored_plan
 from agents.training.progress import Progress, read_curve, restore_checkpoint, save_checkpoint, write_curve
@@ -53,11 +53,51 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
+def _new_learner(
+    training: Training, scenarios: list[Scenario], draws: Channels | None, steps_done: int, earlier: Network | None
+) -> Learner:
+    """A run that goes on keeps the layout of its ``earlier`` network, whatever the usual one is by now."""
+    task = Task(
+        scenarios=scenarios,
+        dataset=draws,
+        control=training.control,
+        policy=training.chosen_policy,
+        episode_length=training.episode_length,
+        enforce_budgets=training.enforce_budgets,
+        reward=training.reward,
+        layers=training.layers,
+        revision=earlier.revision if isinstance(earlier, EquivariantNetwork) else EquivariantNetwork.revision,
+        widths=earlier.widths if isinstance(earlier, Mlp) else (),
+        random_scenarios=training.random_scenarios,
+        blind=training.blind,
+        steps=training.schedule.steps,
+        # A resumed run gets a new seed, so that it does not meet its first draws again.
+        seed=int(stream_rng(Stream.TRAIN, training.seed, 1, steps_done).integers(LEARNER_SEED_LIMIT)),
+    )
+    return ALGORITHMS[training.algo].start(task)
+
+
+def untrained(agent: Agent) -> Agent:
+    """The same agent with the weights that its learner began with: what it scores before any learning."""
+    check_type("agent", agent, Agent)
+    if "training" not in agent.record:
+        raise InputError("This agent has no record of its training. Give one from agents.train or agents.load.")
+    training = Training(**agent.record["training"])  # type: ignore[arg-type]
+    with _one_thread():
+        network = _new_learner(training, [agent.scenario], None, 0, agent.network).network()
+    return dataclasses.replace(agent, network=network, record=agent.record | {"steps": 0})
+
+
 class _Run:
     """A learner, the draws that validate it, and its curve so far."""
 
     def __init__(
-        self, plan: Plan, scenarios: list[Scenario], dataset: Channels | None, curve: list[Progress], revision: int
+        self,
+        plan: Plan,
+        scenarios: list[Scenario],
+        dataset: Channels | None,
+        curve: list[Progress],
+        earlier: Network | None,
     ) -> None:
         training = plan.training
         self.plan = plan
@@ -66,23 +106,7 @@ class _Run:
         self._training = training
 
         learning = learning_draws(training, scenarios[0], dataset)
-        task = Task(
-            scenarios=scenarios,
-            dataset=learning,
-            control=training.control,
-            policy=training.chosen_policy,
-            episode_length=training.episode_length,
-            enforce_budgets=training.enforce_budgets,
-            reward=training.reward,
-            layers=training.layers,
-            revision=revision,
-            random_scenarios=training.random_scenarios,
-            steps=training.schedule.steps,
-            # A resumed run gets a new seed, so that it does not meet its first draws again.
-            seed=int(stream_rng(Stream.TRAIN, training.seed, 1, self.steps_done).integers(LEARNER_SEED_LIMIT)),
-        )
-        self.learner: Learner = ALGORITHMS[training.algo].start(task)
-
+        self.learner = _new_learner(training, scenarios, learning, self.steps_done, earlier)
         amplitudes = link_amplitudes(scenarios[0]) if learning is None else rms_amplitudes(learning)
         self._control_settings = ControlSettings(amplitudes, training.enforce_budgets)
         self._record = self.plan.as_record()
@@ -134,13 +158,16 @@ class _Run:
         ):
             metrics = evaluate(scenario, trials.truth, agent.track(scenario, trials.seen, agent.episode_length))
             means.append([metrics.score.mean(), metrics.secrecy_rate.mean(), metrics.feasible.mean()])
-        return Progress(self.steps_done, round(seconds, 1), *np.mean(means, axis=0).tolist())
+        score, rate, feasible = np.mean(means, axis=0).tolist()
+        return Progress(self.steps_done, round(seconds, 1), score, rate, feasible, self.learner.episode_reward())
 
     def learn_up_to(self, goal: int, schedule: Schedule) -> Iterator[int]:
         """Yields the steps done so far."""
         while self.steps_done < goal:
             rate = schedule.learning_rate * (1 - RATE_FALL * self.steps_done / schedule.steps)
             self.steps_done += self.learner.learn(min(goal - self.steps_done, STEPS_AT_ONE_RATE), rate)
+            if len(self.curve) == 1 and math.isnan(self.curve[0].episode_reward):  # that of the first episodes
+                self.curve[0] = self.curve[0]._replace(episode_reward=self.learner.episode_reward())
             yield self.steps_done
 
     def save(self, folder: Path, row: Progress) -> None:
@@ -189,12 +216,6 @@ def _settled(training: Training | None, folder: Path, resume: bool) -> Training:
     return training.resolved()
 
 
-def _revision(folder: Path, curve: list[Progress]) -> int:
-    """Of the equivariant network. A run goes on with the one that it began with."""
-    earlier = load(folder).network if curve else None
-    return earlier.revision if isinstance(earlier, EquivariantNetwork) else EquivariantNetwork.revision
-
-
 def train(
     out: str | os.PathLike[str],
     scenario: ScenarioLike = "paper",
@@ -235,7 +256,7 @@ def train(
         plan = Plan.of(scenarios, training, dataset)
         if curve and (earlier := stored_plan(folder)):
             plan = plan._replace(draws_per_random_scenario=earlier.draws_per_random_scenario)
-        run = _Run(plan, scenarios, dataset, curve, _revision(folder, curve))
+        run = _Run(plan, scenarios, dataset, curve, load(folder).network if curve else None)
         if training.start_from and curve:
             run.count_as_met(load(folder).trained_on)
         elif training.start_from:
@@ -257,6 +278,7 @@ def train(
                     writer = writer or stack.enter_context(board.SummaryWriter(str(logs), purge_step=row.steps))
                     for name in ("score", "secrecy_rate", "feasible"):
                         writer.add_scalar(f"validation/{name}", getattr(row, name), row.steps)
+                    writer.add_scalar("training/episode_reward", row.episode_reward, row.steps)
             if on_checkpoint:
                 on_checkpoint()
         write_curve(folder, run.curve)

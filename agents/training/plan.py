@@ -36,7 +36,11 @@ _RUN_FILES = (PLAN_FILE, PROGRESS_FILE, SETTINGS_FILE, WEIGHTS_FILE, CHECKPOINT_
 _REPORT_SIGN = "comparison.json"  # without it, files of the following names are the user's own
 _REPORT_FILES = (  # what the command line and replot write of a trained agent
     *("results.csv", "table.md", "table.tex"),
-    *(f"{figure}.{suffix}" for figure in ("learning_curve", "score_against_time") for suffix in ("png", "pdf")),
+    *(
+        f"{figure}.{suffix}"
+        for figure in ("learning_curve", "episode_reward", "score_against_time")
+        for suffix in ("png", "pdf")
+    ),
     _REPORT_SIGN,
 )
 
@@ -51,14 +55,12 @@ class _Stored(TypedDict):
 
 
 def _read(folder: Path) -> _Stored:
-    """Version 1 knew only one reward, and no network with layers to count. Version 2 lacked the other two."""
+    """The settings that an earlier version lacked get their defaults."""
     stored = FORMAT.read(folder / PLAN_FILE)
     fill_in_new_fields(stored)
     if isinstance(training := stored.get("training"), dict):
-        training.setdefault("reward", Training.reward)
-        training.setdefault("layers", Training.layers)
-        training.setdefault("random_scenarios", Training.random_scenarios)
-        training.setdefault("start_from", Training.start_from)
+        for name in ("reward", "layers", "random_scenarios", "start_from", "blind"):
+            training.setdefault(name, getattr(Training, name))
     return cast(_Stored, stored)
 
 

@@ -1,5 +1,6 @@
 """A run's learning curve, and its checkpoint: a learner's whole state and the curve so far, as one file."""
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,13 +17,15 @@ PROGRESS_FILE = "progress.csv"
 
 
 class Progress(NamedTuple):
-    """One row of ``progress.csv``: means over the validation draws."""
+    """One row of ``progress.csv``. The score, the rate and the feasible share are means over the validation draws."""
 
     steps: int
     seconds: float
     score: float
     secrecy_rate: float
     feasible: float
+    episode_reward: float = math.nan
+    """The mean over the latest training episodes, with exploration. A learner that meets no reward has NaN."""
 
     def beats(self, other: "Progress") -> bool:
         """By the score and, where nothing is feasible yet, by the rate."""
@@ -40,7 +43,8 @@ def read_curve(folder: Path) -> list[Progress]:
     if not path.exists():
         return []
     curve = read_tensors(path).get("curve", np.zeros(0))
-    if curve.shape[1:] != (len(Progress._fields),):
+    columns = len(Progress._fields)
+    if curve.shape[1:] not in ((columns,), (columns - 1,)):  # up to version 3 there was no episode reward
         raise InputError(f"{path} is a foreign file. Delete it to train from the start.")
     return [Progress(int(steps), *rest) for steps, *rest in curve.tolist()]
 

@@ -1,11 +1,12 @@
 """What a training run may choose."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from agents.learners import ALGORITHMS, Schedule
-from agents.networks import EquivariantNetwork
+from agents.learners import ALGORITHMS, Schedule, tuned_like
+from agents.networks import EquivariantNetwork, Mlp, SharedMlp
 from irs_env.controls import CONTROLS
 from irs_env.envs import REWARDS
 from irs_env.support import InputError, check_choice, check_flag, check_integer, check_number, check_steps, check_type
@@ -23,7 +24,7 @@ class Training:
     policy: Literal["shared", "mlp"] | None = None
     """One network shared by all elements, or a stock MLP. None: shared, where the algorithm has one for the control."""
     control: str = "surface"
-    """The agent sets the reflection (surface), a layer's weights (compact) or all (full, implied by equivariant)."""
+    """phases: the reflection, from the channels. surface: steps on it. compact: a layer's weights. full: everything."""
     steps: int | None = None
     """Environment steps. None: the algorithm's usual number."""
     learning_rate: float | None = None
@@ -46,6 +47,8 @@ class Training:
     """The share of training in which sizes, powers, noise, hardware and fading are picked anew, as papers set them."""
     start_from: str | None = None
     """Fine-tune this packaged agent or run folder, which must be of the same algo: unrolled or equivariant."""
+    blind: bool = False
+    """Hide the observation. The agent then shows how much can be learned by heart, without seeing any channel."""
 
     def __post_init__(self) -> None:
         controls = ALGORITHMS[self.algo].schedules
@@ -67,27 +70,38 @@ class Training:
         check_integer("checkpoints", self.checkpoints, 1, LARGEST_COUNT)
         check_flag("fixed_channel", self.fixed_channel)
         check_flag("enforce_budgets", self.enforce_budgets)
+        if check_flag("blind", self.blind) and not ALGORITHMS[self.algo].learns_from_reward:
+            raise InputError(
+                f'algo="{self.algo}" learns from the model, and cannot be blind. Use ppo, sac, td3 or ddpg.'
+            )
         if self.random_scenarios and self.fixed_channel:
             raise InputError("One fixed channel cannot serve random scenarios. Leave out one of the two.")
-        if self.random_scenarios and self.chosen_policy == "mlp" and CONTROLS[self.control].sized_by:
+        network = SharedMlp if self.chosen_policy == "shared" else Mlp
+        fits_one_size = ALGORITHMS[self.algo].learns_from_reward and network.fixed_sizes(CONTROLS[self.control])
+        if self.random_scenarios and fits_one_size:
             raise InputError(
-                f'Random scenarios have many sizes, and an MLP under control="{self.control}" fits one. '
+                f'Random scenarios have many sizes, and this network under control="{self.control}" fits one. '
                 'Use control="compact", or control="surface" with the shared policy.'
             )
 
+    @property
+    def _schedules(self) -> Mapping[str, Schedule]:
+        """The algorithm's usual ones under the control, by policy. It is empty if the two do not go together."""
+        algorithm = ALGORITHMS[self.algo]
+        return algorithm.schedules.get(tuned_like(self.control) if algorithm.learns_from_reward else self.control, {})
+
     def _check_policy(self) -> None:
-        controls = ALGORITHMS[self.algo].schedules
-        if self.control not in controls:
+        if not self._schedules:
             raise InputError(
-                f'algo="{self.algo}" needs control="{next(iter(controls))}". For control="{self.control}", '
-                'use policy="mlp" with an algo that has one, such as ppo.'
+                f'algo="{self.algo}" needs control="{next(iter(ALGORITHMS[self.algo].schedules))}". '
+                f'For control="{self.control}", use an algo that learns from rewards, such as ppo.'
             )
-        if check_choice("policy", self.chosen_policy, ("shared", "mlp")) in controls[self.control]:
+        if check_choice("policy", self.chosen_policy, ("shared", "mlp")) in self._schedules:
             return
         if self.policy == "shared":
             raise InputError(
-                f'A network shared by all elements needs control="surface". For control="{self.control}", '
-                'use policy="mlp", or leave policy out.'
+                'A network shared by all elements needs control="surface" or "phases". '
+                f'For control="{self.control}", use policy="mlp", or leave policy out.'
             )
         raise InputError(f'algo="{self.algo}" has its own network. Leave policy out, or choose another algo.')
 
@@ -96,12 +110,12 @@ class Training:
         """``policy``, or the usual one for the algorithm and the control."""
         if self.policy is not None:
             return self.policy
-        return "shared" if "shared" in ALGORITHMS[self.algo].schedules[self.control] else "mlp"
+        return "shared" if "shared" in self._schedules else "mlp"
 
     @property
     def schedule(self) -> Schedule:
         """``steps`` and ``learning_rate``, or the algorithm's usual ones."""
-        usual = ALGORITHMS[self.algo].schedules[self.control][self.chosen_policy]
+        usual = self._schedules[self.chosen_policy]
         return Schedule(self.steps or usual.steps, self.learning_rate or usual.learning_rate)
 
     def resolved(self) -> "Training":

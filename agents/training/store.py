@@ -80,8 +80,6 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
 def _build(stored: _Stored, weights: Weights) -> Agent:
     kind = NETWORKS[stored["network"]["kind"]]
     options = {name: (_OPTIONS_BEFORE_VERSION_3 | stored["network"])[name] for name in _option_names(kind)}
-    if CONTROLS[stored["control"]].name not in kind.controls:
-        raise InputError(f"a {kind.name} network cannot act under {stored['control']} control")
     check_number("validation_score", stored["record"]["validation_score"], 0)
     amplitudes = zip(LINKS, stored["amplitudes"], strict=True)
     agent = Agent(
@@ -97,6 +95,8 @@ def _build(stored: _Stored, weights: Weights) -> Agent:
     )
     agent.trained_on.phases()  # it raises if they are damaged
     control = agent.control_for(agent.scenario)
+    if not agent.network.acts_under(control):
+        raise InputError(f"a {kind.name} network cannot act under {control.name} control")
     if not agent.network.is_whole(control.observation_size, control.action_size):
         raise InputError(f"{WEIGHTS_FILE} holds another network's weights, or values that are not finite")
     return agent
@@ -113,6 +113,11 @@ def _read(run: str | os.PathLike[str]) -> Agent:
         raise InputError(f"{folder} {problem}. Give a folder made by `irs-swipt train`, or {_PACKAGED_NAMES}.")
     stored = cast(_Stored, FORMAT.read(folder / SETTINGS_FILE))
     weights = read_tensors(folder / WEIGHTS_FILE)
+    if isinstance(control := stored.get("control"), str) and control not in CONTROLS:
+        raise InputError(
+            f"The agent in {folder} acts under the control {control!r}, which is not known here. Run the code that "
+            "registers it (irs_env.register_control) before loading the agent."
+        )
     try:
         return _build(stored, weights)
     except (AttributeError, KeyError, TypeError, ValueError) as error:

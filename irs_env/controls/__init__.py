@@ -2,6 +2,7 @@
 
 from irs_env.controls.compact import COMPACT_ACTIONS, COMPACT_FEATURES, CompactControl
 from irs_env.controls.full import FullControl
+from irs_env.controls.phases import PhasesControl
 from irs_env.controls.position import closed_form_design
 from irs_env.controls.protocol import (
     BITS_PER_STREAM,
@@ -13,7 +14,7 @@ from irs_env.controls.protocol import (
     rate_unit,
     roll_out,
 )
-from irs_env.controls.registry import CONTROLS
+from irs_env.controls.registry import CONTROLS, register_control
 from irs_env.controls.surface import SURFACE_FEATURES, SurfaceControl, feature_column
 
 __all__ = [
@@ -27,11 +28,13 @@ __all__ = [
     "Control",
     "ControlSettings",
     "FullControl",
+    "PhasesControl",
     "Policy",
     "SurfaceControl",
     "closed_form_design",
     "feature_column",
     "play",
     "rate_unit",
+    "register_control",
     "roll_out",
 ]

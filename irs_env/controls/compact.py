@@ -99,7 +99,6 @@ class CompactControl(Control):
 
     name: ClassVar = "compact"
     needs_surface: ClassVar = False
-    element_features: ClassVar = ()
     sized_by: ClassVar = ()
     action_size = len(COMPACT_ACTIONS)
     observation_size = len(COMPACT_FEATURES)

@@ -84,7 +84,6 @@ class FullControl(Control):
 
     name: ClassVar = "full"
     needs_surface: ClassVar = False
-    element_features: ClassVar = ()
     sized_by: ClassVar = ("n_subcarriers", "n_alice", "n_bob", "n_eve", "n_elements")
 
     def __init__(self, scenario: Scenario, settings: ControlSettings) -> None:

@@ -5,6 +5,7 @@ surface, and of unit modulus on a passive one.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,20 @@ import numpy as np
 from irs_env.kernels import fastest
 from irs_env.precoding import ClosedFormSolution, even_incident_power, solve_for_reflection
 from irs_env.support import ComplexArray, RealArray, phase_of, rms, squared
-from irs_env.system import Channels, Design, Powers, Scenario, capped_amplitudes, from_db, max_amplitude, quantised
+from irs_env.system import (
+    Channels,
+    Design,
+    Powers,
+    Scenario,
+    capped_amplitudes,
+    from_db,
+    max_amplitude,
+    quantised,
+    with_margin,
+)
 
 LEAST_RMS = 1e-9  # a smaller reflection has no direction
+ROUNDING = 1e-9  # of a relative violation
 
 
 class BackOff(NamedTuple):
@@ -69,6 +81,19 @@ def solve_at(
     if back_off.surface_db:  # C2 is then slack, so the precoder must not pay for loading the surface
         return solve(spent._replace(irs=powers.irs), channels, reflection, np.ones(len(position)))
     return solve(spent, channels, reflection, max_scale)
+
+
+def design_within_reach(
+    scenario: Scenario, solution: ClosedFormSolution, solve_again: Callable[[Powers], ClosedFormSolution]
+) -> Design:
+    """The solution's design or, on draws where less arrives than ``margin_db`` asks for, one for the real need."""
+    if not scenario.margin_db:
+        return solution.design
+    starved = solution.performance.harvest_violation > ROUNDING
+    if not starved.any():
+        return solution.design
+    real_need = with_margin(scenario).watts._replace(need=scenario.watts.need)
+    return Design.where(starved, solve_again(real_need).design, solution.design)
 
 
 def closed_form_design(

@@ -30,8 +30,11 @@ class Control(Protocol):
 
     name: ClassVar[str]
     needs_surface: ClassVar[bool]
-    element_features: ClassVar[tuple[str, ...]]
-    """The columns, where the observation is one row for each element and the action two numbers; else empty."""
+    element_features: tuple[str, ...] = ()
+    """The columns, where the observation is one row for each element and the action two numbers; else empty.
+
+    A complex feature has two neighbouring columns, whose names end in ``_real`` and ``_imag``.
+    """
     sized_by: ClassVar[tuple[str, ...]]
     """The scenario's sizes on which those of the action and the observation depend."""
     action_size: int

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from irs_env.controls.position import position_of, solve_at
+from irs_env.controls.position import design_within_reach, position_of, solve_at
 from irs_env.controls.protocol import Control, ControlSettings, rate_unit
 from irs_env.controls.surface_start import BACK_OFFS, Start, better_start, usual_start
 from irs_env.precoding import ClosedFormSolution, along_budget
@@ -49,7 +49,6 @@ GRADIENT_NORM_SCALE = 10
 LEAST_GRADIENT_NORM = 1e-4
 RATE_CHANGE_SCALE = 20
 
-ROUNDING = 1e-9  # of a relative violation
 _NO_SETTINGS = ControlSettings()
 
 
@@ -78,7 +77,7 @@ class SurfaceControl(Control):
 
     name: ClassVar = "surface"
     needs_surface: ClassVar = True
-    element_features: ClassVar = SURFACE_FEATURES
+    element_features = SURFACE_FEATURES
     sized_by: ClassVar = ("n_elements",)
 
     def __init__(self, scenario: Scenario, settings: ControlSettings = _NO_SETTINGS) -> None:
@@ -143,15 +142,11 @@ class SurfaceControl(Control):
         self._move_to(start.position, start.incident_w)
 
     def _design_within_reach(self) -> Design:
-        """The solution's design or, where less arrives than the margin asks for, one for the real need."""
-        if not self._scenario.margin_db:
-            return self.solution.design
-        starved = self.solution.performance.harvest_violation > ROUNDING
-        if not starved.any():
-            return self.solution.design
-        real_need = self._powers._replace(need=self._scenario.watts.need)
-        without_margin = self._solve(real_need, self.estimate, self.position, self.incident_guess_w).design
-        return Design.where(starved, without_margin, self.solution.design)
+        return design_within_reach(
+            self._scenario,
+            self.solution,
+            lambda powers: self._solve(powers, self.estimate, self.position, self.incident_guess_w),
+        )
 
     def begin(self, estimate: Channels) -> None:
         """Start in phase with the direct path, or where Eve's channel loses rank, at the powers that score best."""

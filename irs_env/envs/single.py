@@ -32,6 +32,9 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
     is the five channel estimates over their rms gains, the last action, the last rate over 10 N N_s, the
     last three violations and the elapsed fraction of the episode.
 
+    Under ``control="phases"`` an action is one complex number per element, the direction of phi; the precoder and
+    split follow in closed form. The observation is one row per element: its paths, and the effective channels.
+
     Under ``control="surface"`` an action is one complex step per element, in that element's phase frame; the
     precoder and split follow in closed form. The observation is one row of ``SURFACE_FEATURES`` per element.
 
@@ -41,7 +44,7 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
     Arguments:
         scenario: a preset's name, a ``Scenario`` or a dict. Any of its fields, as a keyword, overrides it.
         task: the name of one of ``TASKS``, whose scenario a preset or a dict then changes. A task's id sets it.
-        control: ``"full"``, ``"surface"`` or ``"compact"``.
+        control: ``"full"``, ``"phases"``, ``"surface"``, ``"compact"``, or one that you have registered.
         episode_length: steps per draw; 1 makes a contextual bandit. Default 16.
         fixed_channel: keep the first draw for every episode.
         enforce_budgets: cap both levels at the budgets. The other controls always keep them.

@@ -17,7 +17,7 @@ import numpy as np
 from irs_env.channel import Stream, Trials, make_trials
 from irs_env.io import Document, Format
 from irs_env.support import InputError, InputWarning, RealArray, check_choice, check_integer, unknown
-from irs_env.system import PRESETS, Scenario, ScenarioLike, as_scenario
+from irs_env.system import LINKS, PRESETS, Scenario, ScenarioLike, as_scenario
 
 TASK_FORMAT = Format("irs-swipt-task", 1)
 TASK_FOLDER = Path(__file__).with_name("best_known")
@@ -159,11 +159,30 @@ _HARD = [
     _hard("coarse-uncertain", "Coarse and uncertain", _MISO | {"phase_bits": 2, "csi_error_eve": 0.02}),
 ]
 
-TASKS: Mapping[str, Task] = _Tasks([*_CORE, *_HARD])
+_NARROWBAND = {"n_subcarriers": 1, "delay_profile": "flat", "n_bob": 1, "n_eve": 1, "n_elements": 16}
+_WEAK_DIRECT_PATHS = {
+    "irs": "passive",
+    "alice_power_dbm": 10,
+    "compensate_power": False,
+    "harvest_target_dbm": None,
+    **{f"{source}_noise_dbm": -80 for source in ("irs", "antenna", "processing", "eve")},
+    "exponent_alice_bob": 5,
+    "exponent_alice_eve": 5,
+}
+# With fixed places, a line of sight would let a blind agent learn one design by heart.
+_ROAMING_IN_SIGHT = {f"rician_{link}": 10 for link in LINKS} | {"bob_region_m": 1, "eve_region_m": 1}
+_SMALL = [
+    Task("small-sight", "Small, line of sight", _NARROWBAND | _WEAK_DIRECT_PATHS | _ROAMING_IN_SIGHT),
+    Task("small-swipt", "Small, SWIPT", _NARROWBAND | _ROAMING_IN_SIGHT | _LOW_TARGET | {"receive_gain_db": 12}),
+    Task("small-rayleigh", "Small, Rayleigh", _NARROWBAND | _WEAK_DIRECT_PATHS),
+]
+_SUITES = {"core": _CORE, "hard": _HARD, "small": _SMALL}
+
+TASKS: Mapping[str, Task] = _Tasks(task for tasks in _SUITES.values() for task in tasks)
 """The named tasks, by name."""
 
 SUITES: Mapping[str, tuple[str, ...]] = MappingProxyType(
-    {"core": tuple(task.name for task in _CORE), "hard": tuple(task.name for task in _HARD)}
+    {suite: tuple(task.name for task in tasks) for suite, tasks in _SUITES.items()}
 )
 """The names of each suite's tasks. A benchmark runs ``"core"`` unless it is told otherwise."""
 

@@ -21,7 +21,7 @@ class Benchmark(Parallel, Captioned, Command):
 
     methods: Annotated[tuple[str, ...], arg(help=_METHODS_HELP)] = ("zf", "pretrained-full")
     suite: str | None = None
-    """core or hard. None: core."""
+    """core, hard or small. None: core."""
     tasks: tuple[str, ...] | None = None
     """These tasks, in place of a suite."""
     draws: int | None = None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from tyro.conf import Positional
 
@@ -58,15 +58,22 @@ class Sweep(Parallel, Captioned, TestsMethods):
 
 @dataclass(frozen=True, kw_only=True)
 class Replot(Captioned, Command):
-    """Write the tables and figure of a sweep, a comparison or a benchmark again, without solving."""
+    """Write a folder's tables and figure again without solving, or draw the learning curves of training runs."""
 
     name: ClassVar = "replot"
 
-    folder: Positional[Path]
-    """Made by sweep, compare, train or benchmark."""
+    folders: Positional[tuple[Path, ...]]
+    """One made by sweep, compare, train or benchmark; or several training runs, whose curves share a figure."""
+    quantity: Literal["score", "reward"] | None = None
+    """Draw learning curves, of the validation score or of the mean episode reward."""
+    baselines: tuple[str, ...] = ()
+    """Methods to run for lines beside learning curves. By default, those that train compared with."""
+    out: Path | None = None
+    """The path of the learning curves' figure. None: in the run's folder."""
 
     def run(self) -> None:
-        print(replot(self.folder, **self.captions()))
+        given = self.folders[0] if len(self.folders) == 1 else self.folders
+        print(replot(given, quantity=self.quantity, baselines=self.baselines, out=self.out, **self.captions()))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -32,7 +32,7 @@ class Demonstrations(RunsSolvers):
     episode_length: int | None = None
     """Steps per episode. None: 16, or 1 where the expert would only repeat one action."""
     control: str = "full"
-    """full, surface or compact. Under the last two, the expert is an agent, or gradient or constant."""
+    """full, phases, surface or compact. Under all but full, the expert is an agent, or gradient or constant."""
     seed: int = 0
     """Chooses the draws, from the training stream. Of a channel file, only its training part is used."""
     out: Path | None = None

@@ -10,20 +10,15 @@ from functools import cache, partial
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
-import numpy as np
-
 import agents
 from agents.training import (
     PLAN_FILE,
     clear_reports,
     clear_run,
-    read_curve,
     starts_within,
     stored_plan,
-    validation_draws,
 )
 from baselines.constant import Constant
-from irs_env.channel import Stream
 from irs_env.envs import TASKS, suite_tasks
 from irs_env.io import SCENARIO_FILE, Document, check_kind, check_unused, is_used, locked, read_config
 from irs_env.support import InputError, check_integer
@@ -32,19 +27,24 @@ from irs_experiments.cli.options import RunsSolvers, Setup
 from irs_experiments.cli.recording import record, with_recorded
 from irs_experiments.evaluation import (
     MOST_DRAWS,
-    DrawsToTest,
     Method,
-    Procedure,
     SolverMethod,
     as_methods,
-    compensation_remark,
     draws_to_test,
     parse_settings,
 )
-from irs_experiments.reports import Point, plot_learning, save_figure
-from irs_experiments.runs import Comparison, Grid, Journal, Rules, Workers, compare, fill, write_comparison
+from irs_experiments.runs import (
+    VALIDATION_SCORES,
+    Comparison,
+    compare,
+    replot,
+    seed_folders,
+    validation_scores,
+    write_comparison,
+)
 
 MOST_SEEDS = 1000
+UNTRAINED = "untrained network"  # its label in the table
 
 
 class _Run(NamedTuple):
@@ -102,7 +102,7 @@ def _mix_notes(names: list[str], comparisons: list[Comparison]) -> list[str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Train(RunsSolvers):
-    """Train an agent, then compare it with the baselines on unseen channels."""
+    """Train an agent, then compare it with its untrained network and the baselines on unseen channels."""
 
     name: ClassVar = "train"
     after_interrupt: ClassVar = "Add --resume to go on from the last checkpoint."
@@ -111,7 +111,7 @@ class Train(RunsSolvers):
     mix: tuple[str, ...] = ()
     """Further scenarios to train on, each as its changes, as in: n_elements=16 irs=passive,receive_gain_db=12."""
     suite: str | None = None
-    """Train one agent on all tasks of a suite, core or hard: they become the scenario and the mix."""
+    """Train one agent on all tasks of a suite (core, hard or small): they become the scenario and the mix."""
     seeds: int = 1
     """Train this many agents, from --seed upward, and report their spread."""
     baselines: tuple[str, ...] = ("random", "gradient", "zf", "bcd")
@@ -144,8 +144,7 @@ class Train(RunsSolvers):
         if not self.resume:
             return None
         folder = self._folder()
-        seed_folders = sorted(path.parent for path in folder.glob(f"seed-[0-9]*/{PLAN_FILE}"))
-        plans = [plan for path in [folder, *seed_folders] if (plan := stored_plan(path))]
+        plans = [plan for path in seed_folders(folder) if (plan := stored_plan(path))]
         if not plans:
             return None
         first = min(plans, key=lambda plan: plan.training.seed)
@@ -193,21 +192,6 @@ class Train(RunsSolvers):
             return others
         return {Constant.name: _constant_for(scenarios)} | others
 
-    def _levels(
-        self, others: dict[str, Method], scenarios: list[Scenario], dataset: Channels | None
-    ) -> dict[str, float]:
-        """The baselines' scores on the draws that the learning curve is measured on."""
-        if not others:
-            return {}
-        given, count = validation_draws(self.training, scenarios[0], dataset)
-        points: dict[Point, Scenario] = {(index,): each for index, each in enumerate(scenarios)}
-        rules = Rules(Procedure(0, self.training.episode_length, self.resolve_every), Stream.VALIDATION, raises=True)
-        grid = Grid(points, dict.fromkeys(points, others), DrawsToTest(range(count), given), rules)
-        journal = Journal(grid.plan("sweep", scenarios[0]))
-        fill(journal, grid, Workers(label="validation"))
-        results = [result for outcomes in journal.by_point().values() for result, _ in outcomes]
-        return {label: statistics.fmean(row.score for row in results if row.method == label) for label in others}
-
     def _test(
         self,
         trained: dict[str, agents.Agent],
@@ -219,7 +203,8 @@ class Train(RunsSolvers):
         draws = self.draws
         if dataset is not None:  # a repeated draw, or an earlier training, may leave fewer than the first fifth
             draws = min(draws, len(draws_to_test(dataset, None, as_methods(trained)).indices))
-        test = partial(compare, others | trained, draws=draws, channels=dataset, progress=True)
+        methods = others | {UNTRAINED: agents.untrained(next(iter(trained.values())))} | trained
+        test = partial(compare, methods, draws=draws, channels=dataset, progress=True)
         comparison, *further = (
             test(each, episode_length=self.training.episode_length, resolve_every=self.resolve_every)
             for each in scenarios
@@ -284,17 +269,12 @@ class Train(RunsSolvers):
         with locked(folder):
             clear_reports(folder)
             record(self, folder, scenario)
-            levels = self._levels(others, [scenario, *mix], dataset)
-            curves = {
-                label: np.array([(row.steps, row.score) for row in read_curve(run.folder)])
-                for label, run in runs.items()
-            }
-            save_figure(
-                plot_learning(curves, levels, remark=compensation_remark([scenario])), folder / "learning_curve"
-            )
+            levels = validation_scores(others, self.training, [scenario, *mix], dataset, self.resolve_every)
             try:
                 comparison = self._test(trained, others, levels, [scenario, *mix], dataset)
             except InputError as error:
                 raise InputError(f"The agent is saved in {folder}, but it cannot be tested. {error}") from error
-            write_comparison(folder, comparison)
+            settings = comparison.settings | {VALIDATION_SCORES: levels}
+            write_comparison(folder, dataclasses.replace(comparison, settings=settings))
+            replot({self.training.algo: folder})
         print(comparison, f"Saved in {folder}", sep="\n")

@@ -10,7 +10,13 @@ from irs_experiments.reports.plots import (
     plot_solution,
     plot_sweep,
 )
-from irs_experiments.reports.quantities import ENERGY_EFFICIENCY, NORMALISED_SCORE, legend_text
+from irs_experiments.reports.quantities import (
+    ENERGY_EFFICIENCY,
+    EPISODE_REWARD,
+    NORMALISED_SCORE,
+    SECRECY_RATE,
+    legend_text,
+)
 from irs_experiments.reports.scatter import TimedScore, plot_score_against_time
 from irs_experiments.reports.tables import (
     Point,
@@ -26,8 +32,10 @@ from irs_experiments.reports.tables import (
 
 __all__ = [
     "ENERGY_EFFICIENCY",
+    "EPISODE_REWARD",
     "NORMALISED_SCORE",
     "NO_CAPTIONS",
+    "SECRECY_RATE",
     "CaptionOptions",
     "Captions",
     "Point",

@@ -12,6 +12,7 @@ from irs_experiments.evaluation import Summary
 from irs_experiments.reports.canvas import drawing, short
 from irs_experiments.reports.captions import NO_CAPTIONS, Captions
 from irs_experiments.reports.quantities import (
+    EPISODE_REWARD,
     ESTIMATION_ERROR,
     FEASIBLE,
     ITERATION,
@@ -39,27 +40,32 @@ _SURFACE_COLOURS = ("#0072b2", "#d55e00", "#000000")
 
 
 def plot_learning(
-    curves: Mapping[str, RealArray], levels: Mapping[str, float], captions: Captions = NO_CAPTIONS, remark: str = ""
+    curves: Mapping[str, RealArray],
+    levels: Mapping[str, float],
+    captions: Captions = NO_CAPTIONS,
+    remark: str = "",
+    quantity: Quantity = SECRECY_RATE,
 ) -> "Figure":
-    """``levels`` are the baselines' scores on the same validation draws as the curves'.
+    """A quantity against the steps of training, with a dashed line at the level of each baseline.
 
-    A row of a curve holds the steps, and a score for each seed. The band reaches from the worst seed to the best.
+    A row of a curve holds the steps, and a value for each seed. The band reaches from the worst seed to the best.
     """
+    end = max(curve[-1, 0] for curve in curves.values())
+    unit, unit_name = (1e6, "millions") if end >= 1e6 else (1e3, "thousands")
     with drawing(PANEL_INCHES, captions) as canvas:
         (axes,) = canvas.panels
-        end = 0.0
         for name, curve in curves.items():
-            steps = curve[:, 0]
-            scores = curve[:, 1:]
+            steps = curve[:, 0] / unit
+            values = curve[:, 1:]
             look = look_of(name)
-            look.plot(axes, steps / 1e3, scores.mean(axis=1))
-            axes.fill_between(steps / 1e3, scores.min(axis=1), scores.max(axis=1), color=look.colour, alpha=0.15, lw=0)
+            look.plot(axes, steps, values.mean(axis=1), max(len(steps) // MARKERS_ON_A_CURVE, 1))
+            axes.fill_between(steps, values.min(axis=1), values.max(axis=1), color=look.colour, alpha=0.15, lw=0)
             canvas.list_method(name)
-            end = max(end, steps[-1] / 1e3)
         for name, level in levels.items():
-            look_of(name, "--").plot(axes, [0, end], [level, level])
+            look_of(name, "--").plot(axes, [0, end / unit], [level, level])
             canvas.list_method(name, "--")
-        canvas.label(Quantity("Environment steps", unit="thousands"), SECRECY_RATE, "Mean over the validation draws")
+        title = "During training, with exploration" if quantity == EPISODE_REWARD else "Mean over the validation draws"
+        canvas.label(Quantity("Environment steps", unit=unit_name), quantity, title)
         canvas.remark(remark)
     return canvas.figure
 

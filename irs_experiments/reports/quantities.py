@@ -26,6 +26,7 @@ class Quantity(NamedTuple):
 NORMALISED_SCORE = Quantity("Share of the best known score")
 SECRECY_RATE = Quantity("Secrecy sum-rate", r"R_\mathrm{Sec}", "bit/s/Hz")
 ENERGY_EFFICIENCY = Quantity("Secrecy energy efficiency", r"\eta_\mathrm{EE}", "bit/J/Hz")
+EPISODE_REWARD = Quantity("Mean episode reward")
 FEASIBLE = Quantity("Feasible", unit="%")
 ESTIMATION_ERROR = Quantity("Normalised estimation error", "e")
 ITERATION = Quantity("Iteration", "t")

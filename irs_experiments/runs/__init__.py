@@ -7,6 +7,7 @@ from irs_experiments.runs.figures import FIGURES, FigureSettings, make_figures
 from irs_experiments.runs.grid import Grid, Rules, fill
 from irs_experiments.runs.journal import Journal
 from irs_experiments.runs.leaderboard import Leaderboard
+from irs_experiments.runs.learning import VALIDATION_SCORES, LearningCurves, seed_folders, validation_scores
 from irs_experiments.runs.minari_export import check_minari_id, save_minari
 from irs_experiments.runs.plan import Plan, kinds_in
 from irs_experiments.runs.replotting import plot, replot
@@ -16,11 +17,13 @@ from irs_experiments.runs.workers import WorkerError, Workers
 
 __all__ = [
     "FIGURES",
+    "VALIDATION_SCORES",
     "Comparison",
     "FigureSettings",
     "Grid",
     "Journal",
     "Leaderboard",
+    "LearningCurves",
     "Plan",
     "Rules",
     "Sweep",
@@ -36,7 +39,9 @@ __all__ = [
     "record_demonstrations",
     "replot",
     "save_minari",
+    "seed_folders",
     "sweep",
     "task_grid",
+    "validation_scores",
     "write_comparison",
 ]

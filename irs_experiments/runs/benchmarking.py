@@ -78,7 +78,7 @@ def benchmark(
             ``{task}`` in its path.
         suite: one of ``irs_env.SUITES``. None: ``"core"``.
         tasks: their names, in place of a suite.
-        draws: the first so many of each task. None: all, which is 200 in the core suite and 100 in the hard one.
+        draws: the first so many of each task. None: all, which is 100 in the hard suite and 200 in the others.
         workers: local processes; None takes every core.
         scheduler: the address of a Dask scheduler to use instead.
         captions: for the figure, as in ``plot``.

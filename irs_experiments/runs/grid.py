@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from functools import cache, partial
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from baselines.base import one_thread
 from irs_env.channel import Stream, Trials
+from irs_env.controls import CONTROLS, Control
 from irs_env.io import Document, locked, versions
 from irs_env.system import Channels, Scenario
 from irs_experiments.evaluation import (
@@ -40,6 +41,7 @@ class Rules(NamedTuple):
     stream: Stream = Stream.TEST
     raises: bool = False  # a method's error; otherwise that is its result, and the rest goes on
     check: Callable[[Point, int, Trials], None] | None = None  # of each draw, where it is made
+    controls: Sequence[type[Control]] = ()  # those that the methods play under, since a worker knows no user's own
 
 
 class Grid(NamedTuple):
@@ -99,6 +101,8 @@ def _tuned(grid: Grid, journal: Journal, workers: Workers) -> dict[Point, dict[s
 def _run_draw(
     methods: Mapping[str, Method], point: Point, scenario: Scenario, rules: Rules, draw: int, given: Channels | None
 ) -> tuple[Point, list[Outcome], Mapping[str, str]]:
+    for control in rules.controls:
+        CONTROLS.add(control)
     problem, truth = rules.procedure.problem(scenario, draw, given, rules.stream)
     if rules.check:
         rules.check(point, draw, Trials(problem.seen, truth[None]))
@@ -146,6 +150,10 @@ def _check_unchanged(
 
 def fill(journal: Journal, grid: Grid, workers: Workers) -> None:
     """Run the draws that the journal still lacks."""
+    control_names = {method.control_name() for each in grid.methods.values() for method in each.values()}
+    grid = grid._replace(
+        rules=grid.rules._replace(controls=[CONTROLS[name] for name in CONTROLS if name in control_names])
+    )
     methods = _tuned(grid, journal, workers)
     _check_unchanged(journal, grid, methods, workers)
 

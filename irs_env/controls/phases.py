@@ -1,0 +1,178 @@
+"""Phases control: the agent sees the channels and sets the reflection. The precoder and split follow in closed form.
+
+The observation shows the channels in *turned axes*. Stack the two receivers' effective channels on subcarrier k,
+E_k = H_k + R_k Phi T_k, and factorise E_k = L_k Q_k^H, with Q_k unitary and L_k lower triangular with a diagonal
+that is not negative (the LQ decomposition). Alice's antenna axes are then turned by Q_k. Nothing is lost by that, since
+the precoder can turn back, and a good reflection is nearly a linear function of the turned paths.
+"""
+
+from itertools import product
+from typing import ClassVar
+
+import numpy as np
+
+from irs_env.controls.position import design_within_reach, position_of, solve_at
+from irs_env.controls.protocol import Control, ControlSettings, rate_unit
+from irs_env.precoding import even_incident_power
+from irs_env.support import TINY, ComplexArray, InputError, RealArray, adjoint, phase_of, squared
+from irs_env.system import Channels, Design, Performance, Scenario, max_amplitude, performance_of, with_margin
+
+MOST_OBSERVATION_ENTRIES = 2**28  # of a whole batch: 1 GiB
+_NO_SETTINGS = ControlSettings()
+
+
+def lq_decomposition(matrices: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """L and Q with matrices = L Q^H, on the last two axes. L's diagonal is real and not negative."""
+    axes, upper = np.linalg.qr(adjoint(matrices), mode="complete")
+    signs = np.ones_like(axes[..., 0, :])
+    diagonal = np.linalg.diagonal(upper)
+    signs[..., : diagonal.shape[-1]] = phase_of(diagonal)
+    return adjoint(upper) * signs[..., None, :], axes * signs[..., None, :]
+
+
+def _eve_comes_first(scenario: Scenario) -> bool:
+    """With her rows above Bob's, his axes lie in her null space. That needs her to be known, and to leave room."""
+    return scenario.eavesdropper and scenario.csi_error_eve < 1 and scenario.spare_antennas >= 0
+
+
+def _mean_gain(link: ComplexArray) -> RealArray:
+    """(draws, 1, 1, 1): the mean power gain of a link's entries."""
+    return squared(link).mean(axis=(1, 2, 3), keepdims=True)
+
+
+class PhasesControl(Control):
+    """An action is one complex number for each element: the direction of the reflection. Both budgets always hold.
+
+    The observation has one row for each element, with the columns of ``element_features``. All come from the estimate.
+    """
+
+    name: ClassVar = "phases"
+    needs_surface: ClassVar = True
+    sized_by: ClassVar = ("n_subcarriers", "n_alice", "n_bob", "n_eve", "n_elements")
+
+    def __init__(self, scenario: Scenario, settings: ControlSettings = _NO_SETTINGS) -> None:
+        if scenario.irs == "none":
+            raise InputError(f'control="{self.name}" needs a surface, but irs="none". Use control="full".')
+        self.scenario = scenario
+        self._powers = with_margin(scenario).watts
+        self._receivers = ("eve", "bob") if _eve_comes_first(scenario) else ("bob", "eve")
+        antennas = scenario.n_bob + scenario.n_eve
+        self._path_shape = antennas, scenario.n_alice, scenario.n_subcarriers
+        self._below_diagonal = np.tril_indices(antennas, -1, scenario.n_alice)
+        self._check_size(copies=1)
+        self.element_features = self._column_names()
+        self.action_size = 2 * scenario.n_elements
+        self.observation_size = len(self.element_features) * scenario.n_elements
+
+    def _check_size(self, copies: int) -> None:
+        """The paths take two numbers each, and the effective channels at most as many again."""
+        entries = 4 * int(np.prod(self._path_shape)) * self.scenario.n_elements
+        if copies * entries > MOST_OBSERVATION_ENTRIES:
+            most_copies = MOST_OBSERVATION_ENTRIES // entries
+            remedy = f"Take at most {most_copies:,} copies, lower" if most_copies else "Lower"
+            raise InputError(
+                f'Under control="{self.name}", the observations of {copies:,} copies at these sizes pass the limit of '
+                f'1 GiB. {remedy} n_elements or n_subcarriers, or use control="surface".'
+            )
+
+    def _column_names(self) -> tuple[str, ...]:
+        antennas, axes, subcarriers = map(range, self._path_shape)
+        complex_names = [f"path_{r}_{a}_{k}" for r, a, k in product(antennas, axes, subcarriers)]
+        complex_names += [
+            f"channel_{r}_{a}_{k}" for r, a in zip(*self._below_diagonal, strict=True) for k in subcarriers
+        ]
+        complex_names.append("reflection")
+        diagonal = [f"channel_{r}_{r}_{k}" for r, _ in zip(antennas, axes, strict=False) for k in subcarriers]
+        parts = [f"{name}_{part}" for name in complex_names for part in ("real", "imag")]
+        return (*parts, *diagonal, "rate", "harvest_violation", "elapsed")
+
+    def _look_at(self, estimate: Channels) -> None:
+        """Stack the receivers' links, and find the units that bring each receiver's entries to a size of about 1."""
+        scenario = self.scenario
+        self._estimate = estimate
+        self._even_incident_w = even_incident_power(self._powers, estimate)
+        squared_gain: RealArray | float = 1.0
+        if self._powers.active:
+            affordable = self._powers.irs / self._even_incident_w.sum(axis=-1)[:, None, None, None]
+            squared_gain = np.minimum(affordable, max_amplitude(scenario) ** 2)
+        incoming_gain = _mean_gain(estimate.alice_irs)
+        direct, outgoing, unit_outgoing = [], [], []
+        for receiver in self._receivers:
+            from_alice, from_surface = (getattr(estimate, f"{sender}_{receiver}") for sender in ("alice", "irs"))
+            path_gain = incoming_gain * _mean_gain(from_surface)
+            unit = np.sqrt(_mean_gain(from_alice) + scenario.n_elements * squared_gain * path_gain) + TINY
+            direct.append(from_alice / unit)
+            outgoing.append(from_surface / unit)
+            unit_outgoing.append(from_surface / (np.sqrt(_mean_gain(from_surface)) + TINY))
+        self._direct = np.concatenate(direct, axis=2)
+        self._outgoing = np.concatenate(outgoing, axis=2)
+        # Both factors of the paths, conjugated and in single precision: (draws, M, rx, 1, N) and (draws, N, M, N_A).
+        by_element = np.concatenate(unit_outgoing, axis=2).conj().transpose(0, 3, 2, 1)
+        self._path_ends = by_element[:, :, :, None].astype(np.complex64, order="C")
+        self._path_starts = (estimate.alice_irs.conj() / (np.sqrt(incoming_gain) + TINY)).astype(np.complex64)
+
+    def _solve(self, actions: RealArray) -> None:
+        """Find the design for these actions on the present estimate."""
+        scenario = self.scenario
+        self._position = position_of(self._powers, actions.astype(float).view(complex))
+        self._solved_on = self._estimate
+        self._solution = solve_at(scenario, self._powers, self._estimate, self._position, self._even_incident_w)
+        self._played = design_within_reach(
+            scenario,
+            self._solution,
+            lambda powers: solve_at(scenario, powers, self._estimate, self._position, self._even_incident_w),
+        )
+
+    def begin(self, estimate: Channels) -> None:
+        """The first observation shows the direct links alone. The design is that of the zero action: equal phases."""
+        self._check_size(len(estimate))
+        self._look_at(estimate)
+        self._solve(np.zeros((len(estimate), self.action_size)))
+        self._has_acted = False
+
+    def see(self, estimate: Channels) -> None:
+        self._look_at(estimate)
+
+    def observe(self, elapsed: float) -> RealArray:
+        """(draws, M x features), with the columns of ``element_features``."""
+        draws, elements = self._position.shape
+        effective = self._direct
+        if self._has_acted:
+            effective = effective + (self._outgoing * self._played.reflection[:, None, None]) @ self._estimate.alice_irs
+        triangular, axes = lq_decomposition(effective)
+        turned = np.ascontiguousarray((self._path_starts @ axes.conj().astype(np.complex64)).transpose(0, 2, 3, 1))
+
+        rows = np.empty((draws, elements, len(self.element_features)), np.float32)
+        paths_end = 2 * int(np.prod(self._path_shape))
+        paths = rows[..., :paths_end].view(np.complex64).reshape(draws, elements, *self._path_shape)
+        np.multiply(self._path_ends, turned[:, :, None], out=paths)
+
+        by_entry = triangular.transpose(0, 2, 3, 1)
+        below = np.ascontiguousarray(by_entry[:, *self._below_diagonal]).reshape(draws, 1, -1).view(float)
+        diagonal = np.linalg.diagonal(triangular).real.mT.reshape(draws, 1, -1)
+        reflection = (self._has_acted * self._position)[..., None].view(float)
+        performance = self._solution.performance
+        feedback = [performance.secrecy_rate / rate_unit(self.scenario), performance.harvest_violation]
+        start = paths_end
+        for columns in (below, reflection, diagonal, self._has_acted * np.stack(feedback, axis=-1)[:, None]):
+            rows[..., start : start + columns.shape[-1]] = columns.astype(np.float32)
+            start += columns.shape[-1]
+        rows[..., -1] = elapsed
+        return rows.reshape(draws, -1)
+
+    def act(self, actions: RealArray, truth: Channels) -> Performance:
+        self.move(actions)
+        return self.performance_on(truth)
+
+    def performance_on(self, truth: Channels) -> Performance:
+        if truth is self._solved_on and not self.scenario.margin_db:
+            return self._solution.performance
+        return performance_of(self.scenario.watts, truth, self._played)
+
+    def move(self, actions: RealArray) -> None:
+        """phi is the action, brought to unit modulus if the surface is passive, and to its budget if it is active."""
+        self._solve(actions)
+        self._has_acted = True
+
+    def design(self) -> Design:
+        return self._played.padded()

@@ -1,0 +1,160 @@
+"""The learning curves of training runs, and the baselines' scores on the draws that those curves are measured on."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, cast
+
+import numpy as np
+
+import agents
+from agents.training import PLAN_FILE, Progress, read_curve, stored_plan, validation_draws
+from irs_env.channel import Stream
+from irs_env.support import InputError, InputTypeError, RealArray, check_choice
+from irs_env.system import Channels, Scenario
+from irs_experiments.evaluation import DrawsToTest, Method, MethodList, Procedure, as_methods, compensation_remark
+from irs_experiments.reports import (
+    EPISODE_REWARD,
+    NO_CAPTIONS,
+    SECRECY_RATE,
+    Captions,
+    Point,
+    as_text,
+    plot_learning,
+)
+from irs_experiments.runs.grid import Grid, Rules, fill
+from irs_experiments.runs.journal import Journal
+from irs_experiments.runs.plan import Plan, kinds_in
+from irs_experiments.runs.workers import Workers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+VALIDATION_SCORES = "validation_scores"  # the key of the baselines' scores, in the comparison.json of a training run
+FIGURE_NAMES = {"score": "learning_curve", "reward": "episode_reward"}  # in a run's folder, by quantity
+
+Folder: TypeAlias = str | os.PathLike[str]
+Folders: TypeAlias = Sequence[Folder] | Mapping[str, Folder]
+CurveQuantity: TypeAlias = Literal["score", "reward"]
+
+
+def validation_scores(
+    methods: Mapping[str, Method],
+    training: agents.Training,
+    scenarios: Sequence[Scenario],
+    dataset: Channels | None = None,
+    resolve_every: int | None = None,
+) -> dict[str, float]:
+    """By label, the mean score on a run's validation draws. A run on random scenarios has none that would compare."""
+    if not methods or training.random_scenarios:
+        return {}
+    given, count = validation_draws(training, scenarios[0], dataset)
+    points: dict[Point, Scenario] = {(index,): each for index, each in enumerate(scenarios)}
+    rules = Rules(Procedure(0, training.episode_length, resolve_every), Stream.VALIDATION, raises=True)
+    grid = Grid(points, dict.fromkeys(points, methods), DrawsToTest(range(count), given), rules)
+    journal = Journal(grid.plan("sweep", scenarios[0]))
+    fill(journal, grid, Workers(label="validation"))
+    results = [result for outcomes in journal.by_point().values() for result, _ in outcomes]
+    return {label: fmean(row.score for row in results if row.method == label) for label in methods}
+
+
+def seed_folders(folder: Path) -> list[Path]:
+    """The folder of each seed of a training run. It is empty for any other folder."""
+    if (folder / PLAN_FILE).exists():
+        return [folder]
+    return sorted(path.parent for path in folder.glob(f"seed-[0-9]*/{PLAN_FILE}"))
+
+
+class TrainingRun(NamedTuple):
+    """What a figure needs of one run's folder."""
+
+    folder: Path
+    curves: list[list[Progress]]  # one for each seed, as far as all seeds have come
+    baselines: dict[str, float]  # their validation scores, by label
+    training: agents.Training
+    scenario: Scenario
+
+    @classmethod
+    def read(cls, folder: Path, baselines: Mapping[str, Method]) -> "TrainingRun":
+        """The ``baselines`` are run on its validation draws. Without any, it has those that ``train`` stored."""
+        seeds = seed_folders(folder)
+        curves = [curve for seed in seeds if (curve := read_curve(seed))]
+        if not curves or not (plan := stored_plan(seeds[0])):
+            raise InputError(f"{folder} has no checkpoint. Give a folder made by `irs-swipt train` or agents.train.")
+        scores: Mapping[str, float] = {}
+        if baselines and plan.channels:
+            raise InputError(f"{folder} was validated on your own channels. Give its baselines to `irs-swipt train`.")
+        if baselines:
+            scenarios = [plan.scenario.replace(**changes) for changes in ({}, *plan.mix)]
+            scores = validation_scores(baselines, plan.training, scenarios)
+        elif "comparison" in kinds_in(folder):
+            scores = cast(dict[str, float], Plan.read(folder, "comparison").settings.get(VALIDATION_SCORES, {}))
+        shortest = min(map(len, curves))
+        return cls(folder, [curve[:shortest] for curve in curves], dict(scores), plan.training, plan.scenario)
+
+    def values(self, quantity: CurveQuantity) -> RealArray:
+        """(checkpoints, 1 + seeds): the steps, and then each seed's score or episode reward."""
+        steps = [row.steps for row in self.curves[0]]
+        by_seed = [[row.score if quantity == "score" else row.episode_reward for row in curve] for curve in self.curves]
+        return np.array([steps, *by_seed]).T
+
+    def levels(self, quantity: CurveQuantity) -> dict[str, float]:
+        """Of the baselines. An episode's reward is taken to be the score at every step."""
+        steps = 1 if quantity == "score" else self.training.episode_length
+        return {label: steps * score for label, score in self.baselines.items()}
+
+
+def _labelled(folders: Folders) -> dict[str, Path]:
+    """A list's folders are labelled by their names or, where two names are the same, by their paths."""
+    listed = list(folders.values() if isinstance(folders, Mapping) else folders)
+    if not listed or not all(isinstance(folder, str | os.PathLike) for folder in listed):
+        raise InputTypeError(f"Learning curves need the folders of one or more training runs, not {folders!r}.")
+    paths = list(map(Path, listed))
+    labels = list(map(str, folders)) if isinstance(folders, Mapping) else [path.resolve().name for path in paths]
+    return dict(zip(labels if len(set(labels)) == len(labels) else map(str, paths), paths, strict=True))
+
+
+class LearningCurves:
+    """The curves of one or more training runs. Prints as a table of their first, best and last validation scores."""
+
+    runs: dict[str, TrainingRun]
+    """By label."""
+
+    def __init__(self, folders: Folders, baselines: MethodList = ()) -> None:
+        methods = as_methods(baselines) if baselines else {}
+        self.runs = {label: TrainingRun.read(folder, methods) for label, folder in _labelled(folders).items()}
+
+    def _levels(self, quantity: CurveQuantity) -> dict[str, float]:
+        """One line for each baseline. Where the runs' scenarios give it different levels, it has one for each run."""
+        by_baseline: dict[str, dict[float, str]] = {}
+        for label, run in self.runs.items():
+            for baseline, level in run.levels(quantity).items():
+                by_baseline.setdefault(baseline, {}).setdefault(level, label)
+        return {
+            baseline if len(levels) == 1 else f"{baseline}, {label}": level
+            for baseline, levels in by_baseline.items()
+            for level, label in levels.items()
+        }
+
+    def figure(self, captions: Captions = NO_CAPTIONS, quantity: CurveQuantity = "score") -> "Figure":
+        """The validation score or the episode reward against the steps, with a band from the worst seed to the best."""
+        check_choice("quantity", quantity, FIGURE_NAMES)
+        curves = {label: run.values(quantity) for label, run in self.runs.items()}
+        if unlogged := [label for label, curve in curves.items() if np.isnan(curve[:, 1:]).all()]:
+            raise InputError(
+                f"{unlogged[0]} has logged no episode reward: it learns through the model, has ended no episode, or is "
+                'of an earlier release. Draw the quantity "score".'
+            )
+        remark = compensation_remark(run.scenario for run in self.runs.values())
+        on_axis = SECRECY_RATE if quantity == "score" else EPISODE_REWARD
+        return plot_learning(curves, self._levels(quantity), captions, remark, on_axis)
+
+    def __str__(self) -> str:
+        table = [["run", "seeds", "steps", "at the start", "best", "at the end"]]
+        for label, run in self.runs.items():
+            steps, *by_seed = run.values("score").T
+            means = np.mean(by_seed, axis=0)
+            scores = [f"{score:.1f}" for score in (means[0], means.max(), means[-1])]
+            table.append([label, str(len(by_seed)), f"{steps[-1]:,.0f}", *scores])
+        return as_text(table)
