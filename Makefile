@@ -125,14 +125,8 @@ leaderboard: learners leaderboard-small
 
 KEEP = $(BIN)/python benchmarks/scores.py $@
 
-MLP := --control full --enforce-budgets --steps 500000
-
 results: .venv/fast
-	$(CLI) train --resume --baselines --out runs/results/surface
-	$(CLI) train --resume --baselines --out runs/results/full $(MLP)
-	$(CLI) compare --overwrite --draws 200 --out runs/results/table --methods bcd direct gradient \
-	  ppo-surface=runs/results/surface ppo-full=runs/results/full
-	$(KEEP) controls runs/results/table
+	$(BIN)/python benchmarks/controls.py
 
 line-of-sight: .venv/fast
 	$(CLI) sweep --draws 200 --methods direct pretrained-full --out runs/line-of-sight \

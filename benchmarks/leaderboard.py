@@ -35,7 +35,7 @@ SOLVER = "Solver"
 
 RESTARTS = 4
 HOPS = {"line-of-sight": 62, "passive-miso": 38, "one-bit-passive": 30, "gain-cap": 36, "coarse-uncertain": 48}
-HOPS |= dict.fromkeys(SUITES["small"], 12)
+HOPS |= dict.fromkeys(SUITES["small"], 4)
 TENFOLD = 12  # times the restarts and hops, since the search's starts take no longer
 LONGER_SEARCH = "search, ten times as long"
 

@@ -31,6 +31,8 @@ from irs_env.system import MOST_RANDOM_ELEMENTS, Scenario
 
 BUFFER_BYTES = 500e6  # of the replay or rollout buffer
 LEAST_BUFFER_STEPS = 4  # of each copy; with large observations, there are fewer copies
+LEAST_STEPS_OF_A_COPY = 64  # over the whole run, so that it has enough rounds of updates
+COPIES_OF_A_SHORT_RUN = 128
 FLOAT_BYTES = 4
 MOST_OBSERVATION_SIZE = 2**21  # for a shared network: a batch of 128 then takes 1 GiB
 STOCK_WIDTHS = [64, 64]  # of PPO's MLP
@@ -85,6 +87,14 @@ class _ModelFree(Learner):
         shaped = self._tuning.shaped(env, self._task)
         return Blind(shaped) if self._task.blind else shaped
 
+    def _copies(self) -> int:
+        """The tuning's number, or fewer where the run is short or the observations are large."""
+        step_bytes = max(_step_bytes(control.observation_size, control.action_size) for control in self._controls)
+        affordable = int(BUFFER_BYTES / (LEAST_BUFFER_STEPS * step_bytes))
+        return min(
+            self._tuning.copies, affordable, max(self._task.steps // LEAST_STEPS_OF_A_COPY, COPIES_OF_A_SHORT_RUN)
+        )
+
     def _copies_of(self, scenario: Scenario, copies: int) -> ActiveIrsSwiptVectorEnv:
         task = self._task
         with warnings.catch_warnings():  # the caller has spoken of the user's channels, and a fixed draw is our own
@@ -102,10 +112,7 @@ class _ModelFree(Learner):
     def _environment(self) -> SB3VecEnv:
         """Of all the task's scenarios; or, with random ones, of the next few turns, padded to the largest surface."""
         task = self._task
-        affordable = BUFFER_BYTES // (
-            LEAST_BUFFER_STEPS * max(_step_bytes(each.observation_size, each.action_size) for each in self._controls)
-        )
-        blocks = max(int(min(self._tuning.copies, affordable)) // COPY_BLOCK, 1)
+        blocks = max(self._copies() // COPY_BLOCK, 1)
         if not task.random_scenarios:
             copies = max(COPY_BLOCK * (blocks // len(task.scenarios)), self._tuning.least_copies)
             return SB3VecEnv(*(self._copies_of(scenario, copies) for scenario in task.scenarios))

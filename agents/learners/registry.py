@@ -14,7 +14,7 @@ _PPO = {
 }
 _SAC = {
     "surface": {"shared": Schedule(100_000, 1e-3), "mlp": _OFF_POLICY_MLP},
-    "full": {"mlp": Schedule(200_000, 1e-3)},
+    "full": {"mlp": Schedule(100_000, 1e-3)},
     "compact": {"mlp": Schedule(160_000, 1e-3)},
     "phases": {"shared": Schedule(60_000, 1e-3), "mlp": Schedule(200_000, 1e-3)},
 }
