@@ -9,12 +9,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
   tables picture notebook animation
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
-DEMO := IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --overwrite --draws 8 --checkpoints 10
-
 demo: .venv/fast
-	$(DEMO) --out runs/demo/known --steps 20480 --baselines zf bcd
-	$(DEMO) --out runs/demo/uncertain --control compact --csi-error-eve 0.1 --steps 81920 \
-	  --baselines bcd robust constant=constant:generations=25
+	IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --control phases --steps 30720 --checkpoints 10 --baselines random zf bcd \
+	  --draws 8 --out runs/demo/phases --overwrite
+	@echo "Open runs/demo/phases/learning_curve.png"
 
 test: .venv/dev
 	$(PYTEST) -m "not slow and not sionna"

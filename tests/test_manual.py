@@ -14,25 +14,28 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SLOW = ("README", "tutorial", "clone_then_ppo", "compact_sb3_contrib", "compact_skrl", "animation")
 
 # In bit/s/Hz, on a few draws of the paper's scenario.
-ZF = (100, 150)
+RANDOM = (0, 80)
+ZF = (100, 140)
+PAST_ZF = (140, 198)
 BCD = (170, 190)
 NEAR_THE_BEST = (178, 198)
 NUMBER = r"(-?\d+\.?\d*)"
 PRINTS = {
-    "README.md": {"ppo": (170, 198), "constant": NEAR_THE_BEST, "bcd": BCD, "zf": ZF},
+    "README.md": {"untrained": RANDOM, "random": RANDOM, "ppo": PAST_ZF, "bcd": BCD, "zf": ZF},
     "tutorial.md": {
         f"Random: reward {NUMBER}, feasible: False": (-300, 0),
         f"BCD: reward {NUMBER}, feasible: True": BCD,
-        "ppo": NEAR_THE_BEST,
+        "untrained": RANDOM,
+        "ppo": PAST_ZF,
         "zf": ZF,
     },
     "agents.md": {r"(\d+\.\d+)": (185, 215)},
     "benchmark.md": {rf"^pretrained-full +{NUMBER} +\d\.\d+$": (0.97, 1.01), rf"^zf +{NUMBER} +\d\.\d+$": (0.5, 0.8)},
     "data.md": {rf"^{NUMBER}$": (24, 24)},
-    "environment.md": {rf"^{NUMBER}$": (256, 256)},
+    "environment.md": {rf"^{NUMBER}$": (256, 256), f"Validation score: {NUMBER}": (9, 13)},
     "experiments.md": {"quick_bcd": (150, 240), "pretrained": (200, 250)},
     "model.md": {rf"\A{NUMBER}": NEAR_THE_BEST, rf"{NUMBER}\n\Z": (1 / 64, 0.2)},
-    "solvers.md": {rf"max_iterations {NUMBER}": (100, 190), rf"^{NUMBER}$": ZF},
+    "solvers.md": {rf"max_iterations {NUMBER}": (100, 190), rf"^{NUMBER}$": (100, 150)},
     "uncertainty.md": {rf"^robust {NUMBER}": (110, 190), rf"^direct {NUMBER}": (0, 110)},
     "compare": {"zf": ZF, "bcd": BCD, "direct": NEAR_THE_BEST, "pretrained-full": NEAR_THE_BEST},
     "benchmark": {rf"^pretrained-ppo +4 +{NUMBER}": (0.9, 1), rf"^zf +4 +{NUMBER}": (0.2, 0.5)},

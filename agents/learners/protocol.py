@@ -69,9 +69,16 @@ class Learner(Protocol):
 
 
 def tuned_like(control: str) -> str:
-    """The built-in control whose settings serve this one: the one that it derives from, or else full control."""
-    built_in = (SurfaceControl, CompactControl, PhasesControl)
-    return next((kind.name for kind in built_in if kind in CONTROLS[control].__mro__), FullControl.name)
+    """The built-in control whose settings serve this one.
+
+    That is the one that it derives from. Failing that, it is phases control if each element has a row, and
+    otherwise full control.
+    """
+    kind = CONTROLS[control]
+    for built_in in (SurfaceControl, CompactControl, PhasesControl):
+        if built_in in kind.__mro__:
+            return built_in.name
+    return PhasesControl.name if kind.element_features else FullControl.name
 
 
 class Schedule(NamedTuple):

@@ -1,4 +1,4 @@
-"""The settings of the model-free learners that depend on the control."""
+"""The settings of the model-free learners that depend on the control. They were chosen on validation draws."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -83,9 +83,13 @@ def untrained(agent: Agent) -> Agent:
     if "training" not in agent.record:
         raise InputError("This agent has no record of its training. Give one from agents.train or agents.load.")
     training = Training(**agent.record["training"])  # type: ignore[arg-type]
+    scenarios = [agent.scenario.replace(**changes) for changes in ({}, *agent.record.get("mix", ()))]
     with _one_thread():
-        network = _new_learner(training, [agent.scenario], None, 0, agent.network).network()
-    return dataclasses.replace(agent, network=network, record=agent.record | {"steps": 0})
+        network = _new_learner(training, scenarios, None, 0, agent.network).network()
+    record = agent.record.copy()
+    record["steps"] = 0
+    record.pop("validation_score", None)
+    return dataclasses.replace(agent, network=network, record=record)
 
 
 class _Run:

@@ -22,12 +22,14 @@ Cells = list[list[str]]  # the first row is the header
 
 ALL = "all"
 KNOWN = "known channels"
+UNTRAINED = ", untrained"  # at the end of a label
 LONGER_SEARCH = "search, ten times as long"
 HEADLINES = {
     "robust:track=True": "our L-BFGS solver",
     "pretrained-full": "a network trained through the model",
     "pretrained-ppo": "one PPO policy, trained from rewards alone",
-    "constant:suite=core,steps=32": "one fixed action with the same help",
+    "constant": "a fixed action with the same help, tuned for each task",
+    "constant:suite=core,steps=32": "one such action for all tasks",
     "bcd:tune_margin=True,track=True": "the paper's algorithm with its best options",
     "zf:tune_margin=True,track=True": "the paper's quick one, likewise",
 }
@@ -109,6 +111,20 @@ def hard_suite(lines: Sequence[Line]) -> Cells:
     return cells
 
 
+def small_suite(lines: Sequence[Line]) -> Cells:
+    """A learner's untrained network has a column, in place of a row."""
+    board = _board(lines, "small")
+    tasks = _tasks(board["direct"])
+    cells = [["Method", "Help", "Mean (95% interval)", *tasks, "Untrained", "ms per draw"]]
+    for method, own in board.items():
+        if not method.endswith(UNTRAINED):
+            mean = _interval(own[ALL], ".3f", "share", "low", "high")
+            untrained = _share(board[method + UNTRAINED][ALL]) if method + UNTRAINED in board else ""
+            shares = [_share(own[task]) for task in tasks]
+            cells.append([f"`{method}`", own[ALL]["help"], mean, *shares, untrained, _time(own[ALL])])
+    return cells
+
+
 def search_effort(lines: Sequence[Line]) -> Cells:
     board = _board(lines, "hard")
     cells = [
@@ -145,6 +161,20 @@ def comparison(lines: Sequence[Line]) -> Cells:
     for line in lines:
         ratio = _interval(line, ".3f", "ratio", "ratio_low", "ratio_high")
         cells.append([f"`{line['method']}`", _score(line), _number(line, "feasible", ".0%"), ratio])
+    return cells
+
+
+def controls(lines: Sequence[Line]) -> Cells:
+    best = float(_by("method", lines)["direct"][0]["score"])
+    cells = [["Method", "Score (95% interval)", "Feasible", "Share of `direct`", "Untrained", "Steps", "Minutes"]]
+    for line in lines:
+        training = ["", "", ""]
+        if line["training_steps"]:
+            untrained = float(line["untrained_score"]) / best
+            minutes = float(line["training_seconds"]) / 60
+            training = [f"{untrained:.3f}", _number(line, "training_steps", ",.0f"), f"{minutes:.1f}"]
+        share = f"{float(line['score']) / best:.3f}"
+        cells.append([f"`{line['method']}`", _score(line), _number(line, "feasible", ".0%"), share, *training])
     return cells
 
 
@@ -196,6 +226,7 @@ def link_budget(lines: Sequence[Line]) -> Cells:
 class Table(NamedTuple):
     file: str
     cells: Callable[[Sequence[Line]], Cells]
+    suites: Sequence[str] = ("core", "hard")  # whose lines it takes, in a file that has suites
 
 
 TABLES = {
@@ -203,8 +234,9 @@ TABLES = {
     "core standings": Table("leaderboard.csv", partial(standings, "core")),
     "core by task": Table("leaderboard.csv", partial(by_task, "core")),
     "hard suite": Table("leaderboard.csv", hard_suite),
+    "small suite": Table("leaderboard.csv", small_suite, ["small"]),
     "search effort": Table("leaderboard.csv", search_effort),
-    "controls": Table("controls.csv", comparison),
+    "controls": Table("controls.csv", controls),
     "line of sight": Table("line-of-sight.csv", line_of_sight),
     "ray-traced": Table("ray-traced.csv", comparison),
     "large system": Table("large-system.csv", large_system),
@@ -220,7 +252,7 @@ def as_markdown(name: str, page: Path) -> str:
     table = TABLES[name]
     path = ROOT / "docs/scores" / table.file
     with path.open(newline="", encoding="utf-8") as stream:
-        lines = list(csv.DictReader(stream))
+        lines = [line for line in csv.DictReader(stream) if "suite" not in line or line["suite"] in table.suites]
     header, *rows = table.cells(lines)
     body = "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
     origin = f"`{lines[0]['command']}` at {' and '.join(_by('commit', lines))}"

@@ -6,6 +6,7 @@ that is not negative (the LQ decomposition). Alice's antenna axes are then turne
 the precoder can turn back, and a good reflection is nearly a linear function of the turned paths.
 """
 
+import math
 from itertools import product
 from typing import ClassVar
 
@@ -18,6 +19,7 @@ from irs_env.support import TINY, ComplexArray, InputError, RealArray, adjoint, 
 from irs_env.system import Channels, Design, Performance, Scenario, max_amplitude, performance_of, with_margin
 
 MOST_OBSERVATION_ENTRIES = 2**28  # of a whole batch: 1 GiB
+MOST_PATHS = 2**16  # through one element
 _NO_SETTINGS = ControlSettings()
 
 
@@ -59,19 +61,21 @@ class PhasesControl(Control):
         antennas = scenario.n_bob + scenario.n_eve
         self._path_shape = antennas, scenario.n_alice, scenario.n_subcarriers
         self._below_diagonal = np.tril_indices(antennas, -1, scenario.n_alice)
-        self._check_size(copies=1)
+        if math.prod(self._path_shape) > MOST_PATHS:
+            raise InputError(
+                f"An element here has N N_A (N_B + N_E) = {math.prod(self._path_shape):,} paths to observe, and the "
+                f'limit is {MOST_PATHS:,}. Lower those sizes, or use control="surface".'
+            )
         self.element_features = self._column_names()
         self.action_size = 2 * scenario.n_elements
         self.observation_size = len(self.element_features) * scenario.n_elements
 
-    def _check_size(self, copies: int) -> None:
-        """The paths take two numbers each, and the effective channels at most as many again."""
-        entries = 4 * int(np.prod(self._path_shape)) * self.scenario.n_elements
-        if copies * entries > MOST_OBSERVATION_ENTRIES:
-            most_copies = MOST_OBSERVATION_ENTRIES // entries
-            remedy = f"Take at most {most_copies:,} copies, lower" if most_copies else "Lower"
+    def check_copies(self, copies: int) -> None:
+        most = MOST_OBSERVATION_ENTRIES // self.observation_size
+        if copies > most:
+            remedy = f"Take at most {most:,} copies, or lower" if most else "Lower"
             raise InputError(
-                f'Under control="{self.name}", the observations of {copies:,} copies at these sizes pass the limit of '
+                f"An observation here has {self.observation_size:,} numbers, so {copies:,} of them pass the limit of "
                 f'1 GiB. {remedy} n_elements or n_subcarriers, or use control="surface".'
             )
 
@@ -125,7 +129,6 @@ class PhasesControl(Control):
 
     def begin(self, estimate: Channels) -> None:
         """The first observation shows the direct links alone. The design is that of the zero action: equal phases."""
-        self._check_size(len(estimate))
         self._look_at(estimate)
         self._solve(np.zeros((len(estimate), self.action_size)))
         self._has_acted = False
@@ -134,7 +137,11 @@ class PhasesControl(Control):
         self._look_at(estimate)
 
     def observe(self, elapsed: float) -> RealArray:
-        """(draws, M x features), with the columns of ``element_features``."""
+        """(draws, M x features), with the columns of ``element_features``.
+
+        Element m's row has its paths conj(R_k[r, m] (T_k Q_k)[m, a]), for each receive antenna r, axis a and
+        subcarrier k. Then come L_k below its diagonal, its own last action, L_k's diagonal, and the feedback.
+        """
         draws, elements = self._position.shape
         effective = self._direct
         if self._has_acted:
@@ -143,7 +150,7 @@ class PhasesControl(Control):
         turned = np.ascontiguousarray((self._path_starts @ axes.conj().astype(np.complex64)).transpose(0, 2, 3, 1))
 
         rows = np.empty((draws, elements, len(self.element_features)), np.float32)
-        paths_end = 2 * int(np.prod(self._path_shape))
+        paths_end = 2 * math.prod(self._path_shape)
         paths = rows[..., :paths_end].view(np.complex64).reshape(draws, elements, *self._path_shape)
         np.multiply(self._path_ends, turned[:, :, None], out=paths)
 

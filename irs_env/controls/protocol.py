@@ -42,6 +42,10 @@ class Control(Protocol):
 
     def __init__(self, scenario: Scenario, settings: ControlSettings) -> None: ...
 
+    def check_copies(self, copies: int) -> None:
+        """Refuse so many episodes at once if they would not fit in memory."""
+        return
+
     def begin(self, estimate: Channels) -> None:
         """Start an episode on each draw."""
 

@@ -76,6 +76,7 @@ class Episodes:
         amplitudes = link_amplitudes(self.scenario) if self.dataset is None else rms_amplitudes(self.dataset)
         self.control_settings = ControlSettings(amplitudes, check_flag("enforce_budgets", enforce_budgets))
         self.control = CONTROLS[control](self.scenario, self.control_settings)
+        self.control.check_copies(copies)
         self.action_space = Box(-1, 1, (self.control.action_size,), np.float32)
         self.observation_space = Box(
             -OBSERVATION_BOUND, OBSERVATION_BOUND, (self.control.observation_size,), np.float32

@@ -161,10 +161,10 @@ def test_an_agent_is_not_tested_on_its_files_training_draws(offered):
 def test_a_training_run_resumes(offered, cli, name):
     curve, stored = rows(f"{name}/progress.csv"), read_tensors(Path(name, "checkpoint.safetensors"))
     cli("train", "--resume", "--out", name)
-    assert rows(f"{name}/progress.csv") == curve
+    assert stored_columns(rows(f"{name}/progress.csv"), curve) == curve
     cli("train", "--resume", "--out", name, "--steps", int(curve[-1]["steps"]) + 16)
     longer, resumed = rows(f"{name}/progress.csv"), read_tensors(Path(name, "checkpoint.safetensors"))
-    assert longer[:-1] == curve
+    assert stored_columns(longer[:-1], curve) == curve
     assert resumed.keys() == stored.keys()
     assert resumed["optimizer0/0/step"] > stored["optimizer0/0/step"]
     for key in (key for key in stored if key.startswith("network")):

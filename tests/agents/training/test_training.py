@@ -96,7 +96,13 @@ def test_the_command_writes_a_whole_run_and_never_overwrites_unasked(cli, tmp_pa
     assert "Over 2 seeds" in cli(*command, "--seeds", 2, "--tensorboard")
     run = tmp_path / "runs/ppo"
     results = rows(run / "results.csv")
-    assert [row["method"] for row in results[::3]] == ["zf", "gradient", "ppo seed 0", "ppo seed 1"]
+    assert [row["method"] for row in results[::3]] == [
+        "zf",
+        "gradient",
+        "untrained network",
+        "ppo seed 0",
+        "ppo seed 1",
+    ]
     assert (run / "learning_curve.png").exists()
     assert list(run.glob("seed-1/tensorboard/events*"))
     assert agents.load(run).record["validation_score"] == max(

@@ -46,7 +46,7 @@ def test_all_frozen_draws_match(task):
 
 
 @pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
-@pytest.mark.parametrize("control", ["full", "surface", "compact"])
+@pytest.mark.parametrize("control", ["full", "phases", "surface", "compact"])
 def test_every_id_takes_every_control(task, control):
     env = gym.make(task.id, control=control)
     assert env.unwrapped.scenario == task.scenario
@@ -56,8 +56,8 @@ def test_every_id_takes_every_control(task, control):
 
 
 def test_the_suites_divide_the_tasks_and_nearly_every_hard_draw_has_a_feasible_design():
-    assert [*SUITES["core"], *SUITES["hard"]] == list(TASKS)
-    assert [TASKS[name].draws for name in SUITES["core"]] == [200] * 10
+    assert [*SUITES["core"], *SUITES["hard"], *SUITES["small"]] == list(TASKS)
+    assert [TASKS[name].draws for name in (*SUITES["core"], *SUITES["small"])] == [200] * 13
     for name in SUITES["hard"]:
         assert TASKS[name].draws == 100
         assert (TASKS[name].best_known > 0).mean() >= 0.98
