@@ -26,6 +26,9 @@ FROZEN = {
     "ActiveIRS-SWIPT-OneBitPassive-v0": "c273c13aa261",
     "ActiveIRS-SWIPT-GainCap-v0": "b2ee16a3536e",
     "ActiveIRS-SWIPT-CoarseUncertain-v0": "d0ce6cd1c200",
+    "ActiveIRS-SWIPT-SmallSight-v0": "306a25f183eb",
+    "ActiveIRS-SWIPT-SmallSwipt-v0": "5ff50e09f4cb",
+    "ActiveIRS-SWIPT-SmallRayleigh-v0": "5717d45145dc",
 }
 
 
