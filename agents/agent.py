@@ -14,6 +14,7 @@ from irs_env.envs import episodes_of
 from irs_env.io import Document, DrawsMet, as_dataset
 from irs_env.support import InputError, check_steps
 from irs_env.system import Channels, Design, Scenario
+from irs_env.system.scenario import SECRECY_RATE
 
 
 class ChannelFile(TypedDict):
@@ -66,9 +67,25 @@ class Agent:
                     f"{getattr(scenario, name)}. Use that size, or train an agent for this one."
                 )
 
+    def ignores(self, scenario: Scenario) -> tuple[str, ...]:
+        """Those of ``scenario.variations`` that it does not know. It acts as if the scenario had none of them."""
+        if isinstance(self.network, Designer) or not CONTROLS[self.control].knows_variations:
+            return scenario.variations
+        return ("objective",) if self.scenario.objective == SECRECY_RATE != scenario.objective else ()
+
+    def _aim(self, scenario: Scenario) -> Scenario:
+        """The scenario as it takes it to be. It pursues the objective that it was trained for."""
+        aim = scenario.without(self.ignores(scenario))
+        return aim if aim.objective == self.scenario.objective else aim.replace(objective=self.scenario.objective)
+
     def control_for(self, scenario: Scenario) -> Control:
         """The control that it was trained under, in this scenario."""
-        return CONTROLS[self.control](scenario, self.control_settings)
+        return CONTROLS[self.control](self._aim(scenario), self.control_settings)
+
+    def _design_at_once(
+        self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], layers: int | None = None
+    ) -> Design:
+        return cast(Designer, self.network).design(self._aim(scenario), estimate, amplitudes, layers)
 
     @property
     def _known_amplitudes(self) -> Sequence[float]:
@@ -85,7 +102,7 @@ class Agent:
             if isinstance(self.network, Designer):
                 is_tracking = self.network.remembers and len(batch) > 1
                 believed, estimate = tracked(scenario, batch) if is_tracking else (scenario, batch[-1])
-                designs.append(self.network.design(believed, estimate, self._known_amplitudes, layers))
+                designs.append(self._design_at_once(believed, estimate, self._known_amplitudes, layers))
             else:
                 control = self.control_for(scenario)
                 designs.append(roll_out(control, batch, self._reactive(control), steps))
@@ -116,7 +133,7 @@ class Agent:
         if isinstance(episodes.control, FullControl):
             if isinstance(self.network, Designer):
                 amplitudes = episodes.control_settings.amplitudes
-                plan = partial(self.network.design, amplitudes=amplitudes, depth=None)
+                plan = partial(self._design_at_once, amplitudes=amplitudes)
                 return PlanningPolicy(plan, env, 1, self.trained_on, track=self.network.remembers)
             if not same_control or episodes.control_settings != self.control_settings:
                 return PlanningPolicy(self.design, env, 1, self.trained_on)
@@ -124,5 +141,10 @@ class Agent:
             raise InputError(
                 f'This agent cannot act under control="{episodes.control.name}". '
                 f'Make the environment with control="{self.control}".'
+            )
+        elif self.control_for(episodes.scenario).action_size != episodes.control.action_size:
+            raise InputError(
+                f"This agent's actions are those for objective={self.scenario.objective!r}. Make the environment with "
+                'that objective, or with control="full".'
             )
         return self._reactive(episodes.control)

@@ -1,7 +1,7 @@
 """What to say of an infeasible design. Each remedy is tried on the same draw before it is offered."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
@@ -37,9 +37,20 @@ def missed_constraints(scenario: Scenario, design: Design, metrics: Metrics) -> 
         "C2 (the surface's power)": metrics.irs_violation <= TOLERANCE,
         "C4 (a split from 0 to 1)": ((design.split >= 0) & (design.split <= 1)).all(),
         "C5 (the harvest target)": metrics.harvest_violation <= TOLERANCE,
+        "C6 (the rate target)": metrics.rate_violation <= TOLERANCE,
         "the surface's limits (it cannot realise the reflection)": realisable(scenario, design.reflection),
     }
     return [name for name, is_held in holds.items() if not is_held]
+
+
+def ignored_in_words(scenario: Scenario, ignored: Collection[str]) -> str:
+    """A sentence without its subject, for a method that ignores these fields. It is empty if that loses nothing."""
+    if "objective" not in ignored:
+        return ""
+    return (
+        f"maximises the secrecy rate, not the objective {scenario.objective}. "
+        "The method autograd pursues the objective, and so does a solver with tune_power=True."
+    )
 
 
 def _failed_constraint(scenario: Scenario, design: Design, metrics: Metrics) -> str:
@@ -52,6 +63,11 @@ def _failed_constraint(scenario: Scenario, design: Design, metrics: Metrics) -> 
         return "C5, the harvest target, fails: nothing reaches the harvester."
     if missing_db:
         return f"C5, the harvest target, fails: the harvester's input is {missing_db:.2f} dB short of its need."
+    if metrics.rate_violation > TOLERANCE:
+        return (
+            f"C6, the rate target, fails: the secrecy rate is {metrics.secrecy_rate:.4g} bit/s/Hz. "
+            f"Lower rate_target from {scenario.rate_target:g}, or raise the power budgets."
+        )
     return f"The design misses {' and '.join(missed_constraints(scenario, design, metrics))}."
 
 

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from baselines.base import USUAL_STEPS, PolicySolver, Run, tuning_progress
+from baselines.base.solver import PapersSolver
 from irs_env.channel import ChannelProcess, Stream, likely_truths, stream_rng
 from irs_env.controls import CompactControl, Policy, roll_out
 from irs_env.envs import TASKS, suite_tasks
@@ -82,7 +83,7 @@ def tuned_action(scenarios: tuple[Scenario, ...], steps: int, generations: int) 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Constant(PolicySolver):
+class Constant(PapersSolver, PolicySolver):
     """One action of compact control for every step and draw, tuned for each scenario on training draws."""
 
     name: ClassVar = "constant"

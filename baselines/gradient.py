@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from baselines.base import USUAL_STEPS, MomentumAscent, PolicySolver, Run, random_phases, tuning_progress
+from baselines.base.solver import PapersSolver
 from irs_env.channel import VALIDATION_DRAWS, Stream, make_trials
 from irs_env.controls import Policy, SurfaceControl, closed_form_design, play
 from irs_env.support import check_steps
@@ -60,7 +61,7 @@ def tuned_ascent(scenario: Scenario, steps: int) -> MomentumAscent:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GradientAscent(PolicySolver):
+class GradientAscent(PapersSolver, PolicySolver):
     """Ascent with momentum on the reflection, with step sizes tuned for each scenario."""
 
     name: ClassVar = "gradient"

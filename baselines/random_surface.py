@@ -6,16 +6,20 @@ from typing import ClassVar
 import numpy as np
 
 from baselines.base import Run, Solver, random_phases
+from irs_env.beamforming import design_along
 from irs_env.controls import closed_form_design
 from irs_env.system import Channels, Scenario
 
 
 @dataclass(frozen=True, kw_only=True)
 class RandomSurface(Solver):
-    """Random phases at one common gain, with the closed-form precoder and split."""
+    """Random phases at one common gain, with the precoder and split that phases control would give them."""
 
     name: ClassVar = "random"
     label: ClassVar = "Random IRS"
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
-        return Run([closed_form_design(scenario, channels, random_phases(scenario, rng), compiled=False)])
+        phases = random_phases(scenario, rng)
+        if scenario.has_papers_optimum:
+            return Run([closed_form_design(scenario, channels, phases, compiled=False)])
+        return Run([design_along(scenario, channels, phases)])

@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 from typing import TypeVar
 
 from baselines.base import Solver
+from baselines.power_tuning import PowerTuned
 from irs_env.support import InputError, InputTypeError, Registry, check_flag, check_keywords
 
 _BUILT_IN = (
@@ -20,13 +21,18 @@ _BUILT_IN = (
     "baselines.bcd:BcdFixedSurface",
     "baselines.robust:Robust",
     "baselines.constant:Constant",
+    "baselines.autograd:Autograd",
 )
 SOLVERS: Registry[type[Solver]] = Registry("method", map(resolve_name, _BUILT_IN))
 METHODS = tuple(SOLVERS)
 """The names of the built-in solvers."""
 
 RESERVED_OPTIONS = ("seed", "tune_margin")
-COMMON_OPTIONS = (*RESERVED_OPTIONS, "track")  # every solver takes them, unless it has a field of that name
+COMMON_OPTIONS = (
+    *RESERVED_OPTIONS,
+    "track",
+    "tune_power",
+)  # every solver takes them, unless it has a field of that name
 
 SolverT = TypeVar("SolverT", bound=Solver)
 
@@ -57,15 +63,18 @@ def _own_options(solver: Solver | type[Solver]) -> list[str]:
 
 
 def make_solver(method: str, options: Mapping[str, object]) -> Solver:
-    """The solver of that name with these options, checked. The ``COMMON_OPTIONS`` among them are passed over."""
+    """The solver of that name with these options, checked. Of the ``COMMON_OPTIONS``, it applies ``tune_power``."""
     solver = SOLVERS[method]
     own = _own_options(solver)
     check_keywords(f"option of {method}", options, [*COMMON_OPTIONS, *own])
-    for flag in {"tune_margin", "track"}.difference(own):
+    for flag in {"tune_margin", "track", "tune_power"}.difference(own):
         check_flag(flag, options.get(flag, False))
-    return solver(**{name: value for name, value in options.items() if name in own})
+    made = solver(**{name: value for name, value in options.items() if name in own})
+    return PowerTuned(made) if options.get("tune_power") and "tune_power" not in own else made
 
 
 def tracks(solver: Solver, options: Mapping[str, object]) -> bool:
     """Whether the options ask for Kalman's filter in front of the solver."""
-    return bool(options.get("track")) and "track" not in _own_options(solver)
+    return bool(options.get("track")) and "track" not in _own_options(
+        solver.solver if isinstance(solver, PowerTuned) else solver
+    )

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from baselines.advice import explain, shortfall_db
+from baselines.advice import explain, ignored_in_words, shortfall_db
 from baselines.base import Run, Solution, Solver, Status
 from baselines.margin_tuning import tune_margin
 from baselines.registry import make_solver
@@ -14,11 +14,12 @@ from irs_env.io import as_dataset
 from irs_env.kernels import working_seconds
 from irs_env.support import InputError, RealArray, check_rng, check_type, to_numpy
 from irs_env.system import Channels, Design, Metrics, Scenario, check_one_draw, evaluate, with_margin
+from irs_env.system.objectives import OBJECTIVES, Objective
 
 NO_RATE = 1e-6  # bit/s/Hz
 DESIGNS_AT_ONCE = 16  # in scoring a history, to bound the memory
 
-_tuned_margins_db: dict[tuple[type, str, Scenario], float] = {}
+_tuned_margins_db: dict[tuple[type, str, Scenario, Objective], float] = {}
 
 
 def checked_design(method: str, scenario: Scenario, design: Design) -> Design:
@@ -34,7 +35,7 @@ def checked_design(method: str, scenario: Scenario, design: Design) -> Design:
 
 def _run(solver: Solver, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
     """The solver gets a copy of the channels, so it cannot change those that score it."""
-    run = solver.run(scenario, channels.map(np.copy), rng)
+    run = solver.run(scenario.without(solver.ignores(scenario)), channels.map(np.copy), rng)
     check_type(f"What {solver.name} returns", run, Run)
     checked_design(solver.name, scenario, run.design)
     return run
@@ -61,7 +62,7 @@ def aimed_at(solver: Solver, scenario: Scenario, options: Mapping[str, object]) 
     """The scenario or, with the option ``tune_margin``, the same with the solver's best margin. It is tuned once."""
     if not options.get("tune_margin") or solver.plans_for_error(scenario):
         return scenario
-    key = type(solver), repr(solver), scenario.replace(margin_db=0)
+    key = type(solver), repr(solver), scenario.replace(margin_db=0), OBJECTIVES[scenario.objective]
     if key not in _tuned_margins_db:
         _tuned_margins_db[key] = tune_margin(lambda aim, estimate: run_solver(solver, aim, estimate).design, scenario)
     return scenario.replace(margin_db=_tuned_margins_db[key])
@@ -74,7 +75,7 @@ def _finds_feasible(channels: Channels, seed: object, solver: Solver, scenario: 
 
 def _history(scenario: Scenario, channels: Channels, designs: list[Design]) -> RealArray:
     chunks = (Design.stack(designs[i : i + DESIGNS_AT_ONCE]) for i in range(0, len(designs), DESIGNS_AT_ONCE))
-    return np.concatenate([evaluate(scenario, channels, chunk).secrecy_rate for chunk in chunks])
+    return np.concatenate([evaluate(scenario, channels, chunk).objective for chunk in chunks])
 
 
 def final_status(solver: Solver, scenario: Scenario, run: Run, metrics: Metrics) -> Status:
@@ -101,6 +102,8 @@ def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
         )
     elif metrics.secrecy_rate < NO_RATE:
         message += " No design with a positive secrecy rate was found."
+    if ignored := ignored_in_words(scenario, solver.ignores(scenario)):
+        message += f" {solver.name} {ignored}"
     history = _history(scenario, channels, run.designs)
     return Solution(run.design, metrics, status, history, seconds, message.strip(), shortfall_db(scenario, metrics))
 
@@ -108,11 +111,12 @@ def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
 def solve(method: str, scenario: Scenario, channels: Channels, **options: object) -> Solution:
     """Run one of ``METHODS``, or a registered solver, on one draw. An infeasible draw is a result, not an error.
 
-    The options are the fields of the solver's class, such as ``baselines.bcd.Bcd``, and three that every solver has:
+    The options are the fields of the solver's class, such as ``baselines.bcd.Bcd``, and four that every solver has:
 
     - ``seed`` (0), for whatever it draws at random.
     - ``tune_margin`` (False) replaces ``margin_db`` by the one that scores best under the scenario's CSI error, on
       validation draws.
+    - ``tune_power`` (False) searches over both budgets on each draw, for the design that scores best.
     - ``track`` (False) plans on the Kalman estimate of all steps so far. It matters only in an episode whose channels
       age, as in ``compare`` and ``ExpertPolicy``.
     """

@@ -2,12 +2,14 @@
 
 import gymnasium
 
+from irs_env.beamforming import precode
 from irs_env.channel import MetricsUnderError, estimate_channels, evaluate_under_error, sample_channels
 from irs_env.controls import COMPACT_ACTIONS, COMPACT_FEATURES, SURFACE_FEATURES, register_control
 from irs_env.envs import SUITES, TASKS, ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, Task
 from irs_env.io import load_channels, load_scenario, save_channels, save_scenario, split_draws
 from irs_env.support import ChannelGainWarning, InputError, InputWarning
 from irs_env.system import Channels, Design, Metrics, Scenario, evaluate, harvested_power, required_input
+from irs_env.system.objectives import register_objective
 
 __all__ = [
     "COMPACT_ACTIONS",
@@ -32,7 +34,9 @@ __all__ = [
     "harvested_power",
     "load_channels",
     "load_scenario",
+    "precode",
     "register_control",
+    "register_objective",
     "required_input",
     "sample_channels",
     "save_channels",

@@ -12,6 +12,7 @@ from agents.networks import EquivariantNetwork, Network
 from irs_env.channel import ChannelProcess
 from irs_env.controls import CONTROLS, CompactControl, FullControl, PhasesControl, SurfaceControl
 from irs_env.system import Channels, Scenario, random_scenario
+from irs_env.system.scenario import check_papers_optimum
 
 if TYPE_CHECKING:
     import torch
@@ -98,4 +99,6 @@ class Algorithm(NamedTuple):
     learns_from_reward: bool = True
 
     def start(self, task: Task) -> Learner:
+        for scenario in () if self.learns_from_reward else task.scenarios:
+            check_papers_optimum(f"The learner {self.name}", scenario)
         return resolve_name(self.learner)(task)

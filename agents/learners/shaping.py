@@ -11,7 +11,8 @@ from agents.learners.vec_env import SB3VecEnv
 from baselines.constant import FixedAction
 from irs_env.channel import ChannelProcess, Stream, stream_rng
 from irs_env.controls import CompactControl, roll_out
-from irs_env.support import IntArray, RealArray
+from irs_env.envs.rewards import PENALTY_PER_STREAM
+from irs_env.support import RealArray
 from irs_env.system import Channels, Scenario, evaluate
 
 PAIRED_COPIES = 4
@@ -21,9 +22,9 @@ LEAD_UNIT = 0.5  # bits for each stream
 PAIRED_UNIT = 0.25
 
 
-def _streams(env: VecEnv) -> IntArray:
-    """N N_s, for each copy."""
-    return np.array([each.n_subcarriers * each.n_streams for each in env.get_attr("scenario")])
+def _reward_units(env: VecEnv) -> RealArray:
+    """For each copy, a quarter of its penalty weight. For the secrecy rate that is N N_s: one bit on every stream."""
+    return np.array([each.penalty_weight / PENALTY_PER_STREAM for each in env.get_attr("episodes")])
 
 
 class Improvement(VecEnvWrapper):
@@ -35,17 +36,19 @@ class Improvement(VecEnvWrapper):
     """
 
     def _starting_rewards(self) -> RealArray:
-        return np.array([info["secrecy_rate"] - info["penalty"] for info in self.venv.reset_infos])
+        return np.array(
+            [info.get("objective", info["secrecy_rate"]) - info["penalty"] for info in self.venv.reset_infos]
+        )
 
     def reset(self) -> RealArray:
         observations = cast(RealArray, self.venv.reset())
-        self._streams = _streams(self.venv)
+        self._units = _reward_units(self.venv)
         self._last_rewards = self._starting_rewards()
         return observations
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, done, infos = self.venv.step_wait()
-        gains = (rewards - self._last_rewards) / self._streams
+        gains = (rewards - self._last_rewards) / self._units
         self._last_rewards = np.where(done, self._starting_rewards(), rewards) if done.any() else rewards
         return observations, gains.astype(np.float32), done, infos
 
@@ -70,7 +73,7 @@ class Lead(VecEnvWrapper):
         scenarios = cast(list[Scenario], env.get_attr("scenario"))
         levels = {scenario: _usual_rate(scenario, dataset) for scenario in dict.fromkeys(scenarios)}
         self._levels = np.array([levels[each] for each in scenarios])
-        self._units = LEAD_UNIT * _streams(env)
+        self._units = LEAD_UNIT * _reward_units(env)
 
     def reset(self) -> RealArray:
         return cast(RealArray, self.venv.reset())
@@ -90,7 +93,7 @@ class Paired(VecEnvWrapper):
     def __init__(self, env: SB3VecEnv) -> None:
         super().__init__(env)
         self._env = env
-        self._units = PAIRED_UNIT * _streams(env)
+        self._units = PAIRED_UNIT * _reward_units(env)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         return self._env.seed(seed, alike=PAIRED_COPIES)

@@ -83,7 +83,7 @@ def untrained(agent: Agent) -> Agent:
     if "training" not in agent.record:
         raise InputError("This agent has no record of its training. Give one from agents.train or agents.load.")
     training = Training(**agent.record["training"])  # type: ignore[arg-type]
-    scenarios = [agent.scenario.replace(**changes) for changes in ({}, *agent.record.get("mix", ()))]
+    scenarios = [agent.scenario, *(agent.scenario.replace(**changes) for changes in agent.record.get("mix", ()))]
     with _one_thread():
         network = _new_learner(training, scenarios, None, 0, agent.network).network()
     record = agent.record.copy()
@@ -205,7 +205,7 @@ def _rounds(run: _Run, show: bool) -> Iterator[Progress]:
             for done in run.learn_up_to(goal, training.schedule):
                 bar.update(min(done, total) - bar.n)
             row = run.validate(time.perf_counter() - started, show)
-            bar.set_postfix(validation=f"{row.score:.1f}")
+            bar.set_postfix(validation=f"{row.score:.4g}")
             yield row
 
 

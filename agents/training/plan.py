@@ -24,7 +24,9 @@ from irs_env.io import (
     save_scenario,
 )
 from irs_env.support import InputError
-from irs_env.system import Channels, Scenario, as_scenario
+from irs_env.system import Channels, Scenario
+from irs_env.system.objectives import OBJECTIVES
+from irs_env.system.scenario import stored_scenario
 
 PLAN_FILE = "training.json"
 FORMAT = Format("irs-swipt-training", 4)
@@ -52,6 +54,7 @@ class _Stored(TypedDict):
     scenario: Document
     planned_steps: NotRequired[int | None]
     draws_per_random_scenario: NotRequired[int]
+    score_name: NotRequired[Sequence[str]]
 
 
 def _read(folder: Path) -> _Stored:
@@ -72,6 +75,7 @@ class Plan(NamedTuple):
     mix: list[Document]  # the changes that make each further scenario
     channels: ChannelFile | None
     draws_per_random_scenario: int = DRAWS_PER_RANDOM_SCENARIO  # in validation, which must stay alike within a run
+    score_name: Sequence[str] = ()  # the objective's label and unit, so that the curve can be drawn without it
 
     @classmethod
     def of(cls, scenarios: Sequence[Scenario], training: Training, dataset: Channels | None) -> "Plan":
@@ -79,7 +83,10 @@ class Plan(NamedTuple):
         first, *further = scenarios
         mix = [each.changes_from(first) for each in further]
         file = None if dataset is None else ChannelFile(fingerprint=fingerprint(dataset), draws=len(dataset))
-        return cls(first, training, mix, file)
+        if any(each.objective != first.objective for each in further):
+            raise InputError("The scenarios of a mix must share one objective, since their scores are averaged.")
+        objective = OBJECTIVES[first.objective]
+        return cls(first, training, mix, file, score_name=(objective.label, objective.unit))
 
     def as_record(self) -> TrainingRecord:
         """The part of an agent's record that is known before it is trained."""
@@ -92,7 +99,7 @@ class Plan(NamedTuple):
     def write(self, folder: Path) -> None:
         """Write ``training.json``, and the scenario."""
         extras = {"planned_steps": self.training.steps, "draws_per_random_scenario": self.draws_per_random_scenario}
-        FORMAT.write(folder / PLAN_FILE, {**self._as_stored(), **extras})
+        FORMAT.write(folder / PLAN_FILE, {**self._as_stored(), **extras, "score_name": self.score_name})
         if not (folder / SCENARIO_FILE).exists():  # one that is there may also record a command's options
             save_scenario(folder / SCENARIO_FILE, self.scenario)
 
@@ -137,7 +144,14 @@ def stored_plan(folder: Path) -> Plan | None:
             steps = load(folder).record["training"]["steps"]
         training = Training(**stored["training"] | {"steps": steps})  # type: ignore[arg-type]
         draws = stored.get("draws_per_random_scenario", VALIDATION_DRAWS)  # up to version 3, as for any scenario
-        return Plan(as_scenario(stored["scenario"]), training, list(stored["mix"]), stored["channels"], draws)
+        return Plan(
+            stored_scenario(stored["scenario"]),
+            training,
+            list(stored["mix"]),
+            stored["channels"],
+            draws,
+            stored.get("score_name", ()),
+        )
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder / PLAN_FILE} is damaged ({error!r}). Restore it, or train anew.") from error
 

@@ -22,7 +22,8 @@ from irs_env.support import (
     check_number,
     import_extra,
 )
-from irs_env.system import LINKS, as_scenario
+from irs_env.system import LINKS
+from irs_env.system.scenario import stored_scenario
 
 SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"
@@ -84,7 +85,7 @@ def _build(stored: _Stored, weights: Weights) -> Agent:
     amplitudes = zip(LINKS, stored["amplitudes"], strict=True)
     agent = Agent(
         network=kind(weights, **options),  # type: ignore[call-arg]
-        scenario=as_scenario(dict(stored["scenario"])),
+        scenario=stored_scenario(dict(stored["scenario"])),
         control=stored["control"],
         episode_length=check_integer("episode_length", stored["episode_length"], 1),
         control_settings=ControlSettings(

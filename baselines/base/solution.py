@@ -14,7 +14,7 @@ class Status(StrEnum):
     CONVERGED = "converged"
     MAX_ITERATIONS = "max_iterations"
     INFEASIBLE = "infeasible"
-    """The design is the nearest miss: it keeps both power budgets and falls short of the harvest target."""
+    """The design is the nearest miss: it keeps both power budgets and falls short of a target."""
     MARGIN_MISSED = "margin_missed"
     """The scenario's margin was out of reach. The design is the method's best for the real constraints."""
     SOLVER_FAILED = "solver_failed"
@@ -44,7 +44,7 @@ class Solution:
     """``evaluate`` of the design, on the channels that the solver was given."""
     status: Status
     history: RealArray
-    """The secrecy rate of the solver's answer at the start and after each iteration."""
+    """The objective, by default the secrecy rate, of the solver's answer at the start and after each iteration."""
     seconds: float
     message: str = ""
     """Why the result is infeasible and what would close the gap, or why the solver stopped early."""

@@ -35,6 +35,10 @@ class Solver(Protocol):
         """Whether it takes the channels as an estimate here. It then picks its own margins, and its own status."""
         return False
 
+    def ignores(self, scenario: Scenario) -> tuple[str, ...]:
+        """Those of ``scenario.variations`` that it does not know. It is given the scenario without them."""
+        return ()
+
     def for_feasibility(self, scenario: Scenario) -> "Solver":
         """The quickest variant that is feasible on the same draws. Advice is tried out with it."""
         return self
@@ -42,6 +46,13 @@ class Solver(Protocol):
     def relaxations(self) -> dict[str, "Solver"]:
         """Variants that may be feasible where this is not, each under the words that tell a user how to get it."""
         return {}
+
+
+class PapersSolver(Solver):
+    """A solver that knows only the paper's problem. In a variation it solves the nearest such problem."""
+
+    def ignores(self, scenario: Scenario) -> tuple[str, ...]:
+        return scenario.variations
 
 
 @runtime_checkable

@@ -17,6 +17,7 @@ from baselines.base import (
     repair,
     with_traces,
 )
+from baselines.base.solver import PapersSolver
 from baselines.bcd.blocks import BACKENDS, Blocks
 from baselines.bcd.descent import descend
 from baselines.bcd.start import Starts, fair_starts
@@ -60,7 +61,7 @@ def _best_run(scenario: Scenario, channels: Channels, runs: list[Run]) -> Run:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bcd(Solver):
+class Bcd(PapersSolver):
     """Block coordinate descent on the WMMSE surrogate of the secrecy rate."""
 
     name: ClassVar = "bcd"

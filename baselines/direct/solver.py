@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from baselines.base import Run, Solver, Status
+from baselines.base.solver import PapersSolver
 from baselines.direct.local import AugmentedLagrangian
 from baselines.direct.problem import Merit, Problem
 from baselines.direct.search import Search
@@ -33,7 +34,7 @@ def best_so_far(problem: Problem, runs: Iterable[Run]) -> Run:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Direct(Solver):
+class Direct(PapersSolver):
     """Quasi-Newton ascent on P1's augmented Lagrangian. Each entry of its run is the best design so far."""
 
     name: ClassVar = "direct"

@@ -6,7 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import Run, Solver, Status, reach_target
+from baselines.base import Run, Status, reach_target
+from baselines.base.solver import PapersSolver
 from baselines.direct import Direct
 from baselines.robust.outage import within_outage
 from baselines.robust.search import FINISHING, SCREENING, Climbed, Search
@@ -39,7 +40,7 @@ def _climbs(search: Search, scenario: Scenario, estimate: Channels, trusting: De
 
 
 @dataclass(frozen=True, kw_only=True)
-class Robust(Solver):
+class Robust(PapersSolver):
     """Maximise the expected score over the true channels that may stand behind an estimate.
 
     It starts from ``direct``'s design, which it returns as it is where the scenario has no CSI error.

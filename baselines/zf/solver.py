@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import Run, Solver
+from baselines.base import Run
+from baselines.base.solver import PapersSolver
 from baselines.zf.allocation import allocate
 from irs_env.precoding import strongest_reflection, tuned_split
 from irs_env.support import TINY, ComplexArray, RealArray, adjoint, squared, whiten
@@ -94,7 +95,7 @@ def zero_forcing(scenario: Scenario, channels: Channels, reflection: ComplexArra
 
 
 @dataclass(frozen=True, kw_only=True)
-class ZeroForcing(Solver):
+class ZeroForcing(PapersSolver):
     """The strongest reflection for Bob, streams in Eve's null space, and the best split for them."""
 
     name: ClassVar = "zf"

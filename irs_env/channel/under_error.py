@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from irs_env.channel.posterior import Posterior
-from irs_env.support import InputError, check_integer, check_rng, to_numpy
+from irs_env.support import InputError, check_integer, check_number, check_rng, to_numpy
 from irs_env.system import TOLERANCE, Channels, Design, Metrics, Scenario, evaluate
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95)
@@ -15,12 +15,15 @@ MOST_SAMPLES = 10**6
 
 @dataclass(frozen=True, eq=False)
 class MetricsUnderError:
-    """What ``evaluate_under_error`` finds. Rates are in bit/s/Hz, and an outage is a probability."""
+    """What ``evaluate_under_error`` finds. Rates are in bit/s/Hz.
+
+    An *outage* here is the probability of a missed constraint. For that of a low rate, see ``secrecy_outage``.
+    """
 
     score: float
-    """The expected score: the mean of the secrecy rate where the design is feasible, and 0 where it is not."""
+    """The expected score: the mean of the objective where the design is feasible, and 0 where it is not."""
     outage: float
-    """Of being infeasible for any reason."""
+    """Of missing any constraint. It is not the secrecy outage probability."""
     alice_outage: float
     """Of missing C1. It is 0 or 1, since Alice's power does not depend on the channels."""
     irs_outage: float
@@ -31,6 +34,11 @@ class MetricsUnderError:
     """Of the secrecy rate, feasible or not. 95% of truths reach ``rate_quantiles[0.05]``."""
     samples: Metrics = field(repr=False)
     """``evaluate`` on each truth, for any other statistic."""
+
+    def secrecy_outage(self, rate: float) -> float:
+        """The secrecy outage probability: that the secrecy rate is below this one, or the design is infeasible."""
+        reaches = self.samples.feasible & (self.samples.secrecy_rate >= check_number("rate", rate, 0))
+        return float(np.mean(~reaches))
 
 
 def evaluate_under_error(

@@ -15,6 +15,7 @@ from irs_env.layer import FLOOR, RANGES, Gates, LayerWeights, Margins, mean, tra
 from irs_env.precoding import wants_rank_loss
 from irs_env.support import ComplexArray, RealArray, squared
 from irs_env.system import Channels, Design, Performance, Scenario, performance_of
+from irs_env.system.scenario import check_papers_optimum
 
 COMPACT_ACTIONS = tuple(RANGES)
 """What each number a of an action sets: the weight of that name becomes usual x exp(reach x a)."""
@@ -99,11 +100,13 @@ class CompactControl(Control):
 
     name: ClassVar = "compact"
     needs_surface: ClassVar = False
+    knows_variations: ClassVar = False
     sized_by: ClassVar = ()
     action_size = len(COMPACT_ACTIONS)
     observation_size = len(COMPACT_FEATURES)
 
     def __init__(self, scenario: Scenario, settings: ControlSettings = _NO_SETTINGS) -> None:
+        check_papers_optimum("Compact control", scenario)
         self._scenario = scenario
         self._setting = _setting(scenario)
         self._is_damped = wants_rank_loss(scenario)

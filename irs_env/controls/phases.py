@@ -7,19 +7,33 @@ the precoder can turn back, and a good reflection is nearly a linear function of
 """
 
 import math
+from functools import partial
 from itertools import product
 from typing import ClassVar
 
 import numpy as np
 
+from irs_env.beamforming import design_along
 from irs_env.controls.position import design_within_reach, position_of, solve_at
 from irs_env.controls.protocol import Control, ControlSettings, rate_unit
 from irs_env.precoding import even_incident_power
 from irs_env.support import TINY, ComplexArray, InputError, RealArray, adjoint, phase_of, squared
-from irs_env.system import Channels, Design, Performance, Scenario, max_amplitude, performance_of, with_margin
+from irs_env.system import (
+    TOLERANCE,
+    Channels,
+    Design,
+    Performance,
+    Scenario,
+    max_amplitude,
+    performance_of,
+    with_margin,
+)
+from irs_env.system.scenario import SECRECY_RATE
 
 MOST_OBSERVATION_ENTRIES = 2**28  # of a whole batch: 1 GiB
 MOST_PATHS = 2**16  # through one element
+LEVEL_RANGE_DB = 30.0  # a level of 1 spends the budget, and one of -1 this much less
+POWER_ROW_FLAG = 10.0  # large beside the other columns, so that a shared network soon tells that row apart
 _NO_SETTINGS = ControlSettings()
 
 
@@ -46,6 +60,9 @@ class PhasesControl(Control):
     """An action is one complex number for each element: the direction of the reflection. Both budgets always hold.
 
     The observation has one row for each element, with the columns of ``element_features``. All come from the estimate.
+
+    Where the objective is not the secrecy rate, the action ends in two levels, for Alice's and the surface's power.
+    The observation then ends in a row for them, so that a network shared by the rows sets them too.
     """
 
     name: ClassVar = "phases"
@@ -66,9 +83,11 @@ class PhasesControl(Control):
                 f"An element here has N N_A (N_B + N_E) = {math.prod(self._path_shape):,} paths to observe, and the "
                 f'limit is {MOST_PATHS:,}. Lower those sizes, or use control="surface".'
             )
+        self._sets_powers = scenario.objective != SECRECY_RATE
+        rows = scenario.n_elements + self._sets_powers
         self.element_features = self._column_names()
-        self.action_size = 2 * scenario.n_elements
-        self.observation_size = len(self.element_features) * scenario.n_elements
+        self.action_size = 2 * rows
+        self.observation_size = len(self.element_features) * rows
 
     def check_copies(self, copies: int) -> None:
         most = MOST_OBSERVATION_ENTRIES // self.observation_size
@@ -88,7 +107,8 @@ class PhasesControl(Control):
         complex_names.append("reflection")
         diagonal = [f"channel_{r}_{r}_{k}" for r, _ in zip(antennas, axes, strict=False) for k in subcarriers]
         parts = [f"{name}_{part}" for name in complex_names for part in ("real", "imag")]
-        return (*parts, *diagonal, "rate", "harvest_violation", "elapsed")
+        flag = ["is_power_row"] if self._sets_powers else []
+        return (*parts, *diagonal, "rate", "harvest_violation", *flag, "elapsed")
 
     def _look_at(self, estimate: Channels) -> None:
         """Stack the receivers' links, and find the units that bring each receiver's entries to a size of about 1."""
@@ -115,17 +135,35 @@ class PhasesControl(Control):
         self._path_ends = by_element[:, :, :, None].astype(np.complex64, order="C")
         self._path_starts = (estimate.alice_irs.conj() / (np.sqrt(incoming_gain) + TINY)).astype(np.complex64)
 
+    def _solve_papers_problem(self, position: ComplexArray) -> None:
+        solve = partial(
+            solve_at, self.scenario, channels=self._estimate, position=position, incident_w=self._even_incident_w
+        )
+        solution = solve(self._powers)
+        self._on_estimate = solution.performance
+        self._played = design_within_reach(self.scenario, solution, solve)
+
+    def _solve_variation(self, position: ComplexArray, levels: RealArray) -> None:
+        """The design aims at the scenario's margin or, on draws where that starves the harvester, at none."""
+        alice_share, irs_share = 10 ** (LEVEL_RANGE_DB / 10 * (levels.T - 1) / 2)
+        aim = with_margin(self.scenario)
+        powers_w = alice_share * aim.watts.alice, irs_share * aim.watts.irs
+        self._played = design_along(aim, self._estimate, position, *powers_w)
+        self._on_estimate = performance_of(aim.watts, self._estimate, self._played)
+        if self.scenario.margin_db and (starved := self._on_estimate.harvest_violation > TOLERANCE).any():
+            without_margin = design_along(self.scenario, self._estimate, position, *powers_w)
+            self._played = Design.where(starved, without_margin, self._played)
+
     def _solve(self, actions: RealArray) -> None:
         """Find the design for these actions on the present estimate."""
-        scenario = self.scenario
-        self._position = position_of(self._powers, actions.astype(float).view(complex))
+        direction, levels = np.split(actions.astype(float), [2 * self.scenario.n_elements], axis=1)
+        position = position_of(self._powers, np.ascontiguousarray(direction).view(complex))
+        self._last_action = np.concatenate([position.view(float), levels], axis=1).view(complex)
         self._solved_on = self._estimate
-        self._solution = solve_at(scenario, self._powers, self._estimate, self._position, self._even_incident_w)
-        self._played = design_within_reach(
-            scenario,
-            self._solution,
-            lambda powers: solve_at(scenario, powers, self._estimate, self._position, self._even_incident_w),
-        )
+        if self.scenario.has_papers_optimum:
+            self._solve_papers_problem(position)
+        else:
+            self._solve_variation(position, levels if self._sets_powers else np.ones((len(actions), 2)))
 
     def begin(self, estimate: Channels) -> None:
         """The first observation shows the direct links alone. The design is that of the zero action: equal phases."""
@@ -142,28 +180,32 @@ class PhasesControl(Control):
         Element m's row has its paths conj(R_k[r, m] (T_k Q_k)[m, a]), for each receive antenna r, axis a and
         subcarrier k. Then come L_k below its diagonal, its own last action, L_k's diagonal, and the feedback.
         """
-        draws, elements = self._position.shape
+        draws, elements = len(self._last_action), self.scenario.n_elements
         effective = self._direct
         if self._has_acted:
             effective = effective + (self._outgoing * self._played.reflection[:, None, None]) @ self._estimate.alice_irs
         triangular, axes = lq_decomposition(effective)
         turned = np.ascontiguousarray((self._path_starts @ axes.conj().astype(np.complex64)).transpose(0, 2, 3, 1))
 
-        rows = np.empty((draws, elements, len(self.element_features)), np.float32)
+        rows = np.empty((draws, elements + self._sets_powers, len(self.element_features)), np.float32)
         paths_end = 2 * math.prod(self._path_shape)
-        paths = rows[..., :paths_end].view(np.complex64).reshape(draws, elements, *self._path_shape)
+        paths = rows[:, :elements, :paths_end].view(np.complex64).reshape(draws, elements, *self._path_shape)
         np.multiply(self._path_ends, turned[:, :, None], out=paths)
 
         by_entry = triangular.transpose(0, 2, 3, 1)
         below = np.ascontiguousarray(by_entry[:, *self._below_diagonal]).reshape(draws, 1, -1).view(float)
         diagonal = np.linalg.diagonal(triangular).real.mT.reshape(draws, 1, -1)
-        reflection = (self._has_acted * self._position)[..., None].view(float)
-        performance = self._solution.performance
+        reflection = (self._has_acted * self._last_action)[..., None].view(float)
+        performance = self._on_estimate
         feedback = [performance.secrecy_rate / rate_unit(self.scenario), performance.harvest_violation]
         start = paths_end
         for columns in (below, reflection, diagonal, self._has_acted * np.stack(feedback, axis=-1)[:, None]):
             rows[..., start : start + columns.shape[-1]] = columns.astype(np.float32)
             start += columns.shape[-1]
+        if self._sets_powers:
+            rows[:, elements, :paths_end] = 0
+            rows[:, :elements, -2] = 0
+            rows[:, elements, -2] = POWER_ROW_FLAG
         rows[..., -1] = elapsed
         return rows.reshape(draws, -1)
 
@@ -173,7 +215,7 @@ class PhasesControl(Control):
 
     def performance_on(self, truth: Channels) -> Performance:
         if truth is self._solved_on and not self.scenario.margin_db:
-            return self._solution.performance
+            return self._on_estimate
         return performance_of(self.scenario.watts, truth, self._played)
 
     def move(self, actions: RealArray) -> None:

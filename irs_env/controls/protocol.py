@@ -30,6 +30,8 @@ class Control(Protocol):
 
     name: ClassVar[str]
     needs_surface: ClassVar[bool]
+    knows_variations: ClassVar[bool] = True
+    """False if it refuses any scenario without ``has_papers_optimum``."""
     element_features: tuple[str, ...] = ()
     """The columns, where the observation is one row for each element and the action two numbers; else empty.
 

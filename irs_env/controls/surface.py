@@ -20,6 +20,7 @@ from irs_env.system import (
     performance_of,
     with_margin,
 )
+from irs_env.system.scenario import check_papers_optimum
 
 SURFACE_FEATURES = (
     "gradient_real",
@@ -77,12 +78,14 @@ class SurfaceControl(Control):
 
     name: ClassVar = "surface"
     needs_surface: ClassVar = True
+    knows_variations: ClassVar = False
     element_features = SURFACE_FEATURES
     sized_by: ClassVar = ("n_elements",)
 
     def __init__(self, scenario: Scenario, settings: ControlSettings = _NO_SETTINGS) -> None:
         if scenario.irs == "none":
             raise InputError('control="surface" needs a surface, but irs="none". Use control="full".')
+        check_papers_optimum("Surface control", scenario)
         self._scenario = scenario
         self._powers = with_margin(scenario).watts
         self.action_size = 2 * scenario.n_elements

@@ -1,4 +1,4 @@
-"""The three constraints of one draw, as a reader wants to see them."""
+"""The constraints of one draw, as a reader wants to see them."""
 
 from typing import NamedTuple
 
@@ -23,11 +23,16 @@ def _gauge(name: str, value_w: RealArray, side: str, bound_w: float, violation: 
 
 
 def gauges(scenario: Scenario, metrics: Metrics) -> list[Gauge]:
-    """C1, C2 and C5."""
+    """C1, C2, C5, and C6 if there is a rate target."""
     powers = scenario.watts
     irs_budget_w = powers.irs if powers.active else 0.0
-    return [
+    all_gauges = [
         _gauge("Alice's power", metrics.alice_power_w, "at most", powers.alice, metrics.alice_violation),
         _gauge("Surface power", metrics.irs_power_w, "at most", irs_budget_w, metrics.irs_violation),
         _gauge("Harvester input", metrics.harvester_input_w, "at least", powers.need, metrics.harvest_violation),
     ]
+    if target := scenario.rate_target:
+        text = f"{metrics.secrecy_rate:.2f} bit/s/Hz, at least {target:g}"
+        holds = bool(metrics.rate_violation <= TOLERANCE)
+        all_gauges.append(Gauge("Rate target", float(metrics.secrecy_rate) / target, holds, text))
+    return all_gauges

@@ -30,6 +30,8 @@ from irs_env.system import FIELDS, Channels, Metrics, Performance, ScenarioLike,
 LONGEST_EPISODE = 2**24  # beyond it, the elapsed time in a float32 observation stops counting steps
 HIGHEST_PENALTY_WEIGHT = 1e12
 
+VARIATIONS_INFO = (*Performance._fields, "objective", "rate_violation", "cost", "feasible")  # fields of ``Metrics``
+
 Info: TypeAlias = dict[str, np.ndarray]
 
 
@@ -67,8 +69,10 @@ class Episodes:
         self.copies = check_integer("num_envs", copies, 1)
         check_batch_size(self.scenario, copies)
         self.length = check_integer("episode_length", episode_length, 1, LONGEST_EPISODE)
-        weight = usual_penalty_weight(self.scenario) if penalty_weight is None else penalty_weight
-        self.penalty_weight = check_number("penalty_weight", weight, 0, HIGHEST_PENALTY_WEIGHT)
+        if penalty_weight is None:
+            self.penalty_weight = usual_penalty_weight(self.scenario, self.dataset)
+        else:
+            self.penalty_weight = check_number("penalty_weight", penalty_weight, 0, HIGHEST_PENALTY_WEIGHT)
         self._reward = as_reward(reward)
         self.fixed_channel = check_flag("fixed_channel", fixed_channel)
         self.process = ChannelProcess(self.scenario, self.dataset, self.fixed_channel)
@@ -160,16 +164,20 @@ class Episodes:
         """(copies, observation size)."""
         return self.control.observe(self.steps / self.length)
 
-    def _info(self, performance: Performance) -> Info:
-        info = performance._asdict()
-        info["cost"] = performance.cost
-        info["penalty"] = self.penalty_weight * info["cost"]
-        info["feasible"] = performance.meets_constraints()
-        return info
+    def _info(self, performance: Performance, truth: Channels) -> Info:
+        """A control's own ``performance`` is that in the paper's problem, so a variation is scored by ``evaluate``."""
+        if self.scenario.is_papers_problem:
+            cost = performance.cost
+            feasible = performance.meets_constraints()
+            return performance._asdict() | {"cost": cost, "penalty": self.penalty_weight * cost, "feasible": feasible}
+        metrics = evaluate(self.scenario, truth, self.control.design())
+        info = {name: getattr(metrics, name) for name in VARIATIONS_INFO}
+        return info | {"penalty": self.penalty_weight * metrics.cost}
 
     def first_info(self) -> Info:
         """After a reset, the ``info`` of a step, for the design that the episodes start from."""
-        return self._info(self.control.performance_on(self.process.truth))
+        truth = self.process.truth
+        return self._info(self.control.performance_on(truth), truth)
 
     def reset(self, rngs: Generators, given: GivenChannels = None) -> RealArray:
         """Begin on new draws or the given ones. Returns the observations."""
@@ -189,8 +197,14 @@ class Episodes:
         self._scored_on = self.process.truth
         if not self.over and self.process.advance(rngs):
             self.control.see(self.process.estimate)
-        info = self._info(performance)
-        rewards = self._reward(Outcome(performance.secrecy_rate, info["penalty"], info["feasible"], self.metrics))
+        info = self._info(performance, self._scored_on)
+        objective = info.get("objective", info["secrecy_rate"])
+        rewards = self._reward(Outcome(objective, info["penalty"], info["feasible"], self.metrics))
+        if not self.scenario.is_papers_problem and not np.isfinite(rewards).all():
+            raise InputError(
+                f"The objective {self.scenario.objective!r} is not finite for this action's design. Keep its divisors "
+                'from 0, or use reward="score", which pays the objective only where the design is feasible.'
+            )
         return Step(self.observe(), rewards, info)
 
     def metrics(self) -> Metrics:

@@ -9,6 +9,8 @@ from irs_env.envs.constraints import gauges
 from irs_env.envs.episodes import Episodes
 from irs_env.support import TINY, ComplexArray
 from irs_env.system import Metrics, Scenario
+from irs_env.system.objectives import OBJECTIVES
+from irs_env.system.scenario import SECRECY_RATE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +56,9 @@ def _view(episodes: Episodes, copy: int) -> _View:
     if scenario.eavesdropper:
         nodes += [_Node("Eve", eve) for eve in eves]
     title = f"Step {episodes.steps} of {episodes.length}: secrecy rate {metrics.secrecy_rate:.1f} bit/s/Hz"
+    if scenario.objective != SECRECY_RATE:
+        objective = OBJECTIVES[scenario.objective]
+        title += f", {objective.label} {metrics.objective:.4g} {objective.unit}".rstrip()
     if not metrics.feasible:
         title += ", infeasible"
     return _View(title, scenario, metrics, episodes.control.design().reflection[copy], nodes)
@@ -109,18 +114,23 @@ def _draw_elements(axes: "Axes", reflection: ComplexArray) -> None:
 
 
 def _draw_constraints(axes: "Axes", view: _View) -> None:
-    for row, gauge in enumerate(gauges(view.scenario, view.metrics)):
+    shown = gauges(view.scenario, view.metrics)
+    for row, gauge in enumerate(shown):
         axes.barh(-row, min(gauge.ratio, FULL_GAUGE), height=0.35, color=_HOLDS if gauge.holds else _VIOLATED)
         axes.plot([1, 1], [-row - 0.25, -row + 0.25], color="black")
         axes.text(0.02, 0.28 - row, f"{gauge.name}: {gauge.text}", fontsize=8)
     axes.set(
-        title="Constraints, over their limits", xlim=(0, FULL_GAUGE), ylim=(-2.4, 0.7), xticks=[0, 1, 2], yticks=[]
+        title="Constraints, over their limits",
+        xlim=(0, FULL_GAUGE),
+        ylim=(0.6 - len(shown), 0.7),
+        xticks=[0, 1, 2],
+        yticks=[],
     )
 
 
 def _draw(figure: "Figure", view: _View) -> None:
     figure.clear()
-    figure.suptitle(view.title)
+    figure.suptitle(view.title, parse_math=False, wrap=True)
     grid = figure.add_gridspec(2, 2, left=0.07, right=0.97, top=0.85, bottom=0.07, hspace=0.45, wspace=0.2)
     _draw_geometry(figure.add_subplot(grid[0, 0]), view.nodes)
     _draw_rates(figure.add_subplot(grid[0, 1]), view.metrics)

@@ -1,27 +1,44 @@
 """What a step pays."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from irs_env.beamforming import design_along
+from irs_env.channel import Stream, sample_channels, stream_rng
+from irs_env.precoding import strongest_reflection
 from irs_env.support import BoolArray, InputError, RealArray, Registry
-from irs_env.system import Metrics, Scenario
+from irs_env.system import Channels, Metrics, Scenario, evaluate
+from irs_env.system.scenario import SECRECY_RATE
 
 PENALTY_PER_STREAM = 4.0  # bit/s/Hz for a relative violation of 1
+PENALTY_PER_OBJECTIVE = 4.0
+SIZING_DRAWS = 4
 
 
-def usual_penalty_weight(scenario: Scenario) -> float:
-    """w = 4 N N_s."""
-    return PENALTY_PER_STREAM * scenario.n_subcarriers * scenario.n_streams
+def usual_penalty_weight(scenario: Scenario, dataset: Channels | None = None) -> float:
+    """w = 4 N N_s for the secrecy rate.
+
+    For any other objective, w is 4 times its mean size at the reflection that is strongest for Bob, to two digits.
+    That is measured on a few training draws, or on the first of the user's own.
+    """
+    if scenario.objective == SECRECY_RATE:
+        return PENALTY_PER_STREAM * scenario.n_subcarriers * scenario.n_streams
+    draws = sample_channels(scenario, stream_rng(Stream.TRAIN, 0, 6), SIZING_DRAWS) if dataset is None else dataset
+    draws = draws[:SIZING_DRAWS]
+    designs = design_along(scenario, draws, strongest_reflection(scenario.watts, draws))
+    size = float(abs(evaluate(scenario, draws, designs).objective).mean())
+    return float(f"{PENALTY_PER_OBJECTIVE * size:.2g}") if 0 < size < math.inf else PENALTY_PER_OBJECTIVE
 
 
 class Outcome(NamedTuple):
     """One step of a batch of episodes, on the true channels. Each array has one entry a copy."""
 
-    secrecy_rate: RealArray
-    penalty: RealArray  # w times the sum of the three violations
+    objective: RealArray
+    penalty: RealArray  # w times the sum of the violations
     feasible: BoolArray
     metrics: Callable[[], Metrics]  # all the rest, which costs a call of ``evaluate``
 
@@ -35,21 +52,21 @@ class Reward(Protocol):
 
 
 class PenalisedRate(Reward):
-    """secrecy rate - penalty. It is continuous, so it pays almost in full for a design that misses by a hair."""
+    """objective - penalty. It is continuous, so it pays almost in full for a design that misses by a hair."""
 
     name: ClassVar = "penalty"
 
     def __call__(self, outcome: Outcome) -> RealArray:
-        return outcome.secrecy_rate - outcome.penalty
+        return outcome.objective - outcome.penalty
 
 
 class Score(Reward):
-    """The secrecy rate where the design is feasible, as in the tables, and otherwise minus the penalty."""
+    """The objective where the design is feasible, as in the tables, and otherwise minus the penalty."""
 
     name: ClassVar = "score"
 
     def __call__(self, outcome: Outcome) -> RealArray:
-        return np.where(outcome.feasible, outcome.secrecy_rate, -outcome.penalty)
+        return np.where(outcome.feasible, outcome.objective, -outcome.penalty)
 
 
 @dataclass(frozen=True)

@@ -17,14 +17,15 @@ def _as_numbers(info: Info) -> dict[str, float]:
 
 
 class ActiveIrsSwiptEnv(gymnasium.Env):
-    """Maximise the secrecy sum-rate of an IRS-assisted MIMO-OFDM link that must also feed a harvester.
+    """Maximise the secrecy sum-rate, or another objective, of an IRS-assisted MIMO-OFDM link that feeds a harvester.
 
     An episode is one channel draw and ``episode_length`` steps, and ends by ``terminated``.
 
-    penalty = penalty_weight x (Alice's + the surface's + the harvest violation)
+    penalty = penalty_weight x (Alice's + the surface's + the harvest + the rate violation)
 
     ``info`` holds ``secrecy_rate``, ``alice_power_w``, ``irs_power_w``, ``harvester_input_w``, the three
-    violations, their sum ``cost``, the ``penalty`` and ``feasible``. Actions are a float32 ``Box(-1, 1)``;
+    violations, their sum ``cost``, the ``penalty`` and ``feasible``. In a variation of the paper's problem it also
+    holds the ``objective`` and ``rate_violation``. Actions are a float32 ``Box(-1, 1)``;
     finite values outside it are clipped. Complex numbers are stored as real and imaginary part in turn.
 
     Under ``control="full"`` an action is the direction of B and A, the direction of phi, the splits
@@ -34,6 +35,7 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
 
     Under ``control="phases"`` an action is one complex number per element, the direction of phi; the precoder and
     split follow in closed form. The observation is one row per element: its paths, and the effective channels.
+    Where the objective is not the secrecy rate, two more numbers set Alice's and the surface's power.
 
     Under ``control="surface"`` an action is one complex step per element, in that element's phase frame; the
     precoder and split follow in closed form. The observation is one row of ``SURFACE_FEATURES`` per element.
@@ -48,9 +50,9 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
         episode_length: steps per draw; 1 makes a contextual bandit. Default 16.
         fixed_channel: keep the first draw for every episode.
         enforce_budgets: cap both levels at the budgets. The other controls always keep them.
-        reward: ``"penalty"`` (the default) is the secrecy rate less the penalty. ``"score"`` is the secrecy rate where
+        reward: ``"penalty"`` (the default) is the objective less the penalty. ``"score"`` is the objective where
             the design is feasible, and otherwise minus the penalty. Or a function from the step's ``Metrics``.
-        penalty_weight: default 4 N N_s.
+        penalty_weight: default 4 N N_s for the secrecy rate, and otherwise 4 times the objective's usual size.
         channels: a batch or a channel file to draw episodes from. It sets the sizes.
         render_mode: ``"rgb_array"``, ``"human"`` or ``"ansi"``.
     """

@@ -13,7 +13,9 @@ from irs_env.support import InputError, check_keywords, check_type
 from irs_env.system import FIELDS, Scenario
 
 SCENARIO_FILE = "scenario.json"
-FORMAT = Format("irs-swipt-scenario", 2)  # a file of version 1 lacks some fields, which then have their defaults
+FORMAT = Format(
+    "irs-swipt-scenario", 3
+)  # a file of an earlier version lacks some fields, which then have their defaults
 MOST_BYTES = 2**20
 MOST_QUOTED = 200  # characters of a faulty line
 EXACT_IN_A_FLOAT = 2**53
@@ -89,7 +91,7 @@ def _field_value(name: str, value: object) -> object:
         return _whole(value)
     if re.fullmatch(r"[-+]?\d+,\d+", value.strip()):
         raise InputError(f"has a decimal comma in {name}: {value}. Write {value.replace(',', '.')}, without quotes.")
-    means_nothing = value.lower() == "none" and name != "irs"  # TOML has no null
+    means_nothing = value.lower() == "none" and name not in ("irs", "objective")  # TOML has no null
     return None if means_nothing else value
 
 

@@ -52,6 +52,14 @@ def to_numpy(values: object) -> np.ndarray:
     return values.numpy(force=True) if is_torch_array(values) else np.asarray(values)
 
 
+def as_array_like(values: object, like: ArrayT) -> ArrayT:
+    """The values as an array of the same library, type and device as ``like``. A gradient still passes."""
+    xp = namespace(like)
+    if is_torch_array(values) or is_jax_array(values):
+        return xp.astype(values, like.dtype)
+    return xp.asarray(np.array(values), dtype=like.dtype, device=device(like))
+
+
 def if_any(condition: BoolArray, compute: Callable[[], _Arrays], otherwise: _Arrays) -> _Arrays:
     """``compute() if condition.any() else otherwise``, which a traced JAX array could not decide."""
     if isinstance(condition, np.ndarray) or not is_jax_array(condition):
@@ -147,6 +155,10 @@ def rms(values: ComplexArray) -> RealArray:
 
 
 def phase_of(values: ComplexArray) -> ComplexArray:
-    """values / |values|, and 1 at zero. NumPy only."""
-    modulus = np.abs(values)
-    return np.divide(values, modulus, out=np.ones_like(values), where=modulus >= NO_PHASE)
+    """values / |values|, and 1 at zero."""
+    if isinstance(values, np.ndarray | np.generic):
+        modulus = np.abs(values)
+        return np.divide(values, modulus, out=np.ones_like(values), where=modulus >= NO_PHASE)
+    xp = namespace(values)
+    nonzero = xp.where(values == 0, xp.ones_like(values), values)
+    return nonzero / xp.abs(nonzero)

@@ -1,4 +1,4 @@
-"""The objective and the constraints of the paper's P1.
+"""The rates, the constraints and the objective of a design.
 
 Everything here runs on NumPy, torch and JAX arrays, with batch axes leading.
 """
@@ -13,12 +13,15 @@ from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, iden
 from irs_env.system.consumption import consumed_power
 from irs_env.system.effective import EffectiveChannels, effective_channels, heard_covariances, irs_power, received_power
 from irs_env.system.hardware import TOLERANCE, realisable
+from irs_env.system.objectives import OBJECTIVES
 from irs_env.system.powers import Powers
 from irs_env.system.records import Channels, Design, Metrics
 from irs_env.system.scenario import Scenario
 
 # Past 130 dB of SNR, rounding would swallow the noise and leave a singular covariance.
 DETERMINANT_JITTER = 1e-15
+SLOPE_WHERE_EVE_LEADS = 0.3  # of the softened secrecy rate
+INFEASIBLE_MERIT = -1e4  # below the inverse hyperbolic sine of any number
 
 
 class Rates(NamedTuple):
@@ -114,8 +117,15 @@ def _is_differentiable(array: object) -> bool:
     return not isinstance(array, np.ndarray) and (is_torch_array(array) or is_jax_array(array))
 
 
-def _in_one_library(channels: Channels, design: Design) -> tuple[Channels, Design]:
-    """If any array is torch's or JAX's, make them all that library's, and of its precision."""
+def in_one_library(channels: Channels, design: Design) -> tuple[Channels, Design]:
+    """If any array is torch's or JAX's, make them all that library's, and of its precision. The draws must pair up."""
+    try:
+        np.broadcast_shapes(channels.batch_shape, design.batch_shape)
+    except ValueError:
+        raise InputError(
+            f"The channels' batch shape {channels.batch_shape} and the design's {design.batch_shape} "
+            "do not broadcast. Give one design, or one for each draw."
+        ) from None
     tensors = [array for array in (*design.arrays(), *channels.arrays()) if _is_differentiable(array)]
     if not tensors:
         return channels, design
@@ -132,37 +142,54 @@ def _in_one_library(channels: Channels, design: Design) -> tuple[Channels, Desig
     return channels.map(convert), design.map(convert).replace(split=convert(design.split, real_type))
 
 
+def metrics_on(scenario: Scenario, effective: EffectiveChannels, design: Design, softness: float = 0.0) -> Metrics:
+    """``evaluate`` without its checks, for a design whose effective channels are at hand. It skips C3 and C4.
+
+    A solver passes a positive ``softness``. The secrecy rate then keeps some slope on subcarriers where Eve leads.
+    """
+    rates = rates_on(scenario.watts, effective, design)
+    performance = performance_on(scenario.watts, effective, design, rates)
+    if softness:
+        eves_lead = _positive(rates.eve - rates.bob).sum(axis=-1)
+        performance = performance._replace(secrecy_rate=performance.secrecy_rate - SLOPE_WHERE_EVE_LEADS * eves_lead)
+    secrecy_rate = performance.secrecy_rate
+    rate_violation = _positive(1 - secrecy_rate / scenario.rate_target) if scenario.rate_target else 0 * secrecy_rate
+    consumed_w = consumed_power(scenario, performance.alice_power_w, performance.irs_power_w)
+    metrics = Metrics(
+        *rates,
+        *performance,
+        harvested_power_w=scenario.harvester.output(performance.harvester_input_w),
+        feasible=performance.meets_constraints() & (rate_violation <= TOLERANCE),
+        consumed_power_w=consumed_w,
+        energy_efficiency=secrecy_rate / consumed_w,
+        rate_violation=rate_violation,
+    )
+    return metrics.replace(objective=OBJECTIVES[scenario.objective].value(scenario, metrics))
+
+
 def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
-    """Score a design: the objective and constraints of the paper's P1.
+    """Score a design: its rates, its constraints and the scenario's objective.
 
     The batch axes of ``channels`` and ``design`` broadcast. With torch tensors the result is differentiable, and
     JAX's ``jit``, ``grad`` and ``vmap`` can trace it.
     """
     Channels.check_fits(scenario, channels)
     Design.check_fits(scenario, design)
-    try:
-        np.broadcast_shapes(channels.batch_shape, design.batch_shape)
-    except ValueError:
-        raise InputError(
-            f"The channels' batch shape {channels.batch_shape} and the design's {design.batch_shape} "
-            "do not broadcast. Give one design, or one for each draw."
-        ) from None
-    channels, design = _in_one_library(channels, design)
+    channels, design = in_one_library(channels, design)
     xp = namespace(design.split)
     bounded = xp.clip(design.split, 0.0, 1.0)
     is_in_bounds = bounded == design.split  # C4
     clipped = design.replace(split=xp.where(is_in_bounds, design.split, bounded))  # JAX's clip halves a slope at 1
-    split_is_legal = xp.all(is_in_bounds, axis=-1)
 
-    effective = effective_channels(scenario.watts, channels, design.reflection)
-    rates = rates_on(scenario.watts, effective, clipped)
-    performance = performance_on(scenario.watts, effective, clipped, rates)
-    consumed_w = consumed_power(scenario, performance.alice_power_w, performance.irs_power_w)
-    return Metrics(
-        *rates,
-        *performance,
-        harvested_power_w=scenario.harvester.output(performance.harvester_input_w),
-        feasible=performance.meets_constraints() & split_is_legal & realisable(scenario, design.reflection),
-        consumed_power_w=consumed_w,
-        energy_efficiency=performance.secrecy_rate / consumed_w,
-    )
+    metrics = metrics_on(scenario, effective_channels(scenario.watts, channels, design.reflection), clipped)
+    is_legal = xp.all(is_in_bounds, axis=-1) & realisable(scenario, design.reflection)
+    return metrics.replace(feasible=metrics.feasible & is_legal)
+
+
+def merit(metrics: Metrics, unit: float = 1.0) -> RealArray:
+    """A ranking of designs: the feasible ones by their objective, and below them the others by their violations.
+
+    Above its ``unit`` the objective counts by about its logarithm.
+    """
+    xp = namespace(metrics.objective)
+    return xp.where(metrics.feasible, xp.asinh(metrics.objective / unit), INFEASIBLE_MERIT * (1 + metrics.cost))

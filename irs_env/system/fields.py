@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeGuard
 
 import numpy as np
@@ -16,6 +16,7 @@ from irs_env.support import (
     check_integer,
     check_number,
 )
+from irs_env.support.registry import EntryT, Registry, StoredName
 
 LEAST_DBM = -200.0
 MOST_DBM = 120.0
@@ -26,12 +27,13 @@ MOST_TABLE_W = 1e3
 MOST_PLAUSIBLE_HARVESTER_W = 0.3  # a higher power at an RF harvester was probably meant in milliwatts
 TAP_LIMITS_DB = (-200.0, 100.0)
 
-_OPTIONAL = ("harvest_target_dbm", "phase_bits", "max_gain_db", "harvester_efficiency")
+_OPTIONAL = ("harvest_target_dbm", "phase_bits", "max_gain_db", "harvester_efficiency", "rate_target")
 _FLAGS = ("compensate_power", "irs_noise_on_all_subcarriers", "normalize_taps", "eavesdropper")
 _CHOICES = {
     "irs": ("active", "passive", "none"),
     "delay_profile": ("etu", "eva", "epa", "flat", "tdl-a", "tdl-b", "tdl-c"),
 }
+_REGISTRIES: dict[str, Callable[[object], str]] = {}  # by field, the check of a name that users can register
 _LARGEST_COUNTS = {
     "n_subcarriers": 4096,
     "n_alice": 64,
@@ -62,9 +64,21 @@ _RANGES = {
     "csi_error": (0.0, 1.0),
     "speed": (0.0, 1e4),
     "duration": (0.0, 1e3),
+    "rate_target": (0.0, 1e9),
 }
 # A lower value was probably meant in another unit.
 _LEAST_PLAUSIBLE_HZ = {"carrier_hz": (1e6, "28e9 for 28 GHz"), "subcarrier_spacing_hz": (1e3, "15e3 for 15 kHz")}
+
+
+def allow_names(field: str, registry: Registry[EntryT]) -> None:
+    """Let the field hold any name that this registry has at the time."""
+    _REGISTRIES[field] = lambda name: registry[name].name
+
+
+def with_stored_names(fields: Mapping[str, object]) -> dict[str, object]:
+    """A stored scenario's fields, in which the name of what a user registered is accepted as it is."""
+    names = {field: fields.get(field) for field in _REGISTRIES}
+    return {**fields, **{field: StoredName(name) for field, name in names.items() if isinstance(name, str)}}
 
 
 def _is_sequence(value: object) -> TypeGuard[Sequence[object]]:
@@ -148,6 +162,8 @@ def check_field(name: str, value: object) -> object:
         return check_flag(name, value)
     if name in _CHOICES:
         return check_choice(name, value, _CHOICES[name])
+    if name in _REGISTRIES:
+        return value if isinstance(value, StoredName) else _REGISTRIES[name](value)
     if name == "harvester_curve_w":
         return _check_curve(name, value)
     if name == "delay_taps":

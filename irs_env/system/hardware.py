@@ -66,17 +66,20 @@ def quantised(scenario: Scenario, reflection: ComplexArray) -> ComplexArray:
 
 
 def nearest_realisable(scenario: Scenario, reflection: ComplexArray) -> ComplexArray:
-    """The nearest reflection that the surface can realise. It may still break the power budget, C2."""
+    """The nearest reflection that the surface can realise. It may still break C2. It takes tensors too."""
+    xp = namespace(reflection)
     if scenario.irs == "none":
-        return np.zeros_like(reflection)
+        return xp.zeros_like(reflection)
     if scenario.irs == "passive":
         reflection = phase_of(reflection)
     elif scenario.max_gain_db is not None:
-        reflection = phase_of(reflection) * np.minimum(np.abs(reflection), max_amplitude(scenario))
+        amplitude = xp.abs(reflection)
+        cap = max_amplitude(scenario)
+        reflection = phase_of(reflection) * xp.where(amplitude > cap, cap, amplitude)
     return quantised(scenario, reflection)
 
 
-def capped_amplitudes(shape: RealArray, incident_w: RealArray, budget_w: float, cap: float) -> RealArray:
+def capped_amplitudes(shape: RealArray, incident_w: RealArray, budget_w: RealArray | float, cap: float) -> RealArray:
     """min(c shape, cap), with the c at which sum incident x amplitude^2 is the budget; all at the cap if none is.
 
     With the j largest elements at the cap, the rest fix c_j. Each c_j counts too much power, so c is the largest.

@@ -1,11 +1,12 @@
 """The three records that pass between all parts: channels, a design and its metrics."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
+from array_api_compat import is_array_api_obj
 
-from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, gram, squared, total
+from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, gram, namespace, squared, total
 from irs_env.system.batches import Record
 from irs_env.system.scenario import Scenario
 
@@ -106,6 +107,9 @@ class Design(Record):
         return self.replace(information=gain * self.information, artificial_noise=gain * self.artificial_noise)
 
 
+_SECRECY_RATE = cast(RealArray, None)  # a default that stands for that field
+
+
 @dataclass(frozen=True, eq=False)
 class Metrics(Record):
     """What ``evaluate`` finds. Rates are in bit/s/Hz; a violation is relative, and 0 where there is none."""
@@ -136,6 +140,10 @@ class Metrics(Record):
     """What the link draws from its supplies. It and the next are NaN in ``Metrics`` built by hand without them."""
     energy_efficiency: RealArray = field(default_factory=lambda: np.array(np.nan))
     """The secrecy rate over the consumed power, in bit/J/Hz. Times the subcarrier spacing, it is in bit/J."""
+    rate_violation: RealArray = field(default_factory=lambda: np.array(0.0))
+    """The shortfall of the secrecy rate below ``rate_target`` (C6)."""
+    objective: RealArray = field(default=_SECRECY_RATE)
+    """The scenario's objective, feasible or not. In ``Metrics`` built by hand without it, it is the secrecy rate."""
 
     axes: ClassVar = {
         "bob_rate": ("n_subcarriers",),
@@ -151,17 +159,31 @@ class Metrics(Record):
         "feasible": (),
         "consumed_power_w": (),
         "energy_efficiency": (),
+        "rate_violation": (),
+        "objective": (),
     }
 
     def __post_init__(self) -> None:
-        for name in ("consumed_power_w", "energy_efficiency"):
+        for name in ("consumed_power_w", "energy_efficiency", "rate_violation"):
             if np.shape(getattr(self, name)) != np.shape(self.secrecy_rate):
                 object.__setattr__(self, name, np.full(np.shape(self.secrecy_rate), getattr(self, name)))
+        if self.objective is _SECRECY_RATE:
+            object.__setattr__(self, "objective", self.secrecy_rate)
+
+    def __setstate__(self, state: dict[str, np.ndarray]) -> None:
+        """A record that an earlier release pickled gets the fields that it lacks."""
+        vars(self).update(vars(Metrics(**state)))
+
+    @property
+    def cost(self) -> RealArray:
+        """The sum of the violations."""
+        return self.alice_violation + self.irs_violation + self.harvest_violation + self.rate_violation
 
     @property
     def score(self) -> RealArray:
-        """The secrecy rate where the design is feasible, else 0."""
-        return self.secrecy_rate * self.feasible  # a product, unlike where(), keeps a scalar a scalar
+        """The objective where it is positive and the design is feasible, else 0."""
+        xp = namespace(self.objective) if is_array_api_obj(self.objective) else np
+        return xp.where(self.feasible & (self.objective > 0), self.objective, 0.0)[()]
 
 
 def check_one_draw(scenario: Scenario, channels: Channels) -> None:

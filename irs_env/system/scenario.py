@@ -3,13 +3,13 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
 
 from irs_env.support import InputError, InputTypeError, InputWarning, check_choice, check_keywords
-from irs_env.system.fields import check_field
+from irs_env.system.fields import check_field, with_stored_names
 from irs_env.system.harvester import Harvester, LinearHarvester, LogisticHarvester, MeasuredHarvester
 from irs_env.system.powers import Powers, to_dbm, to_watts
 
@@ -21,6 +21,8 @@ PRESETS: dict[str, dict[str, object]] = {
 MOST_ENTRIES_PER_DRAW = 2**25  # complex numbers: 512 MiB
 MOST_ENTRIES = 2**27  # in one batch or file: 2 GiB
 LEAST_DISTANCE_M = 0.01
+SECRECY_RATE = "secrecy-rate"  # the paper's objective
+GOAL_FIELDS = ("objective", "rate_target")  # these change what is asked for, and not the system
 DEAFENING_NOISE_W = 1e30  # an absent Eve's: whatever her links hold, her rate is then 0 for every method
 
 
@@ -77,7 +79,7 @@ class Scenario:
     """A measured curve in its place: pairs of RF input and harvested power, in watts."""
 
     amplifier_efficiency: float = 0.8
-    """Of Alice's and the surface's amplifiers. This and the next three affect only the energy efficiency."""
+    """Of Alice's and the surface's amplifiers. This and the next three affect only the consumed power."""
     circuit_power_dbm: float = 30.0
     """What Alice's and Bob's circuits consume together, in dBm."""
     element_power_dbm: float = -10.0
@@ -164,6 +166,11 @@ class Scenario:
     step_duration_s: float = 1e-3
     """The time between two steps of an episode, in seconds."""
 
+    objective: str = SECRECY_RATE
+    """What is maximised: secrecy-rate, energy-efficiency, harvest, or a name from register_objective."""
+    rate_target: float | None = None
+    """The secrecy sum-rate that a design must reach (C6), in bit/s/Hz. None: any."""
+
     def __new__(cls, /, *positional: object, **fields: object) -> "Scenario":
         if positional:
             raise InputTypeError("Scenario takes keywords only. For a preset, use Scenario.preset(name).")
@@ -212,6 +219,26 @@ class Scenario:
         direct = receivers * self.n_alice
         through_surface = self.n_elements * (self.n_alice + receivers)
         return self.n_subcarriers * (direct + through_surface)
+
+    @cached_property
+    def variations(self) -> tuple[str, ...]:
+        """The fields that make this another problem than the paper's P1."""
+        return tuple(name for name in GOAL_FIELDS if getattr(self, name) != getattr(Scenario, name))
+
+    @property
+    def is_papers_problem(self) -> bool:
+        """Whether it has no ``variations``. Only then may the fast code that knows nothing but P1 give a score."""
+        return not self.variations
+
+    @property
+    def has_papers_optimum(self) -> bool:
+        """Whether the design that is best for P1 is best here too. A rate target alone does not change that."""
+        return set(self.variations) <= {"rate_target"}
+
+    def without(self, variations: Iterable[str]) -> "Scenario":
+        """The scenario with these fields as the paper has them."""
+        changes = {name: getattr(Scenario, name) for name in variations}
+        return self.replace(**changes) if changes else self
 
     @property
     def has_csi_error(self) -> bool:
@@ -275,6 +302,21 @@ def as_scenario(scenario: ScenarioLike) -> Scenario:
     if isinstance(scenario, Mapping):
         return Scenario().replace(**scenario)
     raise InputTypeError(f"scenario must be a Scenario, a preset's name or a dict, not {scenario!r}.")
+
+
+def check_papers_optimum(what: str, scenario: Scenario) -> None:
+    """Refuse a variation on behalf of a control or a learner that can pursue only P1."""
+    if not scenario.has_papers_optimum:
+        fields = ", ".join(f"{name}={getattr(scenario, name)!r}" for name in scenario.variations)
+        raise InputError(
+            f"{what} can only maximise the secrecy rate of the paper's system, and this scenario has {fields}. "
+            'Use control="phases" (--control phases) with ppo, sac, td3 or ddpg, or use control="full".'
+        )
+
+
+def stored_scenario(fields: Mapping[str, object]) -> Scenario:
+    """The scenario of a stored run. It may name an objective that this program has not registered."""
+    return as_scenario(with_stored_names(fields))
 
 
 def check_batch_size(scenario: Scenario, draws: int) -> None:

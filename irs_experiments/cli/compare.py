@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from irs_experiments.cli.options import Captioned, Parallel, TestsMethods
+from irs_env.support import InputError
+from irs_experiments.cli.options import Captioned, Parallel, TestsMethods, Viewed
 from irs_experiments.cli.recording import record
 from irs_experiments.runs import compare
 
 
 @dataclass(frozen=True, kw_only=True)
-class Compare(Parallel, Captioned, TestsMethods):
+class Compare(Parallel, Captioned, Viewed, TestsMethods):
     """Score methods side by side on unseen channels."""
 
     name: ClassVar = "compare"
@@ -24,6 +25,8 @@ class Compare(Parallel, Captioned, TestsMethods):
     """Local processes. None: one per core."""
 
     def run(self) -> None:
+        if self.store_designs and self.out is None:
+            raise InputError("--store-designs needs a folder to store them in. Give one with --out.")
         scenario, dataset = self.load()
         comparison = compare(
             self.methods,
@@ -38,6 +41,10 @@ class Compare(Parallel, Captioned, TestsMethods):
             workers=self.workers,
             scheduler=self.scheduler,
             progress=True,
+            store_designs=self.store_designs,
+            quantity=self.quantity or "score",
+            against=self.against,
+            outage_rate=self.outage_rate,
             **self.captions(),
         )
         print(comparison)

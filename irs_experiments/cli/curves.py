@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from tyro.conf import Positional
 
 from irs_env.support import InputError
-from irs_experiments.cli.options import Captioned, Command, Parallel, ScenarioCommand, TestsMethods
+from irs_experiments.cli.options import Captioned, Command, Parallel, ScenarioCommand, TestsMethods, Viewed
 from irs_experiments.cli.recording import record
 from irs_experiments.evaluation import parse_axis
 from irs_experiments.reports import Captions
@@ -15,7 +15,7 @@ from irs_experiments.runs import FIGURES, FigureSettings, make_figures, replot, 
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sweep(Parallel, Captioned, TestsMethods):
+class Sweep(Parallel, Captioned, Viewed, TestsMethods):
     """Score methods against one or two scenario fields. Running it again resumes or extends the folder."""
 
     name: ClassVar = "sweep"
@@ -48,6 +48,10 @@ class Sweep(Parallel, Captioned, TestsMethods):
             workers=self.workers,
             scheduler=self.scheduler,
             progress=True,
+            store_designs=self.store_designs,
+            quantity=self.quantity or "score",
+            against=self.against,
+            outage_rate=self.outage_rate,
             energy_efficiency=self.energy_efficiency,
             **self.captions(),
         )
@@ -57,23 +61,31 @@ class Sweep(Parallel, Captioned, TestsMethods):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Replot(Captioned, Command):
+class Replot(Captioned, Viewed, Command):
     """Write a folder's tables and figure again without solving, or draw the learning curves of training runs."""
 
     name: ClassVar = "replot"
 
     folders: Positional[tuple[Path, ...]]
     """One made by sweep, compare, train or benchmark; or several training runs, whose curves share a figure."""
-    quantity: Literal["score", "reward"] | None = None
-    """Draw learning curves, of the validation score or of the mean episode reward."""
     baselines: tuple[str, ...] = ()
     """Methods to run for lines beside learning curves. By default, those that train compared with."""
     out: Path | None = None
-    """The path of the learning curves' figure. None: in the run's folder."""
+    """Write only the figure, at this path. None: in the folder."""
 
     def run(self) -> None:
         given = self.folders[0] if len(self.folders) == 1 else self.folders
-        print(replot(given, quantity=self.quantity, baselines=self.baselines, out=self.out, **self.captions()))
+        print(
+            replot(
+                given,
+                quantity=self.quantity,
+                against=self.against,
+                outage_rate=self.outage_rate,
+                baselines=self.baselines,
+                out=self.out,
+                **self.captions(),
+            )
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

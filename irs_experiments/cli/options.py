@@ -13,12 +13,13 @@ from irs_env.io import Document
 from irs_env.support import InputError
 from irs_env.system import Channels, Scenario
 from irs_experiments.cli.channel_flags import Source
-from irs_experiments.reports import CaptionOptions
+from irs_experiments.reports import QUANTITIES, CaptionOptions
 
 METHODS_HELP = (
     f"Solvers ({', '.join(METHODS)}), pretrained, pretrained-full, pretrained-ppo, search, or run folders. "
     "Options follow a colon, and a label leads: sdr=bcd:backend=cvxpy."
 )
+QUANTITY_HELP = f"On the figure's y axis: {', '.join(QUANTITIES)}. Learning curves have score and reward."
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,8 @@ class TestsMethods(RunsSolvers):
     """Chooses the test draws."""
     episode_length: int = 16
     """The steps of gradient ascent, and of every method where channels age."""
+    store_designs: bool = False
+    """Keep every design, as a file in the folder's designs/."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +93,15 @@ class Parallel:
     """Local processes. None: one per core."""
     scheduler: str | None = None
     """The address of a Dask scheduler, to use its workers instead."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Viewed:
+    quantity: Annotated[str | None, arg(help=QUANTITY_HELP)] = None
+    against: str | None = None
+    """Another quantity, for the x axis, as for a rate-energy region."""
+    outage_rate: float | None = None
+    """The rate below which a draw is in secrecy_outage, in bit/s/Hz."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,7 +19,7 @@ OptionsT = TypeVar("OptionsT", bound="DataclassInstance")
 # A scenario file repeats what was computed. It never says where to write, how to draw or which machines to use.
 _UNRECORDED = (
     *("scenario", "setup", "asked", "out", "overwrite", "resume", "workers", "scheduler", "tensorboard"),
-    *("xlabel", "ylabel", "labels", "size"),
+    *("xlabel", "ylabel", "labels", "size", "quantity", "against", "outage_rate"),
 )
 
 

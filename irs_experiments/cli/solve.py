@@ -15,6 +15,7 @@ from irs_env.envs import gauges
 from irs_env.io import check_array_file, check_kind, check_unused, link_arrays, save_arrays, versions
 from irs_env.support import RealArray, check_integer
 from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
+from irs_env.system.objectives import OBJECTIVES
 from irs_experiments.cli.options import ReadsChannels, check_free
 from irs_experiments.cli.recording import record
 from irs_experiments.evaluation import (
@@ -24,9 +25,10 @@ from irs_experiments.evaluation import (
     SolverMethod,
     as_method,
     compensation_notes,
+    mismatch_notes,
     timed_design,
 )
-from irs_experiments.reports import plot_solution, save_figure
+from irs_experiments.reports import plot_solution, save_figure, score_quantity
 
 LAST_DRAW = 2**32 - 1
 
@@ -51,7 +53,10 @@ def _outcome(label: str, method: Method, problem: Problem) -> _Outcome:
 def _print_metrics(scenario: Scenario, design: Design, metrics: Metrics, seconds: float) -> None:
     missed = " and ".join(missed_constraints(scenario, design, metrics))
     verdict = "feasible" if metrics.feasible else f"infeasible, so it scores 0: it misses {missed}"
+    objective = OBJECTIVES[scenario.objective]
+    score = f"{metrics.objective:.4g} {objective.unit}".strip() + f" ({objective.label})"
     lines = {
+        **({} if scenario.objective == Scenario.objective else {"Objective": score}),
         "Secrecy rate": f"{metrics.secrecy_rate:.2f} bit/s/Hz, {verdict}",
         "Bob, Eve": f"{metrics.bob_rate.sum():.2f} and {metrics.eve_rate.sum():.2f} bit/s/Hz",
         **{gauge.name: gauge.text if gauge.holds else f"{gauge.text}, violated" for gauge in gauges(scenario, metrics)},
@@ -93,7 +98,7 @@ class Solve(ReadsChannels):
         return self.out
 
     def _save(self, target: Path, scenario: Scenario, truth: Channels, outcome: _Outcome, metrics: Metrics) -> None:
-        history = np.array([metrics.secrecy_rate]) if outcome.history is None else outcome.history
+        history = np.array([metrics.objective]) if outcome.history is None else outcome.history
         arrays = {
             **dataclasses.asdict(outcome.design),
             **dataclasses.asdict(metrics),
@@ -103,7 +108,9 @@ class Solve(ReadsChannels):
             "history": history,
         }
         save_arrays(target, arrays)
-        save_figure(plot_solution(self.method, history, metrics), target.with_suffix(""), [".png"])
+        objective = OBJECTIVES[scenario.objective]
+        score = score_quantity({objective.name: (objective.label, objective.unit)})
+        save_figure(plot_solution(self.method, history, metrics, score), target.with_suffix(""), [".png"])
         if target != self.out:
             record(self, target.parent, scenario)
         print(f"Saved {target} and {target.with_suffix('.png')}")
@@ -125,7 +132,8 @@ class Solve(ReadsChannels):
         if dataset is not None and method.has_met(dataset, draw_marks(dataset))[self.draw]:
             print(f"{self.method} was trained on this draw, so this is no test.")
         _print_metrics(scenario, outcome.design, metrics, outcome.seconds)
-        for note in compensation_notes([scenario]):
+        mismatch = mismatch_notes({self.method: method}, [scenario]) if outcome.history is None else []
+        for note in [*mismatch, *compensation_notes([scenario])]:
             print(note)
         if target is not None:
             self._save(target, scenario, truth, outcome, metrics)

@@ -58,8 +58,8 @@ def _spread_note(comparison: Comparison, labels: list[str]) -> str:
     scores = [comparison.summary[label].score for label in labels]
     ratios = [comparison.summary[label].ratio for label in labels]
     note = (
-        f"Over {len(scores)} seeds: mean score {statistics.fmean(scores):.1f}, standard deviation "
-        f"{statistics.stdev(scores):.2f}, from {min(scores):.1f} to {max(scores):.1f}"
+        f"Over {len(scores)} seeds: mean score {statistics.fmean(scores):.4g}, standard deviation "
+        f"{statistics.stdev(scores):.2g}, from {min(scores):.4g} to {max(scores):.4g}"
     )
     if all(map(math.isfinite, ratios)):
         note += f"; mean ratio to bcd {statistics.fmean(ratios):.3f}"
@@ -72,7 +72,7 @@ def _as_words(changes: Document) -> str:
 
 
 def _listed(scores: dict[str, float]) -> str:
-    return ", ".join(f"{name} {score:.1f}" for name, score in scores.items())
+    return ", ".join(f"{name} {score:.4g}" for name, score in scores.items())
 
 
 def _fixed_channel_note(label: str, agent: agents.Agent, levels: dict[str, float]) -> str:

@@ -9,20 +9,29 @@ from irs_experiments.evaluation.diagnosis import (
     reliable_score,
     row_notes,
 )
-from irs_experiments.evaluation.kinds import SolverMethod
+from irs_experiments.evaluation.kinds import AgentMethod, SolverMethod
 from irs_experiments.evaluation.long_search import LongSearch
 from irs_experiments.evaluation.method import Method, Problem
 from irs_experiments.evaluation.model_in_env import ModelInEnv
 from irs_experiments.evaluation.naming import ABSENT, MethodList, as_method, as_methods, as_methods_by_task
-from irs_experiments.evaluation.procedure import Details, Outcome, Procedure, Result, run_method, timed_design
-from irs_experiments.evaluation.selection import MOST_DRAWS, DrawsToTest, ageing_notes, caveats, draws_to_test
+from irs_experiments.evaluation.procedure import MEASURES, Details, Outcome, Procedure, Result, run_method, timed_design
+from irs_experiments.evaluation.selection import (
+    MOST_DRAWS,
+    DrawsToTest,
+    ageing_notes,
+    caveats,
+    draws_to_test,
+    mismatch_notes,
+)
 from irs_experiments.evaluation.statistics import REFERENCE, Summary, summarise
 from irs_experiments.evaluation.syntax import parse_axis, parse_settings
 
 __all__ = [
     "ABSENT",
+    "MEASURES",
     "MOST_DRAWS",
     "REFERENCE",
+    "AgentMethod",
     "Details",
     "DrawsToTest",
     "Estimate",
@@ -48,6 +57,7 @@ __all__ = [
     "draws_to_test",
     "failure_notes",
     "has_csi_error",
+    "mismatch_notes",
     "parse_axis",
     "parse_settings",
     "reliable_score",

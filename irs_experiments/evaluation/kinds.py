@@ -58,6 +58,9 @@ class SolverMethod(Method):
     def check_sizes(self, scenario: Scenario) -> None:
         self._solver.check_sizes(scenario)
 
+    def ignores(self, scenario: Scenario) -> tuple[str, ...]:
+        return self._solver.ignores(scenario)
+
     def _policy_solver(self, scenario: Scenario) -> PolicySolver | None:
         """The solver, if it plays episodes in this scenario."""
         if not isinstance(self._solver, PolicySolver):
@@ -106,7 +109,7 @@ class SolverMethod(Method):
             return Tuning(aim, None, episode_length)
         is_tracking = scenario.is_ageing and episode_length > 1  # everyone then plays the same episode
         steps = episode_length if is_tracking else solver.steps or episode_length
-        return Tuning(aim, solver.policy(aim, steps), steps)
+        return Tuning(aim, solver.policy(aim.without(self.ignores(aim)), steps), steps)
 
     def tuned(self, scenario: Scenario, steps: int) -> "SolverMethod":
         return self if self._tuning else replace(self, _tuning=self._tune(scenario, steps))
@@ -119,7 +122,7 @@ class SolverMethod(Method):
         aim, policy, steps = self._tuning or self._tune(problem.scenario, problem.steps)
         aim, beliefs = self._beliefs(problem, aim)
         if policy is not None and (solver := self._policy_solver(aim)):
-            run = Run([solver.track(aim, beliefs, policy, steps)[0]])
+            run = Run([solver.track(aim.without(self.ignores(aim)), beliefs, policy, steps)[0]])
         else:
             run = run_solver(self._solver, aim, beliefs[-1][0], self._seed(problem))
         with loading():  # finding the status is no part of the solver's time
@@ -156,6 +159,9 @@ class AgentMethod(Method):
     def check_fits(self, scenario: Scenario) -> None:
         self.agent.check_fits(scenario)
 
+    def ignores(self, scenario: Scenario) -> tuple[str, ...]:
+        return self.agent.ignores(scenario)
+
     def control_name(self) -> str | None:
         return self.agent.control
 
@@ -179,7 +185,7 @@ class AgentMethod(Method):
         trained = [agent.scenario, *(agent.scenario.replace(**changes) for changes in agent.record.get("mix", ()))]
         if agent.record.get("training", {}).get("random_scenarios"):
             varied = [*varied, *fields_in_papers_ranges(scenario)]
-        caveats = scenario_caveats(trained, scenario, varied)
+        caveats = scenario_caveats(trained, scenario, [*varied, *self.ignores(scenario)])
         lacks_signatures = agent.record.get("channels") and not agent.trained_on.signatures
         if dataset is not None and lacks_signatures and not any(self.has_met(dataset, draw_marks(dataset))):
             caveats.append(

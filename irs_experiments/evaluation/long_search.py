@@ -38,6 +38,9 @@ class LongSearch(Method):
     def identity(self) -> str:
         return repr(self)
 
+    def ignores(self, scenario: Scenario) -> tuple[str, ...]:
+        return scenario.variations
+
     def beyond(self, scenario: Scenario, estimate: Channels, solved: Design, rng: np.random.Generator) -> Design:
         """The search on one draw, given ``robust``'s design. Without an error, that is ``direct``'s."""
         starts = [solved, _packaged("pretrained-full").design(scenario, estimate, LAYERS)]
@@ -49,6 +52,7 @@ class LongSearch(Method):
         return direct.deepened(scenario, estimate, starts, rng, self.restarts, self.hops)
 
     def design(self, problem: Problem) -> Design:
-        scenario, (estimate,) = tracked(problem.scenario.replace(margin_db=0), problem.seen)
+        aim = problem.scenario.without(self.ignores(problem.scenario)).replace(margin_db=0)
+        scenario, (estimate,) = tracked(aim, problem.seen)
         rng = problem.new_rng()
         return self.beyond(scenario, estimate, robust.Robust().run(scenario, estimate, rng).design, rng)

@@ -105,6 +105,10 @@ class Method(Protocol):
         """Refuse a scenario in which it cannot act. A sweep records that as a failure at that point, and goes on."""
         return
 
+    def ignores(self, scenario: Scenario) -> tuple[str, ...]:
+        """Those of ``scenario.variations`` that it does not know. The table says so."""
+        return ()
+
     def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
         """For each of the user's draws, whose hashes are given, whether the method has learned from it."""
         return [False] * len(marks)

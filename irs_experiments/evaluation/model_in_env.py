@@ -17,6 +17,7 @@ from irs_env.envs import SETTINGS, Episodes, episodes_of
 from irs_env.io import ChannelSource, Document, DrawsMet, as_dataset
 from irs_env.support import InputError, InputTypeError, InputWarning, RealArray, check_keywords, check_steps
 from irs_env.system import Channels, Design, Scenario
+from irs_env.system.scenario import SECRECY_RATE
 from irs_experiments.evaluation.method import Method, Problem, scenario_caveats
 from irs_experiments.evaluation.user_models import (
     Model,
@@ -179,6 +180,13 @@ class ModelInEnv(Method):
         """The one that it was trained under."""
         return str(self._settings.get("control", FullControl.name))
 
+    def ignores(self, scenario: Scenario) -> tuple[str, ...]:
+        """What its control does not know and, if it was trained for the secrecy rate, any other objective."""
+        if not CONTROLS[self.control_name()].knows_variations:
+            return scenario.variations
+        trained_for = self._trained_in.objective if self._trained_in else None
+        return ("objective",) if trained_for == SECRECY_RATE != scenario.objective else ()
+
     def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
         """An expert has a period of its own."""
         return self._model.period if isinstance(self._model, PlanningPolicy) else 1
@@ -237,10 +245,11 @@ class ModelInEnv(Method):
             message = f"Where channels age, everyone plays {steps} steps, and the model's episodes had {self._steps}."
             warnings.warn(f"{message} Compare with episode_length={self._steps}.", InputWarning, stacklevel=1)
         stack = self._stack()
-        env, all_episodes = stack.built(self._settings | {"scenario": problem.scenario, "episode_length": steps})
+        scenario = problem.scenario.without(self.ignores(problem.scenario))
+        env, all_episodes = stack.built(self._settings | {"scenario": scenario, "episode_length": steps})
         for episodes in all_episodes:
             control_settings = episodes.control_settings._replace(amplitudes=self._amplitudes)
-            episodes.control = CONTROLS[episodes.control.name](problem.scenario, control_settings)
+            episodes.control = CONTROLS[episodes.control.name](scenario, control_settings)
             episodes.process = _EstimatesOnly(episodes, problem.seen)
         self._check_spaces(env, episodes, stack)
         self._check_normaliser_fits(env)

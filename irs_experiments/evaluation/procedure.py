@@ -1,7 +1,7 @@
 """The border between a method and its score: what goes in, what may come out, and the truth that scores it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
 from irs_experiments.evaluation.method import Method, Problem
 
 NOTHING_ARRIVES_DB = 999.0  # stands for an infinite shortfall, which JSON cannot hold
+MEASURES = ("alice_power_w", "irs_power_w", "consumed_power_w", "harvested_power_w")  # fields of ``Metrics``
 
 
 class Result(NamedTuple):
@@ -40,6 +41,8 @@ class Details(NamedTuple):
     shortfall_db: float | None = None  # of the harvester's input
     status: str = ""  # of a solver
     missed: Sequence[str] = ()  # the constraints that the design misses on the true channels
+    measures: Mapping[str, float] = {}  # further columns of ``results.csv``; releases up to 1.2 stored none
+    design: Design | None = None  # only on its way to a journal that stores it
 
 
 class Outcome(NamedTuple):
@@ -91,7 +94,10 @@ def _details(problem: Problem, design: Design, metrics: Metrics, status: str) ->
     efficiency = float(metrics.energy_efficiency * metrics.feasible)
     shortfall = min(shortfall_db(problem.scenario, metrics), NOTHING_ARRIVES_DB)
     missed = missed_constraints(problem.scenario, design, metrics)
-    return Details(bool(on_estimate.feasible), float(noise_share), efficiency, shortfall, str(status), missed)
+    measures = {name: float(getattr(metrics, name)) for name in MEASURES}
+    return Details(
+        bool(on_estimate.feasible), float(noise_share), efficiency, shortfall, str(status), missed, measures, design
+    )
 
 
 def timed_design(label: str, method: Method, problem: Problem) -> tuple[Design, str, float]:
@@ -109,10 +115,14 @@ def timed_design(label: str, method: Method, problem: Problem) -> tuple[Design, 
 def run_method(label: str, method: Method, problem: Problem, truth: Channels) -> Outcome:
     """``evaluate`` the method's design on the true channels."""
     design, status, seconds = timed_design(label, method, problem)
-    with one_thread(), np.errstate(over="ignore", invalid="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         metrics = evaluate(problem.scenario, truth, design)
     if not math.isfinite(metrics.secrecy_rate):
         raise InputError(f"The design of {label} is so large that its rate overflows. Scale it to the power budgets.")
+    if not math.isfinite(metrics.score):
+        raise InputError(
+            f"The objective {problem.scenario.objective!r} is infinite for the design of {label}. Bound it."
+        )
     result = Result(
         label, problem.draw, float(metrics.score), float(metrics.secrecy_rate), bool(metrics.feasible), seconds
     )

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from baselines.advice import ignored_in_words
 from baselines.constant import Constant
 from irs_env.channel import draw_marks, fingerprint, pathless_notes
 from irs_env.io import ChannelSource, as_dataset
@@ -72,6 +73,15 @@ def caveats(
             f"Add the method {Constant.name} to see."
         )
     return notes
+
+
+def mismatch_notes(methods: Mapping[str, Method], scenarios: Iterable[Scenario]) -> list[str]:
+    """The notes for methods that solve another problem than a scenario's. Those that ignore the same share one."""
+    labels_by_note: dict[str, dict[str, None]] = {}
+    for scenario, (label, method) in itertools.product(scenarios, methods.items()):
+        if note := ignored_in_words(scenario, method.ignores(scenario)):
+            labels_by_note.setdefault(note, {})[label] = None
+    return [f"{'; '.join(labels)}: {note}" for note, labels in labels_by_note.items()]
 
 
 def ageing_notes(methods: Mapping[str, Method], scenarios: Iterable[Scenario], procedure: Procedure) -> list[str]:

@@ -55,22 +55,22 @@ def _mean(scores: RealArray) -> Estimate:
     return bootstrapped(lambda picks: scores[picks].mean(axis=-1), len(scores))
 
 
-def _ratio(results: list[Result], reference_by_draw: dict[int, float]) -> Estimate:
+def _ratio(results: list[Result], reference_by_draw: dict[int, float], least: float) -> Estimate:
     """No ratio where the reference scores 0, and no interval where the reference's own reaches 0."""
     shared = [result for result in results if result.channel in reference_by_draw]
     reference = np.array([reference_by_draw[result.channel] for result in shared])
-    if not shared or reference.mean() < LEAST_REFERENCE:
+    if not shared or reference.mean() < least:
         return Estimate()
     scores = np.array([result.score for result in shared])
     ratio = bootstrapped(
         lambda picks: (scores[picks].mean(-1) + TINY) / (reference[picks].mean(-1) + TINY), len(shared)
     )
-    return Estimate(ratio.value) if _mean(reference).low < LEAST_REFERENCE else ratio
+    return Estimate(ratio.value) if _mean(reference).low < least else ratio
 
 
-def _summary(method: str, results: list[Result], reference_by_draw: dict[int, float]) -> Summary:
+def _summary(method: str, results: list[Result], reference_by_draw: dict[int, float], least: float) -> Summary:
     score = _mean(np.array([result.score for result in results]))
-    ratio = _ratio(results, reference_by_draw)
+    ratio = _ratio(results, reference_by_draw, least)
     return Summary(
         method=method,
         draws=len(results),
@@ -86,10 +86,11 @@ def _summary(method: str, results: list[Result], reference_by_draw: dict[int, fl
     )
 
 
-def summarise(results: Iterable[Result]) -> list[Summary]:
-    """Per method, in order of first appearance. A failed draw scores 0."""
+def summarise(results: Iterable[Result], is_rate: bool = True) -> list[Summary]:
+    """Per method, in order of first appearance. A failed draw scores 0. A score that is no rate may have any scale."""
     by_method: dict[str, list[Result]] = {}
     for result in results:
         by_method.setdefault(result.method, []).append(result)
     reference_by_draw = {result.channel: result.score for result in by_method.get(REFERENCE, [])}
-    return [_summary(method, rows, reference_by_draw) for method, rows in by_method.items()]
+    least = LEAST_REFERENCE if is_rate else TINY
+    return [_summary(method, rows, reference_by_draw, least) for method, rows in by_method.items()]

@@ -23,6 +23,8 @@ COLUMN_INCHES = 3.5
 LEGEND_ROW_INCHES = 0.15
 LEGEND_CHARACTERS_PER_INCH = 18
 LEGEND_HANDLE_CHARACTERS = 6
+SYMBOL_CHARACTERS = 7  # with the spaces and the brackets of an axis label
+MARGIN_INCHES = 0.6  # for the title and the x axis
 REMARK_POINTS = 6
 LONGEST_NAME = 40  # characters
 
@@ -46,6 +48,7 @@ class Canvas:
         self.figure = figure
         grid = figure.subplots(len(heights), sharex=shares_x, squeeze=False, height_ratios=heights)
         self.panels: list[Axes] = list(grid[:, 0])
+        self._first_panel_inches = figure.get_figheight() * heights[0] / sum(heights) - MARGIN_INCHES
         self._captions = captions
         self._legend: list[_Entry] = []
         self._named: list[str] = []
@@ -69,11 +72,14 @@ class Canvas:
     def label(self, x: Quantity, y: Quantity, title: str = "") -> None:
         """The x axis, the first panel's y axis and the title, unless the user chose others."""
         captions = self._captions
-        for put, chosen, own in (
-            (self.panels[-1].set_xlabel, captions.xlabel, x),
-            (self.panels[0].set_ylabel, captions.ylabel, y),
+        y_text = y.on_axis
+        if len(y.name) + len(y.unit) + SYMBOL_CHARACTERS > LEGEND_CHARACTERS_PER_INCH * self._first_panel_inches:
+            y_text = y_text.replace(f"{y.name} ", f"{y.name}\n", 1)  # one line would reach the panel below
+        for put, chosen, own, text in (
+            (self.panels[-1].set_xlabel, captions.xlabel, x, printable(x.on_axis)),
+            (self.panels[0].set_ylabel, captions.ylabel, y, "\n".join(map(printable, y_text.split("\n")))),
         ):
-            put(own.on_axis if chosen is None else printable(chosen), parse_math=chosen is None)
+            put(text if chosen is None else printable(chosen), parse_math=chosen is None and not own.is_users)
         self.panels[0].set_title(printable(title if captions.title is None else captions.title))
 
     def remark(self, text: str) -> None:

@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from irs_env.support import RealArray
 from irs_env.system import Metrics
 from irs_experiments.evaluation import Summary
-from irs_experiments.reports.canvas import drawing, short
+from irs_experiments.reports.canvas import Canvas, drawing, short
 from irs_experiments.reports.captions import NO_CAPTIONS, Captions
 from irs_experiments.reports.quantities import (
     EPISODE_REWARD,
@@ -22,7 +22,7 @@ from irs_experiments.reports.quantities import (
     quantity_of,
     tick_text,
 )
-from irs_experiments.reports.style import LINES, look_of
+from irs_experiments.reports.style import LINES, Line, look_of
 from irs_experiments.reports.tables import Point
 
 if TYPE_CHECKING:
@@ -83,6 +83,15 @@ def _places_on_axis(axes: "Axes", field: str, values: list[object]) -> dict[obje
     return {value: place for place, value in enumerate(ordered)}
 
 
+def _list_curves(canvas: Canvas, fields: Sequence[str], methods: Sequence[str], lines: Mapping[Point, Line]) -> None:
+    """In the legend: each method's marker, and the line of each value of the second swept field."""
+    for method in methods:
+        canvas.list_method(method)
+    for second, line in lines.items():
+        if second:
+            canvas.list_line(legend_text(fields[1], second[0]), line)
+
+
 def plot_sweep(
     fields: Sequence[str],
     rows: Sequence[tuple[Point, Summary]],
@@ -110,12 +119,37 @@ def plot_sweep(
             for axes in feasible_axes:
                 look.plot(axes, x, [100 * each.feasible for each in summaries])
                 axes.set(ylabel=FEASIBLE.on_axis, ymargin=0.15)
-        for method in methods:
-            canvas.list_method(method)
-        for second, line in lines.items():
-            if second:
-                canvas.list_line(legend_text(fields[1], second[0]), line)
+        _list_curves(canvas, fields, methods, lines)
         canvas.label(quantity_of(fields[0]), quantity, title)
+        canvas.remark(remark)
+    return canvas.figure
+
+
+def plot_trade_off(
+    fields: Sequence[str],
+    across: tuple[Quantity, Sequence[tuple[Point, Summary]]],
+    up: tuple[Quantity, Sequence[tuple[Point, Summary]]],
+    title: str = "",
+    captions: Captions = NO_CAPTIONS,
+    remark: str = "",
+) -> "Figure":
+    """One quantity's means against another's, as for a rate-energy region.
+
+    A line joins a method's points along the first swept field. There is one for each value of the second.
+    """
+    (x_quantity, x_rows), (y_quantity, y_rows) = across, up
+    methods = list(dict.fromkeys(summary.method for _, summary in y_rows))
+    lines = dict(zip(dict.fromkeys(point[1:] for point, _ in y_rows), itertools.cycle(LINES), strict=False))
+    means = [(point, x.method, x.score, y.score) for (point, x), (_, y) in zip(x_rows, y_rows, strict=True)]
+    if all(point and isinstance(point[0], int | float) for point, *_ in means):
+        means.sort(key=lambda mean: cast(float, mean[0][0]))
+    with drawing(PANEL_INCHES, captions) as canvas:
+        (axes,) = canvas.panels
+        for method, (second, line) in itertools.product(methods, lines.items()):
+            curve = [(x, y) for point, label, x, y in means if label == method and point[1:] == second]
+            look_of(method, line).plot(axes, [x for x, _ in curve], [y for _, y in curve])
+        _list_curves(canvas, fields, methods, lines)
+        canvas.label(x_quantity, y_quantity, title)
         canvas.remark(remark)
     return canvas.figure
 
@@ -169,8 +203,8 @@ def plot_convergence(
     return canvas.figure
 
 
-def plot_solution(method: str, history: RealArray, metrics: Metrics) -> "Figure":
-    """The rate at each iteration, and Bob's and Eve's on each subcarrier."""
+def plot_solution(method: str, history: RealArray, metrics: Metrics, score: Quantity = SECRECY_RATE) -> "Figure":
+    """The objective at each iteration, and Bob's and Eve's rate on each subcarrier."""
     with drawing(4.6, NO_CAPTIONS, (1, 1), shares_x=False) as canvas:
         climb, rates = canvas.panels
         look_of(method).plot(climb, range(len(history)), history, max(len(history) // MARKERS_ON_A_CURVE, 1))
@@ -181,5 +215,5 @@ def plot_solution(method: str, history: RealArray, metrics: Metrics) -> "Figure"
         rates.set_ylabel(Quantity("Rate", "R_k", "bit/s/Hz").on_axis, parse_math=True)
         rates.margins(y=0.25)
         rates.legend(ncols=2, frameon=False, loc="upper right")
-        canvas.label(Quantity("Subcarrier", "k"), SECRECY_RATE, canvas.name_of(method))
+        canvas.label(Quantity("Subcarrier", "k"), score, canvas.name_of(method))
     return canvas.figure

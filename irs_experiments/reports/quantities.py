@@ -1,6 +1,9 @@
 """What stands on an axis: the quantity, its symbol and its unit."""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+from irs_env.system import Scenario
 
 
 class Quantity(NamedTuple):
@@ -9,6 +12,7 @@ class Quantity(NamedTuple):
     name: str
     symbol: str = ""
     unit: str = ""
+    is_users: bool = False  # its words are then drawn as they are
 
     @property
     def on_axis(self) -> str:
@@ -31,6 +35,26 @@ FEASIBLE = Quantity("Feasible", unit="%")
 ESTIMATION_ERROR = Quantity("Normalised estimation error", "e")
 ITERATION = Quantity("Iteration", "t")
 
+SECRECY_OUTAGE = Quantity("Secrecy outage probability")
+
+ScoreNames: TypeAlias = Mapping[str, Sequence[str]]  # by objective, its label and its unit
+
+
+def score_quantity(names: ScoreNames) -> Quantity:
+    """What the score is under these objectives. Results of releases up to 1.2 name none."""
+    if len(names) > 1:
+        return Quantity("Score")
+    name, (label, unit) = next(iter(names.items()), (Scenario.objective, ("", "")))
+    built_in = {Scenario.objective: SECRECY_RATE, "energy-efficiency": ENERGY_EFFICIENCY}
+    return built_in.get(name) or Quantity(label, unit=unit, is_users=True)
+
+
+def score_notes(names: ScoreNames) -> list[str]:
+    """The note that names the scores of a sweep over objectives."""
+    each = [f"for {name}, {Quantity(label, unit=unit).on_axis}" for name, (label, unit) in names.items()]
+    return [f"The score is: {'; '.join(each)}."] if len(names) > 1 else []
+
+
 _FIELDS = {
     "n_subcarriers": Quantity("Subcarriers", "N"),
     "n_alice": Quantity("Alice's antennas", r"N_\mathrm{A}"),
@@ -52,6 +76,7 @@ _FIELDS = {
     "csi_error_eve": Quantity("Estimation error on Eve's links", r"e_\mathrm{E}"),
     "csi_error_bob+csi_error_eve": Quantity("Estimation error on all links", "e"),
     "csi_error_eve+csi_error_bob": Quantity("Estimation error on all links", "e"),
+    "rate_target": Quantity("Rate target", r"R_\mathrm{th}", "bit/s/Hz"),
     "phase_bits": Quantity("Phase resolution", "b", "bits"),
     "max_gain_db": Quantity("Cap on an element's gain", r"|\phi|^2_\mathrm{max}", "dB"),
     "speed_mps": Quantity("Speed", "v", "m/s"),
@@ -99,5 +124,7 @@ def legend_text(field: str, value: object) -> str:
     """A field's value in a legend."""
     if field == "irs":
         return tick_text(field, value)
+    if field == "objective":
+        return str(value).replace("$", r"\$")
     is_unlimited = value is None and field in _WITHOUT_LIMIT
     return quantity_of(field).equal_to(tick_text(field, value) if is_unlimited else value)

@@ -20,6 +20,7 @@ _STYLES: dict[str, tuple[str, Marker]] = {
     "bcd": ("#0072b2", "o"),
     "zf": ("#e69f00", "s"),
     "direct": ("#000000", "*"),
+    "autograd": ("#117733", (5, 1, 180)),
     "robust": ("#cc3311", "P"),
     "search": ("#555555", "."),
     "BCD, tuned margin": ("#56b4e9", "v"),

@@ -8,6 +8,9 @@ from typing import TypeAlias
 
 from irs_env.io import write_bytes
 from irs_experiments.evaluation import REFERENCE, Summary
+from irs_experiments.reports.quantities import SECRECY_RATE, Quantity
+
+MOST_DECIMALS = 15
 
 Table: TypeAlias = list[list[str]]  # the first row is the header
 Point: TypeAlias = tuple[object, ...]  # the values of the swept fields
@@ -20,23 +23,36 @@ def with_interval(digits: int, value: float, low: float, high: float) -> str:
     return f"{value:.{digits}f}" + ("" if math.isnan(low) else f" ({low:.{digits}f} to {high:.{digits}f})")
 
 
+def digits_for(score: Quantity, values: Iterable[float]) -> int:
+    """The decimals of a column of scores: one for a rate, and otherwise four significant digits of the largest."""
+    largest = max(values, default=0.0)
+    if score == SECRECY_RATE or not largest > 0:
+        return 1
+    return min(max(3 - math.floor(math.log10(largest)), 0), MOST_DECIMALS)
+
+
 def tabulate(
     summaries: Sequence[Summary],
     fields: Sequence[str] = (),
     points: Sequence[Point] = (),
     reliable: Sequence[float] = (),
     efficiencies: Sequence[Summary] = (),
+    score: Quantity = SECRECY_RATE,
 ) -> Table:
     """One row per summary, led by the values of the swept fields. Columns that say nothing are left out.
 
     ``reliable`` holds, under CSI error, the score that 95% of each row's draws reach. ``efficiencies`` holds each
-    row's summary of the energy efficiency, if that is wanted.
+    row's summary of the energy efficiency, if that is wanted. ``score`` heads its column unless it is the secrecy rate.
     """
+    digits = digits_for(score, [each.score for each in summaries])
+    heading = "score" if score == SECRECY_RATE else ", ".join(filter(None, [score.name, score.unit]))
     columns = {
         "method": [each.method for each in summaries],
         "draws": [str(each.draws) for each in summaries],
-        "score (95% interval)": [with_interval(1, each.score, each.score_low, each.score_high) for each in summaries],
-        "95% of draws reach": [f"{score:.1f}" for score in reliable],
+        f"{heading} (95% interval)": [
+            with_interval(digits, each.score, each.score_low, each.score_high) for each in summaries
+        ],
+        "95% of draws reach": [f"{each:.{digits}f}" for each in reliable],
         "bit/J/Hz": [with_interval(2, each.score, each.score_low, each.score_high) for each in efficiencies],
         "feasible": [f"{round(100 * each.feasible, 1):g}%" for each in summaries],
         "ratio to bcd": [with_interval(3, each.ratio, each.ratio_low, each.ratio_high) for each in summaries],

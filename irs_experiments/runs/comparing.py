@@ -3,7 +3,7 @@
 import csv
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -19,12 +19,13 @@ from irs_env.io import (
     check_unused,
     csv_cell,
     save_scenario,
-    write_csv,
 )
-from irs_env.support import InputError
-from irs_env.system import Scenario, ScenarioLike, as_scenario
+from irs_env.support import InputError, check_flag
+from irs_env.system import Design, Scenario, ScenarioLike, as_scenario
+from irs_env.system.scenario import stored_scenario
 from irs_experiments.evaluation import (
     MethodList,
+    Outcome,
     Procedure,
     Result,
     Summary,
@@ -39,19 +40,28 @@ from irs_experiments.evaluation import (
 )
 from irs_experiments.reports import (
     NO_CAPTIONS,
+    SECRECY_RATE,
+    USUAL_VIEW,
     CaptionOptions,
     Captions,
+    Columns,
+    Point,
+    Quantity,
+    ScoreNames,
     Table,
+    View,
     as_text,
     notes_under_table,
     plot_score_against_time,
+    plot_trade_off,
     ratio_notes,
     save_figure,
+    score_quantity,
     tabulate,
     write_tables,
 )
 from irs_experiments.runs.grid import Grid, Rules, run_grid
-from irs_experiments.runs.journal import Journal
+from irs_experiments.runs.journal import Journal, write_results
 from irs_experiments.runs.plan import FORMATS, Plan
 from irs_experiments.runs.workers import Workers
 
@@ -61,6 +71,7 @@ if TYPE_CHECKING:
 KIND = "comparison"
 RESULTS_FILE = "results.csv"
 RESULT_COLUMNS = [name for name in Result._fields if name != "error"]  # in a comparison, an error is raised
+TEXT_COLUMNS = ("status", "design_file")
 
 
 @dataclass(frozen=True)
@@ -75,18 +86,29 @@ class Comparison:
     """What ``comparison.json`` holds."""
     notes: Sequence[str] = ()
     """What a reader of the table must know."""
-    statuses: Sequence[str] = dataclasses.field(default=(), repr=False)
-    """For each of the ``results``: how a solver ended. Other methods have an empty one."""
+    columns: Sequence[Columns] = dataclasses.field(default=(), repr=False)
+    """For each of the ``results``, the rest of its row in ``results.csv``: a solver's ``status``, and the powers."""
+    designs: Mapping[str, Mapping[int, Design]] = dataclasses.field(default_factory=dict, repr=False)
+    """By method and then by draw, if ``store_designs`` asked for them."""
 
     @property
     def reliable_scores(self) -> dict[str, float]:
         """By method: the score that 95% of draws reach."""
         return {method: reliable_score(self.results, method) for method in self.summary}
 
-    def figure(self, captions: Captions = NO_CAPTIONS) -> "Figure":
-        """Score against time."""
+    def figure(self, captions: Captions = NO_CAPTIONS, view: View = USUAL_VIEW) -> "Figure":
+        """The score, or another quantity, against time or against a second quantity."""
         remark = compensation_remark(_scenarios(self.settings))
-        return plot_score_against_time(list(self.summary.values()), captions, remark=remark)
+        columns = self.columns or [{}] * len(self.results)
+
+        def drawn(name: str) -> tuple[Quantity, list[tuple[Point, Summary]]]:
+            rows = self.summary.values() if name == "score" else view.summaries(name, self.results, columns)
+            return view.on_axis(name, _score(self.settings)), [((), each) for each in rows]
+
+        if view.against:
+            return plot_trade_off((), drawn(view.against), drawn(view.quantity), "", captions, remark)
+        quantity, rows = drawn(view.quantity)
+        return plot_score_against_time([each for _, each in rows], captions, quantity, remark)
 
     def __str__(self) -> str:
         return "\n".join([as_text(_table(self)), *self.notes])
@@ -94,18 +116,22 @@ class Comparison:
 
 def _scenarios(settings: Document) -> list[Scenario]:
     """The one scenario of a comparison, if its settings hold it."""
-    return [as_scenario(cast(Document, settings["scenario"]))] if "scenario" in settings else []
+    return [stored_scenario(cast(Document, settings["scenario"]))] if "scenario" in settings else []
+
+
+def _score(settings: Document) -> Quantity:
+    return score_quantity(cast(ScoreNames, settings.get("score_names", {})))
 
 
 def _table(comparison: Comparison) -> Table:
     reliable = list(comparison.reliable_scores.values()) if has_csi_error(comparison.settings) else []
-    return tabulate(list(comparison.summary.values()), reliable=reliable)
+    return tabulate(list(comparison.summary.values()), reliable=reliable, score=_score(comparison.settings))
 
 
-def _summarised(results: list[Result], settings: Document, notes: Sequence[str], statuses: list[str]) -> Comparison:
-    summaries = summarise(results)
+def _summarised(results: list[Result], settings: Document, notes: Sequence[str], columns: list[Columns]) -> Comparison:
+    summaries = summarise(results, is_rate=_score(settings) == SECRECY_RATE)
     all_notes = list(dict.fromkeys([*ratio_notes(summaries), *compensation_notes(_scenarios(settings)), *notes]))
-    return Comparison(results, {each.method: each for each in summaries}, settings, all_notes, statuses)
+    return Comparison(results, {each.method: each for each in summaries}, settings, all_notes, columns)
 
 
 def _from_journal(journal: Journal, finished: bool) -> Comparison:
@@ -118,27 +144,29 @@ def _from_journal(journal: Journal, finished: bool) -> Comparison:
             f"It stopped after {done} of {journal.plan.settings['draws']} draws. The same command goes on, unless it "
             "overwrites."
         )
-    statuses = [outcome.status for outcome in outcomes]
-    return _summarised(results, journal.plan.document() | {"finished": finished}, notes, statuses)
+    columns = [journal.columns((), outcome) for outcome in outcomes]
+    comparison = _summarised(results, journal.plan.document() | {"finished": finished}, notes, columns)
+    return dataclasses.replace(comparison, designs=journal.designs((), outcomes))
 
 
-def _show(folder: Path, comparison: Comparison, captions: Captions | None) -> None:
+def _show(folder: Path, comparison: Comparison, captions: Captions | None, view: View) -> None:
     write_tables(folder, _table(comparison), comparison.notes)
     if captions:
-        save_figure(comparison.figure(captions), folder / "score_against_time")
+        save_figure(comparison.figure(captions, view), folder / "score_against_time")
 
 
-def write_comparison(folder: Path, comparison: Comparison, captions: Captions | None = None) -> None:
+def write_comparison(
+    folder: Path, comparison: Comparison, captions: Captions | None = None, view: View = USUAL_VIEW
+) -> None:
     """The results, the table, the figure if there are ``captions``, and last the settings that mark it finished."""
-    pairs = zip(comparison.results, comparison.statuses, strict=True)
-    rows = ([*(getattr(result, name) for name in RESULT_COLUMNS), status] for result, status in pairs)
-    write_csv(folder / RESULTS_FILE, [*RESULT_COLUMNS, "status"], rows)
-    _show(folder, comparison, captions)
+    rows = [[getattr(result, name) for name in RESULT_COLUMNS] for result in comparison.results]
+    write_results(folder / RESULTS_FILE, RESULT_COLUMNS, rows, comparison.columns)
+    _show(folder, comparison, captions, view)
     FORMATS[KIND].write(folder / f"{KIND}.json", comparison.settings)
 
 
-def _read_results(path: Path, labels: Sequence[str]) -> tuple[list[Result], list[str]]:
-    """The results, and their statuses. Releases up to 1.2 wrote none."""
+def _read_results(path: Path, labels: Sequence[str]) -> tuple[list[Result], list[Columns]]:
+    """The results, and their further columns. Releases up to 1.2 wrote none."""
     label_of_cell = {csv_cell(label): label for label in labels}
     with path.open(encoding="utf-8", newline="") as stream:
         rows = list(csv.DictReader(stream))
@@ -153,7 +181,14 @@ def _read_results(path: Path, labels: Sequence[str]) -> tuple[list[Result], list
         )
         for row in rows
     ]
-    return results, [row.get("status", "") for row in rows]
+    return results, [
+        {
+            name: cell if name in TEXT_COLUMNS else float(cell)
+            for name, cell in row.items()
+            if name not in RESULT_COLUMNS and (cell or name in TEXT_COLUMNS)
+        }
+        for row in rows
+    ]
 
 
 def read_comparison(folder: Path) -> Comparison:
@@ -162,18 +197,19 @@ def read_comparison(folder: Path) -> Comparison:
     if not plan.settings["finished"]:
         return _from_journal(Journal(plan, folder), finished=False)
     try:
-        results, statuses = _read_results(folder / RESULTS_FILE, list(plan.methods))
+        results, columns = _read_results(folder / RESULTS_FILE, list(plan.methods))
         if len(results) != cast(int, plan.settings["draws"]) * len(plan.methods):
             raise ValueError("rows are missing")
     except (OSError, KeyError, TypeError, ValueError, csv.Error) as error:
         raise InputError(f"{folder / RESULTS_FILE} is damaged ({error!r}). Restore it, or compare anew.") from error
-    return _summarised(results, plan.document(), notes_under_table(folder), statuses)
+    comparison = _summarised(results, plan.document(), notes_under_table(folder), columns)
+    return dataclasses.replace(comparison, designs=Journal(plan, folder).designs((), list(map(Outcome, results))))
 
 
-def report_comparison(folder: Path, captions: Captions) -> Comparison:
+def report_comparison(folder: Path, captions: Captions, view: View = USUAL_VIEW) -> Comparison:
     """Write a comparison's tables and figure again from its results."""
     comparison = read_comparison(folder)
-    _show(folder, comparison, captions)
+    _show(folder, comparison, captions, view)
     return comparison
 
 
@@ -205,6 +241,10 @@ def compare(
     workers: int | None = 1,
     scheduler: str | None = None,
     progress: bool = False,
+    store_designs: bool = False,
+    quantity: str = "score",
+    against: str | None = None,
+    outage_rate: float | None = None,
     **captions: Unpack[CaptionOptions],
 ) -> Comparison:
     """Score methods on test draws that no training or tuning uses.
@@ -220,9 +260,11 @@ def compare(
         overwrite: begin anew, in place of an earlier or a stopped comparison there.
         workers: local processes; None takes every core.
         scheduler: the address of a Dask scheduler to use instead.
-        captions: for the figure, as in ``plot``.
+        store_designs: keep every design, in ``designs`` of the result and of the folder.
+        quantity: of the figure. It, the two after it and the ``captions`` are as in ``plot``.
     """
     wording = Captions.of(captions)
+    view = View(quantity, against, outage_rate)
     chosen = as_methods(methods)
     procedure = Procedure(seed, episode_length, resolve_every)
     tests = draws_to_test(channels, draws, chosen)
@@ -232,6 +274,7 @@ def compare(
         method.check_fits(fitted)
     grid = Grid({(): fitted}, {(): chosen}, tests, Rules(procedure, raises=True))
     plan = grid.plan(KIND, fitted, draws=len(tests.indices), finished=False)
+    plan = dataclasses.replace(plan, stores_designs=check_flag("store_designs", store_designs))
     folder = None if out is None else Path(out)
 
     def report(journal: Journal) -> Comparison:
@@ -239,7 +282,7 @@ def compare(
         comparison = _from_journal(journal, finished)
         if folder:
             save_scenario(folder / SCENARIO_FILE, fitted)
-            write_comparison(folder, comparison, wording)
+            write_comparison(folder, comparison, wording, view)
         return comparison
 
     pool = Workers(workers, scheduler, "test" if progress else None)

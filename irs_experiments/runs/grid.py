@@ -6,14 +6,16 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import nullcontext
 from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 from baselines.base import one_thread
 from irs_env.channel import Stream, Trials
 from irs_env.controls import CONTROLS, Control
 from irs_env.io import Document, locked, versions
 from irs_env.system import Channels, Scenario
+from irs_env.system.objectives import OBJECTIVES, Objective
 from irs_experiments.evaluation import (
+    AgentMethod,
     DrawsToTest,
     Method,
     Outcome,
@@ -21,6 +23,7 @@ from irs_experiments.evaluation import (
     Result,
     ageing_notes,
     caveats,
+    mismatch_notes,
     run_method,
 )
 from irs_experiments.reports import Point
@@ -41,7 +44,17 @@ class Rules(NamedTuple):
     stream: Stream = Stream.TEST
     raises: bool = False  # a method's error; otherwise that is its result, and the rest goes on
     check: Callable[[Point, int, Trials], None] | None = None  # of each draw, where it is made
-    controls: Sequence[type[Control]] = ()  # those that the methods play under, since a worker knows no user's own
+    keeps_designs: bool = False
+    # A worker has not run the user's script, so what that registers is sent along.
+    controls: Sequence[type[Control]] = ()
+    objectives: Sequence[Objective] = ()
+
+    def register(self) -> None:
+        """Make this process know them."""
+        for control in self.controls:
+            CONTROLS.add(control)
+        for objective in self.objectives:
+            OBJECTIVES.add(objective)
 
 
 class Grid(NamedTuple):
@@ -60,9 +73,20 @@ class Grid(NamedTuple):
         scenario = {name: value for name, value in base.to_dict().items() if name not in swept}
         settings |= dataclasses.asdict(procedure) | {"channels": self.tests.fingerprint, "scenario": scenario}
         notes = caveats(methods, base, self.tests.dataset, swept)
+        notes += mismatch_notes(methods, self.scenarios.values())
         notes += ageing_notes(methods, self.scenarios.values(), procedure) + self.tests.notes
         identities: Identities = {label: each.identity() for label, each in methods.items()}
-        return Plan(kind, list(self.scenarios), identities, settings, notes, tested_with=setups_of([methods]))
+        objectives = [OBJECTIVES[each.objective] for each in self.scenarios.values()]
+        score_names: dict[str, Sequence[str]] = {each.name: (each.label, each.unit) for each in objectives}
+        return Plan(
+            kind,
+            list(self.scenarios),
+            identities,
+            settings,
+            notes,
+            tested_with=setups_of([methods]),
+            score_names=score_names,
+        )
 
 
 def setups_of(method_sets: Iterable[Mapping[str, Method]]) -> dict[str, list[Document]]:
@@ -75,10 +99,11 @@ def setups_of(method_sets: Iterable[Mapping[str, Method]]) -> dict[str, list[Doc
     return setups
 
 
-def _tune(point: Point, label: str, method: Method, scenario: Scenario, steps: int) -> tuple[Point, str, Method]:
+def _tune(point: Point, label: str, method: Method, scenario: Scenario, rules: Rules) -> tuple[Point, str, Method]:
+    rules.register()
     try:
         with one_thread():
-            return point, label, method.tuned(scenario, steps)
+            return point, label, method.tuned(scenario, rules.procedure.episode_length)
     except Exception:  # its draws meet the same error, and report it
         return point, label, method
 
@@ -86,7 +111,7 @@ def _tune(point: Point, label: str, method: Method, scenario: Scenario, steps: i
 def _tuned(grid: Grid, journal: Journal, workers: Workers) -> dict[Point, dict[str, Method]]:
     """Each method as it is to play at each point. It is tuned once, and only if it has draws left."""
     jobs = [
-        partial(_tune, point, label, method, scenario, grid.rules.procedure.episode_length)
+        partial(_tune, point, label, method, scenario, grid.rules)
         for point, scenario in grid.scenarios.items()
         for label, method in grid.methods[point].items()
         if method.needs_tuning(scenario) and not all(journal.has(point, label, draw) for draw in grid.tests.indices)
@@ -101,15 +126,17 @@ def _tuned(grid: Grid, journal: Journal, workers: Workers) -> dict[Point, dict[s
 def _run_draw(
     methods: Mapping[str, Method], point: Point, scenario: Scenario, rules: Rules, draw: int, given: Channels | None
 ) -> tuple[Point, list[Outcome], Mapping[str, str]]:
-    for control in rules.controls:
-        CONTROLS.add(control)
+    rules.register()
     problem, truth = rules.procedure.problem(scenario, draw, given, rules.stream)
     if rules.check:
         rules.check(point, draw, Trials(problem.seen, truth[None]))
     outcomes = []
     for label, method in methods.items():
         try:
-            outcomes.append(run_method(label, method, problem, truth))
+            result, details = run_method(label, method, problem, truth)
+            outcomes.append(
+                Outcome(result, details._replace(design=None) if details and not rules.keeps_designs else details)
+            )
         except Exception as error:
             if rules.raises:
                 error.add_note(f"In the method {label}, on draw {draw}.")
@@ -148,12 +175,23 @@ def _check_unchanged(
     note_changes(journal, stored, repeated, going_on)
 
 
+def _rules_for(journal: Journal, grid: Grid) -> Rules:
+    """The grid's rules, with all that a worker must know. An objective that is not registered here is refused."""
+    methods = [method for each in grid.methods.values() for method in each.values()]
+    scenarios = [*grid.scenarios.values(), *(each.agent.scenario for each in methods if isinstance(each, AgentMethod))]
+    if "objective" in cast(list[str], journal.plan.settings.get("vary", ())):  # any stored point may be run again
+        scenarios += map(journal.plan.scenario_at, journal.plan.points)
+    control_names = {method.control_name() for method in methods}
+    return grid.rules._replace(
+        keeps_designs=journal.plan.stores_designs,
+        controls=[CONTROLS[name] for name in CONTROLS if name in control_names],
+        objectives=[OBJECTIVES[name] for name in {scenario.objective for scenario in scenarios}],
+    )
+
+
 def fill(journal: Journal, grid: Grid, workers: Workers) -> None:
     """Run the draws that the journal still lacks."""
-    control_names = {method.control_name() for each in grid.methods.values() for method in each.values()}
-    grid = grid._replace(
-        rules=grid.rules._replace(controls=[CONTROLS[name] for name in CONTROLS if name in control_names])
-    )
+    grid = grid._replace(rules=_rules_for(journal, grid))
     methods = _tuned(grid, journal, workers)
     _check_unchanged(journal, grid, methods, workers)
 

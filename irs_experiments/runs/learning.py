@@ -17,11 +17,13 @@ from irs_experiments.evaluation import DrawsToTest, Method, MethodList, Procedur
 from irs_experiments.reports import (
     EPISODE_REWARD,
     NO_CAPTIONS,
-    SECRECY_RATE,
     Captions,
     Point,
+    Quantity,
     as_text,
+    digits_for,
     plot_learning,
+    score_quantity,
 )
 from irs_experiments.runs.grid import Grid, Rules, fill
 from irs_experiments.runs.journal import Journal
@@ -74,6 +76,7 @@ class TrainingRun(NamedTuple):
     baselines: dict[str, float]  # their validation scores, by label
     training: agents.Training
     scenario: Scenario
+    score_name: Sequence[str]  # the objective's label and unit
 
     @classmethod
     def read(cls, folder: Path, baselines: Mapping[str, Method]) -> "TrainingRun":
@@ -91,7 +94,14 @@ class TrainingRun(NamedTuple):
         elif "comparison" in kinds_in(folder):
             scores = cast(dict[str, float], Plan.read(folder, "comparison").settings.get(VALIDATION_SCORES, {}))
         shortest = min(map(len, curves))
-        return cls(folder, [curve[:shortest] for curve in curves], dict(scores), plan.training, plan.scenario)
+        return cls(
+            folder,
+            [curve[:shortest] for curve in curves],
+            dict(scores),
+            plan.training,
+            plan.scenario,
+            plan.score_name or ("", ""),
+        )
 
     def values(self, quantity: CurveQuantity) -> RealArray:
         """(checkpoints, 1 + seeds): the steps, and then each seed's score or episode reward."""
@@ -125,6 +135,10 @@ class LearningCurves:
         methods = as_methods(baselines) if baselines else {}
         self.runs = {label: TrainingRun.read(folder, methods) for label, folder in _labelled(folders).items()}
 
+    @property
+    def _score(self) -> Quantity:
+        return score_quantity({run.scenario.objective: run.score_name for run in self.runs.values()})
+
     def _levels(self, quantity: CurveQuantity) -> dict[str, float]:
         """One line for each baseline. Where the runs' scenarios give it different levels, it has one for each run."""
         by_baseline: dict[str, dict[float, str]] = {}
@@ -147,7 +161,7 @@ class LearningCurves:
                 'of an earlier release. Draw the quantity "score".'
             )
         remark = compensation_remark(run.scenario for run in self.runs.values())
-        on_axis = SECRECY_RATE if quantity == "score" else EPISODE_REWARD
+        on_axis = self._score if quantity == "score" else EPISODE_REWARD
         return plot_learning(curves, self._levels(quantity), captions, remark, on_axis)
 
     def __str__(self) -> str:
@@ -155,6 +169,6 @@ class LearningCurves:
         for label, run in self.runs.items():
             steps, *by_seed = run.values("score").T
             means = np.mean(by_seed, axis=0)
-            scores = [f"{score:.1f}" for score in (means[0], means.max(), means[-1])]
+            scores = [f"{score:.{digits_for(self._score, means)}f}" for score in (means[0], means.max(), means[-1])]
             table.append([label, str(len(by_seed)), f"{steps[-1]:,.0f}", *scores])
         return as_text(table)

@@ -1,7 +1,7 @@
 """What the folder of a comparison, a sweep or a benchmark was asked for, in the JSON file named for its kind."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TypeAlias, cast
@@ -9,7 +9,8 @@ from typing import TypeAlias, cast
 from irs_env.envs import TASKS
 from irs_env.io import Document, Format, check_kind, check_unused, differences, fill_in_new_fields, versions
 from irs_env.support import InputError
-from irs_env.system import Scenario, as_scenario
+from irs_env.system import Scenario
+from irs_env.system.scenario import stored_scenario
 from irs_experiments.reports import Point
 
 FORMATS = {
@@ -70,6 +71,8 @@ class Plan:
     tested_with: dict[str, list[Document]] = field(default_factory=dict)  # each user's model's settings and wrappers
     mixed_rows: dict[str, str] = field(default_factory=dict)  # by label, a note: its method changed, and then went on
     outdated_rows: dict[str, str] = field(default_factory=dict)  # the same, where the changed method added no result
+    score_names: dict[str, Sequence[str]] = field(default_factory=dict)  # each objective's label and unit
+    stores_designs: bool = False
 
     @classmethod
     def read(cls, folder: Path, kind: str) -> "Plan":
@@ -99,7 +102,7 @@ class Plan:
             return TASKS[str(point[0])].scenario
         axes = zip(cast(list[str], self.settings.get("vary", ())), point, strict=True)
         swept = {name: value for axis, value in axes for name in axis.split("+")}
-        return as_scenario(cast(Document, self.settings["scenario"]) | swept)
+        return stored_scenario(cast(Document, self.settings["scenario"]) | swept)
 
     def conflicts_with(self, earlier: "Plan") -> list[str]:
         """One line for each setting, and each label's method, that is not as it was."""
@@ -134,4 +137,6 @@ class Plan:
             notes=list(dict.fromkeys([*earlier.notes, *self.notes])),
             title=self.title or earlier.title,
             energy_efficiency=self.energy_efficiency or earlier.energy_efficiency,
+            score_names=earlier.score_names | self.score_names,
+            stores_designs=self.stores_designs or earlier.stores_designs,
         )

@@ -36,7 +36,7 @@ def results_to_repeat(
 
     def rank(candidate: tuple[Row, Result]) -> tuple[bool, bool, float]:
         row, result = candidate
-        return result.score > NO_RATE, row in unfinished, result.secrecy_rate
+        return result.score > 0 and result.secrecy_rate > NO_RATE, row in unfinished, result.secrecy_rate
 
     return dict(max(each, key=rank) for each in candidates.values())
 
@@ -44,12 +44,17 @@ def results_to_repeat(
 def _in_words(result: Result) -> str:
     if result.error:
         return "an error"
-    return f"{result.secrecy_rate:.6g} bit/s/Hz" + ("" if result.feasible else " (infeasible)")
+    rate = f"{result.secrecy_rate:.6g} bit/s/Hz"
+    if not result.feasible:
+        return f"{rate} (infeasible)"
+    return rate if result.score == result.secrecy_rate else f"a score of {result.score:.6g} at {rate}"
 
 
 def _is_repeated(then: Result, now: Result) -> bool:
     same_rate = math.isclose(then.secrecy_rate, now.secrecy_rate, rel_tol=RELATIVE_TOLERANCE, abs_tol=NO_RATE)
-    return same_rate and then.feasible == now.feasible and not now.error
+    score_is_rate = then.score == then.secrecy_rate and now.score == now.secrecy_rate
+    same_score = score_is_rate or math.isclose(then.score, now.score, rel_tol=RELATIVE_TOLERANCE)
+    return same_rate and same_score and then.feasible == now.feasible and not now.error
 
 
 def note_changes(

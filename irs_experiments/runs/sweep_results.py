@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, cast
 
 from irs_env.io import write_csv
 from irs_env.support import InputError
+from irs_env.system import Design
 from irs_experiments.evaluation import (
     Result,
     Summary,
@@ -23,17 +24,24 @@ from irs_experiments.evaluation import (
 from irs_experiments.reports import (
     ENERGY_EFFICIENCY,
     NO_CAPTIONS,
+    SECRECY_RATE,
+    USUAL_VIEW,
     Captions,
+    Columns,
     Point,
+    Quantity,
     Table,
+    View,
     as_text,
     plot_sweep,
+    plot_trade_off,
     ratio_notes,
     save_figure,
+    score_quantity,
     tabulate,
     write_tables,
 )
-from irs_experiments.runs.journal import Journal
+from irs_experiments.runs.journal import Journal, write_results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,7 +66,9 @@ class Sweep:
         self.results = {point: [outcome.result for outcome in each] for point, each in outcomes.items()}
         self.has_csi_error = has_csi_error(plan.settings)
         self.shows_energy_efficiency = plan.energy_efficiency
+        self._journal = journal
         self._outcomes = outcomes
+        self._score = score_quantity(plan.score_names)
         self.title = plan.title
         scenarios = [plan.scenario_at(point) for point in outcomes]
         failures = failure_notes(list(outcomes.values()), plan.settings)
@@ -68,7 +78,11 @@ class Sweep:
     @cached_property
     def summary(self) -> list[tuple[Point, Summary]]:
         """One for each point and method."""
-        return [(point, each) for point, rows in self.results.items() for each in summarise(rows)]
+        return [
+            (point, each)
+            for point, rows in self.results.items()
+            for each in summarise(rows, self._score == SECRECY_RATE)
+        ]
 
     @property
     def energy_efficiencies(self) -> dict[Point, list[float]]:
@@ -78,10 +92,15 @@ class Sweep:
             for point, outcomes in self._outcomes.items()
         }
 
-    @property
-    def statuses(self) -> dict[Point, list[str]]:
-        """For each entry of ``results``: how a solver ended. Other methods have an empty one."""
-        return {point: [each.status for each in outcomes] for point, outcomes in self._outcomes.items()}
+    @cached_property
+    def columns(self) -> dict[Point, list[Columns]]:
+        """For each entry of ``results``, the rest of its row in ``results.csv``: the ``status``, and the powers."""
+        return {point: [self._journal.columns(point, each) for each in own] for point, own in self._outcomes.items()}
+
+    @cached_property
+    def designs(self) -> dict[Point, dict[str, dict[int, Design]]]:
+        """By point, method and draw, if ``store_designs`` asked for them."""
+        return {point: self._journal.designs(point, own) for point, own in self._outcomes.items()}
 
     @cached_property
     def energy_summary(self) -> list[tuple[Point, Summary]]:
@@ -106,22 +125,34 @@ class Sweep:
         ]
         return [*ratio_notes(each for _, each in self.summary), *self._stored_notes, *failures]
 
-    def figure(self, captions: Captions = NO_CAPTIONS) -> "Figure":
-        """The score against the first field."""
-        return plot_sweep(self.fields, self.summary, self.title, captions=captions, remark=self._remark)
+    def _drawn(self, name: str, view: View) -> tuple[Quantity, list[tuple[Point, Summary]]]:
+        """A quantity's label, and its summary for each point and method."""
+        if name == "score":
+            return self._score, self.summary
+        summaries = {point: view.summaries(name, rows, self.columns[point]) for point, rows in self.results.items()}
+        return view.on_axis(name, self._score), [(point, each) for point, own in summaries.items() for each in own]
+
+    def figure(self, captions: Captions = NO_CAPTIONS, view: View = USUAL_VIEW) -> "Figure":
+        """The score, or another quantity, against the first field or against a second quantity."""
+        quantity, rows = self._drawn(view.quantity, view)
+        if view.against:
+            across = self._drawn(view.against, view)
+            return plot_trade_off(self.fields, across, (quantity, rows), self.title, captions, self._remark)
+        return plot_sweep(self.fields, rows, self.title, quantity, captions, self._remark)
 
     def energy_figure(self, captions: Captions = NO_CAPTIONS) -> "Figure":
         """The energy efficiency against the first field."""
         return plot_sweep(self.fields, self.energy_summary, self.title, ENERGY_EFFICIENCY, captions, self._remark)
 
+    def table(self) -> Table:
+        """The header and the rows, as text."""
+        points, summaries = zip(*self.summary, strict=True) if self.summary else ((), ())
+        reliable = self.reliable_scores if self.has_csi_error else ()
+        efficiencies = [each for _, each in self.energy_summary] if self.shows_energy_efficiency else []
+        return tabulate(summaries, self.fields, points, reliable, efficiencies, self._score)
+
     def __str__(self) -> str:
-        return "\n".join([as_text(_table(self)), *self.notes])
-
-
-def _table(sweep: Sweep) -> Table:
-    points, summaries = zip(*sweep.summary, strict=True) if sweep.summary else ((), ())
-    efficiencies = [each for _, each in sweep.energy_summary] if sweep.shows_energy_efficiency else []
-    return tabulate(summaries, sweep.fields, points, sweep.reliable_scores if sweep.has_csi_error else (), efficiencies)
+        return "\n".join([as_text(self.table()), *self.notes])
 
 
 def _rounded(value: object) -> object:
@@ -129,17 +160,12 @@ def _rounded(value: object) -> object:
 
 
 def _write_results(path: Path, sweep: Sweep) -> None:
-    columns = [*sweep.fields, *Result._fields, "status"]
-    rows = [
-        [*point, *result, status]
-        for point, statuses in sweep.statuses.items()
-        for result, status in zip(sweep.results[point], statuses, strict=True)
-    ]
+    rows = [[*point, *result] for point, results in sweep.results.items() for result in results]
+    columns = list(chain(*sweep.columns.values()))
     if sweep.shows_energy_efficiency:
-        columns.append("energy_efficiency")
-        for row, value in zip(rows, chain(*sweep.energy_efficiencies.values()), strict=True):
-            row.append(value)
-    write_csv(path, columns, rows)
+        efficiencies = chain(*sweep.energy_efficiencies.values())
+        columns = [{**each, "energy_efficiency": value} for each, value in zip(columns, efficiencies, strict=True)]
+    write_results(path, [*sweep.fields, *Result._fields], rows, columns)
 
 
 def _write_summary(path: Path, sweep: Sweep) -> None:
@@ -156,15 +182,15 @@ def _write_summary(path: Path, sweep: Sweep) -> None:
     write_csv(path, columns, rows)
 
 
-def report_sweep(folder: Path, captions: Captions = NO_CAPTIONS) -> Sweep:
+def report_sweep(folder: Path, captions: Captions = NO_CAPTIONS, view: View = USUAL_VIEW) -> Sweep:
     """Write the CSV files, the tables and the figures of what the folder holds."""
     sweep = Sweep(folder)
     if not sweep.results:
         raise InputError(f"{folder} holds no finished draw yet. Run its sweep command again.")
     _write_results(folder / "results.csv", sweep)
     _write_summary(folder / "summary.csv", sweep)
-    write_tables(folder, _table(sweep), sweep.notes)
-    save_figure(sweep.figure(captions), folder / "figure")
+    write_tables(folder, sweep.table(), sweep.notes)
+    save_figure(sweep.figure(captions, view), folder / "figure")
     if sweep.shows_energy_efficiency:
         save_figure(sweep.energy_figure(replace(captions, ylabel=None)), folder / "energy_efficiency")
     return sweep

@@ -13,7 +13,7 @@ from irs_env.io import SCENARIO_FILE, ChannelSource, save_scenario
 from irs_env.support import InputError, InputTypeError, check_flag, check_keywords
 from irs_env.system import FIELDS, Channels, Scenario, ScenarioLike, as_scenario
 from irs_experiments.evaluation import MethodList, Procedure, as_methods, draws_to_test
-from irs_experiments.reports import Captions, Point
+from irs_experiments.reports import Captions, Point, View
 from irs_experiments.runs.grid import Grid, Rules, run_grid
 from irs_experiments.runs.journal import Journal
 from irs_experiments.runs.plan import Plan, kinds_in
@@ -107,6 +107,10 @@ def sweep(
     ylabel: str | None = None,
     labels: Mapping[str, str] | None = None,
     size: Sequence[float] | None = None,
+    store_designs: bool = False,
+    quantity: str = "score",
+    against: str | None = None,
+    outage_rate: float | None = None,
 ) -> Sweep:
     """Run what the folder ``out`` still lacks, then write its tables and figure. See ``compare`` for the rest.
 
@@ -117,8 +121,11 @@ def sweep(
         scheduler: the address of a Dask scheduler to use instead.
         energy_efficiency: also put the secrecy energy efficiency in the tables, and draw it.
         title: of the figure. The folder remembers it. The captions after it are those of ``plot``.
+        store_designs: keep every design, in ``designs`` of the result and of the folder.
+        quantity: of the figure. It and the two after it are as in ``plot``.
     """
     captions = Captions(xlabel, ylabel, title or None, labels or {}, size)
+    view = View(quantity, against, outage_rate)
     chosen = as_methods(methods)
     procedure = Procedure(seed, episode_length, resolve_every)
     tests = draws_to_test(channels, draws, chosen)
@@ -141,11 +148,12 @@ def sweep(
         grid.plan("sweep", base, swept, vary=list(vary)),
         title=title or "",
         energy_efficiency=check_flag("energy_efficiency", energy_efficiency),
+        stores_designs=check_flag("store_designs", store_designs),
     )
 
     def report(journal: Journal) -> Sweep:
         save_scenario(folder / SCENARIO_FILE, base)
-        return report_sweep(folder, captions)
+        return report_sweep(folder, captions, view)
 
     pool = Workers(workers, scheduler, folder.name if progress else None)
     return run_grid(grid, folder, pool, report, lambda: Journal(plan.added_to(folder), folder))

@@ -142,8 +142,8 @@ def test_a_solvers_status_reaches_every_kind_of_results_file(tmp_path, small):
     for folder, result in results.items():
         assert [row["status"] for row in rows(tmp_path / folder / "results.csv")] == ["solver_failed", "converged", ""]
         assert "failing ends in solver_failed on 1 of 1 draws" in str(result)
-    assert replot(tmp_path / "c").statuses == ["solver_failed", "converged", ""]
-    assert compare(["zf"], small.replace(receive_gain_db=-40), draws=1).statuses == ["infeasible"]
+    assert [row["status"] for row in replot(tmp_path / "c").columns] == ["solver_failed", "converged", ""]
+    assert compare(["zf"], small.replace(receive_gain_db=-40), draws=1).columns[0]["status"] == "infeasible"
 
 
 def test_a_models_settings_are_stored_with_its_results(extend, tmp_path):

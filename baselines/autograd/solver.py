@@ -1,0 +1,137 @@
+"""The search of ``autograd``: several kinds of start, a race among them, and then the surface's phase grid."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from baselines.base import Run, Solver, Status, one_thread, random_phases, with_traces
+from baselines.direct import Direct
+from irs_env.beamforming import design_along, precode
+from irs_env.kernels import loading
+from irs_env.precoding import strongest_reflection
+from irs_env.support import TINY, check_integer
+from irs_env.system import Channels, Design, Metrics, Scenario, evaluate, has_coarse_phases, quantised
+from irs_env.system.evaluation import merit
+
+if TYPE_CHECKING:
+    from baselines.autograd.local import LocalSearch
+
+TRACE_SHARE = 0.01  # of Alice's power, for the columns that a start leaves empty, since those have no gradient
+HEATS = ((40, 3), (80, 2), (80, 1))  # the iterations of a round, and how many searches go on after it
+MOST_ROUNDS = 12  # of the winner
+VIOLATION_PRICE = 3.0  # in the race, where a search may still miss a constraint
+ROUNDING_STAGES = (0.3, 0.5, 0.7, 0.85, 0.95, 1.0)  # the shares of the phases that are fixed on the grid, in turn
+ROUNDING_ITERATIONS = 30
+
+
+def _starts(scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int) -> Iterator[Design]:
+    """``direct``'s design for the paper's problem, and designs at its, the strongest and random reflections."""
+    solved = Direct().run(scenario.without(scenario.variations), channels, rng).design
+    yield solved
+    any_phase = scenario.replace(phase_bits=None)
+    yield precode(any_phase, channels, solved.reflection)
+    if scenario.irs != "none":
+        yield design_along(any_phase, channels, strongest_reflection(scenario.watts, channels))
+        for _ in range(restarts):
+            yield design_along(any_phase, channels, random_phases(scenario, rng))
+
+
+class _Race:
+    """Local searches on one draw, and the best design that any of them has had."""
+
+    def __init__(self, scenario: Scenario, channels: Channels, rng: np.random.Generator, starts: list[Design]) -> None:
+        self._scenario = scenario
+        self._channels = channels
+        self._rng = rng
+        self._unit = max(abs(float(self._metrics(start).objective)) for start in starts) or 1.0
+        self.history = [max(starts, key=self._merit)]
+
+    def _metrics(self, design: Design) -> Metrics:
+        return evaluate(self._scenario, self._channels, design)
+
+    def _merit(self, design: Design) -> float:
+        return float(merit(self._metrics(design), self._unit))
+
+    def _promise(self, search: "LocalSearch") -> float:
+        """How good a search looks while it is under way: the logarithm of its objective, less its violations."""
+        metrics = self._metrics(search.position)
+        return math.log(max(float(metrics.objective) / self._unit, TINY)) - VIOLATION_PRICE * float(metrics.cost)
+
+    def search_from(self, start: Design) -> "LocalSearch":
+        from baselines.autograd.local import LocalSearch
+
+        traced = with_traces(self._scenario, start, self._rng, TRACE_SHARE)
+        return LocalSearch(self._scenario, self._channels, traced, self._unit)
+
+    def heat(self, searches: list["LocalSearch"], iterations: int) -> list["LocalSearch"]:
+        """Give each search one round. Returns them with the most promising first."""
+        for search in searches:
+            search.run_round(iterations)
+            self.history.append(max(self.history[-1], search.design(), key=self._merit))
+        return sorted(searches, key=self._promise, reverse=True)
+
+    def finish(self, search: "LocalSearch", iterations: int) -> bool:
+        """Run rounds until the search has converged on a feasible design. Returns whether it has."""
+        for _ in range(MOST_ROUNDS):
+            self.heat([search], iterations)
+            if search.has_converged and self._metrics(search.design()).feasible:
+                return True
+        return False
+
+
+def _round_phases(scenario: Scenario, search: "LocalSearch") -> None:
+    """Fix the phases on their grid a few at a time, the nearest first, and let all else make up for it."""
+    for share in ROUNDING_STAGES:
+        reflection = search.position.reflection
+        on_grid = quantised(scenario, reflection)
+        nearest_first = np.argsort(np.where(search.held, -1, abs(np.angle(on_grid * reflection.conj()))))
+        search.held[nearest_first[: math.ceil(share * scenario.n_elements)]] = True
+        search.move_to(np.where(search.held, on_grid, reflection))
+        search.run_round(ROUNDING_ITERATIONS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Autograd(Solver):
+    """Maximise any objective in any scenario, by differentiating the model with torch.
+
+    Each entry of its run is the best design so far.
+    """
+
+    name: ClassVar = "autograd"
+    label: ClassVar = "Autograd"
+
+    restarts: int = 1
+    """Starts from random phases, beside the others."""
+    max_iterations: int = 200
+    """Of L-BFGS, in each round of the best start."""
+
+    def __post_init__(self) -> None:
+        check_integer("restarts", self.restarts, 0)
+        check_integer("max_iterations", self.max_iterations, 1)
+
+    def for_feasibility(self, scenario: Scenario) -> Solver:
+        """Under the paper's constraints, ``direct``'s design is feasible wherever the search's is."""
+        return replace(self, restarts=0, max_iterations=1) if set(scenario.variations) <= {"objective"} else self
+
+    def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+        with loading():
+            from baselines.autograd.local import differentiating
+
+        with one_thread(), differentiating():
+            starts = list(_starts(scenario, channels, rng, self.restarts))
+            race = _Race(scenario, channels, rng, starts)
+            searches = [race.search_from(start) for start in starts]
+            for iterations, going_on in HEATS:
+                searches = race.heat(searches, min(iterations, self.max_iterations))[:going_on]
+            if has_coarse_phases(scenario):
+                _round_phases(scenario, searches[0])
+                with_directs_phases = race.search_from(precode(scenario, channels, starts[0].reflection))
+                with_directs_phases.held[:] = True
+                searches = race.heat([searches[0], with_directs_phases], self.max_iterations)
+            has_converged = race.finish(searches[0], self.max_iterations)
+        if has_converged:
+            return Run(race.history)
+        return Run(race.history, Status.MAX_ITERATIONS, "autograd has not settled. Raise max_iterations.")

@@ -1,0 +1,97 @@
+"""The objectives that a scenario can name: the built-in ones, and those that users register."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+from array_api_compat import is_array_api_obj
+
+from irs_env.support import InputError, InputTypeError, RealArray, Registry, check_type, namespace
+from irs_env.system.fields import allow_names
+from irs_env.system.records import Metrics
+from irs_env.system.scenario import SECRECY_RATE, Scenario
+
+MILLIWATTS_PER_WATT = 1e3
+
+ObjectiveFunction: TypeAlias = Callable[[Scenario, Metrics], RealArray]
+_FunctionT = TypeVar("_FunctionT", bound=ObjectiveFunction)
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What is maximised: one number for each draw, found from its ``Metrics``."""
+
+    name: str
+    function: ObjectiveFunction
+    label: str  # in tables and figures
+    unit: str
+    may_save_power: bool = True  # whether it can gain from leaving Alice's budget unspent
+    may_want_harvest: bool = True  # whether it can gain from harvesting more than C5 asks for
+
+    def value(self, scenario: Scenario, metrics: Metrics) -> RealArray:
+        """The function's result, which must be a real array like ``metrics.secrecy_rate``."""
+        rate = metrics.secrecy_rate
+        xp = namespace(rate)
+        remedy = (
+            "It gets NumPy arrays, and torch tensors under autograd, with one entry for each draw. Write it with "
+            "operators, or with the functions of array_api_compat.array_namespace(metrics.secrecy_rate)."
+        )
+        try:
+            value = self.function(scenario, metrics)
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise InputError(f"The objective {self.name!r} failed: {error} {remedy}") from error
+        is_array = is_array_api_obj(value) and namespace(value) is xp
+        if not is_array or value.shape != rate.shape or not xp.isdtype(value.dtype, "real floating"):
+            given = f"{type(value).__name__} of shape {tuple(np.shape(value))} for draws of shape {tuple(rate.shape)}"
+            raise InputError(f"The objective {self.name!r} must give one real number a draw, not a {given}. {remedy}")
+        return value
+
+
+def _secrecy_rate(scenario: Scenario, metrics: Metrics) -> RealArray:
+    return metrics.secrecy_rate
+
+
+def _energy_efficiency(scenario: Scenario, metrics: Metrics) -> RealArray:
+    return metrics.energy_efficiency
+
+
+def _harvest(scenario: Scenario, metrics: Metrics) -> RealArray:
+    return MILLIWATTS_PER_WATT * metrics.harvested_power_w
+
+
+_BUILT_IN = (
+    Objective(
+        SECRECY_RATE, _secrecy_rate, "Secrecy sum-rate", "bit/s/Hz", may_save_power=False, may_want_harvest=False
+    ),
+    Objective("energy-efficiency", _energy_efficiency, "Secrecy energy efficiency", "bit/J/Hz", may_want_harvest=False),
+    Objective("harvest", _harvest, "Harvested power", "mW", may_save_power=False),
+)
+OBJECTIVES = Registry("objective", _BUILT_IN, "irs_env.register_objective")
+allow_names("objective", OBJECTIVES)
+
+
+def register_objective(name: str, *, label: str = "", unit: str = "") -> Callable[[_FunctionT], _FunctionT]:
+    """A decorator that makes your function the objective of ``Scenario(objective=name)``.
+
+    The function takes ``(scenario, metrics)`` and returns one number for each draw. More is better, and a score is
+    never below 0, so state least power as the most of 1 / power. Registering a name again replaces your function.
+
+    Arguments:
+        label: its name in tables and figures. By default that is ``name``.
+        unit: stands beside the label.
+    """
+    if not isinstance(name, str) or not name:
+        raise InputTypeError(f'An objective needs a name, as in @register_objective("mine"), not {name!r}.')
+    if name in [objective.name for objective in _BUILT_IN]:
+        raise InputError(f"The objective {name!r} is built in. Give yours another name.")
+    check_type("label", label, str)
+    check_type("unit", unit, str)
+
+    def register(function: _FunctionT) -> _FunctionT:
+        if not callable(function):
+            raise InputTypeError(f"The objective {name!r} must be a function of (scenario, metrics), not {function!r}.")
+        OBJECTIVES.add(Objective(name, function, label or name, unit))
+        return function
+
+    return register
