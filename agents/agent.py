@@ -7,14 +7,15 @@ from typing import TypedDict, cast
 
 from agents.networks import Actor, Designer, Network, draws_at_once, in_batches
 from agents.reactive import ReactivePolicy
+from baselines.base import check_solvable
 from baselines.planning import PlanningPolicy
+from irs_env.beamforming import fitted_to_surface
 from irs_env.channel import tracked
 from irs_env.controls import CONTROLS, Control, ControlSettings, FullControl, roll_out
 from irs_env.envs import episodes_of
 from irs_env.io import Document, DrawsMet, as_dataset
 from irs_env.support import InputError, check_steps
-from irs_env.system import Channels, Design, Scenario
-from irs_env.system.scenario import SECRECY_RATE
+from irs_env.system import SECRECY_RATE, Channels, Design, Scenario
 
 
 class ChannelFile(TypedDict):
@@ -58,6 +59,7 @@ class Agent:
     def check_fits(self, scenario: Scenario) -> None:
         """Refuse a scenario in which the agent cannot act."""
         control = CONTROLS[self.control]
+        check_solvable("This agent", scenario, self.ignores(scenario))
         if control.needs_surface and scenario.irs == "none":
             raise InputError('This agent controls a surface, and the scenario has irs="none". Use a solver there.')
         for name in self.network.fixed_sizes(control):
@@ -85,7 +87,8 @@ class Agent:
     def _design_at_once(
         self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], layers: int | None = None
     ) -> Design:
-        return cast(Designer, self.network).design(self._aim(scenario), estimate, amplitudes, layers)
+        design = cast(Designer, self.network).design(self._aim(scenario), estimate, amplitudes, layers)
+        return fitted_to_surface(scenario, estimate, design)
 
     @property
     def _known_amplitudes(self) -> Sequence[float]:
@@ -105,7 +108,8 @@ class Agent:
                 designs.append(self._design_at_once(believed, estimate, self._known_amplitudes, layers))
             else:
                 control = self.control_for(scenario)
-                designs.append(roll_out(control, batch, self._reactive(control), steps))
+                design = roll_out(control, batch, self._reactive(control), steps)
+                designs.append(design if control.knows_variations else fitted_to_surface(scenario, batch[-1], design))
         return Design.concatenate(designs)
 
     def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:

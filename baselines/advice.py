@@ -5,10 +5,11 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
+from baselines.autograd import Autograd
 from baselines.base import Solver
 from baselines.direct import Direct
 from irs_env.support import InputError
-from irs_env.system import TOLERANCE, Design, Metrics, Scenario, realisable, to_dbm
+from irs_env.system import SURFACE_FIELDS, TOLERANCE, Design, Metrics, Scenario, applied_split, realisable, to_dbm
 
 SPARE_DB = (0.05, 3.0)  # added to the shortfall; the second is tried only if the first is not enough
 
@@ -32,10 +33,11 @@ def shortfall_db(scenario: Scenario, metrics: Metrics) -> float:
 
 def missed_constraints(scenario: Scenario, design: Design, metrics: Metrics) -> list[str]:
     """The names of the constraints that one design misses, given its ``metrics``."""
+    split = applied_split(scenario, design.split)
     holds = {
         "C1 (Alice's power)": metrics.alice_violation <= TOLERANCE,
         "C2 (the surface's power)": metrics.irs_violation <= TOLERANCE,
-        "C4 (a split from 0 to 1)": ((design.split >= 0) & (design.split <= 1)).all(),
+        "C4 (a split from 0 to 1)": ((split >= 0) & (split <= 1)).all(),
         "C5 (the harvest target)": metrics.harvest_violation <= TOLERANCE,
         "C6 (the rate target)": metrics.rate_violation <= TOLERANCE,
         "the surface's limits (it cannot realise the reflection)": realisable(scenario, design.reflection),
@@ -44,13 +46,18 @@ def missed_constraints(scenario: Scenario, design: Design, metrics: Metrics) -> 
 
 
 def ignored_in_words(scenario: Scenario, ignored: Collection[str]) -> str:
-    """A sentence without its subject, for a method that ignores these fields. It is empty if that loses nothing."""
-    if "objective" not in ignored:
+    """Sentences without their subject, for a method that ignores these fields. It is empty if that loses nothing."""
+    parts = []
+    if "objective" in ignored:
+        parts.append(f"maximises the secrecy rate, not the objective {scenario.objective}")
+    if "eves_collude" in ignored:
+        parts.append("ignores eves_collude=False, and takes the eavesdroppers to collude")
+    if surface := [name for name in SURFACE_FIELDS if name in ignored]:
+        parts.append(f"ignores {' and '.join(surface)}: its design is for an ideal surface, and is fitted to this one")
+    if not parts:
         return ""
-    return (
-        f"maximises the secrecy rate, not the objective {scenario.objective}. "
-        "The method autograd pursues the objective, and so does a solver with tune_power=True."
-    )
+    remedy = " With tune_power=True, a solver also seeks the best budgets." if "objective" in ignored else ""
+    return f"{'; '.join(parts)}. The method autograd solves this scenario as it is.{remedy}"
 
 
 def _failed_constraint(scenario: Scenario, design: Design, metrics: Metrics) -> str:
@@ -71,9 +78,9 @@ def _failed_constraint(scenario: Scenario, design: Design, metrics: Metrics) -> 
     return f"The design misses {' and '.join(missed_constraints(scenario, design, metrics))}."
 
 
-def _lower_target(metrics: Metrics) -> Iterator[Remedy]:
-    if metrics.harvested_power_w > 0:
-        target_dbm = math.floor(10 * to_dbm(float(metrics.harvested_power_w))) / 10
+def _lower_target(scenario: Scenario, metrics: Metrics) -> Iterator[Remedy]:
+    if (least_w := float(scenario.harvester.output(metrics.harvester_input_w))) > 0:
+        target_dbm = math.floor(10 * to_dbm(least_w)) / 10
         yield Remedy(f"lower harvest_target_dbm to {target_dbm}", {"harvest_target_dbm": target_dbm})
     yield Remedy("set harvest_target_dbm=None", {"harvest_target_dbm": None})
 
@@ -88,12 +95,13 @@ def _more_power(scenario: Scenario, missing_db: float) -> Iterator[Remedy]:
 def _kinds_of_remedy(solver: Solver, scenario: Scenario, metrics: Metrics) -> Iterator[list[Remedy]]:
     """Each list holds alternatives, of which only the first that works is offered."""
     yield [Remedy(words, {}, relaxed) for words, relaxed in solver.relaxations().items()]
-    yield list(_lower_target(metrics))
+    yield list(_lower_target(scenario, metrics))
     yield list(_more_power(scenario, shortfall_db(scenario, metrics)))
     if scenario.irs != "active":
         yield [Remedy('set irs="active"', {"irs": "active"})]
-    if not isinstance(solver, Direct):
-        yield [Remedy(f"use the method {Direct.name}", {}, Direct())]
+    strongest = Direct() if scenario.has_papers_system else Autograd()
+    if not isinstance(solver, type(strongest)):
+        yield [Remedy(f"use the method {strongest.name}", {}, strongest)]
 
 
 def explain(solver: Solver, scenario: Scenario, design: Design, metrics: Metrics, attempt: Attempt) -> str:

@@ -8,8 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import USUAL_STEPS, PolicySolver, Run, tuning_progress
-from baselines.base.solver import PapersSolver
+from baselines.base import USUAL_STEPS, PapersSolver, PolicySolver, Run, tuning_progress
 from irs_env.channel import ChannelProcess, Stream, likely_truths, stream_rng
 from irs_env.controls import CompactControl, Policy, roll_out
 from irs_env.envs import TASKS, suite_tasks

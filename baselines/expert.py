@@ -1,5 +1,6 @@
 """Solvers as policies."""
 
+from baselines.base import check_solvable
 from baselines.planning import PlanningPolicy
 from baselines.registry import make_solver, tracks
 from baselines.solving import aimed_at, run_solver
@@ -19,6 +20,7 @@ class ExpertPolicy(PlanningPolicy):
         solver = make_solver(method, options)
         episodes = episodes_of(env)
         solver.check_sizes(episodes.scenario)
+        check_solvable(method, episodes.scenario, solver.ignores(episodes.scenario))
         track = tracks(solver, options)
         if track and resolve_every is None:
             resolve_every = 1

@@ -8,8 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import USUAL_STEPS, MomentumAscent, PolicySolver, Run, random_phases, tuning_progress
-from baselines.base.solver import PapersSolver
+from baselines.base import USUAL_STEPS, MomentumAscent, PapersSolver, PolicySolver, Run, random_phases, tuning_progress
 from irs_env.channel import VALIDATION_DRAWS, Stream, make_trials
 from irs_env.controls import Policy, SurfaceControl, closed_form_design, play
 from irs_env.support import check_steps

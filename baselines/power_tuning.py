@@ -8,9 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from baselines.base import Run, Solver
-from irs_env.system import Channels, Scenario, evaluate, with_less_power
-from irs_env.system.evaluation import merit
-from irs_env.system.scenario import GOAL_FIELDS
+from irs_env.system import GOAL_FIELDS, Channels, Scenario, evaluate, merit, with_less_power
 
 FIRST_STEP_DB = 6.0
 LEAST_STEP_DB = 0.09

@@ -7,14 +7,26 @@ from functools import partial
 import numpy as np
 
 from baselines.advice import explain, ignored_in_words, shortfall_db
-from baselines.base import Run, Solution, Solver, Status
+from baselines.base import Run, Solution, Solver, Status, check_solvable
 from baselines.margin_tuning import tune_margin
 from baselines.registry import make_solver
+from irs_env.beamforming import fitted_to_surface
 from irs_env.io import as_dataset
 from irs_env.kernels import working_seconds
 from irs_env.support import InputError, RealArray, check_rng, check_type, to_numpy
-from irs_env.system import Channels, Design, Metrics, Scenario, check_one_draw, evaluate, with_margin
-from irs_env.system.objectives import OBJECTIVES, Objective
+from irs_env.system import (
+    OBJECTIVES,
+    SURFACE_FIELDS,
+    Channels,
+    Design,
+    Metrics,
+    Objective,
+    Scenario,
+    check_one_draw,
+    check_surface_model,
+    evaluate,
+    with_margin,
+)
 
 NO_RATE = 1e-6  # bit/s/Hz
 DESIGNS_AT_ONCE = 16  # in scoring a history, to bound the memory
@@ -38,12 +50,16 @@ def _run(solver: Solver, scenario: Scenario, channels: Channels, rng: np.random.
     run = solver.run(scenario.without(solver.ignores(scenario)), channels.map(np.copy), rng)
     check_type(f"What {solver.name} returns", run, Run)
     checked_design(solver.name, scenario, run.design)
+    if set(solver.ignores(scenario)) & set(SURFACE_FIELDS):
+        return run._replace(designs=[fitted_to_surface(scenario, channels, run.design)])
     return run
 
 
 def run_solver(solver: Solver, scenario: Scenario, channels: Channels, seed: object = 0) -> Run:
     """A solver's designs, unscored. It aims at the scenario with its margin or, if that is out of reach, without."""
     solver.check_sizes(scenario)
+    check_solvable(solver.name, scenario, solver.ignores(scenario))
+    check_surface_model(scenario)
     rng = check_rng(seed)
     if not scenario.margin_db:
         return _run(solver, scenario, channels, rng)

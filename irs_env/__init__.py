@@ -8,8 +8,17 @@ from irs_env.controls import COMPACT_ACTIONS, COMPACT_FEATURES, SURFACE_FEATURES
 from irs_env.envs import SUITES, TASKS, ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, Task
 from irs_env.io import load_channels, load_scenario, save_channels, save_scenario, split_draws
 from irs_env.support import ChannelGainWarning, InputError, InputWarning
-from irs_env.system import Channels, Design, Metrics, Scenario, evaluate, harvested_power, required_input
-from irs_env.system.objectives import register_objective
+from irs_env.system import (
+    Channels,
+    Design,
+    Metrics,
+    Scenario,
+    evaluate,
+    harvested_power,
+    register_objective,
+    register_surface,
+    required_input,
+)
 
 __all__ = [
     "COMPACT_ACTIONS",
@@ -37,6 +46,7 @@ __all__ = [
     "precode",
     "register_control",
     "register_objective",
+    "register_surface",
     "required_input",
     "sample_channels",
     "save_channels",

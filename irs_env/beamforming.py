@@ -1,12 +1,13 @@
 """Precoders and splits for a given reflection, in any scenario: regularised zero-forcing.
 
-The precoders are written B = K^-1 V and A = K_A^-1 W, where
+User u's precoder is written B_u = K_u^-1 V_u, and the artificial noise A = K_A^-1 W, where
 
-    K = I + p H_E^H Z_E^-1 H_E   and   K_A = I + p / 10 H_B^H Z_B^-1 H_B.
+    K_u = I + p sum H^H Z^-1 H,        over the eavesdroppers and the other users who decode,
+    K_A = I + p / 10 sum H^H Z^-1 H,   over all users who decode.
 
-H is a receiver's effective channel, Z its noise, and p the power of one stream. So the information avoids Eve and the
-artificial noise avoids Bob, whatever the reflection. ``precode`` chooses V in closed form, and the solver ``autograd``
-searches over V and W. Everything here runs on NumPy, torch and JAX arrays, with batch axes leading.
+H is a receiver's effective channel, Z its noise, and p the power of one stream. So each signal avoids those who should
+not hear it, whatever the reflection. ``precode`` chooses V in closed form, and the solver ``autograd`` searches over V
+and W. Everything here runs on NumPy, torch and JAX arrays, with batch axes leading.
 """
 
 from typing import NamedTuple
@@ -18,9 +19,11 @@ from irs_env.support import (
     InputError,
     RealArray,
     adjoint,
+    as_array_like,
     constant,
     gram,
     identity_like,
+    inverse,
     lifted,
     namespace,
     phase_of,
@@ -28,24 +31,36 @@ from irs_env.support import (
     squared,
     total,
 )
-from irs_env.support.arrays import as_array_like
 from irs_env.system import (
+    GOAL_FIELDS,
+    OBJECTIVES,
+    SURFACE_FIELDS,
     Channels,
     Design,
     EffectiveChannels,
     Scenario,
+    applied_split,
     capped_amplitudes,
     effective_channels,
+    effective_in,
+    evaluate,
+    in_one_library,
     incident_power,
     irs_power,
+    layout_of,
     max_amplitude,
+    merit,
+    metrics_on,
     nearest_realisable,
+    own_columns,
     received_power,
+    selected,
+    sum_by_harvester,
 )
-from irs_env.system.evaluation import in_one_library, merit, metrics_on
-from irs_env.system.objectives import OBJECTIVES
 
+USER_AXIS = -4  # before the subcarriers
 NOISE_NULL_DEPTH = 0.1  # how hard the artificial noise avoids Bob, beside how hard the information avoids Eve
+JAMMING_SHARE = 0.15
 LEAST_NULLING_SNR = 2.0
 NEGLIGIBLE = 1e-30  # keeps a divisor from 0, in single precision too
 LEAST_BACK_OFF = 1e-12  # of Alice's power, where the surface's own noise already takes its budget
@@ -54,11 +69,11 @@ BEAM_SQUARINGS = 5
 
 # The values that ``precode`` tries.
 POWER_SHARES = 10 ** (-np.arange(0, 42, 2) / 10)  # of Alice's budget: down to -40 dB
-SHARES = np.array([0, 0.3, 0.6, 0.85, 0.99])  # for the tilt and the energy beam
+SHARES = np.array([0, 0.15, 0.35, 0.6, 0.85, 0.99])  # for the tilt and the energy beam
 SPLITS = 0.5 ** np.arange(14)
 
 
-def _per_matrix(values: RealArray) -> RealArray:
+def _per_matrix(values: RealArray) -> np.ndarray:
     """One number a draw, with three more axes, so that it multiplies (N, rows, columns)."""
     return values[..., None, None, None]
 
@@ -76,35 +91,49 @@ def _gain_over_noise(channel: ComplexArray, noise: ComplexArray) -> ComplexArray
     return adjoint(channel) @ solve(noise, channel)
 
 
-class Nulls(NamedTuple):
-    """The matrices of regularised zero-forcing, each (N, N_A, N_A)."""
+def _decoders(scenario: Scenario, effective: EffectiveChannels) -> tuple[ComplexArray, ComplexArray]:
+    """H and Z of each user who decodes, (decoders, N, ...), when it harvests nothing."""
+    noise = effective.bob_noise + scenario.watts.processing_noise * identity_like(effective.bob_noise)
+    return selected(layout_of(scenario).decoders, effective.bob, noise)
 
-    information: ComplexArray  # K
-    noise: ComplexArray  # K_A
+
+def _for_each_user(matrix: np.ndarray) -> np.ndarray:
+    """(N, rows, columns) with an axis for the users before it."""
+    return matrix[..., None, :, :, :]
+
+
+class Nulls(NamedTuple):
+    """The matrices of regularised zero-forcing."""
+
+    scenario: Scenario
+    information: ComplexArray  # K_u, (decoders, N, N_A, N_A)
+    noise: ComplexArray  # K_A, (N, N_A, N_A)
 
     @classmethod
     def of(cls, scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> "Nulls":
         """For Alice's total power, one number a draw."""
-        at_eve = _gain_over_noise(effective.eve, effective.eve_noise)
-        at_bob = _gain_over_noise(effective.bob, _decoder_noise(scenario, effective))
+        listeners = selected(layout_of(scenario).listeners, effective.eve, effective.eve_noise)
+        at_eves = _gain_over_noise(*listeners).sum(axis=USER_AXIS)
+        at_each_user = _gain_over_noise(*_decoders(scenario, effective))
+        at_users = at_each_user.sum(axis=USER_AXIS)
+        at_others = _for_each_user(at_eves) + (_for_each_user(at_users) - at_each_user)
         # At a low SNR, Eve could lead Bob with a leak that lies below her noise. So p is never taken to be lower.
-        least_w = LEAST_NULLING_SNR * scenario.n_streams / (_trace(at_bob).mean(axis=-1) + NEGLIGIBLE)
+        least_w = LEAST_NULLING_SNR * scenario.n_streams / (_trace(at_users).mean(axis=-1) + NEGLIGIBLE)
         stream_w = _per_matrix(alice_power_w / (scenario.n_subcarriers * scenario.n_streams) + least_w)
-        identity = identity_like(at_eve)
-        return cls(identity + stream_w * at_eve, identity + NOISE_NULL_DEPTH * stream_w * at_bob)
+        identity = identity_like(at_eves)
+        return cls(
+            scenario, identity + _for_each_user(stream_w) * at_others, identity + NOISE_NULL_DEPTH * stream_w * at_users
+        )
 
     def precoders(self, streams: ComplexArray, noise: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         """B and A, from V and W."""
-        return solve(self.information, streams), solve(self.noise, noise)
+        information = solve(self.information, own_columns(self.scenario, streams)).sum(axis=USER_AXIS)
+        return information, solve(self.noise, noise)
 
     def coordinates(self, design: Design) -> tuple[ComplexArray, ComplexArray]:
         """V and W, from a design's B and A."""
-        return self.information @ design.information, self.noise @ design.artificial_noise
-
-
-def _decoder_noise(scenario: Scenario, effective: EffectiveChannels) -> ComplexArray:
-    """Z_B: the noise at Bob's decoder when he harvests nothing."""
-    return effective.bob_noise + scenario.watts.processing_noise * identity_like(effective.bob_noise)
+        streams = (self.information @ own_columns(self.scenario, design.information)).sum(axis=USER_AXIS)
+        return streams, self.noise @ design.artificial_noise
 
 
 def with_power(design: Design, alice_power_w: RealArray) -> Design:
@@ -113,9 +142,9 @@ def with_power(design: Design, alice_power_w: RealArray) -> Design:
 
 
 def within_limits(scenario: Scenario, effective: EffectiveChannels, design: Design) -> Design:
-    """The design after Alice has backed off until C2 holds, and Bob has lowered his splits until C5 does.
+    """The design after Alice has backed off until C2 holds, and each user has lowered its splits until C5 does.
 
-    Backing off keeps her nulls. The splits fall by one factor, to 0 if too little arrives.
+    Backing off keeps her nulls. A user's splits fall by one factor, to 0 if too little arrives.
     """
     powers = scenario.watts
     xp = namespace(design.split)
@@ -124,12 +153,14 @@ def within_limits(scenario: Scenario, effective: EffectiveChannels, design: Desi
         signal_budget_w = powers.irs - effective.surface_noise_w
         back_off = xp.clip(signal_budget_w / (signal_w + NEGLIGIBLE), LEAST_BACK_OFF, 1.0)
         design = design.amplified(_per_matrix(back_off**0.5))
-    if not powers.need:
-        return design
+    if scenario.n_energy_receivers or not powers.need:
+        return design.replace(split=applied_split(scenario, design.split))
     received_w = received_power(effective, design.covariance)
-    spare_w = received_w.sum(axis=-1) - powers.need
-    decoded_w = (design.split * received_w).sum(axis=-1)
-    return design.replace(split=design.split * xp.clip(spare_w / (decoded_w + NEGLIGIBLE), 0.0, 1.0)[..., None])
+    spare_w = sum_by_harvester(scenario, received_w) - powers.need
+    decoded_w = sum_by_harvester(scenario, design.split * received_w)
+    by_user = xp.clip(spare_w / (decoded_w + NEGLIGIBLE), 0.0, 1.0)
+    by_antenna = (by_user[..., None] * as_array_like(layout_of(scenario).harvesters, by_user)).sum(axis=-2)
+    return design.replace(split=design.split * by_antenna)
 
 
 def _surface_cost(scenario: Scenario, effective: EffectiveChannels) -> ComplexArray:
@@ -138,23 +169,39 @@ def _surface_cost(scenario: Scenario, effective: EffectiveChannels) -> ComplexAr
 
 
 def _streams(scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> ComplexArray:
-    """B = K^-1 H^H L^-H at unit power, where L L^H = H K^-1 H^H + Z_B / p.
+    """B at unit power, in equal shares for the users: B_u = K_u^-1 H^H L^-H, where L L^H = p H K_u^-1 H^H + Z.
 
-    Its columns span the generalised eigenvectors of Bob's and Eve's channels. A mode whose SNR at Bob is g times one
-    plus that at Eve has the weight g / (g + 1): strong modes share the power evenly, and weak ones get little.
+    Its columns span the generalised eigenvectors of the user's channel and the others'. A mode whose SNR at the user is
+    g times one plus theirs has the weight g / (g + 1): strong modes share the power evenly, and weak ones get little.
     """
     xp = namespace(effective.bob)
-    stream_w = _per_matrix(alice_power_w) / (scenario.n_subcarriers * scenario.n_streams)
-    nulling = Nulls.of(scenario, effective, alice_power_w).information + _surface_cost(scenario, effective)
-    nulled = solve(nulling, adjoint(effective.bob))
-    heard = effective.bob @ nulled + _decoder_noise(scenario, effective) / stream_w
-    information = _unit_power(adjoint(xp.linalg.solve(xp.linalg.cholesky(lifted(heard)), adjoint(nulled))))
-    if information.shape[-1] == scenario.n_streams:
-        return information
-    # Bob has more antennas than Alice, so N_A columns give the same covariance.
-    covariance = gram(information)
-    floor = NEGLIGIBLE + 10 * xp.finfo(covariance.dtype).eps * _trace(covariance)[..., None, None]
-    return _unit_power(xp.linalg.cholesky(covariance + floor * identity_like(covariance)))
+    channel, noise = _decoders(scenario, effective)
+    stream_w = _for_each_user(_per_matrix(alice_power_w)) / (scenario.n_subcarriers * scenario.n_streams)
+    nulling = Nulls.of(scenario, effective, alice_power_w).information
+    nulled = solve(nulling + _for_each_user(_surface_cost(scenario, effective)), adjoint(channel))
+    heard = stream_w * (channel @ nulled) + noise
+    by_user = _unit_power(adjoint(xp.linalg.solve(xp.linalg.cholesky(lifted(heard)), adjoint(nulled))))
+    if by_user.shape[-1] > scenario.n_alice:  # N_A columns then give the same covariance
+        covariance = gram(by_user)
+        floor = NEGLIGIBLE + 10 * xp.finfo(covariance.dtype).eps * _trace(covariance)[..., None, None]
+        by_user = xp.linalg.cholesky(covariance + floor * identity_like(covariance))
+    columns = as_array_like(layout_of(scenario).streams[:, None], by_user)
+    return _unit_power((by_user @ columns).sum(axis=USER_AXIS))
+
+
+def without_eve(effective: EffectiveChannels) -> EffectiveChannels:
+    """The channels for a precoder that leaves the eavesdroppers to be jammed, and does not null them."""
+    return effective._replace(eve=0 * effective.eve)
+
+
+def jamming(scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> ComplexArray:
+    """Artificial noise with the share ``JAMMING_SHARE`` of a unit power, in the null space of the users who decode.
+
+    Where they leave no null space, it is next to nothing.
+    """
+    nulling = Nulls.of(scenario, effective, alice_power_w).noise
+    dimensions = scenario.n_subcarriers * max(scenario.n_alice - scenario.n_streams, 1)
+    return (JAMMING_SHARE / dimensions) ** 0.5 * inverse(nulling)
 
 
 def _leading_modes(matrix: ComplexArray, squarings: int) -> ComplexArray:
@@ -165,24 +212,42 @@ def _leading_modes(matrix: ComplexArray, squarings: int) -> ComplexArray:
     return matrix
 
 
-def _tilted(effective: EffectiveChannels, streams: ComplexArray) -> ComplexArray:
-    """The streams at unit power, with that power moved to those which bring Bob most of it."""
-    return _unit_power(streams @ _leading_modes(gram(adjoint(effective.bob @ streams)), TILT_SQUARINGS))
+def _tilted(scenario: Scenario, effective: EffectiveChannels, streams: ComplexArray) -> ComplexArray:
+    """The streams at unit power, with each user's share moved to those of its streams that deliver most."""
+    by_user = own_columns(scenario, streams)
+    delivered = gram(adjoint(_for_each_user(effective.bob) @ by_user))
+    return _unit_power(_unit_power(by_user @ _leading_modes(delivered, TILT_SQUARINGS)).sum(axis=USER_AXIS))
 
 
-def _energy_beam(scenario: Scenario, effective: EffectiveChannels) -> ComplexArray:
-    """Artificial noise at unit power, on the mode that brings Bob most power for its cost in both budgets."""
-    cost = identity_like(effective.surface_load) + _surface_cost(scenario, effective)
-    return _unit_power(_leading_modes(solve(cost, gram(adjoint(effective.bob))), BEAM_SQUARINGS))
+def _energy_beams(scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> ComplexArray:
+    """Artificial noise at unit power: for each harvester, the mode that brings it most for its cost in both budgets.
+
+    A weaker harvester gets more of the power. Beams for energy receivers also avoid the users who decode.
+    """
+    cost = identity_like(effective.surface_load)
+    if scenario.n_energy_receivers:
+        cost = Nulls.of(scenario, effective, alice_power_w).noise
+    rows = as_array_like(layout_of(scenario).harvesters[:, None, :, None], effective.bob)
+    channel = rows * _for_each_user(effective.bob)
+    worth = solve(_for_each_user(cost + _surface_cost(scenario, effective)), gram(adjoint(channel)))
+    beams = _unit_power(_leading_modes(worth, BEAM_SQUARINGS))
+    gains = total(squared(channel @ beams))
+    return _unit_power((beams * _per_matrix((gains + NEGLIGIBLE) ** -0.5)).sum(axis=USER_AXIS))
 
 
 class _Choice(NamedTuple):
-    """The four numbers a draw that ``precode`` chooses by trial."""
+    """The numbers a draw that ``precode`` chooses by trial."""
 
     alice_power_w: RealArray
     tilt: RealArray  # the weight of the tilted streams beside the even ones
     beam_share: RealArray  # of Alice's power
     largest_split: RealArray
+    jams: RealArray  # 1 where the eavesdroppers are jammed, and 0 where they are nulled
+
+
+def _may_jam(scenario: Scenario) -> bool:
+    """Whether jamming may beat nulling: other users' streams jam for free, and a lone eavesdropper has few antennas."""
+    return scenario.eavesdropper and (scenario.n_decoders > 1 or not scenario.eves_collude)
 
 
 class _Trials:
@@ -194,19 +259,29 @@ class _Trials:
         self._scenario = scenario
         self._effective = effective
         self._reflection = reflection
-        self._even = _streams(scenario, effective, alice_power_w)
-        self._tilted = _tilted(effective, self._even)
-        self._beam = _energy_beam(scenario, effective)
+        self._beams = _energy_beams(scenario, effective, alice_power_w)
+        self._nulling = self._even_and_tilted(effective, alice_power_w)
+        if _may_jam(scenario):
+            self._not_nulling = self._even_and_tilted(without_eve(effective), alice_power_w)
+            self._jamming = jamming(scenario, effective, alice_power_w)
+
+    def _even_and_tilted(self, effective: EffectiveChannels, alice_power_w: RealArray) -> list[ComplexArray]:
+        even = _streams(self._scenario, effective, alice_power_w)
+        return [even, _tilted(self._scenario, effective, even)]
 
     def design(self, choice: _Choice) -> Design:
         xp = namespace(self._reflection)
-        alice_power_w, tilt, beam_share, largest_split = xp.broadcast_arrays(*choice)
-        streams = _unit_power(_per_matrix(1 - tilt) * self._even + _per_matrix(tilt) * self._tilted)
-        amplitude = _per_matrix(alice_power_w**0.5)
-        information = amplitude * _per_matrix((1 - beam_share) ** 0.5) * streams
-        noise = amplitude * _per_matrix(beam_share**0.5) * self._beam
+        alice_power_w, tilt, beam_share, largest_split, jams = xp.broadcast_arrays(*choice)
+        even, tilted = self._nulling
+        noise = _per_matrix(beam_share**0.5) * self._beams
+        if _may_jam(self._scenario):
+            is_jamming = _per_matrix(jams) > 0
+            even, tilted = (xp.where(is_jamming, *each) for each in zip(self._not_nulling, self._nulling, strict=True))
+            noise = noise + _per_matrix(jams) * self._jamming
+        streams = _unit_power(_per_matrix(1 - tilt) * even + _per_matrix(tilt) * tilted)
+        information = _per_matrix((1 - beam_share) ** 0.5) * streams
         split = xp.stack([largest_split] * self._scenario.n_bob, axis=-1)
-        design = Design.unchecked(information, noise, self._reflection, split)
+        design = with_power(Design.unchecked(information, noise, self._reflection, split), alice_power_w)
         return within_limits(self._scenario, self._effective, design)
 
     def improved(self, choice: _Choice, **values: np.ndarray) -> _Choice:
@@ -252,12 +327,14 @@ def precode(
     """
     channels, reflection = _checked(scenario, channels, reflection)
     objective = OBJECTIVES[scenario.objective]
-    effective = effective_channels(scenario.watts, channels, reflection)
+    effective = effective_in(scenario, channels, reflection)
     zeros = namespace(reflection).zeros_like(effective.surface_noise_w)
     power_w = zeros + (scenario.watts.alice if alice_power_w is None else as_array_like(alice_power_w, zeros))
     trials = _Trials(scenario, effective, reflection, power_w)
 
-    choice = _Choice(alice_power_w=power_w, tilt=zeros, beam_share=zeros, largest_split=zeros + 1)
+    choice = _Choice(alice_power_w=power_w, tilt=zeros, beam_share=zeros, largest_split=zeros + 1, jams=zeros)
+    if _may_jam(scenario):
+        choice = trials.improved(choice, tilt=SHARES, jams=np.array([0.0, 1.0]))
     powers_w = scenario.watts.alice * POWER_SHARES
     may_save_power = alice_power_w is None and objective.may_save_power
     choice = trials.improved(choice, tilt=SHARES, **({"alice_power_w": powers_w} if may_save_power else {}))
@@ -266,19 +343,24 @@ def precode(
     if objective.may_want_harvest and may_save_power:
         choice = trials.improved(choice, alice_power_w=powers_w)
     if scenario.watts.need or objective.may_want_harvest:
-        choice = trials.improved(choice, beam_share=SHARES)
+        choice = trials.improved(choice, beam_share=SHARES, **({"tilt": SHARES} if scenario.n_energy_receivers else {}))
     return trials.design(choice)
 
 
 def _scaled_to_power(
     scenario: Scenario, direction: ComplexArray, incident_w: RealArray, irs_power_w: RealArray
 ) -> ComplexArray:
-    """The realisable reflection along a direction whose output, sum_m incident_m |phi_m|^2, is at most this power."""
-    if scenario.max_gain_db is not None:
-        amplitude = capped_amplitudes(abs(direction), incident_w, irs_power_w[..., None], max_amplitude(scenario))
-        return nearest_realisable(scenario, amplitude * phase_of(direction))
-    output_w = (incident_w * squared(direction)).sum(axis=-1)
-    return nearest_realisable(scenario, direction * np.sqrt(irs_power_w / (output_w + NEGLIGIBLE))[..., None])
+    """The realisable reflection along a direction whose output, sum incident_m |phi_m|^2, is about this power."""
+    amplitude = abs(direction)
+    amplifying = np.s_[..., : scenario.n_amplifying]
+    shape, incident_w = np.broadcast_arrays(amplitude[amplifying], incident_w[amplifying])
+    scaled = np.broadcast_to(amplitude, (*shape.shape[:-1], scenario.n_elements)).copy()
+    if scenario.max_gain_db is None:
+        output_w = (incident_w * shape**2).sum(axis=-1)
+        scaled[amplifying] = shape * np.sqrt(irs_power_w / (output_w + NEGLIGIBLE))[..., None]
+    else:
+        scaled[amplifying] = capped_amplitudes(shape, incident_w, irs_power_w[..., None], max_amplitude(scenario))
+    return nearest_realisable(scenario, scaled * phase_of(direction))
 
 
 def design_along(
@@ -293,7 +375,7 @@ def design_along(
     An active surface's gain is set so that it spends ``irs_power_w`` while Alice spends ``alice_power_w``, by default
     their budgets. The gain is found first for her power spread evenly, and then for her actual precoders.
     """
-    if scenario.irs != "active":
+    if not scenario.n_amplifying:
         return precode(scenario, channels, nearest_realisable(scenario, direction), alice_power_w)
     powers = scenario.watts
     alice_w = np.asarray(powers.alice if alice_power_w is None else alice_power_w)
@@ -301,6 +383,24 @@ def design_along(
     evenly = np.eye(scenario.n_alice, dtype=complex) / (scenario.n_subcarriers * scenario.n_alice)
     incident_w = incident_power(powers, channels, _per_matrix(alice_w) * evenly)
     reflection = _scaled_to_power(scenario, direction, incident_w, irs_w)
-    streams = _streams(scenario, effective_channels(powers, channels, reflection), alice_w)
+    streams = _streams(scenario, effective_in(scenario, channels, reflection), alice_w)
     incident_w = incident_power(powers, channels, _per_matrix(alice_w) * gram(streams))
     return precode(scenario, channels, _scaled_to_power(scenario, direction, incident_w, irs_w), alice_power_w)
+
+
+def fitted_to_surface(scenario: Scenario, channels: Channels, design: Design) -> Design:
+    """A design for an ideal surface, on the real one. NumPy only.
+
+    The reflection becomes the nearest that the surface can realise. That moves the nulls from under the precoders, so
+    they compete, by the secrecy rate, with those of ``design_along`` at the same powers.
+    """
+    if not set(scenario.variations) & set(SURFACE_FIELDS):
+        return design
+    for_the_rate = scenario.without(GOAL_FIELDS)
+    reflection = nearest_realisable(scenario, design.reflection)
+    kept = within_limits(scenario, effective_in(scenario, channels, reflection), design.replace(reflection=reflection))
+    irs_w = irs_power(effective_channels(scenario.watts, channels, design.reflection), design.covariance)
+    anew = design_along(for_the_rate, channels, design.reflection, design.alice_power_w, irs_w)
+    both = Design.stack([kept, anew])
+    better = merit(evaluate(for_the_rate, channels, both)).argmax(axis=0)
+    return both[better, *np.indices(better.shape)]

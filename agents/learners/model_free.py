@@ -160,7 +160,7 @@ class Ppo(_ModelFree):
         """The policy's arguments for its layers. A stock MLP keeps a critic, which without hidden layers is cheap."""
         tuning = self._tuning
         if self._is_shared:
-            return {"has_critic": tuning.has_critic}
+            return {"has_critic": tuning.has_critic, "element_features": self._controls[0].element_features}
         widths = list(self._task.widths or tuning.widths or STOCK_WIDTHS)
         # Runs of releases up to 1.2 have the stock widths, and a critic like their actor.
         has_critic = tuning.has_critic or widths == STOCK_WIDTHS

@@ -11,8 +11,7 @@ import numpy as np
 from agents.networks import EquivariantNetwork, Network
 from irs_env.channel import ChannelProcess
 from irs_env.controls import CONTROLS, CompactControl, FullControl, PhasesControl, SurfaceControl
-from irs_env.system import Channels, Scenario, random_scenario
-from irs_env.system.scenario import check_papers_optimum
+from irs_env.system import Channels, Scenario, check_papers_optimum, random_scenario
 
 if TYPE_CHECKING:
     import torch

@@ -11,7 +11,7 @@ from agents.learners.vec_env import SB3VecEnv
 from baselines.constant import FixedAction
 from irs_env.channel import ChannelProcess, Stream, stream_rng
 from irs_env.controls import CompactControl, roll_out
-from irs_env.envs.rewards import PENALTY_PER_STREAM
+from irs_env.envs import PENALTY_PER_STREAM
 from irs_env.support import RealArray
 from irs_env.system import Channels, Scenario, evaluate
 

@@ -16,12 +16,13 @@ from torch import Tensor, nn
 
 from agents.learners.tensors import as_array, as_tensor
 from agents.networks import STEP_SIZE, SharedMlp, Weights, element_rows
-from irs_env.controls import SURFACE_FEATURES
+from irs_env.controls import POWER_ROW, POWER_ROW_FLAG, SURFACE_FEATURES
 from irs_env.support import InputError
 
 WIDTH = 32
 QUIET_HEAD = 0.01  # an untrained actor's outputs are small beside its exploration
 FIRST_LOG_STD = -2.0
+LEVELS_LOG_STD = -1.6  # added to that of the elements
 LOG_STD_LIMITS = (-5, 0)
 STEP_SCALE = 3  # brings a usual action to a size of about 1
 
@@ -126,14 +127,22 @@ class SharedPpoPolicy(ActorCriticPolicy):
 
     Arguments:
         has_critic: False takes every state's value to be 0. That suits a reward whose mean is 0 in every state.
+        element_features: the control's. With them, it explores less on phases control's two power levels, each of
+            which would otherwise move the reward more than all elements together.
     """
 
-    def __init__(self, *arguments: object, has_critic: bool = True, **options: object) -> None:
+    def __init__(
+        self, *arguments: object, has_critic: bool = True, element_features: Sequence[str] = (), **options: object
+    ) -> None:
+        self._element_features = tuple(element_features)
         self._has_critic = has_critic
         super().__init__(*arguments, **options)  # type: ignore[arg-type]
 
     def _get_constructor_parameters(self) -> dict[str, object]:
-        return super()._get_constructor_parameters() | {"has_critic": self._has_critic}
+        return super()._get_constructor_parameters() | {
+            "has_critic": self._has_critic,
+            "element_features": self._element_features,
+        }
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = _Unchanged()  # type: ignore[assignment]
@@ -143,6 +152,8 @@ class SharedPpoPolicy(ActorCriticPolicy):
         self.spread_net = nn.Linear(features, 1)
         nn.init.zeros_(self.spread_net.weight)
         nn.init.constant_(self.spread_net.bias, self.log_std_init)
+        if POWER_ROW in self._element_features:
+            self.spread_net.weight.data[0, self._element_features.index(POWER_ROW)] = LEVELS_LOG_STD / POWER_ROW_FLAG
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Distribution:

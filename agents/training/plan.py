@@ -24,9 +24,7 @@ from irs_env.io import (
     save_scenario,
 )
 from irs_env.support import InputError
-from irs_env.system import Channels, Scenario
-from irs_env.system.objectives import OBJECTIVES
-from irs_env.system.scenario import stored_scenario
+from irs_env.system import OBJECTIVES, Channels, Scenario, stored_scenario
 
 PLAN_FILE = "training.json"
 FORMAT = Format("irs-swipt-training", 4)

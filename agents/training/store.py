@@ -22,8 +22,7 @@ from irs_env.support import (
     check_number,
     import_extra,
 )
-from irs_env.system import LINKS
-from irs_env.system.scenario import stored_scenario
+from irs_env.system import LINKS, stored_scenario
 
 SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"

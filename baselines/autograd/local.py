@@ -14,7 +14,7 @@ import numpy as np
 import torch
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
-from irs_env.beamforming import Nulls, with_power, within_limits
+from irs_env.beamforming import Nulls, with_power, within_limits, without_eve
 from irs_env.support import TINY, BoolArray, ComplexArray, RealArray, rms, squared, to_numpy
 from irs_env.system import (
     Channels,
@@ -22,11 +22,11 @@ from irs_env.system import (
     EffectiveChannels,
     Metrics,
     Scenario,
-    effective_channels,
+    effective_in,
     max_amplitude,
+    metrics_on,
     nearest_realisable,
 )
-from irs_env.system.evaluation import metrics_on
 
 LEAST_POWER_SHARE = 1e-12  # of Alice's budget
 LEAST_SPLIT = 1e-9
@@ -38,7 +38,7 @@ SPARE_RATE = 2e-4  # the search aims this much above the rate target, so that it
 LINEAR_SHARE = 0.1  # below this part of its first value, the objective counts linearly and not by its logarithm
 FIRST_WEIGHT = 3.0  # of the squared violations
 STIFFENING = 3.0  # of that weight, after a round that has not halved the violations
-FIRST_SOFTNESS = 0.3  # in bit/s/Hz
+FIRST_SOFTNESS = 0.3  # of the model's kinks
 HARDENING = 0.4  # of the softness, in each round
 
 WINDOW = 15  # iterations
@@ -96,22 +96,27 @@ def _column_units(precoder: ComplexArray, mean_norm: float) -> RealArray:
     return np.maximum(np.sqrt(squared(precoder).sum(axis=-2, keepdims=True)), LEAST_COLUMN * mean_norm)
 
 
+def _nulls(scenario: Scenario, effective: EffectiveChannels, power_w: RealArray, nulls_eve: bool) -> Nulls:
+    return Nulls.of(scenario, effective if nulls_eve else without_eve(effective), power_w)
+
+
 class _Coordinates:
     """The map from the variables to a design, scaled around a start. Phases that are ``held`` stay as they are."""
 
-    def __init__(self, scenario: Scenario, channels: Channels, start: Design, held: BoolArray) -> None:
+    def __init__(self, scenario: Scenario, channels: Channels, start: Design, held: BoolArray, nulls_eve: bool) -> None:
+        self._nulls_eve = nulls_eve
         self._scenario = scenario
         self._any_phase = scenario.replace(phase_bits=None)
         self._channels = channels.map(_tensor)
         power_w = np.clip(start.alice_power_w, LEAST_POWER_SHARE * scenario.watts.alice, scenario.watts.alice)
-        effective = effective_channels(scenario.watts, channels, start.reflection)
-        streams, noise = Nulls.of(scenario, effective, power_w).coordinates(start)
+        effective = effective_in(scenario, channels, start.reflection)
+        streams, noise = _nulls(scenario, effective, power_w, nulls_eve).coordinates(start)
 
         mean_norm = math.sqrt(power_w / (scenario.n_subcarriers * scenario.n_streams))
         stream_units = _column_units(start.information, mean_norm)
         noise_units = _column_units(start.artificial_noise, mean_norm)
         self._stream_units, self._noise_units = _tensor(stream_units), _tensor(noise_units)
-        self._amplitude_unit = rms(start.reflection).item() or 1.0
+        self._amplitude_unit = rms(start.reflection[: scenario.n_amplifying or None]).item() or 1.0
         self.start = _Variables(
             streams=_as_pairs(streams / stream_units),
             noise=_as_pairs(noise / noise_units),
@@ -137,9 +142,9 @@ class _Coordinates:
         )
         wanted = cast(ComplexArray, self._amplitude_unit * amplitudes * torch.exp(1j * phases))
         reflection = nearest_realisable(self._any_phase, wanted)
-        effective = effective_channels(scenario.watts, self._channels, reflection)
+        effective = effective_in(scenario, self._channels, reflection)
         power_w = cast(RealArray, scenario.watts.alice * torch.exp(log_power))
-        precoders = Nulls.of(scenario, effective, power_w).precoders(
+        precoders = _nulls(scenario, effective, power_w, self._nulls_eve).precoders(
             self._stream_units * torch.complex(*streams.unbind(-1)),
             self._noise_units * torch.complex(*noise.unbind(-1)),
         )
@@ -153,16 +158,16 @@ def _shortfall(share: torch.Tensor) -> torch.Tensor:
 
 
 def _excesses(scenario: Scenario, metrics: Metrics) -> torch.Tensor:
-    """By how much each of C2, C5 and C6 is missed, as the logarithm of a ratio. It is negative where there is slack."""
+    """By how much C2, each user's C5, and C6 are missed, as the logarithm of a ratio. A negative one has slack."""
     powers = scenario.watts
-    irs_w, input_w, rate = cast(
-        list[torch.Tensor], [metrics.irs_power_w, metrics.harvester_input_w, metrics.secrecy_rate]
+    irs_w, inputs_w, rate = cast(
+        list[torch.Tensor], [metrics.irs_power_w, metrics.harvester_inputs_w, metrics.secrecy_rate]
     )
     excesses = [torch.zeros_like(rate)]  # so that the list is never empty
     if powers.active:
         excesses.append(torch.log(irs_w / powers.irs + TINY))
     if powers.need:
-        excesses.append(_shortfall(input_w / powers.need))
+        excesses.append(_shortfall(inputs_w / powers.need))
     if scenario.rate_target:
         excesses.append(_shortfall(rate / scenario.rate_target) + SPARE_RATE)
     return torch.hstack(excesses)
@@ -173,10 +178,12 @@ class LocalSearch:
 
         -asinh(objective / unit) + sum_i max(0, multiplier_i + weight x excess_i)^2 / (2 weight).
 
-    The inverse hyperbolic sine acts as a logarithm, so no setting depends on the objective's scale.
+    The inverse hyperbolic sine acts as a logarithm, so no setting depends on the objective's scale. Where the start
+    jams the eavesdroppers, ``nulls_eve`` is False, and the coordinates leave them out.
     """
 
-    def __init__(self, scenario: Scenario, channels: Channels, start: Design, unit: float) -> None:
+    def __init__(self, scenario: Scenario, channels: Channels, start: Design, unit: float, nulls_eve: bool) -> None:
+        self._nulls_eve = nulls_eve
         self._scenario = scenario
         self._channels = channels
         self._unit = LINEAR_SHARE * unit
@@ -199,7 +206,7 @@ class LocalSearch:
 
     def run_round(self, iterations: int) -> None:
         """Minimise for at most so many iterations, and then update the multipliers."""
-        coordinates = _Coordinates(self._scenario, self._channels, self.position, self.held)
+        coordinates = _Coordinates(self._scenario, self._channels, self.position, self.held, self._nulls_eve)
         losses: list[float] = []
 
         def loss_and_gradient(vector: RealArray) -> tuple[float, RealArray]:
@@ -231,7 +238,10 @@ class LocalSearch:
         violation = float((multipliers - self._multipliers).abs().max()) / self._weight
         self.position = design.map(to_numpy)
         is_level = result.nit < iterations and losses[0] - result.fun < SETTLED_GAIN
-        self.has_converged = is_level and violation < SETTLED_VIOLATION
+        soft = float(metrics_on(self._scenario, effective, design, self._softness).objective)
+        exact = float(metrics_on(self._scenario, effective, design).objective)
+        is_sharp = abs(soft - exact) < SETTLED_GAIN * max(abs(exact), self._unit)
+        self.has_converged = is_level and is_sharp and violation < SETTLED_VIOLATION
         self._multipliers = multipliers
         self._softness *= HARDENING
         if violation > max(self._violation / 2, SETTLED_VIOLATION):
@@ -243,7 +253,7 @@ class LocalSearch:
         scenario = self._scenario
         power_w = self.position.alice_power_w
         before, after = (
-            Nulls.of(scenario, effective_channels(scenario.watts, self._channels, each), power_w)
+            _nulls(scenario, effective_in(scenario, self._channels, each), power_w, self._nulls_eve)
             for each in (self.position.reflection, reflection)
         )
         information, noise = after.precoders(*before.coordinates(self.position))
@@ -252,5 +262,5 @@ class LocalSearch:
 
     def design(self) -> Design:
         """The position, repaired so that C2 and C5 hold if they can."""
-        effective = effective_channels(self._scenario.watts, self._channels, self.position.reflection)
+        effective = effective_in(self._scenario, self._channels, self.position.reflection)
         return within_limits(self._scenario, effective, self.position)

@@ -3,18 +3,28 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
 from baselines.base import Run, Solver, Status, one_thread, random_phases, with_traces
 from baselines.direct import Direct
-from irs_env.beamforming import design_along, precode
+from irs_env.beamforming import design_along, fitted_to_surface, jamming, precode, with_power
 from irs_env.kernels import loading
 from irs_env.precoding import strongest_reflection
-from irs_env.support import TINY, check_integer
-from irs_env.system import Channels, Design, Metrics, Scenario, evaluate, has_coarse_phases, quantised
-from irs_env.system.evaluation import merit
+from irs_env.support import TINY, ComplexArray, check_integer
+from irs_env.system import (
+    SURFACE_FIELDS,
+    Channels,
+    Design,
+    Metrics,
+    Scenario,
+    effective_in,
+    evaluate,
+    has_coarse_phases,
+    merit,
+    quantised,
+)
 
 if TYPE_CHECKING:
     from baselines.autograd.local import LocalSearch
@@ -27,27 +37,47 @@ ROUNDING_STAGES = (0.3, 0.5, 0.7, 0.85, 0.95, 1.0)  # the shares of the phases t
 ROUNDING_ITERATIONS = 30
 
 
-def _starts(scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int) -> Iterator[Design]:
-    """``direct``'s design for the paper's problem, and designs at its, the strongest and random reflections."""
+class _Start(NamedTuple):
+    design: Design
+    nulls_eve: bool = True
+
+
+def _jamming_start(scenario: Scenario, channels: Channels, reflection: ComplexArray) -> _Start:
+    """Streams that take no heed of the eavesdroppers, beside artificial noise."""
+    design = precode(scenario.replace(eavesdropper=False), channels, reflection)
+    effective = effective_in(scenario, channels, reflection)
+    power_w = design.alice_power_w
+    noise = design.artificial_noise + np.sqrt(power_w) * jamming(scenario, effective, power_w)
+    return _Start(with_power(design.replace(artificial_noise=noise), power_w), nulls_eve=False)
+
+
+def _starts(scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int) -> Iterator[_Start]:
+    """The first is at the reflection that ``direct`` finds for the nearest problem of the paper's."""
     solved = Direct().run(scenario.without(scenario.variations), channels, rng).design
-    yield solved
+    if set(scenario.variations) & set(SURFACE_FIELDS):
+        yield _Start(design_along(scenario, channels, solved.reflection))
+    else:
+        yield _Start(precode(scenario, channels, solved.reflection))
+    if scenario.n_users == 1:
+        yield _Start(fitted_to_surface(scenario, channels, solved))
     any_phase = scenario.replace(phase_bits=None)
-    yield precode(any_phase, channels, solved.reflection)
-    if scenario.irs != "none":
-        yield design_along(any_phase, channels, strongest_reflection(scenario.watts, channels))
-        for _ in range(restarts):
-            yield design_along(any_phase, channels, random_phases(scenario, rng))
+    strongest = design_along(any_phase, channels, strongest_reflection(scenario.watts, channels))
+    yield _Start(strongest)
+    if scenario.eavesdropper and not scenario.has_papers_system:
+        yield _jamming_start(any_phase, channels, strongest.reflection)
+    for _ in range(restarts):
+        yield _Start(design_along(any_phase, channels, random_phases(scenario, rng)))
 
 
 class _Race:
     """Local searches on one draw, and the best design that any of them has had."""
 
-    def __init__(self, scenario: Scenario, channels: Channels, rng: np.random.Generator, starts: list[Design]) -> None:
+    def __init__(self, scenario: Scenario, channels: Channels, rng: np.random.Generator, starts: list[_Start]) -> None:
         self._scenario = scenario
         self._channels = channels
         self._rng = rng
-        self._unit = max(abs(float(self._metrics(start).objective)) for start in starts) or 1.0
-        self.history = [max(starts, key=self._merit)]
+        self._unit = max(abs(float(self._metrics(start.design).objective)) for start in starts) or 1.0
+        self.history = [max((start.design for start in starts), key=self._merit)]
 
     def _metrics(self, design: Design) -> Metrics:
         return evaluate(self._scenario, self._channels, design)
@@ -60,11 +90,11 @@ class _Race:
         metrics = self._metrics(search.position)
         return math.log(max(float(metrics.objective) / self._unit, TINY)) - VIOLATION_PRICE * float(metrics.cost)
 
-    def search_from(self, start: Design) -> "LocalSearch":
+    def search_from(self, start: _Start) -> "LocalSearch":
         from baselines.autograd.local import LocalSearch
 
-        traced = with_traces(self._scenario, start, self._rng, TRACE_SHARE)
-        return LocalSearch(self._scenario, self._channels, traced, self._unit)
+        traced = with_traces(self._scenario, start.design, self._rng, TRACE_SHARE)
+        return LocalSearch(self._scenario, self._channels, traced, self._unit, start.nulls_eve)
 
     def heat(self, searches: list["LocalSearch"], iterations: int) -> list["LocalSearch"]:
         """Give each search one round. Returns them with the most promising first."""
@@ -103,7 +133,7 @@ class Autograd(Solver):
     name: ClassVar = "autograd"
     label: ClassVar = "Autograd"
 
-    restarts: int = 1
+    restarts: int = 0
     """Starts from random phases, beside the others."""
     max_iterations: int = 200
     """Of L-BFGS, in each round of the best start."""
@@ -128,7 +158,7 @@ class Autograd(Solver):
                 searches = race.heat(searches, min(iterations, self.max_iterations))[:going_on]
             if has_coarse_phases(scenario):
                 _round_phases(scenario, searches[0])
-                with_directs_phases = race.search_from(precode(scenario, channels, starts[0].reflection))
+                with_directs_phases = race.search_from(starts[0])
                 with_directs_phases.held[:] = True
                 searches = race.heat([searches[0], with_directs_phases], self.max_iterations)
             has_converged = race.finish(searches[0], self.max_iterations)

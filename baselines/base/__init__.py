@@ -12,6 +12,11 @@ from baselines.base.solution import Run, Solution, Status
 from baselines.base.solver import USUAL_STEPS, PolicySolver, Solver
 from baselines.base.threads import one_thread
 
+# isort: split
+# The project's own modules also import these. They are not in ``__all__``, and so are not promised to users.
+from baselines.base.solver import PapersSolver as PapersSolver
+from baselines.base.solver import check_solvable as check_solvable
+
 __all__ = [
     "USUAL_STEPS",
     "Coordinates",

@@ -1,7 +1,7 @@
 """The interface of a solver."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import Field
 from typing import ClassVar, Protocol, runtime_checkable
 
@@ -9,9 +9,19 @@ import numpy as np
 
 from baselines.base.solution import Run
 from irs_env.controls import Control, Policy
+from irs_env.support import InputError
 from irs_env.system import Channels, Design, Scenario
 
 USUAL_STEPS = 16  # of an episode outside a comparison
+
+
+def check_solvable(method: str, scenario: Scenario, ignored: Collection[str]) -> None:
+    """Refuse a method that knows nothing of several users, since no problem of the paper's is near theirs."""
+    if "n_users" in ignored:
+        raise InputError(
+            f"{method} knows only one user, and this scenario has n_users={scenario.n_users}. The methods that run "
+            "here are autograd, zf, random, and agents that were trained under phases or full control."
+        )
 
 
 class Solver(Protocol):
@@ -49,7 +59,7 @@ class Solver(Protocol):
 
 
 class PapersSolver(Solver):
-    """A solver that knows only the paper's problem. In a variation it solves the nearest such problem."""
+    """A solver that knows only the paper's problem. In a variation it solves the nearest such problem, if any."""
 
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
         return scenario.variations

@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from baselines.base import (
+    PapersSolver,
     Restrictions,
     Run,
     Solver,
@@ -17,7 +18,6 @@ from baselines.base import (
     repair,
     with_traces,
 )
-from baselines.base.solver import PapersSolver
 from baselines.bcd.blocks import BACKENDS, Blocks
 from baselines.bcd.descent import descend
 from baselines.bcd.start import Starts, fair_starts

@@ -6,8 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import Run, Solver, Status
-from baselines.base.solver import PapersSolver
+from baselines.base import PapersSolver, Run, Solver, Status
 from baselines.direct.local import AugmentedLagrangian
 from baselines.direct.problem import Merit, Problem
 from baselines.direct.search import Search

@@ -6,8 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import Run, Status, reach_target
-from baselines.base.solver import PapersSolver
+from baselines.base import PapersSolver, Run, Status, reach_target
 from baselines.direct import Direct
 from baselines.robust.outage import within_outage
 from baselines.robust.search import FINISHING, SCREENING, Climbed, Search

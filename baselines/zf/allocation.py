@@ -1,4 +1,4 @@
-"""The paper's P17: power over parallel channels under three linear constraints."""
+"""The paper's P17: power over parallel channels under two budgets and each harvester's need."""
 
 import warnings
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from irs_env.support import TINY, RealArray
 
-CONSTRAINTS = 3  # Alice's budget, the surface's, and the harvester's need
+BUDGETS = 2  # Alice's and the surface's, which are the first constraints
 SHORTFALL_PRICE = 1e4  # per mode; C23 is elastic, so that a miss is the nearest one
 GAP_TOLERANCE = 1e-7
 LEAST_GAP = 1e-8  # a problem that is solved stays here while the rest of its batch goes on
@@ -21,28 +21,29 @@ class Allocation(NamedTuple):
     """The result of ``allocate``."""
 
     shares: RealArray  # z, (batch, modes)
-    shortfall: RealArray  # of the last constraint, (batch,)
+    shortfall: RealArray  # the largest among the harvesters, (batch,)
 
 
 def allocate(gains: RealArray, rows: RealArray, bounds: RealArray) -> Allocation:
     """Maximise sum log(1 + gain z) over z >= 0 with rows z <= bounds, by a primal-dual interior-point method.
 
-    ``gains`` is (batch, modes), ``rows`` (batch, 3, modes) and ``bounds`` (batch, 3). The last row may be missed at a
-    high price.
+    ``gains`` is (batch, modes), ``rows`` (batch, constraints, modes) and ``bounds`` (batch, constraints). The rows
+    after the two budgets may be missed at a high price.
     """
-    batch, modes = gains.shape
+    batch, constraints, modes = rows.shape
     scale = np.clip(gains.max(axis=-1, keepdims=True), TINY, 1)
-    # The shortfall is one more variable, with no gain and a high price, which relaxes only the last row.
-    rows = np.concatenate([rows, np.broadcast_to([[0.0], [0.0], [-1.0]], (batch, CONSTRAINTS, 1))], axis=-1)
+    # The shortfall is one more variable, with no gain and a high price, which relaxes only the needs.
+    relaxed = np.where(np.arange(constraints) < BUDGETS, 0.0, -1.0)
+    rows = np.concatenate([rows, np.broadcast_to(relaxed[:, None], (batch, constraints, 1))], axis=-1)
     gains = np.pad(gains, ((0, 0), (0, 1)))
     price = np.append(np.zeros(modes), SHORTFALL_PRICE * modes)
 
     # ``primal`` holds the variables and then the rows' slacks; ``dual`` holds the multiplier of each.
-    of_variables = np.s_[:, :-CONSTRAINTS]
-    of_rows = np.s_[:, -CONSTRAINTS:]
-    primal = np.tile(np.concatenate([np.full(modes, 0.5 / modes), np.ones(1 + CONSTRAINTS)]), (batch, 1))
-    dual = np.full_like(primal, modes) + np.append(price, np.zeros(CONSTRAINTS))
-    identity = np.eye(CONSTRAINTS)
+    of_variables = np.s_[:, :-constraints]
+    of_rows = np.s_[:, -constraints:]
+    primal = np.tile(np.concatenate([np.full(modes, 0.5 / modes), np.ones(1 + constraints)]), (batch, 1))
+    dual = np.full_like(primal, modes) + np.append(price, np.zeros(constraints))
+    identity = np.eye(constraints)
     for _ in range(MOST_STEPS):
         gap = (primal * dual).mean(axis=-1, keepdims=True)
         if gap.max() < GAP_TOLERANCE:

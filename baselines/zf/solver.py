@@ -1,16 +1,26 @@
 """Algorithm 4: the reflection, a zero-forcing precoder and the split, once each."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from baselines.base import Run
-from baselines.base.solver import PapersSolver
-from baselines.zf.allocation import allocate
+from baselines.base import Run, Solver
+from baselines.zf.allocation import BUDGETS, allocate
+from irs_env.beamforming import within_limits
 from irs_env.precoding import strongest_reflection, tuned_split
-from irs_env.support import TINY, ComplexArray, RealArray, adjoint, squared, whiten
-from irs_env.system import Channels, Design, EffectiveChannels, Powers, Scenario, effective_channels, nearest_realisable
+from irs_env.support import TINY, ComplexArray, IntArray, RealArray, adjoint, squared, whiten
+from irs_env.system import (
+    USER_FIELDS,
+    Channels,
+    Design,
+    EffectiveChannels,
+    Powers,
+    Scenario,
+    effective_channels,
+    layout_of,
+    nearest_realisable,
+)
 
 SPLITS_AT_ONCE = 9
 SEARCH_REACHES = (6.0, 1.2)  # of the common split's logit about the best so far, in each round
@@ -20,55 +30,88 @@ NO_SHORTFALL = 1e-6
 NEED_LIMITS = (-1, 2)  # over what the best mode brings; beyond them, C23 is plainly slack or plainly out of reach
 
 
-def _null_space(eve: ComplexArray) -> ComplexArray:
-    """(N, N_A, dimensions): an orthonormal basis of what Eve cannot hear."""
-    _, strengths, directions = np.linalg.svd(eve)
+def _null_space(others: ComplexArray) -> ComplexArray:
+    """(N, N_A, dimensions): an orthonormal basis of what these rows cannot hear."""
+    _, strengths, directions = np.linalg.svd(others)
     rank = (strengths > RANK_TOLERANCE * strengths.max()).sum(axis=-1).max()
     return adjoint(directions[:, rank:])
 
 
-def _precoders(
-    powers: Powers, effective: EffectiveChannels, basis: ComplexArray, splits: RealArray
-) -> tuple[ComplexArray, RealArray]:
-    """Stage 2 for each common split: diagonalise Bob's channel in the null space (P16), and allocate power (P17).
+class _User(NamedTuple):
+    """One user who decodes."""
 
-    Returns the precoders, and their merit: Bob's rate or, where the harvester goes short, minus the split.
-    """
-    _, n_bob, _ = effective.bob.shape
-    batch = len(splits)
-    noise = effective.bob_noise + powers.processing_noise / splits[:, None, None, None] * np.eye(n_bob)
-    whitened = whiten(effective.bob @ basis, noise)
+    rows: IntArray  # its antennas
+    columns: IntArray  # of B: as many of its own as the null space has room for
+    basis: ComplexArray  # of the null space of the eavesdroppers and the other users who decode
+
+
+def _users(scenario: Scenario, effective: EffectiveChannels) -> list[_User]:
+    layout = layout_of(scenario)
+    eve = effective.eve if scenario.eavesdropper else np.zeros_like(effective.eve)
+    decoding_rows = np.flatnonzero(layout.decoders.sum(axis=(0, 1)))
+    users = []
+    for antennas, streams in zip(layout.decoders, layout.streams, strict=True):
+        rows = np.flatnonzero(antennas.sum(axis=0))
+        basis = _null_space(np.concatenate([eve, effective.bob[:, np.setdiff1d(decoding_rows, rows)]], axis=1))
+        users.append(_User(rows, np.flatnonzero(streams.sum(axis=0))[: basis.shape[-1]], basis))
+    return [user for user in users if len(user.columns)]
+
+
+def _modes(
+    powers: Powers, effective: EffectiveChannels, user: _User, splits: RealArray
+) -> tuple[ComplexArray, RealArray]:
+    """P16 for each common split: a user's directions in its null space, and their SNRs, both at the whole budget."""
+    own_noise = effective.bob_noise[:, user.rows][:, :, user.rows]
+    noise = own_noise + powers.processing_noise / splits[:, None, None, None] * np.eye(len(user.rows))
+    whitened = whiten(effective.bob[:, user.rows] @ user.basis, noise)
     eigenvalues, eigenvectors = np.linalg.eigh(adjoint(whitened) @ whitened)
-    strongest = np.s_[..., : -n_bob - 1 : -1]
-    directions = np.sqrt(powers.alice) * basis @ eigenvectors[strongest]
+    strongest = np.s_[..., : -len(user.columns) - 1 : -1]
+    directions = np.sqrt(powers.alice) * user.basis @ eigenvectors[strongest]
+    return directions, np.maximum(eigenvalues[strongest], 0) * powers.alice
+
+
+def _precoders(
+    scenario: Scenario, effective: EffectiveChannels, users: list[_User], splits: RealArray
+) -> tuple[ComplexArray, RealArray]:
+    """Stage 2 for each common split: diagonalise each user's channel (P16), and allocate power (P17).
+
+    Returns the precoders, and their merit: the users' rate or, where a harvester goes short, minus the split.
+    """
+    powers = scenario.watts
+    batch = len(splits)
+    by_user = [_modes(powers, effective, user, splits) for user in users]
+    directions, snr = (np.concatenate(each, axis=-1) for each in zip(*by_user, strict=True))
 
     # What each mode would give with the whole budget.
-    snr = np.maximum(eigenvalues[strongest].reshape(batch, -1), 0) * powers.alice
+    snr = snr.reshape(batch, -1)
     load_w = (directions.conj() * (effective.surface_load @ directions)).real.sum(axis=-2).reshape(batch, -1)
-    harvest_w = squared(effective.bob @ directions).sum(axis=-2).reshape(batch, -1)
-
     signal_budget_w = max(powers.irs - float(effective.surface_noise_w), LEAST_IRS_SHARE * powers.irs)
-    need_w = powers.need / np.maximum(1 - splits, TINY) - np.linalg.trace(effective.bob_noise).real.sum()
-    best_w = harvest_w.max(axis=-1) + TINY
-    budget_rows = np.stack([np.ones_like(load_w), load_w / signal_budget_w], axis=1)
-    rows = np.concatenate([budget_rows, (-harvest_w / best_w[:, None])[:, None]], axis=1)
-    bounds = np.stack([np.ones(batch), np.ones(batch), -np.clip(need_w / best_w, *NEED_LIMITS)], axis=1)
-    shares, shortfall = allocate(snr, rows, bounds)
-    shares = shares / np.maximum((budget_rows @ shares[..., None]).max(axis=1), 1)
+    rows = [np.ones_like(load_w), load_w / signal_budget_w]
+    bounds = [np.ones(batch), np.ones(batch)]
+    harvested_share = np.ones(batch) if scenario.n_energy_receivers else np.maximum(1 - splits, TINY)
+    for antennas in map(np.flatnonzero, layout_of(scenario).harvesters):
+        harvest_w = squared(effective.bob[:, antennas] @ directions).sum(axis=-2).reshape(batch, -1)
+        noise_w = effective.bob_noise[:, antennas, antennas].sum(axis=-1).real.sum()
+        best_w = harvest_w.max(axis=-1) + TINY
+        rows.append(-harvest_w / best_w[:, None])
+        bounds.append(-np.clip((powers.need / harvested_share - noise_w) / best_w, *NEED_LIMITS))
+    constraints = np.stack(rows, axis=1)
+    shares, shortfall = allocate(snr, constraints, np.stack(bounds, axis=1))
+    shares = shares / np.maximum((constraints[:, :BUDGETS] @ shares[..., None]).max(axis=1), 1)
 
     merit = np.where(shortfall < NO_SHORTFALL, np.log1p(snr * shares).sum(axis=-1), -splits)
-    return directions * np.sqrt(shares).reshape(batch, len(basis), 1, -1), merit
+    return directions * np.sqrt(shares).reshape(batch, scenario.n_subcarriers, 1, -1), merit
 
 
-def _best_precoder(powers: Powers, effective: EffectiveChannels, basis: ComplexArray) -> ComplexArray:
+def _best_precoder(scenario: Scenario, effective: EffectiveChannels, users: list[_User]) -> ComplexArray:
     """Stage 2 needs a split that stage 3 has yet to choose, so a common one is searched."""
-    if not powers.need:
-        precoders, _ = _precoders(powers, effective, basis, np.ones(1))
+    if scenario.n_energy_receivers or not scenario.watts.need:
+        precoders, _ = _precoders(scenario, effective, users, np.ones(1))
         return precoders[0]
     best_logit = 0.0
     for reach in SEARCH_REACHES:
         logits = best_logit + np.linspace(-reach, reach, SPLITS_AT_ONCE)
-        precoders, merit = _precoders(powers, effective, basis, 1 / (1 + np.exp(-logits)))
+        precoders, merit = _precoders(scenario, effective, users, 1 / (1 + np.exp(-logits)))
         best_logit = logits[merit.argmax()]
     return precoders[merit.argmax()]
 
@@ -79,27 +122,38 @@ def zero_forcing(scenario: Scenario, channels: Channels, reflection: ComplexArra
     if reflection is None:
         reflection = nearest_realisable(scenario, strongest_reflection(powers, channels))
     effective = effective_channels(powers, channels, reflection)
-    basis = _null_space(effective.eve if scenario.eavesdropper else np.zeros_like(effective.eve))
     information = np.zeros(Design.shapes(scenario)["information"], complex)
-    if basis.size:
-        precoder = _best_precoder(powers, effective, basis)
-        information[..., : precoder.shape[-1]] = precoder
-        note = ""
-    else:
+    note = ""
+    if users := _users(scenario, effective):
+        information[..., np.concatenate([user.columns for user in users])] = _best_precoder(scenario, effective, users)
+    elif scenario.n_users == 1:
         note = (
             f"Eve's {scenario.n_eve} antennas leave Alice's {scenario.n_alice} no null space, so ZF sends nothing. "
             "Use bcd or direct."
         )
+    else:
+        note = (
+            f"Eve and the other users leave Alice's {scenario.n_alice} antennas no null space, so ZF sends nothing. "
+            "Use autograd."
+        )
     design = Design.without_noise(information, reflection, np.ones(scenario.n_bob))
+    if scenario.n_users > 1:
+        return Run([within_limits(scenario, effective, design)], note=note)
     return Run([tuned_split(powers, effective, design)], note=note)
 
 
 @dataclass(frozen=True, kw_only=True)
-class ZeroForcing(PapersSolver):
-    """The strongest reflection for Bob, streams in Eve's null space, and the best split for them."""
+class ZeroForcing(Solver):
+    """The strongest reflection for Bob, streams in Eve's null space, and the best split for them.
+
+    With several users it is block diagonalisation: each user's streams also lie in the others' null space.
+    """
 
     name: ClassVar = "zf"
     label: ClassVar = "ZF"
+
+    def ignores(self, scenario: Scenario) -> tuple[str, ...]:
+        return tuple(name for name in scenario.variations if name not in USER_FIELDS)
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         return zero_forcing(scenario, channels)

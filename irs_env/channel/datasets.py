@@ -27,6 +27,7 @@ FADING_FIELDS = (
     "alice_position_m",
     "irs_position_m",
     "bob_position_m",
+    "user_positions_m",
     "eve_positions_m",
     "bob_region_m",
     "eve_region_m",
@@ -100,6 +101,8 @@ def warn_of_ignored_fields(scenario: Scenario) -> None:
         idle.append("carrier_hz")
         if not scenario.has_csi_error:
             idle += _DELAY_FIELDS
+    if not scenario.eves_collude:  # its length then says how many eavesdroppers share the rows
+        idle.remove("eve_positions_m")
     if changed := [name for name in idle if getattr(scenario, name) != getattr(Scenario, name)]:
         warnings.warn(
             f"Ignored, because your own channels are used as they are: {', '.join(changed)}. "

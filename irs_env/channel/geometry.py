@@ -9,7 +9,7 @@ import numpy as np
 from irs_env.channel.delays import tap_powers
 from irs_env.channel.streams import Generators
 from irs_env.support import ComplexArray, IntArray, RealArray
-from irs_env.system import LINKS, Scenario, from_db
+from irs_env.system import LINKS, Scenario, from_db, owners
 
 LIGHT_SPEED_MPS = 299_792_458.0
 
@@ -42,39 +42,46 @@ def has_regions(scenario: Scenario) -> bool:
 
 
 def nominal_positions(scenario: Scenario) -> ComplexArray:
-    """(1, 1 + eavesdroppers): Bob's position, and then each eavesdropper's."""
-    return np.array([[complex(*point) for point in (scenario.bob_position_m, *scenario.eve_positions_m)]])
+    """(1, users + eavesdroppers): each user's position, and then each eavesdropper's."""
+    return np.array([[complex(*point) for point in (*scenario.places_of_users_m, *scenario.eve_positions_m)]])
 
 
 def draw_positions(scenario: Scenario, rngs: Generators) -> ComplexArray:
-    """(draws, 1 + eavesdroppers): each receiver uniform in its disc. It is one row if none moves."""
+    """(draws, users + eavesdroppers): each receiver uniform in its disc. It is one row if none moves."""
     centres = nominal_positions(scenario)
     if not has_regions(scenario):
         return centres
-    radii = np.array([scenario.bob_region_m] + [scenario.eve_region_m] * len(scenario.eve_positions_m))
+    radii = np.array(
+        [scenario.bob_region_m] * scenario.n_users + [scenario.eve_region_m] * len(scenario.eve_positions_m)
+    )
     area, turn = np.stack([rng.random((2, len(radii))) for rng in rngs], axis=1)
     return centres + radii * np.sqrt(area) * np.exp(2j * np.pi * turn)
 
 
-def eve_owners(scenario: Scenario) -> IntArray:
-    """Which eavesdropper holds each of the N_E antennas: equal runs, as near as can be."""
-    return np.arange(scenario.n_eve) * len(scenario.eve_positions_m) // scenario.n_eve
+def receivers_of(scenario: Scenario, link: str) -> IntArray:
+    """For each antenna at which a link ends, its owner's column among the positions. The surface's elements have 0."""
+    if link.endswith("eve"):
+        return scenario.n_users + owners(scenario.n_eve, len(scenario.eve_positions_m))
+    return owners(scenario.n_bob, scenario.n_users) if link.endswith("bob") else np.zeros(scenario.n_elements, int)
 
 
 def _arrays(scenario: Scenario, positions: ComplexArray) -> dict[str, _Array]:
     """The surface's rows lie along x, and its elements are counted row by row, upward. The others lie along y."""
-    owners = eve_owners(scenario)
-    first_of_owner = np.searchsorted(owners, owners)
     rows, columns = np.divmod(np.arange(scenario.n_elements), scenario.n_elements // scenario.irs_rows)
 
     def along_y(node: str, position: ComplexArray, steps: IntArray) -> _Array:
         return _Array(position, 1j * steps, scenario.height_of(node), np.zeros_like(steps))
 
+    def receivers(node: str) -> _Array:
+        owner = receivers_of(scenario, node)
+        first_of_owner = np.searchsorted(owner, owner)
+        return along_y(node, positions[:, owner], np.arange(len(owner)) - first_of_owner)
+
     return {
         "alice": along_y("alice", np.full((1, 1), complex(*scenario.alice_position_m)), np.arange(scenario.n_alice)),
         "irs": _Array(np.full((1, 1), complex(*scenario.irs_position_m)), columns + 0j, scenario.irs_height_m, rows),
-        "bob": along_y("bob", positions[:, :1], np.arange(scenario.n_bob)),
-        "eve": along_y("eve", positions[:, 1 + owners], np.arange(scenario.n_eve) - first_of_owner),
+        "bob": receivers("bob"),
+        "eve": receivers("eve"),
     }
 
 

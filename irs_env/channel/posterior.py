@@ -15,8 +15,8 @@ import numpy as np
 
 from irs_env.channel.estimation import csi_error
 from irs_env.channel.fading import unit_fading
-from irs_env.channel.geometry import draw_positions, has_regions, statistics_at
-from irs_env.channel.recognition import UNLIKELY, power_deviance, receivers_of
+from irs_env.channel.geometry import draw_positions, has_regions, receivers_of, statistics_at
+from irs_env.channel.recognition import UNLIKELY, power_deviance
 from irs_env.support import InputError, InputTypeError, RealArray, check_choice, check_number, squared, to_numpy
 from irs_env.system import LINKS, Channels, Scenario, check_one_draw, from_db
 
@@ -86,7 +86,7 @@ class Posterior:
                 self._scattered[link] = np.full_like(self._scattered[link], self._measured_power(link))
 
     def _deviances(self, links: list[str], shape: tuple[int, ...]) -> RealArray:
-        """(candidates, 1 + eavesdroppers), summed over the links that end at each receiver."""
+        """(candidates, users + eavesdroppers), summed over the links that end at each receiver."""
         deviances = np.zeros(shape)
         for link in links:
             receivers = receivers_of(self.scenario, link)

@@ -10,8 +10,15 @@ from functools import lru_cache
 import numpy as np
 
 from irs_env.channel.delays import tap_response
-from irs_env.channel.geometry import LinkStatistics, Statistics, draw_positions, eve_owners, has_regions, statistics_at
-from irs_env.support import TINY, ComplexArray, IntArray, RealArray, gram, phase_of, squared
+from irs_env.channel.geometry import (
+    LinkStatistics,
+    Statistics,
+    draw_positions,
+    has_regions,
+    receivers_of,
+    statistics_at,
+)
+from irs_env.support import TINY, ComplexArray, RealArray, gram, phase_of, squared
 from irs_env.system import LINKS, Channels, Scenario
 
 UNLIKELY = 45.0  # a deviance that a draw from the scenario passes about once in a million
@@ -25,13 +32,6 @@ def measured_statistics(channels: Channels) -> Statistics:
         link: LinkStatistics(None, np.sqrt(squared(getattr(channels, link)).mean(axis=(1, 2, 3), keepdims=True)))
         for link in LINKS
     }
-
-
-def receivers_of(scenario: Scenario, link: str) -> IntArray:
-    """For each receiving antenna: 0 for Bob and for the surface, whose position is known, and i for eavesdropper i."""
-    if link.endswith("eve"):
-        return 1 + eve_owners(scenario)
-    return np.zeros(scenario.n_bob if link.endswith("bob") else scenario.n_elements, int)
 
 
 def power_deviance(scenario: Scenario, entries: ComplexArray, power: RealArray, random_share: float = 1) -> RealArray:

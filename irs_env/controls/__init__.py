@@ -17,6 +17,11 @@ from irs_env.controls.protocol import (
 from irs_env.controls.registry import CONTROLS, register_control
 from irs_env.controls.surface import SURFACE_FEATURES, SurfaceControl, feature_column
 
+# isort: split
+# The project's own modules also import these. They are not in ``__all__``, and so are not promised to users.
+from irs_env.controls.phases import POWER_ROW as POWER_ROW
+from irs_env.controls.phases import POWER_ROW_FLAG as POWER_ROW_FLAG
+
 __all__ = [
     "BITS_PER_STREAM",
     "COMPACT_ACTIONS",

@@ -14,8 +14,7 @@ from irs_env.kernels import fastest
 from irs_env.layer import FLOOR, RANGES, Gates, LayerWeights, Margins, mean, trace
 from irs_env.precoding import wants_rank_loss
 from irs_env.support import ComplexArray, RealArray, squared
-from irs_env.system import Channels, Design, Performance, Scenario, performance_of
-from irs_env.system.scenario import check_papers_optimum
+from irs_env.system import Channels, Design, Performance, Scenario, check_papers_optimum, performance_of
 
 COMPACT_ACTIONS = tuple(RANGES)
 """What each number a of an action sets: the weight of that name becomes usual x exp(reach x a)."""

@@ -20,9 +20,11 @@ from irs_env.system import (
     Design,
     Performance,
     Scenario,
+    applied_split,
     has_hardware_limits,
     incident_power,
     nearest_realisable,
+    performance_in,
     performance_of,
 )
 
@@ -69,8 +71,10 @@ def decode_actions(scenario: Scenario, channels: Channels, actions: RealArray, m
     gain = np.sqrt(_ratio_or_zero(alice_level * powers.alice, design.alice_power_w))
     design = design.amplified(gain[:, None, None, None])
     if powers.active:
-        spent_w = (incident_power(powers, channels, design.covariance) * squared(reflection)).sum(axis=-1)
-        reflection = reflection * np.sqrt(_ratio_or_zero(irs_level * powers.irs, spent_w))[:, None]
+        reflection = reflection.copy()
+        by_element_w = incident_power(powers, channels, design.covariance) * squared(reflection)
+        spent_w = by_element_w[:, : scenario.n_amplifying].sum(axis=-1)
+        reflection[:, : scenario.n_amplifying] *= np.sqrt(_ratio_or_zero(irs_level * powers.irs, spent_w))[:, None]
     return design.replace(reflection=nearest_realisable(scenario, reflection))
 
 
@@ -84,13 +88,13 @@ class FullControl(Control):
 
     name: ClassVar = "full"
     needs_surface: ClassVar = False
-    sized_by: ClassVar = ("n_subcarriers", "n_alice", "n_bob", "n_eve", "n_elements")
+    sized_by: ClassVar = ("n_subcarriers", "n_alice", "n_bob", "n_eve", "n_elements", "n_streams")
 
     def __init__(self, scenario: Scenario, settings: ControlSettings) -> None:
         self._scenario = scenario
         self._amplitudes = list(settings.amplitudes) or link_amplitudes(scenario)
         self._max_level = 1.0 if settings.enforce_budgets else HIGHEST_LEVEL
-        self._has_twin = not has_hardware_limits(scenario)
+        self._has_twin = scenario.has_papers_system and not has_hardware_limits(scenario)
         self._rate_unit = rate_unit(scenario)
         self.channel_size = _reals_in(Channels.shapes(scenario).values())
         self.action_size = _reals_in(_complex_shapes(scenario)) + scenario.n_bob + LEVELS
@@ -100,21 +104,28 @@ class FullControl(Control):
         """The designs of a batch of actions, on these channels."""
         return decode_actions(self._scenario, channels, actions, self._max_level)
 
+    def _encoded_reflection(self, reflection: ComplexArray) -> RealArray:
+        """On a user's own passive surface the size of the reflection may matter, and no level would restore it."""
+        if self._scenario.surface_model and not self._scenario.n_amplifying:
+            return np.ascontiguousarray(reflection, complex).view(float).clip(-1, 1)
+        return _direction(reflection)
+
     def encode(self, design: Design, channels: Channels) -> RealArray:
         """The actions that ``decode`` turns into a batch of designs."""
         powers = self._scenario.watts
-        performance = performance_of(powers, channels, design)
+        performance = performance_in(self._scenario, channels, design)
         levels = np.stack([performance.alice_power_w / powers.alice, performance.irs_power_w / powers.irs], axis=1)
         if levels.max() > HIGHEST_LEVEL * (1 + TOLERANCE):
             raise InputError(
                 f"This design spends {levels.max():.3g} times a power budget, and an action reaches twice at "
                 "most. Scale the precoders or the reflection down."
             )
+        design = design.replace(split=applied_split(self._scenario, design.split))
         if not ((design.split >= 0) & (design.split <= 1)).all():
             raise InputError(f"Design.split must lie from 0 to 1 to be an action, not {design.split}.")
         parts = [
             _direction(design.information, design.artificial_noise),
-            _direction(design.reflection),
+            self._encoded_reflection(design.reflection),
             2 * design.split - 1,
             np.minimum(levels - 1, 1),
         ]
@@ -165,7 +176,7 @@ class FullControl(Control):
     def performance_on(self, truth: Channels) -> Performance:
         if truth is self._decoded_on and self._has_twin:
             return fastest(score_actions)(self._scenario, truth, self._actions, self._max_level)
-        return performance_of(self._scenario.watts, truth, self.design())
+        return performance_in(self._scenario, truth, self.design())
 
     def move(self, actions: RealArray) -> None:
         self.act(actions, self._estimate)

@@ -19,20 +19,21 @@ from irs_env.controls.protocol import Control, ControlSettings, rate_unit
 from irs_env.precoding import even_incident_power
 from irs_env.support import TINY, ComplexArray, InputError, RealArray, adjoint, phase_of, squared
 from irs_env.system import (
+    SECRECY_RATE,
     TOLERANCE,
     Channels,
     Design,
     Performance,
     Scenario,
     max_amplitude,
-    performance_of,
+    performance_in,
     with_margin,
 )
-from irs_env.system.scenario import SECRECY_RATE
 
 MOST_OBSERVATION_ENTRIES = 2**28  # of a whole batch: 1 GiB
 MOST_PATHS = 2**16  # through one element
 LEVEL_RANGE_DB = 30.0  # a level of 1 spends the budget, and one of -1 this much less
+POWER_ROW = "is_power_row"  # the column that marks the row of the two levels
 POWER_ROW_FLAG = 10.0  # large beside the other columns, so that a shared network soon tells that row apart
 _NO_SETTINGS = ControlSettings()
 
@@ -107,7 +108,7 @@ class PhasesControl(Control):
         complex_names.append("reflection")
         diagonal = [f"channel_{r}_{r}_{k}" for r, _ in zip(antennas, axes, strict=False) for k in subcarriers]
         parts = [f"{name}_{part}" for name in complex_names for part in ("real", "imag")]
-        flag = ["is_power_row"] if self._sets_powers else []
+        flag = [POWER_ROW] if self._sets_powers else []
         return (*parts, *diagonal, "rate", "harvest_violation", *flag, "elapsed")
 
     def _look_at(self, estimate: Channels) -> None:
@@ -149,7 +150,7 @@ class PhasesControl(Control):
         aim = with_margin(self.scenario)
         powers_w = alice_share * aim.watts.alice, irs_share * aim.watts.irs
         self._played = design_along(aim, self._estimate, position, *powers_w)
-        self._on_estimate = performance_of(aim.watts, self._estimate, self._played)
+        self._on_estimate = performance_in(aim, self._estimate, self._played)
         if self.scenario.margin_db and (starved := self._on_estimate.harvest_violation > TOLERANCE).any():
             without_margin = design_along(self.scenario, self._estimate, position, *powers_w)
             self._played = Design.where(starved, without_margin, self._played)
@@ -157,7 +158,9 @@ class PhasesControl(Control):
     def _solve(self, actions: RealArray) -> None:
         """Find the design for these actions on the present estimate."""
         direction, levels = np.split(actions.astype(float), [2 * self.scenario.n_elements], axis=1)
-        position = position_of(self._powers, np.ascontiguousarray(direction).view(complex))
+        position = np.ascontiguousarray(direction).view(complex)
+        if self._powers.active or not self.scenario.surface_model:  # a user's passive surface may use the amplitudes
+            position = position_of(self._powers, position)
         self._last_action = np.concatenate([position.view(float), levels], axis=1).view(complex)
         self._solved_on = self._estimate
         if self.scenario.has_papers_optimum:
@@ -216,7 +219,7 @@ class PhasesControl(Control):
     def performance_on(self, truth: Channels) -> Performance:
         if truth is self._solved_on and not self.scenario.margin_db:
             return self._on_estimate
-        return performance_of(self.scenario.watts, truth, self._played)
+        return performance_in(self.scenario, truth, self._played)
 
     def move(self, actions: RealArray) -> None:
         """phi is the action, brought to unit modulus if the surface is passive, and to its budget if it is active."""

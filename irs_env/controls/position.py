@@ -12,7 +12,7 @@ import numpy as np
 
 from irs_env.kernels import fastest
 from irs_env.precoding import ClosedFormSolution, even_incident_power, solve_for_reflection
-from irs_env.support import ComplexArray, RealArray, phase_of, rms, squared
+from irs_env.support import ComplexArray, InputError, RealArray, phase_of, rms, squared
 from irs_env.system import (
     Channels,
     Design,
@@ -100,6 +100,8 @@ def closed_form_design(
     scenario: Scenario, channels: Channels, direction: ComplexArray, *, compiled: bool = True
 ) -> Design:
     """For one draw: the closed-form design at the realisable reflection nearest to this direction, (M,)."""
+    if not scenario.has_papers_system:
+        raise InputError("closed_form_design knows only the paper's receivers and surface. Use irs_env.precode.")
     powers = scenario.watts
     if scenario.irs == "none":
         return solve_for_reflection(powers, channels, np.zeros_like(direction), np.array(np.inf)).design.padded()

@@ -16,11 +16,11 @@ from irs_env.system import (
     Performance,
     Powers,
     Scenario,
+    check_papers_optimum,
     max_amplitude,
     performance_of,
     with_margin,
 )
-from irs_env.system.scenario import check_papers_optimum
 
 SURFACE_FEATURES = (
     "gradient_real",

@@ -1,14 +1,15 @@
 """The single and the vector Gymnasium environment, and what they share: episodes, rewards and rendering."""
 
 from irs_env.envs.access import episodes_of
-from irs_env.envs.constraints import gauges
+from irs_env.envs.constraints import gauges, users_in_words
 from irs_env.envs.episodes import SETTINGS, Episodes
-from irs_env.envs.rewards import REWARDS, usual_penalty_weight
+from irs_env.envs.rewards import PENALTY_PER_STREAM, REWARDS, usual_penalty_weight
 from irs_env.envs.single import ActiveIrsSwiptEnv
 from irs_env.envs.tasks import SUITES, TASK_FORMAT, TASKS, Task, checksum, suite_tasks
 from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
 
 __all__ = [
+    "PENALTY_PER_STREAM",
     "REWARDS",
     "SETTINGS",
     "SUITES",
@@ -22,5 +23,6 @@ __all__ = [
     "episodes_of",
     "gauges",
     "suite_tasks",
+    "users_in_words",
     "usual_penalty_weight",
 ]

@@ -25,7 +25,17 @@ from irs_env.support import (
     check_number,
     to_numpy,
 )
-from irs_env.system import FIELDS, Channels, Metrics, Performance, ScenarioLike, as_scenario, check_batch_size, evaluate
+from irs_env.system import (
+    FIELDS,
+    Channels,
+    Metrics,
+    Performance,
+    ScenarioLike,
+    as_scenario,
+    check_batch_size,
+    check_surface_model,
+    evaluate,
+)
 
 LONGEST_EPISODE = 2**24  # beyond it, the elapsed time in a float32 observation stops counting steps
 HIGHEST_PENALTY_WEIGHT = 1e12
@@ -66,6 +76,7 @@ class Episodes:
         self.dataset = None if channels is None else as_dataset(channels)
         base = as_scenario(scenario) if task is None else TASKS[task].applied_to(scenario)
         self.scenario = fit_scenario(base.replace(**fields), self.dataset, fields)
+        check_surface_model(self.scenario)
         self.copies = check_integer("num_envs", copies, 1)
         check_batch_size(self.scenario, copies)
         self.length = check_integer("episode_length", episode_length, 1, LONGEST_EPISODE)

@@ -5,12 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import gymnasium
 import numpy as np
 
-from irs_env.envs.constraints import gauges
+from irs_env.envs.constraints import gauges, users_in_words
 from irs_env.envs.episodes import Episodes
 from irs_env.support import TINY, ComplexArray
-from irs_env.system import Metrics, Scenario
-from irs_env.system.objectives import OBJECTIVES
-from irs_env.system.scenario import SECRECY_RATE
+from irs_env.system import OBJECTIVES, SECRECY_RATE, Metrics, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +21,7 @@ FIGURE_DPI = 80
 FULL_GAUGE = 2  # times the limit
 GAUGE_CHARACTERS = 20
 
-_COLOURS = {"Alice": "#555555", "IRS": "#555555", "Bob": "#0072b2", "Eve": "#d55e00"}
+_COLOURS = {"Alice": "#555555", "IRS": "#555555", "Bob": "#0072b2", "User": "#0072b2", "Eve": "#d55e00"}
 _HOLDS = "#009e73"
 _VIOLATED = "#cc3311"
 _SHADES = " .:-=+*#"
@@ -48,13 +46,13 @@ def _view(episodes: Episodes, copy: int) -> _View:
     scenario = episodes.scenario
     metrics = episodes.metrics()[copy]
     positions = episodes.process.positions
-    bob, *eves = positions[copy % len(positions)]  # there is one row if nobody moves
+    places = positions[copy % len(positions)]  # there is one row if nobody moves
     nodes = [_Node("Alice", complex(*scenario.alice_position_m))]
     if scenario.irs != "none":
         nodes.append(_Node("IRS", complex(*scenario.irs_position_m)))
-    nodes.append(_Node("Bob", bob))
+    nodes += [_Node("Bob" if scenario.n_users == 1 else "User", place) for place in places[: scenario.n_users]]
     if scenario.eavesdropper:
-        nodes += [_Node("Eve", eve) for eve in eves]
+        nodes += [_Node("Eve", eve) for eve in places[scenario.n_users :]]
     title = f"Step {episodes.steps} of {episodes.length}: secrecy rate {metrics.secrecy_rate:.1f} bit/s/Hz"
     if scenario.objective != SECRECY_RATE:
         objective = OBJECTIVES[scenario.objective]
@@ -76,6 +74,7 @@ def _text(view: _View) -> str:
         f"Gains   |{''.join(_SHADES[shade] for shade in shades)}| up to {amplitude.max():.3g}",
         f"Phases  |{''.join(map(str, eighths))}| in eighths of a turn",
     ]
+    lines += [f"{user:8}{words}" for user, words in users_in_words(view.scenario, view.metrics).items()]
     for gauge in gauges(view.scenario, view.metrics):
         bar = "#" * round(GAUGE_CHARACTERS * min(gauge.ratio / FULL_GAUGE, 1))
         verdict = "" if gauge.holds else "  VIOLATED"
@@ -106,6 +105,17 @@ def _draw_rates(axes: "Axes", metrics: Metrics) -> None:
     axes.legend(loc="upper right", ncols=2, frameon=False, borderpad=0)
 
 
+def _draw_users(axes: "Axes", view: _View) -> None:
+    """A bar for each user's secrecy rate, and its harvest under its number."""
+    scenario = view.scenario
+    axes.bar(range(scenario.n_decoders), view.metrics.user_rates, color=_COLOURS["Bob"])
+    harvests = [f"{1e3 * watts:.2g}" for watts in scenario.harvester.output(view.metrics.harvester_inputs_w)]
+    harvests = [""] * (scenario.n_users - len(harvests)) + harvests
+    axes.set_xticks(range(scenario.n_users), [f"{user}\n{harvest}" for user, harvest in enumerate(harvests, start=1)])
+    axes.tick_params("x", labelsize=7)
+    axes.set(title="Users: bit/s/Hz, and mW harvested", xlim=(-0.6, scenario.n_users - 0.4))
+
+
 def _draw_elements(axes: "Axes", reflection: ComplexArray) -> None:
     largest = np.abs(reflection).max() or 1
     axes.plot(np.angle(reflection), np.abs(reflection), ".", color=_COLOURS["IRS"])
@@ -133,7 +143,10 @@ def _draw(figure: "Figure", view: _View) -> None:
     figure.suptitle(view.title, parse_math=False, wrap=True)
     grid = figure.add_gridspec(2, 2, left=0.07, right=0.97, top=0.85, bottom=0.07, hspace=0.45, wspace=0.2)
     _draw_geometry(figure.add_subplot(grid[0, 0]), view.nodes)
-    _draw_rates(figure.add_subplot(grid[0, 1]), view.metrics)
+    if view.scenario.n_users == 1:
+        _draw_rates(figure.add_subplot(grid[0, 1]), view.metrics)
+    else:
+        _draw_users(figure.add_subplot(grid[0, 1]), view)
     _draw_elements(figure.add_subplot(grid[1, 0], projection="polar"), view.reflection)
     _draw_constraints(figure.add_subplot(grid[1, 1]), view)
 

@@ -11,8 +11,7 @@ from irs_env.beamforming import design_along
 from irs_env.channel import Stream, sample_channels, stream_rng
 from irs_env.precoding import strongest_reflection
 from irs_env.support import BoolArray, InputError, RealArray, Registry
-from irs_env.system import Channels, Metrics, Scenario, evaluate
-from irs_env.system.scenario import SECRECY_RATE
+from irs_env.system import SECRECY_RATE, Channels, Metrics, Scenario, evaluate
 
 PENALTY_PER_STREAM = 4.0  # bit/s/Hz for a relative violation of 1
 PENALTY_PER_OBJECTIVE = 4.0

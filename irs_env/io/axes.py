@@ -10,6 +10,7 @@ from irs_env.system import LINKS, Channels
 
 AXES = ("draw", "subcarrier", "rx", "tx")
 COMPLEX = "complex"  # the real and the imaginary part
+USER = "user"  # several users or eavesdroppers, whose antennas are stacked in turn
 SPARE = "-"  # an axis of length 1
 AXES_HELP = (
     'Give the file\'s order, such as axes=("rx", "tx", "subcarrier", "draw") or --axes rx tx subcarrier draw. '
@@ -40,17 +41,19 @@ class Arrangement(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         """As (draw, subcarrier, rx, tx), with 1 for an axis that it lacks."""
         draws, subcarriers, rows, columns = (self.lengths.get(axis, 1) for axis in AXES)
-        return (draws, subcarriers, columns, rows) if self.flipped else (draws, subcarriers, rows, columns)
+        antennas, senders = (columns, rows) if self.flipped else (rows, columns)
+        return draws, subcarriers, self.lengths.get(USER, 1) * antennas, senders
 
     def in_our_order(self, values: np.ndarray) -> np.ndarray:
         """The stored values, with ``shape``."""
-        order = [*self.lengths, *(axis for axis in AXES if axis not in self.lengths)]
+        ours = ("draw", "subcarrier", USER, "rx", "tx")
+        order = [*self.lengths, *(axis for axis in ours if axis not in self.lengths)]
         values = values.reshape([self.lengths.get(axis, 1) for axis in order])
-        values = values.transpose([order.index(axis) for axis in (COMPLEX, *AXES) if axis in order])
+        values = values.transpose([order.index(axis) for axis in (COMPLEX, *ours) if axis in order])
         if COMPLEX in order:
             real, imaginary = values
             values = real + 1j * imaginary
-        return values.mT if self.flipped else values
+        return (values.mT if self.flipped else values).reshape(self.shape)
 
 
 def _one_length_each(shape: tuple[int, ...], count: int, matlab: bool) -> tuple[int, ...] | None:

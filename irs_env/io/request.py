@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias, cast
 
-from irs_env.io.axes import AXES, COMPLEX, SPARE
+from irs_env.io.axes import AXES, COMPLEX, SPARE, USER
 from irs_env.support import InputError, InputTypeError, check_choice, check_number
 from irs_env.system import LINKS
 
@@ -68,7 +68,7 @@ def _parts(field: str, link: str, value: object, what: str) -> tuple[str, ...]:
 def _checked_axes(value: object) -> tuple[str, ...] | None:
     if value is None:
         return None
-    axes = _words("axes", value, (*AXES, COMPLEX, SPARE), repeatable=SPARE)
+    axes = _words("axes", value, (*AXES, USER, COMPLEX, SPARE), repeatable=SPARE)
     if not axes:
         raise InputError('axes is empty. Name at least one, as in axes=("rx", "tx").')
     return axes

@@ -84,6 +84,16 @@ def squared(values: ComplexArray | RealArray) -> RealArray:
     return values.real**2 + values.imag**2
 
 
+def soft_max(values: RealArray, axis: int, softness: float) -> RealArray:
+    """The maximum along an axis. With a softness s > 0 it is s log mean exp(values / s), which is smooth."""
+    xp = namespace(values)
+    if not softness:
+        return xp.max(values, axis=axis)
+    largest = constant(xp.max(values, axis=axis, keepdims=True))
+    weights = xp.exp((values - largest) / softness)
+    return xp.squeeze(largest, axis=axis) + softness * xp.log(xp.mean(weights, axis=axis))
+
+
 def total(values: RealArray) -> RealArray:
     """The sum over subcarriers, rows and columns: the last three axes."""
     return values.sum(axis=(-3, -2, -1))

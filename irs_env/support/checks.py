@@ -25,7 +25,7 @@ def did_you_mean(name: object, known: Iterable[str]) -> str:
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not among ``known``."""
     names = list(known)
-    return f"Unknown {kind} {name!r}.{did_you_mean(name, names)} Allowed: {', '.join(names)}."
+    return f"Unknown {kind} {name!r}.{did_you_mean(name, names)} Allowed: {', '.join(names) or 'none yet'}."
 
 
 def check_choice(field: str, value: object, allowed: Iterable[str]) -> str:

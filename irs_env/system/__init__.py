@@ -32,6 +32,33 @@ from irs_env.system.records import LINKS, Channels, Design, Metrics, check_one_d
 from irs_env.system.scenario import FIELDS, MOST_ENTRIES, PRESETS, Scenario, ScenarioLike, as_scenario, check_batch_size
 from irs_env.system.targets import harvested_power, required_input, with_less_power, with_margin
 
+# isort: split
+# The project's own modules also import these. They are not in ``__all__``, and so are not promised to users.
+from irs_env.system.effective import effective_in as effective_in
+from irs_env.system.evaluation import in_one_library as in_one_library
+from irs_env.system.evaluation import merit as merit
+from irs_env.system.evaluation import metrics_on as metrics_on
+from irs_env.system.evaluation import performance_in as performance_in
+from irs_env.system.hardware import SURFACE_MODELS as SURFACE_MODELS
+from irs_env.system.hardware import SurfaceModel as SurfaceModel
+from irs_env.system.hardware import check_surface_model as check_surface_model
+from irs_env.system.hardware import register_surface as register_surface
+from irs_env.system.objectives import OBJECTIVES as OBJECTIVES
+from irs_env.system.objectives import Objective as Objective
+from irs_env.system.objectives import register_objective as register_objective
+from irs_env.system.scenario import GOAL_FIELDS as GOAL_FIELDS
+from irs_env.system.scenario import SECRECY_RATE as SECRECY_RATE
+from irs_env.system.scenario import SURFACE_FIELDS as SURFACE_FIELDS
+from irs_env.system.scenario import USER_FIELDS as USER_FIELDS
+from irs_env.system.scenario import check_papers_optimum as check_papers_optimum
+from irs_env.system.scenario import owners as owners
+from irs_env.system.scenario import stored_scenario as stored_scenario
+from irs_env.system.users import applied_split as applied_split
+from irs_env.system.users import layout_of as layout_of
+from irs_env.system.users import own_columns as own_columns
+from irs_env.system.users import selected as selected
+from irs_env.system.users import sum_by_harvester as sum_by_harvester
+
 __all__ = [
     "FIELDS",
     "LINKS",

@@ -10,6 +10,7 @@ import numpy as np
 from irs_env.support import ComplexArray, RealArray, adjoint, gram, identity_like, namespace, squared, total
 from irs_env.system.powers import Powers
 from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario
 
 
 class EffectiveChannels(NamedTuple):
@@ -73,6 +74,21 @@ def with_direct_part(powers: Powers, channels: Channels, part: EffectiveChannels
 def effective_channels(powers: Powers, channels: Channels, reflection: ComplexArray) -> EffectiveChannels:
     """The effective channels under the reflection phi, (M,). ``powers`` is ``scenario.watts``."""
     return with_direct_part(powers, channels, reflected_part(powers, channels, reflection))
+
+
+def effective_in(scenario: Scenario, channels: Channels, reflection: ComplexArray) -> EffectiveChannels:
+    """``effective_channels`` in any scenario. On a hybrid surface, only the first elements add noise and spend."""
+    powers = scenario.watts
+    part = reflected_part(powers, channels, reflection)
+    if scenario.n_active_elements is not None:
+        first = slice(scenario.n_active_elements)
+        amplified = channels.replace(
+            alice_irs=channels.alice_irs[..., first, :],
+            irs_bob=channels.irs_bob[..., first],
+            irs_eve=channels.irs_eve[..., first],
+        )
+        part = reflected_part(powers, amplified, reflection[..., first])._replace(bob=part.bob, eve=part.eve)
+    return with_direct_part(powers, channels, part)
 
 
 def heard_covariances(channel: ComplexArray, noise: ComplexArray, design: Design) -> ComplexArray:

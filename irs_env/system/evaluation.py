@@ -9,18 +9,25 @@ from typing import NamedTuple
 import numpy as np
 from array_api_compat import device, is_jax_array, is_torch_array
 
-from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, identity_like, lifted, namespace
+from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, identity_like, lifted, namespace, soft_max
 from irs_env.system.consumption import consumed_power
-from irs_env.system.effective import EffectiveChannels, effective_channels, heard_covariances, irs_power, received_power
+from irs_env.system.effective import (
+    EffectiveChannels,
+    effective_channels,
+    effective_in,
+    heard_covariances,
+    irs_power,
+    received_power,
+)
 from irs_env.system.hardware import TOLERANCE, realisable
 from irs_env.system.objectives import OBJECTIVES
 from irs_env.system.powers import Powers
 from irs_env.system.records import Channels, Design, Metrics
 from irs_env.system.scenario import Scenario
+from irs_env.system.users import applied_split, links_by_user, sum_by_harvester
 
 # Past 130 dB of SNR, rounding would swallow the noise and leave a singular covariance.
 DETERMINANT_JITTER = 1e-15
-SLOPE_WHERE_EVE_LEADS = 0.3  # of the softened secrecy rate
 INFEASIBLE_MERIT = -1e4  # below the inverse hyperbolic sine of any number
 
 
@@ -84,21 +91,19 @@ def rates_on(powers: Powers, effective: EffectiveChannels, design: Design) -> Ra
     return Rates(_rate(at_decoder), _rate(heard_covariances(effective.eve, effective.eve_noise, design)))
 
 
-def performance_on(
-    powers: Powers, effective: EffectiveChannels, design: Design, rates: Rates | None = None
+def _performance(
+    powers: Powers,
+    effective: EffectiveChannels,
+    design: Design,
+    covariance: ComplexArray,
+    secrecy_rate: RealArray,
+    input_w: RealArray,
 ) -> Performance:
-    """P1 for a design whose effective channels, and perhaps its ``rates``, are at hand.
-
-    The secrecy rate is sum_k max(R_B - R_E, 0), and the harvester's input is sum_r (1 - d_r) received_r.
-    """
-    rates = rates or rates_on(powers, effective, design)
-    covariance = design.covariance
     irs_w = irs_power(effective, covariance)
     zeros = namespace(irs_w).zeros_like(irs_w)  # one for each draw, also where they share a design
     alice_w = design.alice_power_w + zeros
-    input_w = ((1 - design.split) * received_power(effective, covariance)).sum(axis=-1)
     return Performance(
-        secrecy_rate=rates.secrecy_rate,
+        secrecy_rate=secrecy_rate,
         alice_power_w=alice_w,
         irs_power_w=irs_w,
         harvester_input_w=input_w,
@@ -108,8 +113,21 @@ def performance_on(
     )
 
 
+def performance_on(
+    powers: Powers, effective: EffectiveChannels, design: Design, rates: Rates | None = None
+) -> Performance:
+    """P1 for a design whose effective channels, and perhaps its ``rates``, are at hand.
+
+    The secrecy rate is sum_k max(R_B - R_E, 0), and the harvester's input is sum_r (1 - d_r) received_r.
+    """
+    rates = rates or rates_on(powers, effective, design)
+    covariance = design.covariance
+    input_w = ((1 - design.split) * received_power(effective, covariance)).sum(axis=-1)
+    return _performance(powers, effective, design, covariance, rates.secrecy_rate, input_w)
+
+
 def performance_of(powers: Powers, channels: Channels, design: Design) -> Performance:
-    """``evaluate`` without its checks, for the inner loops of solvers and environments."""
+    """The paper's problem without the checks of ``evaluate``, for inner loops. It knows no variation."""
     return performance_on(powers, effective_channels(powers, channels, design.reflection), design)
 
 
@@ -142,29 +160,48 @@ def in_one_library(channels: Channels, design: Design) -> tuple[Channels, Design
     return channels.map(convert), design.map(convert).replace(split=convert(design.split, real_type))
 
 
-def metrics_on(scenario: Scenario, effective: EffectiveChannels, design: Design, softness: float = 0.0) -> Metrics:
-    """``evaluate`` without its checks, for a design whose effective channels are at hand. It skips C3 and C4.
+def _rates_by_user(scenario: Scenario, effective: EffectiveChannels, design: Design, softness: float) -> Rates:
+    """(decoders, N): each user's rate, and the highest that an eavesdropper has on that user's message."""
+    if scenario.n_users == 1 and scenario.eves_collude:
+        bob, eve = rates_on(scenario.watts, effective, design)
+        return Rates(bob[..., None, :], eve[..., None, :])
+    bob, by_listener = rates_on(scenario.watts, *links_by_user(scenario, effective, design))
+    return Rates(bob[..., 0, :, :], soft_max(by_listener, -3, softness))
 
-    A solver passes a positive ``softness``. The secrecy rate then keeps some slope on subcarriers where Eve leads.
+
+def metrics_on(scenario: Scenario, effective: EffectiveChannels, design: Design, softness: float = 0.0) -> Metrics:
+    """``evaluate`` for a design whose effective channels are at hand. It checks neither the input, nor C3 and C4.
+
+    A solver passes a ``softness`` from 0 to 1, which rounds off the kinks: where Eve leads, the secrecy rate keeps that
+    share of its slope, and a maximum or minimum over receivers is smoothed over so many bit/s/Hz a subcarrier.
     """
-    rates = rates_on(scenario.watts, effective, design)
-    performance = performance_on(scenario.watts, effective, design, rates)
+    xp = namespace(design.split)
+    design = design.replace(split=applied_split(scenario, design.split))
+    covariance = design.covariance
+
+    rates = _rates_by_user(scenario, effective, design, softness)
+    user_rates = rates.secrecy_rate
     if softness:
-        eves_lead = _positive(rates.eve - rates.bob).sum(axis=-1)
-        performance = performance._replace(secrecy_rate=performance.secrecy_rate - SLOPE_WHERE_EVE_LEADS * eves_lead)
-    secrecy_rate = performance.secrecy_rate
+        user_rates = user_rates - softness * _positive(rates.eve - rates.bob).sum(axis=-1)
+    secrecy_rate = user_rates.sum(axis=-1)
+    inputs_w = sum_by_harvester(scenario, (1 - design.split) * received_power(effective, covariance))
+
+    performance = _performance(scenario.watts, effective, design, covariance, secrecy_rate, xp.min(inputs_w, axis=-1))
     rate_violation = _positive(1 - secrecy_rate / scenario.rate_target) if scenario.rate_target else 0 * secrecy_rate
     consumed_w = consumed_power(scenario, performance.alice_power_w, performance.irs_power_w)
     metrics = Metrics(
-        *rates,
+        rates.bob.sum(axis=-2),
+        rates.eve.sum(axis=-2),
         *performance,
-        harvested_power_w=scenario.harvester.output(performance.harvester_input_w),
+        harvested_power_w=scenario.harvester.output(inputs_w).sum(axis=-1),
         feasible=performance.meets_constraints() & (rate_violation <= TOLERANCE),
         consumed_power_w=consumed_w,
         energy_efficiency=secrecy_rate / consumed_w,
         rate_violation=rate_violation,
+        user_rates=user_rates,
+        harvester_inputs_w=inputs_w,
     )
-    return metrics.replace(objective=OBJECTIVES[scenario.objective].value(scenario, metrics))
+    return metrics.replace(objective=OBJECTIVES[scenario.objective].value(scenario, metrics, softness))
 
 
 def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
@@ -177,13 +214,22 @@ def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
     Design.check_fits(scenario, design)
     channels, design = in_one_library(channels, design)
     xp = namespace(design.split)
+    design = design.replace(split=applied_split(scenario, design.split))
     bounded = xp.clip(design.split, 0.0, 1.0)
     is_in_bounds = bounded == design.split  # C4
     clipped = design.replace(split=xp.where(is_in_bounds, design.split, bounded))  # JAX's clip halves a slope at 1
 
-    metrics = metrics_on(scenario, effective_channels(scenario.watts, channels, design.reflection), clipped)
+    metrics = metrics_on(scenario, effective_in(scenario, channels, design.reflection), clipped)
     is_legal = xp.all(is_in_bounds, axis=-1) & realisable(scenario, design.reflection)
     return metrics.replace(feasible=metrics.feasible & is_legal)
+
+
+def performance_in(scenario: Scenario, channels: Channels, design: Design) -> Performance:
+    """``performance_of`` in any scenario. It skips the objective."""
+    if scenario.has_papers_system:
+        return performance_of(scenario.watts, channels, design)
+    metrics = evaluate(scenario.without(["objective"]), channels, design)
+    return Performance(*(getattr(metrics, name) for name in Performance._fields))
 
 
 def merit(metrics: Metrics, unit: float = 1.0) -> RealArray:

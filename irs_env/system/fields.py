@@ -8,15 +8,17 @@ from typing import TypeGuard
 import numpy as np
 
 from irs_env.support import (
+    EntryT,
     InputError,
     InputTypeError,
     InputWarning,
+    Registry,
+    StoredName,
     check_choice,
     check_flag,
     check_integer,
     check_number,
 )
-from irs_env.support.registry import EntryT, Registry, StoredName
 
 LEAST_DBM = -200.0
 MOST_DBM = 120.0
@@ -27,8 +29,17 @@ MOST_TABLE_W = 1e3
 MOST_PLAUSIBLE_HARVESTER_W = 0.3  # a higher power at an RF harvester was probably meant in milliwatts
 TAP_LIMITS_DB = (-200.0, 100.0)
 
-_OPTIONAL = ("harvest_target_dbm", "phase_bits", "max_gain_db", "harvester_efficiency", "rate_target")
-_FLAGS = ("compensate_power", "irs_noise_on_all_subcarriers", "normalize_taps", "eavesdropper")
+_OPTIONAL = (
+    "harvest_target_dbm",
+    "phase_bits",
+    "max_gain_db",
+    "harvester_efficiency",
+    "rate_target",
+    "n_active_elements",
+    "element_min_amplitude",
+    "surface_model",
+)
+_FLAGS = ("compensate_power", "irs_noise_on_all_subcarriers", "normalize_taps", "eavesdropper", "eves_collude")
 _CHOICES = {
     "irs": ("active", "passive", "none"),
     "delay_profile": ("etu", "eva", "epa", "flat", "tdl-a", "tdl-b", "tdl-c"),
@@ -43,7 +54,11 @@ _LARGEST_COUNTS = {
     "irs_rows": 16384,
     "fft_size": 2**20,
     "phase_bits": 16,
+    "n_users": 16,
+    "n_energy_receivers": 15,
+    "n_active_elements": 16384,
 }
+_MAY_BE_ZERO = ("n_energy_receivers", "n_active_elements")  # of those counts
 # Every other field is a number, whose range is found by the first of these parts that its name contains.
 _RANGES = {
     "_dbm": (LEAST_DBM, MOST_DBM),
@@ -64,6 +79,7 @@ _RANGES = {
     "csi_error": (0.0, 1.0),
     "speed": (0.0, 1e4),
     "duration": (0.0, 1e3),
+    "min_amplitude": (0.0, 1.0),
     "rate_target": (0.0, 1e9),
 }
 # A lower value was probably meant in another unit.
@@ -171,9 +187,11 @@ def check_field(name: str, value: object) -> object:
     if name == "n_eve" and isinstance(value, int) and value == 0:
         raise InputError("n_eve must be at least 1, not 0. For none, set eavesdropper=False (--no-eavesdropper).")
     if name in _LARGEST_COUNTS:
-        return check_integer(name, value, 1, _LARGEST_COUNTS[name])
+        return check_integer(name, value, 0 if name in _MAY_BE_ZERO else 1, _LARGEST_COUNTS[name])
     if name.endswith("position_m"):
         return _check_point(name, value)
+    if name == "user_positions_m" and _is_sequence(value) and len(value) == 0:
+        return ()
     if name.endswith("positions_m"):
         return _check_points(name, value)
     return _check_quantity(name, value)

@@ -7,7 +7,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from array_api_compat import is_array_api_obj
 
-from irs_env.support import InputError, InputTypeError, RealArray, Registry, check_type, namespace
+from irs_env.support import InputError, InputTypeError, RealArray, Registry, check_type, namespace, soft_max
 from irs_env.system.fields import allow_names
 from irs_env.system.records import Metrics
 from irs_env.system.scenario import SECRECY_RATE, Scenario
@@ -28,9 +28,12 @@ class Objective:
     unit: str
     may_save_power: bool = True  # whether it can gain from leaving Alice's budget unspent
     may_want_harvest: bool = True  # whether it can gain from harvesting more than C5 asks for
+    softened: Callable[[Scenario, Metrics, float], RealArray] | None = None  # a smooth form, for solvers
 
-    def value(self, scenario: Scenario, metrics: Metrics) -> RealArray:
+    def value(self, scenario: Scenario, metrics: Metrics, softness: float = 0.0) -> RealArray:
         """The function's result, which must be a real array like ``metrics.secrecy_rate``."""
+        if softness and self.softened:
+            return self.softened(scenario, metrics, softness)
         rate = metrics.secrecy_rate
         xp = namespace(rate)
         remedy = (
@@ -60,12 +63,25 @@ def _harvest(scenario: Scenario, metrics: Metrics) -> RealArray:
     return MILLIWATTS_PER_WATT * metrics.harvested_power_w
 
 
+def _least_user_rate(scenario: Scenario, metrics: Metrics, softness: float = 0.0) -> RealArray:
+    return -soft_max(-metrics.user_rates, -1, softness * scenario.n_subcarriers)
+
+
 _BUILT_IN = (
     Objective(
         SECRECY_RATE, _secrecy_rate, "Secrecy sum-rate", "bit/s/Hz", may_save_power=False, may_want_harvest=False
     ),
     Objective("energy-efficiency", _energy_efficiency, "Secrecy energy efficiency", "bit/J/Hz", may_want_harvest=False),
     Objective("harvest", _harvest, "Harvested power", "mW", may_save_power=False),
+    Objective(
+        "max-min",
+        _least_user_rate,
+        "Least secrecy rate of a user",
+        "bit/s/Hz",
+        may_save_power=False,
+        may_want_harvest=False,
+        softened=_least_user_rate,
+    ),
 )
 OBJECTIVES = Registry("objective", _BUILT_IN, "irs_env.register_objective")
 allow_names("objective", OBJECTIVES)

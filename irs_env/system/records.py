@@ -54,7 +54,7 @@ class Design(Record):
     """
 
     information: ComplexArray
-    """B, (N, N_A, N_s), in root watts. Unused streams are zero columns."""
+    """B, (N, N_A, N_s), in root watts. Unused streams are zero columns, and several users have theirs in turn."""
     artificial_noise: ComplexArray
     """A, (N, N_A, N_A), in root watts."""
     reflection: ComplexArray
@@ -107,7 +107,7 @@ class Design(Record):
         return self.replace(information=gain * self.information, artificial_noise=gain * self.artificial_noise)
 
 
-_SECRECY_RATE = cast(RealArray, None)  # a default that stands for that field
+_FROM_OTHER_FIELDS = cast(RealArray, None)  # the default of a field that ``Metrics`` then fills in
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,17 +115,17 @@ class Metrics(Record):
     """What ``evaluate`` finds. Rates are in bit/s/Hz; a violation is relative, and 0 where there is none."""
 
     bob_rate: RealArray
-    """(N,), per subcarrier."""
+    """(N,), per subcarrier. With several users, it is the sum of their rates."""
     eve_rate: RealArray
-    """(N,), per subcarrier."""
+    """(N,), per subcarrier. With several users, it is the sum over their messages."""
     secrecy_rate: RealArray
-    """sum_k max(bob_rate - eve_rate, 0)."""
+    """sum_k max(bob_rate - eve_rate, 0), taken for each user and summed."""
     alice_power_w: RealArray
     """The left side of C1."""
     irs_power_w: RealArray
     """The left side of C2; 0 unless the surface is active."""
     harvester_input_w: RealArray
-    """E_in."""
+    """E_in. With several harvesters, it is the least of their inputs."""
     alice_violation: RealArray
     """The excess over P_A (C1)."""
     irs_violation: RealArray
@@ -133,7 +133,7 @@ class Metrics(Record):
     harvest_violation: RealArray
     """The shortfall of the harvester's input (C5)."""
     harvested_power_w: RealArray
-    """gamma(E_in)."""
+    """gamma(E_in), summed over the harvesters."""
     feasible: BoolArray
     """No violation passes 1e-4, the split is in [0, 1], and the surface can realise the reflection."""
     consumed_power_w: RealArray = field(default_factory=lambda: np.array(np.nan))
@@ -142,8 +142,12 @@ class Metrics(Record):
     """The secrecy rate over the consumed power, in bit/J/Hz. Times the subcarrier spacing, it is in bit/J."""
     rate_violation: RealArray = field(default_factory=lambda: np.array(0.0))
     """The shortfall of the secrecy rate below ``rate_target`` (C6)."""
-    objective: RealArray = field(default=_SECRECY_RATE)
+    objective: RealArray = field(default=_FROM_OTHER_FIELDS)
     """The scenario's objective, feasible or not. In ``Metrics`` built by hand without it, it is the secrecy rate."""
+    user_rates: RealArray = field(default=_FROM_OTHER_FIELDS)
+    """(decoders,): the secrecy rate of each user who decodes. Their sum is ``secrecy_rate``."""
+    harvester_inputs_w: RealArray = field(default=_FROM_OTHER_FIELDS)
+    """(harvesters,): E_in of each user who harvests."""
 
     axes: ClassVar = {
         "bob_rate": ("n_subcarriers",),
@@ -161,14 +165,20 @@ class Metrics(Record):
         "energy_efficiency": (),
         "rate_violation": (),
         "objective": (),
+        "user_rates": ("n_decoders",),
+        "harvester_inputs_w": ("n_harvesters",),
     }
 
     def __post_init__(self) -> None:
         for name in ("consumed_power_w", "energy_efficiency", "rate_violation"):
             if np.shape(getattr(self, name)) != np.shape(self.secrecy_rate):
                 object.__setattr__(self, name, np.full(np.shape(self.secrecy_rate), getattr(self, name)))
-        if self.objective is _SECRECY_RATE:
+        if self.objective is _FROM_OTHER_FIELDS:
             object.__setattr__(self, "objective", self.secrecy_rate)
+        for name, of_one_user in (("user_rates", self.secrecy_rate), ("harvester_inputs_w", self.harvester_input_w)):
+            if getattr(self, name) is _FROM_OTHER_FIELDS:
+                array = of_one_user if hasattr(of_one_user, "shape") else np.asarray(of_one_user)
+                object.__setattr__(self, name, array[..., None])
 
     def __setstate__(self, state: dict[str, np.ndarray]) -> None:
         """A record that an earlier release pickled gets the fields that it lacks."""

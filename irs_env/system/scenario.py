@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
 
-from irs_env.support import InputError, InputTypeError, InputWarning, check_choice, check_keywords
+import numpy as np
+
+from irs_env.support import InputError, InputTypeError, InputWarning, IntArray, check_choice, check_keywords
 from irs_env.system.fields import check_field, with_stored_names
 from irs_env.system.harvester import Harvester, LinearHarvester, LogisticHarvester, MeasuredHarvester
 from irs_env.system.powers import Powers, to_dbm, to_watts
@@ -23,6 +25,16 @@ MOST_ENTRIES = 2**27  # in one batch or file: 2 GiB
 LEAST_DISTANCE_M = 0.01
 SECRECY_RATE = "secrecy-rate"  # the paper's objective
 GOAL_FIELDS = ("objective", "rate_target")  # these change what is asked for, and not the system
+USER_FIELDS = ("n_users", "n_energy_receivers")
+SURFACE_FIELDS = ("n_active_elements", "element_min_amplitude", "surface_model")
+VARIATION_FIELDS = (*GOAL_FIELDS, *USER_FIELDS, "eves_collude", *SURFACE_FIELDS)
+
+
+def owners(antennas: int, receivers: int) -> IntArray:
+    """Which receiver holds each antenna: equal runs, as near as can be."""
+    return np.arange(antennas) * receivers // antennas
+
+
 DEAFENING_NOISE_W = 1e30  # an absent Eve's: whatever her links hold, her rate is then 0 for every method
 
 
@@ -35,7 +47,7 @@ class Scenario:
     n_alice: int = 4
     """N_A, Alice's antennas."""
     n_bob: int = 2
-    """N_B, Bob's antennas."""
+    """N_B, the antennas of Bob, or of all users together."""
     n_eve: int = 2
     """N_E, the antennas of all eavesdroppers together."""
     n_elements: int = 40
@@ -111,7 +123,7 @@ class Scenario:
     bob_position_m: tuple[float, float] = (10.0, 0.0)
     """Bob's x and y, in metres."""
     eve_positions_m: tuple[tuple[float, float], ...] = ((8.0, 0.0),)
-    """x and y of each eavesdropper, in metres. They share the n_eve antennas and pool what they hear."""
+    """x and y of each eavesdropper, in metres. They share the n_eve antennas evenly."""
     alice_height_m: float = 0.0
     """Alice's z, in metres."""
     irs_height_m: float = 0.0
@@ -121,7 +133,7 @@ class Scenario:
     eve_height_m: float = 0.0
     """Every eavesdropper's z, in metres."""
     bob_region_m: float = 0.0
-    """Radius of the disc around his position in which Bob stands on each draw, in metres."""
+    """Radius of the disc around his position in which Bob, or each user, stands on each draw, in metres."""
     eve_region_m: float = 0.0
     """Radius of the disc around her position in which each eavesdropper stands on each draw, in metres."""
 
@@ -167,9 +179,23 @@ class Scenario:
     """The time between two steps of an episode, in seconds."""
 
     objective: str = SECRECY_RATE
-    """What is maximised: secrecy-rate, energy-efficiency, harvest, or a name from register_objective."""
+    """What is maximised: secrecy-rate, energy-efficiency, harvest, max-min, or a name from register_objective."""
     rate_target: float | None = None
     """The secrecy sum-rate that a design must reach (C6), in bit/s/Hz. None: any."""
+    n_users: int = 1
+    """The users, who share the n_bob antennas evenly. Each has its own streams, split and harvester."""
+    user_positions_m: tuple[tuple[float, float], ...] = ()
+    """x and y of each user, in metres. Without them, all stand at bob_position_m."""
+    n_energy_receivers: int = 0
+    """The last so many users only harvest, and the others then only decode."""
+    eves_collude: bool = True
+    """False: each entry of eve_positions_m decodes alone, and the one who hears most counts."""
+    n_active_elements: int | None = None
+    """A hybrid surface: only the first so many elements of an active one amplify. None: all."""
+    element_min_amplitude: float | None = None
+    """The amplitude of an element that does not amplify depends on its phase, and falls to this. None: it is 1."""
+    surface_model: str | None = None
+    """A name from register_surface. None: the surface that the other fields describe."""
 
     def __new__(cls, /, *positional: object, **fields: object) -> "Scenario":
         if positional:
@@ -182,6 +208,8 @@ class Scenario:
             object.__setattr__(self, name, check_field(name, getattr(self, name)))
         _check_sizes(self)
         _check_alternatives(self)
+        _check_users(self)
+        _check_surface(self)
         _check_powers(self)
         _check_distances(self)
 
@@ -203,9 +231,37 @@ class Scenario:
         return dataclasses.asdict(self)
 
     @property
+    def n_decoders(self) -> int:
+        """The users who decode. They come first."""
+        return self.n_users - self.n_energy_receivers
+
+    @property
+    def n_harvesters(self) -> int:
+        """The users who harvest: the energy receivers or, without any, all."""
+        return self.n_energy_receivers or self.n_users
+
+    @cached_property
+    def streams_by_user(self) -> tuple[int, ...]:
+        """For each user who decodes: min(N_A, its antennas)."""
+        antennas = np.bincount(owners(self.n_bob, self.n_users))
+        return tuple(min(self.n_alice, int(count)) for count in antennas[: self.n_decoders])
+
+    @cached_property
     def n_streams(self) -> int:
-        """N_s = min(N_A, N_B)."""
-        return min(self.n_alice, self.n_bob)
+        """N_s, over all users. With one user it is min(N_A, N_B)."""
+        return sum(self.streams_by_user)
+
+    @property
+    def n_amplifying(self) -> int:
+        """The elements that amplify. They come first."""
+        if self.irs != "active":
+            return 0
+        return self.n_elements if self.n_active_elements is None else self.n_active_elements
+
+    @property
+    def places_of_users_m(self) -> tuple[tuple[float, float], ...]:
+        """x and y of each user."""
+        return self.user_positions_m or (self.bob_position_m,) * self.n_users
 
     @property
     def spare_antennas(self) -> int:
@@ -223,12 +279,17 @@ class Scenario:
     @cached_property
     def variations(self) -> tuple[str, ...]:
         """The fields that make this another problem than the paper's P1."""
-        return tuple(name for name in GOAL_FIELDS if getattr(self, name) != getattr(Scenario, name))
+        return tuple(name for name in VARIATION_FIELDS if getattr(self, name) != getattr(Scenario, name))
 
     @property
     def is_papers_problem(self) -> bool:
         """Whether it has no ``variations``. Only then may the fast code that knows nothing but P1 give a score."""
         return not self.variations
+
+    @property
+    def has_papers_system(self) -> bool:
+        """Whether its receivers and its surface are the paper's, whatever it asks of them."""
+        return all(name in GOAL_FIELDS for name in self.variations)
 
     @property
     def has_papers_optimum(self) -> bool:
@@ -238,6 +299,8 @@ class Scenario:
     def without(self, variations: Iterable[str]) -> "Scenario":
         """The scenario with these fields as the paper has them."""
         changes = {name: getattr(Scenario, name) for name in variations}
+        if "n_users" in changes:
+            changes["user_positions_m"] = ()
         return self.replace(**changes) if changes else self
 
     @property
@@ -315,7 +378,7 @@ def check_papers_optimum(what: str, scenario: Scenario) -> None:
 
 
 def stored_scenario(fields: Mapping[str, object]) -> Scenario:
-    """The scenario of a stored run. It may name an objective that this program has not registered."""
+    """The scenario of a stored run. It may name an objective or a surface that this program has not registered."""
     return as_scenario(with_stored_names(fields))
 
 
@@ -358,6 +421,36 @@ def _check_alternatives(scenario: Scenario) -> None:
         warnings.warn('delay_spread_ns scales only a TDL profile, such as "tdl-a".', InputWarning, stacklevel=1)
 
 
+def _check_users(scenario: Scenario) -> None:
+    users = scenario.n_users
+    if users > scenario.n_bob:
+        raise InputError(f"n_users={users} share n_bob={scenario.n_bob} antennas. Raise n_bob so that each has one.")
+    if scenario.n_energy_receivers >= users:
+        raise InputError(
+            f"n_energy_receivers={scenario.n_energy_receivers} are among n_users={users}, and leave no user who "
+            "decodes. Raise n_users."
+        )
+    if len(scenario.user_positions_m) not in (0, users):
+        raise InputError(
+            f"user_positions_m lists {len(scenario.user_positions_m)} places for n_users={users}. Give one for each."
+        )
+
+
+def _check_surface(scenario: Scenario) -> None:
+    if scenario.n_active_elements is not None and scenario.irs != "active":
+        raise InputError(f'n_active_elements needs irs="active", not irs={scenario.irs!r}. Leave out one of the two.')
+    if scenario.n_amplifying > scenario.n_elements:
+        raise InputError(f"n_active_elements={scenario.n_amplifying} must be at most n_elements={scenario.n_elements}.")
+    for name in SURFACE_FIELDS:
+        if scenario.irs == "none" and getattr(scenario, name) is not None:
+            raise InputError(f'{name} describes a surface, and irs="none". Leave out one of the two.')
+    if scenario.element_min_amplitude is not None and scenario.n_amplifying == scenario.n_elements:
+        raise InputError(
+            'element_min_amplitude is for elements that do not amplify, and all of these do. Set irs="passive", or '
+            "n_active_elements below n_elements."
+        )
+
+
 def _check_powers(scenario: Scenario) -> None:
     if math.isinf(scenario.watts.need) and scenario.harvester_curve_w:
         raise InputError(
@@ -375,7 +468,8 @@ def _check_powers(scenario: Scenario) -> None:
 
 
 def _check_distances(scenario: Scenario) -> None:
-    receivers = [("bob_position_m", scenario.bob_position_m, scenario.bob_region_m)]
+    users_field = "user_positions_m" if scenario.user_positions_m else "bob_position_m"
+    receivers = [(users_field, point, scenario.bob_region_m) for point in scenario.places_of_users_m]
     receivers += [("eve_positions_m", point, scenario.eve_region_m) for point in scenario.eve_positions_m]
     senders = {
         "alice_position_m": [*receivers, ("irs_position_m", scenario.irs_position_m, 0.0)],
@@ -384,7 +478,9 @@ def _check_distances(scenario: Scenario) -> None:
     for sender, others in senders.items():
         source = getattr(scenario, sender)
         for name, point, radius in others:
-            rise_m = scenario.height_of(name.split("_")[0]) - scenario.height_of(sender.split("_")[0])
+            rise_m = scenario.height_of(name.split("_")[0].replace("user", "bob")) - scenario.height_of(
+                sender.split("_")[0]
+            )
             if math.hypot(max(math.dist(source, point) - radius, 0), rise_m) < LEAST_DISTANCE_M:
                 region = f", with its region of {radius:g} m," if radius else ""
                 raise InputError(f"{name}={point}{region} comes within 1 cm of {sender}={source}. Move them apart.")

@@ -11,11 +11,10 @@ import numpy as np
 from baselines.advice import missed_constraints
 from baselines.base import one_thread
 from irs_env.channel import draw_marks
-from irs_env.envs import gauges
+from irs_env.envs import gauges, users_in_words
 from irs_env.io import check_array_file, check_kind, check_unused, link_arrays, save_arrays, versions
 from irs_env.support import RealArray, check_integer
-from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
-from irs_env.system.objectives import OBJECTIVES
+from irs_env.system import OBJECTIVES, Channels, Design, Metrics, Scenario, evaluate
 from irs_experiments.cli.options import ReadsChannels, check_free
 from irs_experiments.cli.recording import record
 from irs_experiments.evaluation import (
@@ -60,6 +59,7 @@ def _print_metrics(scenario: Scenario, design: Design, metrics: Metrics, seconds
         "Secrecy rate": f"{metrics.secrecy_rate:.2f} bit/s/Hz, {verdict}",
         "Bob, Eve": f"{metrics.bob_rate.sum():.2f} and {metrics.eve_rate.sum():.2f} bit/s/Hz",
         **{gauge.name: gauge.text if gauge.holds else f"{gauge.text}, violated" for gauge in gauges(scenario, metrics)},
+        **users_in_words(scenario, metrics),
         "Harvested": f"{1e3 * metrics.harvested_power_w:.4g} mW",
         "Consumed": f"{metrics.consumed_power_w:.4g} W, for {metrics.energy_efficiency:.4g} bit/J/Hz",
         "Time": f"{seconds:.3f} s",
@@ -119,6 +119,7 @@ class Solve(ReadsChannels):
         scenario, dataset = self.load()
         method = as_method(self.method)
         method.check_sizes(scenario)
+        mismatch = mismatch_notes({self.method: method}, [scenario])
         target = self._target()
         check_integer("draw", self.draw, 0, LAST_DRAW if dataset is None else len(dataset) - 1)
         given = None if dataset is None else dataset[self.draw]
@@ -132,8 +133,8 @@ class Solve(ReadsChannels):
         if dataset is not None and method.has_met(dataset, draw_marks(dataset))[self.draw]:
             print(f"{self.method} was trained on this draw, so this is no test.")
         _print_metrics(scenario, outcome.design, metrics, outcome.seconds)
-        mismatch = mismatch_notes({self.method: method}, [scenario]) if outcome.history is None else []
-        for note in [*mismatch, *compensation_notes([scenario])]:
+        is_said = outcome.history is not None  # a solver's own message says what it ignores
+        for note in [*([] if is_said else mismatch), *compensation_notes([scenario])]:
             print(note)
         if target is not None:
             self._save(target, scenario, truth, outcome, metrics)

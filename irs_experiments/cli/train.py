@@ -31,6 +31,7 @@ from irs_experiments.evaluation import (
     SolverMethod,
     as_methods,
     draws_to_test,
+    mismatch_notes,
     parse_settings,
 )
 from irs_experiments.runs import (
@@ -43,6 +44,8 @@ from irs_experiments.runs import (
     write_comparison,
 )
 
+USUAL_BASELINES = ("random", "gradient", "zf", "bcd")
+VARIATIONS_BASELINES = ("random", "zf", "autograd")
 MOST_SEEDS = 1000
 UNTRAINED = "untrained network"  # its label in the table
 
@@ -114,8 +117,9 @@ class Train(RunsSolvers):
     """Train one agent on all tasks of a suite (core, hard or small): they become the scenario and the mix."""
     seeds: int = 1
     """Train this many agents, from --seed upward, and report their spread."""
-    baselines: tuple[str, ...] = ("random", "gradient", "zf", "bcd")
-    """The methods to compare with. Under compact control, constant joins them."""
+    baselines: tuple[str, ...] = USUAL_BASELINES
+    """The methods to compare with. Under compact control, constant joins them. Outside the paper's problem, autograd
+    takes the place of the usual gradient and bcd."""
     draws: int = 32
     """Test draws. Of a channel file, at most the fifth that training leaves aside."""
     out: Path | None = None
@@ -186,7 +190,11 @@ class Train(RunsSolvers):
         """The baselines, and under compact control the constant, unless the user has listed one."""
         if not self.baselines:
             return {}
-        others = as_methods(self.baselines)
+        is_variation = not all(each.has_papers_optimum for each in scenarios)
+        others = as_methods(
+            VARIATIONS_BASELINES if is_variation and self.baselines == USUAL_BASELINES else self.baselines
+        )
+        mismatch_notes(others, scenarios)  # it refuses, before any training, a method that cannot run
         controls = {method.control_name() for method in others.values() if isinstance(method, SolverMethod)}
         if self.training.control != Constant.control.name or Constant.control.name in controls:
             return others

@@ -11,13 +11,14 @@ from baselines import ExpertPolicy, Run, Solution
 from baselines.base import PolicySolver, Solver
 from baselines.registry import make_solver, tracks
 from baselines.solving import aimed_at, final_status, run_solver, solve_with
+from irs_env.beamforming import fitted_to_surface
 from irs_env.channel import DrawSplit, after_tracking, draw_marks, fingerprint, tracking
 from irs_env.controls import FullControl, Policy
 from irs_env.envs import ActiveIrsSwiptEnv
 from irs_env.io import DrawsMet
 from irs_env.kernels import loading
 from irs_env.support import InputError, RealArray, to_numpy
-from irs_env.system import Channels, Design, Scenario, evaluate, fields_in_papers_ranges
+from irs_env.system import Channels, Design, Scenario, evaluate, fields_in_papers_ranges, with_margin
 from irs_experiments.evaluation.method import Method, Problem, scenario_caveats
 
 DIGEST_DIGITS = 16
@@ -122,7 +123,10 @@ class SolverMethod(Method):
         aim, policy, steps = self._tuning or self._tune(problem.scenario, problem.steps)
         aim, beliefs = self._beliefs(problem, aim)
         if policy is not None and (solver := self._policy_solver(aim)):
-            run = Run([solver.track(aim.without(self.ignores(aim)), beliefs, policy, steps)[0]])
+            designs = solver.track(aim.without(self.ignores(aim)), beliefs, policy, steps)
+            run = Run(
+                [fitted_to_surface(with_margin(aim), beliefs[-1], designs)[0] if self.ignores(aim) else designs[0]]
+            )
         else:
             run = run_solver(self._solver, aim, beliefs[-1][0], self._seed(problem))
         with loading():  # finding the status is no part of the solver's time

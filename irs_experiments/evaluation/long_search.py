@@ -9,6 +9,7 @@ import numpy as np
 import agents
 from baselines import direct, robust
 from baselines.zf import ZeroForcing
+from irs_env.beamforming import fitted_to_surface
 from irs_env.channel import tracked
 from irs_env.support import check_integer
 from irs_env.system import Channels, Design, Scenario
@@ -55,4 +56,5 @@ class LongSearch(Method):
         aim = problem.scenario.without(self.ignores(problem.scenario)).replace(margin_db=0)
         scenario, (estimate,) = tracked(aim, problem.seen)
         rng = problem.new_rng()
-        return self.beyond(scenario, estimate, robust.Robust().run(scenario, estimate, rng).design, rng)
+        design = self.beyond(scenario, estimate, robust.Robust().run(scenario, estimate, rng).design, rng)
+        return fitted_to_surface(problem.scenario, estimate, design)

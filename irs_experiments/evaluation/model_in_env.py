@@ -11,13 +11,13 @@ import numpy as np
 
 from baselines.base import USUAL_STEPS
 from baselines.planning import PlanningPolicy
+from irs_env.beamforming import fitted_to_surface
 from irs_env.channel import ChannelProcess, Generators, GivenChannels, rms_amplitudes
 from irs_env.controls import CONTROLS, FullControl
 from irs_env.envs import SETTINGS, Episodes, episodes_of
 from irs_env.io import ChannelSource, Document, DrawsMet, as_dataset
 from irs_env.support import InputError, InputTypeError, InputWarning, RealArray, check_keywords, check_steps
-from irs_env.system import Channels, Design, Scenario
-from irs_env.system.scenario import SECRECY_RATE
+from irs_env.system import SECRECY_RATE, Channels, Design, Scenario
 from irs_experiments.evaluation.method import Method, Problem, scenario_caveats
 from irs_experiments.evaluation.user_models import (
     Model,
@@ -283,4 +283,9 @@ class ModelInEnv(Method):
                 f"A time limit ended the model's episode after {episodes.steps} steps, and the channels age for "
                 f"{len(problem.seen)}. Compare with episode_length={episodes.steps}."
             )
-        return episodes.control.design()[0]
+        design = episodes.control.design()[0]
+        return (
+            design
+            if episodes.control.knows_variations
+            else fitted_to_surface(problem.scenario, problem.seen[-1][0], design)
+        )

@@ -88,13 +88,23 @@ class Procedure:
         return problem, trials.truth[0]
 
 
+def _by_user(scenario: Scenario, metrics: Metrics) -> dict[str, float]:
+    """With several users, the columns for each one's secrecy rate and harvest. They are counted from 1."""
+    if scenario.n_users == 1:
+        return {}
+    first_harvester = scenario.n_users - scenario.n_harvesters + 1
+    harvests_w = enumerate(scenario.harvester.output(metrics.harvester_inputs_w), start=first_harvester)
+    rates = {f"user_{user}_rate": float(rate) for user, rate in enumerate(metrics.user_rates, start=1)}
+    return rates | {f"user_{user}_harvested_power_w": float(watts) for user, watts in harvests_w}
+
+
 def _details(problem: Problem, design: Design, metrics: Metrics, status: str) -> Details:
     on_estimate = evaluate(problem.scenario, problem.seen[-1][0], design) if problem.scenario.has_csi_error else metrics
     noise_share = squared(design.artificial_noise).sum() / (design.alice_power_w + TINY)
     efficiency = float(metrics.energy_efficiency * metrics.feasible)
     shortfall = min(shortfall_db(problem.scenario, metrics), NOTHING_ARRIVES_DB)
     missed = missed_constraints(problem.scenario, design, metrics)
-    measures = {name: float(getattr(metrics, name)) for name in MEASURES}
+    measures = {name: float(getattr(metrics, name)) for name in MEASURES} | _by_user(problem.scenario, metrics)
     return Details(
         bool(on_estimate.feasible), float(noise_share), efficiency, shortfall, str(status), missed, measures, design
     )

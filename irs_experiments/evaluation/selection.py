@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from baselines.advice import ignored_in_words
+from baselines.base import check_solvable
 from baselines.constant import Constant
 from irs_env.channel import draw_marks, fingerprint, pathless_notes
 from irs_env.io import ChannelSource, as_dataset
@@ -76,9 +77,13 @@ def caveats(
 
 
 def mismatch_notes(methods: Mapping[str, Method], scenarios: Iterable[Scenario]) -> list[str]:
-    """The notes for methods that solve another problem than a scenario's. Those that ignore the same share one."""
+    """The notes for methods that solve another problem than a scenario's. Those that ignore the same share one.
+
+    A method that has no such problem to solve is refused.
+    """
     labels_by_note: dict[str, dict[str, None]] = {}
     for scenario, (label, method) in itertools.product(scenarios, methods.items()):
+        check_solvable(label, scenario, method.ignores(scenario))
         if note := ignored_in_words(scenario, method.ignores(scenario)):
             labels_by_note.setdefault(note, {})[label] = None
     return [f"{'; '.join(labels)}: {note}" for note, labels in labels_by_note.items()]

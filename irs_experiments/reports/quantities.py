@@ -76,6 +76,11 @@ _FIELDS = {
     "csi_error_eve": Quantity("Estimation error on Eve's links", r"e_\mathrm{E}"),
     "csi_error_bob+csi_error_eve": Quantity("Estimation error on all links", "e"),
     "csi_error_eve+csi_error_bob": Quantity("Estimation error on all links", "e"),
+    "n_users": Quantity("Users", "U"),
+    "n_energy_receivers": Quantity("Energy receivers"),
+    "n_active_elements": Quantity("Active elements", "K"),
+    "eves_collude": Quantity("Eavesdroppers collude"),
+    "element_min_amplitude": Quantity("Least amplitude of an element", r"\beta_\mathrm{min}"),
     "rate_target": Quantity("Rate target", r"R_\mathrm{th}", "bit/s/Hz"),
     "phase_bits": Quantity("Phase resolution", "b", "bits"),
     "max_gain_db": Quantity("Cap on an element's gain", r"|\phi|^2_\mathrm{max}", "dB"),
@@ -124,7 +129,7 @@ def legend_text(field: str, value: object) -> str:
     """A field's value in a legend."""
     if field == "irs":
         return tick_text(field, value)
-    if field == "objective":
+    if field in ("objective", "surface_model"):
         return str(value).replace("$", r"\$")
     is_unlimited = value is None and field in _WITHOUT_LIMIT
     return quantity_of(field).equal_to(tick_text(field, value) if is_unlimited else value)

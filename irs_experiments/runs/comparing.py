@@ -21,8 +21,7 @@ from irs_env.io import (
     save_scenario,
 )
 from irs_env.support import InputError, check_flag
-from irs_env.system import Design, Scenario, ScenarioLike, as_scenario
-from irs_env.system.scenario import stored_scenario
+from irs_env.system import Design, Scenario, ScenarioLike, as_scenario, stored_scenario
 from irs_experiments.evaluation import (
     MethodList,
     Outcome,

@@ -12,8 +12,7 @@ from baselines.base import one_thread
 from irs_env.channel import Stream, Trials
 from irs_env.controls import CONTROLS, Control
 from irs_env.io import Document, locked, versions
-from irs_env.system import Channels, Scenario
-from irs_env.system.objectives import OBJECTIVES, Objective
+from irs_env.system import OBJECTIVES, SURFACE_MODELS, Channels, Objective, Scenario, SurfaceModel, check_surface_model
 from irs_experiments.evaluation import (
     AgentMethod,
     DrawsToTest,
@@ -48,6 +47,7 @@ class Rules(NamedTuple):
     # A worker has not run the user's script, so what that registers is sent along.
     controls: Sequence[type[Control]] = ()
     objectives: Sequence[Objective] = ()
+    surfaces: Sequence[SurfaceModel] = ()
 
     def register(self) -> None:
         """Make this process know them."""
@@ -55,6 +55,8 @@ class Rules(NamedTuple):
             CONTROLS.add(control)
         for objective in self.objectives:
             OBJECTIVES.add(objective)
+        for surface in self.surfaces:
+            SURFACE_MODELS.add(surface)
 
 
 class Grid(NamedTuple):
@@ -72,6 +74,8 @@ class Grid(NamedTuple):
         procedure = self.rules.procedure
         scenario = {name: value for name, value in base.to_dict().items() if name not in swept}
         settings |= dataclasses.asdict(procedure) | {"channels": self.tests.fingerprint, "scenario": scenario}
+        for each in self.scenarios.values():
+            check_surface_model(each)
         notes = caveats(methods, base, self.tests.dataset, swept)
         notes += mismatch_notes(methods, self.scenarios.values())
         notes += ageing_notes(methods, self.scenarios.values(), procedure) + self.tests.notes
@@ -176,16 +180,19 @@ def _check_unchanged(
 
 
 def _rules_for(journal: Journal, grid: Grid) -> Rules:
-    """The grid's rules, with all that a worker must know. An objective that is not registered here is refused."""
+    """The grid's rules, with all that a worker must know. A name that is not registered here is refused."""
     methods = [method for each in grid.methods.values() for method in each.values()]
     scenarios = [*grid.scenarios.values(), *(each.agent.scenario for each in methods if isinstance(each, AgentMethod))]
-    if "objective" in cast(list[str], journal.plan.settings.get("vary", ())):  # any stored point may be run again
+    if {"objective", "surface_model"} & set(
+        cast(list[str], journal.plan.settings.get("vary", ()))
+    ):  # any stored point may be run again
         scenarios += map(journal.plan.scenario_at, journal.plan.points)
     control_names = {method.control_name() for method in methods}
     return grid.rules._replace(
         keeps_designs=journal.plan.stores_designs,
         controls=[CONTROLS[name] for name in CONTROLS if name in control_names],
         objectives=[OBJECTIVES[name] for name in {scenario.objective for scenario in scenarios}],
+        surfaces=[SURFACE_MODELS[name] for name in {scenario.surface_model for scenario in scenarios} if name],
     )
 
 

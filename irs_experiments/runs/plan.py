@@ -9,8 +9,7 @@ from typing import TypeAlias, cast
 from irs_env.envs import TASKS
 from irs_env.io import Document, Format, check_kind, check_unused, differences, fill_in_new_fields, versions
 from irs_env.support import InputError
-from irs_env.system import Scenario
-from irs_env.system.scenario import stored_scenario
+from irs_env.system import Scenario, stored_scenario
 from irs_experiments.reports import Point
 
 FORMATS = {
