@@ -37,6 +37,7 @@ FLOAT_BYTES = 4
 MOST_OBSERVATION_SIZE = 2**21  # for a shared network: a batch of 128 then takes 1 GiB
 STOCK_WIDTHS = [64, 64]  # of PPO's MLP
 LATEST_EPISODES = 4  # of each copy, in the mean episode reward
+RUNAWAY_KL = 20.0  # PPO ends a round of updates near this, before the probability ratio of a long action overflows
 MOST_WEIGHTS = 2**28  # 1 GiB, and four times that with gradients and Adam's moments
 
 
@@ -177,6 +178,7 @@ class Ppo(_ModelFree):
             n_epochs=self._tuning.epochs,
             gamma=self._tuning.gamma,
             gae_lambda=0.6,
+            target_kl=RUNAWAY_KL,
             policy_kwargs={"log_std_init": self._tuning.log_std} | self._layout(),
             seed=self._task.seed,
             device="cpu",

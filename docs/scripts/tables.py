@@ -178,6 +178,25 @@ def controls(lines: Sequence[Line]) -> Cells:
     return cells
 
 
+def beside_autograd(lines: Sequence[Line]) -> Cells:
+    best = float(_by("method", lines)["autograd"][0]["score"])
+    cells = [["Method", "Score (95% interval)", "Feasible", "Share of `autograd`", "ms per draw"]]
+    for line in lines:
+        share = f"{float(line['score']) / best:.3f}"
+        name, comma, remark = line["method"].partition(", ")
+        cells.append([f"`{name}`{comma}{remark}", _score(line), _number(line, "feasible", ".0%"), share, _time(line)])
+    return cells
+
+
+def variations(lines: Sequence[Line]) -> Cells:
+    methods = ["autograd", "zf", "direct", "random"]
+    cells = [["Variation", "Fields", "`autograd`", "`zf`", "`direct`, mismatched", "`random`"]]
+    for name, own in _by("variation", lines).items():
+        scores = {line["method"]: _number(line, "score", ".1f") for line in own}
+        cells.append([name, f"`{own[0]['fields']}`", *(scores.get(method, "refused") for method in methods)])
+    return cells
+
+
 def line_of_sight(lines: Sequence[Line]) -> Cells:
     cells = [["Rician factor", "`direct`", "`pretrained-full`", "Their ratio"]]
     for factor, (solver, agent) in _by("point", lines).items():
@@ -237,6 +256,9 @@ TABLES = {
     "small suite": Table("leaderboard.csv", small_suite, ["small"]),
     "search effort": Table("leaderboard.csv", search_effort),
     "controls": Table("controls.csv", controls),
+    "efficiency": Table("efficiency.csv", beside_autograd),
+    "variations": Table("variations.csv", variations),
+    "two users": Table("two-users.csv", beside_autograd),
     "line of sight": Table("line-of-sight.csv", line_of_sight),
     "ray-traced": Table("ray-traced.csv", comparison),
     "large system": Table("large-system.csv", large_system),

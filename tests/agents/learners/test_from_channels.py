@@ -146,3 +146,11 @@ def test_a_users_control_trains_loads_and_plays_in_workers(tmp_path, small):
     stored.write_text(stored.read_text().replace("one-phase", "forgotten"))
     with pytest.raises(InputError, match="'forgotten'.*register_control"):
         agents.load(tmp_path / "ppo")
+
+
+@pytest.mark.slow
+def test_ppo_stays_finite_under_full_control_at_the_papers_size(tmp_path):
+    """There one round of updates can move 660 means so far that the probability ratio overflows."""
+    training = agents.Training(control="full", enforce_budgets=True, steps=70_000, checkpoints=1)
+    weights = agents.train(tmp_path, "paper", training, progress=False).network.weights
+    assert all(np.isfinite(array).all() for array in weights.values())

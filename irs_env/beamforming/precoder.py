@@ -1,19 +1,26 @@
-"""Precoders and splits for a given reflection, in any scenario: regularised zero-forcing.
+"""A whole design for a given reflection, in any scenario.
 
-User u's precoder is written B_u = K_u^-1 V_u, and the artificial noise A = K_A^-1 W, where
-
-    K_u = I + p sum H^H Z^-1 H,        over the eavesdroppers and the other users who decode,
-    K_A = I + p / 10 sum H^H Z^-1 H,   over all users who decode.
-
-H is a receiver's effective channel, Z its noise, and p the power of one stream. So each signal avoids those who should
-not hear it, whatever the reflection. ``precode`` chooses V in closed form, and the solver ``autograd`` searches over V
-and W. Everything here runs on NumPy, torch and JAX arrays, with batch axes leading.
+The streams come in closed form from regularised zero-forcing. A few numbers that the objective decides, such as Alice's
+power, are then chosen by trial. ``precode`` runs on NumPy, torch and JAX arrays, with batch axes leading.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from irs_env.beamforming.nulls import (
+    NEGLIGIBLE,
+    USER_AXIS,
+    Nulls,
+    decoders_links,
+    for_each_user,
+    jamming,
+    per_matrix,
+    real_trace,
+    with_power,
+    within_limits,
+    without_eve,
+)
 from irs_env.support import (
     ComplexArray,
     InputError,
@@ -23,7 +30,6 @@ from irs_env.support import (
     constant,
     gram,
     identity_like,
-    inverse,
     lifted,
     namespace,
     phase_of,
@@ -39,7 +45,6 @@ from irs_env.system import (
     Design,
     EffectiveChannels,
     Scenario,
-    applied_split,
     capped_amplitudes,
     effective_channels,
     effective_in,
@@ -53,17 +58,8 @@ from irs_env.system import (
     metrics_on,
     nearest_realisable,
     own_columns,
-    received_power,
-    selected,
-    sum_by_harvester,
 )
 
-USER_AXIS = -4  # before the subcarriers
-NOISE_NULL_DEPTH = 0.1  # how hard the artificial noise avoids Bob, beside how hard the information avoids Eve
-JAMMING_SHARE = 0.15
-LEAST_NULLING_SNR = 2.0
-NEGLIGIBLE = 1e-30  # keeps a divisor from 0, in single precision too
-LEAST_BACK_OFF = 1e-12  # of Alice's power, where the surface's own noise already takes its budget
 TILT_SQUARINGS = 2
 BEAM_SQUARINGS = 5
 
@@ -73,94 +69,8 @@ SHARES = np.array([0, 0.15, 0.35, 0.6, 0.85, 0.99])  # for the tilt and the ener
 SPLITS = 0.5 ** np.arange(14)
 
 
-def _per_matrix(values: RealArray) -> np.ndarray:
-    """One number a draw, with three more axes, so that it multiplies (N, rows, columns)."""
-    return values[..., None, None, None]
-
-
-def _trace(matrix: ComplexArray) -> RealArray:
-    return matrix.diagonal(0, -2, -1).real.sum(axis=-1)
-
-
 def _unit_power(precoder: ComplexArray) -> ComplexArray:
-    return precoder * _per_matrix((total(squared(precoder)) + NEGLIGIBLE) ** -0.5)
-
-
-def _gain_over_noise(channel: ComplexArray, noise: ComplexArray) -> ComplexArray:
-    """H^H Z^-1 H, (N, N_A, N_A), in 1 / watts."""
-    return adjoint(channel) @ solve(noise, channel)
-
-
-def _decoders(scenario: Scenario, effective: EffectiveChannels) -> tuple[ComplexArray, ComplexArray]:
-    """H and Z of each user who decodes, (decoders, N, ...), when it harvests nothing."""
-    noise = effective.bob_noise + scenario.watts.processing_noise * identity_like(effective.bob_noise)
-    return selected(layout_of(scenario).decoders, effective.bob, noise)
-
-
-def _for_each_user(matrix: np.ndarray) -> np.ndarray:
-    """(N, rows, columns) with an axis for the users before it."""
-    return matrix[..., None, :, :, :]
-
-
-class Nulls(NamedTuple):
-    """The matrices of regularised zero-forcing."""
-
-    scenario: Scenario
-    information: ComplexArray  # K_u, (decoders, N, N_A, N_A)
-    noise: ComplexArray  # K_A, (N, N_A, N_A)
-
-    @classmethod
-    def of(cls, scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> "Nulls":
-        """For Alice's total power, one number a draw."""
-        listeners = selected(layout_of(scenario).listeners, effective.eve, effective.eve_noise)
-        at_eves = _gain_over_noise(*listeners).sum(axis=USER_AXIS)
-        at_each_user = _gain_over_noise(*_decoders(scenario, effective))
-        at_users = at_each_user.sum(axis=USER_AXIS)
-        at_others = _for_each_user(at_eves) + (_for_each_user(at_users) - at_each_user)
-        # At a low SNR, Eve could lead Bob with a leak that lies below her noise. So p is never taken to be lower.
-        least_w = LEAST_NULLING_SNR * scenario.n_streams / (_trace(at_users).mean(axis=-1) + NEGLIGIBLE)
-        stream_w = _per_matrix(alice_power_w / (scenario.n_subcarriers * scenario.n_streams) + least_w)
-        identity = identity_like(at_eves)
-        return cls(
-            scenario, identity + _for_each_user(stream_w) * at_others, identity + NOISE_NULL_DEPTH * stream_w * at_users
-        )
-
-    def precoders(self, streams: ComplexArray, noise: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        """B and A, from V and W."""
-        information = solve(self.information, own_columns(self.scenario, streams)).sum(axis=USER_AXIS)
-        return information, solve(self.noise, noise)
-
-    def coordinates(self, design: Design) -> tuple[ComplexArray, ComplexArray]:
-        """V and W, from a design's B and A."""
-        streams = (self.information @ own_columns(self.scenario, design.information)).sum(axis=USER_AXIS)
-        return streams, self.noise @ design.artificial_noise
-
-
-def with_power(design: Design, alice_power_w: RealArray) -> Design:
-    """The design with both precoders scaled so that Alice spends this power, one number a draw."""
-    return design.amplified(_per_matrix((alice_power_w / (design.alice_power_w + NEGLIGIBLE)) ** 0.5))
-
-
-def within_limits(scenario: Scenario, effective: EffectiveChannels, design: Design) -> Design:
-    """The design after Alice has backed off until C2 holds, and each user has lowered its splits until C5 does.
-
-    Backing off keeps her nulls. A user's splits fall by one factor, to 0 if too little arrives.
-    """
-    powers = scenario.watts
-    xp = namespace(design.split)
-    if powers.active:
-        signal_w = irs_power(effective, design.covariance) - effective.surface_noise_w
-        signal_budget_w = powers.irs - effective.surface_noise_w
-        back_off = xp.clip(signal_budget_w / (signal_w + NEGLIGIBLE), LEAST_BACK_OFF, 1.0)
-        design = design.amplified(_per_matrix(back_off**0.5))
-    if scenario.n_energy_receivers or not powers.need:
-        return design.replace(split=applied_split(scenario, design.split))
-    received_w = received_power(effective, design.covariance)
-    spare_w = sum_by_harvester(scenario, received_w) - powers.need
-    decoded_w = sum_by_harvester(scenario, design.split * received_w)
-    by_user = xp.clip(spare_w / (decoded_w + NEGLIGIBLE), 0.0, 1.0)
-    by_antenna = (by_user[..., None] * as_array_like(layout_of(scenario).harvesters, by_user)).sum(axis=-2)
-    return design.replace(split=design.split * by_antenna)
+    return precoder * per_matrix((total(squared(precoder)) + NEGLIGIBLE) ** -0.5)
 
 
 def _surface_cost(scenario: Scenario, effective: EffectiveChannels) -> ComplexArray:
@@ -175,39 +85,24 @@ def _streams(scenario: Scenario, effective: EffectiveChannels, alice_power_w: Re
     g times one plus theirs has the weight g / (g + 1): strong modes share the power evenly, and weak ones get little.
     """
     xp = namespace(effective.bob)
-    channel, noise = _decoders(scenario, effective)
-    stream_w = _for_each_user(_per_matrix(alice_power_w)) / (scenario.n_subcarriers * scenario.n_streams)
+    channel, noise = decoders_links(scenario, effective)
+    stream_w = for_each_user(per_matrix(alice_power_w)) / (scenario.n_subcarriers * scenario.n_streams)
     nulling = Nulls.of(scenario, effective, alice_power_w).information
-    nulled = solve(nulling + _for_each_user(_surface_cost(scenario, effective)), adjoint(channel))
+    nulled = solve(nulling + for_each_user(_surface_cost(scenario, effective)), adjoint(channel))
     heard = stream_w * (channel @ nulled) + noise
     by_user = _unit_power(adjoint(xp.linalg.solve(xp.linalg.cholesky(lifted(heard)), adjoint(nulled))))
     if by_user.shape[-1] > scenario.n_alice:  # N_A columns then give the same covariance
         covariance = gram(by_user)
-        floor = NEGLIGIBLE + 10 * xp.finfo(covariance.dtype).eps * _trace(covariance)[..., None, None]
+        floor = NEGLIGIBLE + 10 * xp.finfo(covariance.dtype).eps * real_trace(covariance)[..., None, None]
         by_user = xp.linalg.cholesky(covariance + floor * identity_like(covariance))
     columns = as_array_like(layout_of(scenario).streams[:, None], by_user)
     return _unit_power((by_user @ columns).sum(axis=USER_AXIS))
 
 
-def without_eve(effective: EffectiveChannels) -> EffectiveChannels:
-    """The channels for a precoder that leaves the eavesdroppers to be jammed, and does not null them."""
-    return effective._replace(eve=0 * effective.eve)
-
-
-def jamming(scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> ComplexArray:
-    """Artificial noise with the share ``JAMMING_SHARE`` of a unit power, in the null space of the users who decode.
-
-    Where they leave no null space, it is next to nothing.
-    """
-    nulling = Nulls.of(scenario, effective, alice_power_w).noise
-    dimensions = scenario.n_subcarriers * max(scenario.n_alice - scenario.n_streams, 1)
-    return (JAMMING_SHARE / dimensions) ** 0.5 * inverse(nulling)
-
-
 def _leading_modes(matrix: ComplexArray, squarings: int) -> ComplexArray:
     """The matrix of each subcarrier to the power 2^squarings, up to one factor. The strongest modes are what stays."""
     for _ in range(squarings):
-        matrix = matrix / _per_matrix(_trace(matrix).sum(axis=-1) + NEGLIGIBLE)
+        matrix = matrix / per_matrix(real_trace(matrix).sum(axis=-1) + NEGLIGIBLE)
         matrix = matrix @ matrix
     return matrix
 
@@ -215,7 +110,7 @@ def _leading_modes(matrix: ComplexArray, squarings: int) -> ComplexArray:
 def _tilted(scenario: Scenario, effective: EffectiveChannels, streams: ComplexArray) -> ComplexArray:
     """The streams at unit power, with each user's share moved to those of its streams that deliver most."""
     by_user = own_columns(scenario, streams)
-    delivered = gram(adjoint(_for_each_user(effective.bob) @ by_user))
+    delivered = gram(adjoint(for_each_user(effective.bob) @ by_user))
     return _unit_power(_unit_power(by_user @ _leading_modes(delivered, TILT_SQUARINGS)).sum(axis=USER_AXIS))
 
 
@@ -228,11 +123,11 @@ def _energy_beams(scenario: Scenario, effective: EffectiveChannels, alice_power_
     if scenario.n_energy_receivers:
         cost = Nulls.of(scenario, effective, alice_power_w).noise
     rows = as_array_like(layout_of(scenario).harvesters[:, None, :, None], effective.bob)
-    channel = rows * _for_each_user(effective.bob)
-    worth = solve(_for_each_user(cost + _surface_cost(scenario, effective)), gram(adjoint(channel)))
+    channel = rows * for_each_user(effective.bob)
+    worth = solve(for_each_user(cost + _surface_cost(scenario, effective)), gram(adjoint(channel)))
     beams = _unit_power(_leading_modes(worth, BEAM_SQUARINGS))
     gains = total(squared(channel @ beams))
-    return _unit_power((beams * _per_matrix((gains + NEGLIGIBLE) ** -0.5)).sum(axis=USER_AXIS))
+    return _unit_power((beams * per_matrix((gains + NEGLIGIBLE) ** -0.5)).sum(axis=USER_AXIS))
 
 
 class _Choice(NamedTuple):
@@ -273,13 +168,13 @@ class _Trials:
         xp = namespace(self._reflection)
         alice_power_w, tilt, beam_share, largest_split, jams = xp.broadcast_arrays(*choice)
         even, tilted = self._nulling
-        noise = _per_matrix(beam_share**0.5) * self._beams
+        noise = per_matrix(beam_share**0.5) * self._beams
         if _may_jam(self._scenario):
-            is_jamming = _per_matrix(jams) > 0
+            is_jamming = per_matrix(jams) > 0
             even, tilted = (xp.where(is_jamming, *each) for each in zip(self._not_nulling, self._nulling, strict=True))
-            noise = noise + _per_matrix(jams) * self._jamming
-        streams = _unit_power(_per_matrix(1 - tilt) * even + _per_matrix(tilt) * tilted)
-        information = _per_matrix((1 - beam_share) ** 0.5) * streams
+            noise = noise + per_matrix(jams) * self._jamming
+        streams = _unit_power(per_matrix(1 - tilt) * even + per_matrix(tilt) * tilted)
+        information = per_matrix((1 - beam_share) ** 0.5) * streams
         split = xp.stack([largest_split] * self._scenario.n_bob, axis=-1)
         design = with_power(Design.unchecked(information, noise, self._reflection, split), alice_power_w)
         return within_limits(self._scenario, self._effective, design)
@@ -323,27 +218,35 @@ def precode(
     With torch tensors or JAX arrays the design is differentiable. ``margin_db`` is not applied.
 
     Arguments:
-        alice_power_w: the most that Alice is to spend, one number a draw, in place of that search.
+        alice_power_w: the most that Alice is to spend within her budget, one number a draw, in place of that search.
     """
     channels, reflection = _checked(scenario, channels, reflection)
     objective = OBJECTIVES[scenario.objective]
     effective = effective_in(scenario, channels, reflection)
-    zeros = namespace(reflection).zeros_like(effective.surface_noise_w)
-    power_w = zeros + (scenario.watts.alice if alice_power_w is None else as_array_like(alice_power_w, zeros))
-    trials = _Trials(scenario, effective, reflection, power_w)
+    xp = namespace(reflection)
+    zeros = xp.zeros_like(effective.surface_noise_w)
+    budget_w = scenario.watts.alice
+    power_w = zeros + (
+        budget_w if alice_power_w is None else xp.clip(as_array_like(alice_power_w, zeros), 0.0, budget_w)
+    )
+    may_save_power = alice_power_w is None and objective.may_save_power
 
+    trials = _Trials(scenario, effective, reflection, power_w)
     choice = _Choice(alice_power_w=power_w, tilt=zeros, beam_share=zeros, largest_split=zeros + 1, jams=zeros)
     if _may_jam(scenario):
         choice = trials.improved(choice, tilt=SHARES, jams=np.array([0.0, 1.0]))
-    powers_w = scenario.watts.alice * POWER_SHARES
-    may_save_power = alice_power_w is None and objective.may_save_power
-    choice = trials.improved(choice, tilt=SHARES, **({"alice_power_w": powers_w} if may_save_power else {}))
+    elif not may_save_power:
+        choice = trials.improved(choice, tilt=SHARES)
+    if may_save_power:
+        choice = trials.improved(choice, tilt=SHARES, alice_power_w=budget_w * POWER_SHARES)
     if objective.may_want_harvest:
         choice = trials.improved(choice, tilt=SHARES, largest_split=SPLITS)
     if objective.may_want_harvest and may_save_power:
-        choice = trials.improved(choice, alice_power_w=powers_w)
-    if scenario.watts.need or objective.may_want_harvest:
-        choice = trials.improved(choice, beam_share=SHARES, **({"tilt": SHARES} if scenario.n_energy_receivers else {}))
+        choice = trials.improved(choice, alice_power_w=budget_w * POWER_SHARES)
+    if scenario.n_energy_receivers:
+        choice = trials.improved(choice, tilt=SHARES, beam_share=SHARES)
+    elif scenario.watts.need or objective.may_want_harvest:
+        choice = trials.improved(choice, beam_share=SHARES)
     return trials.design(choice)
 
 
@@ -381,10 +284,10 @@ def design_along(
     alice_w = np.asarray(powers.alice if alice_power_w is None else alice_power_w)
     irs_w = np.asarray(powers.irs if irs_power_w is None else irs_power_w)
     evenly = np.eye(scenario.n_alice, dtype=complex) / (scenario.n_subcarriers * scenario.n_alice)
-    incident_w = incident_power(powers, channels, _per_matrix(alice_w) * evenly)
+    incident_w = incident_power(powers, channels, per_matrix(alice_w) * evenly)
     reflection = _scaled_to_power(scenario, direction, incident_w, irs_w)
     streams = _streams(scenario, effective_in(scenario, channels, reflection), alice_w)
-    incident_w = incident_power(powers, channels, _per_matrix(alice_w) * gram(streams))
+    incident_w = incident_power(powers, channels, per_matrix(alice_w) * gram(streams))
     return precode(scenario, channels, _scaled_to_power(scenario, direction, incident_w, irs_w), alice_power_w)
 
 
