@@ -27,6 +27,8 @@ nav:
       - model.md
       - environment.md
       - solvers.md
+      - objectives.md
+      - variations.md
       - uncertainty.md
       - agents.md
       - layer.md

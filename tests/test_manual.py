@@ -11,7 +11,17 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SLOW = ("README", "tutorial", "clone_then_ppo", "compact_sb3_contrib", "compact_skrl", "animation")
+SLOW = (
+    "README",
+    "tutorial",
+    "clone_then_ppo",
+    "compact_sb3_contrib",
+    "compact_skrl",
+    "animation",
+    "least_power",
+    "own_network",
+    "star_surface",
+)
 
 # In bit/s/Hz, on a few draws of the paper's scenario.
 RANDOM = (0, 80)
@@ -21,7 +31,14 @@ BCD = (170, 190)
 NEAR_THE_BEST = (178, 198)
 NUMBER = r"(-?\d+\.?\d*)"
 PRINTS = {
-    "README.md": {"untrained": RANDOM, "random": RANDOM, "ppo": PAST_ZF, "bcd": BCD, "zf": ZF},
+    "README.md": {
+        "untrained": RANDOM,
+        "random": RANDOM,
+        "ppo": PAST_ZF,
+        "bcd": BCD,
+        "zf": ZF,
+        rf"^best +2 +{NUMBER}": (80, 100),
+    },
     "tutorial.md": {
         f"Random: reward {NUMBER}, feasible: False": (-300, 0),
         f"BCD: reward {NUMBER}, feasible: True": BCD,
@@ -47,6 +64,9 @@ PRINTS = {
     "own_channels.py": {f"Elements: {NUMBER}": (24, 24), "direct": (165, 190), "zf": (90, 150)},
     "own_function.py": {"best_of_twenty": (40, 125), "bcd": BCD},
     "own_model.py": {"mine": (100, 198), "bcd": BCD},
+    "least_power.py": {rf"^autograd +2 +{NUMBER}": (18, 30), rf"^zf:tune_power=True +2 +{NUMBER}": (1.5, 6)},
+    "own_network.py": {"untrained": (3.5, 5.5), "trained": (6, 6.6), "direct": (6.3, 6.7)},
+    "star_surface.py": {"autograd": (75, 90), "zf": (40, 70)},
     "own_solver.py": {"null-and-fill": (100, 190), "half": (10, 100)},
 }
 

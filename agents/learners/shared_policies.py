@@ -16,7 +16,7 @@ from torch import Tensor, nn
 
 from agents.learners.tensors import as_array, as_tensor
 from agents.networks import STEP_SIZE, SharedMlp, Weights, element_rows
-from irs_env.controls import POWER_ROW, POWER_ROW_FLAG, SURFACE_FEATURES
+from irs_env.controls import POWER_ROW, POWER_ROW_FLAG, SURFACE_FEATURES, without_subcarrier
 from irs_env.support import InputError
 
 WIDTH = 32
@@ -119,6 +119,17 @@ class _Unchanged(nn.Module):
     forward_critic = forward_actor
 
 
+def _share_over_subcarriers(layer: nn.Linear, element_features: Sequence[str]) -> None:
+    """Give the same weights to the columns that differ only in their subcarrier, and keep them so in training."""
+    names = [without_subcarrier(name) for name in element_features]
+    if len(set(names)) == len(names):
+        return
+    alike = torch.tensor([[first == second for first in names] for second in names], dtype=torch.float32)
+    mean_over_alike = alike / alike.sum(dim=0)
+    layer.weight.data = layer.weight.data @ mean_over_alike
+    layer.weight.register_hook(lambda gradient: gradient @ mean_over_alike)
+
+
 class SharedPpoPolicy(ActorCriticPolicy):
     """A policy for Stable-Baselines3's PPO, with one small network for all elements.
 
@@ -152,6 +163,7 @@ class SharedPpoPolicy(ActorCriticPolicy):
         self.spread_net = nn.Linear(features, 1)
         nn.init.zeros_(self.spread_net.weight)
         nn.init.constant_(self.spread_net.bias, self.log_std_init)
+        _share_over_subcarriers(self.action_net.layers["0"], self._element_features)
         if POWER_ROW in self._element_features:
             self.spread_net.weight.data[0, self._element_features.index(POWER_ROW)] = LEVELS_LOG_STD / POWER_ROW_FLAG
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)

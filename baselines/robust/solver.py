@@ -49,7 +49,7 @@ class Robust(PapersSolver):
     label: ClassVar = "Robust"
 
     max_outage: float | None = None
-    """Maximise the mean rate while missing C2 or C5 with at most this probability. None: maximise the mean score."""
+    """A bound on the probability of missing C2 or C5 (not of secrecy outage). None: maximise the mean score."""
     link_gain_db: Mapping[str, float] | None = None
     """Mean power gains by link, to size the errors by. Your own channels need them where an error is 1."""
     max_iterations: int = 40

@@ -73,9 +73,9 @@ def _unit_power(precoder: ComplexArray) -> ComplexArray:
     return precoder * per_matrix((total(squared(precoder)) + NEGLIGIBLE) ** -0.5)
 
 
-def _surface_cost(scenario: Scenario, effective: EffectiveChannels) -> ComplexArray:
-    """(N, N_A, N_A): the share of the surface's budget that a direction takes, over its share of Alice's."""
-    return scenario.watts.alice / scenario.watts.irs * effective.surface_load
+def _surface_cost(scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> ComplexArray:
+    """(N, N_A, N_A): the share of the surface's budget that a direction takes, over its share of Alice's power."""
+    return per_matrix(alice_power_w) / scenario.watts.irs * effective.surface_load
 
 
 def _streams(scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> ComplexArray:
@@ -88,7 +88,7 @@ def _streams(scenario: Scenario, effective: EffectiveChannels, alice_power_w: Re
     channel, noise = decoders_links(scenario, effective)
     stream_w = for_each_user(per_matrix(alice_power_w)) / (scenario.n_subcarriers * scenario.n_streams)
     nulling = Nulls.of(scenario, effective, alice_power_w).information
-    nulled = solve(nulling + for_each_user(_surface_cost(scenario, effective)), adjoint(channel))
+    nulled = solve(nulling + for_each_user(_surface_cost(scenario, effective, alice_power_w)), adjoint(channel))
     heard = stream_w * (channel @ nulled) + noise
     by_user = _unit_power(adjoint(xp.linalg.solve(xp.linalg.cholesky(lifted(heard)), adjoint(nulled))))
     if by_user.shape[-1] > scenario.n_alice:  # N_A columns then give the same covariance
@@ -124,7 +124,7 @@ def _energy_beams(scenario: Scenario, effective: EffectiveChannels, alice_power_
         cost = Nulls.of(scenario, effective, alice_power_w).noise
     rows = as_array_like(layout_of(scenario).harvesters[:, None, :, None], effective.bob)
     channel = rows * for_each_user(effective.bob)
-    worth = solve(for_each_user(cost + _surface_cost(scenario, effective)), gram(adjoint(channel)))
+    worth = solve(for_each_user(cost + _surface_cost(scenario, effective, alice_power_w)), gram(adjoint(channel)))
     beams = _unit_power(_leading_modes(worth, BEAM_SQUARINGS))
     gains = total(squared(channel @ beams))
     return _unit_power((beams * per_matrix((gains + NEGLIGIBLE) ** -0.5)).sum(axis=USER_AXIS))

@@ -7,6 +7,7 @@ the precoder can turn back, and a good reflection is nearly a linear function of
 """
 
 import math
+import re
 from functools import partial
 from itertools import product
 from typing import ClassVar
@@ -45,6 +46,11 @@ def lq_decomposition(matrices: ComplexArray) -> tuple[ComplexArray, ComplexArray
     diagonal = np.linalg.diagonal(upper)
     signs[..., : diagonal.shape[-1]] = phase_of(diagonal)
     return adjoint(upper) * signs[..., None, :], axes * signs[..., None, :]
+
+
+def without_subcarrier(column: str) -> str:
+    """A column's name less its subcarrier, if it has one: ``path_0_2_11_real`` gives ``path_0_2_real``."""
+    return re.sub(r"^((?:path|channel)_\d+_\d+)_\d+", r"\1", column)
 
 
 def _eve_comes_first(scenario: Scenario) -> bool:
