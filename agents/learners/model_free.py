@@ -19,7 +19,7 @@ from torch import nn
 
 from agents.learners.protocol import Learner, Task, tuned_like
 from agents.learners.shaping import Blind
-from agents.learners.shared_policies import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, dense_weights
+from agents.learners.shared_policies import SharedSacPolicy, SharedTd3Policy, TunedPpoPolicy, dense_weights
 from agents.learners.tunings import COPY_BLOCK, OFF_POLICY, ON_POLICY, Tuning
 from agents.learners.vec_env import SB3VecEnv
 from agents.networks import Mlp, Network, SharedMlp
@@ -171,7 +171,7 @@ class Ppo(_ModelFree):
         whole_run = max(self._task.steps // env.num_envs, 2)
         rollout = min(self._tuning.rollout, self._buffer_steps // env.num_envs, whole_run)
         self.model = sb3.PPO(
-            SharedPpoPolicy if self._is_shared else "MlpPolicy",
+            TunedPpoPolicy if self._is_shared else "MlpPolicy",
             env,
             n_steps=rollout,
             batch_size=rollout * env.num_envs // self._tuning.minibatches,
@@ -188,8 +188,9 @@ class Ppo(_ModelFree):
 
     def network(self) -> Network:
         policy = self.model.policy
-        if self._is_shared:
-            return SharedMlp(self._numpy_weights(policy.action_net))
+        if isinstance(policy, TunedPpoPolicy):
+            weights = self._numpy_weights(policy.action_net)
+            return SharedMlp(weights | {"0.weight": policy.weights_on_rows(weights["0.weight"])})
         return Mlp(self._numpy_weights(policy.mlp_extractor.policy_net, policy.action_net))
 
 

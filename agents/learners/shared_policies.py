@@ -9,7 +9,7 @@ from gymnasium import Space
 from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy, ContinuousCritic
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
-from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.sac import policies as sac
 from stable_baselines3.td3 import policies as td3
 from torch import Tensor, nn
@@ -17,7 +17,7 @@ from torch import Tensor, nn
 from agents.learners.tensors import as_array, as_tensor
 from agents.networks import STEP_SIZE, SharedMlp, Weights, element_rows
 from irs_env.controls import POWER_ROW, POWER_ROW_FLAG, SURFACE_FEATURES, without_subcarrier
-from irs_env.support import InputError
+from irs_env.support import InputError, RealArray
 
 WIDTH = 32
 QUIET_HEAD = 0.01  # an untrained actor's outputs are small beside its exploration
@@ -119,15 +119,14 @@ class _Unchanged(nn.Module):
     forward_critic = forward_actor
 
 
-def _share_over_subcarriers(layer: nn.Linear, element_features: Sequence[str]) -> None:
-    """Give the same weights to the columns that differ only in their subcarrier, and keep them so in training."""
+def _mean_over_subcarriers(element_features: Sequence[str]) -> Tensor | None:
+    """(columns, groups): the matrix that averages the columns which differ only in their subcarrier, if any do."""
     names = [without_subcarrier(name) for name in element_features]
-    if len(set(names)) == len(names):
-        return
-    alike = torch.tensor([[first == second for first in names] for second in names], dtype=torch.float32)
-    mean_over_alike = alike / alike.sum(dim=0)
-    layer.weight.data = layer.weight.data @ mean_over_alike
-    layer.weight.register_hook(lambda gradient: gradient @ mean_over_alike)
+    groups = list(dict.fromkeys(names))
+    if len(groups) == len(names):
+        return None
+    is_member = torch.tensor([[name == group for group in groups] for name in names], dtype=torch.float32)
+    return is_member / is_member.sum(dim=0)
 
 
 class SharedPpoPolicy(ActorCriticPolicy):
@@ -135,38 +134,45 @@ class SharedPpoPolicy(ActorCriticPolicy):
 
     It serves any control whose observation has one row for each element, such as phases and surface control.
     Its exploration is learned for each element too, so that it can narrow as the episode settles.
-
-    Arguments:
-        has_critic: False takes every state's value to be 0. That suits a reward whose mean is 0 in every state.
-        element_features: the control's. With them, it explores less on phases control's two power levels, each of
-            which would otherwise move the reward more than all elements together.
     """
 
-    def __init__(
-        self, *arguments: object, has_critic: bool = True, element_features: Sequence[str] = (), **options: object
-    ) -> None:
-        self._element_features = tuple(element_features)
-        self._has_critic = has_critic
-        super().__init__(*arguments, **options)  # type: ignore[arg-type]
-
-    def _get_constructor_parameters(self) -> dict[str, object]:
-        return super()._get_constructor_parameters() | {
-            "has_critic": self._has_critic,
-            "element_features": self._element_features,
-        }
+    _has_critic = True
+    _element_features: Sequence[str] = ()
+    _averaging: Tensor | None
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = _Unchanged()  # type: ignore[assignment]
-        features = _features_in(self.observation_space, self.action_space)
+        self._columns = _features_in(self.observation_space, self.action_space)
+        self.register_buffer("_averaging", _mean_over_subcarriers(self._element_features), persistent=False)
+        names = list(dict.fromkeys(map(without_subcarrier, self._element_features)))
+        features = len(names) or self._columns
         self.action_net = Elementwise(features)
         self.value_net = Pooled(features) if self._has_critic else _NoCritic()  # type: ignore[assignment]
         self.spread_net = nn.Linear(features, 1)
         nn.init.zeros_(self.spread_net.weight)
         nn.init.constant_(self.spread_net.bias, self.log_std_init)
-        _share_over_subcarriers(self.action_net.layers["0"], self._element_features)
-        if POWER_ROW in self._element_features:
-            self.spread_net.weight.data[0, self._element_features.index(POWER_ROW)] = LEVELS_LOG_STD / POWER_ROW_FLAG
+        if POWER_ROW in names:
+            self.spread_net.weight.data[0, names.index(POWER_ROW)] = LEVELS_LOG_STD / POWER_ROW_FLAG
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
+
+    def extract_features(self, obs: PyTorchObs, features_extractor: BaseFeaturesExtractor | None = None) -> Tensor:
+        """The rows, flattened, with each column averaged over the subcarriers if their names are known."""
+        observations = cast(Tensor, obs).float()
+        return (
+            observations
+            if self._averaging is None
+            else (_rows(observations, self._columns) @ self._averaging).flatten(1)
+        )
+
+    def get_distribution(self, obs: PyTorchObs) -> Distribution:
+        return self._get_action_dist_from_latent(self.extract_features(obs))
+
+    def predict_values(self, obs: PyTorchObs) -> Tensor:
+        return self.value_net(self.extract_features(obs))
+
+    def weights_on_rows(self, first_layer: RealArray) -> RealArray:
+        """The first layer's matrix, as it acts on the rows before they are averaged."""
+        return first_layer if self._averaging is None else first_layer @ self._averaging.numpy(force=True).T
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Distribution:
         rows = _rows(latent_pi, self.spread_net.in_features)
@@ -174,6 +180,23 @@ class SharedPpoPolicy(ActorCriticPolicy):
         return self.action_dist.proba_distribution(
             self.action_net(latent_pi), log_std.expand(-1, -1, STEP_SIZE).flatten(1)
         )
+
+
+class TunedPpoPolicy(SharedPpoPolicy):
+    """The ``SharedPpoPolicy`` of ``agents.train``.
+
+    Arguments:
+        has_critic: False takes every state's value to be 0. That suits a reward whose mean is 0 in every state.
+        element_features: the control's. With those of phases control, the network sees each column's mean over the
+            subcarriers. It also explores less on the two power levels, which move the reward more than all elements.
+    """
+
+    def __init__(
+        self, *arguments: object, has_critic: bool, element_features: Sequence[str], **options: object
+    ) -> None:
+        self._has_critic = has_critic
+        self._element_features = element_features
+        super().__init__(*arguments, **options)  # type: ignore[arg-type]
 
 
 class _SharedCritic(ContinuousCritic):

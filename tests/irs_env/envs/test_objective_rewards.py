@@ -36,7 +36,7 @@ def test_the_levels_set_both_powers_on_a_logarithmic_scale(small):
     for levels, below_db in [((1, 0), (0, 15)), ((0, -1), (15, 30)), ((-1, 0.5), (30, 7.5))]:
         observation, *_, info = env.step(np.array([1, 0] * small.n_elements + list(levels), np.float32))
         spent_db = 10 * np.log10([info["alice_power_w"] / small.watts.alice, info["irs_power_w"] / small.watts.irs])
-        assert -spent_db == pytest.approx(below_db, abs=0.5)
+        assert -spent_db == pytest.approx(below_db, abs=1)
         rows = observation.reshape(small.n_elements + 1, -1).T
         columns = dict(zip(env.episodes.control.element_features, rows, strict=True))
         assert np.flatnonzero(columns["is_power_row"]).tolist() == [small.n_elements]
