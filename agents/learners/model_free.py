@@ -190,7 +190,8 @@ class Ppo(_ModelFree):
         policy = self.model.policy
         if isinstance(policy, TunedPpoPolicy):
             weights = self._numpy_weights(policy.action_net)
-            return SharedMlp(weights | {"0.weight": policy.weights_on_rows(weights["0.weight"])})
+            weights["0.weight"] = policy.weights_on_rows(weights["0.weight"])
+            return SharedMlp(weights, levels=() if policy.levels is None else policy.levels.clamp(-1, 1).tolist())
         return Mlp(self._numpy_weights(policy.mlp_extractor.policy_net, policy.action_net))
 
 

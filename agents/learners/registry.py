@@ -10,7 +10,7 @@ _PPO = {
     "surface": {"shared": Schedule(300_000, 1e-3), "mlp": _PPO_MLP},
     "full": {"mlp": Schedule(2_000_000, 5e-4)},
     "compact": {"mlp": Schedule(300_000, 1e-3)},
-    "phases": {"shared": Schedule(400_000, 3e-3), "mlp": Schedule(400_000, 1e-3)},
+    "phases": {"shared": Schedule(400_000, 2e-3), "mlp": Schedule(400_000, 1e-3)},
 }
 _SAC = {
     "surface": {"shared": Schedule(100_000, 1e-3), "mlp": _OFF_POLICY_MLP},

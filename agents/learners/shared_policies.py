@@ -16,13 +16,14 @@ from torch import Tensor, nn
 
 from agents.learners.tensors import as_array, as_tensor
 from agents.networks import STEP_SIZE, SharedMlp, Weights, element_rows
-from irs_env.controls import POWER_ROW, POWER_ROW_FLAG, SURFACE_FEATURES, without_subcarrier
+from irs_env.controls import POWER_ROW, SURFACE_FEATURES, without_subcarrier
 from irs_env.support import InputError, RealArray
 
 WIDTH = 32
 QUIET_HEAD = 0.01  # an untrained actor's outputs are small beside its exploration
 FIRST_LOG_STD = -2.0
-LEVELS_LOG_STD = -1.6  # added to that of the elements
+FIRST_LEVEL = 0.8  # 3 dB below each budget, where the harvester can already be fed
+LEVELS_LOG_STD = -3.5  # half a dB: a level moves the reward more than all elements together
 LOG_STD_LIMITS = (-5, 0)
 STEP_SCALE = 3  # brings a usual action to a size of about 1
 
@@ -151,8 +152,7 @@ class SharedPpoPolicy(ActorCriticPolicy):
         self.spread_net = nn.Linear(features, 1)
         nn.init.zeros_(self.spread_net.weight)
         nn.init.constant_(self.spread_net.bias, self.log_std_init)
-        if POWER_ROW in names:
-            self.spread_net.weight.data[0, names.index(POWER_ROW)] = LEVELS_LOG_STD / POWER_ROW_FLAG
+        self.levels = nn.Parameter(torch.full((STEP_SIZE,), FIRST_LEVEL)) if POWER_ROW in names else None
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
 
     def extract_features(self, obs: PyTorchObs, features_extractor: BaseFeaturesExtractor | None = None) -> Tensor:
@@ -177,9 +177,12 @@ class SharedPpoPolicy(ActorCriticPolicy):
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Distribution:
         rows = _rows(latent_pi, self.spread_net.in_features)
         log_std = self.spread_net(rows).clamp(*LOG_STD_LIMITS) * _present(rows)
-        return self.action_dist.proba_distribution(
-            self.action_net(latent_pi), log_std.expand(-1, -1, STEP_SIZE).flatten(1)
-        )
+        means = self.action_net(latent_pi)
+        log_std = log_std.expand(-1, -1, STEP_SIZE).flatten(1)
+        if self.levels is not None:
+            means = torch.cat([means[:, :-STEP_SIZE], self.levels.expand(len(means), -1)], dim=1)
+            log_std = nn.functional.pad(log_std[:, :-STEP_SIZE], (0, STEP_SIZE), value=LEVELS_LOG_STD)
+        return self.action_dist.proba_distribution(means, log_std)
 
 
 class TunedPpoPolicy(SharedPpoPolicy):
@@ -188,7 +191,8 @@ class TunedPpoPolicy(SharedPpoPolicy):
     Arguments:
         has_critic: False takes every state's value to be 0. That suits a reward whose mean is 0 in every state.
         element_features: the control's. With those of phases control, the network sees each column's mean over the
-            subcarriers. It also explores less on the two power levels, which move the reward more than all elements.
+            subcarriers. Any power levels are two numbers of their own, the same on every draw: in the shared network,
+            they would drag the elements' actions along.
     """
 
     def __init__(

@@ -1,6 +1,7 @@
 """Plain stacks of dense layers, named ``0``, ``1``, ... in turn."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from agents.networks.protocol import Actor, Layer, Weights, element_rows, linear
 from irs_env.controls import Control
-from irs_env.support import RealArray, check_choice, check_flag, namespace
+from irs_env.support import InputError, RealArray, check_choice, check_flag, check_number, namespace
 
 STEP_SIZE = 2  # the real numbers in one element's action
 
@@ -72,6 +73,22 @@ class SharedMlp(Mlp):
     """One small MLP from an element's row to its action, shared by all elements."""
 
     name: ClassVar = "shared"
+
+    levels: Sequence[float] = ()
+    """If given, the last numbers of every action: the power levels of phases control."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.levels) not in (0, STEP_SIZE):
+            raise InputError(f"levels must hold no number or {STEP_SIZE}, not {self.levels!r}.")
+        for level in self.levels:
+            check_number("levels", level, -1, 1)
+
+    def __call__(self, observations: RealArray, memory: RealArray | None = None) -> tuple[RealArray, None]:
+        actions, _ = super().__call__(observations)
+        if self.levels:
+            actions[:, -STEP_SIZE:] = self.levels
+        return actions, None
 
     def acts_under(self, control: Control) -> bool:
         return bool(control.element_features)

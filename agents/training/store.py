@@ -27,7 +27,7 @@ from irs_env.system import LINKS, stored_scenario
 SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"
 FORMAT = Format("irs-swipt-agent", 4)  # earlier versions knew fewer networks, controls and options
-_OPTIONS_BEFORE_VERSION_3 = {"revision": 1}
+_OPTIONS_OF_EARLIER_VERSIONS = {"revision": 1, "levels": ()}
 PACKAGED = {name: Path(__file__).parents[1] / name for name in ("pretrained", "pretrained-full", "pretrained-ppo")}
 """The folders of the agents that come with the package, by name."""
 _PACKAGED_NAMES = " or ".join(f'"{name}"' for name in PACKAGED)
@@ -79,7 +79,7 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
 
 def _build(stored: _Stored, weights: Weights) -> Agent:
     kind = NETWORKS[stored["network"]["kind"]]
-    options = {name: (_OPTIONS_BEFORE_VERSION_3 | stored["network"])[name] for name in _option_names(kind)}
+    options = {name: (_OPTIONS_OF_EARLIER_VERSIONS | stored["network"])[name] for name in _option_names(kind)}
     check_number("validation_score", stored["record"]["validation_score"], 0)
     amplitudes = zip(LINKS, stored["amplitudes"], strict=True)
     agent = Agent(

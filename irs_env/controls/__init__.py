@@ -20,7 +20,6 @@ from irs_env.controls.surface import SURFACE_FEATURES, SurfaceControl, feature_c
 # isort: split
 # The project's own modules also import these. They are not in ``__all__``, and so are not promised to users.
 from irs_env.controls.phases import POWER_ROW as POWER_ROW
-from irs_env.controls.phases import POWER_ROW_FLAG as POWER_ROW_FLAG
 from irs_env.controls.phases import without_subcarrier as without_subcarrier
 
 __all__ = [
