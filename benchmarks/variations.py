@@ -11,7 +11,7 @@ from irs_experiments import compare, plot, sweep
 from irs_experiments.evaluation import MethodList
 
 FOLDER = Path("runs/variations")
-DRAWS = 8
+DRAWS = 6
 DRAWS_BESIDE_PPO = 16
 HIGH_GAIN = Scenario.preset("high-gain")
 SURFACES = ["active", "passive", "none"]
@@ -50,7 +50,7 @@ def efficiency() -> None:
     sweeps = {
         "budget": ({"alice_power_dbm": [18, 24, 30, 36, 42]}, ["autograd", "direct"], scenario),
         "elements": ({"n_elements": [10, 40, 160, 640]}, ["autograd"], scenario),
-        "rate": ({"rate_target": [100, 160, 190, 220, 250]}, ["autograd"], scenario.replace(alice_power_dbm=54)),
+        "rate": ({"rate_target": [100, 170, 200, 230]}, ["autograd"], scenario.replace(alice_power_dbm=54)),
     }
     rows = []
     for name, (vary, methods, base) in sweeps.items():

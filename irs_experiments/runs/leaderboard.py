@@ -16,6 +16,7 @@ from irs_experiments.reports import (
     NO_CAPTIONS,
     NORMALISED_SCORE,
     Captions,
+    Columns,
     Table,
     TimedScore,
     as_text,
@@ -26,7 +27,7 @@ from irs_experiments.reports import (
     write_tables,
 )
 from irs_experiments.runs.comparing import RESULT_COLUMNS
-from irs_experiments.runs.journal import Journal
+from irs_experiments.runs.journal import Journal, write_results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,8 +41,8 @@ class Leaderboard:
 
     results: dict[str, dict[str, list[Result]]]
     """By method and task."""
-    statuses: dict[str, dict[str, list[str]]]
-    """For each of the ``results``: how a solver ended. Other methods have an empty one."""
+    columns: dict[str, dict[str, list[Columns]]]
+    """For each of the ``results``, the rest of its row in ``results.csv``: the ``status``, and the powers."""
     scores: dict[str, dict[str, TaskScore]]
     """By method and task."""
     standings: dict[str, Standing]
@@ -59,11 +60,12 @@ class Leaderboard:
         self.tasks = [task for task in TASKS if task in outcomes]
         self._stored_notes = [*row_notes(each for task in self.tasks for each in outcomes[task]), *journal.notes]
         self.results = {}
-        self.statuses = {}
+        self.columns = {}
         for task in self.tasks:
             for outcome in outcomes[task]:
                 self.results.setdefault(outcome.result.method, {}).setdefault(task, []).append(outcome.result)
-                self.statuses.setdefault(outcome.result.method, {}).setdefault(task, []).append(outcome.status)
+                columns = journal.columns((task,), outcome)
+                self.columns.setdefault(outcome.result.method, {}).setdefault(task, []).append(columns)
         best_known = {task: TASKS[task].best_known for task in self.tasks}
         self.scores = {
             method: {task: task_score(rows, best_known[task]) for task, rows in by_task.items()}
@@ -150,13 +152,14 @@ def _overall_table(board: Leaderboard) -> Table:
 
 def _write_results(path: Path, board: Leaderboard) -> None:
     rows = []
+    columns = []
     for method, by_task in board.results.items():
         for task, results in by_task.items():
             mean_best = TASKS[task].best_known[[result.channel for result in results]].mean()
-            for result, status in zip(results, board.statuses[method][task], strict=True):
-                cells = [getattr(result, name) for name in RESULT_COLUMNS]
-                rows.append([*cells, status, task, float(result.score / mean_best)])
-    write_csv(path, [*RESULT_COLUMNS, "status", "task", "normalised_score"], rows)
+            for result, further in zip(results, board.columns[method][task], strict=True):
+                rows.append([getattr(result, name) for name in RESULT_COLUMNS])
+                columns.append({**further, "task": task, "normalised_score": float(result.score / mean_best)})
+    write_results(path, RESULT_COLUMNS, rows, columns)
 
 
 def _with_ends(*names: str) -> list[str]:
