@@ -15,7 +15,7 @@ from irs_env.controls import CONTROLS, Control, ControlSettings, FullControl, ro
 from irs_env.envs import episodes_of
 from irs_env.io import Document, DrawsMet, as_dataset
 from irs_env.support import InputError, check_steps
-from irs_env.system import SECRECY_RATE, Channels, Design, Scenario
+from irs_env.system import PAPERS_OBJECTIVE, Channels, Design, Scenario
 
 
 class ChannelFile(TypedDict):
@@ -73,7 +73,7 @@ class Agent:
         """Those of ``scenario.variations`` that it does not know. It acts as if the scenario had none of them."""
         if isinstance(self.network, Designer) or not CONTROLS[self.control].knows_variations:
             return scenario.variations
-        return ("objective",) if self.scenario.objective == SECRECY_RATE != scenario.objective else ()
+        return ("objective",) if self.scenario.objective == PAPERS_OBJECTIVE != scenario.objective else ()
 
     def _aim(self, scenario: Scenario) -> Scenario:
         """The scenario as it takes it to be. It pursues the objective that it was trained for."""

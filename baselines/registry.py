@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 from typing import TypeVar
 
 from baselines.base import Solver
-from baselines.power_tuning import PowerTuned
+from baselines.tuning import PowerTuned
 from irs_env.support import InputError, InputTypeError, Registry, check_flag, check_keywords
 
 _BUILT_IN = (

@@ -8,8 +8,8 @@ import numpy as np
 
 from baselines.advice import explain, ignored_in_words, shortfall_db
 from baselines.base import Run, Solution, Solver, Status, check_solvable
-from baselines.margin_tuning import tune_margin
 from baselines.registry import make_solver
+from baselines.tuning import tune_margin
 from irs_env.beamforming import fitted_to_surface
 from irs_env.io import as_dataset
 from irs_env.kernels import working_seconds

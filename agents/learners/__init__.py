@@ -1,6 +1,5 @@
 """The ways to train a network. Importing this folder does not load torch; a learner's own module does."""
 
-from agents.learners.protocol import Algorithm, Learner, Schedule, Task, tuned_like
-from agents.learners.registry import ALGORITHMS
+from agents.learners.protocol import ALGORITHMS, Algorithm, Learner, LearningSetup, Schedule, tuned_like
 
-__all__ = ["ALGORITHMS", "Algorithm", "Learner", "Schedule", "Task", "tuned_like"]
+__all__ = ["ALGORITHMS", "Algorithm", "Learner", "LearningSetup", "Schedule", "tuned_like"]

@@ -8,8 +8,7 @@ import torch
 from torch import Tensor
 
 from agents.learners.backpropagation import Descent, quiet_layers, without_outliers
-from agents.learners.protocol import Learner, Task
-from agents.learners.tensors import as_array, as_tensor
+from agents.learners.protocol import Learner, LearningSetup, as_array, as_tensor
 from agents.networks import REVISIONS, EquivariantNetwork, Expectations, Weights, moves_at, progress_features
 from irs_env import layer
 from irs_env.channel import ChannelProcess, Stream, likely_truths, rms_amplitudes, stream_rng
@@ -18,7 +17,7 @@ from irs_env.support import InputError
 from irs_env.system import Channels, Design, Scenario, evaluate
 
 BATCH = 16
-TRUTHS = 6  # for each estimate
+TRAINING_SAMPLES = 6  # for each estimate
 MOST_ENTRY_LAYERS = 2**22  # channel entries of a draw, times the layers
 OTHER_DEPTHS = 0.2  # the share of updates with half to twice the layers, so that users may choose those too
 EVE_LEADS_SLOPE = 0.1  # what is left of the rate's slope on a subcarrier where Eve leads
@@ -56,7 +55,7 @@ def smooth_score(scenario: Scenario, truths: Channels, design: Design) -> Tensor
 class Equivariant(Learner):
     """Each update designs one batch of one scenario, in turn. A design for one draw counts as one step."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: LearningSetup) -> None:
         entry_layers = max(scenario.entries_per_draw for scenario in task.scenarios) * task.layers
         if entry_layers > MOST_ENTRY_LAYERS:
             raise InputError(
@@ -89,7 +88,7 @@ class Equivariant(Learner):
             state = unfolding.advance(state, progress)
             as_tensor(state.motion.position).register_hook(without_outliers)
         design = unfolding.finish(state, last)
-        truths = likely_truths(scenario, process.estimate, process.truth, self._rng, TRUTHS)
+        truths = likely_truths(scenario, process.estimate, process.truth, self._rng, TRAINING_SAMPLES)
         return -smooth_score(scenario, truths, design)
 
     def learn(self, steps: int, learning_rate: float) -> int:

@@ -17,7 +17,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
-from agents.learners.protocol import Learner, Task, tuned_like
+from agents.learners.protocol import Learner, LearningSetup, tuned_like
 from agents.learners.shaping import Blind
 from agents.learners.shared_policies import SharedSacPolicy, SharedTd3Policy, TunedPpoPolicy, dense_weights
 from agents.learners.tunings import COPY_BLOCK, OFF_POLICY, ON_POLICY, Tuning
@@ -53,7 +53,7 @@ class _ModelFree(Learner):
     first_layer_units: ClassVar[int]  # over all its stock networks, targets included
     model: BaseAlgorithm
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: LearningSetup) -> None:
         self._task = task
         self._is_shared = task.policy == SharedMlp.name
         self._tuning = self.tunings[tuned_like(task.control)]

@@ -1,23 +1,24 @@
-"""The interface of a learner."""
+"""The interface of a learner, and the table of the learners that exist."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from agents.networks import EquivariantNetwork, Network
 from irs_env.channel import ChannelProcess
 from irs_env.controls import CONTROLS, CompactControl, FullControl, PhasesControl, SurfaceControl
+from irs_env.support import Registry
 from irs_env.system import Channels, Scenario, check_papers_optimum, random_scenario
 
 if TYPE_CHECKING:
     import torch
 
 
-class Task(NamedTuple):
+class LearningSetup(NamedTuple):
     """What a learner is to train on."""
 
     scenarios: list[Scenario]  # in equal shares
@@ -55,7 +56,7 @@ class Learner(Protocol):
     """With the optimisers, all that a checkpoint holds. They share memory with the networks."""
     optimizers: "list[torch.optim.Optimizer]"
 
-    def __init__(self, task: Task) -> None: ...
+    def __init__(self, task: LearningSetup) -> None: ...
 
     def learn(self, steps: int, learning_rate: float) -> int:
         """Take at least this many environment steps. Returns how many."""
@@ -97,7 +98,55 @@ class Algorithm(NamedTuple):
     schedules: Mapping[str, Mapping[str, Schedule]]  # the usual ones, by control and then by policy, its usual first
     learns_from_reward: bool = True
 
-    def start(self, task: Task) -> Learner:
+    def start(self, task: LearningSetup) -> Learner:
         for scenario in () if self.learns_from_reward else task.scenarios:
             check_papers_optimum(f"The learner {self.name}", scenario)
         return resolve_name(self.learner)(task)
+
+
+_PPO_MLP = Schedule(200_000, 3e-4)
+_OFF_POLICY_MLP = Schedule(50_000, 3e-4)
+
+_PPO = {
+    "surface": {"shared": Schedule(300_000, 1e-3), "mlp": _PPO_MLP},
+    "full": {"mlp": Schedule(2_000_000, 5e-4)},
+    "compact": {"mlp": Schedule(300_000, 1e-3)},
+    "phases": {"shared": Schedule(400_000, 2e-3), "mlp": Schedule(400_000, 1e-3)},
+}
+_SAC = {
+    "surface": {"shared": Schedule(100_000, 1e-3), "mlp": _OFF_POLICY_MLP},
+    "full": {"mlp": Schedule(100_000, 1e-3)},
+    "compact": {"mlp": Schedule(160_000, 1e-3)},
+    "phases": {"shared": Schedule(60_000, 1e-3), "mlp": Schedule(200_000, 1e-3)},
+}
+_TD3 = _SAC | {"surface": {"shared": Schedule(150_000, 1e-3), "mlp": _OFF_POLICY_MLP}}
+_UNROLLED = {"surface": {"shared": Schedule(300_000, 1e-3)}}
+_EQUIVARIANT = {"full": {"shared": Schedule(32_000, 2.5e-3)}}
+
+ALGORITHMS = Registry(
+    "algo",
+    [
+        Algorithm("ppo", "PPO", "agents.learners.model_free:Ppo", _PPO),
+        Algorithm("sac", "SAC", "agents.learners.model_free:Sac", _SAC),
+        Algorithm("td3", "TD3", "agents.learners.model_free:Td3", _TD3),
+        Algorithm("ddpg", "DDPG", "agents.learners.model_free:Ddpg", _TD3),
+        Algorithm("unrolled", "Unrolled", "agents.learners.unrolled:Unrolled", _UNROLLED, learns_from_reward=False),
+        Algorithm(
+            "equivariant",
+            "Equivariant",
+            "agents.learners.equivariant:Equivariant",
+            _EQUIVARIANT,
+            learns_from_reward=False,
+        ),
+    ],
+)
+
+
+def as_array(tensor: "torch.Tensor") -> np.ndarray:
+    """A tensor, unchanged, as an argument for code that is typed for NumPy and runs on torch too."""
+    return cast(np.ndarray, tensor)
+
+
+def as_tensor(array: np.ndarray) -> "torch.Tensor":
+    """The result of such code, unchanged, under its true type."""
+    return cast("torch.Tensor", array)

@@ -14,12 +14,12 @@ from stable_baselines3.sac import policies as sac
 from stable_baselines3.td3 import policies as td3
 from torch import Tensor, nn
 
-from agents.learners.tensors import as_array, as_tensor
+from agents.learners.protocol import as_array, as_tensor
 from agents.networks import STEP_SIZE, SharedMlp, Weights, element_rows
 from irs_env.controls import POWER_ROW, SURFACE_FEATURES, without_subcarrier
 from irs_env.support import InputError, RealArray
 
-WIDTH = 32
+HIDDEN_UNITS = 32
 QUIET_HEAD = 0.01  # an untrained actor's outputs are small beside its exploration
 FIRST_LOG_STD = -2.0
 FIRST_LEVEL = 0.8  # 3 dB below each budget, where the harvester can already be fed
@@ -63,12 +63,12 @@ class Elementwise(nn.Module):
     def __init__(self, features: int, start: float = 0.0) -> None:
         super().__init__()
         self.features = features
-        head = nn.Linear(WIDTH, STEP_SIZE)
+        head = nn.Linear(HIDDEN_UNITS, STEP_SIZE)
         head.weight.data *= QUIET_HEAD
         head.bias.data.fill_(start)
-        first = nn.Linear(features, WIDTH)
+        first = nn.Linear(features, HIDDEN_UNITS)
         # Checkpoints know the layers by these keys.
-        self.layers = nn.ModuleDict({"0": first, "2": nn.Linear(WIDTH, WIDTH), "4": head})
+        self.layers = nn.ModuleDict({"0": first, "2": nn.Linear(HIDDEN_UNITS, HIDDEN_UNITS), "4": head})
         self._network = SharedMlp(cast(Weights, dense_weights(self.layers)))
 
     def forward(self, observations: Tensor) -> Tensor:
@@ -88,8 +88,10 @@ class Pooled(nn.Module):
         self._complex_columns = torch.tensor(complex_columns or [], dtype=torch.long)
         if complex_columns is not None:
             inputs += 2 * STEP_SIZE + len(complex_columns)
-        self.encode = nn.Sequential(nn.Linear(inputs, WIDTH), nn.ReLU(), nn.Linear(WIDTH, WIDTH), nn.ReLU())
-        self.head = nn.Sequential(nn.Linear(WIDTH, 2 * WIDTH), nn.SiLU(), nn.Linear(2 * WIDTH, 1))
+        self.encode = nn.Sequential(
+            nn.Linear(inputs, HIDDEN_UNITS), nn.ReLU(), nn.Linear(HIDDEN_UNITS, HIDDEN_UNITS), nn.ReLU()
+        )
+        self.head = nn.Sequential(nn.Linear(HIDDEN_UNITS, 2 * HIDDEN_UNITS), nn.SiLU(), nn.Linear(2 * HIDDEN_UNITS, 1))
 
     def forward(self, observations: Tensor, actions: Tensor | None = None) -> Tensor:
         rows = _rows(observations, self.features)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from agents.learners.protocol import Task
+from agents.learners.protocol import LearningSetup
 from agents.learners.shaping import Improvement, Lead, Paired
 from agents.learners.vec_env import SB3VecEnv
 from irs_env.controls import CompactControl, FullControl, PhasesControl, SurfaceControl
@@ -17,7 +17,7 @@ COPY_BLOCK = 8  # each scenario gets a multiple of this many copies
 class Tuning(NamedTuple):
     """Each learner reads those that it has."""
 
-    shaped: Callable[[SB3VecEnv, Task], VecEnv]  # the environment with the rewards to learn from
+    shaped: Callable[[SB3VecEnv, LearningSetup], VecEnv]  # the environment with the rewards to learn from
     copies: int  # of the environment, over all scenarios
     least_copies: int = COPY_BLOCK  # of each scenario: a smaller batch spends its time on calls
     gamma: float = GAMMA
@@ -34,15 +34,15 @@ class Tuning(NamedTuple):
     exploration: float = 0.08  # DDPG's and TD3's noise on each number of an action
 
 
-def _normalised(env: SB3VecEnv, task: Task) -> VecEnv:
+def _normalised(env: SB3VecEnv, task: LearningSetup) -> VecEnv:
     return VecNormalize(env, norm_obs=False, gamma=GAMMA)
 
 
-def _improvement(env: SB3VecEnv, task: Task) -> VecEnv:
+def _improvement(env: SB3VecEnv, task: LearningSetup) -> VecEnv:
     return Improvement(env)
 
 
-def _paired(env: SB3VecEnv, task: Task) -> VecEnv:
+def _paired(env: SB3VecEnv, task: LearningSetup) -> VecEnv:
     return Paired(env)
 
 

@@ -33,7 +33,7 @@ class _Part(NamedTuple):
     rows: slice
 
 
-class _Step(NamedTuple):
+class _Transition(NamedTuple):
     observations: RealArray
     rewards: RealArray
     done: BoolArray
@@ -128,7 +128,7 @@ class SB3VecEnv(VecEnv):
         """Keep the actions for ``step_wait``."""
         self._actions = to_numpy(actions)
 
-    def _step_part(self, part: _Part) -> _Step:
+    def _step_part(self, part: _Part) -> _Transition:
         (width,) = part.env.single_action_space.shape or ()
         observations, rewards, terminated, truncated, info = part.env.step(self._actions[part.rows, :width])
         infos = _info_of_each_copy(info)
@@ -140,7 +140,7 @@ class SB3VecEnv(VecEnv):
                 entry["episode"] = {"r": float(total), "l": episodes_of(part.env).steps}
                 entry["TimeLimit.truncated"] = not terminated.any()
             observations = self._reset_part(part)
-        return _Step(self._padded(observations), rewards, done, infos)
+        return _Transition(self._padded(observations), rewards, done, infos)
 
     def step_wait(self) -> tuple[RealArray, RealArray, BoolArray, list[dict[str, object]]]:
         """Observations, rewards, which episodes ended, and one ``info`` for each copy."""

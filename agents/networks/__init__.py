@@ -3,11 +3,13 @@
 from agents.networks.chooser import REVISIONS
 from agents.networks.dense import STEP_SIZE, Mlp, SharedMlp
 from agents.networks.equivariant import EquivariantNetwork, moves_at
-from agents.networks.expectations import Expectations, expectations_of
-from agents.networks.features import progress_features
+from agents.networks.features import Expectations, expectations_of, progress_features
 from agents.networks.protocol import Actor, Designer, Layer, Network, Weights, draws_at_once, element_rows, in_batches
-from agents.networks.registry import NETWORKS
 from agents.networks.unrolled import UnrolledNetwork
+from irs_env.support import Registry
+
+NETWORKS: Registry[type[Network]] = Registry("network", [SharedMlp, Mlp, UnrolledNetwork, EquivariantNetwork])
+"""The networks that exist. An agent's folder stores the name of its own."""
 
 __all__ = [
     "NETWORKS",

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.networks import features
-from agents.networks.expectations import CHOICES, SETTING_FEATURES, Expectations
+from agents.networks.features import LAYER_CHOICES, SETTING_INPUTS, Expectations
 from agents.networks.protocol import Layer, Weights, linear
 from irs_env import layer
 from irs_env.layer import RANGES, Gates, LayerWeights, Margins, mean
@@ -48,12 +48,12 @@ class Revision(NamedTuple):
     def layers(self) -> dict[str, Layer]:
         """The linear layers that the weights hold."""
         layers = {
-            "setting": Layer(SETTING_FEATURES + features.PROGRESS_FEATURES, SUBCARRIER_WIDTH),
+            "setting": Layer(SETTING_INPUTS + features.PROGRESS_FEATURES, SUBCARRIER_WIDTH),
             "draw": Layer(DRAW_INPUTS, SUBCARRIER_WIDTH),
             "subcarrier_read": Layer(SUBCARRIER_INPUTS, SUBCARRIER_WIDTH),
             "subcarrier_pool": Layer(SUBCARRIER_WIDTH, SUBCARRIER_WIDTH),
             "subcarrier_mix": Layer(SUBCARRIER_WIDTH, SUBCARRIER_WIDTH),
-            "subcarrier_head": Layer(SUBCARRIER_WIDTH, len(CHOICES)),
+            "subcarrier_head": Layer(SUBCARRIER_WIDTH, len(LAYER_CHOICES)),
             "element_read": Layer(features.ELEMENT_FEATURES, ELEMENT_WIDTH),
             "element_pool": Layer(ELEMENT_WIDTH + SUBCARRIER_WIDTH + 1, ELEMENT_WIDTH),
             "element_mix": Layer(ELEMENT_WIDTH, ELEMENT_WIDTH),

@@ -13,11 +13,9 @@ import jax
 import numpy as np
 
 from agents.networks.chooser import REVISIONS, Chooser, Revision
-from agents.networks.equivariant import EquivariantNetwork
-from agents.networks.expectations import Expectations
-from agents.networks.features import progress_features
+from agents.networks.equivariant import EquivariantNetwork, Unfolding
+from agents.networks.features import Expectations, progress_features
 from agents.networks.protocol import Weights, in_batches
-from agents.networks.unfolding import Unfolding
 from irs_env.kernels import loading
 from irs_env.layer import ScaledLinks, in_double_precision
 from irs_env.support import RealArray

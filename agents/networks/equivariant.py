@@ -1,24 +1,140 @@
-"""A network that reads raw channels and gives the whole design: an unfolded algorithm with learned weights."""
+"""The equivariant network: an unfolded algorithm that reads raw channels and gives the whole design.
+
+Its layers run on NumPy, torch and JAX arrays.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
-from agents.networks.chooser import REVISIONS, Chooser
-from agents.networks.expectations import expectations_of
-from agents.networks.features import progress_features
+from agents.networks import features
+from agents.networks.chooser import DRAW_INPUTS, REVISIONS, SUBCARRIER_INPUTS, Chooser, pooled
+from agents.networks.features import Expectations, Stage, expectations_of, progress_features
 from agents.networks.protocol import Designer, Layer, Weights
 from agents.networks.second_try import with_second_try
-from agents.networks.unfolding import Unfolding
 from irs_env import layer
 from irs_env.controls import Control, FullControl
-from irs_env.precoding import wants_rank_loss
-from irs_env.support import check_integer, check_steps
+from irs_env.layer import FLOOR, LayerWeights, Margins, mean
+from irs_env.precoding import eve_is_strong, wants_rank_loss
+from irs_env.support import ComplexArray, RealArray, check_integer, check_steps, namespace, squared
 from irs_env.system import Channels, Design, Scenario
+
+MOST_GROWTH = 2.0  # of the log of the surface's power, in one layer
 
 STRONG_EVE_DEPTH = 2  # times the usual: making her channel lose rank takes longer
 SECOND_TRY_DEPTH = 3  # times the usual
+
+
+class LayerState(NamedTuple):
+    """What one layer hands to the next."""
+
+    motion: layer.Motion
+    split: RealArray
+    budget: RealArray  # what the surface is to spend
+    inputs: RealArray  # (draws, N, features): what each subcarrier saw, and its hidden state
+    summary: RealArray  # (draws, 1, features): the same for the draw
+    regime: RealArray  # (draws, 1, features)
+
+
+class Unfolding(NamedTuple):
+    """One batch under one network: ``start``, any number of ``advance``, and ``finish``.
+
+    ``progress`` is a row of ``features.progress_features``.
+    """
+
+    scenario: Scenario
+    chooser: Chooser
+    links: layer.ScaledLinks
+    expected: Expectations
+
+    def start(self) -> LayerState:
+        links = self.links
+        xp = namespace(links.direct)
+        draws = len(links.budget)
+        return LayerState(
+            motion=layer.first_motion(self.scenario, links, self.chooser.revision.settings),
+            split=layer.first_split(self.scenario, links),
+            budget=links.budget,
+            inputs=xp.zeros((draws, self.scenario.n_subcarriers, SUBCARRIER_INPUTS), dtype=xp.float32),
+            summary=xp.zeros((draws, 1, DRAW_INPUTS), dtype=xp.float32),
+            regime=xp.zeros((draws, 1, features.REGIME_FEATURES), dtype=xp.float32),
+        )
+
+    def _subcarriers(self, state: LayerState, progress: RealArray) -> RealArray:
+        setting = namespace(progress).concat([self.expected.setting, progress])
+        return self.chooser.subcarrier_state(state.inputs, state.summary, setting, state.regime)
+
+    def _stage(
+        self,
+        state: LayerState,
+        position: ComplexArray,
+        weights: LayerWeights,
+        margins: Margins,
+        is_played: bool = False,
+    ) -> Stage:
+        """The design at a position. Unless it ``is_played``, the next step mends its miss of the budget."""
+        scenario, settings = self.scenario, self.chooser.revision.settings
+        links = self.links._replace(budget=state.budget)
+        view = layer.effective_view(scenario, links, position, state.split, settings)
+        precoders = layer.precode(scenario, view, weights, settings)
+        least_received = self.chooser.revision.least_received if is_played else 0.0
+        precoders = layer.with_energy_beam(scenario, links, view, precoders, weights, settings, least_received)
+        eve_error = self.expected.eve_error if is_played else None
+        fit = layer.fit_limits(scenario, links, view, precoders, margins, eve_error, settings)
+        return Stage(position, view, precoders, fit)
+
+    def _next_budget(self, state: LayerState, spent: RealArray, growth: RealArray | None) -> RealArray:
+        """C2 may be slack: the surface's power follows the rate's slope, up to P_I."""
+        if growth is None or self.scenario.irs != "active":
+            return state.budget
+        xp = namespace(spent)
+        return xp.minimum(self.links.whole_budget, (spent + FLOOR) * xp.exp(growth.clip(-MOST_GROWTH, MOST_GROWTH)))
+
+    def advance(self, state: LayerState, progress: RealArray) -> LayerState:
+        """Precode, take the gradient, and move the reflection."""
+        scenario, chooser, links, expected = self
+        settings = chooser.revision.settings
+        subcarriers = self._subcarriers(state, progress)
+        weights, margins = chooser.layer_weights(subcarriers, expected)
+        stage = self._stage(state, state.motion.position, weights, margins)
+        _, view, precoders, fit = stage
+
+        bob, eve = layer.mmse_receivers(scenario, view, precoders, weights)
+        gradient = layer.reflection_gradient(scenario, links, view, precoders, fit, (bob, eve), weights, settings)
+        leak = None
+        if wants_rank_loss(scenario):
+            leak = layer.leakage_jacobian(scenario, links, view, precoders, eve, weights)
+
+        regime, growth = state.regime, None
+        if chooser.revision.reads_regime:
+            share = gradient.surface_share(view, bob)
+            regime = features.regime_features(scenario, links, stage, state.budget, share, (bob, eve))
+            growth = chooser.growth(subcarriers, share)
+        budget = self._next_budget(state, mean(gradient.incident * squared(view.reflection)), growth)
+
+        elements = chooser.element_state(links, view, state.motion, gradient, subcarriers)
+        links = links._replace(budget=budget)
+        gates = chooser.gates(elements)
+        motion = layer.projected_step(scenario, links, state.motion, gradient, gates, margins, leak, settings)
+
+        xp = namespace(subcarriers)
+        inputs = xp.concat([features.subcarrier_features(expected, stage, bob, eve), subcarriers], axis=-1)
+        summary = xp.concat([features.draw_features(expected, stage), pooled(elements)], axis=-1)
+        return LayerState(motion, fit.working_split, budget, inputs, summary, regime)
+
+    def finish(self, state: LayerState, progress: RealArray) -> Design:
+        """The design where the elements now stand.
+
+        Scaling the surface to its budget moves Eve's null. So where she has one, the precoder is made again.
+        """
+        scenario = self.scenario
+        weights, margins = self.chooser.layer_weights(self._subcarriers(state, progress), self.expected)
+        position = state.motion.position
+        if self.chooser.revision.precodes_again and scenario.irs == "active" and not eve_is_strong(scenario):
+            position = position * self._stage(state, position, weights, margins).fit.scale
+        _, view, precoders, fit = self._stage(state, position, weights, margins, is_played=True)
+        return layer.as_design(scenario, self.links, view, precoders, fit)
 
 
 def moves_at(scenario: Scenario, depth: int) -> int:

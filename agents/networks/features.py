@@ -1,15 +1,35 @@
-"""What the equivariant network reads of a layer's state. No feature changes when an element's phase reference turns."""
+"""The inputs of the equivariant network: what the scenario's constants tell it, and what it reads of each layer.
 
+No feature changes with an element's phase reference, or with the order of the elements or the subcarriers.
+"""
+
+import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.networks.expectations import Expectations
 from irs_env import layer
-from irs_env.layer import FLOOR, diagonal, mean, power, trace
+from irs_env.channel import csi_error, link_amplitudes
+from irs_env.layer import FLOOR, RANGES, LayerWeights, Margins, diagonal, mean, mean_gains, power, trace, units_of
 from irs_env.support import ArrayT, ComplexArray, RealArray, namespace, squared
-from irs_env.system import Scenario
+from irs_env.system import LINKS, Channels, Scenario
+
+LAYER_CHOICES = (*LayerWeights._fields, *Margins._fields)  # of the network that the subcarriers share
+SETTING_INPUTS = 10
+USUAL_ELEMENTS = 40
+FEW_ELEMENTS = 10
+
+PLAUSIBLE = 3.0  # a link's power is believed to be the scenario's, but within this factor of what its estimate shows
+LARGEST_ERROR = 1e9  # over the estimate's gain
+LEAST_INPUT_ERROR = 0.1  # of the receiver's own noise: what is assumed where there is no error
+NOISE_POWER = 0.5  # times the root of the error on Eve's links
+LEAST_NOISE_POWER = 1e-3
+SURFACE_MARGIN = 0.8  # times the root of the error on Bob's links
+HARVEST_MARGIN = 1.0
+LEAST_MARGIN = 1e-6
+ACTIVE_HUNGER = 0.4  # an energy beam also loads an active surface, which then has less gain
 
 PROGRESS_FEATURES = 4
 SUBCARRIER_FEATURES = 14
@@ -21,11 +41,87 @@ HARDWARE_FEATURES = 2
 
 # These bring the features to a size of about 1.
 LEAST_RATIO = 1e-4
-LOG_SCALE = 3.0
+INPUT_LOG_SCALE = 3.0
 OVERSHOOT_SCALE = 10.0
 SHARE_SCALE = 3.0
 USUAL_NOISE = 1e-2
 STARVED = 2.0  # times what arrives; a larger need is no news
+
+
+class Expectations(NamedTuple):
+    """In the layer's units, and in single precision."""
+
+    bob_error: RealArray  # (draws, 1): the power of the error in an entry of the effective channel
+    eve_error: RealArray
+    usual: RealArray  # (draws, 1, choices): the weights and margins that the untrained network chooses
+    setting: RealArray  # (features,)
+
+
+def _error_powers(scenario: Scenario, gains: dict[str, RealArray], amplitudes: Sequence[float]) -> dict[str, RealArray]:
+    """For each link, (draws, 1): the error is e times the power of the scattered part."""
+    powers = {}
+    for link, amplitude in zip(LINKS, list(amplitudes) or link_amplitudes(scenario), strict=True):
+        unknown = csi_error(scenario, link) / (1 + getattr(scenario, f"rician_{link}"))
+        gain = np.full_like(gains[link], amplitude**2)
+        if 0 < unknown < 1:
+            shown = gains[link] / (1 - unknown)
+            gain = gain.clip(shown / PLAUSIBLE, shown * PLAUSIBLE)
+        powers[link] = unknown * gain
+    return powers
+
+
+def _setting(scenario: Scenario) -> RealArray:
+    features = [
+        math.sqrt(scenario.csi_error_bob),
+        math.sqrt(scenario.csi_error_eve),
+        scenario.csi_error_bob > 0,
+        scenario.csi_error_eve > 0,
+        scenario.irs == "passive",
+        scenario.irs == "none",
+        max(min(scenario.spare_antennas, 0), -2),
+        scenario.spare_antennas > 0,
+        math.sqrt(USUAL_ELEMENTS / max(scenario.n_elements, FEW_ELEMENTS)) - 1,
+        0 if scenario.phase_bits is None else 2 ** (1 - scenario.phase_bits),
+    ]
+    return np.array(features, np.float32)
+
+
+def expectations_of(scenario: Scenario, estimate: Channels, amplitudes: Sequence[float]) -> Expectations:
+    """``amplitudes`` are the links' rms gains; () stands for the model's.
+
+    An effective channel's error is that of the direct link, plus |phi|^2 times that of the product R T.
+    """
+    if not scenario.eavesdropper:  # then there is nothing to be unsure of
+        scenario = scenario.replace(csi_error_eve=0)
+    powers = scenario.watts
+    gains = mean_gains(estimate)
+    units = units_of(scenario, gains)
+    errors = _error_powers(scenario, gains, amplitudes)
+    incoming = gains["alice_irs"]
+    squared_gain = scenario.n_elements * units.amplitude**2
+
+    def effective_error(receiver: str, unit: RealArray) -> RealArray:
+        outgoing = gains[f"irs_{receiver}"]
+        cascade = errors[f"irs_{receiver}"] * (incoming + errors["alice_irs"]) + outgoing * errors["alice_irs"]
+        return np.minimum((errors[f"alice_{receiver}"] + squared_gain * cascade) / unit, LARGEST_ERROR)
+
+    bob_error = effective_error("bob", units.bob)
+    eve_error = effective_error("eve", units.eve)
+    subcarrier_w = powers.alice / scenario.n_subcarriers
+    amplified_w = powers.irs_noise * squared_gain * gains["irs_eve"]
+    usual: dict[str, RealArray | float] = {name: each.usual for name, each in RANGES.items()}
+    usual |= {
+        "bob_error": bob_error + LEAST_INPUT_ERROR * powers.processing_noise / (subcarrier_w * units.bob),
+        "eve_error": eve_error + LEAST_INPUT_ERROR * (powers.eve_noise + amplified_w) / (subcarrier_w * units.eve),
+        "noise_power": NOISE_POWER * math.sqrt(scenario.csi_error_eve) + LEAST_NOISE_POWER,
+        "hunger": ACTIVE_HUNGER if powers.active else RANGES["hunger"].usual,
+        "surface_margin": SURFACE_MARGIN * math.sqrt(scenario.csi_error_bob) + LEAST_MARGIN,
+        "harvest_margin": HARVEST_MARGIN * math.sqrt(scenario.csi_error_bob) + LEAST_MARGIN,
+    }
+    columns = np.empty((len(estimate), 1, len(LAYER_CHOICES)), np.float32)
+    for column, name in enumerate(LAYER_CHOICES):
+        columns[..., column] = usual[name]
+    return Expectations(bob_error.astype(np.float32), eve_error.astype(np.float32), columns, _setting(scenario))
 
 
 class Stage(NamedTuple):
@@ -43,7 +139,7 @@ def _side_by_side(values: list[ArrayT]) -> ArrayT:
 
 def logs_of(ratios: list[RealArray]) -> RealArray:
     """Their logarithms, along a new last axis."""
-    return namespace(ratios[0]).log(abs(_side_by_side(ratios)) + LEAST_RATIO) / LOG_SCALE
+    return namespace(ratios[0]).log(abs(_side_by_side(ratios)) + LEAST_RATIO) / INPUT_LOG_SCALE
 
 
 def _relative(values: RealArray) -> RealArray:
@@ -55,7 +151,7 @@ def progress_features(moves: int) -> RealArray:
     """(moves + 1, features): before each move and after the last, how many layers have passed and how many are left."""
     passed = np.arange(moves + 1)
     left = moves - passed
-    columns = [passed / moves, 1 / (passed + 1), 1 / (left + 1), np.log(left + 1) / LOG_SCALE]
+    columns = [passed / moves, 1 / (passed + 1), 1 / (left + 1), np.log(left + 1) / INPUT_LOG_SCALE]
     return np.stack(columns, axis=-1).astype(np.float32)
 
 
@@ -84,7 +180,7 @@ def subcarrier_features(expected: Expectations, stage: Stage, bob: layer.Recepti
         _relative(harvested / sent),
         _relative(sent),
     ]
-    return namespace(sent).concat([logs_of(against_noise), LOG_SCALE * logs_of(against_others)], axis=-1)
+    return namespace(sent).concat([logs_of(against_noise), INPUT_LOG_SCALE * logs_of(against_others)], axis=-1)
 
 
 def draw_features(expected: Expectations, stage: Stage) -> RealArray:
@@ -154,4 +250,4 @@ def element_features(links: layer.ScaledLinks, motion: layer.Motion, gradient: l
     heading = motion.step * (mean(squared(motion.step)) + LEAST_RATIO**2) ** -0.5
     vectors = _side_by_side([position, heading, gradient.bob, gradient.eve])
     products = (vectors[..., None] * vectors[..., None, :].conj()).real.reshape(*vectors.shape[:-1], -1)
-    return xp.concat([xp.asinh(products), LOG_SCALE * logs_of([gradient.preconditioner, *gains])], axis=-1)
+    return xp.concat([xp.asinh(products), INPUT_LOG_SCALE * logs_of([gradient.preconditioner, *gains])], axis=-1)

@@ -15,8 +15,8 @@ from irs_env.support import BoolArray, RealArray
 from irs_env.system import Channels, Design, Scenario, evaluate, from_db
 
 LEAKY = 0.02  # Eve's rate over Bob's
-LOW_RATE = 4.0  # bit/s/Hz on the mean stream; below it, water-filling matters
-HIGH_RATE = 12.0  # above it, the null on Eve is deeper than single precision can follow
+LOW_SNR_RATE = 4.0  # bit/s/Hz on the mean stream; below it, water-filling matters
+HIGH_SNR_RATE = 12.0  # above it, the null on Eve is deeper than single precision can follow
 UNSPENT = 0.95  # of a budget
 QUIETER_ALICE_DB = (0, 8, 16)
 NOISIER_EVE_DB = (0, 20, 40)
@@ -59,7 +59,7 @@ def is_hard(scenario: Scenario, estimate: Channels, design: Design) -> BoolArray
     is_hungry = design.split.mean(axis=-1) < TIGHT_SPLIT
     leaks = metrics.eve_rate.sum(axis=-1) > LEAKY * metrics.bob_rate.sum(axis=-1)
     stream_rate = metrics.score / (scenario.n_subcarriers * scenario.n_streams)
-    is_extreme = (stream_rate < LOW_RATE) | (stream_rate > HIGH_RATE)
+    is_extreme = (stream_rate < LOW_SNR_RATE) | (stream_rate > HIGH_SNR_RATE)
     is_wasteful = metrics.alice_power_w < UNSPENT * scenario.watts.alice
     if scenario.irs == "active":
         is_wasteful |= metrics.irs_power_w < UNSPENT * scenario.watts.irs

@@ -11,12 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from agents.agent import Agent
-from agents.learners import ALGORITHMS, Learner, Schedule, Task
+from agents.learners import ALGORITHMS, Learner, LearningSetup, Schedule
 from agents.networks import EquivariantNetwork, Mlp, Network
-from agents.training.draws import learning_draws, validation_draws, validation_scenarios
-from agents.training.plan import Plan, clear_reports, replace_run, stored_plan
+from agents.training.plan import TrainingPlan, clear_reports, replace_run, stored_plan
 from agents.training.progress import Progress, read_curve, restore_checkpoint, save_checkpoint, write_curve
-from agents.training.settings import Training
+from agents.training.settings import Training, learning_draws, validation_draws, validation_scenarios
 from agents.training.store import load, save
 from irs_env.channel import (
     DrawSplit,
@@ -33,7 +32,7 @@ from irs_env.support import InputError, check_type, import_extra
 from irs_env.system import Channels, Scenario, ScenarioLike, as_scenario, evaluate
 
 STEPS_AT_ONE_RATE = 2048
-PATIENCE_S = 1.0  # a quicker validation shows no progress bar of its own
+QUIET_VALIDATION_S = 1.0  # a quicker validation shows no progress bar of its own
 RATE_FALL = 0.97  # of the learning rate, over the whole run
 LEARNER_SEED_LIMIT = 2**31
 
@@ -57,7 +56,7 @@ def _new_learner(
     training: Training, scenarios: list[Scenario], draws: Channels | None, steps_done: int, earlier: Network | None
 ) -> Learner:
     """A run that goes on keeps the layout of its ``earlier`` network, whatever the usual one is by now."""
-    task = Task(
+    task = LearningSetup(
         scenarios=scenarios,
         dataset=draws,
         control=training.control,
@@ -92,12 +91,12 @@ def untrained(agent: Agent) -> Agent:
     return dataclasses.replace(agent, network=network, record=record)
 
 
-class _Run:
+class _TrainingState:
     """A learner, the draws that validate it, and its curve so far."""
 
     def __init__(
         self,
-        plan: Plan,
+        plan: TrainingPlan,
         scenarios: list[Scenario],
         dataset: Channels | None,
         curve: list[Progress],
@@ -158,7 +157,7 @@ class _Run:
         agent = self._agent()
         means = []
         for scenario, trials in tqdm(
-            self._trials, "validating", unit="scenario", delay=PATIENCE_S, leave=False, disable=not show
+            self._trials, "validating", unit="scenario", delay=QUIET_VALIDATION_S, leave=False, disable=not show
         ):
             metrics = evaluate(scenario, trials.truth, agent.track(scenario, trials.seen, agent.episode_length))
             means.append([metrics.score.mean(), metrics.secrecy_rate.mean(), metrics.feasible.mean()])
@@ -186,7 +185,7 @@ class _Run:
         write_curve(folder, self.curve)
 
 
-def _rounds(run: _Run, show: bool) -> Iterator[Progress]:
+def _rounds(run: _TrainingState, show: bool) -> Iterator[Progress]:
     """Learn up to each checkpoint in turn, and yield its row. A new run first validates its untrained network."""
     from tqdm import tqdm
 
@@ -257,10 +256,10 @@ def train(
 
     with _one_thread(), ExitStack() as stack:
         curve = read_curve(folder) if resume else []
-        plan = Plan.of(scenarios, training, dataset)
+        plan = TrainingPlan.of(scenarios, training, dataset)
         if curve and (earlier := stored_plan(folder)):
             plan = plan._replace(draws_per_random_scenario=earlier.draws_per_random_scenario)
-        run = _Run(plan, scenarios, dataset, curve, load(folder).network if curve else None)
+        run = _TrainingState(plan, scenarios, dataset, curve, load(folder).network if curve else None)
         if training.start_from and curve:
             run.count_as_met(load(folder).trained_on)
         elif training.start_from:

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import NamedTuple, NotRequired, TypedDict, cast
 
 from agents.agent import ChannelFile, TrainingRecord
-from agents.training.draws import DRAWS_PER_RANDOM_SCENARIO
 from agents.training.progress import CHECKPOINT_FILE, PROGRESS_FILE
-from agents.training.settings import Training
+from agents.training.settings import DRAWS_PER_RANDOM_SCENARIO, Training
 from agents.training.store import PACKAGED, SETTINGS_FILE, WEIGHTS_FILE, load
 from irs_env.channel import VALIDATION_DRAWS, fingerprint
 from irs_env.io import (
@@ -27,7 +26,7 @@ from irs_env.support import InputError
 from irs_env.system import OBJECTIVES, Channels, Scenario, stored_scenario
 
 PLAN_FILE = "training.json"
-FORMAT = Format("irs-swipt-training", 4)
+TRAINING_FORMAT = Format("irs-swipt-training", 4)
 KIND = "training run"
 ASIDE = ".new-run"  # the folder in which a run that replaces another waits until it is whole
 _SEED_FOLDERS = "seed-[0-9]*"
@@ -45,7 +44,7 @@ _REPORT_FILES = (  # what the command line and replot write of a trained agent
 )
 
 
-class _Stored(TypedDict):
+class _TrainingDocument(TypedDict):
     training: Document  # with no steps, since a run may be extended
     mix: list[Document]
     channels: ChannelFile | None
@@ -55,17 +54,17 @@ class _Stored(TypedDict):
     score_name: NotRequired[Sequence[str]]
 
 
-def _read(folder: Path) -> _Stored:
+def _read(folder: Path) -> _TrainingDocument:
     """The settings that an earlier version lacked get their defaults."""
-    stored = FORMAT.read(folder / PLAN_FILE)
+    stored = TRAINING_FORMAT.read(folder / PLAN_FILE)
     fill_in_new_fields(stored)
     if isinstance(training := stored.get("training"), dict):
         for name in ("reward", "layers", "random_scenarios", "start_from", "blind"):
             training.setdefault(name, getattr(Training, name))
-    return cast(_Stored, stored)
+    return cast(_TrainingDocument, stored)
 
 
-class Plan(NamedTuple):
+class TrainingPlan(NamedTuple):
     """All that must stay the same for a run to go on, and its number of steps."""
 
     scenario: Scenario
@@ -76,7 +75,7 @@ class Plan(NamedTuple):
     score_name: Sequence[str] = ()  # the objective's label and unit, so that the curve can be drawn without it
 
     @classmethod
-    def of(cls, scenarios: Sequence[Scenario], training: Training, dataset: Channels | None) -> "Plan":
+    def of(cls, scenarios: Sequence[Scenario], training: Training, dataset: Channels | None) -> "TrainingPlan":
         """The first scenario is the main one."""
         first, *further = scenarios
         mix = [each.changes_from(first) for each in further]
@@ -90,14 +89,16 @@ class Plan(NamedTuple):
         """The part of an agent's record that is known before it is trained."""
         return TrainingRecord(training=dataclasses.asdict(self.training), mix=self.mix, channels=self.channels)
 
-    def _as_stored(self) -> _Stored:
+    def _as_stored(self) -> _TrainingDocument:
         training = dataclasses.asdict(self.training) | {"steps": None}
-        return _Stored(training=training, mix=self.mix, channels=self.channels, scenario=self.scenario.to_dict())
+        return _TrainingDocument(
+            training=training, mix=self.mix, channels=self.channels, scenario=self.scenario.to_dict()
+        )
 
     def write(self, folder: Path) -> None:
         """Write ``training.json``, and the scenario."""
         extras = {"planned_steps": self.training.steps, "draws_per_random_scenario": self.draws_per_random_scenario}
-        FORMAT.write(folder / PLAN_FILE, {**self._as_stored(), **extras, "score_name": self.score_name})
+        TRAINING_FORMAT.write(folder / PLAN_FILE, {**self._as_stored(), **extras, "score_name": self.score_name})
         if not (folder / SCENARIO_FILE).exists():  # one that is there may also record a command's options
             save_scenario(folder / SCENARIO_FILE, self.scenario)
 
@@ -131,7 +132,7 @@ def starts_within(training: Training, folder: Path) -> bool:
     return start is not None and start not in PACKAGED and Path(start).resolve().is_relative_to(folder.resolve())
 
 
-def stored_plan(folder: Path) -> Plan | None:
+def stored_plan(folder: Path) -> TrainingPlan | None:
     """None if the folder holds no run."""
     if not (folder / PLAN_FILE).exists():
         return None
@@ -142,7 +143,7 @@ def stored_plan(folder: Path) -> Plan | None:
             steps = load(folder).record["training"]["steps"]
         training = Training(**stored["training"] | {"steps": steps})  # type: ignore[arg-type]
         draws = stored.get("draws_per_random_scenario", VALIDATION_DRAWS)  # up to version 3, as for any scenario
-        return Plan(
+        return TrainingPlan(
             stored_scenario(stored["scenario"]),
             training,
             list(stored["mix"]),
@@ -168,7 +169,7 @@ def clear_run(folder: Path, keep: Sequence[Path] = ()) -> None:
             path.unlink(missing_ok=True)
 
 
-def replace_run(folder: Path, plan: Plan) -> None:
+def replace_run(folder: Path, plan: TrainingPlan) -> None:
     """Put the run that was saved aside in the place of the folder's own. Nothing old goes before all is written."""
     plan.write(folder / ASIDE)
     clear_reports(folder)

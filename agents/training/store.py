@@ -26,7 +26,7 @@ from irs_env.system import LINKS, stored_scenario
 
 SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"
-FORMAT = Format("irs-swipt-agent", 4)  # earlier versions knew fewer networks, controls and options
+AGENT_FORMAT = Format("irs-swipt-agent", 4)  # earlier versions knew fewer networks, controls and options
 _OPTIONS_OF_EARLIER_VERSIONS = {"revision": 1, "levels": ()}
 PACKAGED = {name: Path(__file__).parents[1] / name for name in ("pretrained", "pretrained-full", "pretrained-ppo")}
 """The folders of the agents that come with the package, by name."""
@@ -36,7 +36,7 @@ LEAST_AMPLITUDE = 1e-300
 _STORED_FOR_EVERY_NETWORK = {"activation": "tanh", "squash": False}  # also by one that has no such options
 
 
-class _Stored(TypedDict):
+class _AgentDocument(TypedDict):
     network: Document
     control: str
     episode_length: int
@@ -54,7 +54,7 @@ def save(agent: Agent, folder: Path) -> None:
     """Write both files."""
     network = agent.network
     options = {name: getattr(network, name) for name in _option_names(network)}
-    stored = _Stored(
+    stored = _AgentDocument(
         network={"kind": network.name, **_STORED_FOR_EVERY_NETWORK, **options},
         control=agent.control,
         episode_length=agent.episode_length,
@@ -64,7 +64,7 @@ def save(agent: Agent, folder: Path) -> None:
         scenario=agent.scenario.to_dict(),
     )
     write_bytes(folder / WEIGHTS_FILE, safetensors.numpy.save(dict(network.weights)))
-    FORMAT.write(folder / SETTINGS_FILE, stored)
+    AGENT_FORMAT.write(folder / SETTINGS_FILE, stored)
 
 
 def read_tensors(path: Path) -> dict[str, np.ndarray]:
@@ -77,7 +77,7 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
         raise InputError(f"{path} is truncated or is not a safetensors file ({error}). Copy it again.") from error
 
 
-def _build(stored: _Stored, weights: Weights) -> Agent:
+def _build(stored: _AgentDocument, weights: Weights) -> Agent:
     kind = NETWORKS[stored["network"]["kind"]]
     options = {name: (_OPTIONS_OF_EARLIER_VERSIONS | stored["network"])[name] for name in _option_names(kind)}
     check_number("validation_score", stored["record"]["validation_score"], 0)
@@ -111,7 +111,7 @@ def _read(run: str | os.PathLike[str]) -> Agent:
             return max((_read(path.parent) for path in seeds), key=lambda agent: agent.record["validation_score"])
         problem = f"has no {SETTINGS_FILE}, so it is not a training run" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {problem}. Give a folder made by `irs-swipt train`, or {_PACKAGED_NAMES}.")
-    stored = cast(_Stored, FORMAT.read(folder / SETTINGS_FILE))
+    stored = cast(_AgentDocument, AGENT_FORMAT.read(folder / SETTINGS_FILE))
     weights = read_tensors(folder / WEIGHTS_FILE)
     if isinstance(control := stored.get("control"), str) and control not in CONTROLS:
         raise InputError(

@@ -29,23 +29,23 @@ from irs_env.system import (
 )
 
 LEAST_POWER_SHARE = 1e-12  # of Alice's budget
-LEAST_SPLIT = 1e-9
+SPLIT_BOUND = 1e-9
 LEAST_FIRST_SPLIT = 0.01  # with less, the rate would have no slope to follow
 LEAST_COLUMN = 0.1  # the unit of a precoder's column is its norm, and at least this part of the mean norm
-LEAST_SHARE = 1e-3  # of a target
+LEAST_TARGET_SHARE = 1e-3  # of a target
 SPARE_RATE = 2e-4  # the search aims this much above the rate target, so that it ends on the right side
 
 LINEAR_SHARE = 0.1  # below this part of its first value, the objective counts linearly and not by its logarithm
-FIRST_WEIGHT = 3.0  # of the squared violations
+FIRST_PENALTY_WEIGHT = 3.0  # of the squared violations
 STIFFENING = 3.0  # of that weight, after a round that has not halved the violations
 FIRST_SOFTNESS = 0.3  # of the model's kinks
 HARDENING = 0.4  # of the softness, in each round
 
-WINDOW = 15  # iterations
+LEVEL_WINDOW = 15  # iterations
 LEAST_GAIN = 1e-4  # relative; a round ends when a window of iterations gains less
 SETTLED_GAIN = 5e-4  # relative; the search has converged when a whole round gains less,
 SETTLED_VIOLATION = 2e-4  # and misses no constraint by more before the repair
-REMEMBERED_STEPS = 20
+LBFGS_MEMORY = 20
 
 
 @contextmanager
@@ -100,7 +100,7 @@ def _nulls(scenario: Scenario, effective: EffectiveChannels, power_w: RealArray,
     return Nulls.of(scenario, effective if nulls_eve else without_eve(effective), power_w)
 
 
-class _Coordinates:
+class _Parametrisation:
     """The map from the variables to a design, scaled around a start. Phases that are ``held`` stay as they are."""
 
     def __init__(self, scenario: Scenario, channels: Channels, start: Design, held: BoolArray, nulls_eve: bool) -> None:
@@ -123,7 +123,7 @@ class _Coordinates:
             amplitudes=abs(start.reflection) / self._amplitude_unit,
             phases=np.angle(start.reflection),
             log_power=np.array(np.log(power_w / scenario.watts.alice)),
-            log_splits=np.log(np.clip(start.split, LEAST_SPLIT, 1)),
+            log_splits=np.log(np.clip(start.split, SPLIT_BOUND, 1)),
         )
 
         low, high = (self.start.filled_from(np.full_like(self.start.as_vector(), end)) for end in (-np.inf, np.inf))
@@ -131,7 +131,7 @@ class _Coordinates:
         low.amplitudes[...] = -high.amplitudes  # a change of sign keeps a phase on its grid
         low.phases[held] = high.phases[held] = self.start.phases[held]
         low.log_power[...], high.log_power[...] = math.log(LEAST_POWER_SHARE), 0
-        low.log_splits[...], high.log_splits[...] = math.log(LEAST_SPLIT), 0
+        low.log_splits[...], high.log_splits[...] = math.log(SPLIT_BOUND), 0
         self.bounds = Bounds(low.as_vector(), high.as_vector())
 
     def design_at(self, vector: torch.Tensor) -> tuple[Design, EffectiveChannels]:
@@ -154,7 +154,7 @@ class _Coordinates:
 
 def _shortfall(share: torch.Tensor) -> torch.Tensor:
     """-log(share), for a share of a target. Near 0 it goes on as a line, so that it keeps a slope there."""
-    return math.asinh(1 / LEAST_SHARE) - torch.asinh(share / LEAST_SHARE)
+    return math.asinh(1 / LEAST_TARGET_SHARE) - torch.asinh(share / LEAST_TARGET_SHARE)
 
 
 def _excesses(scenario: Scenario, metrics: Metrics) -> torch.Tensor:
@@ -188,7 +188,7 @@ class LocalSearch:
         self._channels = channels
         self._unit = LINEAR_SHARE * unit
         self._multipliers: torch.Tensor | float = 0.0
-        self._weight = FIRST_WEIGHT
+        self._weight = FIRST_PENALTY_WEIGHT
         self._softness = FIRST_SOFTNESS
         self._violation = math.inf
         self.held = np.zeros(scenario.n_elements, bool)
@@ -206,7 +206,7 @@ class LocalSearch:
 
     def run_round(self, iterations: int) -> None:
         """Minimise for at most so many iterations, and then update the multipliers."""
-        coordinates = _Coordinates(self._scenario, self._channels, self.position, self.held, self._nulls_eve)
+        coordinates = _Parametrisation(self._scenario, self._channels, self.position, self.held, self._nulls_eve)
         losses: list[float] = []
 
         def loss_and_gradient(vector: RealArray) -> tuple[float, RealArray]:
@@ -221,7 +221,7 @@ class LocalSearch:
 
         def stop_when_level(intermediate_result: OptimizeResult) -> None:
             losses.append(intermediate_result.fun)
-            if len(losses) > WINDOW and losses[-1 - WINDOW] - losses[-1] < LEAST_GAIN:
+            if len(losses) > LEVEL_WINDOW and losses[-1 - LEVEL_WINDOW] - losses[-1] < LEAST_GAIN:
                 raise StopIteration
 
         result = minimize(
@@ -230,7 +230,7 @@ class LocalSearch:
             jac=True,
             method="L-BFGS-B",
             bounds=coordinates.bounds,
-            options={"maxiter": iterations, "ftol": 0, "gtol": 0, "maxcor": REMEMBERED_STEPS},
+            options={"maxiter": iterations, "ftol": 0, "gtol": 0, "maxcor": LBFGS_MEMORY},
             callback=stop_when_level,
         )
         design, effective = coordinates.design_at(torch.tensor(result.x, device="cpu"))

@@ -37,42 +37,46 @@ ROUNDING_STAGES = (0.3, 0.5, 0.7, 0.85, 0.95, 1.0)  # the shares of the phases t
 ROUNDING_ITERATIONS = 30
 
 
-class _Start(NamedTuple):
+class _StartingPoint(NamedTuple):
     design: Design
     nulls_eve: bool = True
 
 
-def _jamming_start(scenario: Scenario, channels: Channels, reflection: ComplexArray) -> _Start:
+def _jamming_start(scenario: Scenario, channels: Channels, reflection: ComplexArray) -> _StartingPoint:
     """Streams that take no heed of the eavesdroppers, beside artificial noise."""
     design = precode(scenario.replace(eavesdropper=False), channels, reflection)
     effective = effective_in(scenario, channels, reflection)
     power_w = design.alice_power_w
     noise = design.artificial_noise + np.sqrt(power_w) * jamming(scenario, effective, power_w)
-    return _Start(with_power(design.replace(artificial_noise=noise), power_w), nulls_eve=False)
+    return _StartingPoint(with_power(design.replace(artificial_noise=noise), power_w), nulls_eve=False)
 
 
-def _starts(scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int) -> Iterator[_Start]:
+def _starts(
+    scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int
+) -> Iterator[_StartingPoint]:
     """The first is at the reflection that ``direct`` finds for the nearest problem of the paper's."""
     solved = Direct().run(scenario.without(scenario.variations), channels, rng).design
     if set(scenario.variations) & set(SURFACE_FIELDS):
-        yield _Start(design_along(scenario, channels, solved.reflection))
+        yield _StartingPoint(design_along(scenario, channels, solved.reflection))
     else:
-        yield _Start(precode(scenario, channels, solved.reflection))
+        yield _StartingPoint(precode(scenario, channels, solved.reflection))
     if scenario.n_users == 1:
-        yield _Start(fitted_to_surface(scenario, channels, solved))
+        yield _StartingPoint(fitted_to_surface(scenario, channels, solved))
     any_phase = scenario.replace(phase_bits=None)
     strongest = design_along(any_phase, channels, strongest_reflection(scenario.watts, channels))
-    yield _Start(strongest)
+    yield _StartingPoint(strongest)
     if scenario.eavesdropper and not scenario.has_papers_system:
         yield _jamming_start(any_phase, channels, strongest.reflection)
     for _ in range(restarts):
-        yield _Start(design_along(any_phase, channels, random_phases(scenario, rng)))
+        yield _StartingPoint(design_along(any_phase, channels, random_phases(scenario, rng)))
 
 
 class _Race:
     """Local searches on one draw, and the best design that any of them has had."""
 
-    def __init__(self, scenario: Scenario, channels: Channels, rng: np.random.Generator, starts: list[_Start]) -> None:
+    def __init__(
+        self, scenario: Scenario, channels: Channels, rng: np.random.Generator, starts: list[_StartingPoint]
+    ) -> None:
         self._scenario = scenario
         self._channels = channels
         self._rng = rng
@@ -90,7 +94,7 @@ class _Race:
         metrics = self._metrics(search.position)
         return math.log(max(float(metrics.objective) / self._unit, TINY)) - VIOLATION_PRICE * float(metrics.cost)
 
-    def search_from(self, start: _Start) -> "LocalSearch":
+    def search_from(self, start: _StartingPoint) -> "LocalSearch":
         from baselines.autograd.local import LocalSearch
 
         traced = with_traces(self._scenario, start.design, self._rng, TRACE_SHARE)

@@ -1,16 +1,12 @@
 """What all solvers share: their interface, their results, and the way to a feasible design."""
 
 from baselines.base.ascent import MomentumAscent
-from baselines.base.back_off import alice_back_offs, surface_back_offs
-from baselines.base.coordinates import Coordinates, Point
 from baselines.base.energy import energy_beams, harvest_design
 from baselines.base.feasible import Restrictions, is_feasible, reach_target, repair
-from baselines.base.lbfgs import Penalty, maximise, streams_in_use
-from baselines.base.progress import tuning_progress
-from baselines.base.randomness import kicked, random_design, random_phases, with_traces
+from baselines.base.lbfgs import Coordinates, Penalty, Point, maximise, streams_in_use
 from baselines.base.solution import Run, Solution, Status
-from baselines.base.solver import USUAL_STEPS, PolicySolver, Solver
-from baselines.base.threads import one_thread
+from baselines.base.solver import USUAL_STEPS, PolicySolver, Solver, one_thread, tuning_progress
+from baselines.base.starts import alice_back_offs, kicked, random_design, random_phases, surface_back_offs, with_traces
 
 # isort: split
 # The project's own modules also import these. They are not in ``__all__``, and so are not promised to users.

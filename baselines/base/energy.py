@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.base.back_off import alice_back_offs
+from baselines.base.starts import alice_back_offs
 from irs_env.precoding import best_aligned, strongest_reflection
 from irs_env.support import TINY, BoolArray, ComplexArray, RealArray, adjoint, gram, squared
 from irs_env.system import (
@@ -19,7 +19,7 @@ from irs_env.system import (
     received_power,
 )
 
-GAIN_TOLERANCE = 1e-5  # relative
+HARVEST_TOLERANCE = 1e-5  # relative
 PATIENCE = 10  # the search ends after this many sweeps in a row that gain less
 BINDING = 0.999  # of the surface's budget
 INERTIA = 0.9  # the weight of the last beam beside the gradient, which damps oscillation
@@ -75,7 +75,7 @@ def energy_beams(scenario: Scenario, channels: Channels, fixed: ComplexArray | N
         effective = effective_channels(powers, alone, affordable)
 
         received_w = squared(effective.bob @ beam).sum(axis=(1, 2, 3)) + squared(affordable) @ noise_gain_w
-        idle_sweeps = 0 if received_w.max() > (1 + GAIN_TOLERANCE) * most_w.max() else idle_sweeps + 1
+        idle_sweeps = 0 if received_w.max() > (1 + HARVEST_TOLERANCE) * most_w.max() else idle_sweeps + 1
         better = received_w > most_w
         most_w[better] = received_w[better]
         best_reflection[better] = affordable[better]

@@ -1,14 +1,20 @@
-"""One round of L-BFGS on all blocks at once, and the augmented Lagrangian's penalty that holds C2 between rounds."""
+"""L-BFGS on all blocks of a design at once, with an augmented Lagrangian that holds C2 between its rounds."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.base.coordinates import Coordinates, Point
-from irs_env.precoding import LagrangianValue
-from irs_env.support import RealArray
-from irs_env.system import Channels, Design, Scenario, effective_channels, rates_on
+from irs_env.precoding import Gradient, LagrangianValue
+from irs_env.support import TINY, BoolArray, ComplexArray, RealArray, squared
+from irs_env.system import Channels, Design, Scenario, effective_channels, has_hardware_limits, max_amplitude, rates_on
+
+LEAST_RELATIVE_SPLIT = 1e-3  # a smaller one would be too far down the logarithmic scale to come back
+SPLIT_BOUND = 1e-9  # where nothing is decoded
+TRIAL_BACK_OFF = 0.2
+MOST_BACK_OFF = 10.0  # keeps Alice's power, exp(-u^2) P_A, from rounding to zero
 
 ITERATION_GAIN = 2e-6  # a round ends when iterations gain less than this each, relative
 FLAT_GRADIENT = 1e-8  # or when no entry of the gradient is larger
@@ -18,6 +24,137 @@ LEAST_STREAMS = 1e-9
 FIRST_MULTIPLIER = 0.4  # per stream in use
 FIRST_WEIGHT = 4.0
 STIFFENING = 3.0
+
+
+class Point(NamedTuple):
+    """What L-BFGS varies."""
+
+    design: Design  # its information is V, before the soft null; its precoders and split are only shapes
+    back_off: float  # u: Alice spends exp(-u^2) P_A, so C1 holds for every u
+
+    @classmethod
+    def spending_like(cls, scenario: Scenario, design: Design) -> "Point":
+        """With the back-off at which Alice spends what she does in this design."""
+        unused = math.log(scenario.watts.alice / (float(design.alice_power_w) + TINY))
+        return cls(design, math.sqrt(max(unused, 0)))
+
+    def with_parts(self, **parts: np.ndarray) -> "Point":
+        """With some fields of the design changed."""
+        return self._replace(design=self.design.replace(**parts))
+
+    def free_to_back_off(self, gradient: Gradient) -> "Point":
+        """u = 0 is stationary, so where less power would help, u is moved away from there."""
+        is_stuck = gradient.log_power < 0 and abs(self.back_off) < TRIAL_BACK_OFF
+        return self._replace(back_off=TRIAL_BACK_OFF) if is_stuck else self
+
+    def alice_w(self, scenario: Scenario) -> float:
+        """What Alice spends."""
+        return scenario.watts.alice * math.exp(-(min(abs(self.back_off), MOST_BACK_OFF) ** 2))
+
+
+class Coordinates:
+    """V, A, the reflection, the log of the split's shape and the back-off, scaled so that each curves about alike.
+
+    The reflection is Cartesian on an ideal active surface. Otherwise it is polar, so that amplitudes or phases can
+    be held: those that the hardware fixes, and the phases marked in ``held_phases``, (M,). An amplitude may pass
+    through zero, since the opposite of any phase that a surface has is one that it has too.
+    """
+
+    def __init__(self, scenario: Scenario, start: Point, held_phases: BoolArray | None = None) -> None:
+        design = start.design
+        streams = scenario.n_subcarriers * scenario.n_streams
+        self._polar = scenario.irs != "active" or has_hardware_limits(scenario) or held_phases is not None
+        self._information_shape = design.information.shape
+        self._noise_shape = design.artificial_noise.shape
+
+        self._precoder_unit = math.sqrt(start.alice_w(scenario) / streams)
+        self._phase_unit = math.sqrt(scenario.n_elements / streams)
+        self._amplitude_unit = self._phase_unit * math.sqrt(squared(design.reflection).mean()) or 1.0
+        self._split_unit = 1 / math.sqrt(scenario.n_subcarriers)
+        self._back_off_unit = 1 / math.sqrt(streams)
+
+        self._information = slice(0, 2 * design.information.size)
+        self._noise = _after(self._information, 2 * design.artificial_noise.size)
+        self._reflection = _after(self._noise, 2 * scenario.n_elements)
+        self._amplitudes = _after(self._noise, scenario.n_elements)
+        self._phases = _after(self._amplitudes, scenario.n_elements)
+        self._split = _after(self._reflection, scenario.n_bob)
+        self._back_off = self._split.stop
+        length = self._back_off + 1
+
+        self._free = np.ones(length)
+        if scenario.irs != "active":
+            self._free[self._amplitudes] = 0
+        if scenario.irs == "none" or scenario.phase_bits is not None:
+            self._free[self._phases] = 0
+        elif held_phases is not None:
+            self._free[self._phases][held_phases] = 0
+
+        self.bounds: RealArray | None = None  # (coordinates, 2)
+        if scenario.irs == "active" and scenario.max_gain_db is not None:
+            self.bounds = np.tile([-np.inf, np.inf], (length, 1))
+            self.bounds[self._amplitudes] = np.array([-1, 1]) * max_amplitude(scenario) / self._amplitude_unit
+
+    def vector(self, point: Point) -> RealArray:
+        """The coordinates of a point."""
+        design = point.design
+        reflection = design.reflection / self._amplitude_unit
+        if self._polar:
+            surface = np.append(np.abs(reflection), np.angle(reflection) / self._phase_unit)
+        else:
+            surface = _reals(reflection)
+        split = np.maximum(design.split, LEAST_RELATIVE_SPLIT * design.split.max() + SPLIT_BOUND)
+        return np.concatenate(
+            [
+                _reals(design.information) / self._precoder_unit,
+                _reals(design.artificial_noise) / self._precoder_unit,
+                surface,
+                np.log(split) / self._split_unit,
+                [point.back_off / self._back_off_unit],
+            ]
+        )
+
+    def _phasors(self, vector: RealArray) -> ComplexArray:
+        return np.exp(1j * self._phase_unit * vector[self._phases])
+
+    def point(self, vector: RealArray) -> Point:
+        """The point at these coordinates."""
+        information = (self._precoder_unit * vector[self._information]).view(complex)
+        noise = (self._precoder_unit * vector[self._noise]).view(complex)
+        if self._polar:
+            reflection = self._amplitude_unit * vector[self._amplitudes] * self._phasors(vector)
+        else:
+            reflection = self._amplitude_unit * vector[self._reflection].view(complex)
+        log_split = self._split_unit * vector[self._split]
+        design = Design.unchecked(
+            information.reshape(self._information_shape),
+            noise.reshape(self._noise_shape),
+            reflection,
+            np.exp(log_split - log_split.max()),
+        )
+        return Point(design, self._back_off_unit * vector[self._back_off])
+
+    def gradient(self, vector: RealArray, point: Point, slopes: Gradient) -> RealArray:
+        """The gradient by ``vector``, from that at its ``point``. It is zero along what the hardware holds."""
+        gradient = np.empty_like(vector)
+        gradient[self._information] = 2 * self._precoder_unit * _reals(slopes.information)
+        gradient[self._noise] = 2 * self._precoder_unit * _reals(slopes.artificial_noise)
+        gradient[self._split] = self._split_unit * slopes.log_split
+        gradient[self._back_off] = -2 * point.back_off * self._back_off_unit * slopes.log_power
+        if not self._polar:
+            gradient[self._reflection] = 2 * self._amplitude_unit * _reals(slopes.reflection)
+            return gradient
+        gradient[self._amplitudes] = 2 * self._amplitude_unit * (slopes.reflection * self._phasors(vector).conj()).real
+        gradient[self._phases] = 2 * self._phase_unit * (slopes.reflection * point.design.reflection.conj()).imag
+        return gradient * self._free
+
+
+def _after(previous: slice, length: int) -> slice:
+    return slice(previous.stop, previous.stop + length)
+
+
+def _reals(values: ComplexArray) -> RealArray:
+    return values.ravel().view(float)
 
 
 @dataclass

@@ -1,18 +1,26 @@
-"""The interface of a solver."""
+"""The interface of a solver, and what every solver runs with: one thread, and a progress bar while it is tuned."""
 
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import Field
-from typing import ClassVar, Protocol, runtime_checkable
+from functools import cache
+from typing import TYPE_CHECKING, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from baselines.base.solution import Run
 from irs_env.controls import Control, Policy
 from irs_env.support import InputError
 from irs_env.system import Channels, Design, Scenario
 
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
 USUAL_STEPS = 16  # of an episode outside a comparison
+
+PATIENCE_S = 2.0  # shorter work shows nothing
 
 
 def check_solvable(method: str, scenario: Scenario, ignored: Collection[str]) -> None:
@@ -83,3 +91,25 @@ class PolicySolver(Solver, Protocol):
     @abstractmethod
     def track(self, scenario: Scenario, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
         """The final designs of a batch of episodes. ``seen`` holds one batch of estimates, or one for each step."""
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.optimize  # noqa: F401  (SciPy's own BLAS must be loaded to be limited)
+
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Within it, times compare and results do not depend on the cores.
+
+    It is also quicker where calls go to NumPy and SciPy in turn. Each has its own threads, which would fight.
+    """
+    return _thread_pools().limit(limits=1)
+
+
+def tuning_progress(what: str, trials: int | None) -> "tqdm":
+    """On standard error. ``trials`` is None where their number is not known."""
+    from tqdm import tqdm
+
+    return tqdm(total=trials, desc=f"Tuning {what}", unit="trial", delay=PATIENCE_S, mininterval=1, leave=False)

@@ -7,15 +7,14 @@ import numpy as np
 
 from baselines.base import Restrictions
 from baselines.bcd import cvxpy_backend
-from baselines.bcd.dual import DualBackend
-from baselines.bcd.newton import Tracker
+from baselines.bcd.dual import DualBackend, Tracker
 from baselines.bcd.qcqp import Backend, Qcqp, best_move
 from baselines.bcd.reflection import ActiveProblem, ReflectionProblem, Surface
 from baselines.bcd.surrogate import Auxiliary, auxiliary, best_split, precoder_problem, stacked
 from irs_env.support import TINY, ComplexArray, phase_of
 from irs_env.system import Channels, Design, EffectiveChannels, Scenario, effective_channels
 
-BACKENDS = ("dual", "cvxpy")
+BLOCK_BACKENDS = ("dual", "cvxpy")
 INNER_STEPS = 4  # linearisations of C5 in one update of the reflection; the next iteration goes on from there
 INNER_GAIN = 0.05  # they stop when one adds less than this share of the rest
 PENALTY_GRID = 17  # penalties tried at once

@@ -18,7 +18,7 @@ from baselines.base import (
     repair,
     with_traces,
 )
-from baselines.bcd.blocks import BACKENDS, Blocks
+from baselines.bcd.blocks import BLOCK_BACKENDS, Blocks
 from baselines.bcd.descent import descend
 from baselines.bcd.start import Starts, fair_starts
 from irs_env.precoding import best_aligned, even_incident_power
@@ -87,7 +87,7 @@ class Bcd(PapersSolver):
             raise InputError(f"start must be one design, not a batch of shape {self.start.batch_shape}. Pass start[i].")
         check_number("tolerance", self.tolerance, 0, 1)
         check_integer("max_iterations", self.max_iterations, 0)
-        if check_choice("backend", self.backend, BACKENDS) == "cvxpy":
+        if check_choice("backend", self.backend, BLOCK_BACKENDS) == "cvxpy":
             import_extra("cvxpy", "cvxpy")
         check_flag("artificial_noise", self.artificial_noise)
         if self.fixed_split is not None:

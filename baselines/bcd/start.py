@@ -17,7 +17,7 @@ from irs_env.support import ComplexArray
 from irs_env.system import Channels, Design, Scenario, evaluate, nearest_realisable
 
 GIVE_UP = 0.85  # a budget is lowered no further once the score is below this share of the best
-CLEAR_LEAD = 1.3  # the closed form replaces the paper's own ZF only where it scores this many times as much
+LEAD_OVER_ZF = 1.3  # the closed form replaces the paper's own ZF only where it scores this many times as much
 
 
 class Starts:
@@ -65,7 +65,7 @@ class Starts:
 
     def _choose(self, zf: Design, closed_form: Design) -> Design:
         """ZF is the paper's own, so it needs a clear lead to be replaced, unless Eve leaves it too few streams."""
-        lead = 1 if eve_is_strong(self._scenario) else CLEAR_LEAD
+        lead = 1 if eve_is_strong(self._scenario) else LEAD_OVER_ZF
         if self._score(closed_form) < lead * self._score(zf):
             return zf
         if self._score(closed_form) > 0:

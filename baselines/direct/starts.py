@@ -157,10 +157,10 @@ def one_subcarrier(problem: Problem, design: Design) -> Iterator[Design]:
         yield beam.replace(split=np.ones_like(design.split))
 
 
-Start: TypeAlias = Callable[[Problem, Design, AugmentedLagrangian, Generator], Iterator[Design]]
+StartRule: TypeAlias = Callable[[Problem, Design, AugmentedLagrangian, Generator], Iterator[Design]]
 Variation: TypeAlias = Callable[[Problem, Design], Iterator[Design]]
 
-STARTS: tuple[Start, ...] = (rank_loss, quiet_alice)
+STARTS: tuple[StartRule, ...] = (rank_loss, quiet_alice)
 """After ``strongest``, unless that has led to a design that is plainly good."""
 HARVEST_STARTS: tuple[Variation, ...] = (another_decoding_antenna, added_energy_beam, one_subcarrier)
 """From the best design so far, if that ``is_energy_limited``."""

@@ -1,6 +1,6 @@
 """``robust``: the best expected score, given an estimate and the scenario's CSI errors. It is ours, not the paper's."""
 
-from baselines.robust.deepening import deepened
+from baselines.robust.search import deepened
 from baselines.robust.solver import Robust
 
 __all__ = ["Robust", "deepened"]

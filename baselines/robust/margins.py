@@ -1,10 +1,14 @@
-"""How far to stay from C2 and C5 when their powers are random.
+"""How far a design stays from C2 and C5 when their powers are random, and a bound on the chance of missing them.
 
 Each is a sum of squares of Gaussians, so its square root is nearly normal. A *spread* is that root's standard deviation
 over its mean. Keeping z spreads away meets the constraint with the probability Phi(z).
+
+Of n exact truths, k may miss a constraint, where a design with the allowed outage would show so few only once in a
+hundred times (a binomial tolerance limit).
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +17,28 @@ import scipy
 from baselines.robust.objective import Expectation
 from irs_env.channel import SEED_LIMIT, Posterior
 from irs_env.support import TINY, RealArray
-from irs_env.system import TOLERANCE, Design, Performance, Powers, performance_of
+from irs_env.system import (
+    TOLERANCE,
+    Design,
+    EffectiveChannels,
+    Performance,
+    Powers,
+    Scenario,
+    effective_channels,
+    irs_power,
+    performance_of,
+    received_power,
+)
 
-TRUTHS = 128
+POSTERIOR_SAMPLES = 128
 MOST_ENTRIES_KEPT = 2**24  # more truths than this are drawn again for each use
 DEVIATIONS = np.linspace(-3, 6, 181)  # the values of z to choose from
 LEAST_ELASTICITY = 0.01  # of the rate by the surface's budget; a slack budget still must not ask for any margin at all
 LEAST_ROOT = 0.05  # of the mean; z spreads below it may not reach zero
+
+EXPECTED_MISSES = 40  # among the truths, at the allowed outage; fewer would make the limit more cautious
+RISK = 0.01
+BISECTIONS = 60  # they narrow a split to the last bit
 
 
 class Assessment(NamedTuple):
@@ -49,12 +68,14 @@ class Judge:
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         self._posterior = posterior
         self._seed = np.random.SeedSequence(rng.integers(SEED_LIMIT))
-        fits_in_memory = TRUTHS * posterior.scenario.entries_per_draw <= MOST_ENTRIES_KEPT
-        self._kept = list(posterior.batches(np.random.default_rng(self._seed), TRUTHS)) if fits_in_memory else None
+        fits_in_memory = POSTERIOR_SAMPLES * posterior.scenario.entries_per_draw <= MOST_ENTRIES_KEPT
+        self._kept = (
+            list(posterior.batches(np.random.default_rng(self._seed), POSTERIOR_SAMPLES)) if fits_in_memory else None
+        )
 
     def __call__(self, design: Design) -> Assessment:
         powers = self._posterior.scenario.watts
-        batches = self._kept or self._posterior.batches(np.random.default_rng(self._seed), TRUTHS)
+        batches = self._kept or self._posterior.batches(np.random.default_rng(self._seed), POSTERIOR_SAMPLES)
         parts = [performance_of(powers, batch, design) for batch in batches]
         performance = Performance(*map(np.concatenate, zip(*parts, strict=True)))
         irs_spread, irs_success = _spread_and_success(performance.irs_power_w, powers.irs, 1)
@@ -98,3 +119,49 @@ def best_deviations(powers: Powers, assessment: Assessment, state: Expectation) 
     decoded_merit = scipy.special.log_ndtr(DEVIATIONS) + split_elasticity * np.log(np.maximum(1 - harvested, TINY))
     harvest_merit = np.where(harvested < 1, decoded_merit, -np.inf)
     return float(DEVIATIONS[irs_merit.argmax()]), float(DEVIATIONS[harvest_merit.argmax()])
+
+
+def outage_of_each(scenario: Scenario, max_outage: float) -> float:
+    """C2 and C5 share the allowance equally, where both apply."""
+    both_apply = scenario.watts.active and scenario.watts.need
+    return max_outage / 2 if both_apply else max_outage
+
+
+def _on_truths(
+    posterior: Posterior,
+    design: Design,
+    count: int,
+    rng: np.random.Generator,
+    power: Callable[[EffectiveChannels, np.ndarray], RealArray],
+) -> RealArray:
+    powers = posterior.scenario.watts
+    effective = (effective_channels(powers, batch, design.reflection) for batch in posterior.batches(rng, count))
+    return np.concatenate([power(each, design.covariance) for each in effective])
+
+
+def within_outage(posterior: Posterior, design: Design, max_outage: float, rng: np.random.Generator) -> Design | None:
+    """The design with its reflection and its split scaled down as far as the bound asks. None if no split is enough."""
+    powers = posterior.scenario.watts
+    outage = outage_of_each(posterior.scenario, max_outage)
+    count = math.ceil(EXPECTED_MISSES / outage)
+    allowed_misses = int((scipy.special.bdtr(np.arange(EXPECTED_MISSES), count, outage) <= RISK).sum()) - 1
+    if powers.active:
+        spent_w = np.sort(_on_truths(posterior, design, count, rng, irs_power))[-1 - allowed_misses]
+        if spent_w > powers.irs:
+            design = design.replace(reflection=design.reflection * math.sqrt(powers.irs / spent_w))
+    if not powers.need:
+        return design
+
+    received_w = _on_truths(posterior, design, count, rng, received_power)
+
+    def is_enough(scale: float) -> bool:
+        split = np.minimum(scale * design.split, 1)
+        return (received_w @ (1 - split) < powers.need).sum() <= allowed_misses
+
+    if not is_enough(0):
+        return None
+    low, high = 0.0, 1 / float(design.split.max())
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_enough(middle) else (low, middle)
+    return design.replace(split=np.minimum(low * design.split, 1))

@@ -1,34 +1,43 @@
-"""``robust``'s local search: rounds of L-BFGS, each on fresh and more samples, and with margins chosen anew."""
+"""The searches of ``robust``: rounds of L-BFGS on ever more sampled errors, and basin hopping on top of them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from baselines.base import Coordinates, Penalty, Point, maximise, repair, streams_in_use, with_traces
-from baselines.robust.margins import Judge, best_deviations, with_deviations
+from baselines.base import (
+    Coordinates,
+    Penalty,
+    Point,
+    kicked,
+    maximise,
+    random_phases,
+    repair,
+    streams_in_use,
+    with_traces,
+)
+from baselines.robust.margins import Judge, best_deviations, outage_of_each, with_deviations
 from baselines.robust.objective import Expectation, ExpectedLagrangian
-from baselines.robust.outage import outage_of_each
-from irs_env.channel import SEED_LIMIT, Posterior
+from irs_env.channel import SEED_LIMIT, Posterior, evaluate_under_error
 from irs_env.controls import closed_form_design
 from irs_env.precoding import SoftNull
-from irs_env.support import TINY, squared
-from irs_env.system import Design, Powers, Scenario, effective_channels, quantised
+from irs_env.support import TINY, ComplexArray, squared
+from irs_env.system import Channels, Design, Powers, Scenario, effective_channels, has_coarse_phases, quantised
 
 NOISE_SHARES = (1e-5, 3e-3, 0.05, 0.25, 0.6)  # of Alice's power, to start with
 NULL_DEPTH = 1e-6  # of Bob's mean gain, for that first noise
-TRACE = 1e-3  # of Alice's power, for the unused streams of a start
+NOISE_TRACE = 1e-3  # of Alice's power, for the unused streams of a start
 FEW_SAMPLES = 32
 FIRST_DEVIATIONS = 2.5
 OUTAGE_AIM = 0.6  # of the allowed outage; the final check is about this cautious
 
-ITERATION_GAIN = 1e-5  # relative
+SAMPLED_ITERATION_GAIN = 1e-5  # relative
 ROUND_GAIN = 3e-3  # on fresh samples, so it includes the fit to their accidents
 ALLOWED_MISS = 0.01  # of C2, relative
 FIRST_ROUND_MISS = 0.2
-BUDGET_TOLERANCE = 1e-6
+OVERSPEND_TOLERANCE = 1e-6
 SCALING_AIM = 1 - 1e-5  # the nulls move with the reflection, so each scaling aims a little low
 
 
@@ -43,7 +52,7 @@ SCREENING = (Round(FEW_SAMPLES, 0.2),)
 FINISHING = (Round(64, 0.05), Round(128, 0.01), Round(256, 0.01), Round(256, 0.01), Round(512, 0.01))
 
 
-class Climbed(NamedTuple):
+class LocalOptimum(NamedTuple):
     """A start, or where a climb ended."""
 
     design: Design
@@ -51,7 +60,7 @@ class Climbed(NamedTuple):
     settled: bool = False
 
 
-class Search:
+class RobustSearch:
     """One estimate, and what the user allows."""
 
     def __init__(
@@ -97,9 +106,11 @@ class Search:
             kept = design.amplified(math.sqrt(1 - share))
             yield kept.replace(artificial_noise=kept.artificial_noise + math.sqrt(share) * noise)
 
-    def with_best_noise(self, design: Design) -> Climbed:
+    def with_best_noise(self, design: Design) -> LocalOptimum:
         """A start. No noise at all is a fixed point of the search, so it always gets some."""
-        traced = with_traces(self._scenario, design, self._rng, TRACE).replace(artificial_noise=design.artificial_noise)
+        traced = with_traces(self._scenario, design, self._rng, NOISE_TRACE).replace(
+            artificial_noise=design.artificial_noise
+        )
         seed = int(self._rng.integers(SEED_LIMIT))
         penalty = self._penalty(design)
 
@@ -107,9 +118,9 @@ class Search:
             objective = self._objective(self._scenario.watts, variant, SCREENING[0], seed)
             return objective(objective.first_point, penalty).value.nats
 
-        return Climbed(max(self._noisy_variants(traced), key=value))
+        return LocalOptimum(max(self._noisy_variants(traced), key=value))
 
-    def with_phases_chosen_anew(self, start: Climbed) -> Climbed:
+    def with_phases_chosen_anew(self, start: LocalOptimum) -> LocalOptimum:
         """A climb holds coarse phases. So this start is where a short climb with any phase ends, rounded."""
         scenario = self._scenario
         free = self.climb(start, SCREENING * 2, scenario.replace(phase_bits=None)).design
@@ -118,7 +129,7 @@ class Search:
 
     def _within_budget(self, objective: ExpectedLagrangian, point: Point, limits: Powers, penalty: Penalty) -> Design:
         """Scale the reflection down to C2, with both nulls and the split following. Each scaling lowers the power."""
-        while (state := objective(point, penalty)).irs_w > limits.irs * (1 + BUDGET_TOLERANCE) and limits.active:
+        while (state := objective(point, penalty)).irs_w > limits.irs * (1 + OVERSPEND_TOLERANCE) and limits.active:
             scale = math.sqrt(SCALING_AIM * limits.irs / state.irs_w)
             point = point.with_parts(reflection=scale * point.design.reflection)
         if self._scenario.csi_error_bob:
@@ -133,7 +144,7 @@ class Search:
         objective = self._objective(limits, design, SCREENING[0])
         return self._within_budget(objective, objective.first_point, limits, penalty)
 
-    def climb(self, start: Climbed, rounds: Sequence[Round], hardware: Scenario) -> Climbed:
+    def climb(self, start: LocalOptimum, rounds: Sequence[Round], hardware: Scenario) -> LocalOptimum:
         """Go on until a round gains little. ``hardware`` says which phases and gains the surface may take."""
         design = start.design
         scale = streams_in_use(self._scenario, self._posterior.estimate, design)
@@ -153,7 +164,7 @@ class Search:
                 point,
                 scale,
                 self._max_iterations,
-                ITERATION_GAIN,
+                SAMPLED_ITERATION_GAIN,
             )
             state = objective(point, penalty)
             design = state.design
@@ -161,4 +172,46 @@ class Search:
             settled = state.value.nats - before.nats <= ROUND_GAIN * state.rate and miss < ALLOWED_MISS
             if settled:
                 break
-        return Climbed(self._within_budget(objective, point, limits, penalty), penalty.multiplier, settled)
+        return LocalOptimum(self._within_budget(objective, point, limits, penalty), penalty.multiplier, settled)
+
+
+ITERATIONS = 60  # of L-BFGS, in each round
+FROM_EACH_START = (Round(128, 0.01), Round(256, 0.01))
+FROM_THE_BEST = (Round(1024, 0.01),)
+JUDGING_TRUTHS = 1024
+
+
+def deepened(
+    scenario: Scenario,
+    estimate: Channels,
+    starts: Iterable[Design],
+    rng: np.random.Generator,
+    restarts: int = 0,
+    hops: int = 0,
+) -> Design:
+    """Basin hopping on the expected score, which ends on many more samples. The truth plays no part."""
+    search = RobustSearch(Posterior(scenario, estimate, rng), rng, None, ITERATIONS)
+    seed = int(rng.integers(SEED_LIMIT))
+
+    def judged(candidate: LocalOptimum) -> float:
+        return search.judge(candidate.design).score
+
+    def expected_score(candidate: LocalOptimum) -> float:
+        return evaluate_under_error(scenario, estimate, candidate.design, seed, JUDGING_TRUTHS).score
+
+    def climbed_from(reflection: ComplexArray) -> LocalOptimum:
+        start = search.with_best_noise(closed_form_design(scenario, estimate, quantised(scenario, reflection)))
+        if has_coarse_phases(scenario):
+            start = search.with_phases_chosen_anew(start)
+        return search.climb(search.climb(start, SCREENING, scenario), FROM_EACH_START, scenario)
+
+    found = [search.climb(LocalOptimum(start), FROM_EACH_START, scenario) for start in starts]
+    found += [climbed_from(random_phases(scenario, rng)) for _ in range(restarts)]
+    best = max(found, key=judged)
+    best_score = judged(best)
+    for hop in range(hops):
+        hopped = climbed_from(kicked(best.design.reflection, hop, rng))
+        if (score := judged(hopped)) > best_score:
+            best = hopped
+            best_score = score
+    return max(best, search.climb(best, FROM_THE_BEST, scenario), key=expected_score).design

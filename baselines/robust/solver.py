@@ -8,8 +8,8 @@ import numpy as np
 
 from baselines.base import PapersSolver, Run, Status, reach_target
 from baselines.direct import Direct
-from baselines.robust.outage import within_outage
-from baselines.robust.search import FINISHING, SCREENING, Climbed, Search
+from baselines.robust.margins import within_outage
+from baselines.robust.search import FINISHING, SCREENING, LocalOptimum, RobustSearch
 from irs_env.channel import Posterior, check_link_gains
 from irs_env.controls import closed_form_design
 from irs_env.precoding import TIGHT_SPLIT, eve_is_strong, strongest_reflection
@@ -28,7 +28,7 @@ def _starts(scenario: Scenario, estimate: Channels, trusting: Design) -> Iterato
         yield reach_target(scenario, estimate, plain)
 
 
-def _climbs(search: Search, scenario: Scenario, estimate: Channels, trusting: Design) -> Iterator[Climbed]:
+def _climbs(search: RobustSearch, scenario: Scenario, estimate: Channels, trusting: Design) -> Iterator[LocalOptimum]:
     """To the end from the best start. Under phase bits that holds the phases, so a second climb frees them first."""
     starts = [search.with_best_noise(start) for start in _starts(scenario, estimate, trusting)]
     screened = [search.climb(start, SCREENING, scenario) for start in starts]
@@ -76,9 +76,9 @@ class Robust(PapersSolver):
             return Direct().run(scenario, channels, rng)
         posterior = Posterior(scenario, channels, rng, self.link_gain_db)
         trusting = Direct().run(scenario, channels, rng).design
-        search = Search(posterior, rng, self.max_outage, self.max_iterations)
+        search = RobustSearch(posterior, rng, self.max_outage, self.max_iterations)
         candidates = [
-            Climbed(search.with_margins(trusting), settled=True),
+            LocalOptimum(search.with_margins(trusting), settled=True),
             *_climbs(search, scenario, channels, trusting),
         ]
         assessments = [search.judge(candidate.design) for candidate in candidates]

@@ -1,12 +1,12 @@
-"""Algorithm 4: the reflection, a zero-forcing precoder and the split, once each."""
+"""The paper's Algorithm 4: the reflection, a zero-forcing precoder and the split, once each."""
 
+import warnings
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from baselines.base import Run, Solver
-from baselines.zf.allocation import BUDGETS, allocate
 from irs_env.beamforming import within_limits
 from irs_env.precoding import strongest_reflection, tuned_split
 from irs_env.support import TINY, ComplexArray, IntArray, RealArray, adjoint, squared, whiten
@@ -18,16 +18,86 @@ from irs_env.system import (
     Powers,
     Scenario,
     effective_channels,
-    layout_of,
     nearest_realisable,
+    selections_of,
 )
+
+BUDGETS = 2  # Alice's and the surface's, which are the first constraints
+SHORTFALL_PRICE = 1e4  # per mode; C23 is elastic, so that a miss is the nearest one
+GAP_TOLERANCE = 1e-7
+LEAST_GAP = 1e-8  # a problem that is solved stays here while the rest of its batch goes on
+CENTRING = 0.1  # each step aims at this share of the duality gap
+TO_BOUNDARY = 0.99  # and goes at most this share of the way to a bound
+ALLOCATION_RIDGE = 1e-13  # relative; two constraints can be parallel
+MOST_NEWTON_STEPS = 1000  # a few dozen are usual
 
 SPLITS_AT_ONCE = 9
 SEARCH_REACHES = (6.0, 1.2)  # of the common split's logit about the best so far, in each round
 RANK_TOLERANCE = 1e-12  # of Eve's largest singular value
 LEAST_IRS_SHARE = 1e-12  # of the surface's budget is taken to be left for the signal
-NO_SHORTFALL = 1e-6
+NO_ALLOCATION_SHORTFALL = 1e-6
 NEED_LIMITS = (-1, 2)  # over what the best mode brings; beyond them, C23 is plainly slack or plainly out of reach
+
+
+class Allocation(NamedTuple):
+    """The result of ``allocate``."""
+
+    shares: RealArray  # z, (batch, modes)
+    shortfall: RealArray  # the largest among the harvesters, (batch,)
+
+
+def allocate(gains: RealArray, rows: RealArray, bounds: RealArray) -> Allocation:
+    """Maximise sum log(1 + gain z) over z >= 0 with rows z <= bounds, by a primal-dual interior-point method.
+
+    ``gains`` is (batch, modes), ``rows`` (batch, constraints, modes) and ``bounds`` (batch, constraints). The rows
+    after the two budgets may be missed at a high price.
+    """
+    batch, constraints, modes = rows.shape
+    scale = np.clip(gains.max(axis=-1, keepdims=True), TINY, 1)
+    # The shortfall is one more variable, with no gain and a high price, which relaxes only the needs.
+    relaxed = np.where(np.arange(constraints) < BUDGETS, 0.0, -1.0)
+    rows = np.concatenate([rows, np.broadcast_to(relaxed[:, None], (batch, constraints, 1))], axis=-1)
+    gains = np.pad(gains, ((0, 0), (0, 1)))
+    price = np.append(np.zeros(modes), SHORTFALL_PRICE * modes)
+
+    # ``primal`` holds the variables and then the rows' slacks; ``dual`` holds the multiplier of each.
+    of_variables = np.s_[:, :-constraints]
+    of_rows = np.s_[:, -constraints:]
+    primal = np.tile(np.concatenate([np.full(modes, 0.5 / modes), np.ones(1 + constraints)]), (batch, 1))
+    dual = np.full_like(primal, modes) + np.append(price, np.zeros(constraints))
+    identity = np.eye(constraints)
+    for _ in range(MOST_NEWTON_STEPS):
+        gap = (primal * dual).mean(axis=-1, keepdims=True)
+        if gap.max() < GAP_TOLERANCE:
+            break
+        aim = CENTRING * np.maximum(gap, LEAST_GAP)
+        z = primal[of_variables]
+        multipliers = dual[of_rows]
+        stiffness = dual / primal
+
+        # Newton's system, reduced to one equation for each row.
+        marginal = gains / (1 + gains * z)
+        inverse_hessian = 1 / (marginal**2 / scale + stiffness[of_variables])
+        gradient = marginal / scale - price - (multipliers[:, None] @ rows)[:, 0] + aim / z
+        residual = (rows @ (z + inverse_hessian * gradient)[..., None])[..., 0] - bounds + aim / multipliers
+        system = (rows * inverse_hessian[:, None]) @ rows.mT * (1 + ALLOCATION_RIDGE * identity)
+        system = system + identity / stiffness[of_rows][..., None]
+        multiplier_step = np.linalg.solve(system, residual[..., None])[..., 0]
+        z_step = inverse_hessian * (gradient - (multiplier_step[:, None] @ rows)[:, 0])
+        slack_step = aim / multipliers - primal[of_rows] - multiplier_step / stiffness[of_rows]
+        bound_step = aim / z - dual[of_variables] - stiffness[of_variables] * z_step
+
+        primal_step = np.concatenate([z_step, slack_step], axis=1)
+        dual_step = np.concatenate([bound_step, multiplier_step], axis=1)
+        steepest_fall = np.minimum(primal_step / primal, dual_step / dual).min(axis=-1, keepdims=True)
+        length = 1 / np.maximum(-steepest_fall / TO_BOUNDARY, 1)
+        primal = primal + length * primal_step
+        dual = dual + length * dual_step
+    else:
+        warnings.warn(
+            f"ZF's power allocation did not settle in {MOST_NEWTON_STEPS} steps.", RuntimeWarning, stacklevel=2
+        )
+    return Allocation(primal[:, :modes], primal[:, modes])
 
 
 def _null_space(others: ComplexArray) -> ComplexArray:
@@ -46,7 +116,7 @@ class _User(NamedTuple):
 
 
 def _users(scenario: Scenario, effective: EffectiveChannels) -> list[_User]:
-    layout = layout_of(scenario)
+    layout = selections_of(scenario)
     eve = effective.eve if scenario.eavesdropper else np.zeros_like(effective.eve)
     decoding_rows = np.flatnonzero(layout.decoders.sum(axis=(0, 1)))
     users = []
@@ -89,7 +159,7 @@ def _precoders(
     rows = [np.ones_like(load_w), load_w / signal_budget_w]
     bounds = [np.ones(batch), np.ones(batch)]
     harvested_share = np.ones(batch) if scenario.n_energy_receivers else np.maximum(1 - splits, TINY)
-    for antennas in map(np.flatnonzero, layout_of(scenario).harvesters):
+    for antennas in map(np.flatnonzero, selections_of(scenario).harvesters):
         harvest_w = squared(effective.bob[:, antennas] @ directions).sum(axis=-2).reshape(batch, -1)
         noise_w = effective.bob_noise[:, antennas, antennas].sum(axis=-1).real.sum()
         best_w = harvest_w.max(axis=-1) + TINY
@@ -99,7 +169,7 @@ def _precoders(
     shares, shortfall = allocate(snr, constraints, np.stack(bounds, axis=1))
     shares = shares / np.maximum((constraints[:, :BUDGETS] @ shares[..., None]).max(axis=1), 1)
 
-    merit = np.where(shortfall < NO_SHORTFALL, np.log1p(snr * shares).sum(axis=-1), -splits)
+    merit = np.where(shortfall < NO_ALLOCATION_SHORTFALL, np.log1p(snr * shares).sum(axis=-1), -splits)
     return directions * np.sqrt(shares).reshape(batch, scenario.n_subcarriers, 1, -1), merit
 
 

@@ -30,10 +30,10 @@ from irs_env.system import (
     Scenario,
     applied_split,
     irs_power,
-    layout_of,
     own_columns,
     received_power,
     selected,
+    selections_of,
     sum_by_harvester,
 )
 
@@ -42,7 +42,7 @@ NOISE_NULL_DEPTH = 0.1  # how hard the artificial noise avoids the users, beside
 LEAST_NULLING_SNR = 2.0
 JAMMING_SHARE = 0.15  # of Alice's power
 NEGLIGIBLE = 1e-30  # keeps a divisor from 0, in single precision too
-LEAST_BACK_OFF = 1e-12  # of Alice's power, where the surface's own noise already takes its budget
+LEAST_POWER_LEFT = 1e-12  # of Alice's power, where the surface's own noise already takes its budget
 
 
 def per_matrix(values: RealArray) -> np.ndarray:
@@ -63,7 +63,7 @@ def _gain_over_noise(channel: ComplexArray, noise: ComplexArray) -> ComplexArray
 def decoders_links(scenario: Scenario, effective: EffectiveChannels) -> tuple[ComplexArray, ComplexArray]:
     """H and Z of each user who decodes, (decoders, N, ...), when it harvests nothing."""
     noise = effective.bob_noise + scenario.watts.processing_noise * identity_like(effective.bob_noise)
-    return selected(layout_of(scenario).decoders, effective.bob, noise)
+    return selected(selections_of(scenario).decoders, effective.bob, noise)
 
 
 def for_each_user(matrix: np.ndarray) -> np.ndarray:
@@ -81,7 +81,7 @@ class Nulls(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> "Nulls":
         """For Alice's total power, one number a draw."""
-        listeners = selected(layout_of(scenario).listeners, effective.eve, effective.eve_noise)
+        listeners = selected(selections_of(scenario).listeners, effective.eve, effective.eve_noise)
         at_eves = _gain_over_noise(*listeners).sum(axis=USER_AXIS)
         at_each_user = _gain_over_noise(*decoders_links(scenario, effective))
         at_users = at_each_user.sum(axis=USER_AXIS)
@@ -135,7 +135,7 @@ def within_limits(scenario: Scenario, effective: EffectiveChannels, design: Desi
     if powers.active:
         signal_w = irs_power(effective, design.covariance) - effective.surface_noise_w
         signal_budget_w = powers.irs - effective.surface_noise_w
-        back_off = xp.clip(signal_budget_w / (signal_w + NEGLIGIBLE), LEAST_BACK_OFF, 1.0)
+        back_off = xp.clip(signal_budget_w / (signal_w + NEGLIGIBLE), LEAST_POWER_LEFT, 1.0)
         design = design.amplified(per_matrix(back_off**0.5))
     if scenario.n_energy_receivers or not powers.need:
         return design.replace(split=applied_split(scenario, design.split))
@@ -143,5 +143,5 @@ def within_limits(scenario: Scenario, effective: EffectiveChannels, design: Desi
     spare_w = sum_by_harvester(scenario, received_w) - powers.need
     decoded_w = sum_by_harvester(scenario, design.split * received_w)
     by_user = xp.clip(spare_w / (decoded_w + NEGLIGIBLE), 0.0, 1.0)
-    by_antenna = (by_user[..., None] * as_array_like(layout_of(scenario).harvesters, by_user)).sum(axis=-2)
+    by_antenna = (by_user[..., None] * as_array_like(selections_of(scenario).harvesters, by_user)).sum(axis=-2)
     return design.replace(split=design.split * by_antenna)

@@ -52,12 +52,12 @@ from irs_env.system import (
     in_one_library,
     incident_power,
     irs_power,
-    layout_of,
     max_amplitude,
     merit,
     metrics_on,
     nearest_realisable,
     own_columns,
+    selections_of,
 )
 
 TILT_SQUARINGS = 2
@@ -95,7 +95,7 @@ def _streams(scenario: Scenario, effective: EffectiveChannels, alice_power_w: Re
         covariance = gram(by_user)
         floor = NEGLIGIBLE + 10 * xp.finfo(covariance.dtype).eps * real_trace(covariance)[..., None, None]
         by_user = xp.linalg.cholesky(covariance + floor * identity_like(covariance))
-    columns = as_array_like(layout_of(scenario).streams[:, None], by_user)
+    columns = as_array_like(selections_of(scenario).streams[:, None], by_user)
     return _unit_power((by_user @ columns).sum(axis=USER_AXIS))
 
 
@@ -122,7 +122,7 @@ def _energy_beams(scenario: Scenario, effective: EffectiveChannels, alice_power_
     cost = identity_like(effective.surface_load)
     if scenario.n_energy_receivers:
         cost = Nulls.of(scenario, effective, alice_power_w).noise
-    rows = as_array_like(layout_of(scenario).harvesters[:, None, :, None], effective.bob)
+    rows = as_array_like(selections_of(scenario).harvesters[:, None, :, None], effective.bob)
     channel = rows * for_each_user(effective.bob)
     worth = solve(for_each_user(cost + _surface_cost(scenario, effective, alice_power_w)), gram(adjoint(channel)))
     beams = _unit_power(_leading_modes(worth, BEAM_SQUARINGS))
@@ -145,7 +145,7 @@ def _may_jam(scenario: Scenario) -> bool:
     return scenario.eavesdropper and (scenario.n_decoders > 1 or not scenario.eves_collude)
 
 
-class _Trials:
+class _Candidates:
     """The designs that ``precode`` chooses among. Their directions are found once, for one power."""
 
     def __init__(
@@ -231,7 +231,7 @@ def precode(
     )
     may_save_power = alice_power_w is None and objective.may_save_power
 
-    trials = _Trials(scenario, effective, reflection, power_w)
+    trials = _Candidates(scenario, effective, reflection, power_w)
     choice = _Choice(alice_power_w=power_w, tilt=zeros, beam_share=zeros, largest_split=zeros + 1, jams=zeros)
     if _may_jam(scenario):
         choice = trials.improved(choice, tilt=SHARES, jams=np.array([0.0, 1.0]))

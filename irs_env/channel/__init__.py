@@ -14,15 +14,20 @@ from irs_env.channel.datasets import (
     rms_amplitudes,
     warn_of_ignored_fields,
 )
-from irs_env.channel.estimation import csi_error, estimate_channels, likely_truths
+from irs_env.channel.estimation import (
+    after_tracking,
+    csi_error,
+    estimate_channels,
+    filtered,
+    likely_truths,
+    tracked,
+    tracking,
+)
 from irs_env.channel.fading import sample_channels
 from irs_env.channel.geometry import link_amplitudes
-from irs_env.channel.posterior import Posterior, check_link_gains
-from irs_env.channel.process import ChannelProcess, GivenChannels
+from irs_env.channel.process import ChannelProcess, GivenChannels, Trials, make_trials
 from irs_env.channel.streams import SEED_LIMIT, Generators, Stream, stream_rng
-from irs_env.channel.tracking import after_tracking, filtered, tracked, tracking
-from irs_env.channel.trials import Trials, make_trials
-from irs_env.channel.under_error import MetricsUnderError, evaluate_under_error
+from irs_env.channel.under_error import MetricsUnderError, Posterior, check_link_gains, evaluate_under_error
 
 __all__ = [
     "FADING_FIELDS",

@@ -1,16 +1,150 @@
-"""A design's performance over the true channels that may stand behind an estimate."""
+"""The true channels that may stand behind an estimate, and a design's performance over them.
 
-from collections.abc import Mapping
+The truth is the MMSE estimate plus sqrt(e) times a fresh draw of each link's scattered part. That part's power is
+
+1. the one that the user supplies; or else
+2. the scenario's, if the estimate looks like a draw from it. Where receivers roam, their positions are weighted by how
+   well they explain the estimate's power; or else
+3. the estimate's own power over 1 - e, as for the user's own channels.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from irs_env.channel.posterior import Posterior
-from irs_env.support import InputError, check_integer, check_number, check_rng, to_numpy
-from irs_env.system import TOLERANCE, Channels, Design, Metrics, Scenario, evaluate
+from irs_env.channel.estimation import csi_error
+from irs_env.channel.fading import unit_fading
+from irs_env.channel.geometry import draw_positions, has_regions, receivers_of, statistics_at
+from irs_env.channel.recognition import UNLIKELY, power_deviance
+from irs_env.support import (
+    InputError,
+    InputTypeError,
+    RealArray,
+    check_choice,
+    check_integer,
+    check_number,
+    check_rng,
+    squared,
+    to_numpy,
+)
+from irs_env.system import LINKS, TOLERANCE, Channels, Design, Metrics, Scenario, check_one_draw, evaluate, from_db
+
+CANDIDATE_POSITIONS = 512
+SAMPLED_ENTRIES_AT_ONCE = 2**20
+LINK_GAIN_LIMITS_DB = (-400, 100)
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95)
 MOST_SAMPLES = 10**6
+
+
+def check_link_gains(gains_db: object) -> dict[str, float]:
+    """Mean power gains in dB, by link."""
+    if not isinstance(gains_db, Mapping):
+        raise InputTypeError(f'link_gain_db must be a dict such as {{"alice_eve": -55}}, not {gains_db!r}.')
+    return {
+        check_choice("link in link_gain_db", link, LINKS): check_number(f"The gain of {link}", db, *LINK_GAIN_LIMITS_DB)
+        for link, db in gains_db.items()
+    }
+
+
+def _deviance(scenario: Scenario, link: str, entries: np.ndarray, scattered: RealArray) -> RealArray:
+    """(candidates,): the ``power_deviance`` of an estimate's entries, under each scattered power."""
+    known = 1 - csi_error(scenario, link)
+    line_of_sight = getattr(scenario, f"rician_{link}")
+    if known + line_of_sight == 0:  # the estimate is zero whatever the power
+        return np.zeros_like(scattered)
+    return power_deviance(scenario, entries, scattered * (known + line_of_sight), known / (known + line_of_sight))
+
+
+class Posterior:
+    """The distribution of the true channels, given one ``estimate``.
+
+    Arguments:
+        rng: draws the candidate positions, where receivers roam.
+        link_gain_db: the power of each named link's scattered part, per antenna pair.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        estimate: Channels,
+        rng: np.random.Generator,
+        link_gain_db: Mapping[str, float] | None = None,
+    ) -> None:
+        check_one_draw(scenario, estimate)
+        self.scenario = scenario
+        self.estimate = estimate.map(to_numpy)
+        supplied = {} if link_gain_db is None else check_link_gains(link_gain_db)
+        self._links = [link for link in LINKS if scenario.irs != "none" or "irs" not in link]
+        if not scenario.eavesdropper:
+            self._links = [link for link in self._links if "eve" not in link]
+
+        positions = draw_positions(scenario, [rng] * (CANDIDATE_POSITIONS if has_regions(scenario) else 1))
+        # The scattered power of each link, (candidates, rx).
+        self._scattered = {
+            link: np.broadcast_to(each.spread[:, 0, :, 0] ** 2, (len(positions), len(receivers_of(scenario, link))))
+            for link, each in statistics_at(scenario, positions).items()
+        }
+        deviances = self._deviances([link for link in self._links if link not in supplied], positions.shape)
+        least = deviances.min(axis=0)
+        likelihoods = np.exp((least - deviances) / 2)
+        self._weights = likelihoods / likelihoods.sum(axis=0)
+
+        fits_scenario = least.sum() < UNLIKELY
+        for link in self._links:
+            if link in supplied:
+                self._scattered[link] = np.full_like(self._scattered[link], from_db(supplied[link]))
+            elif not fits_scenario:
+                self._scattered[link] = np.full_like(self._scattered[link], self._measured_power(link))
+
+    def _deviances(self, links: list[str], shape: tuple[int, ...]) -> RealArray:
+        """(candidates, users + eavesdroppers), summed over the links that end at each receiver."""
+        deviances = np.zeros(shape)
+        for link in links:
+            receivers = receivers_of(self.scenario, link)
+            for receiver in np.unique(receivers):
+                rows = receivers == receiver
+                scattered = self._scattered[link][:, rows].mean(axis=1)
+                deviances[:, receiver] += _deviance(
+                    self.scenario, link, getattr(self.estimate, link)[:, rows], scattered
+                )
+        return deviances
+
+    def _measured_power(self, link: str) -> float:
+        """The estimate holds 1 - e of a link's power."""
+        error = csi_error(self.scenario, link)
+        if error == 1:
+            unknown = ", ".join(f'"{each}": -50' for each in self._links if csi_error(self.scenario, each) == 1)
+            raise InputError(
+                f"With a CSI error of 1 the estimate of {link} says nothing of its power, and these channels are not "
+                f"from the scenario's geometry. Supply the mean power gains in dB, as in link_gain_db={{{unknown}}}."
+            )
+        return float(squared(getattr(self.estimate, link)).mean()) / (1 - error)
+
+    def error_amplitudes(self, rng: np.random.Generator, count: int) -> dict[str, RealArray]:
+        """Per link, (count, rx): the rms error of an entry. It varies between samples only where receivers roam."""
+        candidates = np.array([rng.choice(len(weights), count, p=weights) for weights in self._weights.T]).T
+        amplitudes = {}
+        for link, scattered in self._scattered.items():
+            chosen = np.take_along_axis(scattered, candidates[:, receivers_of(self.scenario, link)], axis=0)
+            amplitudes[link] = np.sqrt(csi_error(self.scenario, link) * chosen)
+        return amplitudes
+
+    def sample(self, rng: np.random.Generator, count: int) -> Channels:
+        """A batch of truths."""
+        amplitudes = self.error_amplitudes(rng, count)
+        fading = unit_fading(self.scenario, [rng] * count)
+        for link in LINKS:
+            fading[link].view(float)[...] *= amplitudes[link][:, None, :, None]
+            fading[link] += getattr(self.estimate, link)
+        return Channels.unchecked(*(fading[link] for link in LINKS))
+
+    def batches(self, rng: np.random.Generator, count: int) -> Iterator[Channels]:
+        """So many truths, in batches that take little memory."""
+        size = math.ceil(SAMPLED_ENTRIES_AT_ONCE / self.scenario.entries_per_draw)
+        return (self.sample(rng, min(size, count - first)) for first in range(0, count, size))
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from irs_env.controls.protocol import Control, ControlSettings, rate_unit
 from irs_env.precoding import even_incident_power
 from irs_env.support import TINY, ComplexArray, InputError, RealArray, adjoint, phase_of, squared
 from irs_env.system import (
-    SECRECY_RATE,
+    PAPERS_OBJECTIVE,
     TOLERANCE,
     Channels,
     Design,
@@ -90,7 +90,7 @@ class PhasesControl(Control):
                 f"An element here has N N_A (N_B + N_E) = {math.prod(self._path_shape):,} paths to observe, and the "
                 f'limit is {MOST_PATHS:,}. Lower those sizes, or use control="surface".'
             )
-        self._sets_powers = scenario.objective != SECRECY_RATE
+        self._sets_powers = scenario.objective != PAPERS_OBJECTIVE
         rows = scenario.n_elements + self._sets_powers
         self.element_features = self._column_names()
         self.action_size = 2 * rows

@@ -1,4 +1,4 @@
-"""The interface of a control, and episodes played through it on the estimates alone."""
+"""The interface of a control, the registry of controls, and episodes played on the estimates alone."""
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
@@ -6,11 +6,13 @@ from typing import ClassVar, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from irs_env.support import RealArray
+from irs_env.support import InputError, InputTypeError, RealArray, Registry
 from irs_env.system import Channels, Design, Performance, Scenario
 
 OBSERVATION_BOUND = 1e6
 BITS_PER_STREAM = 10.0
+BUILT_IN_NAMES = ("full", "surface", "compact", "phases")
+_TO_DEFINE = ("begin", "see", "observe", "act", "performance_on", "move", "design")
 
 Policy: TypeAlias = Callable[[RealArray], RealArray]  # from (draws, observation size) to (draws, action size)
 
@@ -94,3 +96,24 @@ def roll_out(control: Control, seen: Sequence[Channels], policy: Policy, steps: 
     control.begin(seen[0])
     *_, ended = play(control, seen, policy, steps)
     return ended.design()
+
+
+CONTROLS: Registry[type[Control]] = Registry("control", ())
+"""The controls that exist. The folder's ``__init__`` adds the built-in ones."""
+
+
+def register_control(control: type[ControlT]) -> type[ControlT]:
+    """Make a ``Control`` of your own known, under its ``name``, to the environments and to ``agents.train``.
+
+    Use it as a decorator. Registering a name again replaces your earlier class.
+    """
+    if not (isinstance(control, type) and Control in control.__mro__):
+        raise InputTypeError(f"{control!r} must be a subclass of irs_env.controls.Control, or of a built-in control.")
+    missing = [name for name in ("name", "needs_surface", "sized_by") if not hasattr(control, name)]
+    missing += [name for name in _TO_DEFINE if getattr(control, name) is getattr(Control, name)]
+    if missing:
+        raise InputTypeError(f"{control.__name__} lacks {', '.join(missing)}. Define them as Control describes.")
+    if not isinstance(control.name, str) or control.name in BUILT_IN_NAMES:
+        raise InputError(f'{control.__name__} cannot be named {control.name!r}. Give it its own, as in name = "mine".')
+    CONTROLS.add(control)
+    return control

@@ -3,6 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from irs_env.channel import ChannelProcess, Generators, GivenChannels, fit_scenario, link_amplitudes, rms_amplitudes
 from irs_env.controls import CONTROLS, OBSERVATION_BOUND, ControlSettings, FullControl
-from irs_env.envs.rewards import Outcome, as_reward, usual_penalty_weight
+from irs_env.envs.rewards import StepResult, as_reward, usual_penalty_weight
 from irs_env.envs.tasks import TASKS
 from irs_env.io import ChannelSource, as_dataset
 from irs_env.support import (
@@ -210,7 +211,7 @@ class Episodes:
             self.control.see(self.process.estimate)
         info = self._info(performance, self._scored_on)
         objective = info.get("objective", info["secrecy_rate"])
-        rewards = self._reward(Outcome(objective, info["penalty"], info["feasible"], self.metrics))
+        rewards = self._reward(StepResult(objective, info["penalty"], info["feasible"], self.metrics))
         if not self.scenario.is_papers_problem and not np.isfinite(rewards).all():
             raise InputError(
                 f"The objective {self.scenario.objective!r} is not finite for this action's design. Keep its divisors "
@@ -227,3 +228,22 @@ class Episodes:
 SETTINGS = [
     name for name, each in inspect.signature(Episodes).parameters.items() if each.kind is each.POSITIONAL_OR_KEYWORD
 ]
+
+
+def episodes_of(env: object) -> Episodes:
+    """The core of our environment, inside any Gymnasium wrapper or Stable-Baselines3 vector environment."""
+    inner = getattr(env, "unwrapped", env)
+    episodes = getattr(inner, "episodes", None)
+    if isinstance(episodes, Episodes):
+        return episodes
+    if hasattr(inner, "envs"):  # copies in this process
+        return episodes_of(inner.envs[0])
+    if hasattr(inner, "get_attr"):  # copies elsewhere
+        if getattr(inner, "closed", False):
+            raise InputError(
+                f"The {type(inner).__name__} is closed, so its settings are gone. Give an open environment, as in "
+                "ModelInEnv(model, env=gym.make(...)) with the settings and wrappers of the training."
+            )
+        with suppress(AttributeError):
+            return inner.get_attr("episodes")[0]
+    raise InputTypeError(f'env must come from gym.make("ActiveIRS-SWIPT-v0"), not be {env!r}.')

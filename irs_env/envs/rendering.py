@@ -1,14 +1,13 @@
-"""Pictures and text of an episode's state."""
+"""Pictures and text that show one draw: its geometry, rates, elements, users and constraints."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
 import gymnasium
 import numpy as np
 
-from irs_env.envs.constraints import gauges, users_in_words
 from irs_env.envs.episodes import Episodes
-from irs_env.support import TINY, ComplexArray
-from irs_env.system import OBJECTIVES, SECRECY_RATE, Metrics, Scenario
+from irs_env.support import TINY, ComplexArray, RealArray
+from irs_env.system import OBJECTIVES, PAPERS_OBJECTIVE, TOLERANCE, Metrics, Scenario, to_dbm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,12 +26,61 @@ _VIOLATED = "#cc3311"
 _SHADES = " .:-=+*#"
 
 
+class Gauge(NamedTuple):
+    """One constraint."""
+
+    name: str
+    ratio: float  # to the budget or the need
+    holds: bool
+    text: str
+
+
+def _gauge(name: str, value_w: RealArray, side: str, bound_w: float, violation: RealArray) -> Gauge:
+    if not bound_w:
+        return Gauge(name, 0.0, True, "does not apply")
+    text = f"{to_dbm(float(value_w)):.2f} dBm, {side} {to_dbm(bound_w):.2f}"
+    return Gauge(name, float(value_w) / bound_w, bool(violation <= TOLERANCE), text)
+
+
+def gauges(scenario: Scenario, metrics: Metrics) -> list[Gauge]:
+    """C1, C2, C5, and C6 if there is a rate target."""
+    powers = scenario.watts
+    irs_budget_w = powers.irs if powers.active else 0.0
+    all_gauges = [
+        _gauge("Alice's power", metrics.alice_power_w, "at most", powers.alice, metrics.alice_violation),
+        _gauge("Surface power", metrics.irs_power_w, "at most", irs_budget_w, metrics.irs_violation),
+        _gauge(
+            "Harvester input" if scenario.n_harvesters == 1 else "Least input",
+            metrics.harvester_input_w,
+            "at least",
+            powers.need,
+            metrics.harvest_violation,
+        ),
+    ]
+    if target := scenario.rate_target:
+        text = f"{metrics.secrecy_rate:.2f} bit/s/Hz, at least {target:g}"
+        holds = bool(metrics.rate_violation <= TOLERANCE)
+        all_gauges.append(Gauge("Rate target", float(metrics.secrecy_rate) / target, holds, text))
+    return all_gauges
+
+
+def users_in_words(scenario: Scenario, metrics: Metrics) -> dict[str, str]:
+    """By name, each user's secrecy rate and harvest on one draw. With one user it is empty."""
+    parts: list[list[str]] = [[] for _ in range(scenario.n_users)]
+    for own, rate in zip(parts, metrics.user_rates, strict=False):
+        own.append(f"{rate:.2f} bit/s/Hz")
+    harvests_w = scenario.harvester.output(metrics.harvester_inputs_w)
+    for own, harvest_w in zip(parts[-scenario.n_harvesters :], harvests_w, strict=True):
+        own.append(f"harvests {1e3 * harvest_w:.4g} mW")
+    return {f"User {user}": ", ".join(own) for user, own in enumerate(parts, start=1) if scenario.n_users > 1}
+
+
 class _Node(NamedTuple):
     name: str
     position: complex
 
 
-class _View(NamedTuple):
+class _Frame(NamedTuple):
     """One copy of the environment at one step."""
 
     title: str
@@ -42,7 +90,7 @@ class _View(NamedTuple):
     nodes: list[_Node]
 
 
-def _view(episodes: Episodes, copy: int) -> _View:
+def _view(episodes: Episodes, copy: int) -> _Frame:
     scenario = episodes.scenario
     metrics = episodes.metrics()[copy]
     positions = episodes.process.positions
@@ -54,15 +102,15 @@ def _view(episodes: Episodes, copy: int) -> _View:
     if scenario.eavesdropper:
         nodes += [_Node("Eve", eve) for eve in places[scenario.n_users :]]
     title = f"Step {episodes.steps} of {episodes.length}: secrecy rate {metrics.secrecy_rate:.1f} bit/s/Hz"
-    if scenario.objective != SECRECY_RATE:
+    if scenario.objective != PAPERS_OBJECTIVE:
         objective = OBJECTIVES[scenario.objective]
         title += f", {objective.label} {metrics.objective:.4g} {objective.unit}".rstrip()
     if not metrics.feasible:
         title += ", infeasible"
-    return _View(title, scenario, metrics, episodes.control.design().reflection[copy], nodes)
+    return _Frame(title, scenario, metrics, episodes.control.design().reflection[copy], nodes)
 
 
-def _text(view: _View) -> str:
+def _text(view: _Frame) -> str:
     amplitude = np.abs(view.reflection)
     shades = np.ceil(amplitude / max(amplitude.max(), TINY) * (len(_SHADES) - 1)).astype(int)
     eighths = np.rint(np.angle(view.reflection) * 4 / np.pi).astype(int) % 8
@@ -105,7 +153,7 @@ def _draw_rates(axes: "Axes", metrics: Metrics) -> None:
     axes.legend(loc="upper right", ncols=2, frameon=False, borderpad=0)
 
 
-def _draw_users(axes: "Axes", view: _View) -> None:
+def _draw_users(axes: "Axes", view: _Frame) -> None:
     """A bar for each user's secrecy rate, and its harvest under its number."""
     scenario = view.scenario
     axes.bar(range(scenario.n_decoders), view.metrics.user_rates, color=_COLOURS["Bob"])
@@ -123,7 +171,7 @@ def _draw_elements(axes: "Axes", reflection: ComplexArray) -> None:
     axes.set_yticks([round(largest, 1)])
 
 
-def _draw_constraints(axes: "Axes", view: _View) -> None:
+def _draw_constraints(axes: "Axes", view: _Frame) -> None:
     shown = gauges(view.scenario, view.metrics)
     for row, gauge in enumerate(shown):
         axes.barh(-row, min(gauge.ratio, FULL_GAUGE), height=0.35, color=_HOLDS if gauge.holds else _VIOLATED)
@@ -138,7 +186,7 @@ def _draw_constraints(axes: "Axes", view: _View) -> None:
     )
 
 
-def _draw(figure: "Figure", view: _View) -> None:
+def _draw(figure: "Figure", view: _Frame) -> None:
     figure.clear()
     figure.suptitle(view.title, parse_math=False, wrap=True)
     grid = figure.add_gridspec(2, 2, left=0.07, right=0.97, top=0.85, bottom=0.07, hspace=0.45, wspace=0.2)
@@ -151,7 +199,7 @@ def _draw(figure: "Figure", view: _View) -> None:
     _draw_constraints(figure.add_subplot(grid[1, 1]), view)
 
 
-def _picture(view: _View) -> np.ndarray:
+def _picture(view: _Frame) -> np.ndarray:
     """(height, width, RGB) bytes."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -170,7 +218,7 @@ class Renderer:
         self._mode = mode
         self._window: Figure | None = None
 
-    def _show(self, view: _View) -> None:
+    def _show(self, view: _Frame) -> None:
         from matplotlib import pyplot
 
         self._window = self._window or pyplot.figure(figsize=FIGURE_INCHES, dpi=FIGURE_DPI)

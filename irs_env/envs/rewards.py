@@ -11,7 +11,7 @@ from irs_env.beamforming import design_along
 from irs_env.channel import Stream, sample_channels, stream_rng
 from irs_env.precoding import strongest_reflection
 from irs_env.support import BoolArray, InputError, RealArray, Registry
-from irs_env.system import SECRECY_RATE, Channels, Metrics, Scenario, evaluate
+from irs_env.system import PAPERS_OBJECTIVE, Channels, Metrics, Scenario, evaluate
 
 PENALTY_PER_STREAM = 4.0  # bit/s/Hz for a relative violation of 1
 PENALTY_PER_OBJECTIVE = 4.0
@@ -24,7 +24,7 @@ def usual_penalty_weight(scenario: Scenario, dataset: Channels | None = None) ->
     For any other objective, w is 4 times its mean size at the reflection that is strongest for Bob, to two digits.
     That is measured on a few training draws, or on the first of the user's own.
     """
-    if scenario.objective == SECRECY_RATE:
+    if scenario.objective == PAPERS_OBJECTIVE:
         return PENALTY_PER_STREAM * scenario.n_subcarriers * scenario.n_streams
     draws = sample_channels(scenario, stream_rng(Stream.TRAIN, 0, 6), SIZING_DRAWS) if dataset is None else dataset
     draws = draws[:SIZING_DRAWS]
@@ -33,7 +33,7 @@ def usual_penalty_weight(scenario: Scenario, dataset: Channels | None = None) ->
     return float(f"{PENALTY_PER_OBJECTIVE * size:.2g}") if 0 < size < math.inf else PENALTY_PER_OBJECTIVE
 
 
-class Outcome(NamedTuple):
+class StepResult(NamedTuple):
     """One step of a batch of episodes, on the true channels. Each array has one entry a copy."""
 
     objective: RealArray
@@ -47,7 +47,7 @@ class Reward(Protocol):
 
     name: ClassVar[str]
 
-    def __call__(self, outcome: Outcome) -> RealArray: ...
+    def __call__(self, outcome: StepResult) -> RealArray: ...
 
 
 class PenalisedRate(Reward):
@@ -55,7 +55,7 @@ class PenalisedRate(Reward):
 
     name: ClassVar = "penalty"
 
-    def __call__(self, outcome: Outcome) -> RealArray:
+    def __call__(self, outcome: StepResult) -> RealArray:
         return outcome.objective - outcome.penalty
 
 
@@ -64,7 +64,7 @@ class Score(Reward):
 
     name: ClassVar = "score"
 
-    def __call__(self, outcome: Outcome) -> RealArray:
+    def __call__(self, outcome: StepResult) -> RealArray:
         return np.where(outcome.feasible, outcome.objective, -outcome.penalty)
 
 
@@ -75,7 +75,7 @@ class UsersReward(Reward):
     name: ClassVar = "function"
     function: Callable[[Metrics], float]
 
-    def __call__(self, outcome: Outcome) -> RealArray:
+    def __call__(self, outcome: StepResult) -> RealArray:
         values = [self.function(metrics) for metrics in outcome.metrics()]
         for value in values:
             if np.shape(value) != () or np.asarray(value).dtype.kind not in "biuf" or not np.isfinite(value):

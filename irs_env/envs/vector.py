@@ -22,7 +22,7 @@ _BY_COPY = ("channels", "estimate", "design", "metrics", "render")  # these have
 _RecordT = TypeVar("_RecordT", Channels, Design, Metrics)
 
 
-class _Group(NamedTuple):
+class _CopiesInStep(NamedTuple):
     """Copies that step together."""
 
     episodes: Episodes
@@ -98,17 +98,19 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         """The episodes that hold a copy, and its row there."""
         return (self._apart[copy], 0) if copy in self._apart else (self.episodes, copy)
 
-    def _groups(self) -> list[_Group]:
+    def _groups(self) -> list[_CopiesInStep]:
         """The episodes in use. A later group's rows overwrite an earlier one's."""
         if not self._apart:
-            return [_Group(self.episodes, slice(None), self._rngs)]
-        groups = [_Group(alone, slice(copy, copy + 1), [self._rngs[copy]]) for copy, alone in self._apart.items()]
+            return [_CopiesInStep(self.episodes, slice(None), self._rngs)]
+        groups = [
+            _CopiesInStep(alone, slice(copy, copy + 1), [self._rngs[copy]]) for copy, alone in self._apart.items()
+        ]
         if len(self._apart) == self.num_envs:
             return groups
         rngs = [self._spare_rng if copy in self._apart else rng for copy, rng in enumerate(self._rngs)]
-        return [_Group(self.episodes, slice(None), rngs), *groups]
+        return [_CopiesInStep(self.episodes, slice(None), rngs), *groups]
 
-    def _merged(self, groups: list[_Group], parts: Sequence[np.ndarray]) -> np.ndarray:
+    def _merged(self, groups: list[_CopiesInStep], parts: Sequence[np.ndarray]) -> np.ndarray:
         """From one array a group to one row a copy."""
         merged = np.empty((self.num_envs, *parts[0].shape[1:]), parts[0].dtype)
         for group, part in zip(groups, parts, strict=True):
@@ -170,7 +172,7 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
     def _has_ended(self, episodes: Episodes) -> bool:
         return episodes.over or episodes.steps == self.max_episode_steps
 
-    def _step_groups(self, groups: list[_Group], actions: RealArray) -> Step:
+    def _step_groups(self, groups: list[_CopiesInStep], actions: RealArray) -> Step:
         steps = [group.episodes.step(actions[group.rows], group.rngs) for group in groups]
         if not self._apart:
             return steps[0]

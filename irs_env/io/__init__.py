@@ -1,13 +1,23 @@
 """Files: channels, scenarios, and the versioned documents of a run's folder."""
 
-from irs_env.io.documents import Document, Format, csv_cell, differences, versions, write_csv
+from irs_env.io.documents import (
+    Document,
+    Format,
+    check_array_file,
+    csv_cell,
+    differences,
+    link_arrays,
+    save_arrays,
+    save_channels,
+    versions,
+    write_csv,
+)
 from irs_env.io.draws_met import DrawsMet
+from irs_env.io.finding import parts_of
 from irs_env.io.folders import check_kind, check_unused, is_used, locked, replacing, write_bytes, writing
-from irs_env.io.indexing import parts_of
-from irs_env.io.loading import described, is_own_file, load_channels
+from irs_env.io.loading import ChannelSource, as_dataset, described, is_own_file, load_channels, split_draws
 from irs_env.io.readers import PICKLE_REMEDY, PICKLED, Contents, Variable, opened
 from irs_env.io.readings import Reading, Values, candidates_in, readings_of
-from irs_env.io.saving import check_array_file, link_arrays, save_arrays, save_channels
 from irs_env.io.scenarios import (
     SCENARIO_FILE,
     Config,
@@ -17,7 +27,6 @@ from irs_env.io.scenarios import (
     save_scenario,
     write_config,
 )
-from irs_env.io.sources import ChannelSource, as_dataset, split_draws
 
 __all__ = [
     "PICKLED",

@@ -18,7 +18,7 @@ PROJECTIONS = 3
 PHASE_STEPS = 2**16
 TOLERANCE_STEPS = 2  # about 2e-4 radians; two unrelated links agree that well once in 2e12
 HEX_DIGITS = 4 * PROJECTIONS  # of one link's signature
-ABSENT = -1  # in place of each phase of a link that has no signature
+NO_LINK = -1  # in place of each phase of a link that has no signature
 
 
 def _link_phases(link: ComplexArray) -> IntArray:
@@ -28,7 +28,7 @@ def _link_phases(link: ComplexArray) -> IntArray:
     chirps = np.exp(1j * np.sqrt(2 + 3 * np.arange(PROJECTIONS)) * index**2)
     steps = np.rint(np.angle(entries @ chirps) / (2 * np.pi) * PHASE_STEPS).astype(int) % PHASE_STEPS
     has_signature = entries.any(axis=1, keepdims=True) & (entries.shape[1] > 1)
-    return np.where(has_signature, steps, ABSENT)
+    return np.where(has_signature, steps, NO_LINK)
 
 
 def _phases(dataset: Channels) -> IntArray:
@@ -38,19 +38,19 @@ def _phases(dataset: Channels) -> IntArray:
 
 def _as_text(phases: IntArray) -> str:
     """One draw's signature: its links in hexadecimal, between slashes."""
-    return "/".join("" if link[0] == ABSENT else link.astype(">u2").tobytes().hex() for link in phases)
+    return "/".join("" if link[0] == NO_LINK else link.astype(">u2").tobytes().hex() for link in phases)
 
 
 def _from_text(signature: str) -> IntArray:
     links = signature.split("/")
     if len(links) != len(LINKS) or any(len(link) not in (0, HEX_DIGITS) for link in links):
         raise ValueError(f"{signature!r} is no signature of a draw")
-    return np.array([np.frombuffer(bytes.fromhex(link), ">u2") if link else [ABSENT] * PROJECTIONS for link in links])
+    return np.array([np.frombuffer(bytes.fromhex(link), ">u2") if link else [NO_LINK] * PROJECTIONS for link in links])
 
 
 def _by_links_present(phases: IntArray) -> list[tuple[BoolArray, BoolArray]]:
     """For each set of links that some draws have: that set, (links,), and those draws, (draws,)."""
-    present = phases[:, :, 0] != ABSENT
+    present = phases[:, :, 0] != NO_LINK
     return [(links, (present == links).all(axis=1)) for links in np.unique(present, axis=0)]
 
 

@@ -1,14 +1,17 @@
-"""From files to ``Channels``. Whatever is assumed is said."""
+"""From the files or arrays that a user names to ``Channels``. Whatever is assumed on the way is said."""
 
+import inspect
 import math
+import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
-from irs_env.channel import has_surface, mean_powers, pathless_notes
+from irs_env.channel import DrawSplit, has_surface, mean_powers, pathless_notes
 from irs_env.io.axes import (
     AXES,
     AXES_HELP,
@@ -20,16 +23,28 @@ from irs_env.io.axes import (
     full_shapes,
     in_words,
 )
+from irs_env.io.documents import FORMAT_KEY, FORMAT_VERSION, RANK_KEY
 from irs_env.io.finding import Stored, find_links
 from irs_env.io.readers import Contents, opened
 from irs_env.io.request import Axes, Files, Gains, LinkRequest, Names, Request, checked_request
-from irs_env.io.saving import FORMAT_KEY, FORMAT_VERSION, RANK_KEY
-from irs_env.support import ChannelGainWarning, InputError, InputWarning
+from irs_env.support import (
+    ChannelGainWarning,
+    InputError,
+    InputTypeError,
+    InputWarning,
+    check_choice,
+    check_keywords,
+    to_numpy,
+)
 from irs_env.system import LINKS, MOST_ENTRIES, Channels
 
 MOST_AXES = 32  # that NumPy allows in every version
 NORMALISED_GAIN = 0.25  # no physical link has a higher mean power gain
 LINK_RANK = 3  # (subcarrier, rx, tx)
+
+# The channels; a file, or one for each link; or the arguments of ``load_channels``,
+# and optionally the "part" of ``split_draws`` to keep.
+ChannelSource: TypeAlias = Channels | str | os.PathLike[str] | Mapping[str, object]
 
 
 def is_own_file(contents: Contents) -> bool:
@@ -189,3 +204,35 @@ def load_channels(
     for warning in _warnings_about(source, channels, assumed):
         warnings.warn(warning, stacklevel=2)
     return channels
+
+
+def _from_description(description: Mapping[str, object]) -> Channels:
+    if description and set(description) <= set(LINKS):
+        return load_channels(description)  # type: ignore[arg-type]
+    check_keywords("key of channels", description, [*inspect.signature(load_channels).parameters, "part"])
+    if "path" not in description:
+        raise InputError('A dict that describes channels needs a "path".')
+    arguments = dict(description)
+    part = arguments.pop("part", None)
+    channels = load_channels(**arguments)  # type: ignore[arg-type]
+    if part is None:
+        return channels
+    return getattr(split_draws(channels), check_choice("part", part, DrawSplit._fields))
+
+
+def as_dataset(source: ChannelSource) -> Channels:
+    """NumPy channels with exactly one batch axis."""
+    if isinstance(source, Mapping):
+        source = _from_description(source)
+    elif isinstance(source, str | os.PathLike):
+        source = load_channels(source)
+    if not isinstance(source, Channels):
+        raise InputTypeError(f"channels must be Channels or the path of a channel file, not {type(source).__name__}.")
+    if 0 in source.batch_shape:
+        raise InputError("channels holds no draw. Give at least one.")
+    return source.map(lambda link: to_numpy(link).astype(complex, copy=False)).reshape((-1,))
+
+
+def split_draws(channels: ChannelSource) -> DrawSplit:
+    """The ``test`` (the first fifth), ``validation`` (the next tenth, at most 32 draws) and ``training`` draws."""
+    return DrawSplit.of(as_dataset(channels))

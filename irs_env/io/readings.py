@@ -192,7 +192,7 @@ def _is_plausible(sizes: Mapping[str, int], uses: Mapping[str, Use]) -> bool:
     return antennas <= min(MOST_ANTENNAS, sizes["n_elements"] if "alice_irs" in uses else MOST_ANTENNAS)
 
 
-class _Search:
+class _ReadingSearch:
     """Gives the links their arrays in turn, and drops a branch as soon as its sizes disagree."""
 
     def __init__(self, candidates: Sequence[Candidate]) -> None:
@@ -244,7 +244,7 @@ def _first_that_fit(systems: Sequence[tuple[str, ...]], candidates: Sequence[Can
     complex_ones = [each for each in candidates if not each.is_real or each.names[0] in LINKS]
     for links, pool in itertools.product(systems, (complex_ones, candidates)):
         distinct: dict[object, Reading] = {}
-        for reading in sorted(_Search(pool).readings(links), key=lambda reading: reading.oddities):
+        for reading in sorted(_ReadingSearch(pool).readings(links), key=lambda reading: reading.oddities):
             distinct.setdefault(reading.result, reading)
         if distinct:
             return _orders_in_turn(list(distinct.values()))

@@ -13,10 +13,10 @@ from irs_env.support import InputError, check_keywords, check_type
 from irs_env.system import FIELDS, Scenario
 
 SCENARIO_FILE = "scenario.json"
-FORMAT = Format(
+SCENARIO_FORMAT = Format(
     "irs-swipt-scenario", 3
 )  # a file of an earlier version lacks some fields, which then have their defaults
-MOST_BYTES = 2**20
+MOST_SCENARIO_BYTES = 2**20
 MOST_QUOTED = 200  # characters of a faulty line
 EXACT_IN_A_FLOAT = 2**53
 _DECIMAL_COMMA = re.compile(r"""["']?(?P<name>\w+)["']?\s*[=:]\s*["']?(?P<number>[-+]?\d+,\d+)""")
@@ -33,10 +33,10 @@ class Config(NamedTuple):
 def _text(path: Path) -> str:
     try:
         with path.open("rb") as stream:
-            data = stream.read(MOST_BYTES + 1)
+            data = stream.read(MOST_SCENARIO_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot be opened: {error.strerror}. Check the path.") from error
-    if len(data) > MOST_BYTES:
+    if len(data) > MOST_SCENARIO_BYTES:
         raise InputError("is larger than 1 MiB, so it is not a scenario file. Check the path.")
     # Keys and values are ASCII, so a legacy code page can touch only comments.
     text = data.decode(json.detect_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
@@ -96,19 +96,21 @@ def _field_value(name: str, value: object) -> object:
 
 
 def _check_format(name: object, version: object) -> None:
-    if name != FORMAT.name:
+    if name != SCENARIO_FORMAT.name:
         raise InputError(f"is of the format {name!r}. Give the folder's {SCENARIO_FILE}.")
     if not isinstance(version, int):
         raise InputError(f"has the format version {version!r}. Write a whole number without quotes, or leave it out.")
-    if version > FORMAT.version:
+    if version > SCENARIO_FORMAT.version:
         raise InputError(
-            f"has the format version {version!r}, and this release reads up to {FORMAT.version}. "
+            f"has the format version {version!r}, and this release reads up to {SCENARIO_FORMAT.version}. "
             "Upgrade active-irs-swipt."
         )
 
 
 def _config(contents: Document) -> Config:
-    _check_format(contents.pop("format", FORMAT.name), _whole(contents.pop("version", FORMAT.version)))
+    _check_format(
+        contents.pop("format", SCENARIO_FORMAT.name), _whole(contents.pop("version", SCENARIO_FORMAT.version))
+    )
     preset = contents.pop("preset", None)
     run = _whole(contents.pop("run", {}))
     fields = {name: _field_value(name, value) for name, value in contents.items()}
@@ -144,7 +146,7 @@ def fill_in_new_fields(document: Document) -> None:
 
 def write_config(path: Path, scenario: Scenario, run: Mapping[str, object]) -> None:
     """Write every field as JSON, with the options of the command that is running."""
-    FORMAT.write(path, scenario.to_dict() | ({"run": run} if run else {}))
+    SCENARIO_FORMAT.write(path, scenario.to_dict() | ({"run": run} if run else {}))
 
 
 def save_scenario(path: str | os.PathLike[str], scenario: Scenario) -> None:

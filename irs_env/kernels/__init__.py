@@ -9,8 +9,6 @@ the lanes, so that the compiler can vectorise them. A *stack* holds one small co
 Sizes are not compiled in: one compilation serves every scenario.
 """
 
-from irs_env.kernels.ahead import compile_kernels
-from irs_env.kernels.clock import loading, working_seconds
-from irs_env.kernels.door import fastest
+from irs_env.kernels.dispatch import compile_kernels, fastest, loading, working_seconds
 
 __all__ = ["compile_kernels", "fastest", "loading", "working_seconds"]

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from irs_env.kernels.compiling import inner
-from irs_env.kernels.stacks import Stack, add_to, add_to_diagonal, copy, get, put, squared, zeros
+from irs_env.kernels.stacks import Lanes, add_to, add_to_diagonal, copy, get, inner, put, squared, zeros
 from irs_env.support import JITTER, RealArray
 
 HUGE = 1e300  # fast-math code may not meet infinity
@@ -13,7 +12,7 @@ JACOBI_SWEEPS = 60  # they converge quadratically, in about ten at order 64; the
 
 
 @inner
-def cholesky(a: Stack, jitter: float) -> Stack:
+def cholesky(a: Lanes, jitter: float) -> Lanes:
     """L with L L^H = a, its diagonal raised by the relative ``jitter``. L's diagonal is stored inverted."""
     low = copy(a)
     lanes = a.shape[3]
@@ -31,7 +30,7 @@ def cholesky(a: Stack, jitter: float) -> Stack:
 
 
 @inner
-def forward(low: Stack, b: Stack) -> Stack:
+def forward(low: Lanes, b: Lanes) -> Lanes:
     """L^-1 b."""
     out = copy(b)
     for i in range(b.shape[0]):
@@ -45,7 +44,7 @@ def forward(low: Stack, b: Stack) -> Stack:
 
 
 @inner
-def solve(a: Stack, b: Stack) -> Stack:
+def solve(a: Lanes, b: Lanes) -> Lanes:
     """a^-1 b, for a positive definite a."""
     low = cholesky(a, JITTER)
     out = forward(low, b)
@@ -60,24 +59,24 @@ def solve(a: Stack, b: Stack) -> Stack:
 
 
 @inner
-def whiten(channel: Stack, noise: Stack) -> Stack:
+def whiten(channel: Lanes, noise: Lanes) -> Lanes:
     """L^-1 channel, where noise = L L^H."""
     return forward(cholesky(noise, JITTER), channel)
 
 
 @inner
-def _identity_like(a: Stack) -> Stack:
+def _identity_like(a: Lanes) -> Lanes:
     return add_to_diagonal(zeros(a.shape[0], a.shape[0], a.shape[3]), 1.0)
 
 
 @inner
-def inverse(a: Stack) -> Stack:
+def inverse(a: Lanes) -> Lanes:
     """a^-1, for a positive definite a."""
     return solve(a, _identity_like(a))
 
 
 @inner
-def _turn_columns(a: Stack, p: int, q: int, turn: Stack) -> None:
+def _turn_columns(a: Lanes, p: int, q: int, turn: Lanes) -> None:
     """Columns p and q of a <- those of a J, for the rotation J whose cosine and sine are in ``turn``."""
     for i in range(a.shape[0]):
         for k in range(a.shape[3]):
@@ -88,7 +87,7 @@ def _turn_columns(a: Stack, p: int, q: int, turn: Stack) -> None:
 
 
 @inner
-def _rotate(a: Stack, vectors: Stack, p: int, q: int) -> None:
+def _rotate(a: Lanes, vectors: Lanes, p: int, q: int) -> None:
     """One Jacobi rotation, which zeroes a[p, q]."""
     turn = zeros(1, 2, a.shape[3])  # the cosine and the sine
     for k in range(a.shape[3]):
@@ -109,7 +108,7 @@ def _rotate(a: Stack, vectors: Stack, p: int, q: int) -> None:
 
 
 @inner
-def _is_diagonal(a: Stack) -> bool:
+def _is_diagonal(a: Lanes) -> bool:
     for k in range(a.shape[3]):
         on = 0.0
         off = 0.0
@@ -123,7 +122,7 @@ def _is_diagonal(a: Stack) -> bool:
 
 
 @inner
-def leading(a: Stack, count: int) -> tuple[RealArray, Stack]:
+def leading(a: Lanes, count: int) -> tuple[RealArray, Lanes]:
     """The ``count`` largest eigenvalues, (count, lanes), and their vectors, by Jacobi's method. Overwrites ``a``."""
     order, _, _, lanes = a.shape
     vectors = _identity_like(a)

@@ -15,11 +15,11 @@ import numba
 from filelock import FileLock
 from numba.core import event
 
-from irs_env.kernels.clock import loading
-from irs_env.kernels.compiling import OPTIONS
+from irs_env.kernels.dispatch import loading
+from irs_env.kernels.stacks import OPTIONS
 
 Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
+ReturnT = TypeVar("ReturnT")
 
 COMPILE_TIMEOUT_S = 1800
 # These halve the compiler's time and cost no speed. They are set only in the process that compiles.
@@ -109,10 +109,10 @@ class _OnlyLoading(event.Listener):
         return
 
 
-class EntryPoint(Generic[Arguments, Result]):
+class EntryPoint(Generic[Arguments, ReturnT]):
     """A kernel that Python calls. It is kept on disk if any cache folder can be written."""
 
-    def __init__(self, function: Callable[Arguments, Result]) -> None:
+    def __init__(self, function: Callable[Arguments, ReturnT]) -> None:
         self._function = function
         function.__qualname__ += f"_{_checksum():08x}"  # it names the cache's files
         try:
@@ -160,7 +160,7 @@ class EntryPoint(Generic[Arguments, Result]):
         _tell(f"Compiling the Numba kernel {name} for this process. To keep it, set NUMBA_CACHE_DIR to a folder.")
         self.dispatcher.compile(types)  # this reports any error that the other process met
 
-    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+    def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> ReturnT:
         if not self.dispatcher.overloads:
             with loading():
                 self._prepare(tuple(map(numba.typeof, arguments)))

@@ -5,23 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from irs_env.kernels.algebra import HUGE
-from irs_env.kernels.compiling import inlined, inner
-from irs_env.kernels.layout import Effective, Group, Precoders
+from irs_env.kernels.layout import Effective, Group, KernelPrecoders
 from irs_env.kernels.model import (
     HARVEST_VIOLATION,
     PERFORMANCE_FIELDS,
     SECRECY_RATE,
     amplified,
     effective_channels,
+    fit_split,
     gain_to_power,
     irs_power,
     performance_on,
     received_power,
 )
-from irs_env.kernels.split import fit_split
-from irs_env.kernels.stacks import Stack, diagonal_sums, empty_like, get, put, spread, zeros
-from irs_env.kernels.streams import eigen_streams, energy_beam, scale_columns
-from irs_env.kernels.water_filling import water_fill
+from irs_env.kernels.stacks import Lanes, diagonal_sums, empty_like, get, inlined, inner, put, spread, zeros
+from irs_env.kernels.streams import eigen_streams, energy_beam, scale_columns, water_fill
 from irs_env.precoding import TIGHT_SPLIT, Modes
 from irs_env.precoding.closed_form import (
     BEAM_GAIN,
@@ -30,15 +28,15 @@ from irs_env.precoding.closed_form import (
     LEAST_REGULARISATION,
     PASSES,
 )
-from irs_env.precoding.tilting import TILT_RANGE, TILT_STEPS
+from irs_env.precoding.streams import TILT_RANGE, TILT_STEPS
 from irs_env.support import TINY, BoolArray, RealArray
 from irs_env.system import Powers
 
 
-class Pass(NamedTuple):
+class KernelPass(NamedTuple):
     """The result of one pass."""
 
-    precoders: Precoders
+    precoders: KernelPrecoders
     scale: RealArray  # of the reflection, (lanes,)
     split: RealArray
 
@@ -96,8 +94,8 @@ def beam_share(streams_w: float, beam_w: float, need_w: float) -> float:
 
 @inlined
 def _beam_taken_from(
-    shares: RealArray, effective: Effective, cost: Stack, streams_w: RealArray, need_w: RealArray, n: int
-) -> Stack:
+    shares: RealArray, effective: Effective, cost: Lanes, streams_w: RealArray, need_w: RealArray, n: int
+) -> Lanes:
     """The energy beam, whose share of the budget is taken from ``shares``. It has no column if no draw uses it."""
     n_alice, _, _, lanes = cost.shape
     no_beam = zeros(n_alice, 0, lanes)
@@ -119,8 +117,8 @@ def _beam_taken_from(
 
 @inlined
 def _precode(
-    powers: Powers, effective: Effective, split: RealArray, regularisation: RealArray, cost: Stack, n: int
-) -> Precoders:
+    powers: Powers, effective: Effective, split: RealArray, regularisation: RealArray, cost: Lanes, n: int
+) -> KernelPrecoders:
     """The next regularisation is written in place."""
     directions, modes = eigen_streams(powers, effective, split, regularisation, cost)
     need_w = _need_from_signal(powers, effective, n)
@@ -130,12 +128,12 @@ def _precode(
     for k in range(regularisation.size):
         regularisation[k] = max((1 + modes.eve[0, k] * shares[0, k]) / lane_level[k], LEAST_REGULARISATION)
     beam = _beam_taken_from(shares, effective, cost, streams_w, need_w, n)
-    precoders = Precoders(scale_columns(directions, shares), beam)
+    precoders = KernelPrecoders(scale_columns(directions, shares), beam)
     return amplified(precoders, gain_to_power(precoders, powers.alice, n))
 
 
 @inner
-def _cost(powers: Powers, surface_load: Stack, irs_share: RealArray) -> Stack:
+def _cost(powers: Powers, surface_load: Lanes, irs_share: RealArray) -> Lanes:
     """(1 - share) I / P_A + share x surface load / P_I."""
     cost = empty_like(surface_load)
     for i in range(len(cost)):
@@ -149,7 +147,7 @@ def _cost(powers: Powers, surface_load: Stack, irs_share: RealArray) -> Stack:
 
 @inlined
 def best_pass(
-    powers: Powers, effective: Effective, latest: Pass, tight: BoolArray, best: Pass, best_merit: RealArray
+    powers: Powers, effective: Effective, latest: KernelPass, tight: BoolArray, best: KernelPass, best_merit: RealArray
 ) -> None:
     """Copy the latest pass into ``best``, on the draws that are not ``tight`` and on those where it scores more."""
     information, beam = latest.precoders
@@ -174,7 +172,9 @@ def best_pass(
 
 
 @inlined
-def closed_form(powers: Powers, group: Group, part: Effective, max_scale: RealArray, n: int) -> tuple[Pass, Effective]:
+def closed_form(
+    powers: Powers, group: Group, part: Effective, max_scale: RealArray, n: int
+) -> tuple[KernelPass, Effective]:
     """``part`` is the ``reflected_part`` of the unscaled reflection."""
     n_bob, n_alice, _, lanes = part.bob.shape
     streams = min(n_bob, n_alice)
@@ -188,7 +188,9 @@ def closed_form(powers: Powers, group: Group, part: Effective, max_scale: RealAr
     regularisation = np.full(lanes, float(n * streams))
     irs_share = np.full(lanes, IRS_SHARE if powers.active else 0.0)
     tight = np.zeros(draws, np.bool_)
-    best = Pass(Precoders(zeros(n_alice, streams, lanes), zeros(n_alice, 1, lanes)), scale.copy(), split.copy())
+    best = KernelPass(
+        KernelPrecoders(zeros(n_alice, streams, lanes), zeros(n_alice, 1, lanes)), scale.copy(), split.copy()
+    )
     best_merit = np.full(draws, -HUGE)
     for index in range(PASSES):
         precoders = _precode(
@@ -206,7 +208,7 @@ def closed_form(powers: Powers, group: Group, part: Effective, max_scale: RealAr
             for k in range(0, lanes, n):
                 split[r, k] = 1 / np.sqrt(received_w[r, k])
         split = fit_split(split, received_w, powers.need, n)
-        latest = Pass(precoders, scale, split)
+        latest = KernelPass(precoders, scale, split)
         if index == 0:
             for draw in range(draws):
                 tight[draw] = split[:, draw * n].sum() < TIGHT_SPLIT * n_bob

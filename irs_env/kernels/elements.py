@@ -2,9 +2,20 @@
 
 import numpy as np
 
-from irs_env.kernels.compiling import inner, prefetch
 from irs_env.kernels.layout import Effective, Group
-from irs_env.kernels.stacks import FLOAT_BYTES, FLOATS_PER_CACHE_LINE, Stack, empty, get, multiple, put, squared, zeros
+from irs_env.kernels.stacks import (
+    DOUBLE_BYTES,
+    FLOATS_PER_CACHE_LINE,
+    Lanes,
+    empty,
+    get,
+    inner,
+    multiple,
+    prefetch,
+    put,
+    squared,
+    zeros,
+)
 from irs_env.support import ComplexArray, RealArray
 from irs_env.system import Powers
 
@@ -12,7 +23,7 @@ PREFETCH_LANES = 2  # how far ahead a link is fetched
 
 
 @inner
-def _products(left: RealArray, right: RealArray, at: int, out: Stack, k: int, hermitian: bool) -> None:
+def _products(left: RealArray, right: RealArray, at: int, out: Lanes, k: int, hermitian: bool) -> None:
     """Lane k of ``out`` = left[0] right[at]^H."""
     for i in range(out.shape[0]):
         for j in range(i + 1 if hermitian else out.shape[1]):
@@ -28,7 +39,7 @@ def _products(left: RealArray, right: RealArray, at: int, out: Stack, k: int, he
 def _reflect(link: RealArray, k: int, phi: RealArray, out: RealArray) -> None:
     """out[0] = link[k] Phi. It also asks for a later lane, since a large batch does not fit in the cache."""
     later = np.int64(link.ctypes.data) + (k + PREFETCH_LANES) * link.strides[0]
-    for offset in range(0, link.strides[0], FLOAT_BYTES * FLOATS_PER_CACHE_LINE):
+    for offset in range(0, link.strides[0], DOUBLE_BYTES * FLOATS_PER_CACHE_LINE):
         prefetch(later + offset)
     for i in range(link.shape[1]):
         for m in range(link.shape[3]):
@@ -72,7 +83,7 @@ def reflected_part(powers: Powers, group: Group, reflection: ComplexArray, n: in
 
 
 @inner
-def _add_diagonal(left: RealArray, middle: Stack, right: RealArray, k: int, out: RealArray) -> None:
+def _add_diagonal(left: RealArray, middle: Lanes, right: RealArray, k: int, out: RealArray) -> None:
     """out, (real or imaginary, M), += diag(left^H middle right) on lane k."""
     for i in range(left.shape[1]):
         for j in range(right.shape[1]):
@@ -84,7 +95,7 @@ def _add_diagonal(left: RealArray, middle: Stack, right: RealArray, k: int, out:
 
 
 @inner
-def _add_form(link: RealArray, middle: Stack, k: int, out: RealArray) -> None:
+def _add_form(link: RealArray, middle: Lanes, k: int, out: RealArray) -> None:
     """out, (M,), += diag(link^H middle link) on lane k, for a Hermitian middle."""
     for i in range(link.shape[1]):
         for j in range(i + 1):

@@ -4,24 +4,24 @@ import numpy as np
 
 from irs_env.kernels.caching import EntryPoint
 from irs_env.kernels.closed_form import closed_form
-from irs_env.kernels.compiling import inlined, inner
 from irs_env.kernels.elements import reflected_part
 from irs_env.kernels.gradient import Decoder, decoder_precisions, lagrangian_gradient, soft_null
-from irs_env.kernels.layout import Group, Layout, Precoders, as_powers, as_stack, group_of, unpack, write_stack
+from irs_env.kernels.layout import Group, KernelPrecoders, Layout, as_powers, as_stack, group_of, unpack, write_stack
 from irs_env.kernels.model import (
     PERFORMANCE_FIELDS,
     alice_power_w,
     amplified,
     effective_channels,
+    fit_split,
     gain_to_power,
     irs_power,
     performance_on,
+    raise_to,
     received_power,
 )
-from irs_env.kernels.split import fit_split, raise_to
-from irs_env.kernels.stacks import spread, squared
+from irs_env.kernels.stacks import inlined, inner, spread, squared
 from irs_env.precoding import LEAST_SPLIT
-from irs_env.precoding.lagrangian import STARVED_SPLIT
+from irs_env.precoding.gradient import STARVED_SPLIT
 from irs_env.support import TINY, ComplexArray, RealArray
 from irs_env.system import Powers
 
@@ -41,7 +41,7 @@ def _score_group(
     streams = min(n_bob, n_alice)
     information_size = 2 * n * n_alice * streams
     precoders_size = information_size + 2 * n * n_alice * n_alice
-    precoders = Precoders(
+    precoders = KernelPrecoders(
         unpack(actions, 0, n_alice, streams, n), unpack(actions, information_size, n_alice, n_alice, n)
     )
 
@@ -112,7 +112,7 @@ def performance_of(
     for first in range(0, draws, group_size):
         last = min(first + group_size, draws)
         group = group_of(layout, first, last)
-        precoders = Precoders(
+        precoders = KernelPrecoders(
             unpack(information[first:last], 0, n_alice, min(n_bob, n_alice), n),
             unpack(jamming[first:last], 0, n_alice, n_alice, n),
         )
@@ -233,7 +233,7 @@ def augmented_lagrangian(
 
     # The twin of ``realise``.
     nulled, _ = soft_null(powers, effective, as_stack(unnulled), n)
-    shapes = Precoders(nulled, as_stack(jamming))
+    shapes = KernelPrecoders(nulled, as_stack(jamming))
     gain = gain_to_power(shapes, alice_w, n)
     precoders = amplified(shapes, gain)
     received_w = received_power(effective, precoders, n)

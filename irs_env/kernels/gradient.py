@@ -3,18 +3,18 @@
 from typing import NamedTuple
 
 from irs_env.kernels.algebra import inverse, solve
-from irs_env.kernels.compiling import inner
 from irs_env.kernels.elements import to_reflection
-from irs_env.kernels.layout import Effective, Group, Precoders
+from irs_env.kernels.layout import Effective, Group, KernelPrecoders
 from irs_env.kernels.model import alice_power_w, behind_split, covariances, through_split
 from irs_env.kernels.stacks import (
-    Stack,
+    Lanes,
     add,
     add_outer,
     adjoint_times,
     copy,
     diagonal_sums,
     dots,
+    inner,
     multiple,
     outer,
     scaled,
@@ -27,8 +27,8 @@ from irs_env.system import Powers
 class Decoder(NamedTuple):
     """Bob's decoder under one design."""
 
-    everything: Stack  # its two precisions, as seen from the antennas
-    interference: Stack
+    everything: Lanes  # its two precisions, as seen from the antennas
+    interference: Lanes
     split: RealArray  # (N_B, lanes), as are the next two
     split_slope: RealArray
     received_w: RealArray
@@ -37,7 +37,7 @@ class Decoder(NamedTuple):
 class Slopes(NamedTuple):
     """``Gradient``, and each element's incident power, which comes with it for free."""
 
-    precoders: Precoders
+    precoders: KernelPrecoders
     reflection: ComplexArray
     log_split: RealArray
     log_power: RealArray
@@ -45,12 +45,12 @@ class Slopes(NamedTuple):
 
 
 @inner
-def _regularisation(powers: Powers, precoder: Stack, n: int) -> float:
+def _regularisation(powers: Powers, precoder: Lanes, n: int) -> float:
     return precoder.shape[1] * n / powers.alice
 
 
 @inner
-def soft_null(powers: Powers, effective: Effective, precoder: Stack, n: int) -> tuple[Stack, Stack]:
+def soft_null(powers: Powers, effective: Effective, precoder: Lanes, n: int) -> tuple[Lanes, Lanes]:
     """P precoder, in place; and what P takes away, as seen from Eve's antennas."""
     heard = add(outer(effective.eve, effective.eve), _regularisation(powers, precoder, n), effective.eve_noise)
     at_eve = solve(heard, times(effective.eve, precoder))
@@ -58,7 +58,9 @@ def soft_null(powers: Powers, effective: Effective, precoder: Stack, n: int) -> 
 
 
 @inner
-def decoder_precisions(powers: Powers, effective: Effective, precoders: Precoders, split: RealArray, n: int) -> Decoder:
+def decoder_precisions(
+    powers: Powers, effective: Effective, precoders: KernelPrecoders, split: RealArray, n: int
+) -> Decoder:
     """With ``split_slope`` and ``received_power``, which come from the same covariances."""
     arriving, interfering = covariances(effective.bob, effective.bob_noise, precoders)
     everything = inverse(behind_split(powers, arriving, split))
@@ -71,7 +73,7 @@ def decoder_precisions(powers: Powers, effective: Effective, precoders: Precoder
 
 
 @inner
-def _to_precoder(effective: Effective, precoder: Stack, at_bob: Stack, at_eve: Stack, irs_price: RealArray) -> Stack:
+def _to_precoder(effective: Effective, precoder: Lanes, at_bob: Lanes, at_eve: Lanes, irs_price: RealArray) -> Lanes:
     """The gradient by a precoder, from those by what it brings to each receiver."""
     charge = scaled(irs_price, times(effective.surface_load, precoder))
     return add(add(adjoint_times(effective.bob, at_bob), 1.0, adjoint_times(effective.eve, at_eve)), -1.0, charge)
@@ -82,7 +84,7 @@ def lagrangian_gradient(
     powers: Powers,
     group: Group,
     effective: Effective,
-    precoders: Precoders,
+    precoders: KernelPrecoders,
     reflection: ComplexArray,
     decoder: Decoder,
     prices: RealArray,
@@ -134,4 +136,4 @@ def lagrangian_gradient(
     covariance = add_outer(outer(information, information), 1.0, jamming, jamming)
     slope = Effective(bob, eve, bob_noise, eve_noise, covariance, effective.surface_noise_w)
     by_reflection, incident_w = to_reflection(powers, group, reflection, slope, irs_price)
-    return Slopes(Precoders(by_precoder, by_jamming), by_reflection, log_split, log_power, incident_w)
+    return Slopes(KernelPrecoders(by_precoder, by_jamming), by_reflection, log_split, log_power, incident_w)

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.kernels.compiling import inner
-from irs_env.kernels.stacks import Stack, empty, get
+from irs_env.kernels.stacks import Lanes, empty, get, inner
 from irs_env.support import ComplexArray, RealArray
 from irs_env.system import Powers
 
@@ -23,8 +22,8 @@ class Layout(NamedTuple):
 class Group(NamedTuple):
     """The channels of the few draws that are worked on together."""
 
-    alice_bob: Stack
-    alice_eve: Stack
+    alice_bob: Lanes
+    alice_eve: Lanes
     incoming: RealArray  # as in ``Layout``
     to_bob: RealArray
     to_eve: RealArray
@@ -33,19 +32,19 @@ class Group(NamedTuple):
 class Effective(NamedTuple):
     """``EffectiveChannels`` as stacks."""
 
-    bob: Stack
-    eve: Stack
-    bob_noise: Stack
-    eve_noise: Stack
-    surface_load: Stack
+    bob: Lanes
+    eve: Lanes
+    bob_noise: Lanes
+    eve_noise: Lanes
+    surface_load: Lanes
     surface_noise_w: RealArray  # (lanes,)
 
 
-class Precoders(NamedTuple):
+class KernelPrecoders(NamedTuple):
     """B and A of a ``Design``."""
 
-    information: Stack
-    artificial_noise: Stack  # it may have no column
+    information: Lanes
+    artificial_noise: Lanes  # it may have no column
 
 
 @inner
@@ -55,7 +54,7 @@ def as_powers(values: RealArray) -> Powers:
 
 
 @inner
-def unpack(flat: RealArray, start: int, rows: int, columns: int, n: int) -> Stack:
+def unpack(flat: RealArray, start: int, rows: int, columns: int, n: int) -> Lanes:
     """Each row of ``flat`` holds a draw's n complex matrices, from column ``start`` on."""
     out = empty(rows, columns, len(flat) * n)
     entries = out.reshape(2 * rows * columns, len(flat), n)
@@ -68,14 +67,14 @@ def unpack(flat: RealArray, start: int, rows: int, columns: int, n: int) -> Stac
 
 
 @inner
-def as_stack(matrices: ComplexArray) -> Stack:
+def as_stack(matrices: ComplexArray) -> Lanes:
     """From one draw's (N, rows, columns)."""
     n, rows, columns = matrices.shape
     return unpack(matrices.reshape(1, matrices.size).view(np.float64), 0, rows, columns, n)
 
 
 @inner
-def write_stack(stack: Stack, out: ComplexArray, first_column: int) -> None:
+def write_stack(stack: Lanes, out: ComplexArray, first_column: int) -> None:
     """Into ``out``, which is (lanes, rows, columns)."""
     rows, columns, _, lanes = stack.shape
     for k in range(lanes):

@@ -1,12 +1,11 @@
-"""The twins of ``system.effective`` and ``system.evaluation``. A split is (N_B, lanes), and a power is (lanes,)."""
+"""The kernels of the effective channels, the rates, the constraints and the split. A split is (N_B, lanes)."""
 
 import numpy as np
 
 from irs_env.kernels.algebra import cholesky
-from irs_env.kernels.compiling import inner
-from irs_env.kernels.layout import Effective, Group, Precoders
+from irs_env.kernels.layout import Effective, Group, KernelPrecoders
 from irs_env.kernels.stacks import (
-    Stack,
+    Lanes,
     add,
     add_outer,
     add_to_diagonal,
@@ -15,10 +14,12 @@ from irs_env.kernels.stacks import (
     dots,
     empty_like,
     get,
+    inner,
     put,
     scaled,
     times,
 )
+from irs_env.precoding.split import LEAST_SHAPE
 from irs_env.support import TINY, RealArray
 from irs_env.system import Performance, Powers
 from irs_env.system.evaluation import DETERMINANT_JITTER
@@ -47,19 +48,19 @@ def effective_channels(powers: Powers, group: Group, part: Effective, scale: Rea
 
 
 @inner
-def alice_power_w(precoders: Precoders, n: int) -> RealArray:
+def alice_power_w(precoders: KernelPrecoders, n: int) -> RealArray:
     """The left side of C1."""
     information, jamming = precoders
     return dots(information, information, jamming, jamming, n)
 
 
 @inner
-def amplified(precoders: Precoders, gain: RealArray) -> Precoders:
-    return Precoders(scaled(gain, precoders.information), scaled(gain, precoders.artificial_noise))
+def amplified(precoders: KernelPrecoders, gain: RealArray) -> KernelPrecoders:
+    return KernelPrecoders(scaled(gain, precoders.information), scaled(gain, precoders.artificial_noise))
 
 
 @inner
-def gain_to_power(precoders: Precoders, power_w: float, n: int) -> RealArray:
+def gain_to_power(precoders: KernelPrecoders, power_w: float, n: int) -> RealArray:
     """The factor that brings both precoders together to this power."""
     gain = alice_power_w(precoders, n)
     for k in range(gain.size):
@@ -68,7 +69,7 @@ def gain_to_power(precoders: Precoders, power_w: float, n: int) -> RealArray:
 
 
 @inner
-def irs_power(effective: Effective, precoders: Precoders, n: int) -> RealArray:
+def irs_power(effective: Effective, precoders: KernelPrecoders, n: int) -> RealArray:
     """The left side of C2."""
     information, jamming = precoders
     load = effective.surface_load
@@ -79,7 +80,7 @@ def irs_power(effective: Effective, precoders: Precoders, n: int) -> RealArray:
 
 
 @inner
-def through_split(matrix: Stack, split: RealArray) -> Stack:
+def through_split(matrix: Lanes, split: RealArray) -> Lanes:
     """D^1/2 matrix D^1/2."""
     out = empty_like(matrix)
     for i in range(matrix.shape[0]):
@@ -90,13 +91,13 @@ def through_split(matrix: Stack, split: RealArray) -> Stack:
 
 
 @inner
-def behind_split(powers: Powers, covariance: Stack, split: RealArray) -> Stack:
+def behind_split(powers: Powers, covariance: Lanes, split: RealArray) -> Lanes:
     """From a covariance at Bob's antennas to that at his decoder."""
     return add_to_diagonal(through_split(covariance, split), powers.processing_noise)
 
 
 @inner
-def covariances(channel: Stack, noise: Stack, precoders: Precoders) -> tuple[Stack, Stack]:
+def covariances(channel: Lanes, noise: Lanes, precoders: KernelPrecoders) -> tuple[Lanes, Lanes]:
     """What a receiver hears with the information, and without it."""
     jamming = times(channel, precoders.artificial_noise)
     information = times(channel, precoders.information)
@@ -105,14 +106,14 @@ def covariances(channel: Stack, noise: Stack, precoders: Precoders) -> tuple[Sta
 
 
 @inner
-def received_power(effective: Effective, precoders: Precoders, n: int) -> RealArray:
+def received_power(effective: Effective, precoders: KernelPrecoders, n: int) -> RealArray:
     """(N_B, lanes)."""
     everything, _ = covariances(effective.bob, effective.bob_noise, precoders)
     return diagonal_sums(everything, n)
 
 
 @inner
-def _multiply_by_determinants(ratio: RealArray, top: Stack, bottom: Stack) -> None:
+def _multiply_by_determinants(ratio: RealArray, top: Lanes, bottom: Lanes) -> None:
     """ratio *= sqrt(det top / det bottom)."""
     top = cholesky(top, DETERMINANT_JITTER)
     bottom = cholesky(bottom, DETERMINANT_JITTER)
@@ -125,7 +126,7 @@ def _multiply_by_determinants(ratio: RealArray, top: Stack, bottom: Stack) -> No
 def performance_on(
     powers: Powers,
     effective: Effective,
-    precoders: Precoders,
+    precoders: KernelPrecoders,
     split: RealArray,
     alice_w: RealArray,
     irs_w: RealArray,
@@ -164,3 +165,40 @@ def performance_on(
         out[draw, IRS_VIOLATION] = max(irs_w[first] / powers.irs - 1, 0.0)
         out[draw, HARVEST_VIOLATION] = max(1 - input_w / powers.need, 0.0) if powers.need > 0 else 0.0
     return unclipped
+
+
+@inner
+def fit_split(shape: RealArray, received_w: RealArray, need_w: float, n: int) -> RealArray:
+    """It reads only the first lane of each draw."""
+    antennas, lanes = shape.shape
+    if need_w == 0:
+        return np.ones(shape.shape)
+    split = np.zeros(shape.shape)
+    for k in range(0, lanes, n):
+        least = TINY
+        spare_w = -need_w
+        for r in range(antennas):
+            least = max(least, LEAST_SHAPE * shape[r, k] + TINY)
+            spare_w += received_w[r, k]
+        for _ in range(antennas):
+            left_w = max(spare_w, 0.0)
+            shaped_w = 0.0
+            for r in range(antennas):
+                if split[r, k] >= 1:
+                    left_w -= received_w[r, k]
+                else:
+                    shaped_w += received_w[r, k] * max(shape[r, k], least)
+            for r in range(antennas):
+                if split[r, k] < 1:
+                    split[r, k] = min(left_w * max(shape[r, k], least) / shaped_w, 1.0)
+        for r in range(antennas):
+            for lane in range(k + 1, k + n):
+                split[r, lane] = split[r, k]
+    return split
+
+
+@inner
+def raise_to(split: RealArray, least: float) -> None:
+    for r in range(split.shape[0]):
+        for k in range(split.shape[1]):
+            split[r, k] = max(split[r, k], least)

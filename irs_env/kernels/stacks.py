@@ -1,16 +1,73 @@
-"""Sums and products of stacks. ``a[i, j, :, k]`` is entry (i, j) of the matrix on lane k."""
+"""Sums and products of stacks, and the decorators that compile the functions which only kernels call.
 
-from typing import TypeAlias
+``a[i, j, :, k]`` is entry (i, j) of the matrix in lane k.
+"""
 
+from collections.abc import Callable, Sequence
+from typing import ParamSpec, TypeAlias, TypeVar, cast
+
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.core.base import BaseContext
+from numba.core.registry import CPUDispatcher
+from numba.core.typing import Signature
+from numba.extending import intrinsic
 
-from irs_env.kernels.compiling import inner
 from irs_env.support import RealArray
 
-Stack: TypeAlias = RealArray
+Arguments = ParamSpec("Arguments")
+ReturnT = TypeVar("ReturnT")
 
-FLOAT_BYTES = 8
+OPTIONS = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+Lanes: TypeAlias = RealArray
+
+DOUBLE_BYTES = 8
 FLOATS_PER_CACHE_LINE = 8
+
+
+class _OncePerType(CPUDispatcher):
+    """Numba would compile a function again for each literal argument, such as the 0 of ``get(a, 0, j, k)``."""
+
+    def get_call_template(  # type: ignore[override]
+        self, args: Sequence[numba.types.Type], kws: dict[str, numba.types.Type]
+    ) -> object:
+        return super().get_call_template([numba.types.unliteral(each) for each in args], kws)
+
+
+def inner(function: Callable[Arguments, ReturnT]) -> Callable[Arguments, ReturnT]:
+    """Compile a function that only other kernels call."""
+    options = OPTIONS | {"nopython": True, "no_cpython_wrapper": True}
+    return cast(Callable[Arguments, ReturnT], _OncePerType(function, targetoptions=options))
+
+
+def inlined(function: Callable[Arguments, ReturnT]) -> Callable[Arguments, ReturnT]:
+    """For a large function with one caller: pasting it there spares optimising it twice."""
+    return numba.njit(function, **OPTIONS, inline="always")  # type: ignore[call-overload]
+
+
+def _generate_prefetch(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+) -> ir.Value:
+    pointer = ir.IntType(8).as_pointer()
+    flag = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+    function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+    for_reading = flag(0)
+    to_second_level_cache = flag(2)
+    as_data = flag(1)
+    builder.call(function, [builder.inttoptr(arguments[0], pointer), for_reading, to_second_level_cache, as_data])
+    return context.get_dummy_value()
+
+
+@intrinsic
+def _prefetch(typing_context: object, address: numba.types.Integer) -> tuple[Signature, Callable[..., ir.Value]]:
+    """Start loading the cache line at an address. It cannot fault, whatever the address."""
+    return numba.void(numba.int64), _generate_prefetch
+
+
+prefetch = cast(Callable[[np.int64], None], _prefetch)  # kernels call it with the address alone
 
 
 @inner
@@ -19,16 +76,16 @@ def squared(value: complex) -> float:
 
 
 @inner
-def empty(rows: int, columns: int, lanes: int) -> Stack:
+def empty(rows: int, columns: int, lanes: int) -> Lanes:
     """It starts on a cache line: loads that straddle two are much slower."""
     floats = 2 * rows * columns * lanes
     raw = np.empty(floats + FLOATS_PER_CACHE_LINE)
-    start = -(np.int64(raw.ctypes.data) // FLOAT_BYTES) & (FLOATS_PER_CACHE_LINE - 1)
+    start = -(np.int64(raw.ctypes.data) // DOUBLE_BYTES) & (FLOATS_PER_CACHE_LINE - 1)
     return raw[start : start + floats].reshape(rows, columns, 2, lanes)
 
 
 @inner
-def zeros(rows: int, columns: int, lanes: int) -> Stack:
+def zeros(rows: int, columns: int, lanes: int) -> Lanes:
     out = empty(rows, columns, lanes)
     flat = out.ravel()
     for i in range(flat.size):
@@ -37,29 +94,29 @@ def zeros(rows: int, columns: int, lanes: int) -> Stack:
 
 
 @inner
-def empty_like(a: Stack) -> Stack:
+def empty_like(a: Lanes) -> Lanes:
     return empty(a.shape[0], a.shape[1], a.shape[3])
 
 
 @inner
-def get(a: Stack, i: int, j: int, k: int) -> complex:
+def get(a: Lanes, i: int, j: int, k: int) -> complex:
     return complex(a[i, j, 0, k], a[i, j, 1, k])
 
 
 @inner
-def put(a: Stack, i: int, j: int, k: int, value: complex) -> None:
+def put(a: Lanes, i: int, j: int, k: int, value: complex) -> None:
     a[i, j, 0, k] = value.real
     a[i, j, 1, k] = value.imag
 
 
 @inner
-def add_to(a: Stack, i: int, j: int, k: int, value: complex) -> None:
+def add_to(a: Lanes, i: int, j: int, k: int, value: complex) -> None:
     a[i, j, 0, k] += value.real
     a[i, j, 1, k] += value.imag
 
 
 @inner
-def adjoint(a: Stack) -> Stack:
+def adjoint(a: Lanes) -> Lanes:
     """a^H."""
     out = empty(a.shape[1], a.shape[0], a.shape[3])
     for i in range(a.shape[0]):
@@ -70,7 +127,7 @@ def adjoint(a: Stack) -> Stack:
 
 
 @inner
-def times(a: Stack, b: Stack) -> Stack:
+def times(a: Lanes, b: Lanes) -> Lanes:
     """a b."""
     out = zeros(a.shape[0], b.shape[1], a.shape[3])
     for i in range(a.shape[0]):
@@ -82,7 +139,7 @@ def times(a: Stack, b: Stack) -> Stack:
 
 
 @inner
-def adjoint_times(a: Stack, b: Stack) -> Stack:
+def adjoint_times(a: Lanes, b: Lanes) -> Lanes:
     """a^H b."""
     out = zeros(a.shape[1], b.shape[1], a.shape[3])
     for i in range(a.shape[1]):
@@ -94,7 +151,7 @@ def adjoint_times(a: Stack, b: Stack) -> Stack:
 
 
 @inner
-def add_outer(out: Stack, weight: float, a: Stack, b: Stack) -> Stack:
+def add_outer(out: Lanes, weight: float, a: Lanes, b: Lanes) -> Lanes:
     """out += weight a b^H. Returns ``out``."""
     for i in range(a.shape[0]):
         for j in range(b.shape[0]):
@@ -105,13 +162,13 @@ def add_outer(out: Stack, weight: float, a: Stack, b: Stack) -> Stack:
 
 
 @inner
-def outer(a: Stack, b: Stack) -> Stack:
+def outer(a: Lanes, b: Lanes) -> Lanes:
     """a b^H."""
     return add_outer(zeros(a.shape[0], b.shape[0], a.shape[3]), 1.0, a, b)
 
 
 @inner
-def add(out: Stack, weight: float, b: Stack) -> Stack:
+def add(out: Lanes, weight: float, b: Lanes) -> Lanes:
     """out += weight b. Returns ``out``."""
     flat = out.ravel()
     second = b.ravel()
@@ -121,7 +178,7 @@ def add(out: Stack, weight: float, b: Stack) -> Stack:
 
 
 @inner
-def multiple(weight: float, a: Stack) -> Stack:
+def multiple(weight: float, a: Lanes) -> Lanes:
     """weight a, with one weight for all lanes."""
     out = empty_like(a)
     flat = out.ravel()
@@ -132,12 +189,12 @@ def multiple(weight: float, a: Stack) -> Stack:
 
 
 @inner
-def copy(a: Stack) -> Stack:
+def copy(a: Lanes) -> Lanes:
     return multiple(1.0, a)
 
 
 @inner
-def scaled(weights: RealArray, a: Stack) -> Stack:
+def scaled(weights: RealArray, a: Lanes) -> Lanes:
     """weights a, with one weight per lane."""
     out = empty_like(a)
     for i in range(a.shape[0]):
@@ -148,7 +205,7 @@ def scaled(weights: RealArray, a: Stack) -> Stack:
 
 
 @inner
-def add_to_diagonal(out: Stack, diagonal: float) -> Stack:
+def add_to_diagonal(out: Lanes, diagonal: float) -> Lanes:
     """out += diagonal I. Returns ``out``."""
     for i in range(out.shape[0]):
         for k in range(out.shape[3]):
@@ -157,7 +214,7 @@ def add_to_diagonal(out: Stack, diagonal: float) -> Stack:
 
 
 @inner
-def column_dots(a: Stack, b: Stack) -> RealArray:
+def column_dots(a: Lanes, b: Lanes) -> RealArray:
     """(columns, lanes): Re a_j^H b_j."""
     out = np.zeros((a.shape[1], a.shape[3]))
     for i in range(a.shape[0]):
@@ -191,7 +248,7 @@ def summed(values: RealArray, n: int) -> RealArray:
 
 
 @inner
-def dots(a: Stack, b: Stack, c: Stack, d: Stack, n: int) -> RealArray:
+def dots(a: Lanes, b: Lanes, c: Lanes, d: Lanes, n: int) -> RealArray:
     """Per draw: Re Tr(a^H b) + Re Tr(c^H d)."""
     out = np.zeros((1, a.shape[3]))
     for values in (column_dots(a, b), column_dots(c, d)):
@@ -202,7 +259,7 @@ def dots(a: Stack, b: Stack, c: Stack, d: Stack, n: int) -> RealArray:
 
 
 @inner
-def diagonal_sums(a: Stack, n: int) -> RealArray:
+def diagonal_sums(a: Lanes, n: int) -> RealArray:
     """(rows, lanes): the diagonal, summed over each draw."""
     out = np.zeros((a.shape[0], a.shape[3]))
     for i in range(a.shape[0]):

@@ -15,11 +15,10 @@ Compact control lets an action choose the weights, and the equivariant network c
 
 from irs_env.layer.ascent import Motion, first_motion, first_split, leakage_jacobian, projected_step
 from irs_env.layer.effective import View, effective_view
-from irs_env.layer.energy import with_energy_beam
 from irs_env.layer.gradient import Reception, ReflectionGradient, mmse_receivers, reflection_gradient
 from irs_env.layer.limits import Fit, as_design, fit_limits, in_double_precision
 from irs_env.layer.links import ScaledLinks, Units, mean_gains, scaled_links, units_of
-from irs_env.layer.precoders import Precoders, precode
+from irs_env.layer.precoders import Precoders, precode, with_energy_beam
 from irs_env.layer.stacks import FLOOR, diagonal, inner, mean, power, trace
 from irs_env.layer.weights import NEUTRAL, RANGES, Gates, LayerWeights, Margins, Settings
 

@@ -2,13 +2,22 @@
 
 from typing import NamedTuple
 
-from irs_env.layer.cascade import CascadeJacobian, cascade_adjoint, cascade_jacobian
-from irs_env.layer.effective import View
+from irs_env.layer.effective import CascadeJacobian, View, cascade_adjoint, cascade_jacobian
 from irs_env.layer.gradient import Reception, ReflectionGradient
 from irs_env.layer.limits import surface_budget
 from irs_env.layer.links import ScaledLinks, row_groups
 from irs_env.layer.precoders import Precoders
-from irs_env.layer.stacks import FLOOR, JITTER, adjoint, column_gram, gram, identity, mean, product, whitener
+from irs_env.layer.stacks import (
+    FLOOR,
+    SINGLE_PRECISION_JITTER,
+    adjoint,
+    column_gram,
+    gram,
+    identity,
+    mean,
+    product,
+    whitener,
+)
 from irs_env.layer.weights import NEUTRAL, Gates, LayerWeights, Margins, Settings
 from irs_env.support import ComplexArray, RealArray, identity_like, namespace, squared
 from irs_env.system import Scenario
@@ -72,7 +81,7 @@ def leakage_jacobian(
 
 def _plus_identity(normal: ComplexArray) -> tuple[ComplexArray, RealArray]:
     """normal + lift I, and the lift. That is a little over 1, which keeps the sum regular in single precision."""
-    lift = 1 + JITTER * namespace(normal).linalg.diagonal(normal).real.sum(axis=-1)[:, None, None]
+    lift = 1 + SINGLE_PRECISION_JITTER * namespace(normal).linalg.diagonal(normal).real.sum(axis=-1)[:, None, None]
     return normal + lift * identity_like(normal), lift
 
 

@@ -6,8 +6,7 @@ Y = Z + H B B^H H^H. A gradient G is by the conjugate, so that dR = 2 Re Tr(G^H 
 
 from typing import NamedTuple
 
-from irs_env.layer.cascade import amplified_noise_adjoint, cascade_adjoint
-from irs_env.layer.effective import View
+from irs_env.layer.effective import View, amplified_noise_adjoint, cascade_adjoint
 from irs_env.layer.limits import Fit
 from irs_env.layer.links import ScaledLinks, row_groups
 from irs_env.layer.precoders import Precoders

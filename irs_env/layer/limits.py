@@ -14,7 +14,7 @@ SPLIT_ROUNDING = 5e-7  # the harvester gets this much more of the power, since t
 LOAD_ROUNDING = 1e-6  # of Tr L Tr X: what rounding may hide of a load that the precoders avoid
 LEAST_BACK_OFF = 0.1  # of Alice's power
 MOST_TO_MARGIN = 0.9  # of what the harvester could spare; a margin that is out of reach must not silence the decoder
-LEAST_SPLIT = 0.02  # for the decoder's noise in the next layer; the design's own split may be 0
+LEAST_LAYER_SPLIT = 0.02  # for the decoder's noise in the next layer; the design's own split may be 0
 LEAST_SHARE = 1e-2  # of the received power; an antenna with less is split as if it had this much
 MOST_CONTRAST = 3.0
 MOST_SPLIT_ROUNDS = 4
@@ -34,7 +34,7 @@ class Fit(NamedTuple):
     @property
     def working_split(self) -> RealArray:
         """The split, kept away from 0."""
-        return self.split.clip(LEAST_SPLIT, 1)
+        return self.split.clip(LEAST_LAYER_SPLIT, 1)
 
 
 def surface_budget(scenario: Scenario, links: ScaledLinks, margins: Margins) -> RealArray:

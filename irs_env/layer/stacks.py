@@ -18,7 +18,7 @@ from irs_env.support import ComplexArray, RealArray, namespace
 Stack: TypeAlias = ComplexArray
 
 FLOOR = 1e-12  # stands in for 0 in a norm of scaled values; single precision can still differentiate its root
-JITTER = 3e-6  # of the trace; it keeps a covariance positive definite in single precision
+SINGLE_PRECISION_JITTER = 3e-6  # of the trace; it keeps a covariance positive definite in single precision
 # A product of more matrices or of more terms than these is summed term by term, within the processor's cache.
 FEW_MATRICES = 512
 MOST_TERMS_AT_ONCE = 2**17
@@ -130,10 +130,10 @@ def inverse(covariance: Stack) -> Stack:
     scale = 1 / trace(covariance)
     matrix: Stack = covariance * scale  # no pivot is now above 1, so adding 1 to it below loses nothing that matters
     if matrix.shape[0] == 2:
-        determinant = (1 - power(matrix)) / 2 + JITTER
-        adjugate: Stack = (1 + JITTER) * unit - matrix
+        determinant = (1 - power(matrix)) / 2 + SINGLE_PRECISION_JITTER
+        adjugate: Stack = (1 + SINGLE_PRECISION_JITTER) * unit - matrix
         return adjugate * (scale / determinant)
-    matrix = matrix + JITTER * unit
+    matrix = matrix + SINGLE_PRECISION_JITTER * unit
     for index in range(matrix.shape[0]):
         row = matrix[index]
         column = matrix[:, index] - unit[index]
@@ -148,7 +148,7 @@ def whitener(covariance: Stack) -> Stack:
     """
     xp = namespace(covariance)
     unit = identity(covariance)
-    lifted = covariance + JITTER * trace(covariance) * unit
+    lifted = covariance + SINGLE_PRECISION_JITTER * trace(covariance) * unit
     remainder = xp.concat([lifted, unit + xp.zeros_like(lifted)], axis=1)
     rows = []
     for rows_left in reversed(range(covariance.shape[0])):

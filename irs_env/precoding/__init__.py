@@ -3,13 +3,20 @@
 These are the building blocks of a solver. ``powers`` is always ``scenario.watts``.
 """
 
-from irs_env.precoding.closed_form import TIGHT_SPLIT
-from irs_env.precoding.gradient import Gradient, Prices, along_budget, lagrangian_gradient, to_reflection
-from irs_env.precoding.lagrangian import STARVED_SPLIT, LagrangianValue, augmented_lagrangian, realise
+from irs_env.precoding.closed_form import TIGHT_SPLIT, ClosedFormSolution, solve_for_reflection
+from irs_env.precoding.gradient import (
+    STARVED_SPLIT,
+    Gradient,
+    LagrangianValue,
+    Prices,
+    along_budget,
+    augmented_lagrangian,
+    lagrangian_gradient,
+    realise,
+    to_reflection,
+)
 from irs_env.precoding.nulling import SoftNull, regularisation, soft_null, undo_soft_null
-from irs_env.precoding.receivers import Precisions, precisions
-from irs_env.precoding.response import ClosedFormSolution, solve_for_reflection
-from irs_env.precoding.split import LEAST_SPLIT, fit_split, tuned_split
+from irs_env.precoding.split import LEAST_SPLIT, Precisions, fit_split, precisions, tuned_split
 from irs_env.precoding.starts import (
     best_aligned,
     eve_is_strong,
@@ -19,7 +26,7 @@ from irs_env.precoding.starts import (
     strongest_reflection,
     wants_rank_loss,
 )
-from irs_env.precoding.two_budgets import refilled
+from irs_env.precoding.streams import refilled
 from irs_env.precoding.water_filling import Filling, Modes, water_fill
 
 __all__ = [

@@ -1,18 +1,46 @@
-"""Bob's power split d, (N_B,), which gives the harvester exactly what it needs."""
+"""Bob's power split d, (N_B,), and a receiver's inverse covariances, which make up every derivative of a rate."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.precoding.receivers import decoder_precisions, split_slope
-from irs_env.support import TINY, RealArray
-from irs_env.system import Design, EffectiveChannels, Powers, received_power
+from irs_env.support import TINY, ComplexArray, RealArray, inverse
+from irs_env.system import Design, EffectiveChannels, Powers, behind_split, heard_covariances, received_power
 
 LEAST_SPLIT = 1e-3  # for shaping the noise and the gradient; a design's own split may be 0
 LEAST_SHAPE = 1e-9  # of the largest; an antenna with no share at all could never take up spare power
 SAFE_EXPONENT = 0.5
 SPLIT_TOLERANCE = 3e-4  # of the largest split
-MOST_STEPS = 1000  # a few dozen are usual
+MOST_SPLIT_STEPS = 1000  # a few dozen are usual
+
+
+class Precisions(NamedTuple):
+    """Each is (..., N, rx, rx), in 1 / watts. The rate in nats is log det(interference) - log det(everything)."""
+
+    everything: ComplexArray  # (noise + H A A^H H^H + H B B^H H^H)^-1
+    interference: ComplexArray  # (noise + H A A^H H^H)^-1
+
+    @property
+    def nats(self) -> RealArray:
+        """(..., N): the receiver's rate."""
+        everything, interference = np.linalg.slogdet(np.array(self)).logabsdet
+        return interference - everything
+
+
+def precisions(channel: ComplexArray, noise: ComplexArray, design: Design) -> Precisions:
+    """At a receiver with this effective channel, (N, rx, N_A), and this noise covariance, (N, rx, rx)."""
+    return Precisions(*inverse(heard_covariances(channel, noise, design)))
+
+
+def decoder_precisions(powers: Powers, effective: EffectiveChannels, design: Design) -> Precisions:
+    """At Bob's decoder, behind the design's split."""
+    return precisions(*behind_split(powers, effective, design.split), design)
+
+
+def split_slope(powers: Powers, decoder: Precisions) -> RealArray:
+    """(N_B,): the derivative of Bob's rate in nats by each log d, sigma_sp^2 sum_k diag(interference - everything)."""
+    return powers.processing_noise * np.linalg.diagonal(decoder.interference - decoder.everything).real.sum(axis=-2)
 
 
 def fit_split(shape: RealArray, received_w: RealArray, need_w: float) -> RealArray:
@@ -55,7 +83,7 @@ def tuned_split(powers: Powers, effective: EffectiveChannels, design: Design) ->
     rate, slope = _rate_and_slope(powers, effective, design)
     exponent = SAFE_EXPONENT
     last_move = np.inf
-    for _ in range(MOST_STEPS):
+    for _ in range(MOST_SPLIT_STEPS):
         earning = slope / (design.split * received_w + TINY)
         shape = design.split * (earning / (earning.max() + TINY)) ** exponent
         trial = design.replace(split=fit_split(shape, received_w, powers.need))
@@ -74,5 +102,5 @@ def tuned_split(powers: Powers, effective: EffectiveChannels, design: Design) ->
         if move > last_move / 2:
             exponent *= 2
         last_move = move
-    warnings.warn(f"The power split did not settle in {MOST_STEPS} steps.", RuntimeWarning, stacklevel=2)
+    warnings.warn(f"The power split did not settle in {MOST_SPLIT_STEPS} steps.", RuntimeWarning, stacklevel=2)
     return design

@@ -1,16 +1,27 @@
-"""The directions in which Alice sends: information streams, and a beam that carries energy.
+"""The directions in which Alice sends, and the power that each gets under both budgets and the harvester's need.
 
 ``cost``, (N, N_A, N_A), prices a column x at x^H cost x, as a share of the budget. Columns are scaled to unit cost.
+
+A mode's price is discounted to 1 - tilt x harvest / best, with tilt = 1 - exp(-depth). At high SNR the rate is
+stationary in the split where tilt x received^2 = need x best. The left side grows with the depth. The range of depths
+is cut into cells, and the answer is the middle of the cell in which the two sides meet.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.precoding.split import LEAST_SPLIT
-from irs_env.precoding.water_filling import Modes
+from irs_env.precoding.split import LEAST_SPLIT, fit_split
+from irs_env.precoding.water_filling import Filling, Modes, water_fill
 from irs_env.support import TINY, ComplexArray, RealArray, adjoint, identity_like, leading_eigenpairs, solve, whiten
-from irs_env.system import EffectiveChannels, Powers
+from irs_env.system import Channels, Design, EffectiveChannels, Powers, effective_channels, irs_power, received_power
+
+TILT_STEPS = 6  # of a bisection that ends in the middle of a cell
+TILT_RANGE = 6.0  # the best harvesting mode may be discounted to exp(-6) of its price
+FEW_MODES = 256  # in a whole batch. Their time goes to NumPy's calls, so three bisections are then made in one.
+
+# Even entries are the edges of the cells, and odd ones their middles.
+_TILTS = -np.expm1(-np.linspace(0, TILT_RANGE, 2**TILT_STEPS + 1))
 
 
 class Streams(NamedTuple):
@@ -67,3 +78,56 @@ def energy_beam(effective: EffectiveChannels, cost: ComplexArray) -> EnergyBeam:
     is_best = np.arange(top_gains.shape[-1]) == top_gains.argmax(axis=-1, keepdims=True)
     column = np.where(is_best[..., None, None], at_unit_cost(steered @ mixing, cost), 0)
     return EnergyBeam(column, np.maximum(top_gains.max(axis=-1, keepdims=True), 0))
+
+
+def harvested_by(shares: RealArray, modes: Modes) -> RealArray:
+    """(..., 1): the watts that these shares of the budget bring to Bob's antennas."""
+    return np.vecdot(shares, modes.harvest)[..., None]
+
+
+def tilted_fill(modes: Modes, need_w: RealArray) -> Filling:
+    """The filling for a harvester that needs ``need_w``, (..., 1). Without a need, there is no tilt."""
+    if not need_w.any():
+        return water_fill(modes)
+    best_w = np.maximum(modes.harvest.max(axis=-1, keepdims=True), TINY)
+    relative_harvest = modes.harvest * ((need_w > 0) / best_w)
+    # With every mode in use and no leakage, the level is this over the sum of 1 / discount.
+    water = 1 + (1 / (1 + modes.bob)).sum(axis=-1, keepdims=True)
+
+    sections = 8 if modes.bob.size <= FEW_MODES else 2
+    cuts = np.arange(1, sections).reshape(-1, *[1] * need_w.ndim)
+    lowest = np.zeros(need_w.shape, int)
+    stride = 2**TILT_STEPS
+    while stride > 1:
+        stride //= sections
+        tilts = _TILTS[lowest + stride * cuts]
+        discounts = 1 - tilts * relative_harvest
+        shares, levels = water_fill(modes, discounts, water / (1 / discounts).sum(axis=-1, keepdims=True))
+        too_flat = tilts * harvested_by(shares, modes) ** 2 < need_w * best_w
+        lowest += stride * too_flat.sum(axis=0)
+    cells_passed = too_flat[1::2].sum(axis=0)
+    is_middle = cuts == 2 * cells_passed + 1
+    return Filling((is_middle * shares).sum(axis=0), (is_middle * levels).sum(axis=0))
+
+
+def refilled(powers: Powers, channels: Channels, design: Design, irs_share: float) -> Design:
+    """New information precoders and a new split, for the reflection of a design. Batch axes lead.
+
+    C1 and C2 are merged into Tr(K X) <= 1, with K = (1 - irs_share) I / P_A + irs_share T^H Phi^H Phi T / P_I.
+    The result is then scaled to the tighter of the two. Unlike ``closed_form``, this never moves a null on Eve.
+    """
+    effective = effective_channels(powers, channels, design.reflection)
+    load = effective.surface_load
+    cost = (1 - irs_share) / powers.alice * identity_like(load) + irs_share / powers.irs * load
+    *batch, subcarriers, _, streams = design.information.shape
+    regularisation = np.full((*batch, subcarriers), float(subcarriers * streams))
+    directions, modes = eigen_streams(powers, effective, design.split, regularisation, cost)
+    shares = water_fill(modes).shares.reshape(*batch, subcarriers, 1, streams)
+    design = Design.without_noise(directions * np.sqrt(shares), design.reflection, design.split)
+
+    signal_w = irs_power(effective, design.covariance) - effective.surface_noise_w
+    room_w = np.maximum(powers.irs - effective.surface_noise_w, TINY)
+    overspending = np.maximum(design.alice_power_w / powers.alice, signal_w / room_w)
+    design = design.amplified(np.maximum(overspending, TINY)[..., None, None, None] ** -0.5)
+    received_w = received_power(effective, design.covariance)
+    return design.replace(split=fit_split(1 / received_w, received_w, powers.need))

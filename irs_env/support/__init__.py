@@ -27,6 +27,7 @@ from irs_env.support.arrays import (
     whiten,
 )
 from irs_env.support.checks import (
+    Registry,
     check_choice,
     check_flag,
     check_integer,
@@ -40,14 +41,13 @@ from irs_env.support.checks import (
     unknown,
 )
 from irs_env.support.errors import ChannelGainWarning, InputError, InputTypeError, InputWarning
-from irs_env.support.registry import Registry
 
 # isort: split
 # The project's own modules also import these. They are not in ``__all__``, and so are not promised to users.
 from irs_env.support.arrays import as_array_like as as_array_like
 from irs_env.support.arrays import soft_max as soft_max
-from irs_env.support.registry import EntryT as EntryT
-from irs_env.support.registry import StoredName as StoredName
+from irs_env.support.checks import EntryT as EntryT
+from irs_env.support.checks import StoredName as StoredName
 
 __all__ = [
     "JITTER",

@@ -47,16 +47,16 @@ from irs_env.system.objectives import OBJECTIVES as OBJECTIVES
 from irs_env.system.objectives import Objective as Objective
 from irs_env.system.objectives import register_objective as register_objective
 from irs_env.system.scenario import GOAL_FIELDS as GOAL_FIELDS
-from irs_env.system.scenario import SECRECY_RATE as SECRECY_RATE
+from irs_env.system.scenario import PAPERS_OBJECTIVE as PAPERS_OBJECTIVE
 from irs_env.system.scenario import SURFACE_FIELDS as SURFACE_FIELDS
 from irs_env.system.scenario import USER_FIELDS as USER_FIELDS
 from irs_env.system.scenario import check_papers_optimum as check_papers_optimum
 from irs_env.system.scenario import owners as owners
 from irs_env.system.scenario import stored_scenario as stored_scenario
 from irs_env.system.users import applied_split as applied_split
-from irs_env.system.users import layout_of as layout_of
 from irs_env.system.users import own_columns as own_columns
 from irs_env.system.users import selected as selected
+from irs_env.system.users import selections_of as selections_of
 from irs_env.system.users import sum_by_harvester as sum_by_harvester
 
 __all__ = [

@@ -10,7 +10,6 @@ import numpy as np
 from array_api_compat import device, is_jax_array, is_torch_array
 
 from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, identity_like, lifted, namespace, soft_max
-from irs_env.system.consumption import consumed_power
 from irs_env.system.effective import (
     EffectiveChannels,
     effective_channels,
@@ -24,6 +23,7 @@ from irs_env.system.objectives import OBJECTIVES
 from irs_env.system.powers import Powers
 from irs_env.system.records import Channels, Design, Metrics
 from irs_env.system.scenario import Scenario
+from irs_env.system.targets import consumed_power
 from irs_env.system.users import applied_split, links_by_user, sum_by_harvester
 
 # Past 130 dB of SNR, rounding would swallow the noise and leave a singular covariance.

@@ -10,7 +10,7 @@ from array_api_compat import is_array_api_obj
 from irs_env.support import InputError, InputTypeError, RealArray, Registry, check_type, namespace, soft_max
 from irs_env.system.fields import allow_names
 from irs_env.system.records import Metrics
-from irs_env.system.scenario import SECRECY_RATE, Scenario
+from irs_env.system.scenario import PAPERS_OBJECTIVE, Scenario
 
 MILLIWATTS_PER_WATT = 1e3
 
@@ -69,7 +69,7 @@ def _least_user_rate(scenario: Scenario, metrics: Metrics, softness: float = 0.0
 
 _BUILT_IN = (
     Objective(
-        SECRECY_RATE, _secrecy_rate, "Secrecy sum-rate", "bit/s/Hz", may_save_power=False, may_want_harvest=False
+        PAPERS_OBJECTIVE, _secrecy_rate, "Secrecy sum-rate", "bit/s/Hz", may_save_power=False, may_want_harvest=False
     ),
     Objective("energy-efficiency", _energy_efficiency, "Secrecy energy efficiency", "bit/J/Hz", may_want_harvest=False),
     Objective("harvest", _harvest, "Harvested power", "mW", may_save_power=False),

@@ -23,7 +23,7 @@ PRESETS: dict[str, dict[str, object]] = {
 MOST_ENTRIES_PER_DRAW = 2**25  # complex numbers: 512 MiB
 MOST_ENTRIES = 2**27  # in one batch or file: 2 GiB
 LEAST_DISTANCE_M = 0.01
-SECRECY_RATE = "secrecy-rate"  # the paper's objective
+PAPERS_OBJECTIVE = "secrecy-rate"  # the paper's objective
 GOAL_FIELDS = ("objective", "rate_target")  # these change what is asked for, and not the system
 USER_FIELDS = ("n_users", "n_energy_receivers")
 SURFACE_FIELDS = ("n_active_elements", "element_min_amplitude", "surface_model")
@@ -178,7 +178,7 @@ class Scenario:
     step_duration_s: float = 1e-3
     """The time between two steps of an episode, in seconds."""
 
-    objective: str = SECRECY_RATE
+    objective: str = PAPERS_OBJECTIVE
     """What is maximised: secrecy-rate, energy-efficiency, harvest, max-min, or a name from register_objective."""
     rate_target: float | None = None
     """The secrecy sum-rate that a design must reach (C6), in bit/s/Hz. None: any."""

@@ -1,4 +1,4 @@
-"""The harvest target in terms of RF input, and scenarios with tighter constraints."""
+"""The power accounts around the constraints: the harvester's curve, tighter budgets, and the consumed power."""
 
 import numpy as np
 from array_api_compat import is_array_api_obj
@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from irs_env.support import RealArray
 from irs_env.system.fields import LEAST_DBM
-from irs_env.system.powers import from_db, to_dbm
+from irs_env.system.powers import from_db, to_dbm, to_watts
 from irs_env.system.scenario import Scenario
 
 BELOW_SATURATION = 1 - 1e-12  # the highest target that a finite input meets, over E_m
@@ -45,3 +45,15 @@ def with_margin(scenario: Scenario) -> Scenario:
         target_w = float(harvested_power(scenario, scenario.watts.need * from_db(scenario.margin_db)))
         fields["harvest_target_dbm"] = to_dbm(min(target_w, BELOW_SATURATION * scenario.harvester.saturation_w))
     return scenario.replace(**fields)
+
+
+def consumed_power(scenario: Scenario, alice_power_w: RealArray, irs_power_w: RealArray) -> RealArray:
+    """In watts: (Alice's + the surface's output) / amplifier efficiency + circuits + M control + K bias.
+
+    K elements amplify. A passive surface has no output, and an absent one no control either. What Bob harvests is not
+    credited. The arrays have any shape, and may be torch's or JAX's.
+    """
+    control_w = 0.0 if scenario.irs == "none" else scenario.n_elements * to_watts(scenario.element_power_dbm)
+    bias_w = scenario.n_amplifying * to_watts(scenario.element_bias_dbm)
+    fixed_w = to_watts(scenario.circuit_power_dbm) + control_w + bias_w
+    return (alice_power_w + irs_power_w) / scenario.amplifier_efficiency + fixed_w

@@ -15,7 +15,7 @@ from irs_env.system.records import Design
 from irs_env.system.scenario import Scenario, owners
 
 
-class Layout(NamedTuple):
+class Selections(NamedTuple):
     """Matrices of zeros and ones. A *selection* picks a receiver's rows, padded with zeros to the most any has."""
 
     decoders: RealArray
@@ -28,7 +28,7 @@ class Layout(NamedTuple):
     """(harvesters, N_B): 1 at the antennas of each user who harvests."""
 
 
-def _selections(owner_of_row: IntArray, count: int) -> RealArray:
+def _selection_matrices(owner_of_row: IntArray, count: int) -> RealArray:
     """For the first so many owners."""
     rows_by_owner = [np.flatnonzero(owner_of_row == owner) for owner in range(count)]
     selections = np.zeros((count, max(map(len, rows_by_owner)), len(owner_of_row)))
@@ -38,16 +38,16 @@ def _selections(owner_of_row: IntArray, count: int) -> RealArray:
 
 
 @lru_cache(maxsize=64)
-def layout_of(scenario: Scenario) -> Layout:
+def selections_of(scenario: Scenario) -> Selections:
     """The users hold Bob's antennas in turn, and the last ``n_energy_receivers`` of them only harvest."""
     user_of_antenna = owners(scenario.n_bob, scenario.n_users)
     listeners = 1 if scenario.eves_collude else len(scenario.eve_positions_m)
     user_of_stream = np.repeat(np.arange(scenario.n_decoders), scenario.streams_by_user)
     harvesters = np.arange(scenario.n_users - scenario.n_harvesters, scenario.n_users)
-    return Layout(
-        decoders=_selections(user_of_antenna, scenario.n_decoders),
-        listeners=_selections(owners(scenario.n_eve, listeners), listeners),
-        streams=_selections(user_of_stream, scenario.n_decoders),
+    return Selections(
+        decoders=_selection_matrices(user_of_antenna, scenario.n_decoders),
+        listeners=_selection_matrices(owners(scenario.n_eve, listeners), listeners),
+        streams=_selection_matrices(user_of_stream, scenario.n_decoders),
         harvesters=(user_of_antenna == harvesters[:, None]).astype(float),
     )
 
@@ -56,7 +56,7 @@ def applied_split(scenario: Scenario, split: RealArray) -> RealArray:
     """(N_B,): the design's own split or, with energy receivers, 0 at their antennas and 1 at the decoders'."""
     if not scenario.n_energy_receivers:
         return split
-    return namespace(split).zeros_like(split) + as_array_like(layout_of(scenario).decoders.sum(axis=(0, 1)), split)
+    return namespace(split).zeros_like(split) + as_array_like(selections_of(scenario).decoders.sum(axis=(0, 1)), split)
 
 
 def selected(selections: RealArray, channel: ComplexArray, noise: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
@@ -71,14 +71,14 @@ def selected(selections: RealArray, channel: ComplexArray, noise: ComplexArray) 
 
 def own_columns(scenario: Scenario, precoder: ComplexArray) -> ComplexArray:
     """(decoders, N, N_A, N_s): for each decoder, the precoder with zeros in the other decoders' columns."""
-    is_own = layout_of(scenario).streams.sum(axis=1)
+    is_own = selections_of(scenario).streams.sum(axis=1)
     return precoder[..., None, :, :, :] * as_array_like(is_own[:, None, None], precoder)
 
 
 def links_by_user(scenario: Scenario, effective: EffectiveChannels, design: Design) -> tuple[EffectiveChannels, Design]:
     """The paper's link for each user and eavesdropper, on two more batch axes: (listeners, decoders)."""
     xp = namespace(design.information)
-    layout = layout_of(scenario)
+    layout = selections_of(scenario)
     bob, bob_noise = selected(layout.decoders, effective.bob, effective.bob_noise)
     eve, eve_noise = selected(layout.listeners, effective.eve, effective.eve_noise)
 
@@ -111,4 +111,4 @@ def sum_by_harvester(scenario: Scenario, by_antenna: RealArray) -> RealArray:
     """From (N_B,) to (harvesters,)."""
     if scenario.n_users == 1:
         return by_antenna.sum(axis=-1)[..., None]
-    return (by_antenna[..., None, :] * as_array_like(layout_of(scenario).harvesters, by_antenna)).sum(axis=-1)
+    return (by_antenna[..., None, :] * as_array_like(selections_of(scenario).harvesters, by_antenna)).sum(axis=-1)

@@ -1,4 +1,4 @@
-"""From arguments to a command, and from its errors to messages and an exit status."""
+"""The command line's entry: from arguments to a command, and from its errors to messages and an exit status."""
 
 import io
 import os
@@ -6,16 +6,16 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import ClassVar
 
 from irs_env.io import versions
+from irs_env.kernels import compile_kernels
 from irs_env.support import ChannelGainWarning, InputError, InputWarning, Registry
-from irs_experiments.cli.benchmark import Benchmark
-from irs_experiments.cli.compare import Compare
-from irs_experiments.cli.compiling import Compile
-from irs_experiments.cli.curves import Figures, Replot, Sweep
 from irs_experiments.cli.demonstrations import Demonstrations
+from irs_experiments.cli.experiments import Benchmark, Compare, Figures, Replot, SweepCommand
 from irs_experiments.cli.inspection import Inspect
 from irs_experiments.cli.options import Command
 from irs_experiments.cli.parsing import parse
@@ -23,8 +23,24 @@ from irs_experiments.cli.solve import Solve
 from irs_experiments.cli.train import Train
 from irs_experiments.runs import WorkerError
 
+
+@dataclass(frozen=True, kw_only=True)
+class Compile(Command):
+    """Compile the Numba kernels ahead of time, as for a cluster or a container."""
+
+    name: ClassVar = "compile"
+
+    workers: int | None = None
+    """Kernels at a time. None takes every core."""
+
+    def run(self) -> None:
+        from joblib import cpu_count
+
+        print(f"The kernels are in {compile_kernels(cpu_count() if self.workers is None else self.workers)}.")
+
+
 COMMANDS: Registry[type[Command]] = Registry(
-    "command", [Train, Compare, Benchmark, Solve, Sweep, Replot, Figures, Demonstrations, Inspect, Compile]
+    "command", [Train, Compare, Benchmark, Solve, SweepCommand, Replot, Figures, Demonstrations, Inspect, Compile]
 )
 
 WORKER_LOST = 1

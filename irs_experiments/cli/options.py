@@ -1,19 +1,24 @@
-"""The options that commands share. A field's docstring is its flag's help."""
+"""The options that commands share, and their record in a run's scenario file. A field's docstring is its help."""
 
+import dataclasses
+import typing
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, TypeVar
 
 from tyro.conf import Suppress, arg
 
 from baselines import METHODS
 from irs_env.channel import fit_scenario
-from irs_env.io import Document
-from irs_env.support import InputError
+from irs_env.io import SCENARIO_FILE, Document, write_config
+from irs_env.support import InputError, check_keywords
 from irs_env.system import Channels, Scenario
 from irs_experiments.cli.channel_flags import Source
 from irs_experiments.reports import QUANTITIES, CaptionOptions
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
 
 METHODS_HELP = (
     f"Solvers ({', '.join(METHODS)}), pretrained, pretrained-full, pretrained-ppo, search, or run folders. "
@@ -139,3 +144,59 @@ def check_free(paths: Iterable[Path], overwrite: bool) -> None:
     for path in paths:
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists. Choose another name, or overwrite it (--overwrite).")
+
+
+CommandT = TypeVar("CommandT", bound=ScenarioCommand)
+OptionsT = TypeVar("OptionsT", bound="DataclassInstance")
+
+# A scenario file repeats what was computed. It never says where to write, how to draw or which machines to use.
+_UNRECORDED = (
+    *("scenario", "setup", "asked", "out", "overwrite", "resume", "workers", "scheduler", "tensorboard"),
+    *("xlabel", "ylabel", "labels", "size", "quantity", "against", "outage_rate"),
+)
+
+
+def record(command: ScenarioCommand, folder: Path, scenario: Scenario) -> None:
+    """Write the scenario file with this command's options in it. Those of a group stand beside the others."""
+    options: Document = {"command": command.name}
+    for name, value in dataclasses.asdict(command).items():
+        if name not in _UNRECORDED:
+            options |= value if isinstance(value, dict) else {name: value}
+    write_config(folder / SCENARIO_FILE, scenario, options)
+
+
+def _checked(name: str, kind: object, value: object) -> object:
+    """Lists and text are checked here, and numbers where they are used."""
+    if name == "channels" and isinstance(value, str | None):  # one file, as release 1.0 recorded it
+        return () if value is None else (value,)
+    is_word_list = isinstance(value, list) and all(isinstance(word, str) for word in value)
+    if typing.get_origin(kind) is typing.Annotated:
+        kind, *_ = typing.get_args(kind)
+    wants_word_list = typing.get_origin(kind) is tuple
+    if wants_word_list != is_word_list or (kind is str and not isinstance(value, str)):
+        raise InputError(f"The scenario file's run.{name} cannot be {value!r}. Correct it, or remove it.")
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _take_recorded(options: OptionsT, recorded: Document) -> OptionsT:
+    """Moves the values that ``options`` or the groups within it know out of ``recorded``."""
+    changes: Document = {}
+    for each in dataclasses.fields(options):
+        if each.name in _UNRECORDED:
+            continue
+        if isinstance(each.type, type) and dataclasses.is_dataclass(each.type):
+            changes[each.name] = _take_recorded(getattr(options, each.name), recorded)
+        elif each.name in recorded:
+            changes[each.name] = _checked(each.name, each.type, recorded.pop(each.name))
+    return dataclasses.replace(options, **changes)
+
+
+def with_recorded(command: CommandT, run: Document) -> CommandT:
+    """The command with a scenario file's recorded options as its defaults, if the same command wrote them."""
+    recorded = dict(run)
+    if recorded.pop("command", None) != command.name:
+        return command
+    command = _take_recorded(command, recorded)
+    known = [each.name for each in dataclasses.fields(command) if each.name not in _UNRECORDED]
+    check_keywords("option in the scenario file's run", recorded, known)
+    return command

@@ -13,8 +13,7 @@ from irs_env.envs import TASKS
 from irs_env.io import Config, read_config
 from irs_env.support import InputError
 from irs_env.system import PRESETS, Scenario
-from irs_experiments.cli.options import Command, ScenarioCommand, Setup
-from irs_experiments.cli.recording import with_recorded
+from irs_experiments.cli.options import Command, ScenarioCommand, Setup, with_recorded
 
 CommandT = TypeVar("CommandT", bound=Command)
 

@@ -15,11 +15,10 @@ from irs_env.envs import gauges, users_in_words
 from irs_env.io import check_array_file, check_kind, check_unused, link_arrays, save_arrays, versions
 from irs_env.support import RealArray, check_integer
 from irs_env.system import OBJECTIVES, Channels, Design, Metrics, Scenario, evaluate
-from irs_experiments.cli.options import ReadsChannels, check_free
-from irs_experiments.cli.recording import record
+from irs_experiments.cli.options import ReadsChannels, check_free, record
 from irs_experiments.evaluation import (
+    DrawAsSeen,
     Method,
-    Problem,
     Procedure,
     SolverMethod,
     as_method,
@@ -32,21 +31,21 @@ from irs_experiments.reports import plot_solution, save_figure, score_quantity
 LAST_DRAW = 2**32 - 1
 
 
-class _Outcome(NamedTuple):
+class _Solved(NamedTuple):
     design: Design
     history: RealArray | None  # only a solver has one
     seconds: float
     ending: str
 
 
-def _outcome(label: str, method: Method, problem: Problem) -> _Outcome:
+def _outcome(label: str, method: Method, problem: DrawAsSeen) -> _Solved:
     if isinstance(method, SolverMethod):
         with one_thread():
             solution = method.tuned(problem.scenario, problem.steps).solution(problem)
         ending = f"{solution.status} after {len(solution.history) - 1} iterations. {solution.message}"
-        return _Outcome(solution.design, solution.history, solution.seconds, ending.strip())
+        return _Solved(solution.design, solution.history, solution.seconds, ending.strip())
     design, _, seconds = timed_design(label, method, problem)
-    return _Outcome(design, None, seconds, "done")
+    return _Solved(design, None, seconds, "done")
 
 
 def _print_metrics(scenario: Scenario, design: Design, metrics: Metrics, seconds: float) -> None:
@@ -97,7 +96,7 @@ class Solve(ReadsChannels):
         check_free([self.out, self.out.with_suffix(".png")], self.overwrite)
         return self.out
 
-    def _save(self, target: Path, scenario: Scenario, truth: Channels, outcome: _Outcome, metrics: Metrics) -> None:
+    def _save(self, target: Path, scenario: Scenario, truth: Channels, outcome: _Solved, metrics: Metrics) -> None:
         history = np.array([metrics.objective]) if outcome.history is None else outcome.history
         arrays = {
             **dataclasses.asdict(outcome.design),

@@ -23,8 +23,7 @@ from irs_env.envs import TASKS, suite_tasks
 from irs_env.io import SCENARIO_FILE, Document, check_kind, check_unused, is_used, locked, read_config
 from irs_env.support import InputError, check_integer
 from irs_env.system import FIELDS, Channels, Scenario
-from irs_experiments.cli.options import RunsSolvers, Setup
-from irs_experiments.cli.recording import record, with_recorded
+from irs_experiments.cli.options import RunsSolvers, Setup, record, with_recorded
 from irs_experiments.evaluation import (
     MOST_DRAWS,
     Method,
@@ -50,7 +49,7 @@ MOST_SEEDS = 1000
 UNTRAINED = "untrained network"  # its label in the table
 
 
-class _Run(NamedTuple):
+class _Seed(NamedTuple):
     """One seed's."""
 
     folder: Path
@@ -166,7 +165,7 @@ class Train(RunsSolvers):
         mix = [_as_words(each.changes_from(first)) for each in others]
         return dataclasses.replace(self, suite=None, scenario=first, mix=tuple(dict.fromkeys([*mix, *self.mix])))
 
-    def _runs(self, folder: Path) -> dict[str, _Run]:
+    def _runs(self, folder: Path) -> dict[str, _Seed]:
         """By label."""
         algo = self.training.algo
         first_seed = self.training.seed
@@ -178,11 +177,11 @@ class Train(RunsSolvers):
         if self.resume and (other_layout / PLAN_FILE).exists():
             raise InputError(f"{folder} was trained with another --seeds. Repeat that, or choose a new folder.")
         if self.seeds == 1:
-            return {algo: _Run(folder, self.training)}
+            return {algo: _Seed(folder, self.training)}
         if not self.overwrite and not (self.resume and first_folder.is_dir()):
             check_unused(folder, "resume it (--resume) or overwrite it (--overwrite)")
         return {
-            f"{algo} seed {seed}": _Run(folder / f"seed-{seed}", dataclasses.replace(self.training, seed=seed))
+            f"{algo} seed {seed}": _Seed(folder / f"seed-{seed}", dataclasses.replace(self.training, seed=seed))
             for seed in range(first_seed, first_seed + self.seeds)
         }
 
@@ -229,7 +228,7 @@ class Train(RunsSolvers):
         return dataclasses.replace(comparison, notes=notes)
 
     def _train(
-        self, runs: dict[str, _Run], folder: Path, scenarios: list[Scenario], dataset: Channels | None
+        self, runs: dict[str, _Seed], folder: Path, scenarios: list[Scenario], dataset: Channels | None
     ) -> dict[str, agents.Agent]:
         """Each seed in turn. Under --overwrite, the earlier run gives way to the first seed's first checkpoint."""
         scenario, *mix = scenarios

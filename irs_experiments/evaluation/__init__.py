@@ -9,11 +9,18 @@ from irs_experiments.evaluation.diagnosis import (
     reliable_score,
     row_notes,
 )
-from irs_experiments.evaluation.kinds import AgentMethod, SolverMethod
-from irs_experiments.evaluation.long_search import LongSearch
-from irs_experiments.evaluation.method import Method, Problem
+from irs_experiments.evaluation.kinds import AgentMethod, LongSearch, SolverMethod
+from irs_experiments.evaluation.method import DrawAsSeen, Method
 from irs_experiments.evaluation.model_in_env import ModelInEnv
-from irs_experiments.evaluation.naming import ABSENT, MethodList, as_method, as_methods, as_methods_by_task
+from irs_experiments.evaluation.naming import (
+    ABSENT,
+    MethodList,
+    as_method,
+    as_methods,
+    as_methods_by_task,
+    parse_axis,
+    parse_settings,
+)
 from irs_experiments.evaluation.procedure import MEASURES, Details, Outcome, Procedure, Result, run_method, timed_design
 from irs_experiments.evaluation.selection import (
     MOST_DRAWS,
@@ -24,7 +31,6 @@ from irs_experiments.evaluation.selection import (
     mismatch_notes,
 )
 from irs_experiments.evaluation.statistics import REFERENCE, Summary, summarise
-from irs_experiments.evaluation.syntax import parse_axis, parse_settings
 
 __all__ = [
     "ABSENT",
@@ -33,6 +39,7 @@ __all__ = [
     "REFERENCE",
     "AgentMethod",
     "Details",
+    "DrawAsSeen",
     "DrawsToTest",
     "Estimate",
     "LongSearch",
@@ -40,7 +47,6 @@ __all__ = [
     "MethodList",
     "ModelInEnv",
     "Outcome",
-    "Problem",
     "Procedure",
     "Result",
     "SolverMethod",

@@ -1,27 +1,36 @@
-"""Solvers, agents and functions as methods."""
+"""The kinds of method that can stand in a table: solvers, agents, functions and the long search."""
 
 import hashlib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cache
+from typing import ClassVar, NamedTuple
 
+import numpy as np
+
+import agents
 from agents import Agent
 from agents.networks import NETWORKS, Designer
-from baselines import ExpertPolicy, Run, Solution
+from baselines import ExpertPolicy, Run, Solution, direct, robust
 from baselines.base import PolicySolver, Solver
 from baselines.registry import make_solver, tracks
 from baselines.solving import aimed_at, final_status, run_solver, solve_with
+from baselines.zf import ZeroForcing
 from irs_env.beamforming import fitted_to_surface
-from irs_env.channel import DrawSplit, after_tracking, draw_marks, fingerprint, tracking
+from irs_env.channel import DrawSplit, after_tracking, draw_marks, fingerprint, tracked, tracking
 from irs_env.controls import FullControl, Policy
 from irs_env.envs import ActiveIrsSwiptEnv
 from irs_env.io import DrawsMet
 from irs_env.kernels import loading
-from irs_env.support import InputError, RealArray, to_numpy
+from irs_env.support import InputError, RealArray, check_integer, to_numpy
 from irs_env.system import Channels, Design, Scenario, evaluate, fields_in_papers_ranges, with_margin
-from irs_experiments.evaluation.method import Method, Problem, scenario_caveats
+from irs_experiments.evaluation.method import DrawAsSeen, Method, scenario_caveats
 
 DIGEST_DIGITS = 16
+
+LAYERS = 24  # of pretrained-full, which gains from more than it was trained with
+
+_packaged = cache(agents.load)
 
 
 def _actions_of(predict: Callable[[RealArray], tuple[RealArray, object]]) -> Callable[[RealArray], RealArray]:
@@ -32,7 +41,7 @@ def _actions_of(predict: Callable[[RealArray], tuple[RealArray, object]]) -> Cal
     return act
 
 
-class Tuning(NamedTuple):
+class TunedSolver(NamedTuple):
     """What a solver has learnt of one scenario."""
 
     aim: Scenario  # with its margin
@@ -46,7 +55,7 @@ class SolverMethod(Method):
 
     _solver: Solver
     _options: Mapping[str, object]
-    _tuning: Tuning | None = None
+    _tuning: TunedSolver | None = None
 
     @classmethod
     def named(cls, name: str, options: Mapping[str, object]) -> "SolverMethod":
@@ -75,7 +84,7 @@ class SolverMethod(Method):
         """With the solver's margin, which is tuned for the errors at an episode's end."""
         return aimed_at(self._solver, after_tracking(scenario, steps if self._tracks(scenario) else 1), self._options)
 
-    def _beliefs(self, problem: Problem, aim: Scenario) -> tuple[Scenario, list[Channels]]:
+    def _beliefs(self, problem: DrawAsSeen, aim: Scenario) -> tuple[Scenario, list[Channels]]:
         """What the solver takes the channels to be at each step up to its last plan, and the aim with their errors."""
         scenario = problem.scenario
         seen = problem._replace(resolve_every=self.plans_every(scenario, problem.resolve_every)).seen_by_last_plan
@@ -98,28 +107,28 @@ class SolverMethod(Method):
             return 1
         return resolve_every
 
-    def _seed(self, problem: Problem) -> object:
+    def _seed(self, problem: DrawAsSeen) -> object:
         return self._options.get("seed", problem.new_rng())
 
     def needs_tuning(self, scenario: Scenario) -> bool:
         return self._tuning is None and bool(self._options.get("tune_margin") or self._policy_solver(scenario))
 
-    def _tune(self, scenario: Scenario, episode_length: int) -> Tuning:
+    def _tune(self, scenario: Scenario, episode_length: int) -> TunedSolver:
         aim = self._aim(scenario, episode_length)
         if not (solver := self._policy_solver(scenario)):
-            return Tuning(aim, None, episode_length)
+            return TunedSolver(aim, None, episode_length)
         is_tracking = scenario.is_ageing and episode_length > 1  # everyone then plays the same episode
         steps = episode_length if is_tracking else solver.steps or episode_length
-        return Tuning(aim, solver.policy(aim.without(self.ignores(aim)), steps), steps)
+        return TunedSolver(aim, solver.policy(aim.without(self.ignores(aim)), steps), steps)
 
     def tuned(self, scenario: Scenario, steps: int) -> "SolverMethod":
         return self if self._tuning else replace(self, _tuning=self._tune(scenario, steps))
 
-    def design(self, problem: Problem) -> Design:
+    def design(self, problem: DrawAsSeen) -> Design:
         design, _ = self.design_and_status(problem)
         return design
 
-    def design_and_status(self, problem: Problem) -> tuple[Design, str]:
+    def design_and_status(self, problem: DrawAsSeen) -> tuple[Design, str]:
         aim, policy, steps = self._tuning or self._tune(problem.scenario, problem.steps)
         aim, beliefs = self._beliefs(problem, aim)
         if policy is not None and (solver := self._policy_solver(aim)):
@@ -133,7 +142,7 @@ class SolverMethod(Method):
             metrics = evaluate(aim, beliefs[-1][0], run.design.map(to_numpy))
         return run.design, final_status(self._solver, aim, run, metrics)
 
-    def solution(self, problem: Problem) -> Solution:
+    def solution(self, problem: DrawAsSeen) -> Solution:
         """The design with its status and history."""
         aim, beliefs = self._beliefs(problem, self._aim(problem.scenario, problem.steps))
         return solve_with(self._solver, aim, beliefs[-1][0], self._seed(problem))
@@ -198,7 +207,7 @@ class AgentMethod(Method):
             )
         return caveats
 
-    def design(self, problem: Problem) -> Design:
+    def design(self, problem: DrawAsSeen) -> Design:
         self.check_fits(problem.scenario)
         return self.agent.track(problem.scenario, problem.seen, problem.steps_for(self.agent.episode_length))[0]
 
@@ -218,5 +227,45 @@ class FunctionMethod(Method):
     def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
         return resolve_every
 
-    def design(self, problem: Problem) -> Design:
+    def design(self, problem: DrawAsSeen) -> Design:
         return self.function(problem.scenario, problem.last_planned)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LongSearch(Method):
+    """It starts from the designs of the solvers and of the packaged agents, and filters ageing estimates."""
+
+    name: ClassVar = "search"
+    label: ClassVar = "Long search"
+
+    restarts: int = 1
+    """From random designs."""
+    hops: int = 6
+    """From the best design so far, after a random kick."""
+
+    def __post_init__(self) -> None:
+        check_integer("restarts", self.restarts, 0)
+        check_integer("hops", self.hops, 0)
+
+    def identity(self) -> str:
+        return repr(self)
+
+    def ignores(self, scenario: Scenario) -> tuple[str, ...]:
+        return scenario.variations
+
+    def beyond(self, scenario: Scenario, estimate: Channels, solved: Design, rng: np.random.Generator) -> Design:
+        """The search on one draw, given ``robust``'s design. Without an error, that is ``direct``'s."""
+        starts = [solved, _packaged("pretrained-full").design(scenario, estimate, LAYERS)]
+        if scenario.has_csi_error:
+            return robust.deepened(scenario, estimate, starts, rng, self.restarts, self.hops)
+        starts.append(ZeroForcing().run(scenario, estimate, rng).design)
+        if scenario.irs != "none":
+            starts.append(_packaged("pretrained").design(scenario, estimate))
+        return direct.deepened(scenario, estimate, starts, rng, self.restarts, self.hops)
+
+    def design(self, problem: DrawAsSeen) -> Design:
+        aim = problem.scenario.without(self.ignores(problem.scenario)).replace(margin_db=0)
+        scenario, (estimate,) = tracked(aim, problem.seen)
+        rng = problem.new_rng()
+        design = self.beyond(scenario, estimate, robust.Robust().run(scenario, estimate, rng).design, rng)
+        return fitted_to_surface(problem.scenario, estimate, design)

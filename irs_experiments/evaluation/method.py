@@ -40,7 +40,7 @@ def scenario_caveats(trained_in: Sequence[Scenario], tested_in: Scenario, varied
     return [f"was trained on another scenario: {'; '.join(nearest)}."] if nearest else []
 
 
-class Problem(NamedTuple):
+class DrawAsSeen(NamedTuple):
     """One draw as a method meets it."""
 
     scenario: Scenario
@@ -78,10 +78,10 @@ class Method(Protocol):
         """What can be seen of the method without running it. A folder refuses another one under the same label."""
 
     @abstractmethod
-    def design(self, problem: Problem) -> Design:
+    def design(self, problem: DrawAsSeen) -> Design:
         """Its final design. This call is what a table times."""
 
-    def design_and_status(self, problem: Problem) -> tuple[Design, str]:
+    def design_and_status(self, problem: DrawAsSeen) -> tuple[Design, str]:
         """The design, and how a solver ended. Other methods have no status."""
         return self.design(problem), ""
 

@@ -17,8 +17,8 @@ from irs_env.controls import CONTROLS, FullControl
 from irs_env.envs import SETTINGS, Episodes, episodes_of
 from irs_env.io import ChannelSource, Document, DrawsMet, as_dataset
 from irs_env.support import InputError, InputTypeError, InputWarning, RealArray, check_keywords, check_steps
-from irs_env.system import SECRECY_RATE, Channels, Design, Scenario
-from irs_experiments.evaluation.method import Method, Problem, scenario_caveats
+from irs_env.system import PAPERS_OBJECTIVE, Channels, Design, Scenario
+from irs_experiments.evaluation.method import DrawAsSeen, Method, scenario_caveats
 from irs_experiments.evaluation.user_models import (
     Model,
     Normaliser,
@@ -28,7 +28,7 @@ from irs_experiments.evaluation.user_models import (
     predicted,
     predictor_of,
 )
-from irs_experiments.evaluation.wrappers import REMEDY, Stack, statistics_of, wrapper_names
+from irs_experiments.evaluation.wrappers import REMEDY, WrapperChain, statistics_of, wrapper_names
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -97,7 +97,7 @@ class ModelInEnv(Method):
         self._model = model
         self._is_sb3 = any(kind.__module__.startswith("stable_baselines3") for kind in type(model).__mro__)
         self._env = getattr(model, "env", None) if env is None and self._is_sb3 else env
-        self._sent_stack: Stack | None = None
+        self._sent_stack: WrapperChain | None = None
         self._vec_normalize = vec_normalize
 
         training = None if self._env is None else episodes_of(self._env)
@@ -120,9 +120,9 @@ class ModelInEnv(Method):
         for doubt in self._doubts:
             warnings.warn(f"The model {doubt}", InputWarning, stacklevel=2)
 
-    def _stack(self) -> Stack:
+    def _stack(self) -> WrapperChain:
         """As it is now: the user may have trained on since this object was made."""
-        return self._sent_stack or Stack(self._env)
+        return self._sent_stack or WrapperChain(self._env)
 
     def _check_nothing_is_lost(self, lengths: list[int], is_described: bool) -> list[str]:
         """Refuse a test that lacks what the model was trained under. Returns the doubts that remain, as caveats.
@@ -185,7 +185,7 @@ class ModelInEnv(Method):
         if not CONTROLS[self.control_name()].knows_variations:
             return scenario.variations
         trained_for = self._trained_in.objective if self._trained_in else None
-        return ("objective",) if trained_for == SECRECY_RATE != scenario.objective else ()
+        return ("objective",) if trained_for == PAPERS_OBJECTIVE != scenario.objective else ()
 
     def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
         """An expert has a period of its own."""
@@ -208,7 +208,7 @@ class ModelInEnv(Method):
         """Load Stable-Baselines3, whose vector environments play the test."""
         importlib.import_module("stable_baselines3")
 
-    def _check_spaces(self, env: "VecEnv", episodes: Episodes, stack: Stack) -> None:
+    def _check_spaces(self, env: "VecEnv", episodes: Episodes, stack: WrapperChain) -> None:
         given = episodes.observation_space.shape
         wanted = stack.observation_shape or getattr(self._model, "observation_space", env.observation_space).shape
         if wanted != given:
@@ -238,7 +238,7 @@ class ModelInEnv(Method):
                 "put it where it stood in training, as in env=VecFrameStack(VecNormalize.load(path, venv), n_stack)."
             )
 
-    def _test_env(self, problem: Problem) -> tuple["VecEnv", Episodes]:
+    def _test_env(self, problem: DrawAsSeen) -> tuple["VecEnv", Episodes]:
         """In the model's wrappers, on the problem's estimates."""
         steps = problem.steps_for(self._steps or problem.steps)
         if self._steps not in (None, steps):
@@ -256,7 +256,7 @@ class ModelInEnv(Method):
         env.seed(int(problem.new_rng().integers(WRAPPER_SEEDS)))
         return env, all_episodes[0]
 
-    def design(self, problem: Problem) -> Design:
+    def design(self, problem: DrawAsSeen) -> Design:
         """The design of the model's last action in one episode."""
         from stable_baselines3.common.vec_env import unwrap_vec_normalize
 

@@ -14,7 +14,7 @@ from irs_env.channel import Stream, make_trials
 from irs_env.kernels import working_seconds
 from irs_env.support import TINY, InputError, check_integer, check_steps, squared
 from irs_env.system import Channels, Design, Metrics, Scenario, evaluate
-from irs_experiments.evaluation.method import Method, Problem
+from irs_experiments.evaluation.method import DrawAsSeen, Method
 
 NOTHING_ARRIVES_DB = 999.0  # stands for an infinite shortfall, which JSON cannot hold
 MEASURES = ("alice_power_w", "irs_power_w", "consumed_power_w", "harvested_power_w")  # fields of ``Metrics``
@@ -80,11 +80,11 @@ class Procedure:
 
     def problem(
         self, scenario: Scenario, draw: int, given: Channels | None = None, stream: Stream = Stream.TEST
-    ) -> tuple[Problem, Channels]:
+    ) -> tuple[DrawAsSeen, Channels]:
         """The problem, and the true channels that score it. ``given`` is the user's own draw."""
         batch = None if given is None else given[None]
         trials = make_trials(scenario, stream, self.seed, [draw], self.episode_length, batch)
-        problem = Problem(scenario, trials.seen, self.episode_length, self.resolve_every, stream, self.seed, draw)
+        problem = DrawAsSeen(scenario, trials.seen, self.episode_length, self.resolve_every, stream, self.seed, draw)
         return problem, trials.truth[0]
 
 
@@ -98,7 +98,7 @@ def _by_user(scenario: Scenario, metrics: Metrics) -> dict[str, float]:
     return rates | {f"user_{user}_harvested_power_w": float(watts) for user, watts in harvests_w}
 
 
-def _details(problem: Problem, design: Design, metrics: Metrics, status: str) -> Details:
+def _details(problem: DrawAsSeen, design: Design, metrics: Metrics, status: str) -> Details:
     on_estimate = evaluate(problem.scenario, problem.seen[-1][0], design) if problem.scenario.has_csi_error else metrics
     noise_share = squared(design.artificial_noise).sum() / (design.alice_power_w + TINY)
     efficiency = float(metrics.energy_efficiency * metrics.feasible)
@@ -110,7 +110,7 @@ def _details(problem: Problem, design: Design, metrics: Metrics, status: str) ->
     )
 
 
-def timed_design(label: str, method: Method, problem: Problem) -> tuple[Design, str, float]:
+def timed_design(label: str, method: Method, problem: DrawAsSeen) -> tuple[Design, str, float]:
     """The method's checked design, its status, and its seconds on one thread. The method gets a copy of the input."""
     own = problem._replace(seen=[estimate.map(np.copy) for estimate in problem.seen])
     with one_thread():
@@ -122,7 +122,7 @@ def timed_design(label: str, method: Method, problem: Problem) -> tuple[Design, 
     return checked_design(label, problem.scenario, design), status, seconds
 
 
-def run_method(label: str, method: Method, problem: Problem, truth: Channels) -> Outcome:
+def run_method(label: str, method: Method, problem: DrawAsSeen, truth: Channels) -> Outcome:
     """``evaluate`` the method's design on the true channels."""
     design, status, seconds = timed_design(label, method, problem)
     with one_thread(), np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from irs_env.support import InputError, InputTypeError, RealArray, to_numpy
-from irs_experiments.evaluation.wrappers import Statistics
+from irs_experiments.evaluation.wrappers import NormaliserStatistics
 
 TIME_TOLERANCE = 1e-6  # of the elapsed share of an episode, in single precision
 LEAST_SHARE_SEEN = 0.5  # of a model's steps on one copy of its environment, that its normaliser must have seen
@@ -86,7 +86,7 @@ def predicted(
     return to_numpy(answer), None
 
 
-def doubts_of_statistics(model: object, normalisers: Iterable[Statistics], episode_length: int) -> list[str]:
+def doubts_of_statistics(model: object, normalisers: Iterable[NormaliserStatistics], episode_length: int) -> list[str]:
     """A sentence for each normaliser that has seen too little to hold the statistics of the model's training."""
     steps = getattr(model, "num_timesteps", None)
     doubts = []

@@ -50,7 +50,7 @@ def _acts(kind: type) -> bool:
     return not (kind.__name__ in BOOKKEEPING and kind.__module__.startswith(("gymnasium", "stable_baselines3")))
 
 
-class Statistics(NamedTuple):
+class NormaliserStatistics(NamedTuple):
     """What a wrapper that normalises observations has seen."""
 
     wrapper: str
@@ -58,7 +58,7 @@ class Statistics(NamedTuple):
     copies: int  # of the environment, that it sees at each step
 
 
-def statistics_of(layer: object) -> Statistics | None:
+def statistics_of(layer: object) -> NormaliserStatistics | None:
     """None unless it normalises observations. Over Dict observations, it has statistics for each key."""
     state = getattr(layer, "__dict__", {})
     running = state.get("obs_rms") if state.get("norm_obs", True) else None
@@ -66,7 +66,7 @@ def statistics_of(layer: object) -> Statistics | None:
     if not parts or not all(hasattr(part, "count") for part in parts):
         return None
     copies = state.get("num_envs") or getattr(state.get("env"), "num_envs", 1)
-    return Statistics(type(layer).__name__, min(float(attrgetter("count")(part)) for part in parts), copies)
+    return NormaliserStatistics(type(layer).__name__, min(float(attrgetter("count")(part)) for part in parts), copies)
 
 
 def _array_library(layers: Sequence[object]) -> str:
@@ -146,7 +146,7 @@ def _copies_in(holder: object, outer: Sequence[object]) -> list[object]:
     return copies
 
 
-class Stack:
+class WrapperChain:
     """The wrappers around ``env`` as they are now; none for None. It pickles, and holds no environment."""
 
     def __init__(self, env: object = None) -> None:

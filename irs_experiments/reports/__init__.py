@@ -1,12 +1,13 @@
 """Tables and figures. Users' text stays text in all of them."""
 
-from irs_experiments.reports.canvas import save_figure
-from irs_experiments.reports.captions import NO_CAPTIONS, CaptionOptions, Captions
+from irs_experiments.reports.canvas import NO_CAPTIONS, CaptionOptions, Captions, save_figure
 from irs_experiments.reports.plots import (
+    TimedScore,
     plot_convergence,
     plot_learning,
     plot_noise_share,
     plot_profile,
+    plot_score_against_time,
     plot_solution,
     plot_sweep,
     plot_trade_off,
@@ -15,16 +16,19 @@ from irs_experiments.reports.quantities import (
     ENERGY_EFFICIENCY,
     EPISODE_REWARD,
     NORMALISED_SCORE,
+    QUANTITIES,
     SECRECY_RATE,
+    USUAL_AXES,
+    Columns,
+    FigureAxes,
     Quantity,
     ScoreNames,
     legend_text,
     score_notes,
     score_quantity,
 )
-from irs_experiments.reports.scatter import TimedScore, plot_score_against_time
 from irs_experiments.reports.tables import (
-    Point,
+    SweepPoint,
     Table,
     as_text,
     digits_for,
@@ -35,7 +39,6 @@ from irs_experiments.reports.tables import (
     with_interval,
     write_tables,
 )
-from irs_experiments.reports.views import QUANTITIES, USUAL_VIEW, Columns, View
 
 __all__ = [
     "ENERGY_EFFICIENCY",
@@ -44,16 +47,16 @@ __all__ = [
     "NO_CAPTIONS",
     "QUANTITIES",
     "SECRECY_RATE",
-    "USUAL_VIEW",
+    "USUAL_AXES",
     "CaptionOptions",
     "Captions",
     "Columns",
-    "Point",
+    "FigureAxes",
     "Quantity",
     "ScoreNames",
+    "SweepPoint",
     "Table",
     "TimedScore",
-    "View",
     "as_text",
     "digits_for",
     "legend_text",

@@ -1,16 +1,15 @@
-"""What every figure shares: IEEE column width, the legend, the user's captions, and saving."""
+"""What every figure shares: IEEE column width, the legend, the user's captions, fonts for any script, and saving."""
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 from irs_env.io import replacing
-from irs_env.support import InputWarning
-from irs_experiments.reports.captions import Captions
-from irs_experiments.reports.fonts import cover_all_text
+from irs_env.support import InputTypeError, InputWarning, check_keywords, check_number
 from irs_experiments.reports.quantities import Quantity
 from irs_experiments.reports.style import Line, Look, look_of, paper_name
 from irs_experiments.reports.tables import printable
@@ -18,6 +17,8 @@ from irs_experiments.reports.tables import printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+INCHES = (1.5, 40.0)  # the least and the most, for each side
 
 COLUMN_INCHES = 3.5
 LEGEND_ROW_INCHES = 0.15
@@ -27,6 +28,88 @@ SYMBOL_CHARACTERS = 7  # with the spaces and the brackets of an axis label
 MARGIN_INCHES = 0.6  # for the title and the x axis
 REMARK_POINTS = 6
 LONGEST_NAME = 40  # characters
+
+
+class CaptionOptions(TypedDict, total=False):
+    """The fields of ``Captions``, as keywords."""
+
+    xlabel: str | None
+    ylabel: str | None
+    title: str | None
+    labels: Mapping[str, str]
+    size: Sequence[float] | None
+
+
+@dataclass(frozen=True)
+class Captions:
+    """None keeps the figure's own. Text is drawn as it is, never as mathematics."""
+
+    xlabel: str | None = None
+    ylabel: str | None = None
+    title: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """From a method's label in the table, or any other entry of the legend, to its name in the figure."""
+    size: Sequence[float] | None = None
+    """Width and height in inches, with the legend."""
+
+    def __post_init__(self) -> None:
+        for name in ("xlabel", "ylabel", "title"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputTypeError(f"{name} must be text, not {getattr(self, name)!r}.")
+        if not isinstance(self.labels, Mapping) or not all(isinstance(name, str) for name in self.labels.values()):
+            raise InputTypeError(f'labels must be a dict such as {{"bcd": "Proposed"}}, not {self.labels!r}.')
+        if self.size is None:
+            return
+        if not isinstance(self.size, list | tuple) or len(self.size) != 2:
+            raise InputTypeError(f"size must be a width and a height in inches, such as (3.5, 2.5), not {self.size!r}.")
+        for side in self.size:
+            check_number("size, in inches,", side, *INCHES)
+
+    @classmethod
+    def of(cls, options: CaptionOptions) -> "Captions":
+        """From a function's further keywords."""
+        check_keywords("argument", options, [each.name for each in fields(cls)])
+        return cls(**options)
+
+
+NO_CAPTIONS = Captions()
+
+
+def _characters_of(font_file: str) -> set[str]:
+    from matplotlib.font_manager import get_font
+
+    try:
+        return set(map(chr, get_font(font_file).get_charmap()))
+    except (OSError, RuntimeError):  # a font that FreeType cannot open
+        return set()
+
+
+def cover_all_text(figure: "Figure") -> None:
+    """Give the figure's text fallback fonts where it needs them, and warn of the labels that none can draw."""
+    from matplotlib import font_manager
+    from matplotlib.text import Text
+
+    texts = figure.findobj(Text)
+    wanted = {character for text in texts for character in text.get_text() if not character.isascii()}
+    missing = wanted - _characters_of(font_manager.findfont(font_manager.FontProperties()))
+    if not missing:
+        return
+    families = []
+    for name in sorted(set(font_manager.get_font_names())):
+        if "last resort" in name.lower() or "lastresort" in name.lower():  # it draws every character as a box
+            continue
+        if found := missing & _characters_of(font_manager.findfont(font_manager.FontProperties(family=[name]))):
+            families.append(name)
+            missing -= found
+    for text in texts:
+        text.set_fontfamily([*text.get_fontfamily(), *families])
+    if labels := sorted({text.get_text() for text in texts if missing & set(text.get_text())}):
+        warnings.warn(
+            f"No installed font can draw {', '.join(map(repr, labels))}, so the figure shows boxes there. The tables "
+            f"are right. Change the label, or install a font such as Noto Sans and delete matplotlib's font cache.",
+            InputWarning,
+            stacklevel=1,
+        )
 
 
 def short(label: str, most: int = LONGEST_NAME) -> str:

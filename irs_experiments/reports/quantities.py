@@ -1,9 +1,12 @@
-"""What stands on an axis: the quantity, its symbol and its unit."""
+"""The quantities that a figure can show, with their symbols and units, and the user's choice among them."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias, cast
 
+from irs_env.support import InputError, check_choice, check_number
 from irs_env.system import Scenario
+from irs_experiments.evaluation import Result, Summary, summarise
 
 
 class Quantity(NamedTuple):
@@ -55,7 +58,7 @@ def score_notes(names: ScoreNames) -> list[str]:
     return [f"The score is: {'; '.join(each)}."] if len(names) > 1 else []
 
 
-_FIELDS = {
+_FIELD_QUANTITIES = {
     "n_subcarriers": Quantity("Subcarriers", "N"),
     "n_alice": Quantity("Alice's antennas", r"N_\mathrm{A}"),
     "n_bob": Quantity("Bob's antennas", r"N_\mathrm{B}"),
@@ -96,8 +99,8 @@ _WITHOUT_LIMIT = ("phase_bits", "max_gain_db")  # for these fields, None means t
 
 def quantity_of(field: str) -> Quantity:
     """Of a field of the scenario, or of several that are joined by plus signs."""
-    if field in _FIELDS:
-        return _FIELDS[field]
+    if field in _FIELD_QUANTITIES:
+        return _FIELD_QUANTITIES[field]
     if "+" in field:
         parts = [quantity_of(part) for part in field.split("+")]
         units = {part.unit for part in parts}
@@ -133,3 +136,76 @@ def legend_text(field: str, value: object) -> str:
         return str(value).replace("$", r"\$")
     is_unlimited = value is None and field in _WITHOUT_LIMIT
     return quantity_of(field).equal_to(tick_text(field, value) if is_unlimited else value)
+
+
+MILLIWATTS_PER_WATT = 1e3
+
+Columns: TypeAlias = Mapping[str, object]  # what a row of ``results.csv`` holds beside the ``Result``
+
+_ON_AXIS = {
+    "secrecy_rate": SECRECY_RATE,
+    "energy_efficiency": ENERGY_EFFICIENCY,
+    "harvested_power_w": Quantity("Harvested power", unit="mW"),
+    "alice_power_w": Quantity("Alice's power", unit="W"),
+    "irs_power_w": Quantity("IRS output power", unit="W"),
+    "consumed_power_w": Quantity("Consumed power", unit="W"),
+    "secrecy_outage": SECRECY_OUTAGE,
+}
+QUANTITIES = ("score", *_ON_AXIS)
+
+
+def _measured(name: str, result: Result, columns: Columns) -> float:
+    """A draw on which the method raised an error has 0."""
+    if name not in columns and not result.error:
+        raise InputError(f"Results of releases up to 1.2 do not hold {name}. Run the command again, in a new folder.")
+    return cast(float, columns.get(name, 0.0))
+
+
+@dataclass(frozen=True)
+class FigureAxes:
+    """An infeasible design achieves nothing, so its rate, efficiency and harvest count as 0. Powers count as spent."""
+
+    quantity: str = "score"
+    """On the y axis: one of ``QUANTITIES``."""
+    against: str | None = None
+    """Another of them, on the x axis. None: the swept field or, in a comparison, the time."""
+    outage_rate: float | None = None
+    """In bit/s/Hz. A draw is in secrecy outage where its rate is lower, or its design is infeasible."""
+
+    def __post_init__(self) -> None:
+        check_choice("quantity", self.quantity, QUANTITIES)
+        if self.against is not None:
+            check_choice("against", self.against, QUANTITIES)
+        if ("secrecy_outage" in (self.quantity, self.against)) != (self.outage_rate is not None):
+            raise InputError("The quantity secrecy_outage and outage_rate (--outage-rate) go together. Give both.")
+        if self.outage_rate is not None:
+            check_number("outage_rate", self.outage_rate, 0)
+
+    def on_axis(self, name: str, score: Quantity) -> Quantity:
+        """How the quantity of that name is labelled, given what the score is."""
+        if name == "secrecy_outage":
+            return SECRECY_OUTAGE._replace(unit=f"below {self.outage_rate:g} bit/s/Hz")
+        return _ON_AXIS.get(name, score)
+
+    def _value(self, name: str, result: Result, columns: Columns) -> float:
+        rate = result.secrecy_rate * result.feasible
+        match name:
+            case "score":
+                return result.score
+            case "secrecy_rate":
+                return rate
+            case "secrecy_outage":
+                return float(not result.feasible or rate < cast(float, self.outage_rate))
+            case "energy_efficiency":
+                return rate and rate / _measured("consumed_power_w", result, columns)
+            case "harvested_power_w":
+                return MILLIWATTS_PER_WATT * _measured(name, result, columns) * result.feasible
+        return _measured(name, result, columns)
+
+    def summaries(self, name: str, results: Sequence[Result], columns: Sequence[Columns]) -> list[Summary]:
+        """For each method, with the quantity of that name in place of the score."""
+        pairs = zip(results, columns, strict=True)
+        return summarise((row._replace(score=self._value(name, row, more)) for row, more in pairs), is_rate=False)
+
+
+USUAL_AXES = FigureAxes()

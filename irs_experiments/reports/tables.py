@@ -13,7 +13,7 @@ from irs_experiments.reports.quantities import SECRECY_RATE, Quantity
 MOST_DECIMALS = 15
 
 Table: TypeAlias = list[list[str]]  # the first row is the header
-Point: TypeAlias = tuple[object, ...]  # the values of the swept fields
+SweepPoint: TypeAlias = tuple[object, ...]  # the values of the swept fields
 
 
 def with_interval(digits: int, value: float, low: float, high: float) -> str:
@@ -34,7 +34,7 @@ def digits_for(score: Quantity, values: Iterable[float]) -> int:
 def tabulate(
     summaries: Sequence[Summary],
     fields: Sequence[str] = (),
-    points: Sequence[Point] = (),
+    points: Sequence[SweepPoint] = (),
     reliable: Sequence[float] = (),
     efficiencies: Sequence[Summary] = (),
     score: Quantity = SECRECY_RATE,

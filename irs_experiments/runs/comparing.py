@@ -40,15 +40,15 @@ from irs_experiments.evaluation import (
 from irs_experiments.reports import (
     NO_CAPTIONS,
     SECRECY_RATE,
-    USUAL_VIEW,
+    USUAL_AXES,
     CaptionOptions,
     Captions,
     Columns,
-    Point,
+    FigureAxes,
     Quantity,
     ScoreNames,
+    SweepPoint,
     Table,
-    View,
     as_text,
     notes_under_table,
     plot_score_against_time,
@@ -95,12 +95,12 @@ class Comparison:
         """By method: the score that 95% of draws reach."""
         return {method: reliable_score(self.results, method) for method in self.summary}
 
-    def figure(self, captions: Captions = NO_CAPTIONS, view: View = USUAL_VIEW) -> "Figure":
+    def figure(self, captions: Captions = NO_CAPTIONS, view: FigureAxes = USUAL_AXES) -> "Figure":
         """The score, or another quantity, against time or against a second quantity."""
         remark = compensation_remark(_scenarios(self.settings))
         columns = self.columns or [{}] * len(self.results)
 
-        def drawn(name: str) -> tuple[Quantity, list[tuple[Point, Summary]]]:
+        def drawn(name: str) -> tuple[Quantity, list[tuple[SweepPoint, Summary]]]:
             rows = self.summary.values() if name == "score" else view.summaries(name, self.results, columns)
             return view.on_axis(name, _score(self.settings)), [((), each) for each in rows]
 
@@ -148,14 +148,14 @@ def _from_journal(journal: Journal, finished: bool) -> Comparison:
     return dataclasses.replace(comparison, designs=journal.designs((), outcomes))
 
 
-def _show(folder: Path, comparison: Comparison, captions: Captions | None, view: View) -> None:
+def _show(folder: Path, comparison: Comparison, captions: Captions | None, view: FigureAxes) -> None:
     write_tables(folder, _table(comparison), comparison.notes)
     if captions:
         save_figure(comparison.figure(captions, view), folder / "score_against_time")
 
 
 def write_comparison(
-    folder: Path, comparison: Comparison, captions: Captions | None = None, view: View = USUAL_VIEW
+    folder: Path, comparison: Comparison, captions: Captions | None = None, view: FigureAxes = USUAL_AXES
 ) -> None:
     """The results, the table, the figure if there are ``captions``, and last the settings that mark it finished."""
     rows = [[getattr(result, name) for name in RESULT_COLUMNS] for result in comparison.results]
@@ -205,7 +205,7 @@ def read_comparison(folder: Path) -> Comparison:
     return dataclasses.replace(comparison, designs=Journal(plan, folder).designs((), list(map(Outcome, results))))
 
 
-def report_comparison(folder: Path, captions: Captions, view: View = USUAL_VIEW) -> Comparison:
+def report_comparison(folder: Path, captions: Captions, view: FigureAxes = USUAL_AXES) -> Comparison:
     """Write a comparison's tables and figure again from its results."""
     comparison = read_comparison(folder)
     _show(folder, comparison, captions, view)
@@ -263,7 +263,7 @@ def compare(
         quantity: of the figure. It, the two after it and the ``captions`` are as in ``plot``.
     """
     wording = Captions.of(captions)
-    view = View(quantity, against, outage_rate)
+    view = FigureAxes(quantity, against, outage_rate)
     chosen = as_methods(methods)
     procedure = Procedure(seed, episode_length, resolve_every)
     tests = draws_to_test(channels, draws, chosen)

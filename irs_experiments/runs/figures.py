@@ -1,17 +1,26 @@
-"""The paper's figures and ours, each a declaration on top of the sweep."""
+"""The paper's figures and ours. Most are declared as a sweep."""
 
+import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from irs_env.io import write_bytes
-from irs_env.support import check_choice
+import numpy as np
+
+import baselines
+from irs_env.io import SCENARIO_FILE, check_kind, locked, save_scenario, write_bytes, write_csv
+from irs_env.support import RealArray, check_choice
 from irs_env.system import Scenario
-from irs_experiments.reports import NO_CAPTIONS, Captions
-from irs_experiments.runs.convergence import SURFACES, draw_convergence
-from irs_experiments.runs.noise_share import draw_noise_share
-from irs_experiments.runs.sweeping import sweep
+from irs_experiments.evaluation import Procedure
+from irs_experiments.reports import NO_CAPTIONS, Captions, legend_text, plot_convergence, plot_noise_share, save_figure
+from irs_experiments.runs.journal import Journal
+from irs_experiments.runs.sweep_results import sweep
 from irs_experiments.runs.workers import Workers
+
+SURFACE_TYPES = ["active", "passive", "none"]
+BCD_TOLERANCE = 1e-6
 
 WITH_A_SURFACE = ["active", "passive"]
 POWERS = [30, 34, 38, 42, 46]
@@ -33,7 +42,90 @@ PRESET_TITLES = {
 ERRORS = [0, 0.001, 0.01, 0.1, 0.3]
 
 
-class Effort(NamedTuple):
+class _BcdHistory(NamedTuple):
+    irs: str
+    start: int
+    scores: RealArray  # at each iteration
+
+
+class _Ends(NamedTuple):
+    """Where the runs of one surface type ended: a row of ``summary.csv``."""
+
+    irs: str
+    starts: int
+    lowest: float
+    mean: float
+    highest: float
+    spread: float  # from the lowest to the highest, over the highest
+    iterations: float
+
+
+def _descend(scenario: Scenario, seed: int, start: int, iterations: int) -> _BcdHistory:
+    """On test draw 0. An infeasible run scores 0 throughout."""
+    _, channels = Procedure(seed, episode_length=1).problem(scenario, 0)
+    solution = baselines.solve(
+        "bcd", scenario, channels, start="random", seed=start, tolerance=BCD_TOLERANCE, max_iterations=iterations
+    )
+    return _BcdHistory(scenario.irs, start, np.where(solution.metrics.feasible, solution.history, 0))
+
+
+def _ends(irs: str, histories: list[RealArray]) -> _Ends:
+    finals = np.array([history[-1] for history in histories])
+    spread = np.ptp(finals) / finals.max() if finals.any() else math.nan
+    numbers = finals.min(), finals.mean(), finals.max(), spread, np.mean([len(history) - 1 for history in histories])
+    return _Ends(irs, len(histories), *(float(f"{number:.4g}") for number in numbers))
+
+
+def draw_convergence(
+    folder: Path,
+    scenario: Scenario,
+    title: str,
+    *,
+    captions: Captions,
+    starts: int,
+    iterations: int,
+    seed: int,
+    workers: Workers,
+) -> None:
+    """For each surface type. The folder gets the figure, ``summary.csv`` and ``results.csv``."""
+    check_kind(folder, "figure")
+    jobs = [
+        partial(_descend, scenario.replace(irs=irs), seed, start, iterations)
+        for irs, start in itertools.product(SURFACE_TYPES, range(starts))
+    ]
+    descents = sorted(workers.run(jobs, len(jobs)), key=lambda run: (run.irs, run.start))
+    histories = {irs: [run.scores for run in descents if run.irs == irs] for irs in SURFACE_TYPES}
+    summary = [_ends(irs, runs) for irs, runs in histories.items()]
+    labelled = {}
+    for ends in summary:
+        outcome = f"spread {ends.spread:.1%}" if ends.highest else "infeasible"
+        labelled[f"{legend_text('irs', ends.irs)}, {outcome}"] = histories[ends.irs]
+    with locked(folder):
+        save_figure(plot_convergence(labelled, f"{title}, {starts} random starts", captions), folder / "figure")
+        write_csv(folder / "summary.csv", _Ends._fields, summary)
+        steps = ((run.irs, run.start, *step) for run in descents for step in enumerate(run.scores.tolist()))
+        write_csv(folder / "results.csv", ["irs", "start", "iteration", "score"], steps)
+        save_scenario(folder / SCENARIO_FILE, scenario)
+
+
+def draw_noise_share(
+    folder: Path, sweeps: Mapping[str, Path], methods: Sequence[str], title: str, captions: Captions
+) -> None:
+    """From finished sweeps over an error, each under the name of the links that it concerns."""
+    curves: dict[tuple[str, str], dict[object, float]] = {}
+    for links, sweep_folder in sweeps.items():
+        for (error,), outcomes in Journal.read(sweep_folder, "sweep").by_point().items():
+            for method in methods:
+                shares = [details.noise_share for result, details in outcomes if result.method == method and details]
+                curves.setdefault((method, links), {})[error] = float(np.mean(shares))
+    rows = [(*key, error, round(share, 4)) for key, curve in curves.items() for error, share in curve.items()]
+    check_kind(folder, "figure")
+    with locked(folder):
+        write_csv(folder / "summary.csv", ["method", "links", "error", "noise_share"], rows)
+        save_figure(plot_noise_share(curves, title, captions), folder / "figure")
+
+
+class FigureEffort(NamedTuple):
     """How much work each figure gets."""
 
     draws: int
@@ -41,8 +133,8 @@ class Effort(NamedTuple):
     iterations: int  # from each of them
 
 
-FULL = Effort(draws=48, starts=30, iterations=3000)  # random starts are far from settled at BCD's usual limit
-QUICK = Effort(draws=2, starts=4, iterations=200)
+FULL = FigureEffort(draws=48, starts=30, iterations=3000)  # random starts are far from settled at BCD's usual limit
+QUICK_FIGURES = FigureEffort(draws=2, starts=4, iterations=200)
 
 
 class Declared(NamedTuple):
@@ -55,15 +147,17 @@ class Declared(NamedTuple):
 
 
 SWEEPS = {
-    "alice-power": Declared("high-gain", {"alice_power_dbm": POWERS, "irs": SURFACES}, PAPER_METHODS),
-    "irs-power": Declared("high-gain", {"irs_power_dbm": [14, 18, 22, 26, 30], "irs": SURFACES}, PAPER_METHODS),
+    "alice-power": Declared("high-gain", {"alice_power_dbm": POWERS, "irs": SURFACE_TYPES}, PAPER_METHODS),
+    "irs-power": Declared("high-gain", {"irs_power_dbm": [14, 18, 22, 26, 30], "irs": SURFACE_TYPES}, PAPER_METHODS),
     "irs-power-active": Declared(
         "paper",
         {"irs_power_dbm": [14, 18, 22, 26, 30], "receive_gain_db": [0, 12]},
         ["bcd", "zf", "direct"],
         "Active IRS",
     ),
-    "exponent": Declared("high-gain", {"exponent_alice_bob": [2.8, 3.2, 3.6, 4.0], "irs": SURFACES}, PAPER_METHODS),
+    "exponent": Declared(
+        "high-gain", {"exponent_alice_bob": [2.8, 3.2, 3.6, 4.0], "irs": SURFACE_TYPES}, PAPER_METHODS
+    ),
     "ablations": Declared(
         "high-gain",
         {"alice_power_dbm": POWERS, "irs": WITH_A_SURFACE},
@@ -100,8 +194,8 @@ class FigureSettings(NamedTuple):
     captions: Captions = NO_CAPTIONS
 
     @property
-    def effort(self) -> Effort:
-        return QUICK if self.quick else FULL
+    def effort(self) -> FigureEffort:
+        return QUICK_FIGURES if self.quick else FULL
 
 
 def _thinned(vary: dict[str, Sequence[object]]) -> dict[str, Sequence[object]]:

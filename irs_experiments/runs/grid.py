@@ -25,7 +25,7 @@ from irs_experiments.evaluation import (
     mismatch_notes,
     run_method,
 )
-from irs_experiments.reports import Point
+from irs_experiments.reports import SweepPoint
 from irs_experiments.runs.journal import Journal
 from irs_experiments.runs.plan import Identities, Plan
 from irs_experiments.runs.rerunning import note_changes, results_to_repeat
@@ -42,7 +42,7 @@ class Rules(NamedTuple):
     procedure: Procedure
     stream: Stream = Stream.TEST
     raises: bool = False  # a method's error; otherwise that is its result, and the rest goes on
-    check: Callable[[Point, int, Trials], None] | None = None  # of each draw, where it is made
+    check: Callable[[SweepPoint, int, Trials], None] | None = None  # of each draw, where it is made
     keeps_designs: bool = False
     # A worker has not run the user's script, so what that registers is sent along.
     controls: Sequence[type[Control]] = ()
@@ -62,11 +62,11 @@ class Rules(NamedTuple):
 class Grid(NamedTuple):
     """Every method meets every draw of every scenario."""
 
-    scenarios: Mapping[Point, Scenario]
-    methods: Mapping[Point, Mapping[str, Method]]  # by label, at each point
+    scenarios: Mapping[SweepPoint, Scenario]
+    methods: Mapping[SweepPoint, Mapping[str, Method]]  # by label, at each point
     tests: DrawsToTest
     rules: Rules
-    methods_elsewhere: Callable[[Point], Mapping[str, Method]] = lambda point: {}  # at a folder's other points
+    methods_elsewhere: Callable[[SweepPoint], Mapping[str, Method]] = lambda point: {}  # at a folder's other points
 
     def plan(self, kind: str, base: Scenario, swept: Collection[str] = (), **settings: object) -> Plan:
         """Of a grid that has the same methods at every point, and scenarios that differ from ``base`` in ``swept``."""
@@ -103,7 +103,9 @@ def setups_of(method_sets: Iterable[Mapping[str, Method]]) -> dict[str, list[Doc
     return setups
 
 
-def _tune(point: Point, label: str, method: Method, scenario: Scenario, rules: Rules) -> tuple[Point, str, Method]:
+def _tune(
+    point: SweepPoint, label: str, method: Method, scenario: Scenario, rules: Rules
+) -> tuple[SweepPoint, str, Method]:
     rules.register()
     try:
         with one_thread():
@@ -112,7 +114,7 @@ def _tune(point: Point, label: str, method: Method, scenario: Scenario, rules: R
         return point, label, method
 
 
-def _tuned(grid: Grid, journal: Journal, workers: Workers) -> dict[Point, dict[str, Method]]:
+def _tuned(grid: Grid, journal: Journal, workers: Workers) -> dict[SweepPoint, dict[str, Method]]:
     """Each method as it is to play at each point. It is tuned once, and only if it has draws left."""
     jobs = [
         partial(_tune, point, label, method, scenario, grid.rules)
@@ -128,8 +130,13 @@ def _tuned(grid: Grid, journal: Journal, workers: Workers) -> dict[Point, dict[s
 
 
 def _run_draw(
-    methods: Mapping[str, Method], point: Point, scenario: Scenario, rules: Rules, draw: int, given: Channels | None
-) -> tuple[Point, list[Outcome], Mapping[str, str]]:
+    methods: Mapping[str, Method],
+    point: SweepPoint,
+    scenario: Scenario,
+    rules: Rules,
+    draw: int,
+    given: Channels | None,
+) -> tuple[SweepPoint, list[Outcome], Mapping[str, str]]:
     rules.register()
     problem, truth = rules.procedure.problem(scenario, draw, given, rules.stream)
     if rules.check:
@@ -152,7 +159,7 @@ def _run_draw(
 
 
 def _check_unchanged(
-    journal: Journal, grid: Grid, tuned: Mapping[Point, Mapping[str, Method]], workers: Workers
+    journal: Journal, grid: Grid, tuned: Mapping[SweepPoint, Mapping[str, Method]], workers: Workers
 ) -> None:
     """Run each method again on a draw that it has finished, and note any whose result is no longer the same."""
     unfinished = {
@@ -202,7 +209,7 @@ def fill(journal: Journal, grid: Grid, workers: Workers) -> None:
     methods = _tuned(grid, journal, workers)
     _check_unchanged(journal, grid, methods, workers)
 
-    def jobs() -> Iterator[Callable[[], tuple[Point, list[Outcome], Mapping[str, str]]]]:
+    def jobs() -> Iterator[Callable[[], tuple[SweepPoint, list[Outcome], Mapping[str, str]]]]:
         for draw, (point, scenario) in itertools.product(grid.tests.indices, grid.scenarios.items()):
             if missing := {
                 label: each for label, each in methods[point].items() if not journal.has(point, label, draw)

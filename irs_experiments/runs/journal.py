@@ -20,7 +20,7 @@ from irs_env.io import save_arrays, write_csv, writing
 from irs_env.support import InputError
 from irs_env.system import Design
 from irs_experiments.evaluation import MEASURES, Details, Outcome, Result
-from irs_experiments.reports import Columns, Point, score_notes
+from irs_experiments.reports import Columns, SweepPoint, score_notes
 from irs_experiments.runs.plan import Plan, as_point
 
 JOURNAL_FILE = "journal.jsonl"
@@ -29,7 +29,7 @@ _COMPARISON_REPORTS = ("results.csv", "table.md", "table.tex", "score_against_ti
 
 
 class _Key(NamedTuple):
-    point: Point
+    point: SweepPoint
     method: str
     draw: int
 
@@ -89,7 +89,7 @@ class Journal:
         except (OSError, KeyError, ValueError, EOFError, BadZipFile) as error:
             raise InputError(f"{path} is damaged ({error!r}). Delete it, and run the same command again.") from error
 
-    def designs(self, point: Point, outcomes: Sequence[Outcome]) -> dict[str, dict[int, Design]]:
+    def designs(self, point: SweepPoint, outcomes: Sequence[Outcome]) -> dict[str, dict[int, Design]]:
         """Those that are stored for these outcomes at one point: by method, and then by draw."""
         designs: dict[str, dict[int, Design]] = {}
         for result, _ in outcomes:
@@ -97,7 +97,7 @@ class Journal:
                 designs.setdefault(result.method, {})[result.channel] = self._design(key)
         return designs
 
-    def columns(self, point: Point, outcome: Outcome) -> Columns:
+    def columns(self, point: SweepPoint, outcome: Outcome) -> Columns:
         """What the outcome's row of ``results.csv`` holds beside its ``Result``."""
         result, details = outcome
         columns: dict[str, object] = {"status": outcome.status, **(details.measures if details else {})}
@@ -106,7 +106,7 @@ class Journal:
             columns["design_file"] = self._design_file(key)
         return columns
 
-    def has(self, point: Point, label: str, draw: int) -> bool:
+    def has(self, point: SweepPoint, label: str, draw: int) -> bool:
         """A failed draw does not count, so it is tried again. Nor does one that lacks a wanted efficiency or design."""
         outcome = self._outcomes.get(key := _Key(point, label, draw))
         if outcome is None or outcome.result.error or (self.plan.stores_designs and not self._has_design(key)):
@@ -123,7 +123,7 @@ class Journal:
             self.plan.write(self.folder)
             self._has_saved_plan = True
 
-    def add(self, point: Point, outcomes: list[Outcome], versions: Mapping[str, str]) -> None:
+    def add(self, point: SweepPoint, outcomes: list[Outcome], versions: Mapping[str, str]) -> None:
         """They are on disk when this returns."""
         stamp = {} if versions == self.plan.versions else {"versions": versions}
         self.save_plan()
@@ -142,12 +142,12 @@ class Journal:
         for line in lines:
             self._keep(line)
 
-    def by_point(self) -> dict[Point, list[Outcome]]:
+    def by_point(self) -> dict[SweepPoint, list[Outcome]]:
         """In the order of the plan's points and methods, and then by draw."""
         point_rank = {point: rank for rank, point in enumerate(self.plan.points)}
         method_rank = {label: rank for rank, label in enumerate(self.plan.methods)}
         keys = [key for key in self._outcomes if key.point in point_rank and key.method in method_rank]
-        groups: dict[Point, list[Outcome]] = {}
+        groups: dict[SweepPoint, list[Outcome]] = {}
         for key in sorted(keys, key=lambda key: (point_rank[key.point], method_rank[key.method], key.draw)):
             groups.setdefault(key.point, []).append(self._outcomes[key])
         return groups

@@ -18,8 +18,8 @@ from irs_experiments.reports import (
     EPISODE_REWARD,
     NO_CAPTIONS,
     Captions,
-    Point,
     Quantity,
+    SweepPoint,
     as_text,
     digits_for,
     plot_learning,
@@ -52,7 +52,7 @@ def validation_scores(
     if not methods or training.random_scenarios:
         return {}
     given, count = validation_draws(training, scenarios[0], dataset)
-    points: dict[Point, Scenario] = {(index,): each for index, each in enumerate(scenarios)}
+    points: dict[SweepPoint, Scenario] = {(index,): each for index, each in enumerate(scenarios)}
     rules = Rules(Procedure(0, training.episode_length, resolve_every), Stream.VALIDATION, raises=True)
     grid = Grid(points, dict.fromkeys(points, methods), DrawsToTest(range(count), given), rules)
     journal = Journal(grid.plan("sweep", scenarios[0]))

@@ -10,7 +10,7 @@ from irs_env.envs import TASKS
 from irs_env.io import Document, Format, check_kind, check_unused, differences, fill_in_new_fields, versions
 from irs_env.support import InputError
 from irs_env.system import Scenario, stored_scenario
-from irs_experiments.reports import Point
+from irs_experiments.reports import SweepPoint
 
 FORMATS = {
     "sweep": Format("irs-swipt-sweep", 4),
@@ -21,7 +21,7 @@ FORMATS = {
 Identities: TypeAlias = dict[str, str | dict[str, str]]  # by label; in a benchmark, then by task
 
 
-def as_point(values: Iterable[object]) -> Point:
+def as_point(values: Iterable[object]) -> SweepPoint:
     """With JSON's lists as tuples."""
     return tuple(as_point(value) if isinstance(value, list) else value for value in values)
 
@@ -60,7 +60,7 @@ class Plan:
     """A comparison has the one point ``()``, and a benchmark's points are the names of its tasks."""
 
     kind: str
-    points: list[Point]
+    points: list[SweepPoint]
     methods: Identities
     settings: Document = field(default_factory=dict)  # all that must stay the same when the folder is extended
     notes: list[str] = field(default_factory=list)
@@ -95,7 +95,7 @@ class Plan:
     def write(self, folder: Path) -> None:
         FORMATS[self.kind].write(folder / f"{self.kind}.json", self.document())
 
-    def scenario_at(self, point: Point) -> Scenario:
+    def scenario_at(self, point: SweepPoint) -> Scenario:
         """The scenario of one of its points."""
         if self.kind == "benchmark":
             return TASKS[str(point[0])].scenario

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, Unpack, cast
 from irs_env.io import locked
 from irs_env.support import InputError, InputTypeError
 from irs_experiments.evaluation import MethodList
-from irs_experiments.reports import USUAL_VIEW, CaptionOptions, Captions, View, save_figure
+from irs_experiments.reports import USUAL_AXES, CaptionOptions, Captions, FigureAxes, save_figure
 from irs_experiments.runs.comparing import Comparison, read_comparison, report_comparison
 from irs_experiments.runs.leaderboard import Leaderboard, report_benchmark
 from irs_experiments.runs.learning import FIGURE_NAMES, CurveQuantity, Folder, Folders, LearningCurves, seed_folders
@@ -23,7 +23,7 @@ Results: TypeAlias = Sweep | Comparison | Leaderboard
 
 class _Kind(NamedTuple):
     read: Callable[[Path], Results]
-    report: Callable[[Path, Captions, View], Results]
+    report: Callable[[Path, Captions, FigureAxes], Results]
 
 
 _KINDS = {
@@ -42,41 +42,43 @@ def _kind_of(folder: Path) -> _Kind:
     return _KINDS[kinds[0]]
 
 
-def _learning_curves(given: object, view: View, asks_for_curves: bool, baselines: MethodList) -> LearningCurves | None:
+def _learning_curves(
+    given: object, view: FigureAxes, asks_for_curves: bool, baselines: MethodList
+) -> LearningCurves | None:
     """The curves, if the call asks for them: by several folders, by its options, or by a run that has no test."""
     if isinstance(given, str | os.PathLike) and seed_folders(Path(given)):
         is_untested = not kinds_in(Path(given))
-        given = [given] if is_untested or baselines or (asks_for_curves and view == USUAL_VIEW) else given
+        given = [given] if is_untested or baselines or (asks_for_curves and view == USUAL_AXES) else given
     if not isinstance(given, LearningCurves | list | tuple | Mapping):
         return None
-    if view != USUAL_VIEW:
+    if view != USUAL_AXES:
         raise InputError('Learning curves show the quantity "score" or "reward" against the steps, and nothing else.')
     return given if isinstance(given, LearningCurves) else LearningCurves(given, baselines)
 
 
-class _Request(NamedTuple):
+class _FigureRequest(NamedTuple):
     """What ``plot`` or ``replot`` is asked to draw."""
 
     curves: LearningCurves | None
     curve_quantity: CurveQuantity
-    view: View
+    view: FigureAxes
 
     @classmethod
     def of(
         cls, given: object, quantity: str | None, against: str | None, outage_rate: float | None, baselines: MethodList
-    ) -> "_Request":
+    ) -> "_FigureRequest":
         is_reward = quantity == "reward"
-        view = View("score" if is_reward or quantity is None else quantity, against, outage_rate)
+        view = FigureAxes("score" if is_reward or quantity is None else quantity, against, outage_rate)
         curves = _learning_curves(given, view, quantity is not None, baselines)
         if not curves and (is_reward or baselines):
             raise InputError("The reward and baselines are for learning curves. Give the folders of training runs.")
         return cls(curves, "reward" if is_reward else "score", view)
 
 
-def _figure_of(results: Results, captions: Captions, view: View) -> "Figure":
+def _figure_of(results: Results, captions: Captions, view: FigureAxes) -> "Figure":
     if not isinstance(results, Leaderboard):
         return results.figure(captions, view)
-    if view != USUAL_VIEW:
+    if view != USUAL_AXES:
         raise InputError("A benchmark's figure shows the normalised score alone. For another quantity, use compare.")
     return results.figure(captions)
 
@@ -101,7 +103,7 @@ def replot(
     need it. One run's curves are by default ``learning_curve`` or ``episode_reward`` in its folder.
     """
     wording = Captions.of(captions)
-    curves, curve_quantity, view = _Request.of(
+    curves, curve_quantity, view = _FigureRequest.of(
         folder, quantity or ("score" if out else None), against, outage_rate, baselines
     )
     if curves:
@@ -112,7 +114,7 @@ def replot(
         return curves
     path = Path(cast(Folder, folder))
     kind = _kind_of(path)
-    if out is not None or view != USUAL_VIEW:
+    if out is not None or view != USUAL_AXES:
         results = kind.read(path)
         figure = _figure_of(results, wording, view)  # it refuses a view that the results cannot give
         if out is not None:
@@ -152,7 +154,7 @@ def plot(
         size (tuple): width and height in inches, with the legend.
     """
     wording = Captions.of(captions)
-    curves, curve_quantity, view = _Request.of(results, quantity, against, outage_rate, baselines)
+    curves, curve_quantity, view = _FigureRequest.of(results, quantity, against, outage_rate, baselines)
     if curves:
         return curves.figure(wording, curve_quantity)
     if isinstance(results, str | os.PathLike):

@@ -12,17 +12,17 @@ from typing import TypeAlias
 
 from irs_env.support import InputWarning
 from irs_experiments.evaluation import Method, Result
-from irs_experiments.reports import Point
+from irs_experiments.reports import SweepPoint
 from irs_experiments.runs.journal import Journal
 
 RELATIVE_TOLERANCE = 1e-5  # one machine repeats a rate exactly, and most methods do so to this on another
 NO_RATE = 1e-6  # bit/s/Hz
 
-Row: TypeAlias = tuple[Point, str]  # of a table: a point, and a method's label
+Row: TypeAlias = tuple[SweepPoint, str]  # of a table: a point, and a method's label
 
 
 def results_to_repeat(
-    journal: Journal, methods_at: Mapping[Point, Mapping[str, Method]], unfinished: Collection[Row]
+    journal: Journal, methods_at: Mapping[SweepPoint, Mapping[str, Method]], unfinished: Collection[Row]
 ) -> dict[Row, Result]:
     """One stored result for each distinct method: that with the highest rate, since many methods agree on 0.
 

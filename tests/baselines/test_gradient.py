@@ -24,7 +24,7 @@ def test_ascent_keeps_the_best_design_that_it_met_on_the_latest_estimate(small):
 
 
 def test_long_tuning_shows_its_progress(small, monkeypatch, capsys):
-    monkeypatch.setattr("baselines.base.progress.PATIENCE_S", 0)
+    monkeypatch.setattr("baselines.base.solver.PATIENCE_S", 0)
     scenario = small.replace(n_elements=3)
     baselines.solve("gradient", scenario, sample_channels(scenario, 0), steps=1)
     assert "Tuning gradient" in capsys.readouterr().err

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from baselines import solve
-from baselines.margin_tuning import tune_margin
+from baselines.tuning import tune_margin
 from irs_env import Scenario, evaluate_under_error
 from irs_env.channel import Stream, make_trials
 

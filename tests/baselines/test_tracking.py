@@ -9,7 +9,7 @@ from baselines import ExpertPolicy, Run, Solver, register_solver, solve
 from baselines.zf import ZeroForcing
 from irs_env import InputError, Scenario, sample_channels
 from irs_env.channel import Stream, after_tracking, make_trials, tracked
-from irs_env.channel.ageing import step_correlation
+from irs_env.channel.estimation import step_correlation
 from irs_env.support import squared
 from irs_experiments import compare
 

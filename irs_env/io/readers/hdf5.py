@@ -21,7 +21,7 @@ from irs_env.io.readers.variables import (
 if TYPE_CHECKING:
     import h5py
 
-MOST_REPEATS = 2000
+MOST_REVISITS = 2000
 _COMPLEX_PARTS = (("real", "imag"), ("r", "i"), ("re", "im"))
 
 
@@ -80,4 +80,4 @@ def _variables(
 
 def hdf5_contents(file: "h5py.File", matlab: bool) -> Contents:
     """The file must stay open while they are read."""
-    return Contents(_variables(file, matlab, (), Visits(file.filename, MOST_REPEATS)), matlab)
+    return Contents(_variables(file, matlab, (), Visits(file.filename, MOST_REVISITS)), matlab)

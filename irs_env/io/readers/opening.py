@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from irs_env.io.readers.hdf5 import hdf5_contents
+from irs_env.io.readers.matlab import HEADER_BYTES as MATLAB_HEADER_BYTES
 from irs_env.io.readers.matlab import matlab_contents
-from irs_env.io.readers.matlab_headers import HEADER_BYTES as MATLAB_HEADER_BYTES
-from irs_env.io.readers.numpy_files import npy_contents, npz_contents
-from irs_env.io.readers.tensors import safetensors_contents, torch_contents
+from irs_env.io.readers.tensors import npy_contents, npz_contents, safetensors_contents, torch_contents
 from irs_env.io.readers.text import is_text, text_contents
 from irs_env.io.readers.variables import PICKLE_REMEDY, Contents, Variable
 from irs_env.support import InputError

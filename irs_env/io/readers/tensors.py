@@ -1,25 +1,50 @@
-"""The files of torch, and safetensors."""
+"""The readers of the files of NumPy, torch and safetensors."""
 
 import math
 import pickle
-from collections.abc import Mapping
+import zipfile
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from irs_env.io.readers.variables import NUMBERS, Contents, Variable, Visits, prefixed, stacked, unreadable
+from irs_env.io.readers.variables import NUMBERS, Contents, Variable, Visits, kind_of, prefixed, stacked, unreadable
 from irs_env.support import InputError
 from irs_env.system import MOST_ENTRIES
 
 if TYPE_CHECKING:
     import torch
 
-MOST_BYTES = MOST_ENTRIES * np.dtype(complex).itemsize
+MOST_TENSOR_BYTES = MOST_ENTRIES * np.dtype(complex).itemsize
 MOST_REPEATS = 20_000
 FIRST_SAFE_TORCH = "2.10"  # before it, a file could run code in spite of weights_only (CVE-2026-24747)
 _SAFETENSORS_NUMBERS = ("F16", "F32", "F64", "C64", "I8", "I16", "I32", "I64", "U8", "U16", "U32", "U64")
+
+
+def _variable(open_stream: Callable[[], IO[bytes]]) -> Variable:
+    layout = np.lib.format
+
+    def read() -> np.ndarray:
+        with open_stream() as stream:
+            return layout.read_array(stream, allow_pickle=False)
+
+    with open_stream() as stream:
+        is_first_version = layout.read_magic(stream) == (1, 0)
+        shape, _, dtype = (layout.read_array_header_1_0 if is_first_version else layout.read_array_header_2_0)(stream)
+    return Variable(shape, kind_of(dtype), read, math.prod(shape))
+
+
+def npy_contents(path: Path) -> Contents:
+    """One variable, named after the file."""
+    return Contents({path.stem: _variable(lambda: path.open("rb"))})
+
+
+def npz_contents(archive: zipfile.ZipFile) -> Contents:
+    """The archive must stay open while they are read."""
+    members = [member for member in archive.namelist() if member.endswith(".npy")]
+    return Contents({member.removesuffix(".npy"): _variable(partial(archive.open, member)) for member in members})
 
 
 def _as_numpy(tensor: "torch.Tensor") -> np.ndarray:
@@ -52,9 +77,9 @@ def _torch_variables(value: object, visits: Visits) -> dict[str, Variable]:
 
 def torch_contents(path: Path, unpacked_bytes: int) -> Contents:
     """torch reads a file whole, and only with ``weights_only=True``, which is to run no code from it."""
-    if unpacked_bytes > MOST_BYTES:
+    if unpacked_bytes > MOST_TENSOR_BYTES:
         raise InputError(
-            f"{path} declares {unpacked_bytes:,} bytes, and the limit is {MOST_BYTES:,} (2 GiB). "
+            f"{path} declares {unpacked_bytes:,} bytes, and the limit is {MOST_TENSOR_BYTES:,} (2 GiB). "
             "Save fewer draws to a file."
         )
     import torch

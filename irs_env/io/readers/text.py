@@ -10,8 +10,8 @@ import numpy as np
 from irs_env.io.readers.variables import NUMBERS, Contents, Variable
 from irs_env.support import InputError
 
-MOST_BYTES = 2**27  # an entry takes at least two, so this keeps the limit on entries
-MOST_QUOTED = 40  # characters of a faulty cell
+MOST_TEXT_BYTES = 2**27  # an entry takes at least two, so this keeps the limit on entries
+LONGEST_QUOTED_CELL = 40  # characters of a faulty cell
 _NO_ROW = re.compile(
     r'[ \t"]*(%|sep=|#(?!N/A|#|[A-Z/0]+[!?]))'
 )  # a comment, but not a spreadsheet's error such as #NUM!
@@ -49,7 +49,7 @@ def _separator(lines: list[str]) -> str | None:
         if any(separator in line for line in bare):
             if separator == "," and all(map(_SPLIT_BY_DECIMAL_COMMAS.fullmatch, bare)):
                 raise _TextError(
-                    f"has commas that may be decimal commas or separators, as in {lines[0][:MOST_QUOTED]!r}. "
+                    f"has commas that may be decimal commas or separators, as in {lines[0][:LONGEST_QUOTED_CELL]!r}. "
                     "Save it with decimal points."
                 )
             return separator
@@ -68,11 +68,13 @@ def _number(cell: str, line: int) -> complex:
     if "." not in spelt:
         spelt = spelt.replace(",", ".")
     if _BRACKETED_REAL.fullmatch(spelt):
-        raise _TextError(f"has {cell[:MOST_QUOTED]!r} on line {line}. Write a negative number with a minus sign.")
+        raise _TextError(
+            f"has {cell[:LONGEST_QUOTED_CELL]!r} on line {line}. Write a negative number with a minus sign."
+        )
     try:
         return complex(re.sub(r"\*?[iI](?=\)?$)", "j", spelt))
     except ValueError:
-        found = repr(cell[:MOST_QUOTED]) if cell.strip() else "an empty cell"
+        found = repr(cell[:LONGEST_QUOTED_CELL]) if cell.strip() else "an empty cell"
         raise _TextError(
             f"has {found} on line {line}, which is no number such as 1.5e-3-2e-4i. It must hold one matrix, with no "
             "title, header or row labels; a line that starts with # is skipped."
@@ -109,7 +111,7 @@ def _matrix(data: bytes) -> np.ndarray:
 
 def text_contents(path: Path) -> Contents:
     """One variable, named after the file. Its shape is known only once it is read."""
-    if path.stat().st_size > MOST_BYTES:
+    if path.stat().st_size > MOST_TEXT_BYTES:
         raise InputError(f"{path} passes the limit of 128 MiB for text. Save it as .npy or .mat, or with fewer draws.")
     try:
         matrix = _matrix(path.read_bytes())

@@ -5,14 +5,14 @@ import pytest
 
 import agents
 from agents import Training
-from agents.learners import ALGORITHMS, Task
-from agents.learners.differentiable import Slope, lagrangian
+from agents.learners import ALGORITHMS, LearningSetup
+from agents.learners.unrolled import Slope, lagrangian
 from irs_env import Scenario, evaluate, sample_channels
 from irs_env.controls import SurfaceControl
 
 
 def new_learner(algo, scenario, control, policy, steps):
-    return ALGORITHMS[algo].start(Task([scenario], None, control, policy, 16, False, steps, 0))
+    return ALGORITHMS[algo].start(LearningSetup([scenario], None, control, policy, 16, False, steps, 0))
 
 
 def rows(path):

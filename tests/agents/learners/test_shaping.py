@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import agents
-from agents.learners import Task
+from agents.learners import LearningSetup
 from agents.learners.tunings import OFF_POLICY, ON_POLICY
 from baselines import ExpertPolicy
 from irs_env import COMPACT_ACTIONS, SURFACE_FEATURES, Scenario
@@ -33,7 +33,7 @@ def policies(control, env):
 def returns(tuning, control, scenario, reward):
     """Of the two policies, which alternate over the copies: the environment's discounted return, and the shaped one."""
     envs = gym.make_vec(ID, COPIES, scenario=scenario, control=control, episode_length=STEPS, reward=reward)
-    env = tuning.shaped(agents.SB3VecEnv(envs), Task([scenario], None, control, "mlp", STEPS, False, 1, 0))
+    env = tuning.shaped(agents.SB3VecEnv(envs), LearningSetup([scenario], None, control, "mlp", STEPS, False, 1, 0))
     good, bad = policies(control, env)
     plays_good = np.arange(COPIES) % 2 == 0
     env.seed(0)

@@ -12,7 +12,7 @@ import agents
 from agents.networks import compiled
 from irs_env import InputError, Scenario, evaluate, sample_channels
 from irs_env.channel import Stream, make_trials
-from irs_env.kernels import clock
+from irs_env.kernels import dispatch
 
 SIGHT = {"rician_alice_irs": 100, "rician_irs_bob": 100, "rician_irs_eve": 100}
 
@@ -76,13 +76,13 @@ def test_the_clock_stands_still_while_jax_compiles(monkeypatch, small):
         now[0] += 3600
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(clock, "time", type("Time", (), {"perf_counter": lambda: now[0]}))
-    monkeypatch.setattr(clock, "_pauses", type(clock._pauses)())
+    monkeypatch.setattr(dispatch, "time", type("Time", (), {"perf_counter": lambda: now[0]}))
+    monkeypatch.setattr(dispatch, "_pauses", type(dispatch._pauses)())
     monkeypatch.setattr(compiled, "_layers", an_hour_later)
     scenario = small.replace(margin_db=0.123)
     with pytest.raises(KeyboardInterrupt):
         agents.load("pretrained-full", "jax").design(scenario, sample_channels(scenario, 0))
-    assert (now[0], clock.working_seconds()) == (3600, 0)
+    assert (now[0], dispatch.working_seconds()) == (3600, 0)
 
 
 def test_a_wrong_backend_is_refused(cli):

@@ -2,14 +2,14 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from agents.learners import ALGORITHMS, Task
+from agents.learners import ALGORITHMS, LearningSetup
 from agents.networks import NETWORKS, Actor
 
 ID = "ActiveIRS-SWIPT-v0"
 
 
 def new_learner(algo, scenario, control, policy, steps):
-    return ALGORITHMS[algo].start(Task([scenario], None, control, policy, 16, False, steps, 0))
+    return ALGORITHMS[algo].start(LearningSetup([scenario], None, control, policy, 16, False, steps, 0))
 
 
 @pytest.mark.parametrize("algo", ["ppo", "sac", "td3", "ddpg"])

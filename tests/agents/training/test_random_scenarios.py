@@ -3,7 +3,7 @@ import pytest
 import agents
 from agents import Training
 from agents.learners import protocol
-from agents.training import draws
+from agents.training import settings as training_settings
 from irs_env import InputError, Scenario, sample_channels
 from irs_experiments import compare
 
@@ -13,7 +13,7 @@ def picked(monkeypatch):
     """The scenarios that learning picks."""
     scenarios = []
     pick = protocol.random_scenario
-    monkeypatch.setattr(draws, "VALIDATION_SCENARIOS", 1)
+    monkeypatch.setattr(training_settings, "VALIDATION_SCENARIOS", 1)
     monkeypatch.setattr(protocol, "random_scenario", lambda *given: scenarios.append(pick(*given)) or scenarios[-1])
     return scenarios
 

@@ -7,7 +7,7 @@ import pytest
 
 import agents
 from agents import Training
-from agents.training.draws import learning_draws, validation_draws
+from agents.training.settings import learning_draws, validation_draws
 from agents.training.store import read_tensors
 from irs_env import InputError, sample_channels, save_channels
 

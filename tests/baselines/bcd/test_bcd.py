@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from baselines import solve
-from baselines.bcd.stopping import has_levelled_off
+from baselines.bcd.descent import has_levelled_off
 from irs_env import Channels, InputError, Scenario, sample_channels
 
 QUIET = {"antenna_noise_dbm": -100, "processing_noise_dbm": -100, "eve_noise_dbm": -100}

@@ -10,8 +10,7 @@ from baselines.base import Restrictions
 from baselines.bcd import cvxpy_backend
 from baselines.bcd.blocks import Blocks
 from baselines.bcd.descent import iterates
-from baselines.bcd.dual import DualBackend
-from baselines.bcd.newton import Tracker
+from baselines.bcd.dual import DualBackend, Tracker
 from baselines.bcd.qcqp import Qcqp, best_move
 from baselines.bcd.reflection import ReflectionProblem, Surface
 from baselines.bcd.surrogate import auxiliary, precoder_problem, stacked

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from baselines.zf.allocation import allocate
+from baselines.zf.solver import allocate
 
 
 @pytest.mark.parametrize("bounds", [(1, 9, 0), (1, 0.6, 0), (1, 9, -0.85), (1, 1.0, -0.7)])

@@ -160,7 +160,7 @@ def test_a_huge_declared_size_is_refused_unread(tmp_path):
 def test_missing_cut_and_newer_files_say_so(tmp_path, channels, name, monkeypatch):
     with pytest.raises(InputError, match="Cannot open"):
         load_channels(tmp_path / name)
-    monkeypatch.setattr("irs_env.io.saving.FORMAT_VERSION", 99)
+    monkeypatch.setattr("irs_env.io.documents.FORMAT_VERSION", 99)
     save_channels(tmp_path / name, channels)
     with pytest.raises(InputError, match="version 99"):
         load_channels(tmp_path / name)

@@ -301,7 +301,7 @@ def test_every_new_format_is_refused_by_its_declared_size(tmp_path, monkeypatch)
         stream.write(b"0.5," * 1000)
         stream.truncate(2**27 + 1)
     refused("h.csv", "128 MiB")
-    monkeypatch.setattr("irs_env.io.readers.tensors.MOST_BYTES", 1000)
+    monkeypatch.setattr("irs_env.io.readers.tensors.MOST_TENSOR_BYTES", 1000)
     with zipfile.ZipFile(tmp_path / "packed.pt", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("packed/data.pkl", bytes(10_000))
     refused("packed.pt", "declares 10,000 bytes")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from irs_env import Design, sample_channels
-from irs_env.kernels import clock, fastest
+from irs_env.kernels import dispatch, fastest
 from irs_env.precoding import augmented_lagrangian, solve_for_reflection, strongest_reflection
 from irs_env.support import gram
 from irs_env.system import performance_of
@@ -115,11 +115,11 @@ def test_the_papers_solvers_do_not_even_load_numba(compiled):
 
 def test_the_clock_stands_still_while_a_kernel_loads(monkeypatch):
     ticks = iter([10.0, 11.0, 71.0, 73.0])
-    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
-    started = clock.working_seconds()
-    with clock.loading():
+    monkeypatch.setattr(dispatch, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
+    started = dispatch.working_seconds()
+    with dispatch.loading():
         pass
-    assert clock.working_seconds() - started == pytest.approx(3)
+    assert dispatch.working_seconds() - started == pytest.approx(3)
 
 
 def test_with_numbas_jit_disabled_the_plain_code_runs():

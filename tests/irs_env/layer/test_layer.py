@@ -3,7 +3,7 @@ import pytest
 
 from irs_env import Design, Scenario, evaluate, layer, sample_channels
 from irs_env.layer import RANGES, Gates, LayerWeights, Margins, ascent, stacks
-from irs_env.layer.cascade import CascadeJacobian
+from irs_env.layer.effective import CascadeJacobian
 from irs_env.precoding import fit_split
 from irs_env.system import effective_channels
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 from irs_env.precoding import Modes, water_fill
-from irs_env.precoding.tilting import tilted_fill
+from irs_env.precoding.streams import tilted_fill
 
 
 def rate(modes, shares):
@@ -68,7 +68,7 @@ def test_useless_modes_still_share_the_budget(bob, eve):
 def test_the_compiled_water_filling_equals_a_slow_bisection():
     import numba
 
-    from irs_env.kernels.water_filling import water_fill as twin
+    from irs_env.kernels.streams import water_fill as twin
 
     @numba.njit
     def fill(bob, eve, harvest, level):

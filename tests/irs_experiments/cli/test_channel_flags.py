@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 from irs_env import sample_channels, save_channels
 from irs_env.system import LINKS
-from irs_experiments.cli.compare import Compare
+from irs_experiments.cli.experiments import Compare
 from irs_experiments.cli.parsing import parse
 
 NAMES = dict(zip(LINKS, ["Hd", "G", "Hr", "He", "Hre"], strict=True))

@@ -1,21 +1,106 @@
-"""The commands that draw curves."""
+"""The commands that test methods and draw them: ``compare``, ``benchmark``, ``sweep``, ``replot`` and ``figures``."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
-from tyro.conf import Positional
+from tyro.conf import Positional, arg
 
 from irs_env.support import InputError
-from irs_experiments.cli.options import Captioned, Command, Parallel, ScenarioCommand, TestsMethods, Viewed
-from irs_experiments.cli.recording import record
+from irs_experiments.cli.options import (
+    METHODS_HELP,
+    Captioned,
+    Command,
+    Parallel,
+    ScenarioCommand,
+    TestsMethods,
+    Viewed,
+    record,
+)
 from irs_experiments.evaluation import parse_axis
 from irs_experiments.reports import Captions
-from irs_experiments.runs import FIGURES, FigureSettings, make_figures, replot, sweep
+from irs_experiments.runs import FIGURES, FigureSettings, benchmark, compare, make_figures, replot, sweep
+
+_METHODS_HELP = f"{METHODS_HELP} In a run folder's path, {{task}} stands for each task's name."
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sweep(Parallel, Captioned, Viewed, TestsMethods):
+class Compare(Parallel, Captioned, Viewed, TestsMethods):
+    """Score methods side by side on unseen channels."""
+
+    name: ClassVar = "compare"
+    after_interrupt: ClassVar = "With --out, and without --overwrite, the same command goes on."
+
+    out: Path | None = None
+    """A folder for the results, the table and the figure. None: only print."""
+    overwrite: bool = False
+    """Begin anew, in place of earlier results in that folder."""
+    workers: int | None = 1
+    """Local processes. None: one per core."""
+
+    def run(self) -> None:
+        if self.store_designs and self.out is None:
+            raise InputError("--store-designs needs a folder to store them in. Give one with --out.")
+        scenario, dataset = self.load()
+        comparison = compare(
+            self.methods,
+            scenario,
+            draws=self.draws,
+            seed=self.seed,
+            channels=dataset,
+            episode_length=self.episode_length,
+            resolve_every=self.resolve_every,
+            out=self.out,
+            overwrite=self.overwrite,
+            workers=self.workers,
+            scheduler=self.scheduler,
+            progress=True,
+            store_designs=self.store_designs,
+            quantity=self.quantity or "score",
+            against=self.against,
+            outage_rate=self.outage_rate,
+            **self.captions(),
+        )
+        print(comparison)
+        if self.out is not None:
+            record(self, self.out, scenario)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Benchmark(Parallel, Captioned, Command):
+    """Score methods on the named tasks. Running it again resumes or extends the folder."""
+
+    name: ClassVar = "benchmark"
+    after_interrupt: ClassVar = "Run it again to go on."
+
+    methods: Annotated[tuple[str, ...], arg(help=_METHODS_HELP)] = ("zf", "pretrained-full")
+    suite: str | None = None
+    """core, hard or small. None: core."""
+    tasks: tuple[str, ...] | None = None
+    """These tasks, in place of a suite."""
+    draws: int | None = None
+    """The first so many of each task's frozen draws. None: all."""
+    out: Path = Path("runs/benchmark")
+    """The benchmark's folder."""
+
+    def run(self) -> None:
+        board = benchmark(
+            self.methods,
+            self.out,
+            suite=self.suite,
+            tasks=self.tasks,
+            draws=self.draws,
+            workers=self.workers,
+            scheduler=self.scheduler,
+            progress=True,
+            **self.captions(),
+        )
+        print(board)
+        print(f"Saved in {self.out}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepCommand(Parallel, Captioned, Viewed, TestsMethods):
     """Score methods against one or two scenario fields. Running it again resumes or extends the folder."""
 
     name: ClassVar = "sweep"

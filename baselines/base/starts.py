@@ -1,15 +1,20 @@
-"""Random starts, and random traces for the unused columns of a start."""
+"""What solvers make their starts of: random designs, small random perturbations, and lower power budgets."""
 
 import numpy as np
 
 from irs_env.support import ComplexArray, rms, squared
-from irs_env.system import Design, Scenario
+from irs_env.system import Design, Scenario, with_less_power
 
 INFORMATION_SHARE = 0.9  # of Alice's power, in a random design
 NOISE_SHARE = 0.1
 LEAST_RANDOM_SPLIT = 0.2
 UNUSED = 1e-3  # a column counts as unused below this part of the trace that a subcarrier gets
 KICKS = (0.7, 1.0, 0.35)  # of the reflection's rms size, in turn
+
+STEP_DB = 6.0
+ANCHOR_DBM = 22.0  # the paper's P_I; its P_A is two steps higher
+ALICE_RUNGS = 6
+SURFACE_RUNGS = 10
 
 
 def _complex_normal(rng: np.random.Generator, shape: tuple[int, ...], power_w: float) -> ComplexArray:
@@ -46,3 +51,21 @@ def kicked(reflection: ComplexArray, hop: int, rng: np.random.Generator) -> Comp
     """The start of a step of basin hopping: with Gaussian noise added, whose size changes from hop to hop."""
     noise = rng.standard_normal(2 * len(reflection)).view(complex) / np.sqrt(2)
     return reflection + KICKS[hop % len(KICKS)] * rms(reflection) * noise
+
+
+def _rungs_db(budget_dbm: float, count: int) -> list[float]:
+    """The rungs lie at fixed powers, so that a larger budget still tries the starts of a smaller one."""
+    first_db = (budget_dbm - ANCHOR_DBM) % STEP_DB or STEP_DB
+    return [first_db + STEP_DB * rung for rung in range(count)]
+
+
+def surface_back_offs(scenario: Scenario) -> list[Scenario]:
+    """With ever less gain, an active surface amplifies less noise, and leaves the direct path audible."""
+    rungs = SURFACE_RUNGS if scenario.irs == "active" else 0
+    return [with_less_power(scenario, surface_db=db) for db in _rungs_db(scenario.irs_power_dbm, rungs)]
+
+
+def alice_back_offs(scenario: Scenario) -> list[Scenario]:
+    """With ever less light on it, an active surface can afford the gain that cancels Eve's direct path."""
+    rungs = ALICE_RUNGS if scenario.irs == "active" else 0
+    return [with_less_power(scenario, alice_db=db) for db in _rungs_db(scenario.alice_power_dbm, rungs)]

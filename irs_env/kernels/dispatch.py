@@ -1,0 +1,98 @@
+"""The choice between a plain NumPy function and its compiled kernel, and the compiling of all kernels ahead of time.
+
+The clock that times methods stands still while a kernel is compiled or loaded.
+"""
+
+import importlib
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache, partial
+from types import ModuleType
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+
+from irs_env.channel import sample_channels
+from irs_env.precoding import solve_for_reflection
+from irs_env.support import InputError, check_integer, import_extra
+from irs_env.system import Scenario
+
+Arguments = ParamSpec("Arguments")
+ReturnT = TypeVar("ReturnT")
+
+ACTION_SIZE = 64  # more than the tiny scenario reads
+
+
+class _Pauses(threading.local):
+    seconds = 0.0
+
+
+_pauses = _Pauses()
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """Stop this thread's clock."""
+    started = time.perf_counter()
+    try:
+        yield
+    finally:
+        _pauses.seconds += time.perf_counter() - started
+
+
+def working_seconds() -> float:
+    """Like ``time.perf_counter``, less the time that this thread has waited for kernels."""
+    return time.perf_counter() - _pauses.seconds
+
+
+@cache
+def load_twins() -> ModuleType | None:
+    """The module of twins, or None if Numba is missing or switched off."""
+    with loading():
+        try:
+            numba = importlib.import_module("numba")
+        except ImportError:
+            return None
+        return None if numba.config.DISABLE_JIT else importlib.import_module("irs_env.kernels.twins")
+
+
+def fastest(plain: Callable[Arguments, ReturnT]) -> Callable[Arguments, ReturnT]:
+    """The function of the same name in ``twins``, which takes and returns the same.
+
+    It is ``plain`` itself without the ``fast`` extra, with IRS_SWIPT_PLAIN=1 or with NUMBA_DISABLE_JIT=1.
+    """
+    if os.environ.get("IRS_SWIPT_PLAIN", "0") not in ("", "0"):
+        return plain
+    twins = load_twins()
+    return plain if twins is None else getattr(twins, plain.__name__)
+
+
+def compile_kernels(workers: int = 1) -> str:
+    """Fill the cache, by calling each kernel on a tiny problem, so many at a time. Returns the cache's folder."""
+    import_extra("numba", "fast")
+    check_integer("workers", workers, 1)
+    twins = load_twins()
+    if twins is None:
+        raise InputError("NUMBA_DISABLE_JIT is set, so nothing can be compiled. Unset it.")
+    folder = twins.entry.score_actions.dispatcher.stats.cache_path
+    if folder is None:
+        raise InputError("No folder for the kernels can be written. Set NUMBA_CACHE_DIR to one.")
+
+    scenario = Scenario(n_subcarriers=1, n_elements=1)
+    powers = scenario.watts
+    channels = sample_channels(scenario, 0, 1)
+    problem = powers, channels, np.ones((1, 1), complex), np.ones(1)
+    design = solve_for_reflection(*problem).design.padded()
+    slowest_first = [
+        partial(twins.solve_for_reflection, *problem),
+        partial(twins.augmented_lagrangian, powers, channels[0], design[0], powers.alice, 1.0, 1.0),
+        partial(twins.score_actions, scenario, channels, np.ones((1, ACTION_SIZE), np.float32), 1.0),
+        partial(twins.performance_of, powers, channels, design),
+    ]
+    with ThreadPoolExecutor(workers) as pool:  # each thread only waits for a process
+        list(pool.map(lambda call: call(), slowest_first))
+    return folder
