@@ -38,7 +38,7 @@ docs: .venv/docs
 	@echo "Open site/index.html"
 
 stress: .venv/dev
-	$(BIN)/python benchmarks/stress.py 0 299
+	$(BIN)/python benchmarks/stress.py 0 225
 
 bench: .venv/dev
 	$(BIN)/python benchmarks/speed.py

@@ -24,21 +24,22 @@ nav:
   - tutorial.md
   - benchmark.md
   - Guide:
-      - model.md
       - environment.md
-      - solvers.md
+      - agents.md
+      - experiments.md
       - objectives.md
       - variations.md
       - uncertainty.md
-      - agents.md
-      - layer.md
-      - experiments.md
       - data.md
   - Measurements:
       - results.md
       - reproduction.md
-  - architecture.md
-  - glossary.md
+  - For look-up:
+      - model.md
+      - solvers.md
+      - layer.md
+      - architecture.md
+      - glossary.md
   - API reference:
       - api/irs_env.md
       - api/baselines.md

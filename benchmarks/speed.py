@@ -93,8 +93,11 @@ def bcd_iteration_loops(scenario: Scenario, backend: str = "dual", draws: int = 
     return in_loops(seconds_each, draws)
 
 
-def against_loop(loops: float) -> str:
-    return f"{loops:.2g} loops" if loops <= 1 else f"{loops:.1f} loops"
+def against_loop(loops: float, loop_seconds: float) -> str:
+    """In loops, and in the microseconds that those take in this run."""
+    count = f"{loops:.2g}" if loops <= 1 else f"{loops:.1f}"
+    microseconds = float(f"{1e6 * loops * loop_seconds:.2g}")
+    return f"{count} loops, {microseconds:,.0f} µs"
 
 
 def speeds() -> dict[str, str]:
@@ -106,6 +109,7 @@ def speeds() -> dict[str, str]:
         "One step, full control": loops_each(episodes(20, gym.make(ID)), 320),
         "One step, surface control": loops_each(episodes(5, gym.make(ID, control="surface")), 80),
     }
+    steps["One step, phases control"] = loops_each(episodes(5, gym.make(ID, control="phases")), 80)
     steps["One step, compact control"] = loops_each(episodes(2, gym.make(ID, control="compact")), 32)
     for control in ("full", "phases", "surface", "compact"):
         work = episodes(1, gym.make_vec(ID, BATCH, control=control))
@@ -124,8 +128,7 @@ def speeds() -> dict[str, str]:
     }
     return (
         {"One loop": f"{1e6 * unit:,.0f} µs"}
-        | {name: against_loop(each) for name, each in steps.items()}
-        | {name: f"{each:.1f} loops" for name, each in solves.items()}
+        | {name: against_loop(each, unit) for name, each in (steps | solves).items()}
         | {name: f"{bcd / each:.0f} times as fast as `bcd`" for name, each in designs.items()}
     )
 
@@ -138,12 +141,13 @@ def learned_design() -> dict[str, str]:
     robust = statistics.fmean(
         loops_each(partial(baselines.solve, "robust", uncertain, each), 1, 1) for each in estimates
     )
+    unit = timed(partial(loop, scenario, estimates[0], baselines.solve("zf", scenario, estimates[0]).design), 500)
     rows = {}
     for backend, label in (("numpy", "`pretrained-full`"), ("jax", "Under JAX")):
         design = agents.load("pretrained-full", backend).design
         known = loops_each(partial(design, scenario, sample_channels(scenario, 0)), 1, 45)
         estimated = loops_each(partial(design, uncertain, estimates[0]), 1, 45)
-        rows[label] = f"{known:.1f} loops"
+        rows[label] = against_loop(known, unit)
         rows[f"{label}, with an uncertain Eve"] = f"{robust / estimated:.0f} times as fast as `robust`"
     agent = agents.load("pretrained-full")
     return rows | tenfold("`pretrained-full`", lambda each: partial(agent.design, each, sample_channels(each, 0)))
@@ -180,6 +184,7 @@ def growth() -> dict[str, str]:
     rows = {}
     works: dict[str, Callable[[Scenario], Work]] = {
         "A full step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario)),
+        "A phases step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario, control="phases")),
         "A surface step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario, control="surface")),
         "A compact step": lambda scenario: episodes(1, gym.make(ID, scenario=scenario, control="compact")),
         "`direct`'s objective and gradient": direct_iteration,

@@ -27,9 +27,9 @@ LONGER_SEARCH = "search, ten times as long"
 HEADLINES = {
     "robust:track=True": "our L-BFGS solver",
     "pretrained-full": "a network trained through the model",
-    "pretrained-ppo": "one PPO policy, trained from rewards alone",
-    "constant": "a fixed action with the same help, tuned for each task",
-    "constant:suite=core,steps=32": "one such action for all tasks",
+    "pretrained-ppo": "one PPO policy that sets the weights of an iterative algorithm",
+    "constant": "fixed weights for that algorithm, tuned for each task",
+    "constant:suite=core,steps=32": "fixed weights, the same for all tasks",
     "bcd:tune_margin=True,track=True": "the paper's algorithm with its best options",
     "zf:tune_margin=True,track=True": "the paper's quick one, likewise",
 }
