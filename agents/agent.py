@@ -31,7 +31,7 @@ class TrainingRecord(TypedDict, total=False):
     training: Document  # the fields of ``Training``
     mix: list[Document]  # the changes that make each further scenario
     channels: ChannelFile | None
-    draws_met: str  # a mark of each of the user's draws that it learned from or was validated on
+    draws_met: str  # a hash of each of the user's draws that it learned from or was validated on
     draw_signatures: str  # of the same draws, as in ``DrawsMet``
     steps: int  # of the chosen checkpoint
     validation_score: float
@@ -53,7 +53,7 @@ class Agent:
 
     @property
     def trained_on(self) -> DrawsMet:
-        """A mark of each of the user's own draws that it was trained or validated on."""
+        """A hash of each of the user's own draws that the agent was trained or validated on."""
         return DrawsMet(self.record.get("draws_met", "").split(), self.record.get("draw_signatures", "").split())
 
     def check_fits(self, scenario: Scenario) -> None:
@@ -76,7 +76,7 @@ class Agent:
         return ("objective",) if self.scenario.objective == PAPERS_OBJECTIVE != scenario.objective else ()
 
     def _aim(self, scenario: Scenario) -> Scenario:
-        """The scenario as it takes it to be. It pursues the objective that it was trained for."""
+        """The scenario as the agent takes it to be. It pursues the objective that it was trained for."""
         aim = scenario.without(self.ignores(scenario))
         return aim if aim.objective == self.scenario.objective else aim.replace(objective=self.scenario.objective)
 
@@ -92,14 +92,20 @@ class Agent:
 
     @property
     def _known_amplitudes(self) -> Sequence[float]:
-        """Those of the user's channels that it was trained on; else each scenario has its own."""
+        """The links' rms gains, if the agent was trained on the user's channels.
+
+        Otherwise each scenario has its own.
+        """
         return self.control_settings.amplitudes if self.record.get("channels") else ()
 
     def _reactive(self, control: Control) -> ReactivePolicy:
         return ReactivePolicy(cast(Actor, self.network), control.observation_size, self.trained_on)
 
     def _final_designs(self, scenario: Scenario, seen: Sequence[Channels], steps: int, layers: int | None) -> Design:
-        """Batch by batch. An ``Actor`` plays so many steps, and a ``Designer`` takes so many layers."""
+        """The final designs, batch by batch.
+
+        An ``Actor`` plays so many steps, and a ``Designer`` takes so many layers.
+        """
         designs = []
         for batch in zip(*(in_batches(estimate, draws_at_once(scenario)) for estimate in seen), strict=True):
             if isinstance(self.network, Designer):

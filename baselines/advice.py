@@ -46,7 +46,10 @@ def missed_constraints(scenario: Scenario, design: Design, metrics: Metrics) -> 
 
 
 def ignored_in_words(scenario: Scenario, ignored: Collection[str]) -> str:
-    """Sentences without their subject, for a method that ignores these fields. It is empty if that loses nothing."""
+    """What a method that ignores these fields does instead, in words that follow its name.
+
+    It is empty if nothing is lost.
+    """
     parts = []
     if "objective" in ignored:
         parts.append(f"maximises the secrecy rate, not the objective {scenario.objective}")
@@ -93,7 +96,7 @@ def _more_power(scenario: Scenario, missing_db: float) -> Iterator[Remedy]:
 
 
 def _kinds_of_remedy(solver: Solver, scenario: Scenario, metrics: Metrics) -> Iterator[list[Remedy]]:
-    """Each list holds alternatives, of which only the first that works is offered."""
+    """The remedies to try. Each list holds alternatives, of which only the first that works is offered."""
     yield [Remedy(words, {}, relaxed) for words, relaxed in solver.relaxations().items()]
     yield list(_lower_target(scenario, metrics))
     yield list(_more_power(scenario, shortfall_db(scenario, metrics)))

@@ -20,7 +20,7 @@ DRAWS_PER_GENERATION = 6  # that all of them meet
 MOST_ENTRIES_PER_GENERATION = 2**22  # a larger system meets fewer draws
 SAMPLES_PER_ESTIMATE = 8  # behind each estimate
 SPREADS = (0.3, 0.06)  # of the trials, in the first generation and in the last
-RATES = (0.25, 0.02)  # of the ascent, likewise
+RATES = (0.25, 0.02)  # of the ascent, in the first generation and in the last
 SLOPE_MEMORY = 0.6
 SIZE_MEMORY = 0.9
 
@@ -59,7 +59,8 @@ def _merits(scenario: Scenario, actions: RealArray, steps: int, rng: np.random.G
 
 @lru_cache(maxsize=256)
 def tuned_action(scenarios: tuple[Scenario, ...], steps: int, generations: int) -> FixedAction:
-    """An evolution strategy on training draws, for the mean score over the scenarios.
+    """The fixed action with the best mean score over the scenarios, as an evolution strategy finds it on training
+    draws.
 
     Each generation estimates the slope from opposite trials, and takes a step of Adam's kind.
     """
@@ -92,13 +93,13 @@ class Constant(PapersSolver, PolicySolver):
     control: ClassVar = CompactControl
 
     steps: int | None = None
-    """None: the episode's length in a comparison, and otherwise 16."""
+    """The steps to play. None: the episode's length in a comparison, and otherwise 16."""
     mix: Sequence[Mapping[str, object]] = ()
     """Tune one action for the scenario under each of these changes, as in [{"csi_error_eve": 0.1}, {}]."""
     suite: str | None = None
     """Tune one action for all tasks of this suite, whatever the scenario."""
     generations: int = 80
-    """Of the search."""
+    """The generations of the evolution strategy."""
 
     def __post_init__(self) -> None:
         if self.steps is not None:

@@ -37,7 +37,7 @@ def best_along_the_way(begun: SurfaceControl, seen: Sequence[Channels], policy: 
 
 @lru_cache(maxsize=256)
 def tuned_ascent(scenario: Scenario, steps: int) -> MomentumAscent:
-    """The best on validation draws of a coarse grid, then of finer ones around its winner."""
+    """The ascent that does best on validation draws, from a coarse grid and then finer ones around its winner."""
     trials = make_trials(scenario, Stream.VALIDATION, 0, range(VALIDATION_DRAWS), steps)
     control = SurfaceControl(scenario)
     control.begin(trials.seen[0])
@@ -68,7 +68,7 @@ class GradientAscent(PapersSolver, PolicySolver):
     control: ClassVar = SurfaceControl
 
     steps: int | None = None
-    """None: the episode's length in a comparison, and otherwise 16."""
+    """The steps to play. None: the episode's length in a comparison, and otherwise 16."""
 
     def __post_init__(self) -> None:
         if self.steps is not None:

@@ -26,7 +26,7 @@ def as_batch(observation: ArrayLike, size: int) -> RealArray:
 
 
 def checked_starts(episode_start: ArrayLike | None, copies: int) -> BoolArray:
-    """(copies,): which episodes the caller says have just begun."""
+    """Which episodes the caller says have just begun, (copies,)."""
     starts = np.asarray(False if episode_start is None else episode_start, bool).ravel()
     if len(starts) not in (1, copies):
         raise InputError(f"episode_start needs one flag for each of the {copies} observations, not {len(starts)}.")
@@ -67,7 +67,7 @@ class PlanningPolicy:
         track: bool = False,
     ) -> None:
         episodes = episodes_of(env)
-        self.trained_on = trained_on  # the marks of the user's own draws that it has met
+        self.trained_on = trained_on  # the hashes of the user's own draws that it has met
         self._plan = plan
         self._scenario = episodes.scenario
         self._control = episodes.full_control()
@@ -88,7 +88,7 @@ class PlanningPolicy:
         return Memory(*(part.copy() for part in checked_state(state, shapes)))
 
     def _update_belief(self, memory: Memory, seen: RealArray, begins: BoolArray) -> None:
-        """An observation that is shown twice counts once."""
+        """Take in the latest estimates. An observation that is shown twice counts once."""
         afresh = begins | np.isnan(memory.steps_seen) | (not self._track)
         is_new = ~afresh & (seen != memory.last_seen).any(axis=1)
         for count in np.unique(memory.steps_seen[is_new]):

@@ -89,7 +89,7 @@ class PowerTuned(Solver):
         return self.solver.relaxations()
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
-        """Its designs are the best so far, from the full budgets on."""
+        """Search the budgets. The run's designs are the best so far, from the full budgets on."""
         aim = scenario.without(self.solver.ignores(scenario))
         directions = ALL_DIRECTIONS if scenario.irs == "active" else BOTH_DIRECTIONS
 

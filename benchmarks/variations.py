@@ -12,6 +12,7 @@ from irs_experiments.evaluation import MethodList
 
 FOLDER = Path("runs/variations")
 DRAWS = 6
+DRAWS_IN_A_SWEEP = 4
 DRAWS_BESIDE_PPO = 16
 HIGH_GAIN = Scenario.preset("high-gain")
 SURFACES = ["active", "passive", "none"]
@@ -54,7 +55,7 @@ def efficiency() -> None:
     }
     rows = []
     for name, (vary, methods, base) in sweeps.items():
-        swept = sweep(vary | {"irs": SURFACES}, methods, FOLDER / name, base, draws=DRAWS, progress=True)
+        swept = sweep(vary | {"irs": SURFACES}, methods, FOLDER / name, base, draws=DRAWS_IN_A_SWEEP, progress=True)
         figure = plot(swept, against="secrecy_rate" if name == "rate" else None, size=SIZE_INCHES)
         figure.savefig(scores.FIGURES / f"efficiency_{name}.png", dpi=150)
         rows += [{"sweep": name, **row} for row in scores.summaries_in(FOLDER / name)]

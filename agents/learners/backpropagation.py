@@ -27,14 +27,14 @@ def quiet_layers(sizes: Mapping[str, Layer], heads: Iterable[str], seed: int) ->
 
 
 def without_outliers(gradient: Tensor) -> Tensor:
-    """No draw pulls harder than three times the median: near a deep null the rate is very steep."""
+    """The gradient, with no draw pulling harder than three times the median: near a deep null the rate is steep."""
     norms = gradient.flatten(1).norm(dim=1) + LEAST_NORM
     factors = (OUTLIER * norms.median() / norms).clamp(max=1)
     return gradient * factors.reshape(-1, *[1] * (gradient.ndim - 1))
 
 
 class Descent:
-    """Updates down the clipped gradient. One that is not finite is skipped and counted."""
+    """Gradient descent with clipping. An update that is not finite is skipped and counted."""
 
     def __init__(self, optimizer: torch.optim.Optimizer) -> None:
         self._optimizer = optimizer

@@ -33,7 +33,7 @@ def _as_tensors(arrays: _Arrays) -> _Arrays:
 
 
 def _held_softly(room: Tensor) -> Tensor:
-    """A smooth step from 0 to 1 where the relative ``room``, (truths, draws), under a constraint passes 0."""
+    """A smooth step from 0 to 1 where the relative ``room``, (samples, draws), under a constraint passes 0."""
     spread = room.detach().var(dim=0).mean().sqrt()
     return torch.sigmoid(room / (CLIFF_WIDTH * spread + LEAST_CLIFF_WIDTH))
 
@@ -53,7 +53,10 @@ def smooth_score(scenario: Scenario, truths: Channels, design: Design) -> Tensor
 
 
 class Equivariant(Learner):
-    """Each update designs one batch of one scenario, in turn. A design for one draw counts as one step."""
+    """The learner of the equivariant network.
+
+    Each update designs one batch of one scenario, in turn. A design for one draw counts as one step.
+    """
 
     def __init__(self, task: LearningSetup) -> None:
         entry_layers = max(scenario.entries_per_draw for scenario in task.scenarios) * task.layers
@@ -78,7 +81,7 @@ class Equivariant(Learner):
         return round(depth * 2 ** self._rng.uniform(-1, 1)) if self._rng.random() < OTHER_DEPTHS else depth
 
     def _loss(self, scenario: Scenario, process: ChannelProcess) -> Tensor:
-        """The network meets the estimates alone. Only the score meets the truths."""
+        """The loss on one batch. The network meets the estimates alone, and only the score meets the true channels."""
         process.begin([self._rng] * BATCH)
         unfolding = self._network.unfolding(scenario, process.estimate, self._amplitudes)
         unfolding = unfolding._replace(links=_as_tensors(unfolding.links), expected=_as_tensors(unfolding.expected))

@@ -47,7 +47,7 @@ def _step_bytes(observation_size: int, action_size: int) -> int:
 
 
 class _ModelFree(Learner):
-    """What the four have in common."""
+    """What the four model-free learners have in common."""
 
     tunings: ClassVar[dict[str, Tuning]]  # by control
     first_layer_units: ClassVar[int]  # over all its stock networks, targets included
@@ -89,7 +89,7 @@ class _ModelFree(Learner):
         return Blind(shaped) if self._task.blind else shaped
 
     def _copies(self) -> int:
-        """The tuning's number, or fewer where the run is short or the observations are large."""
+        """The number of copies: the tuning's, or fewer where the run is short or the observations are large."""
         step_bytes = max(_step_bytes(control.observation_size, control.action_size) for control in self._controls)
         affordable = int(BUFFER_BYTES / (LEAST_BUFFER_STEPS * step_bytes))
         return min(
@@ -111,7 +111,9 @@ class _ModelFree(Learner):
             )
 
     def _environment(self) -> SB3VecEnv:
-        """Of all the task's scenarios; or, with random ones, of the next few turns, padded to the largest surface."""
+        """The environment of all the scenarios or, with random ones, of the next few turns, padded to the largest
+        surface.
+        """
         task = self._task
         blocks = max(self._copies() // COPY_BLOCK, 1)
         if not task.random_scenarios:
@@ -129,7 +131,10 @@ class _ModelFree(Learner):
         """Set ``model``, ``tensors`` and ``optimizers``."""
 
     def _numpy_weights(self, *modules: nn.Module) -> dict[str, RealArray]:
-        """A blind network has met only zeros. With no weights on its inputs, it acts the same on any observation."""
+        """A copy of the modules' weights.
+
+        A blind network gets none on its inputs, so that it acts as on the zeros that it met.
+        """
         weights = {name: tensor.detach().numpy().copy() for name, tensor in dense_weights(*modules).items()}
         if self._task.blind:
             weights["0.weight"][...] = 0

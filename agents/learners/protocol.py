@@ -50,7 +50,7 @@ class LearningSetup(NamedTuple):
 
 
 class Learner(Protocol):
-    """Its constructor refuses a task that is too large, before it takes any memory."""
+    """The interface of a learner. Its constructor refuses a set-up that is too large, before it takes any memory."""
 
     tensors: "dict[str, torch.Tensor]"
     """With the optimisers, all that a checkpoint holds. They share memory with the networks."""
@@ -148,5 +148,5 @@ def as_array(tensor: "torch.Tensor") -> np.ndarray:
 
 
 def as_tensor(array: np.ndarray) -> "torch.Tensor":
-    """The result of such code, unchanged, under its true type."""
+    """The result of code that is typed for NumPy, unchanged, as the tensor that it is."""
     return cast("torch.Tensor", array)

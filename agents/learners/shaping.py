@@ -54,7 +54,7 @@ class Improvement(VecEnvWrapper):
 
 
 def _usual_rate(scenario: Scenario, dataset: Channels | None) -> float:
-    """Of the zero action, on training draws that are the same for every run."""
+    """The mean rate of the zero action, on training draws that are the same for every run."""
     process = ChannelProcess(scenario, dataset)
     process.begin([stream_rng(Stream.TRAIN, 0, 4)] * LEVEL_DRAWS)
     zero_action = FixedAction(np.zeros(CompactControl.action_size))

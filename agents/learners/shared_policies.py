@@ -29,7 +29,7 @@ STEP_SCALE = 3  # brings a usual action to a size of about 1
 
 
 def _features_in(observation_space: Space, action_space: Space) -> int:
-    """The columns of one element's row."""
+    """The number of columns in one element's row."""
     observation_size, action_size = (math.prod(space.shape or ()) for space in (observation_space, action_space))
     elements, odd = divmod(action_size, STEP_SIZE)
     if odd or observation_size % elements:
@@ -123,7 +123,7 @@ class _Unchanged(nn.Module):
 
 
 def _mean_over_subcarriers(element_features: Sequence[str]) -> Tensor | None:
-    """(columns, groups): the matrix that averages the columns which differ only in their subcarrier, if any do."""
+    """The matrix that averages the columns which differ only in their subcarrier, if any do, (columns, groups)."""
     names = [without_subcarrier(name) for name in element_features]
     groups = list(dict.fromkeys(names))
     if len(groups) == len(names):

@@ -15,7 +15,7 @@ COPY_BLOCK = 8  # each scenario gets a multiple of this many copies
 
 
 class Tuning(NamedTuple):
-    """Each learner reads those that it has."""
+    """The settings of the model-free learners under one control. Each learner reads those that it has."""
 
     shaped: Callable[[SB3VecEnv, LearningSetup], VecEnv]  # the environment with the rewards to learn from
     copies: int  # of the environment, over all scenarios

@@ -35,7 +35,7 @@ def _tensor_like(array: RealArray | ComplexArray | float) -> RealArray:
 
 
 def lagrangian(scenario: Scenario, control: SurfaceControl, position: Tensor) -> Tensor:
-    """Per draw, in nats: the closed form's design, scored by ``evaluate`` as a function of the position.
+    """Each draw's Lagrangian in nats: the closed form's design, scored by ``evaluate`` as a function of the position.
 
     The precoder follows through the soft null, the split stays, and prices stand in for C2 and C5.
     """
@@ -110,14 +110,14 @@ def _phase_frame(position: Tensor, control: SurfaceControl) -> Tensor:
 
 
 def _observations(control: SurfaceControl, elapsed: float, complex_features: list[Tensor], frame: Tensor) -> Tensor:
-    """The control's own, with differentiable tensors in place of the complex features that lead each row."""
+    """The control's observations, with differentiable tensors in place of the complex features that lead each row."""
     framed = torch.view_as_real(torch.stack(complex_features, -1) * frame.conj()[..., None]).flatten(2).float()
     rows = torch.from_numpy(element_rows(control.observe(elapsed)))
     return torch.cat([framed, rows[..., framed.shape[-1] :]], -1).flatten(1)
 
 
 class Unrolled(Learner):
-    """Each update plays one batch of one scenario, in turn."""
+    """The learner of the unrolled network. Each update plays one batch of one scenario, in turn."""
 
     def __init__(self, task: LearningSetup) -> None:
         element_steps = max(scenario.n_elements for scenario in task.scenarios) * task.episode_length

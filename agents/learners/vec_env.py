@@ -95,7 +95,7 @@ class SB3VecEnv(VecEnv):
         return self._seeds
 
     def _options_of(self, part: _Part) -> dict[str, object]:
-        """One dict for each copy, as the one that a batched environment takes."""
+        """Join one dict of options for each copy into the one that a batched environment takes."""
         draws = []
         for row, options in enumerate(self._options[part.rows]):
             check_keywords("reset option", options or {}, ["channels"])
@@ -153,7 +153,7 @@ class SB3VecEnv(VecEnv):
         )
 
     def _for_each_copy(self, indices: VecEnvIndices, ask: Callable[[VectorEnv], Sequence[object]]) -> list[object]:
-        """Asks each batched environment once."""
+        """An answer for each copy, for which each batched environment is asked once."""
         homes = [self._homes[index] for index in self._get_indices(indices)]
         answers = {owner: ask(owner) for owner in dict.fromkeys(owner for owner, _ in homes)}
         return [answers[owner][row] for owner, row in homes]
@@ -163,7 +163,7 @@ class SB3VecEnv(VecEnv):
         return self._for_each_copy(indices, methodcaller("get_attr", attr_name))
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
-        """On the batched environments that hold these copies, and so for all their copies."""
+        """Set an attribute on the batched environments that hold these copies, and so for all their copies."""
         owners = [self._homes[index][0] for index in self._get_indices(indices)]
         for owner, count in Counter(owners).items():
             if count < owner.num_envs:

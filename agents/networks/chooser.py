@@ -36,13 +36,13 @@ class Revision(NamedTuple):
     reads_regime: bool = False
     """It also reads the regime and the hardware, and chooses how much of its budget the surface spends."""
     precodes_again: bool = False
-    """After the last scaling of the surface."""
+    """The precoders are built again after the last scaling of the surface."""
     least_received: float = 0.0
     """Times the harvester's need: what the last layer's energy beam makes up in any case."""
     remembers: bool = False
     """Where channels age, it plans on the Kalman estimate of an episode so far."""
     tries_again: bool = False
-    """Hard draws get a ``second_try``."""
+    """Hard draws get restarts."""
 
     @property
     def layers(self) -> dict[str, Layer]:
@@ -82,7 +82,7 @@ REVISIONS = {
 
 
 def _chosen(outputs: RealArray, usual: RealArray, reach: RealArray | float) -> RealArray:
-    """(choices, draws, ...): usual x exp(reach x tanh(outputs / reach))."""
+    """The chosen weights, usual x exp(reach x tanh(outputs / reach)), (choices, draws, ...)."""
     xp = namespace(outputs)
     return xp.permute_dims(usual * xp.exp(reach * xp.tanh(outputs / reach)), (2, 0, 1))
 
@@ -93,7 +93,10 @@ def pooled(hidden: RealArray) -> RealArray:
 
 
 class Chooser(NamedTuple):
-    """Both networks and their heads. All layers share them, and are told how many are left."""
+    """The subcarriers' and the elements' network, and their heads.
+
+    All layers share them, and are told how many are left.
+    """
 
     weights: Weights
     revision: Revision
@@ -101,7 +104,9 @@ class Chooser(NamedTuple):
     def subcarrier_state(
         self, inputs: RealArray, summary: RealArray, setting: RealArray, regime: RealArray
     ) -> RealArray:
-        """(draws, N, width), from each subcarrier's inputs, each draw's summary and the scenario's setting."""
+        """The subcarriers' hidden state, (draws, N, width), from their inputs, each draw's summary and the scenario's
+        setting.
+        """
         xp = namespace(inputs)
         context = linear(self.weights, "setting", setting) + linear(self.weights, "draw", summary)
         if self.revision.reads_regime:
@@ -111,13 +116,13 @@ class Chooser(NamedTuple):
         return xp.tanh(linear(self.weights, "subcarrier_mix", hidden) + from_all)
 
     def layer_weights(self, subcarriers: RealArray, expected: Expectations) -> tuple[LayerWeights, Margins]:
-        """Every subcarrier also proposes the margins, and their mean holds."""
+        """The layer's weights for each subcarrier. Every subcarrier also proposes the margins, and their mean holds."""
         chosen = list(_chosen(linear(self.weights, "subcarrier_head", subcarriers), expected.usual, LOG_REACH))
         count = len(LayerWeights._fields)
         return LayerWeights(*chosen[:count]), Margins(*map(mean, chosen[count:]))
 
     def growth(self, subcarriers: RealArray, surface_share: RealArray) -> RealArray:
-        """(draws, 1): of the log of the surface's power."""
+        """The growth of the log of the surface's power, (draws, 1)."""
         outputs = linear(self.weights, "growth_head", pooled(subcarriers))
         return (
             USUAL_GROWTH * (1 + namespace(outputs).tanh(outputs[..., 0])) * surface_share
@@ -133,7 +138,7 @@ class Chooser(NamedTuple):
         gradient: layer.ReflectionGradient,
         subcarriers: RealArray,
     ) -> RealArray:
-        """(draws, M, width)."""
+        """The elements' hidden state, (draws, M, width)."""
         xp = namespace(subcarriers)
         read = linear(self.weights, "element_read", features.element_features(links, motion, gradient))
         if self.revision.reads_regime:

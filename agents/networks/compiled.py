@@ -69,7 +69,10 @@ def _cache_entries(name: str) -> list[Path]:
 
 
 def _compiled(lowered: jax.stages.Lowered, name: str) -> jax.stages.Compiled:
-    """From JAX's cache, if the user or the command line has set one. JAX never replaces a damaged entry by itself."""
+    """The compiled program, from JAX's cache if the user or the command line has set one.
+
+    JAX never replaces a damaged entry by itself.
+    """
     if _cache_entries(name):
         with warnings.catch_warnings(), suppress(UserWarning):
             warnings.filterwarnings("error", DAMAGED_ENTRY)
@@ -83,13 +86,13 @@ def _compiled(lowered: jax.stages.Lowered, name: str) -> jax.stages.Compiled:
 
 @cache
 def _padded_progress(moves: int) -> jax.Array:
-    """So that one program serves many depths."""
+    """The progress features, padded so that one program serves many depths."""
     progress = progress_features(moves)
     return jax.device_put(np.pad(progress, ((0, -moves % MOST_MOVES), (0, 0))))
 
 
 class _Program:
-    """For one structure of scenario. It is compiled when it first meets a size of batch."""
+    """The JAX program for one structure of scenario. It is compiled when it first meets a size of batch."""
 
     def __init__(self, revision: Revision, **structure: object) -> None:
         self._scenario = Scenario().replace(**structure)
@@ -97,7 +100,10 @@ class _Program:
         self._compiled: dict[tuple[int, int], Callable[..., list[jax.Array]]] = {}
 
     def _compile(self, sizes: tuple[int, int], arguments: Sequence[object]) -> jax.stages.Compiled:
-        """JAX names an entry of its cache after the function, so each program gets a name by which it can be found."""
+        """Compile the program.
+
+        JAX names an entry of its cache after the function, so each gets a name by which it can be found.
+        """
         digest = hashlib.sha256(f"{jax.__version__} {self._scenario} {self._revision} {sizes}".encode()).hexdigest()
         name = f"irs_swipt_{digest[:NAME_DIGITS]}"
         function = partial(_layers, self._scenario, self._revision)
@@ -122,7 +128,7 @@ class CompiledNetwork(EquivariantNetwork):
     """What ``agents.load(run, backend="jax")`` holds."""
 
     def __getstate__(self) -> dict[str, object]:
-        """Without the copy on the device, so that unpickling it does not start JAX's back end."""
+        """The state without the copy on the device, so that unpickling it does not start JAX's back end."""
         return {name: value for name, value in vars(self).items() if name != "_weights_on_device"}
 
     @cached_property

@@ -35,7 +35,7 @@ class Mlp(Actor):
 
     @property
     def widths(self) -> list[int]:
-        """Of the hidden layers."""
+        """The widths of the hidden layers."""
         return [np.size(self.weights.get(f"{layer}.bias", ())) for layer in range(self._depth - 1)]
 
     def acts_under(self, control: Control) -> bool:

@@ -12,7 +12,7 @@ from agents.networks import features
 from agents.networks.chooser import DRAW_INPUTS, REVISIONS, SUBCARRIER_INPUTS, Chooser, pooled
 from agents.networks.features import Expectations, Stage, expectations_of, progress_features
 from agents.networks.protocol import Designer, Layer, Weights
-from agents.networks.second_try import with_second_try
+from agents.networks.restarts import with_restarts
 from irs_env import layer
 from irs_env.controls import Control, FullControl
 from irs_env.layer import FLOOR, LayerWeights, Margins, mean
@@ -85,7 +85,7 @@ class Unfolding(NamedTuple):
         return Stage(position, view, precoders, fit)
 
     def _next_budget(self, state: LayerState, spent: RealArray, growth: RealArray | None) -> RealArray:
-        """C2 may be slack: the surface's power follows the rate's slope, up to P_I."""
+        """The surface's power in the next layer. C2 may be slack: the power follows the rate's slope, up to P_I."""
         if growth is None or self.scenario.irs != "active":
             return state.budget
         xp = namespace(spent)
@@ -138,13 +138,13 @@ class Unfolding(NamedTuple):
 
 
 def moves_at(scenario: Scenario, depth: int) -> int:
-    """The layers that move the reflection."""
+    """The number of layers that move the reflection."""
     return STRONG_EVE_DEPTH * depth if wants_rank_loss(scenario) else depth
 
 
 @dataclass(frozen=True)
 class EquivariantNetwork(Designer):
-    """``Unfolding`` has its layers, and ``Chooser`` its learned part."""
+    """The equivariant network. ``Unfolding`` has its layers, and ``Chooser`` its learned part."""
 
     name: ClassVar = "equivariant"
 
@@ -168,13 +168,13 @@ class EquivariantNetwork(Designer):
         return REVISIONS[self.revision].layers
 
     def unfolding(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float]) -> Unfolding:
-        """For a batch."""
+        """The network's layers for a batch of estimates."""
         chooser = Chooser(self.weights, REVISIONS[self.revision])
         links = layer.scaled_links(scenario, estimate)
         return Unfolding(scenario, chooser, links, expectations_of(scenario, estimate, amplitudes))
 
     def one_pass(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], moves: int) -> Design:
-        """So many layers on a batch, and nothing else."""
+        """The design after so many layers on a batch, without restarts."""
         unfolding = self.unfolding(scenario, estimate, amplitudes)
         *earlier, last = progress_features(moves)
         design = unfolding.finish(reduce(unfolding.advance, earlier, unfolding.start()), last)
@@ -186,4 +186,4 @@ class EquivariantNetwork(Designer):
         if not REVISIONS[self.revision].tries_again:
             return first
         deeper = partial(self.one_pass, scenario, amplitudes=amplitudes, moves=SECOND_TRY_DEPTH * depth)
-        return with_second_try(scenario, estimate, first, deeper)
+        return with_restarts(scenario, estimate, first, deeper)

@@ -49,7 +49,7 @@ STARVED = 2.0  # times what arrives; a larger need is no news
 
 
 class Expectations(NamedTuple):
-    """In the layer's units, and in single precision."""
+    """What the scenario's constants lead the network to expect, in the layer's units and in single precision."""
 
     bob_error: RealArray  # (draws, 1): the power of the error in an entry of the effective channel
     eve_error: RealArray
@@ -58,7 +58,7 @@ class Expectations(NamedTuple):
 
 
 def _error_powers(scenario: Scenario, gains: dict[str, RealArray], amplitudes: Sequence[float]) -> dict[str, RealArray]:
-    """For each link, (draws, 1): the error is e times the power of the scattered part."""
+    """The power of each link's estimation error, (draws, 1), which is e times that of its scattered part."""
     powers = {}
     for link, amplitude in zip(LINKS, list(amplitudes) or link_amplitudes(scenario), strict=True):
         unknown = csi_error(scenario, link) / (1 + getattr(scenario, f"rician_{link}"))
@@ -87,7 +87,7 @@ def _setting(scenario: Scenario) -> RealArray:
 
 
 def expectations_of(scenario: Scenario, estimate: Channels, amplitudes: Sequence[float]) -> Expectations:
-    """``amplitudes`` are the links' rms gains; () stands for the model's.
+    """The ``Expectations`` for a batch. ``amplitudes`` are the links' rms gains; () stands for the model's.
 
     An effective channel's error is that of the direct link, plus |phi|^2 times that of the product R T.
     """
@@ -138,7 +138,7 @@ def _side_by_side(values: list[ArrayT]) -> ArrayT:
 
 
 def logs_of(ratios: list[RealArray]) -> RealArray:
-    """Their logarithms, along a new last axis."""
+    """The logarithms of these ratios, along a new last axis."""
     return namespace(ratios[0]).log(abs(_side_by_side(ratios)) + LEAST_RATIO) / INPUT_LOG_SCALE
 
 
@@ -148,7 +148,7 @@ def _relative(values: RealArray) -> RealArray:
 
 @cache
 def progress_features(moves: int) -> RealArray:
-    """(moves + 1, features): before each move and after the last, how many layers have passed and how many are left."""
+    """How many layers have passed and how many are left, before each move and after the last, (moves + 1, features)."""
     passed = np.arange(moves + 1)
     left = moves - passed
     columns = [passed / moves, 1 / (passed + 1), 1 / (left + 1), np.log(left + 1) / INPUT_LOG_SCALE]
@@ -156,7 +156,7 @@ def progress_features(moves: int) -> RealArray:
 
 
 def subcarrier_features(expected: Expectations, stage: Stage, bob: layer.Reception, eve: layer.Reception) -> RealArray:
-    """(draws, N, features): what is sent, what is heard against the noise and the error, and what each costs."""
+    """What is sent, what is heard against the noise and the error, and what each costs, (draws, N, features)."""
     precoders = stage.precoders
     bob_floor = stage.view.bob_noise + expected.bob_error
     eve_floor = stage.view.eve_noise + expected.eve_error
@@ -184,7 +184,11 @@ def subcarrier_features(expected: Expectations, stage: Stage, bob: layer.Recepti
 
 
 def draw_features(expected: Expectations, stage: Stage) -> RealArray:
-    """(draws, 1, features): the errors, the harvester's hunger, and by how much the surface missed its budget."""
+    """The inputs of each draw, (draws, 1, features).
+
+    They are the estimation errors, the harvester's need beside what arrives, and by how much the surface missed its
+    budget.
+    """
     xp = namespace(stage.position)
     fit = stage.fit
     ratios = [
@@ -206,7 +210,7 @@ def regime_features(
     surface_share: RealArray,
     receptions: tuple[layer.Reception, layer.Reception],
 ) -> RealArray:
-    """(draws, 1, features): what the surface is worth, the SNR, and how far the channels are from full rank."""
+    """What the surface is worth, the SNR, and how far the channels are from full rank, (draws, 1, features)."""
     xp = namespace(budget)
     view = stage.view
     bob, eve = receptions
@@ -243,7 +247,7 @@ def hardware_features(links: layer.ScaledLinks, view: layer.View, motion: layer.
 
 
 def element_features(links: layer.ScaledLinks, motion: layer.Motion, gradient: layer.ReflectionGradient) -> RealArray:
-    """(draws, M, features): the real inner products of four vectors, the element's incident power and its gains."""
+    """The real inner products of four vectors, the element's incident power and its gains, (draws, M, features)."""
     xp = namespace(motion.position)
     gains = [_relative(each + FLOOR) for each in (links.to_bob.sum(axis=0), links.to_eve)]
     position = motion.position * (mean(squared(motion.position)) + FLOOR) ** -0.5

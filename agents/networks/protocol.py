@@ -64,7 +64,7 @@ class Actor(Network, Protocol):
         """From (draws, observation size) to (draws, action size), and the next memory. None begins an episode."""
 
     def memory_shape(self, observation_size: int) -> tuple[int, ...] | None:
-        """For one draw; None if it has no memory."""
+        """The shape of the memory for one draw, or None if the network has no memory."""
         return None
 
 
@@ -79,7 +79,10 @@ class Designer(Network, Protocol):
 
     @abstractmethod
     def design(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], depth: int | None) -> Design:
-        """For a batch. ``amplitudes`` are as in ``ControlSettings``, and a ``depth`` of None is its own."""
+        """The designs for a batch.
+
+        ``amplitudes`` are as in ``ControlSettings``, and a ``depth`` of None is the network's own.
+        """
 
 
 def draws_at_once(scenario: Scenario) -> int:
@@ -98,7 +101,7 @@ def in_batches(channels: Channels, size: int) -> list[Channels]:
 
 
 def linear(weights: Weights, layer: str, inputs: RealArray) -> RealArray:
-    """W x + b along the last axis."""
+    """A linear layer, W x + b, along the last axis."""
     outputs = inputs.reshape(-1, inputs.shape[-1]) @ weights[f"{layer}.weight"].T + weights[f"{layer}.bias"]
     return outputs.reshape(*inputs.shape[:-1], -1)
 

@@ -39,7 +39,10 @@ LEARNER_SEED_LIMIT = 2**31
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """The networks are too small to gain from more, and results then do not depend on the core count."""
+    """Run on one thread.
+
+    The networks are too small to gain from more, and results then do not depend on the core count.
+    """
     import torch
     from threadpoolctl import threadpool_limits
 
@@ -55,7 +58,10 @@ def _one_thread() -> Iterator[None]:
 def _new_learner(
     training: Training, scenarios: list[Scenario], draws: Channels | None, steps_done: int, earlier: Network | None
 ) -> Learner:
-    """A run that goes on keeps the layout of its ``earlier`` network, whatever the usual one is by now."""
+    """A learner for this training.
+
+    A run that goes on keeps the layout of its ``earlier`` network, whatever the usual one is by now.
+    """
     task = LearningSetup(
         scenarios=scenarios,
         dataset=draws,
@@ -127,7 +133,7 @@ class _TrainingState:
         ]
 
     def take_over(self, start: Agent) -> None:
-        """Go on from its weights, and count its draws as met. A layer that it lacks begins at zero."""
+        """Go on from an agent's weights, and count its draws as met. A layer that it lacks begins at zero."""
         if start.network.name != self._training.algo:
             raise InputError(
                 f'start_from has a network of the kind "{start.network.name}", which algo="{self._training.algo}" '
@@ -165,7 +171,7 @@ class _TrainingState:
         return Progress(self.steps_done, round(seconds, 1), score, rate, feasible, self.learner.episode_reward())
 
     def learn_up_to(self, goal: int, schedule: Schedule) -> Iterator[int]:
-        """Yields the steps done so far."""
+        """Learn until so many steps are done, and yield their number on the way."""
         while self.steps_done < goal:
             rate = schedule.learning_rate * (1 - RATE_FALL * self.steps_done / schedule.steps)
             self.steps_done += self.learner.learn(min(goal - self.steps_done, STEPS_AT_ONE_RATE), rate)
@@ -209,7 +215,7 @@ def _rounds(run: _TrainingState, show: bool) -> Iterator[Progress]:
 
 
 def _settled(training: Training | None, folder: Path, resume: bool) -> Training:
-    """With every choice made. A resumed run keeps the folder's own settings where the caller gives none."""
+    """The settings with every choice made. A resumed run keeps the folder's own where the caller gives none."""
     earlier = stored_plan(folder) if resume else None
     if training is None:
         training = earlier.training if earlier else Training()

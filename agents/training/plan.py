@@ -55,7 +55,7 @@ class _TrainingDocument(TypedDict):
 
 
 def _read(folder: Path) -> _TrainingDocument:
-    """The settings that an earlier version lacked get their defaults."""
+    """A folder's ``training.json``. The settings that an earlier version lacked get their defaults."""
     stored = TRAINING_FORMAT.read(folder / PLAN_FILE)
     fill_in_new_fields(stored)
     if isinstance(training := stored.get("training"), dict):
@@ -76,7 +76,7 @@ class TrainingPlan(NamedTuple):
 
     @classmethod
     def of(cls, scenarios: Sequence[Scenario], training: Training, dataset: Channels | None) -> "TrainingPlan":
-        """The first scenario is the main one."""
+        """The plan for these settings. The first scenario is the main one."""
         first, *further = scenarios
         mix = [each.changes_from(first) for each in further]
         file = None if dataset is None else ChannelFile(fingerprint=fingerprint(dataset), draws=len(dataset))
@@ -133,7 +133,7 @@ def starts_within(training: Training, folder: Path) -> bool:
 
 
 def stored_plan(folder: Path) -> TrainingPlan | None:
-    """None if the folder holds no run."""
+    """The plan that a folder holds, or None if it holds no run."""
     if not (folder / PLAN_FILE).exists():
         return None
     stored = _read(folder)

@@ -28,12 +28,12 @@ class Progress(NamedTuple):
     """The mean over the latest training episodes, with exploration. A learner that meets no reward has NaN."""
 
     def beats(self, other: "Progress") -> bool:
-        """By the score and, where nothing is feasible yet, by the rate."""
+        """Whether this checkpoint is better: by the score and, where nothing is feasible yet, by the rate."""
         return (self.score, self.secrecy_rate) > (other.score, other.secrecy_rate)
 
 
 def write_curve(folder: Path, curve: list[Progress]) -> None:
-    """As ``progress.csv``."""
+    """Write the learning curve as ``progress.csv``."""
     write_csv(folder / PROGRESS_FILE, Progress._fields, curve)
 
 

@@ -33,7 +33,7 @@ class Training:
     steps: int | None = None
     """Environment steps. None: the algorithm's usual number."""
     learning_rate: float | None = None
-    """At the start; it falls linearly. None: the algorithm's usual one."""
+    """The learning rate at the start; it falls linearly. None: the algorithm's usual one."""
     episode_length: int = 16
     """Steps per channel draw."""
     fixed_channel: bool = False
@@ -47,7 +47,7 @@ class Training:
     checkpoints: int = 20
     """How often to validate and save."""
     layers: int = EquivariantNetwork.depth
-    """Of the equivariant network. It takes twice as many against a strong Eve."""
+    """The layers of the equivariant network. It takes twice as many against a strong Eve."""
     random_scenarios: float = 0.0
     """The share of training in which sizes, powers, noise, hardware and fading are picked anew, as papers set them."""
     start_from: str | None = None
@@ -91,7 +91,7 @@ class Training:
 
     @property
     def _schedules(self) -> Mapping[str, Schedule]:
-        """The algorithm's usual ones under the control, by policy. It is empty if the two do not go together."""
+        """The algorithm's usual schedules under the control, by policy. It is empty if the two do not go together."""
         algorithm = ALGORITHMS[self.algo]
         return algorithm.schedules.get(tuned_like(self.control) if algorithm.learns_from_reward else self.control, {})
 
@@ -130,14 +130,14 @@ class Training:
 
 
 def _fixed_draw(training: Training, scenario: Scenario, dataset: Channels | None) -> Channels:
-    """A batch of one."""
+    """The one draw of ``fixed_channel``, as a batch of one."""
     if dataset is None:
         return sample_channels(scenario, stream_rng(Stream.TRAIN, training.seed, 0), 1)
     return DrawSplit.of(dataset).training[-1:]
 
 
 def learning_draws(training: Training, scenario: Scenario, dataset: Channels | None) -> Channels | None:
-    """None: new ones from the model."""
+    """The draws to learn from, or None for new ones from the model."""
     if training.fixed_channel:
         return _fixed_draw(training, scenario, dataset)
     return None if dataset is None else DrawSplit.of(dataset).training
@@ -154,7 +154,7 @@ def validation_draws(training: Training, scenario: Scenario, dataset: Channels |
 
 
 def validation_scenarios(training: Training, scenarios: list[Scenario]) -> list[Scenario]:
-    """Beside the run's own. Where it trains on random scenarios, it is also validated on some."""
+    """The random scenarios that validate a run beside its own, if it trains on random ones."""
     rng = stream_rng(Stream.VALIDATION, 0)
     count = VALIDATION_SCENARIOS if training.random_scenarios else 0
     return [random_scenario(rng, scenarios[index % len(scenarios)]) for index in range(count)]

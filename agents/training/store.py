@@ -51,7 +51,7 @@ def _option_names(network: Network | type[Network]) -> list[str]:
 
 
 def save(agent: Agent, folder: Path) -> None:
-    """Write both files."""
+    """Write the agent's settings and its weights."""
     network = agent.network
     options = {name: getattr(network, name) for name in _option_names(network)}
     stored = _AgentDocument(
@@ -68,7 +68,7 @@ def save(agent: Agent, folder: Path) -> None:
 
 
 def read_tensors(path: Path) -> dict[str, np.ndarray]:
-    """A safetensors file, or an error that says what is wrong with it."""
+    """The tensors of a safetensors file, or an error that says what is wrong with it."""
     try:
         return safetensors.numpy.load(path.read_bytes())
     except OSError as error:
@@ -137,7 +137,7 @@ def _compiled(network: Network) -> Network:
 
 
 def load(run: str | os.PathLike[str], backend: str = "numpy") -> Agent:
-    """``"pretrained"``, ``"pretrained-full"``, ``"pretrained-ppo"`` or a run folder.
+    """Load ``"pretrained"``, ``"pretrained-full"``, ``"pretrained-ppo"``, or the agent in a run folder.
 
     Of a folder with several seeds, it takes the best on validation draws.
     With ``backend="jax"``, an equivariant agent is compiled for each size of system that it meets.

@@ -50,7 +50,7 @@ LBFGS_MEMORY = 20
 
 @contextmanager
 def differentiating() -> Iterator[None]:
-    """Torch on one thread and with gradients, whatever the caller has set. The matrices are too small for more."""
+    """Run torch on one thread and with gradients, whatever the caller has set. The matrices are too small for more."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -69,7 +69,7 @@ class _Variables(NamedTuple):
     """The blocks of the vector that L-BFGS-B moves. All are real, and of a size of about 1."""
 
     streams: RealArray  # V in units of its columns, with the real and the imaginary part on a last axis
-    noise: RealArray  # W, likewise
+    noise: RealArray  # W in units of its columns, with the same last axis
     amplitudes: RealArray  # over their rms at the start
     phases: RealArray
     log_power: RealArray  # over Alice's budget
@@ -153,7 +153,10 @@ class _Parametrisation:
 
 
 def _shortfall(share: torch.Tensor) -> torch.Tensor:
-    """-log(share), for a share of a target. Near 0 it goes on as a line, so that it keeps a slope there."""
+    """The shortfall -log(share), for a share of a target.
+
+    Near 0 it goes on as a line, so that it keeps a slope there.
+    """
     return math.asinh(1 / LEAST_TARGET_SHARE) - torch.asinh(share / LEAST_TARGET_SHARE)
 
 
@@ -198,7 +201,7 @@ class LocalSearch:
         self.has_converged = False
 
     def _lagrangian(self, design: Design, effective: EffectiveChannels) -> tuple[torch.Tensor, torch.Tensor]:
-        """Its value, and the multipliers that would come next."""
+        """The augmented Lagrangian's value, and the multipliers that would come next."""
         metrics = metrics_on(self._scenario, effective, design, self._softness)
         next_multipliers = torch.relu(self._multipliers + self._weight * _excesses(self._scenario, metrics))
         penalty = (next_multipliers**2).sum() / (2 * self._weight)

@@ -43,7 +43,7 @@ class _StartingPoint(NamedTuple):
 
 
 def _jamming_start(scenario: Scenario, channels: Channels, reflection: ComplexArray) -> _StartingPoint:
-    """Streams that take no heed of the eavesdroppers, beside artificial noise."""
+    """A start whose streams take no heed of the eavesdroppers, and whose artificial noise jams them."""
     design = precode(scenario.replace(eavesdropper=False), channels, reflection)
     effective = effective_in(scenario, channels, reflection)
     power_w = design.alice_power_w
@@ -54,7 +54,10 @@ def _jamming_start(scenario: Scenario, channels: Channels, reflection: ComplexAr
 def _starts(
     scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int
 ) -> Iterator[_StartingPoint]:
-    """The first is at the reflection that ``direct`` finds for the nearest problem of the paper's."""
+    """The starts of the race.
+
+    The first is at the reflection that ``direct`` finds for the nearest problem of the paper's.
+    """
     solved = Direct().run(scenario.without(scenario.variations), channels, rng).design
     if set(scenario.variations) & set(SURFACE_FIELDS):
         yield _StartingPoint(design_along(scenario, channels, solved.reflection))
@@ -140,14 +143,17 @@ class Autograd(Solver):
     restarts: int = 0
     """Starts from random phases, beside the others."""
     max_iterations: int = 200
-    """Of L-BFGS, in each round of the best start."""
+    """The most iterations of L-BFGS in each round of the best start."""
 
     def __post_init__(self) -> None:
         check_integer("restarts", self.restarts, 0)
         check_integer("max_iterations", self.max_iterations, 1)
 
     def for_feasibility(self, scenario: Scenario) -> Solver:
-        """Under the paper's constraints, ``direct``'s design is feasible wherever the search's is."""
+        """The quickest variant that is feasible on the same draws.
+
+        Under the paper's constraints, ``direct``'s start suffices.
+        """
         return replace(self, restarts=0, max_iterations=1) if set(scenario.variations) <= {"objective"} else self
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:

@@ -12,7 +12,10 @@ _ELAPSED = feature_column("elapsed")
 
 @dataclass(frozen=True)
 class MomentumAscent:
-    """step = size x gradient + momentum x last step, where size = first_size x decay^(elapsed share)."""
+    """Gradient ascent with momentum.
+
+    A step is size x gradient + momentum x last step, where size = first_size x decay^(elapsed share).
+    """
 
     first_size: float
     decay: float

@@ -32,7 +32,10 @@ def _unit(columns: ComplexArray) -> ComplexArray:
 def _next_beam(
     powers: Powers, channels: Channels, effective: EffectiveChannels, beam: ComplexArray, c2_binds: BoolArray
 ) -> ComplexArray:
-    """A damped power iteration. Where C2 binds, more light on the surface buys nothing, so that part is charged."""
+    """One step of a damped power iteration.
+
+    Where C2 binds, more light on the surface buys nothing, so that part is charged.
+    """
     arriving = effective.bob @ beam
     reflected_w = (arriving.conj() * (arriving - channels.alice_bob @ beam)).real.sum(axis=-2, keepdims=True)
     price = np.where(c2_binds[..., None, None], reflected_w, 0) / powers.irs
@@ -41,7 +44,7 @@ def _next_beam(
 
 
 def _noise_gain_w(powers: Powers, channels: Channels) -> RealArray:
-    """(M,): the surface's noise that reaches Bob on all subcarriers, for each |phi_m|^2."""
+    """The surface's noise that reaches Bob on all subcarriers, for each |phi_m|^2, (M,)."""
     return powers.irs_noise * squared(channels.irs_bob).sum(axis=(0, 1))
 
 

@@ -1,4 +1,4 @@
-"""From any design to a feasible one nearby."""
+"""Turning any design for the paper's problem into a feasible one nearby."""
 
 import math
 from typing import NamedTuple
@@ -39,7 +39,7 @@ UNRESTRICTED = Restrictions()
 
 
 def is_feasible(scenario: Scenario, channels: Channels, design: Design) -> bool:
-    """For one realisable design: whether C1, C2 and C5 hold strictly."""
+    """Whether C1, C2 and C5 hold strictly, for one realisable design."""
     return bool(performance_of(scenario.watts, channels, design).meets_constraints(STRICT_TOLERANCE))
 
 
@@ -64,7 +64,9 @@ def repair(scenario: Scenario, channels: Channels, design: Design, restrictions:
 
 
 def _blend(design: Design, beam: Design, kept: float) -> Design:
-    """The share ``kept`` of the design's power, and the rest in the beam, with the reflection in between."""
+    """A blend that keeps the share ``kept`` of the design's power and puts the rest in the beam, with the reflection in
+    between.
+    """
     return Design.unchecked(
         np.sqrt(kept) * design.information + np.sqrt(1 - kept) * beam.information,
         np.sqrt(kept) * design.artificial_noise,
@@ -74,7 +76,10 @@ def _blend(design: Design, beam: Design, kept: float) -> Design:
 
 
 def _energy_beam(scenario: Scenario, channels: Channels, design: Design, restrictions: Restrictions) -> Design:
-    """At Alice's full power if that feeds the harvester, since a beam can carry information and noise cannot."""
+    """The best energy beam.
+
+    It has Alice's full power if that feeds the harvester, since a beam can carry information and noise cannot.
+    """
     fixed = design.reflection if restrictions.fixed_reflection else None
 
     def decoded(beam: Design) -> Design:

@@ -29,21 +29,21 @@ STIFFENING = 3.0
 class Point(NamedTuple):
     """What L-BFGS varies."""
 
-    design: Design  # its information is V, before the soft null; its precoders and split are only shapes
+    design: Design  # its information is V, before zero-forcing; its precoders and split are only shapes
     back_off: float  # u: Alice spends exp(-u^2) P_A, so C1 holds for every u
 
     @classmethod
     def spending_like(cls, scenario: Scenario, design: Design) -> "Point":
-        """With the back-off at which Alice spends what she does in this design."""
+        """This point with the back-off at which Alice spends what she does in a design."""
         unused = math.log(scenario.watts.alice / (float(design.alice_power_w) + TINY))
         return cls(design, math.sqrt(max(unused, 0)))
 
     def with_parts(self, **parts: np.ndarray) -> "Point":
-        """With some fields of the design changed."""
+        """This point with some fields of the design changed."""
         return self._replace(design=self.design.replace(**parts))
 
     def free_to_back_off(self, gradient: Gradient) -> "Point":
-        """u = 0 is stationary, so where less power would help, u is moved away from there."""
+        """This point with its back-off u moved away from 0 where less power would help, since u = 0 is stationary."""
         is_stuck = gradient.log_power < 0 and abs(self.back_off) < TRIAL_BACK_OFF
         return self._replace(back_off=TRIAL_BACK_OFF) if is_stuck else self
 
@@ -53,7 +53,10 @@ class Point(NamedTuple):
 
 
 class Coordinates:
-    """V, A, the reflection, the log of the split's shape and the back-off, scaled so that each curves about alike.
+    """The real vector that L-BFGS moves.
+
+    It holds V, A, the reflection, the log of the split's shape and the back-off, scaled so that each curves about
+    alike.
 
     The reflection is Cartesian on an ideal active surface. Otherwise it is polar, so that amplitudes or phases can
     be held: those that the hardware fixes, and the phases marked in ``held_phases``, (M,). An amplitude may pass
@@ -159,14 +162,17 @@ def _reals(values: ComplexArray) -> RealArray:
 
 @dataclass
 class Penalty:
-    """It charges p^2 / (2 weight), where p = max(0, multiplier + weight log(surface power / P_I))."""
+    """The augmented Lagrangian's penalty on C2.
+
+    It is p^2 / (2 weight), where p = max(0, multiplier + weight log(surface power / P_I)).
+    """
 
     multiplier: float
     weight: float
 
     @classmethod
     def first(cls, streams: float) -> "Penalty":
-        """A guess, for so many ``streams_in_use``."""
+        """A first guess at the penalty, for so many ``streams_in_use``."""
         return cls(FIRST_MULTIPLIER * streams, FIRST_WEIGHT * streams)
 
     def update(self, multiplier: float, tolerated_miss: float) -> float:
@@ -198,7 +204,9 @@ def maximise(
     least_gain: float = ITERATION_GAIN,
     window: int = 1,
 ) -> tuple[Point, bool]:
-    """Where the round ended, and whether that was before the limit. The objective is divided by ``scale``.
+    """Run one round of L-BFGS. Returns where it ended, and whether that was before the limit.
+
+    The objective is divided by ``scale``.
 
     It ends once the last ``window`` iterations have gained less than ``least_gain`` each, on average. In a narrow
     valley the first steps gain next to nothing, so there a window of 1 ends it far too soon.

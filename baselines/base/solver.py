@@ -33,13 +33,16 @@ def check_solvable(method: str, scenario: Scenario, ignored: Collection[str]) ->
 
 
 class Solver(Protocol):
-    """A dataclass whose fields are its options. A subclass needs ``name``, ``label`` and ``run``."""
+    """The interface of a solver: a dataclass whose fields are its options.
+
+    A subclass needs ``name``, ``label`` and ``run``.
+    """
 
     __dataclass_fields__: ClassVar[dict[str, Field[object]]]
     name: ClassVar[str]
-    """In ``solve``, on the command line and in tables."""
+    """The solver's name in ``solve``, on the command line and in tables."""
     label: ClassVar[str]
-    """In figures."""
+    """The solver's name in figures."""
 
     @abstractmethod
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
@@ -86,7 +89,7 @@ class PolicySolver(Solver, Protocol):
 
     @abstractmethod
     def policy(self, scenario: Scenario, steps: int) -> Policy:
-        """For episodes of this length. It may be tuned at length, and it must pickle."""
+        """The solver's policy for episodes of this length. It may be tuned at length, and it must pickle."""
 
     @abstractmethod
     def track(self, scenario: Scenario, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
@@ -101,7 +104,7 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """Within it, times compare and results do not depend on the cores.
+    """A context with linear algebra on one thread, in which times compare and results do not depend on the cores.
 
     It is also quicker where calls go to NumPy and SciPy in turn. Each has its own threads, which would fight.
     """
@@ -109,7 +112,7 @@ def one_thread() -> AbstractContextManager[object]:
 
 
 def tuning_progress(what: str, trials: int | None) -> "tqdm":
-    """On standard error. ``trials`` is None where their number is not known."""
+    """A progress bar on standard error. ``trials`` is None where their number is not known."""
     from tqdm import tqdm
 
     return tqdm(total=trials, desc=f"Tuning {what}", unit="trial", delay=PATIENCE_S, mininterval=1, leave=False)

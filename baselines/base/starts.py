@@ -24,7 +24,7 @@ def _complex_normal(rng: np.random.Generator, shape: tuple[int, ...], power_w: f
 
 
 def random_phases(scenario: Scenario, rng: np.random.Generator) -> ComplexArray:
-    """(M,), of unit modulus."""
+    """A reflection of unit modulus with uniform random phases, (M,)."""
     return np.exp(2j * np.pi * rng.random(scenario.n_elements))
 
 
@@ -37,7 +37,9 @@ def random_design(scenario: Scenario, reflection: ComplexArray, rng: np.random.G
 
 
 def with_traces(scenario: Scenario, design: Design, rng: np.random.Generator, share: float) -> Design:
-    """A column of zeros is a fixed point of every solver here, so such columns get up to this share of the power."""
+    """The design with up to this share of the power in its unused columns, since zeros are a fixed point of every
+    solver.
+    """
     trace_w = share * (float(design.alice_power_w) or scenario.watts.alice)
 
     def traced(precoder: ComplexArray) -> ComplexArray:
@@ -48,24 +50,32 @@ def with_traces(scenario: Scenario, design: Design, rng: np.random.Generator, sh
 
 
 def kicked(reflection: ComplexArray, hop: int, rng: np.random.Generator) -> ComplexArray:
-    """The start of a step of basin hopping: with Gaussian noise added, whose size changes from hop to hop."""
+    """The start of a step of basin hopping: the reflection plus Gaussian noise, whose size changes from hop to hop."""
     noise = rng.standard_normal(2 * len(reflection)).view(complex) / np.sqrt(2)
     return reflection + KICKS[hop % len(KICKS)] * rms(reflection) * noise
 
 
 def _rungs_db(budget_dbm: float, count: int) -> list[float]:
-    """The rungs lie at fixed powers, so that a larger budget still tries the starts of a smaller one."""
+    """The back-offs to try, in dB. They lie at fixed powers, so that a larger budget still tries the starts of a
+    smaller one.
+    """
     first_db = (budget_dbm - ANCHOR_DBM) % STEP_DB or STEP_DB
     return [first_db + STEP_DB * rung for rung in range(count)]
 
 
 def surface_back_offs(scenario: Scenario) -> list[Scenario]:
-    """With ever less gain, an active surface amplifies less noise, and leaves the direct path audible."""
+    """Scenarios with ever lower budgets at the surface.
+
+    It then amplifies less noise, and leaves the direct path audible.
+    """
     rungs = SURFACE_RUNGS if scenario.irs == "active" else 0
     return [with_less_power(scenario, surface_db=db) for db in _rungs_db(scenario.irs_power_dbm, rungs)]
 
 
 def alice_back_offs(scenario: Scenario) -> list[Scenario]:
-    """With ever less light on it, an active surface can afford the gain that cancels Eve's direct path."""
+    """Scenarios with ever less power at Alice.
+
+    An active surface can then afford the gain that cancels Eve's direct path.
+    """
     rungs = ALICE_RUNGS if scenario.irs == "active" else 0
     return [with_less_power(scenario, alice_db=db) for db in _rungs_db(scenario.alice_power_dbm, rungs)]

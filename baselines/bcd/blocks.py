@@ -53,14 +53,14 @@ class Anchor(NamedTuple):
 
 
 class Move(NamedTuple):
-    """Of the reflection, under one tangent of C5."""
+    """A move of the reflection, under one tangent of C5."""
 
     step: ComplexArray
     is_final: bool  # the tangent does not bind, so the next would change nothing
 
 
 class Blocks:
-    """The updates of one draw. None of them lowers the surrogate or leaves the feasible set."""
+    """The block updates of BCD on one draw. None of them lowers the surrogate or leaves the feasible set."""
 
     def __init__(self, scenario: Scenario, channels: Channels, restrictions: Restrictions, backend: str) -> None:
         self.scenario = scenario
@@ -82,7 +82,7 @@ class Blocks:
         return Anchor(design, effective, aux, problem)
 
     def _update_precoders(self, anchor: Anchor) -> Design:
-        """P4, through its relaxation P5, for B and A on all subcarriers at once."""
+        """Solve P4, through its relaxation P5, for B and A on all subcarriers at once."""
         design = anchor.design
         with_noise = not self.restrictions.no_noise
         subcarriers, _, streams = design.information.shape
@@ -92,7 +92,7 @@ class Blocks:
         return design.replace(information=blocks[:subcarriers, :, :streams], artificial_noise=noise)
 
     def _active_move(self, problem: ActiveProblem, tracker: Tracker) -> Move:
-        """P12 through the structure of K or, where that fails and under cvxpy, with its matrices written out."""
+        """Solve P12 through the structure of K or, where that fails and under cvxpy, with its matrices written out."""
         if self.backend == "dual" and (optimum := tracker.solve(problem.dual, problem.overshoots, len(problem.slack))):
             _, *harvest_multiplier = optimum.multipliers.tolist()
             return Move(optimum.move, is_final=not any(harvest_multiplier))
@@ -109,7 +109,7 @@ class Blocks:
         return reflection if found is None else found
 
     def _update_reflection(self, problem: ReflectionProblem, reflection: ComplexArray) -> ComplexArray:
-        """Algorithm 2. On a passive surface, K is majorised by its largest eigenvalue."""
+        """Run Algorithm 2. On a passive surface, K is majorised by its largest eigenvalue."""
         majoriser = 0.0 if self._powers.active else problem.quadratic.largest_eigenvalue()
         slope = problem.slope
         gained = 0.0

@@ -23,7 +23,7 @@ class _Whitened(NamedTuple):
 
 
 def _whitened(problem: Qcqp) -> _Whitened:
-    """The shift cI is the first budget's own term."""
+    """The problem in whitened variables. The shift cI is the first budget's own term."""
     powers, vectors = np.linalg.eigh(problem.curvatures[0] + problem.curvatures[1])
     to_move = vectors / np.sqrt(np.maximum(powers, JITTER * powers.max()))[:, None, :] @ adjoint(vectors)
     return _Whitened(to_move, to_move @ problem.curvatures @ to_move, to_move @ problem.slopes)

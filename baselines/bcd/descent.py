@@ -61,7 +61,7 @@ class Iterate(NamedTuple):
 
     design: Design
     secrecy_rate: float
-    objective: float  # the unclipped sum, which BCD climbs
+    objective: float  # the unclipped sum, which BCD maximises
 
 
 def iterates(blocks: Blocks, design: Design) -> Iterator[Iterate]:
@@ -76,7 +76,10 @@ def iterates(blocks: Blocks, design: Design) -> Iterator[Iterate]:
 
 
 def _is_crawling(blocks: Blocks, iterate: Iterate, tolerance: float) -> bool:
-    """The probe changes every block, so it says nothing of an ablation."""
+    """Whether BCD is only crawling, though its gains are small.
+
+    The probe changes every block, so it says nothing of an ablation.
+    """
     if blocks.restrictions != Restrictions():
         return False
     return is_beaten_nearby(blocks.scenario, blocks.channels, iterate.design, iterate.secrecy_rate, tolerance)

@@ -22,7 +22,7 @@ BARRIER_RESIDUAL = 10 * RESIDUAL
 
 
 class Effort(NamedTuple):
-    """Limits on a climb."""
+    """Limits on the work of Newton's method."""
 
     steps: int
     halvings: int  # of each step
@@ -55,7 +55,7 @@ def is_optimal(point: DualPoint) -> bool:
 
 
 def _newton_step(point: DualPoint) -> RealArray:
-    """Multipliers at zero that would turn negative stay put."""
+    """Newton's step on the dual function. Multipliers at zero that would turn negative stay put."""
     multipliers = point.multipliers.tolist()  # with so few numbers, lists are quicker than arrays
     gradient = point.gradient.tolist()
     curvature = point.curvature.tolist()
@@ -100,7 +100,10 @@ def _to_first_order(point: DualPoint, step: RealArray, overshoots: Overshoots) -
 
 
 def climb(dual: Dual, point: DualPoint, effort: Effort, overshoots: Overshoots | None = None) -> DualPoint:
-    """The optimum, or the point at which the effort ran out. With ``overshoots``, the last step may be a cheap one."""
+    """Maximise the dual, until the optimum or until the effort runs out.
+
+    With ``overshoots``, the last step may be a cheap one.
+    """
     for _ in range(effort.steps):
         if is_optimal(point):
             break
@@ -120,11 +123,11 @@ class Tracker:
         self._past: list[list[float]] = []
 
     def remember(self, multipliers: RealArray) -> None:
-        """Of an iteration's optimum."""
+        """Keep the multipliers of an iteration's optimum."""
         self._past = [*self._past[-2:], multipliers.tolist()]
 
     def _predicted(self) -> RealArray:
-        """The parabola through the last three or, for a multiplier that jumps, its last value."""
+        """The next multipliers, from the parabola through the last three. One that jumps keeps its last value."""
         if len(self._past) < 3:
             return np.array(self._past[-1])
         predicted = []
@@ -134,7 +137,7 @@ class Tracker:
         return np.array(predicted)
 
     def solve(self, dual: Dual, overshoots: Overshoots, constraints: int) -> DualPoint | None:
-        """The optimum, or None if a quick climb does not reach it."""
+        """The dual's optimum, or None if a few Newton steps do not reach it."""
         point = dual(self._predicted()) if self._past else None
         point = point or dual(cold_start(constraints))
         if point is None:
@@ -147,7 +150,7 @@ class Tracker:
 
 
 def cold_start(constraints: int) -> RealArray:
-    """The first constraint is a budget, whose multiplier makes the Lagrangian convex."""
+    """The multipliers to start from. The first constraint is a budget, whose multiplier makes the Lagrangian convex."""
     return np.eye(constraints)[0]
 
 
@@ -193,7 +196,10 @@ class DualBackend:
         return self._follow_barrier(problem) if optimum is None else Relaxed(optimum.move, None)
 
     def _follow_barrier(self, problem: Qcqp) -> Relaxed:
-        """For the hard case, where the quadratic is singular at the optimum: the relaxation's central path."""
+        """Follow the relaxation's central path.
+
+        That serves the hard case, where the quadratic is singular at the optimum.
+        """
         _, blocks, size, _ = problem.curvatures.shape
         relaxed = Relaxed(np.zeros_like(problem.slopes[0]), None)
         multipliers = cold_start(len(problem.slack))

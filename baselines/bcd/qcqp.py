@@ -17,7 +17,7 @@ def real_rows(stack: ComplexArray) -> RealArray:
 
 
 def usable_slack(slack: Iterable[float]) -> RealArray:
-    """Undoing an excess of rounding size can cost much where a multiplier is large, so it is let stand."""
+    """The slack, with an excess of rounding size let stand: undoing it can cost much where a multiplier is large."""
     return np.array([0.0 if -ACCURACY < each < 0 else each for each in slack])
 
 

@@ -27,12 +27,12 @@ LinearMap: TypeAlias = Callable[[ComplexArray], ComplexArray]
 
 
 def _diagonal(matrix: ComplexArray) -> ComplexArray:
-    """A view that can be written to, of a contiguous matrix."""
+    """The diagonal of a contiguous matrix, as a view that can be written to."""
     return matrix.ravel(order="K")[:: len(matrix) + 1]
 
 
 class Paths:
-    """P, for one draw: Bob's rows, and then Eve's."""
+    """The matrix P of all paths through the surface, for one draw: Bob's rows, and then Eve's."""
 
     def __init__(self, channels: Channels) -> None:
         incoming = channels.alice_irs.mT[:, None]
@@ -50,7 +50,7 @@ class Paths:
 
 
 class Term(NamedTuple):
-    """sum_k Tr(Z^H weight Z covariance), over one receiver's effective channels Z."""
+    """One receiver's term of the quadratic, sum_k Tr(Z^H weight Z covariance), over its effective channels Z."""
 
     weight: ComplexArray  # (N, rx, rx)
     covariance: ComplexArray  # (N, N_A, N_A)
@@ -64,7 +64,7 @@ class Term(NamedTuple):
 
 
 class Quadratic:
-    """K. It is formed only where the elements are few, or as a last resort."""
+    """The quadratic's matrix K. It is formed only where the elements are few, or as a last resort."""
 
     def __init__(self, paths: Paths, bob: Term, eve: Term, jamming: Term, noise: RealArray) -> None:
         self._paths = paths
@@ -76,7 +76,7 @@ class Quadratic:
         self._is_low_rank = rank < LOW_RANK_SHARE * elements
 
     def _weigh(self, columns: ComplexArray) -> ComplexArray:
-        """W columns."""
+        """The product W columns."""
         of_bob = self._paths.of_bob
         of_eve = self._paths.of_eve
         weighted = np.empty(columns.shape, complex)
@@ -87,7 +87,7 @@ class Quadratic:
 
     @cached_property
     def matrix(self) -> ComplexArray:
-        """(M, M), in the Fortran order that LAPACK wants."""
+        """K written out, (M, M), in the Fortran order that LAPACK wants."""
         weighted = self._weigh(self._paths.forward).T
         elements = len(weighted)
         transposed = np.empty((elements, elements), complex)
@@ -99,7 +99,7 @@ class Quadratic:
         return transposed.T
 
     def times(self, vector: ComplexArray) -> ComplexArray:
-        """K vector."""
+        """The product K vector."""
         if not self._is_low_rank:
             return self.matrix @ vector
         return self._paths.backward @ self._weigh(self._paths.forward @ vector[:, None])[:, 0] + self._noise * vector
@@ -113,14 +113,16 @@ class Quadratic:
         return self._weigh(gram)
 
     def largest_eigenvalue(self) -> float:
-        """For a passive surface, which adds no noise."""
+        """K's largest eigenvalue, for a passive surface, which adds no noise."""
         if not self._is_low_rank:
             return np.linalg.eigvalsh(self.matrix)[-1]
         root = self._paths.root
         return np.linalg.eigvalsh(adjoint(root) @ self._weigh(root))[-1]
 
     def _woodbury(self, diagonal: RealArray) -> LinearMap | None:
-        """(D + P^H W P)^-1 = D^-1 - D^-1 P^H (I + W P D^-1 P^H)^-1 W P D^-1, in time linear in M."""
+        """The inverse by Woodbury's identity, in time linear in M. That is (D + P^H W P)^-1 = D^-1 - D^-1 P^H (I + W P
+        D^-1 P^H)^-1 W P D^-1.
+        """
         if diagonal.min() <= 0:
             return None
         capacitance = self._among_paths(1 / diagonal)
@@ -151,7 +153,7 @@ class Quadratic:
 
 
 class Tangent(NamedTuple):
-    """A move y keeps C5 whenever spare + 2 Re(slope^H y) >= 0."""
+    """The tangent of C5: a move y keeps C5 whenever spare + 2 Re(slope^H y) >= 0."""
 
     slope: ComplexArray
     spare: float
@@ -182,7 +184,7 @@ class ActiveProblem(NamedTuple):
         return passed
 
     def dual(self, multipliers: RealArray) -> DualPoint | None:
-        """None where the Lagrangian is not strictly convex."""
+        """The dual function at these multipliers, or None where the Lagrangian is not strictly convex."""
         inverse = self.inverse_at(float(multipliers[0]))
         if inverse is None:
             return None
@@ -201,7 +203,7 @@ def _inverse_at(quadratic: Quadratic, load: RealArray, multiplier: float) -> Lin
 
 
 def _weighted_gains(outgoing: ComplexArray, weight: ComplexArray) -> RealArray:
-    """(M,): diag(sum_k R^H weight R)."""
+    """Each element's weighted gain, diag(sum_k R^H weight R), (M,)."""
     elements = outgoing.shape[-1]
     return np.vecdot(outgoing.reshape(-1, elements).T, (weight @ outgoing).reshape(-1, elements).T).real
 
@@ -251,7 +253,7 @@ class ReflectionProblem:
             self._inverse_at = lru_cache(maxsize=1)(partial(_inverse_at, self.quadratic, self._load))
 
     def harvest_tangent(self, reflection: ComplexArray) -> Tangent:
-        """Of C5 over its need, at a reflection."""
+        """The tangent of C5 over its need, at a reflection."""
         powers = self._surface.powers
         paths = self._surface.paths
         direct = self._surface.channels.alice_bob

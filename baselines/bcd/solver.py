@@ -95,7 +95,10 @@ class Bcd(PapersSolver):
         check_flag("fixed_irs", self.fixed_irs)
 
     def check_sizes(self, scenario: Scenario) -> None:
-        """P11 is built from every path through the surface, and may have to be solved as a dense M x M problem."""
+        """Refuse sizes at which P11 would not fit.
+
+        It is built from every path through the surface, and may have to be solved as a dense M x M problem.
+        """
         if self.fixed_irs or scenario.irs == "none":
             return
         paths = scenario.n_subcarriers * scenario.n_alice * (scenario.n_bob + scenario.n_eve)
@@ -107,7 +110,10 @@ class Bcd(PapersSolver):
             )
 
     def for_feasibility(self, scenario: Scenario) -> Solver:
-        """A feasible start stays feasible, unless it is then fitted to the hardware."""
+        """The quickest variant that is feasible on the same draws.
+
+        A feasible start stays feasible, unless it is then fitted to the hardware.
+        """
         return self if has_hardware_limits(scenario) else replace(self, max_iterations=1)
 
     def relaxations(self) -> dict[str, Solver]:
@@ -166,8 +172,10 @@ class Bcd(PapersSolver):
         return _best_run(scenario, channels, runs)
 
     def _ideal_run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
-        """From a hungry harvester's start, BCD trades the split away early. So there it also runs with the split held
-        first, and free afterwards.
+        """BCD's run on an ideal surface.
+
+        From a hungry harvester's start it trades the split away early, so there it also runs with the split held first,
+        and free afterwards.
         """
         starts = self._first_designs(scenario, channels, rng)
         may_choose = self.start == "zf" and self.fixed_split is None and not self.fixed_irs

@@ -35,7 +35,7 @@ class Starts:
         return float(evaluate(self._scenario, self._channels, design).score)
 
     def _best_of(self, designs: Iterable[Design]) -> Design:
-        """Of designs for ever lower budgets, which are made only for as long as they stay near the best."""
+        """The best of designs for ever lower budgets, which are made only for as long as they stay near the best."""
         best_score = -1.0
         for design in designs:
             score = self._score(design)
@@ -57,14 +57,20 @@ class Starts:
         return self._closed_form(budget, rank_loss_reflection(budget.watts, self._channels, streams))
 
     def _against_a_strong_eve(self) -> Iterator[Design]:
-        """Eve's channel loses rank only near one gain, so the score is jagged in the budgets, and all are tried."""
+        """Starts at which Eve's channel loses rank.
+
+        That happens only near one gain, so the score is jagged in the budgets, and all are tried.
+        """
         scenario = self._scenario
         budgets = [scenario, *surface_back_offs(scenario), *alice_back_offs(scenario)]
         for streams, budget in product(sorted({1, scenario.n_streams}), budgets):
             yield self._with_rank_loss(budget, streams)
 
     def _choose(self, zf: Design, closed_form: Design) -> Design:
-        """ZF is the paper's own, so it needs a clear lead to be replaced, unless Eve leaves it too few streams."""
+        """Choose between two starts.
+
+        ZF is the paper's own, so the other needs a clear lead, unless Eve leaves ZF too few streams.
+        """
         lead = 1 if eve_is_strong(self._scenario) else LEAD_OVER_ZF
         if self._score(closed_form) < lead * self._score(zf):
             return zf
@@ -83,7 +89,7 @@ class Starts:
         return self._choose(zf, max(others, key=self._score))
 
     def at(self, reflection: ComplexArray) -> Design:
-        """The same choice at a given reflection."""
+        """The start that ``best`` would choose, at a given reflection."""
         zf = zero_forcing(self._scenario, self._channels, reflection).design
         return self._choose(zf, self._closed_form(self._scenario, reflection))
 

@@ -22,7 +22,9 @@ LATER_ROUND_MISS = 0.01
 
 
 def _with_headroom(problem: Problem, start: Design) -> Problem:
-    """The regulariser and the coordinates are made for Alice's budget, so it must be near what she spends."""
+    """The problem with Alice's budget near what the start spends, since the regulariser and the coordinates are made
+    for it.
+    """
     scenario = problem.scenario
     spent_w = float(start.alice_power_w)
     unused_db = 10 * math.log10(scenario.watts.alice / (spent_w + TINY))
@@ -32,7 +34,10 @@ def _with_headroom(problem: Problem, start: Design) -> Problem:
 
 
 def _first_point(problem: Problem, start: Design, objective: Callable[[Point], LagrangianValue]) -> Point:
-    """V may reproduce the start's precoder exactly, or be that precoder and null Eve further."""
+    """The point to start from.
+
+    V may reproduce the start's precoder exactly, or be that precoder and null Eve further.
+    """
     powers = problem.scenario.watts
     effective = effective_channels(powers, problem.channels, start.reflection)
     nulling_further = Point.spending_like(problem.scenario, start)
@@ -41,7 +46,7 @@ def _first_point(problem: Problem, start: Design, objective: Callable[[Point], L
 
 
 def _design_at(problem: Problem, point: Point) -> Design:
-    """An antenna that decodes everything has no slope in the coordinates, so the split is solved anew."""
+    """A point's design, with the split solved anew: an antenna that decodes everything has no slope otherwise."""
     powers = problem.scenario.watts
     effective = effective_channels(powers, problem.channels, point.design.reflection)
     design = realise(powers, effective, point.design, point.alice_w(problem.scenario)).design
@@ -56,9 +61,9 @@ class AugmentedLagrangian:
     """
 
     rounds: int = 8
-    """At most."""
+    """The most rounds."""
     iterations: int = 300
-    """Of L-BFGS in one round, at most."""
+    """The most iterations of L-BFGS in one round."""
     rtol: float = 2e-4
     """It has converged when a round gains less than this share of the rate,"""
     budget_tol: float = 1e-3
@@ -66,17 +71,19 @@ class AugmentedLagrangian:
     window: int = 10
     """A round ends when so many iterations of L-BFGS together have gained next to nothing."""
     idle_share: float = 1e-2
-    """Of Alice's power, for the columns that the start leaves at zero. Those would stay there."""
+    """The share of Alice's power for the columns that the start leaves at zero. Those would stay there."""
     noise_columns: int = 0
     """Of artificial noise, beside those that the start uses. Where Eve leads, jamming everyone is the steepest way up,
     and it ends at a rate of 0."""
 
     def shortened(self, rounds: int, iterations: int) -> "AugmentedLagrangian":
-        """With no more than these."""
+        """This optimiser with no more than so many rounds and iterations."""
         return replace(self, rounds=min(rounds, self.rounds), iterations=min(iterations, self.iterations))
 
     def polishing(self, problem: Problem) -> "AugmentedLagrangian":
-        """For a good start. It is disturbed less, and is offered an energy beam where there is a harvester."""
+        """This optimiser for a good start, which it disturbs less, and offers an energy beam where there is a
+        harvester.
+        """
         return replace(self, idle_share=LEAST_IDLE_SHARE, noise_columns=1 if problem.scenario.watts.need else 0)
 
     def run(

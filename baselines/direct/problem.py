@@ -24,7 +24,7 @@ NO_SHORTFALL = TOLERANCE / 100
 
 
 class Merit(NamedTuple):
-    """Orders designs that keep both budgets: first by how nearly they feed the harvester, then by rate."""
+    """A ranking of designs that keep both budgets: first by how nearly they feed the harvester, then by rate."""
 
     harvest_surplus: float  # 0 where C5 holds, and negative otherwise
     secrecy_rate: float
@@ -62,12 +62,12 @@ class Problem:
         return has_coarse_phases(self.scenario) and not self.is_real
 
     def rates(self, design: Design) -> Rates:
-        """Bob's and Eve's, on each subcarrier."""
+        """Bob's and Eve's rate on each subcarrier."""
         powers = self.scenario.watts
         return rates_on(powers, effective_channels(powers, self.channels, design.reflection), design)
 
     def merit(self, design: Design) -> Merit:
-        """Of a design that keeps both budgets."""
+        """The ``Merit`` of a design that keeps both budgets."""
         powers = self.scenario.watts
         effective = effective_channels(powers, self.channels, design.reflection)
         rates = rates_on(powers, effective, design)
@@ -76,7 +76,7 @@ class Problem:
         return Merit(-shortfall if shortfall > NO_SHORTFALL else 0.0, float(rates.secrecy_rate), lead)
 
     def best(self, designs: Iterable[Design]) -> Design:
-        """By ``merit``."""
+        """The design with the highest ``merit``."""
         return max(designs, key=self.merit)
 
     def closed_form(self, reflection: ComplexArray) -> Design:
@@ -84,7 +84,7 @@ class Problem:
         return closed_form_design(self.scenario, self.channels, reflection.real + 0j if self.is_real else reflection)
 
     def made_feasible(self, design: Design) -> Design:
-        """As nearly as can be."""
+        """The design, made as nearly feasible as it can be."""
         return reach_target(self.scenario, self.channels, design, Restrictions(no_noise=not self.artificial_noise))
 
     def refitted(self, design: Design) -> Design:

@@ -40,7 +40,7 @@ def is_plainly_good(problem: Problem, design: Design) -> bool:
 
 @dataclass(frozen=True)
 class Search:
-    """The optimisers, and how far to go with them."""
+    """The global search of ``direct``: its optimisers, and how far to go with them."""
 
     rng: np.random.Generator
     local: AugmentedLagrangian
@@ -60,7 +60,7 @@ class Search:
 
     @property
     def _brief(self) -> AugmentedLagrangian:
-        """Enough to tell which starts deserve more."""
+        """An optimiser that runs just long enough to tell which starts deserve more."""
         return replace(self.local.shortened(rounds=3, iterations=60), window=1)
 
     def _screened(self, problem: Problem, start: Design) -> Design:
@@ -91,7 +91,10 @@ class Search:
         return finalists[: self.finalists]
 
     def multi_start(self, problem: Problem) -> Iterator[Run]:
-        """For a surface whose reflection can vary continuously. An easy draw ends after the ``first_starts``."""
+        """Optimise from several starts, where the reflection can vary continuously.
+
+        An easy draw ends after the ``first_starts``.
+        """
         quick = self._brief if eve_is_strong(problem.scenario) else replace(self.local, window=1)
         runs = [quick.run(problem, start, self.rng) for start in first_starts(problem, quick, self.rng)]
         yield from runs
@@ -132,7 +135,7 @@ class Search:
         return problem.refitted(design)
 
     def _toward_an_optimum(self, problem: Problem, design: Design, attempt: int = 0) -> Run:
-        """From a design that was made for another reflection.
+        """Optimise from a design that was made for another reflection.
 
         Between discrete phases, an active surface's gains can still follow Eve's nulls. There only every other
         attempt takes the tabu search, which on few elements ends at the same phases from any start.
@@ -154,7 +157,7 @@ class Search:
             design = problem.best([design, *run.designs])
 
     def on_the_grid(self, problem: Problem, relaxed: Design) -> Iterator[Run]:
-        """For discrete phases, from the best design with any phase."""
+        """Search the discrete phases, from the best design with any phase."""
         enough = Merit(0.0, (1 - self.rounding_rtol) * problem.merit(relaxed).secrecy_rate)
         rounded = self.polished(problem, self.rounded_gradually(problem, relaxed))
         yield rounded
@@ -178,7 +181,7 @@ class Search:
         return self.on_the_grid(problem, relaxed)
 
     def restart(self, problem: Problem) -> Iterator[Run]:
-        """From a random design, both as it is and through the continuation in Eve's noise."""
+        """Optimise from a random design, both as it is and through the continuation in Eve's noise."""
         relaxed = problem.changed(phase_bits=None) if problem.is_discrete else problem
         reflection = relaxed.closed_form(random_phases(problem.scenario, self.rng)).reflection
         design = random_design(problem.scenario, reflection, self.rng)

@@ -42,7 +42,7 @@ class Direct(PapersSolver):
     restarts: int = 0
     """Further searches from random designs."""
     max_iterations: int = 300
-    """Of L-BFGS, in each round."""
+    """The most iterations of L-BFGS in each round."""
     artificial_noise: bool = True
 
     def __post_init__(self) -> None:
@@ -51,7 +51,10 @@ class Direct(PapersSolver):
         check_flag("artificial_noise", self.artificial_noise)
 
     def for_feasibility(self, scenario: Scenario) -> Solver:
-        """A feasible start stays feasible, unless it is then fitted to the hardware."""
+        """The quickest variant that is feasible on the same draws.
+
+        A feasible start stays feasible, unless it is then fitted to the hardware.
+        """
         return self if has_hardware_limits(scenario) else replace(self, max_iterations=1)
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:

@@ -45,7 +45,10 @@ def continuation_in_eves_noise(
     rng: Generator,
     first_snr_db: float = DEAF_SNR_DB,
 ) -> Design:
-    """Eve's noise begins so high that she has this SNR, and falls in stages to her own.
+    """A start by continuation:
+
+    Eve's noise begins so high that she has this SNR, and falls in stages to her own. It helps where she hears so well
+    that no gradient leads to a null.
 
     At high SNR her rate is nearly flat in the design, except close to a null, so no gradient leads there.
     Her noise widens the nulls, and each stage follows them as they narrow. The constraints never change.
@@ -68,7 +71,10 @@ def strongest(problem: Problem) -> Design:
 
 
 def first_starts(problem: Problem, optimiser: AugmentedLagrangian, rng: Generator) -> Iterator[Design]:
-    """``strongest``. A real reflection starts from the optimum with any phase, seen along each half axis."""
+    """The starts of every draw:
+
+    ``strongest``. A real reflection starts from the optimum with any phase, seen along each half axis.
+    """
     if not problem.is_real or eve_is_strong(problem.scenario):
         yield strongest(problem)
         return
@@ -79,7 +85,9 @@ def first_starts(problem: Problem, optimiser: AugmentedLagrangian, rng: Generato
 
 
 def _rank_loss_reflection(problem: Problem, streams: int) -> ComplexArray:
-    """Made for no more gain than the cap allows, since clipping it afterwards would restore Eve's rank."""
+    """A reflection at which Eve's channel loses rank, within the gain cap: clipping it afterwards would restore her
+    rank.
+    """
     powers = problem.scenario.watts
     at_the_cap_w = max_amplitude(problem.scenario) ** 2 * (even_incident_power(powers, problem.channels).sum() + TINY)
     affordable = powers._replace(irs=min(powers.irs, CAPPED_SHARE * at_the_cap_w))
@@ -87,7 +95,9 @@ def _rank_loss_reflection(problem: Problem, streams: int) -> ComplexArray:
 
 
 def rank_loss(problem: Problem, best: Design, optimiser: AugmentedLagrangian, rng: Generator) -> Iterator[Design]:
-    """Eve's channel vanishes in enough directions for each number of streams that her null space cannot hold."""
+    """Starts at which Eve's channel vanishes in enough directions, for each number of streams that her null space
+    cannot hold.
+    """
     scenario = problem.scenario
     if wants_rank_loss(scenario):
         for streams in range(max(scenario.n_alice - scenario.n_eve, 0) + 1, scenario.n_streams + 1):
@@ -97,7 +107,9 @@ def rank_loss(problem: Problem, best: Design, optimiser: AugmentedLagrangian, rn
 
 
 def quiet_alice(problem: Problem, best: Design, optimiser: AugmentedLagrangian, rng: Generator) -> Iterator[Design]:
-    """With less light on it, an active surface can afford the gain that cancels a strong Eve's direct path."""
+    """Starts with less power at Alice, where an active surface can afford the gain that cancels a strong Eve's direct
+    path.
+    """
     rates = problem.rates(best)
     is_nulled = rates.eve.sum() < NULLED_SHARE * rates.bob.sum() and uses_every_stream(problem, best)
     if is_nulled or not eve_is_strong(problem.scenario):
@@ -129,14 +141,14 @@ def is_low_rate(problem: Problem, design: Design) -> bool:
 
 
 def another_decoding_antenna(problem: Problem, design: Design) -> Iterator[Design]:
-    """One antenna decodes, and the others feed the harvester."""
+    """Starts for a hungry harvester, in which one antenna decodes and the others feed it."""
     antennas = np.arange(problem.scenario.n_bob)
     for antenna in np.argsort(design.split)[:-1][:MOST_ALTERNATIVES]:
         yield design.replace(split=np.where(antennas == antenna, 1, HARVESTING_SPLIT))
 
 
 def added_energy_beam(problem: Problem, design: Design) -> Iterator[Design]:
-    """A share of Alice's power moves into one column of noise, along Bob's strongest mode of any subcarrier."""
+    """Starts with a share of Alice's power in one column of noise, along Bob's strongest mode of any subcarrier."""
     if not problem.artificial_noise:
         return
     powers = problem.scenario.watts
@@ -150,7 +162,7 @@ def added_energy_beam(problem: Problem, design: Design) -> Iterator[Design]:
 
 
 def one_subcarrier(problem: Problem, design: Design) -> Iterator[Design]:
-    """All the power, and the whole surface, serve one of the subcarriers that feed the harvester best."""
+    """Starts in which all the power and the whole surface serve one of the subcarriers that feed the harvester best."""
     if not is_low_rate(problem, design):
         return
     for beam in islice(energy_beams(problem.scenario, problem.channels), MOST_ALTERNATIVES):
@@ -161,6 +173,6 @@ StartRule: TypeAlias = Callable[[Problem, Design, AugmentedLagrangian, Generator
 Variation: TypeAlias = Callable[[Problem, Design], Iterator[Design]]
 
 STARTS: tuple[StartRule, ...] = (rank_loss, quiet_alice)
-"""After ``strongest``, unless that has led to a design that is plainly good."""
+"""The starts to try after ``strongest``, unless that has led to a design that is plainly good."""
 HARVEST_STARTS: tuple[Variation, ...] = (another_decoding_antenna, added_energy_beam, one_subcarrier)
-"""From the best design so far, if that ``is_energy_limited``."""
+"""The changes to try on the best design so far, if that ``is_energy_limited``."""

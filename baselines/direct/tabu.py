@@ -23,7 +23,7 @@ LEAST_GAIN = 1e-4  # in nats, for a reflection to count as better
 
 
 class Information:
-    """I(phi) around one design, whose noise and power it keeps.
+    """The information I(phi) that Bob hears beyond Eve, around one design, whose noise and power it keeps.
 
     Its two terms are computed together, as 2N channels G = direct + outgoing Phi incoming: first Bob's antennas with
     Eve's, and then hers alone. Noise and streams have unit power there, so rho is 1.
@@ -48,7 +48,7 @@ class Information:
         self._signs = np.repeat([1.0, -1.0], len(channels.alice_irs))
 
     def after(self, reflection: ComplexArray, changes: ComplexArray) -> RealArray:
-        """(moves, M), in nats: I once each element alone has made each of its ``changes``, (moves, M).
+        """I in nats, (moves, M), once each element alone has made each of its ``changes``, (moves, M).
 
         With A = 1 + G^H G = L L^H, adding delta r t to G multiplies det A by
 
@@ -70,7 +70,7 @@ class Information:
 
 @dataclass(frozen=True, kw_only=True)
 class TabuSearch:
-    """Each step turns the one element, to a neighbouring phase, that gives the highest I, even if I falls.
+    """Tabu search. Each step turns the one element, to a neighbouring phase, that gives the highest I, even if I falls.
 
     That element may then not move for a few steps, unless its move beats the best so far.
     """
@@ -85,7 +85,7 @@ class TabuSearch:
     """Of the reflections with the highest I, so many are scored on the secrecy rate itself."""
 
     def walk(self, problem: Problem, start: Design, rng: np.random.Generator) -> ComplexArray:
-        """(finalists, M): the best reflections on the way from a realisable design, with the very best first."""
+        """The best reflections on the way from a realisable design, with the very best first, (finalists, M)."""
         assert problem.scenario.phase_bits is not None
         phases = 2**problem.scenario.phase_bits
         elements = len(start.reflection)

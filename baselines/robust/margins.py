@@ -31,18 +31,18 @@ from irs_env.system import (
 )
 
 POSTERIOR_SAMPLES = 128
-MOST_ENTRIES_KEPT = 2**24  # more truths than this are drawn again for each use
+MOST_ENTRIES_KEPT = 2**24  # more samples than this are drawn again for each use
 DEVIATIONS = np.linspace(-3, 6, 181)  # the values of z to choose from
 LEAST_ELASTICITY = 0.01  # of the rate by the surface's budget; a slack budget still must not ask for any margin at all
 LEAST_ROOT = 0.05  # of the mean; z spreads below it may not reach zero
 
-EXPECTED_MISSES = 40  # among the truths, at the allowed outage; fewer would make the limit more cautious
+EXPECTED_MISSES = 40  # among the samples, at the allowed outage; fewer would make the limit more cautious
 RISK = 0.01
 BISECTIONS = 60  # they narrow a split to the last bit
 
 
 class Assessment(NamedTuple):
-    """Of one design, on the exact model."""
+    """How one design fares on the exact model."""
 
     rate: float  # the mean secrecy rate
     irs_spread: float
@@ -55,7 +55,10 @@ class Assessment(NamedTuple):
 
 
 def _spread_and_success(values_w: RealArray, limit_w: float, side: int) -> tuple[float, float]:
-    """``side`` is 1 for an upper limit and -1 for a lower one."""
+    """A power's spread, and the share of samples within its limit.
+
+    ``side`` is 1 for an upper limit and -1 for a lower one.
+    """
     roots = np.sqrt(np.maximum(values_w, 0))
     room = side * (math.sqrt(limit_w * (1 + side * TOLERANCE)) - roots.mean())
     success = scipy.special.ndtr(room / (roots.std() + TINY)) if limit_w else 1.0
@@ -63,7 +66,7 @@ def _spread_and_success(values_w: RealArray, limit_w: float, side: int) -> tuple
 
 
 class Judge:
-    """Scores designs on one fixed set of exact truths, so that their scores are paired."""
+    """Scores designs on one fixed set of posterior samples, so that their scores are paired."""
 
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         self._posterior = posterior
@@ -122,7 +125,7 @@ def best_deviations(powers: Powers, assessment: Assessment, state: Expectation) 
 
 
 def outage_of_each(scenario: Scenario, max_outage: float) -> float:
-    """C2 and C5 share the allowance equally, where both apply."""
+    """The allowed chance of missing each constraint. C2 and C5 share the allowance equally, where both apply."""
     both_apply = scenario.watts.active and scenario.watts.need
     return max_outage / 2 if both_apply else max_outage
 

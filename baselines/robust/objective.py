@@ -99,7 +99,7 @@ def _log_det_and_inverse(covariances: ComplexArray) -> tuple[RealArray, ComplexA
 
 
 def _by_sample(values: ComplexArray) -> ComplexArray:
-    """Between (N, rx, samples, columns) and (N, samples, rx, columns)."""
+    """Swap between (N, rx, samples, columns) and (N, samples, rx, columns)."""
     return values.swapaxes(1, 2)
 
 
@@ -108,7 +108,7 @@ def _diagonal(matrices: ComplexArray) -> RealArray:
 
 
 class ExpectedLagrangian:
-    """For one estimate and one fixed set of samples.
+    """The sample mean of the augmented Lagrangian, for one estimate and one fixed set of samples.
 
     Arguments:
         powers: the scenario's, with the margins on the surface's budget and on the harvester's need.
@@ -165,7 +165,7 @@ class ExpectedLagrangian:
         return _Heard(gram_root, channels, information, jamming, interference, everything)
 
     def _forward(self, design: Design, unit: EffectiveChannels, gain: float) -> _Forward:
-        """From a design whose split is only a shape."""
+        """The forward pass, from a design whose split is only a shape."""
         powers = self._powers
         load = unit.surface_load + self._incoming_error**2 * unit.surface_noise_w * identity_like(unit.surface_load)
         load_root = root_of(load)
@@ -177,7 +177,7 @@ class ExpectedLagrangian:
         return _Forward(design.replace(split=split), gain, unit, load, load_root, bob, eve, received_w, float(irs_w))
 
     def _realise(self, point: Point) -> _Forward:
-        """The design of a point: null both receivers softly, scale to Alice's power, and fit the split."""
+        """The design of a point: zero-force toward both receivers, scale to Alice's power, and fit the split."""
         unit = effective_channels(_UNIT, self._estimate, point.design.reflection)
         nulled = point.design.replace(
             information=SoftNull(unit.eve, self._eve_floor).apply(point.design.information),
@@ -189,7 +189,9 @@ class ExpectedLagrangian:
     def _pull_back(
         self, errors: ReceiverErrors, heard: _Heard, by_everything: ComplexArray, by_noise: ComplexArray, design: Design
     ) -> _Pulled:
-        """From the gradients by the covariance of the information that arrives, and by that of all else."""
+        """One receiver's gradient, from those by the covariance of the information that arrives and by that of all
+        else.
+        """
         information = _by_sample(by_everything @ _by_sample(heard.information))
         jamming = _by_sample(by_noise @ _by_sample(heard.jamming))
         by_channels = times(information, adjoint(design.information)) + times(jamming, adjoint(design.artificial_noise))

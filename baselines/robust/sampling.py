@@ -53,7 +53,9 @@ def through_root(root: ComplexArray, slope: ComplexArray) -> ComplexArray:
 
 
 def _balanced_normals(rng: np.random.Generator, subcarriers: int, count: int, size: int) -> ComplexArray:
-    """(N, count, size), in opposite pairs and, if there are enough, with exactly the identity as their covariance.
+    """Complex normal samples, (N, count, size), in opposite pairs.
+
+    If there are enough, their covariance is exactly the identity.
 
     An optimiser fits the accidents of its samples. These have none in their first three moments.
     """
@@ -75,7 +77,7 @@ class ReceiverErrors:
         outgoing: RealArray,
         incoming: float,
     ) -> None:
-        """``shape`` is the direct link's. The rms errors are h and r, (samples, rx), and t."""
+        """Draw the samples. ``shape`` is the direct link's. The rms errors are h and r, (samples, rx), and t."""
         subcarriers, rx, n_alice = shape
         amplitudes = {"direct": direct, "outgoing": outgoing, "incoming": np.full_like(direct, incoming)}
         amplitudes = {name: values for name, values in amplitudes.items() if values.any()}
@@ -89,7 +91,7 @@ class ReceiverErrors:
                 self._terms[name] = np.ascontiguousarray(values.T[:, :, None] * term)
 
     def channels(self, mean: ComplexArray, load_root: ComplexArray, gram_root: ComplexArray) -> ComplexArray:
-        """Around the estimate's effective channel, (N, rx, N_A), given the roots of L and G."""
+        """The sampled channels around the estimate's effective channel, (N, rx, N_A), given the roots of L and G."""
         subcarriers, rx, _ = mean.shape
         channels = mean[:, :, None, :] + self._terms.get("direct", 0)
         if "outgoing" in self._terms:

@@ -53,7 +53,7 @@ FINISHING = (Round(64, 0.05), Round(128, 0.01), Round(256, 0.01), Round(256, 0.0
 
 
 class LocalOptimum(NamedTuple):
-    """A start, or where a climb ended."""
+    """A start, or where a local optimisation ended."""
 
     design: Design
     multiplier: float | None = None  # of C2, if a round has found one
@@ -61,7 +61,7 @@ class LocalOptimum(NamedTuple):
 
 
 class RobustSearch:
-    """One estimate, and what the user allows."""
+    """The local search of ``robust`` on one estimate, within what the user allows."""
 
     def __init__(
         self, posterior: Posterior, rng: np.random.Generator, max_outage: float | None, max_iterations: int
@@ -94,7 +94,7 @@ class RobustSearch:
         return Penalty.first(streams_in_use(self._scenario, self._posterior.estimate, design))
 
     def _noisy_variants(self, design: Design) -> Iterator[Design]:
-        """With each share of the power moved into noise that is isotropic in Bob's null space."""
+        """The design with each share of the power moved into noise that is isotropic in Bob's null space."""
         scenario = self._scenario
         bob = effective_channels(scenario.watts, self._posterior.estimate, design.reflection).bob
         floor = (NULL_DEPTH * squared(bob).mean() + TINY) * np.eye(scenario.n_bob, dtype=complex)
@@ -107,7 +107,10 @@ class RobustSearch:
             yield kept.replace(artificial_noise=kept.artificial_noise + math.sqrt(share) * noise)
 
     def with_best_noise(self, design: Design) -> LocalOptimum:
-        """A start. No noise at all is a fixed point of the search, so it always gets some."""
+        """A start with the best share of artificial noise.
+
+        None at all is a fixed point of the search, so it always gets some.
+        """
         traced = with_traces(self._scenario, design, self._rng, NOISE_TRACE).replace(
             artificial_noise=design.artificial_noise
         )
@@ -121,7 +124,9 @@ class RobustSearch:
         return LocalOptimum(max(self._noisy_variants(traced), key=value))
 
     def with_phases_chosen_anew(self, start: LocalOptimum) -> LocalOptimum:
-        """A climb holds coarse phases. So this start is where a short climb with any phase ends, rounded."""
+        """A start with new coarse phases, which ``climb`` would hold: where a short optimisation with any phase ends,
+        rounded.
+        """
         scenario = self._scenario
         free = self.climb(start, SCREENING * 2, scenario.replace(phase_bits=None)).design
         rounded = quantised(scenario, free.reflection)
@@ -145,7 +150,10 @@ class RobustSearch:
         return self._within_budget(objective, objective.first_point, limits, penalty)
 
     def climb(self, start: LocalOptimum, rounds: Sequence[Round], hardware: Scenario) -> LocalOptimum:
-        """Go on until a round gains little. ``hardware`` says which phases and gains the surface may take."""
+        """Optimise locally until a round gains little.
+
+        ``hardware`` says which phases and gains the surface may take.
+        """
         design = start.design
         scale = streams_in_use(self._scenario, self._posterior.estimate, design)
         penalty = Penalty.first(scale)

@@ -16,12 +16,15 @@ from irs_env.precoding import TIGHT_SPLIT, eve_is_strong, strongest_reflection
 from irs_env.support import check_integer, check_number
 from irs_env.system import Channels, Design, Scenario, has_coarse_phases
 
-LEAST_OUTAGE = 1e-3  # checking a bound takes about 100 / max_outage truths
+LEAST_OUTAGE = 1e-3  # checking a bound takes about 100 / max_outage samples
 HOPELESS = 0.01  # a design that is feasible less often than this counts as infeasible
 
 
 def _starts(scenario: Scenario, estimate: Channels, trusting: Design) -> Iterator[Design]:
-    """Against a strong Eve or for a hungry harvester, ``direct`` finds designs that an error may destroy."""
+    """The starts:
+
+    ``direct``'s design and, where an error may destroy that (a strong Eve, a hungry harvester), a plain one.
+    """
     yield trusting
     if eve_is_strong(scenario) or trusting.split.mean() < TIGHT_SPLIT:
         plain = closed_form_design(scenario, estimate, strongest_reflection(scenario.watts, estimate))
@@ -29,7 +32,10 @@ def _starts(scenario: Scenario, estimate: Channels, trusting: Design) -> Iterato
 
 
 def _climbs(search: RobustSearch, scenario: Scenario, estimate: Channels, trusting: Design) -> Iterator[LocalOptimum]:
-    """To the end from the best start. Under phase bits that holds the phases, so a second climb frees them first."""
+    """Optimise to the end from the best start.
+
+    Under phase bits that holds the phases, so a second run frees them first.
+    """
     starts = [search.with_best_noise(start) for start in _starts(scenario, estimate, trusting)]
     screened = [search.climb(start, SCREENING, scenario) for start in starts]
     best = max(screened, key=lambda each: search.judge(each.design).score) if len(screened) > 1 else screened[0]
@@ -53,7 +59,7 @@ class Robust(PapersSolver):
     link_gain_db: Mapping[str, float] | None = None
     """Mean power gains by link, to size the errors by. Your own channels need them where an error is 1."""
     max_iterations: int = 40
-    """Of L-BFGS, in each round."""
+    """The most iterations of L-BFGS in each round."""
 
     def __post_init__(self) -> None:
         if self.max_outage is not None:
@@ -71,7 +77,7 @@ class Robust(PapersSolver):
         return within_outage(posterior, design, self.max_outage, rng)
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
-        """``direct``'s design, and then the best of that with margins and of the climbs from it."""
+        """``direct``'s design, and then the best of that with margins and of the local optima that it leads to."""
         if not scenario.has_csi_error:
             return Direct().run(scenario, channels, rng)
         posterior = Posterior(scenario, channels, rng, self.link_gain_db)

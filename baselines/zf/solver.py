@@ -174,7 +174,7 @@ def _precoders(
 
 
 def _best_precoder(scenario: Scenario, effective: EffectiveChannels, users: list[_User]) -> ComplexArray:
-    """Stage 2 needs a split that stage 3 has yet to choose, so a common one is searched."""
+    """The precoder of stage 2. It needs a split that stage 3 has yet to choose, so a common one is searched."""
     if scenario.n_energy_receivers or not scenario.watts.need:
         precoders, _ = _precoders(scenario, effective, users, np.ones(1))
         return precoders[0]

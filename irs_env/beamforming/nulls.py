@@ -46,7 +46,7 @@ LEAST_POWER_LEFT = 1e-12  # of Alice's power, where the surface's own noise alre
 
 
 def per_matrix(values: RealArray) -> np.ndarray:
-    """One number a draw, with three more axes, so that it multiplies (N, rows, columns)."""
+    """One number a draw, reshaped so that it multiplies that draw's (N, rows, columns)."""
     return values[..., None, None, None]
 
 
@@ -56,18 +56,18 @@ def real_trace(matrix: ComplexArray) -> RealArray:
 
 
 def _gain_over_noise(channel: ComplexArray, noise: ComplexArray) -> ComplexArray:
-    """H^H Z^-1 H, (N, N_A, N_A), in 1 / watts."""
+    """A receiver's gain over its noise, H^H Z^-1 H, (N, N_A, N_A), in 1 / watts."""
     return adjoint(channel) @ solve(noise, channel)
 
 
 def decoders_links(scenario: Scenario, effective: EffectiveChannels) -> tuple[ComplexArray, ComplexArray]:
-    """H and Z of each user who decodes, (decoders, N, ...), when it harvests nothing."""
+    """The channel H and the noise Z of each user who decodes, (decoders, N, ...), when it harvests nothing."""
     noise = effective.bob_noise + scenario.watts.processing_noise * identity_like(effective.bob_noise)
     return selected(selections_of(scenario).decoders, effective.bob, noise)
 
 
 def for_each_user(matrix: np.ndarray) -> np.ndarray:
-    """(N, rows, columns) with an axis for the users before it."""
+    """A matrix of each subcarrier, (N, rows, columns), with an axis for the users before it."""
     return matrix[..., None, :, :, :]
 
 
@@ -80,7 +80,7 @@ class Nulls(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> "Nulls":
-        """For Alice's total power, one number a draw."""
+        """The matrices at Alice's total power, which is one number a draw."""
         listeners = selected(selections_of(scenario).listeners, effective.eve, effective.eve_noise)
         at_eves = _gain_over_noise(*listeners).sum(axis=USER_AXIS)
         at_each_user = _gain_over_noise(*decoders_links(scenario, effective))
@@ -95,12 +95,12 @@ class Nulls(NamedTuple):
         )
 
     def precoders(self, streams: ComplexArray, noise: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        """B and A, from V and W."""
+        """The precoders B and A, from their coordinates V and W."""
         information = solve(self.information, own_columns(self.scenario, streams)).sum(axis=USER_AXIS)
         return information, solve(self.noise, noise)
 
     def coordinates(self, design: Design) -> tuple[ComplexArray, ComplexArray]:
-        """V and W, from a design's B and A."""
+        """The coordinates V and W of a design's precoders B and A."""
         streams = (self.information @ own_columns(self.scenario, design.information)).sum(axis=USER_AXIS)
         return streams, self.noise @ design.artificial_noise
 

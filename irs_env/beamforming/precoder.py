@@ -74,12 +74,14 @@ def _unit_power(precoder: ComplexArray) -> ComplexArray:
 
 
 def _surface_cost(scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> ComplexArray:
-    """(N, N_A, N_A): the share of the surface's budget that a direction takes, over its share of Alice's power."""
+    """The share of the surface's budget that a direction takes, over its share of Alice's power, (N, N_A, N_A)."""
     return per_matrix(alice_power_w) / scenario.watts.irs * effective.surface_load
 
 
 def _streams(scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> ComplexArray:
-    """B at unit power, in equal shares for the users: B_u = K_u^-1 H^H L^-H, where L L^H = p H K_u^-1 H^H + Z.
+    """The information precoder at unit power, in equal shares for the users.
+
+    It is B_u = K_u^-1 H^H L^-H, where L L^H = p H K_u^-1 H^H + Z.
 
     Its columns span the generalised eigenvectors of the user's channel and the others'. A mode whose SNR at the user is
     g times one plus theirs has the weight g / (g + 1): strong modes share the power evenly, and weak ones get little.
@@ -193,7 +195,7 @@ class _Candidates:
 
 
 def _checked(scenario: Scenario, channels: Channels, reflection: ComplexArray) -> tuple[Channels, ComplexArray]:
-    """Both in one array library, with a reflection for each draw."""
+    """The channels and the reflection, checked, in one array library, and with a reflection for each draw."""
     Channels.check_fits(scenario, channels)
     shapes = Design.shapes(scenario)
     if np.shape(reflection)[-1:] != shapes["reflection"]:

@@ -49,7 +49,7 @@ class DrawSplit(NamedTuple):
 
     @classmethod
     def of(cls, dataset: Channels) -> "DrawSplit":
-        """The first fifth tests, the next tenth (at most 32 draws) validates, and the rest trains."""
+        """Split a data set: the first fifth tests, the next tenth (at most 32 draws) validates, and the rest trains."""
         if len(dataset) < LEAST_DRAWS_TO_SPLIT:
             raise InputError(
                 f"Training needs at least {LEAST_DRAWS_TO_SPLIT} draws, for testing, validating and learning; "
@@ -66,12 +66,12 @@ def mean_powers(channels: Channels) -> list[float]:
 
 
 def rms_amplitudes(channels: Channels) -> list[float]:
-    """Per link; 1 for a link that is all zero."""
+    """Each link's rms amplitude gain, or 1 for a link that is all zero."""
     return [math.sqrt(power) or 1.0 for power in mean_powers(channels)]
 
 
 def has_surface(channels: Channels) -> bool:
-    """A file without one is read as one element that nothing reaches."""
+    """Whether the channels have a surface. A file without one is read as one element that nothing reaches."""
     links = channels.alice_irs, channels.irs_bob, channels.irs_eve
     return channels.sizes["n_elements"] > 1 or any(link.any() for link in links)
 
@@ -148,7 +148,7 @@ def fit_scenario(scenario: Scenario, dataset: Channels | None, asked: Mapping[st
 
 
 def fingerprint(channels: Channels) -> str:
-    """Equal for equal channels, wherever they were stored."""
+    """A hash of the channels, which is the same wherever they were stored."""
     digest = hashlib.sha256()
     for link in channels.arrays():
         digest.update(np.ascontiguousarray(link).data)
@@ -156,5 +156,5 @@ def fingerprint(channels: Channels) -> str:
 
 
 def draw_marks(dataset: Channels) -> list[str]:
-    """A fingerprint of each draw alone. It survives slicing, shuffling and saving in single precision."""
+    """A hash of each draw alone. It survives slicing, shuffling and saving in single precision."""
     return [fingerprint(draw.map(lambda link: link.astype(np.complex64))) for draw in dataset]

@@ -57,14 +57,16 @@ def profile_of(scenario: Scenario) -> Profile:
 
 
 def tap_powers(scenario: Scenario) -> RealArray:
-    """(taps,): the profile's power ratios, which sum to 1 only under ``normalize_taps``."""
+    """The profile's power ratios, which sum to 1 only under ``normalize_taps``, (taps,)."""
     powers = 10 ** (np.array(profile_of(scenario).powers_db) / 10)
     return powers / powers.sum() if scenario.normalize_taps else powers
 
 
 @lru_cache(maxsize=64)
 def tap_response(scenario: Scenario) -> ComplexArray:
-    """(N, taps): sqrt(p_l / 2) exp(-2j pi k n_l / fft_size), with delays n_l in whole samples and sum p_l = 1.
+    """Each tap's frequency response, (N, taps).
+
+    It is sqrt(p_l / 2) exp(-2j pi k n_l / fft_size), with delays n_l in whole samples and sum p_l = 1.
 
     Applied to taps whose real and imaginary parts are standard normal, it gives a frequency response of unit power.
     TDL delays are not rounded, since a short delay spread would not survive that.

@@ -18,7 +18,7 @@ from irs_env.system import LINKS, Channels, Scenario
 
 
 def step_correlation(scenario: Scenario) -> float:
-    """Jakes' rho = J_0(2 pi f_d T), with the Doppler shift f_d = speed / wavelength."""
+    """The correlation between two steps, Jakes' J_0(2 pi f_d T), with the Doppler shift f_d = speed / wavelength."""
     from scipy.special import j0
 
     doppler_hz = scenario.speed_mps * scenario.carrier_hz / LIGHT_SPEED_MPS
@@ -26,7 +26,7 @@ def step_correlation(scenario: Scenario) -> float:
 
 
 def aged(scenario: Scenario, truth: Channels, statistics: Statistics, rngs: Generators) -> Channels:
-    """One step later: each scattered part h becomes rho h + sqrt(1 - rho^2) w.
+    """The channels one step later: each scattered part h becomes rho h + sqrt(1 - rho^2) w.
 
     This is first order. Over n steps it keeps the correlation rho^n, far more than Jakes' J_0(2 pi f_d n T).
     """
@@ -64,7 +64,11 @@ def estimate_channels(scenario: Scenario, channels: Channels, rng: np.random.Gen
 def likely_truths(
     scenario: Scenario, estimates: Channels, truths: Channels, rng: np.random.Generator, count: int
 ) -> Channels:
-    """(count, draws), or (1, draws) without an error: a link's error is as likely under any phase as under its own."""
+    """Sample true channels as h_est + exp(j theta) (h - h_est), with theta uniform.
+
+    The error is circularly symmetric, so each is as likely as h. The batch is (count, draws), or (1, draws) without an
+    error.
+    """
     if not scenario.has_csi_error:
         return truths[None]
     links = []
@@ -75,7 +79,7 @@ def likely_truths(
 
 
 def _predicted_error(scenario: Scenario, error: float) -> float:
-    """One step later: p = 1 - rho^2 (1 - error)."""
+    """Kalman's predicted error one step later, p = 1 - rho^2 (1 - error)."""
     return 1 - step_correlation(scenario) ** 2 * (1 - error)
 
 

@@ -32,7 +32,7 @@ class Mix(NamedTuple):
 
 
 def unit_fading(scenario: Scenario, rngs: Generators) -> dict[str, ComplexArray]:
-    """Per link, (draws, N, rx, tx): sum_l h_l exp(-2j pi k n_l / fft_size), of mean power 1."""
+    """Rayleigh fading of mean power 1 for each link, (draws, N, rx, tx): sum_l h_l exp(-2j pi k n_l / fft_size)."""
     response = tap_response(scenario)
     _, taps = response.shape
     shapes = Channels.shapes(scenario)
@@ -64,7 +64,7 @@ def draw(scenario: Scenario, rngs: Generators) -> Draws:
 def blend(
     scenario: Scenario, channels: Channels, statistics: Statistics, mixes: Mapping[str, Mix], rngs: Generators
 ) -> Channels:
-    """Per link h: mean + kept (h - mean) + fresh w, where w is a new draw of h's scattered part."""
+    """Mix each link h with a new draw w of its scattered part: mean + kept (h - mean) + fresh w."""
     fading = unit_fading(scenario, rngs)
     links = []
     for link, (mean, spread) in statistics.items():

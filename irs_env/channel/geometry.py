@@ -42,12 +42,15 @@ def has_regions(scenario: Scenario) -> bool:
 
 
 def nominal_positions(scenario: Scenario) -> ComplexArray:
-    """(1, users + eavesdroppers): each user's position, and then each eavesdropper's."""
+    """Each user's position, and then each eavesdropper's, (1, users + eavesdroppers)."""
     return np.array([[complex(*point) for point in (*scenario.places_of_users_m, *scenario.eve_positions_m)]])
 
 
 def draw_positions(scenario: Scenario, rngs: Generators) -> ComplexArray:
-    """(draws, users + eavesdroppers): each receiver uniform in its disc. It is one row if none moves."""
+    """Draw each receiver's position uniformly in its disc, (draws, users + eavesdroppers).
+
+    It is one row if none moves.
+    """
     centres = nominal_positions(scenario)
     if not has_regions(scenario):
         return centres
@@ -66,7 +69,10 @@ def receivers_of(scenario: Scenario, link: str) -> IntArray:
 
 
 def _arrays(scenario: Scenario, positions: ComplexArray) -> dict[str, _Array]:
-    """The surface's rows lie along x, and its elements are counted row by row, upward. The others lie along y."""
+    """Each node's array.
+
+    The surface's rows lie along x, and its elements are counted row by row, upward. The others lie along y.
+    """
     rows, columns = np.divmod(np.arange(scenario.n_elements), scenario.n_elements // scenario.irs_rows)
 
     def along_y(node: str, position: ComplexArray, steps: IntArray) -> _Array:
@@ -86,7 +92,8 @@ def _arrays(scenario: Scenario, positions: ComplexArray) -> dict[str, _Array]:
 
 
 def _statistics_of(scenario: Scenario, link: str, sender: _Array, receiver: _Array) -> LinkStatistics:
-    """One link: mean = sqrt(G K / (K + 1)) exp(-2j pi path / wavelength), and spread = sqrt(G / (K + 1)).
+    """One link's Rician statistics: mean = sqrt(G K / (K + 1)) exp(-2j pi path / wavelength), spread = sqrt(G / (K +
+    1)).
 
     The path between two antennas is the distance of their arrays, plus their offsets' projection on the ray.
     """
@@ -121,7 +128,7 @@ def statistics_at(scenario: Scenario, positions: ComplexArray) -> Statistics:
 
 @lru_cache(maxsize=64)
 def nominal_statistics(scenario: Scenario) -> Statistics:
-    """With everyone at their nominal position."""
+    """The links' statistics with everyone at their nominal position."""
     return statistics_at(scenario, nominal_positions(scenario))
 
 

@@ -18,7 +18,7 @@ GivenChannels: TypeAlias = Channels | Sequence[Channels | None] | None
 
 
 def _row(draws: Draws, index: int) -> Draws:
-    """A batch of one, whose statistics have their full shapes, so that such rows can be joined."""
+    """One draw as a batch of one. Its statistics have their full shapes, so that such batches can be joined."""
     count = len(draws.channels)
     one = slice(index, index + 1)
     statistics = {}
@@ -42,7 +42,9 @@ def _joined(batches_of_one: Sequence[Draws]) -> Draws:
 
 
 class ChannelProcess:
-    """One ``truth`` and its ``estimate`` per generator. Without CSI error they are the same object.
+    """The true channels and their estimates through an episode, one draw for each generator.
+
+    Without CSI error they are the same object.
 
     Arguments:
         dataset: the user's own draws, to pick from in place of the fading model.
@@ -117,7 +119,10 @@ class Trials(NamedTuple):
 def make_trials(
     scenario: Scenario, stream: Stream, seed: int, indices: Sequence[int], steps: int, given: Channels | None = None
 ) -> Trials:
-    """Draw i depends on the stream, the seed and i alone. ``given`` channels, one for each, replace the fading."""
+    """Make the episodes' channels with these indices.
+
+    Draw i depends on the stream, the seed and i alone. ``given`` channels, one for each, replace the fading.
+    """
     check_batch_size(scenario, len(indices))
     most_steps = MOST_ENTRIES // (len(indices) * scenario.entries_per_draw)
     if scenario.is_ageing and steps > most_steps:

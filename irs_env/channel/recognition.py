@@ -27,7 +27,7 @@ FITTED_POSITIONS = 4096  # enough to resolve the direction of a ray at a surface
 
 
 def measured_statistics(channels: Channels) -> Statistics:
-    """For a batch of unknown origin: no line of sight, and each draw's own rms gain per link."""
+    """The statistics of a batch of unknown origin: no line of sight, and each draw's own rms gain per link."""
     return {
         link: LinkStatistics(None, np.sqrt(squared(getattr(channels, link)).mean(axis=(1, 2, 3), keepdims=True)))
         for link in LINKS
@@ -82,7 +82,7 @@ def _fitted(scenario: Scenario, link: str, entries: ComplexArray) -> tuple[Compl
 def recognised_statistics(
     scenario: Scenario, channels: Channels, known: Mapping[str, float] | None = None
 ) -> Statistics:
-    """For a batch: ``measured_statistics``, but with the scenario's lines of sight on each draw that fits them.
+    """A batch's ``measured_statistics``, but with the scenario's lines of sight on each draw that fits them.
 
     ``known`` is, by link, the share of the scattered power that the channels hold: 1 - e if they are estimates.
     """

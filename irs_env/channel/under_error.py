@@ -40,7 +40,7 @@ MOST_SAMPLES = 10**6
 
 
 def check_link_gains(gains_db: object) -> dict[str, float]:
-    """Mean power gains in dB, by link."""
+    """The user's mean power gains in dB, by link, checked."""
     if not isinstance(gains_db, Mapping):
         raise InputTypeError(f'link_gain_db must be a dict such as {{"alice_eve": -55}}, not {gains_db!r}.')
     return {
@@ -50,7 +50,7 @@ def check_link_gains(gains_db: object) -> dict[str, float]:
 
 
 def _deviance(scenario: Scenario, link: str, entries: np.ndarray, scattered: RealArray) -> RealArray:
-    """(candidates,): the ``power_deviance`` of an estimate's entries, under each scattered power."""
+    """The ``power_deviance`` of an estimate's entries, under each scattered power, (candidates,)."""
     known = 1 - csi_error(scenario, link)
     line_of_sight = getattr(scenario, f"rician_{link}")
     if known + line_of_sight == 0:  # the estimate is zero whatever the power
@@ -100,7 +100,7 @@ class Posterior:
                 self._scattered[link] = np.full_like(self._scattered[link], self._measured_power(link))
 
     def _deviances(self, links: list[str], shape: tuple[int, ...]) -> RealArray:
-        """(candidates, users + eavesdroppers), summed over the links that end at each receiver."""
+        """How unlikely each candidate position makes the estimate, (candidates, users + eavesdroppers)."""
         deviances = np.zeros(shape)
         for link in links:
             receivers = receivers_of(self.scenario, link)
@@ -113,7 +113,7 @@ class Posterior:
         return deviances
 
     def _measured_power(self, link: str) -> float:
-        """The estimate holds 1 - e of a link's power."""
+        """A link's mean power gain, measured on the estimate, which holds 1 - e of it."""
         error = csi_error(self.scenario, link)
         if error == 1:
             unknown = ", ".join(f'"{each}": -50' for each in self._links if csi_error(self.scenario, each) == 1)
@@ -124,7 +124,7 @@ class Posterior:
         return float(squared(getattr(self.estimate, link)).mean()) / (1 - error)
 
     def error_amplitudes(self, rng: np.random.Generator, count: int) -> dict[str, RealArray]:
-        """Per link, (count, rx): the rms error of an entry. It varies between samples only where receivers roam."""
+        """The rms error of an entry of each link, (count, rx). It varies between samples only where receivers roam."""
         candidates = np.array([rng.choice(len(weights), count, p=weights) for weights in self._weights.T]).T
         amplitudes = {}
         for link, scattered in self._scattered.items():
@@ -133,7 +133,7 @@ class Posterior:
         return amplitudes
 
     def sample(self, rng: np.random.Generator, count: int) -> Channels:
-        """A batch of truths."""
+        """A batch of samples from the posterior."""
         amplitudes = self.error_amplitudes(rng, count)
         fading = unit_fading(self.scenario, [rng] * count)
         for link in LINKS:
@@ -142,7 +142,7 @@ class Posterior:
         return Channels.unchecked(*(fading[link] for link in LINKS))
 
     def batches(self, rng: np.random.Generator, count: int) -> Iterator[Channels]:
-        """So many truths, in batches that take little memory."""
+        """So many samples from the posterior, in batches that take little memory."""
         size = math.ceil(SAMPLED_ENTRIES_AT_ONCE / self.scenario.entries_per_draw)
         return (self.sample(rng, min(size, count - first)) for first in range(0, count, size))
 
@@ -157,17 +157,17 @@ class MetricsUnderError:
     score: float
     """The expected score: the mean of the objective where the design is feasible, and 0 where it is not."""
     outage: float
-    """Of missing any constraint. It is not the secrecy outage probability."""
+    """The probability of missing any constraint. It is not the secrecy outage probability."""
     alice_outage: float
-    """Of missing C1. It is 0 or 1, since Alice's power does not depend on the channels."""
+    """The probability of missing C1. It is 0 or 1, since Alice's power does not depend on the channels."""
     irs_outage: float
-    """Of missing C2."""
+    """The probability of missing C2."""
     harvest_outage: float
-    """Of missing C5."""
+    """The probability of missing C5."""
     rate_quantiles: dict[float, float]
-    """Of the secrecy rate, feasible or not. 95% of truths reach ``rate_quantiles[0.05]``."""
+    """Quantiles of the secrecy rate, feasible or not. 95% of the samples reach ``rate_quantiles[0.05]``."""
     samples: Metrics = field(repr=False)
-    """``evaluate`` on each truth, for any other statistic."""
+    """``evaluate`` on each sample, for any other statistic."""
 
     def secrecy_outage(self, rate: float) -> float:
         """The secrecy outage probability: that the secrecy rate is below this one, or the design is infeasible."""

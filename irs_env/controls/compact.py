@@ -87,12 +87,12 @@ def _read_actions(actions: RealArray) -> tuple[LayerWeights, Gates, Margins]:
 
 
 def _agreement(step: ComplexArray, last_step: ComplexArray) -> RealArray:
-    """(draws, 1): the cosine between two steps."""
+    """The cosine between two steps, (draws, 1)."""
     return mean((step * last_step.conj()).real) / np.sqrt(mean(squared(step)) * mean(squared(last_step)) + FLOOR)
 
 
 class CompactControl(Control):
-    """Each step moves the reflection once, and then builds the precoders and the split for it.
+    """Compact control. Each step moves the reflection once, and then builds the precoders and the split for it.
 
     Both power budgets hold on the estimate, and all that is observed comes from the estimate.
     """
@@ -111,7 +111,7 @@ class CompactControl(Control):
         self._is_damped = wants_rank_loss(scenario)
 
     def _precode(self, actions: RealArray, split: RealArray) -> None:
-        """The design where the elements now stand, and what both receivers hear of it."""
+        """Build the design where the elements now stand, and find what both receivers hear of it."""
         scenario = self._scenario
         weights, _, margins = _read_actions(actions)
         self._actions = actions
@@ -139,7 +139,7 @@ class CompactControl(Control):
         self._precode(self._actions, self._fit.working_split)
 
     def observe(self, elapsed: float) -> RealArray:
-        """(draws, features), with the columns of ``COMPACT_FEATURES``."""
+        """The observations, (draws, features), with the columns of ``COMPACT_FEATURES``."""
         bob, eve = self._receptions
         powers = {
             "bob_noise": self._view.bob_noise,

@@ -44,7 +44,7 @@ def _reals_in(shapes: Iterable[tuple[int, ...]]) -> int:
 
 
 def _read_complex(flat: RealArray, shapes: list[tuple[int, ...]]) -> list[ComplexArray]:
-    """The start of (draws, reals), as consecutive complex arrays."""
+    """Read the first columns of (draws, reals) as consecutive complex arrays of these shapes."""
     values = np.ascontiguousarray(flat[:, : _reals_in(shapes)], dtype=float).view(complex)
     ends = np.cumsum([math.prod(shape) for shape in shapes])
     parts = np.split(values, ends[:-1], axis=1)
@@ -56,7 +56,7 @@ def _ratio_or_zero(top: RealArray, bottom: RealArray) -> RealArray:
 
 
 def _direction(*arrays: ComplexArray) -> RealArray:
-    """(draws, reals): the arrays' entries, scaled together to reach the edge of [-1, 1]."""
+    """The arrays' entries, scaled together to reach the edge of [-1, 1], (draws, reals)."""
     flat = np.concatenate([array.reshape(len(array), -1) for array in arrays], axis=1, dtype=complex).view(float)
     return _ratio_or_zero(flat, np.abs(flat).max(axis=1, keepdims=True))
 
@@ -84,7 +84,7 @@ def score_actions(scenario: Scenario, channels: Channels, actions: RealArray, ma
 
 
 class FullControl(Control):
-    """The observation is the five estimates over their rms gains, the last action, and feedback on it."""
+    """Full control. The observation is the five estimates over their rms gains, the last action, and feedback on it."""
 
     name: ClassVar = "full"
     needs_surface: ClassVar = False
@@ -94,7 +94,7 @@ class FullControl(Control):
         self._scenario = scenario
         self._amplitudes = list(settings.amplitudes) or link_amplitudes(scenario)
         self._max_level = 1.0 if settings.enforce_budgets else HIGHEST_LEVEL
-        self._has_twin = scenario.has_papers_system and not has_hardware_limits(scenario)
+        self._has_kernel = scenario.has_papers_system and not has_hardware_limits(scenario)
         self._rate_unit = rate_unit(scenario)
         self.channel_size = _reals_in(Channels.shapes(scenario).values())
         self.action_size = _reals_in(_complex_shapes(scenario)) + scenario.n_bob + LEVELS
@@ -105,7 +105,10 @@ class FullControl(Control):
         return decode_actions(self._scenario, channels, actions, self._max_level)
 
     def _encoded_reflection(self, reflection: ComplexArray) -> RealArray:
-        """On a user's own passive surface the size of the reflection may matter, and no level would restore it."""
+        """The reflection's part of an action.
+
+        On a user's own passive surface its size may matter, and no level would restore it.
+        """
         if self._scenario.surface_model and not self._scenario.n_amplifying:
             return np.ascontiguousarray(reflection, complex).view(float).clip(-1, 1)
         return _direction(reflection)
@@ -163,7 +166,10 @@ class FullControl(Control):
         return self._observations.copy()
 
     def act(self, actions: RealArray, truth: Channels) -> Performance:
-        """The levels are met on the estimate, so under CSI error the truth may break C2."""
+        """Play actions on the true channels.
+
+        The levels are met on the estimate, so under CSI error the truth may break C2.
+        """
         self._actions = actions
         self._decoded_on = self._estimate
         performance = self.performance_on(truth)
@@ -174,7 +180,7 @@ class FullControl(Control):
         return performance
 
     def performance_on(self, truth: Channels) -> Performance:
-        if truth is self._decoded_on and self._has_twin:
+        if truth is self._decoded_on and self._has_kernel:
             return fastest(score_actions)(self._scenario, truth, self._actions, self._max_level)
         return performance_in(self._scenario, truth, self.design())
 

@@ -54,17 +54,22 @@ def without_subcarrier(column: str) -> str:
 
 
 def _eve_comes_first(scenario: Scenario) -> bool:
-    """With her rows above Bob's, his axes lie in her null space. That needs her to be known, and to leave room."""
+    """Whether Eve's rows stand above Bob's, so that his axes lie in her null space.
+
+    She must be known, and leave room.
+    """
     return scenario.eavesdropper and scenario.csi_error_eve < 1 and scenario.spare_antennas >= 0
 
 
 def _mean_gain(link: ComplexArray) -> RealArray:
-    """(draws, 1, 1, 1): the mean power gain of a link's entries."""
+    """The mean power gain of a link's entries, (draws, 1, 1, 1)."""
     return squared(link).mean(axis=(1, 2, 3), keepdims=True)
 
 
 class PhasesControl(Control):
-    """An action is one complex number for each element: the direction of the reflection. Both budgets always hold.
+    """Phases control.
+
+    An action is one complex number for each element: the direction of the reflection. Both budgets always hold.
 
     The observation has one row for each element, with the columns of ``element_features``. All come from the estimate.
 
@@ -151,7 +156,10 @@ class PhasesControl(Control):
         self._played = design_within_reach(self.scenario, solution, solve)
 
     def _solve_variation(self, position: ComplexArray, levels: RealArray) -> None:
-        """The design aims at the scenario's margin or, on draws where that starves the harvester, at none."""
+        """Find a variation's design.
+
+        It aims at the scenario's margin or, on draws where that starves the harvester, at none.
+        """
         alice_share, irs_share = 10 ** (LEVEL_RANGE_DB / 10 * (levels.T - 1) / 2)
         aim = with_margin(self.scenario)
         powers_w = alice_share * aim.watts.alice, irs_share * aim.watts.irs
@@ -175,7 +183,7 @@ class PhasesControl(Control):
             self._solve_variation(position, levels if self._sets_powers else np.ones((len(actions), 2)))
 
     def begin(self, estimate: Channels) -> None:
-        """The first observation shows the direct links alone. The design is that of the zero action: equal phases."""
+        """Start an episode. The first observation shows the direct links alone, and the design has equal phases."""
         self._look_at(estimate)
         self._solve(np.zeros((len(estimate), self.action_size)))
         self._has_acted = False
@@ -184,7 +192,7 @@ class PhasesControl(Control):
         self._look_at(estimate)
 
     def observe(self, elapsed: float) -> RealArray:
-        """(draws, M x features), with the columns of ``element_features``.
+        """The observations, (draws, M x features), with the columns of ``element_features``.
 
         Element m's row has its paths conj(R_k[r, m] (T_k Q_k)[m, a]), for each receive antenna r, axis a and
         subcarrier k. Then come L_k below its diagonal, its own last action, L_k's diagonal, and the feedback.
@@ -228,7 +236,7 @@ class PhasesControl(Control):
         return performance_in(self.scenario, truth, self._played)
 
     def move(self, actions: RealArray) -> None:
-        """phi is the action, brought to unit modulus if the surface is passive, and to its budget if it is active."""
+        """Set phi to the action, at unit modulus if the surface is passive, and at its budget if it is active."""
         self._solve(actions)
         self._has_acted = True
 

@@ -99,7 +99,7 @@ def design_within_reach(
 def closed_form_design(
     scenario: Scenario, channels: Channels, direction: ComplexArray, *, compiled: bool = True
 ) -> Design:
-    """For one draw: the closed-form design at the realisable reflection nearest to this direction, (M,)."""
+    """The closed-form design for one draw, at the realisable reflection nearest to this direction, (M,)."""
     if not scenario.has_papers_system:
         raise InputError("closed_form_design knows only the paper's receivers and surface. Use irs_env.precode.")
     powers = scenario.watts

@@ -63,13 +63,13 @@ class Control(Protocol):
         """Play actions, and score their designs on the true channels."""
 
     def performance_on(self, truth: Channels) -> Performance:
-        """Of the last actions' designs or, before the first, of those that the episodes start from."""
+        """The performance of the last actions' designs or, before the first, of those that the episodes start from."""
 
     def move(self, actions: RealArray) -> None:
         """Play actions where the truth is not to be seen. Any feedback comes from the estimate."""
 
     def design(self) -> Design:
-        """Of the last actions."""
+        """The designs of the last actions."""
 
 
 ControlT = TypeVar("ControlT", bound=Control)

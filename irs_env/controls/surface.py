@@ -75,7 +75,7 @@ _NO_SETTINGS = ControlSettings()
 
 
 class Start(NamedTuple):
-    """Each field leads with the draws."""
+    """Where a batch of episodes of surface control begins. Each field leads with the draws."""
 
     position: ComplexArray  # (M,)
     incident_w: RealArray  # (M,): a guess, which sets the first gain
@@ -84,7 +84,7 @@ class Start(NamedTuple):
 
 
 def _candidates(scenario: Scenario, estimate: Channels, back_off: BackOff, stream_counts: set[int]) -> Iterator[Start]:
-    """In phase with the direct path, and then where Eve's channel loses rank in so many directions."""
+    """The starts to try: in phase with the direct path, and where Eve's channel loses rank in so many directions."""
     powers = back_off.applied_to(with_margin(scenario).watts)
     incident_w = even_incident_power(powers, estimate)
     draws = len(estimate)
@@ -113,7 +113,7 @@ def _best(scenario: Scenario, estimate: Channels, candidates: list[Start]) -> tu
 
 
 def usual_start(scenario: Scenario, estimate: Channels) -> Start:
-    """It spends both budgets."""
+    """The start that spends both budgets."""
     candidates = list(_candidates(scenario, estimate, NO_BACK_OFF, {scenario.n_streams}))
     if len(candidates) == 1:
         return candidates[0]
@@ -122,7 +122,7 @@ def usual_start(scenario: Scenario, estimate: Channels) -> Start:
 
 
 def _is_doubtful(scenario: Scenario, estimate: Channels, solution: ClosedFormSolution) -> BoolArray:
-    """Per draw: whether the rate is poor, or sigma_I^2 sum_m |R_m phi_m|^2 drowns Bob's own noise."""
+    """For each draw, whether the rate is poor, or sigma_I^2 sum_m |R_m phi_m|^2 drowns Bob's own noise."""
     powers = scenario.watts
     poor = solution.performance.secrecy_rate < POOR_RATE * scenario.n_subcarriers
     if not powers.active:
@@ -172,7 +172,9 @@ def _log_relative(powers: RealArray) -> RealArray:
 
 
 class SurfaceControl(Control):
-    """An action is one complex step per element, in that element's phase frame. Both budgets always hold.
+    """Surface control.
+
+    An action is one complex step per element, in that element's phase frame. Both budgets always hold.
 
     A model-based learner may read the state: the ``estimate``, the ``position``, the guess of the incident power
     (``incident_guess_w``) that led to the closed-form ``solution`` there, and the reflection's gradient, ``slope``.
@@ -196,7 +198,7 @@ class SurfaceControl(Control):
     def _solve(
         self, powers: Powers, estimate: Channels, position: ComplexArray, incident_w: RealArray
     ) -> ClosedFormSolution:
-        """Each draw at the back-off that its episode began with."""
+        """The closed-form solution, with each draw at the back-off that its episode began with."""
         if not self._back_off.any():
             return solve_at(self._scenario, powers, estimate, position, incident_w)
         solutions = []
@@ -270,7 +272,7 @@ class SurfaceControl(Control):
         self._move_to(self.position, self.solution.incident_w)
 
     def observe(self, elapsed: float) -> RealArray:
-        """(draws, M x features), with the columns of ``SURFACE_FEATURES``."""
+        """The observations, (draws, M x features), with the columns of ``SURFACE_FEATURES``."""
         scenario = self._scenario
         unit = rate_unit(scenario)
         rate = self.solution.performance.secrecy_rate[:, None]
@@ -314,7 +316,7 @@ class SurfaceControl(Control):
         return performance_of(self._scenario.watts, truth, self._played)
 
     def move(self, actions: RealArray) -> None:
-        """position <- position + step x the element's phase, brought back to unit rms or unit modulus."""
+        """Add each step, turned by its element's phase, to the position, and return to unit rms or unit modulus."""
         self._last_step = actions.astype(float).view(complex) * self._frame
         self._last_gradient = self._gradient
         self._last_rate = self.solution.performance.secrecy_rate

@@ -47,7 +47,7 @@ Info: TypeAlias = dict[str, np.ndarray]
 
 
 class Step(NamedTuple):
-    """Every array has one row for each copy."""
+    """What one step returns. Every array has one row for each copy."""
 
     observations: RealArray
     rewards: RealArray
@@ -155,7 +155,7 @@ class Episodes:
         return [None if draw is None else self._as_batch(draw, 1) for draw in channels]
 
     def checked_actions(self, actions: ArrayLike, batch: tuple[int, ...]) -> RealArray:
-        """A float32 copy, (draws, action size), clipped to the box."""
+        """The actions as a float32 copy, (draws, action size), clipped to the box."""
         shape = (*batch, self.control.action_size)
         try:
             values = to_numpy(actions)
@@ -173,11 +173,14 @@ class Episodes:
         return np.array(values, np.float32, order="C", ndmin=2)
 
     def observe(self) -> RealArray:
-        """(copies, observation size)."""
+        """The observations, (copies, observation size)."""
         return self.control.observe(self.steps / self.length)
 
     def _info(self, performance: Performance, truth: Channels) -> Info:
-        """A control's own ``performance`` is that in the paper's problem, so a variation is scored by ``evaluate``."""
+        """A step's ``info``.
+
+        A control's ``performance`` is that in the paper's problem, so ``evaluate`` scores a variation.
+        """
         if self.scenario.is_papers_problem:
             cost = performance.cost
             feasible = performance.meets_constraints()
@@ -220,7 +223,7 @@ class Episodes:
         return Step(self.observe(), rewards, info)
 
     def metrics(self) -> Metrics:
-        """Of the last designs, on the true channels that they met."""
+        """The metrics of the last designs, on the true channels that they met."""
         self.check_started()
         return evaluate(self.scenario, self._scored_on, self.control.design())
 

@@ -27,7 +27,7 @@ _SHADES = " .:-=+*#"
 
 
 class Gauge(NamedTuple):
-    """One constraint."""
+    """One constraint, as a reader sees it."""
 
     name: str
     ratio: float  # to the budget or the need
@@ -43,7 +43,7 @@ def _gauge(name: str, value_w: RealArray, side: str, bound_w: float, violation: 
 
 
 def gauges(scenario: Scenario, metrics: Metrics) -> list[Gauge]:
-    """C1, C2, C5, and C6 if there is a rate target."""
+    """The gauges of C1, C2 and C5, and of C6 if there is a rate target."""
     powers = scenario.watts
     irs_budget_w = powers.irs if powers.active else 0.0
     all_gauges = [
@@ -154,7 +154,7 @@ def _draw_rates(axes: "Axes", metrics: Metrics) -> None:
 
 
 def _draw_users(axes: "Axes", view: _Frame) -> None:
-    """A bar for each user's secrecy rate, and its harvest under its number."""
+    """Draw a bar for each user's secrecy rate, and its harvest under its number."""
     scenario = view.scenario
     axes.bar(range(scenario.n_decoders), view.metrics.user_rates, color=_COLOURS["Bob"])
     harvests = [f"{1e3 * watts:.2g}" for watts in scenario.harvester.output(view.metrics.harvester_inputs_w)]
@@ -200,7 +200,7 @@ def _draw(figure: "Figure", view: _Frame) -> None:
 
 
 def _picture(view: _Frame) -> np.ndarray:
-    """(height, width, RGB) bytes."""
+    """The frame as a picture, in bytes of shape (height, width, RGB)."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 

@@ -1,4 +1,4 @@
-"""What a step pays."""
+"""The rewards that a step can pay."""
 
 import math
 from collections.abc import Callable
@@ -19,7 +19,7 @@ SIZING_DRAWS = 4
 
 
 def usual_penalty_weight(scenario: Scenario, dataset: Channels | None = None) -> float:
-    """w = 4 N N_s for the secrecy rate.
+    """The default weight w of the penalty, which is 4 N N_s for the secrecy rate.
 
     For any other objective, w is 4 times its mean size at the reflection that is strongest for Bob, to two digits.
     That is measured on a few training draws, or on the first of the user's own.
@@ -43,7 +43,7 @@ class StepResult(NamedTuple):
 
 
 class Reward(Protocol):
-    """From a step's outcome to one reward a copy."""
+    """A rule that turns a step's result into one reward for each copy."""
 
     name: ClassVar[str]
 
@@ -51,7 +51,10 @@ class Reward(Protocol):
 
 
 class PenalisedRate(Reward):
-    """objective - penalty. It is continuous, so it pays almost in full for a design that misses by a hair."""
+    """The objective less the penalty.
+
+    It is continuous, so it pays almost in full for a design that misses by a hair.
+    """
 
     name: ClassVar = "penalty"
 
@@ -87,5 +90,5 @@ REWARDS: Registry[Reward] = Registry("reward", [PenalisedRate(), Score()])
 
 
 def as_reward(reward: str | Callable[[Metrics], float]) -> Reward:
-    """From a name, or from a function of the step's metrics."""
+    """The reward of that name, or the one that a user's function of the step's metrics defines."""
     return UsersReward(reward) if callable(reward) else REWARDS[reward]

@@ -94,7 +94,7 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
 
     @property
     def scenario(self) -> Scenario:
-        """With the keywords and the sizes of any given channels applied."""
+        """The scenario, with the keywords and the sizes of any given channels applied."""
         return self.episodes.scenario
 
     @property

@@ -41,7 +41,7 @@ class Task:
 
     name: str
     label: str = field(repr=False)
-    """In figures."""
+    """The task's name in figures."""
     changes: Mapping[str, object] = field(hash=False)
     """To the paper's scenario."""
     version: int = 0
@@ -52,17 +52,17 @@ class Task:
 
     @property
     def id(self) -> str:
-        """In Gymnasium."""
+        """The task's id in Gymnasium."""
         return f"ActiveIRS-SWIPT-{self.name.title().replace('-', '')}-v{self.version}"
 
     @cached_property
     def scenario(self) -> Scenario:
-        """With the changes applied."""
+        """The paper's scenario, with the task's changes applied."""
         return Scenario().replace(**self.changes)
 
     @property
     def file(self) -> Path:
-        """It holds the checksums, the best known scores and the command that searched for them."""
+        """The file with the checksums, the best known scores and the command that searched for them."""
         return TASK_FOLDER / f"{self.name}-v{self.version}.json"
 
     @cached_property
@@ -71,7 +71,7 @@ class Task:
 
     @property
     def best_known(self) -> RealArray:
-        """(draws,), in bit/s/Hz: the highest score on each draw of any design that was made from its estimates."""
+        """The highest score on each draw of any design that was made from its estimates, (draws,), in bit/s/Hz."""
         return np.array(self._frozen["best_known"])
 
     def trials(self, draw: int) -> Trials:
@@ -89,7 +89,7 @@ class Task:
             )
 
     def check_draws(self, count: int) -> None:
-        """The same for the first so many draws, as they are made here."""
+        """Refuse to go on unless the first so many draws, as they are made here, are the frozen ones."""
         for draw in range(self.draws)[:count]:
             self.check_draw(draw, self.trials(draw))
 
@@ -109,7 +109,7 @@ class Task:
 
 
 class UnknownTask(InputError, KeyError):
-    """No task has this name."""
+    """The error for a name that no task has."""
 
     __str__ = InputError.__str__  # a KeyError would put the message in quotes
 

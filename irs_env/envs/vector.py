@@ -36,7 +36,7 @@ def _new_rng(seed: int | None = None) -> np.random.Generator:
 
 
 def _own(info: Info) -> Info:
-    """A copy for the caller, since the control keeps some of these arrays."""
+    """A copy of ``info`` for the caller, since the control keeps some of these arrays."""
     return {key: values.copy() for key, values in info.items()}
 
 
@@ -85,7 +85,10 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
 
     @property
     def np_random(self) -> np.random.Generator:
-        """Setting it seeds every copy's own generator from it, for the draws that follow."""
+        """The environment's generator.
+
+        Setting it seeds every copy's own generator from it, for the draws that follow.
+        """
         return super().np_random
 
     @np_random.setter
@@ -111,7 +114,7 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         return [_CopiesInStep(self.episodes, slice(None), rngs), *groups]
 
     def _merged(self, groups: list[_CopiesInStep], parts: Sequence[np.ndarray]) -> np.ndarray:
-        """From one array a group to one row a copy."""
+        """Join one array for each group into an array with one row for each copy."""
         merged = np.empty((self.num_envs, *parts[0].shape[1:]), parts[0].dtype)
         for group, part in zip(groups, parts, strict=True):
             merged[group.rows] = part
@@ -207,7 +210,7 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         return observations, rewards, terminated, truncated, info
 
     def _for(self, copies: BoolArray, info: Mapping[str, object]) -> dict[str, object]:
-        """With Gymnasium's masks, which say that these copies have every key."""
+        """The ``info`` with Gymnasium's masks, which say that these copies have every key."""
         return {**info, **{f"_{key}": copies.copy() for key in info}}
 
     def render(self) -> tuple[np.ndarray | str | None, ...]:  # type: ignore[override]
@@ -241,7 +244,7 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
 
     @property
     def scenario(self) -> Scenario:
-        """With the keywords and the sizes of any given channels applied."""
+        """The scenario, with the keywords and the sizes of any given channels applied."""
         return self.episodes.scenario
 
     @property

@@ -28,7 +28,7 @@ _TRANSPOSE_HELP = (
 
 
 class LayoutError(Exception):
-    """``load_channels`` adds the file's name and listing."""
+    """A file's arrays do not have the layout that was asked for. ``load_channels`` adds the file's name and listing."""
 
 
 class Arrangement(NamedTuple):
@@ -39,13 +39,13 @@ class Arrangement(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """As (draw, subcarrier, rx, tx), with 1 for an axis that it lacks."""
+        """The link's shape as (draw, subcarrier, rx, tx), with 1 for an axis that it lacks."""
         draws, subcarriers, rows, columns = (self.lengths.get(axis, 1) for axis in AXES)
         antennas, senders = (columns, rows) if self.flipped else (rows, columns)
         return draws, subcarriers, self.lengths.get(USER, 1) * antennas, senders
 
     def in_our_order(self, values: np.ndarray) -> np.ndarray:
-        """The stored values, with ``shape``."""
+        """The stored values, rearranged to ``shape``."""
         ours = ("draw", "subcarrier", USER, "rx", "tx")
         order = [*self.lengths, *(axis for axis in ours if axis not in self.lengths)]
         values = values.reshape([self.lengths.get(axis, 1) for axis in order])
@@ -69,7 +69,7 @@ def _one_length_each(shape: tuple[int, ...], count: int, matlab: bool) -> tuple[
 def arrangement(
     link: str, name: str, shape: tuple[int, ...], axes: tuple[str, ...], matlab: bool, flipped: bool
 ) -> Arrangement:
-    """Of the variable ``name``, which has this shape and holds this link."""
+    """The arrangement of the variable ``name``, which has this shape and holds this link."""
     lengths = _one_length_each(shape, len(axes), matlab)
     if lengths is None:
         message = f"{name} has shape {shape}, which does not fit the axes {axes}. {AXES_HELP}"
@@ -107,7 +107,7 @@ def common_sizes(arrangements: Mapping[str, Arrangement]) -> dict[str, int] | No
 
 
 def full_shapes(arrangements: Mapping[str, Arrangement]) -> dict[str, tuple[int, ...]]:
-    """(draw, subcarrier, rx, tx) of all five links."""
+    """The shape of each of the five links, as (draw, subcarrier, rx, tx)."""
     sizes = common_sizes(arrangements)
     if sizes is None:
         read = ", ".join(f"{link} {each.shape}" for link, each in arrangements.items())
@@ -118,7 +118,7 @@ def full_shapes(arrangements: Mapping[str, Arrangement]) -> dict[str, tuple[int,
 
 
 def entries_in(shapes: Mapping[str, tuple[int, ...]]) -> int:
-    """Over all the links."""
+    """The number of entries in all the links together."""
     return sum(map(math.prod, shapes.values()))
 
 
@@ -127,7 +127,7 @@ def _counted(count: int, noun: str) -> str:
 
 
 def in_words(sizes: Mapping[str, int], has_eve: bool, has_surface: bool) -> str:
-    """Sizes such as those of ``common_sizes``."""
+    """Describe sizes such as those of ``common_sizes``, for a message."""
     parts = [
         f"{_counted(sizes['draws'], 'draw')} of {_counted(sizes['n_subcarriers'], 'subcarrier')}",
         f"N_A = {sizes['n_alice']}",

@@ -30,7 +30,7 @@ RANK_KEY = "irs_swipt_rank"  # MATLAB drops trailing axes of length 1
 
 
 def versions() -> dict[str, str]:
-    """Of Python and of the packages that results depend on."""
+    """The versions of Python and of the packages that results depend on."""
     found = {"python": platform.python_version()}
     for name in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
@@ -39,7 +39,7 @@ def versions() -> dict[str, str]:
 
 
 def _for_json(value: object) -> object:
-    """NumPy's numbers, and paths."""
+    """A NumPy number or a path, as something that JSON can hold."""
     return value.item() if hasattr(value, "item") else str(value)
 
 
@@ -88,7 +88,10 @@ def differences(stored: Mapping[str, object], asked: Mapping[str, object]) -> li
 
 
 def csv_cell(cell: object) -> object:
-    """An apostrophe stops a spreadsheet from running text as a formula. What is undefined stays empty."""
+    """A value as a cell of a CSV file.
+
+    An apostrophe stops a spreadsheet from running text as a formula. What is undefined stays empty.
+    """
     if isinstance(cell, float) and math.isnan(cell):
         return ""
     if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS):
@@ -97,14 +100,16 @@ def csv_cell(cell: object) -> object:
 
 
 def _csv_line(row: Sequence[object]) -> str:
-    """The writer quotes only the line breaks that are in its own terminator, so it keeps its default of both."""
+    """One row as a line of CSV. The writer quotes only the line breaks that are in its own terminator, so it keeps its
+    default of both.
+    """
     line = io.StringIO()
     csv.writer(line).writerow(map(csv_cell, row))
     return line.getvalue().removesuffix("\r\n") + "\n"
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """In UTF-8, with a header."""
+    """Write a CSV file in UTF-8, with a header."""
     text = "".join(_csv_line(row) for row in (columns, *rows))
     write_bytes(path, text.encode(errors="replace"))
 
@@ -116,7 +121,7 @@ def check_array_file(path: Path) -> None:
 
 
 def save_arrays(path: Path, arrays: Mapping[str, ArrayLike]) -> None:
-    """As .npz or MATLAB v5, by the extension, with the format's version."""
+    """Write arrays as .npz or MATLAB v5, by the extension, with the format's version."""
     check_array_file(path)
     contents = {**arrays, FORMAT_KEY: FORMAT_VERSION}
     with replacing(path) as stream:

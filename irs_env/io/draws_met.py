@@ -22,7 +22,10 @@ NO_LINK = -1  # in place of each phase of a link that has no signature
 
 
 def _link_phases(link: ComplexArray) -> IntArray:
-    """(draws, PROJECTIONS), in steps. A link that is zero has none, nor has a single entry, which any gain fits."""
+    """The phases of a link's projections, (draws, PROJECTIONS), in steps.
+
+    A link that is zero has none, nor has a single entry, which any gain fits.
+    """
     entries = link.reshape(len(link), -1)
     index = np.arange(entries.shape[1])[:, None]
     chirps = np.exp(1j * np.sqrt(2 + 3 * np.arange(PROJECTIONS)) * index**2)
@@ -32,7 +35,7 @@ def _link_phases(link: ComplexArray) -> IntArray:
 
 
 def _phases(dataset: Channels) -> IntArray:
-    """(draws, links, PROJECTIONS)."""
+    """The phases of every link's projections, (draws, links, PROJECTIONS)."""
     return np.stack([_link_phases(link) for link in dataset.arrays()], axis=1)
 
 
@@ -55,7 +58,7 @@ def _by_links_present(phases: IntArray) -> list[tuple[BoolArray, BoolArray]]:
 
 
 def _are_among(phases: IntArray, known: IntArray) -> BoolArray:
-    """(draws,): whether each has the signature of a known draw, on the links that both have."""
+    """Whether each has the signature of a known draw, on the links that both have, (draws,)."""
     from scipy.spatial import KDTree
 
     found = np.zeros(len(phases), bool)
@@ -70,7 +73,7 @@ def _are_among(phases: IntArray, known: IntArray) -> BoolArray:
 
 
 class DrawsMet(frozenset[str]):
-    """The set of the draws' hashes (``draw_marks``), which also holds their ``signatures``.
+    """The draws that a method has met, as a set of their hashes (``draw_marks``) that also holds their ``signatures``.
 
     Agents of releases 1.1 and 1.2 stored only the hashes.
     """
@@ -84,11 +87,11 @@ class DrawsMet(frozenset[str]):
 
     @classmethod
     def of(cls, dataset: Channels) -> Self:
-        """All draws of a data set."""
+        """The record of all draws of a data set."""
         return cls(draw_marks(dataset), map(_as_text, _phases(dataset)))
 
     def joined(self, other: Iterable[str]) -> "DrawsMet":
-        """With the draws of another such record, or of a plain set of hashes."""
+        """This record with the draws of another, or of a plain set of hashes."""
         return DrawsMet({*self, *other}, self.signatures.union(getattr(other, "signatures", ())))
 
     def phases(self) -> IntArray:

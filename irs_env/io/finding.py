@@ -32,7 +32,7 @@ _REMEDIES = {
 
 
 def _as_ours(item: str, keeps_axis: bool) -> str:
-    """One item of MATLAB's index, which counts from 1 and includes its end."""
+    """Translate one item of MATLAB's index, which counts from 1 and includes its end, into NumPy's."""
     if item.strip(" :") == "":
         return ":"
     first, *others = (int(word.replace("end", "") or 0) for word in item.replace(" ", "").split(":"))
@@ -91,7 +91,7 @@ def _part_of(variable: Variable, index: Index, matlab: bool) -> Variable:
 
 
 def indexed(text: str, variable: Variable, index: Index, matlab: bool) -> Variable:
-    """That part of the variable, not yet read. ``text`` names it in a message."""
+    """The part of a variable that an index picks, not yet read. ``text`` names it in a message."""
     try:
         part = _part_of(variable, index, matlab)
     except (IndexError, OverflowError, ValueError) as error:
@@ -133,7 +133,7 @@ class Stored(NamedTuple):
         return self.parts[0].shape
 
     def read(self, must_be_real: bool) -> np.ndarray:
-        """``must_be_real`` says that one of its axes holds the real and the imaginary part."""
+        """Read the link's values. ``must_be_real`` says that one of its axes holds the real and the imaginary part."""
         parts = [part.read() for part in self.parts]
         if not all(np.isfinite(part).all() for part in parts):
             raise LayoutError(f"{self.name} holds NaN or infinity. Remove those draws, or change names=.")
@@ -187,7 +187,7 @@ def _name_in(contents: Contents, path: Path, link: str, asked: str, has_one_file
 
 
 def _stored(link: str, asked: LinkRequest, files: Mapping[Path, Contents], has_one_file: bool) -> Stored | None:
-    """None where the link is missing."""
+    """Where one link is stored, or None if it is missing."""
     if not asked.paths:
         return None
     labels = []

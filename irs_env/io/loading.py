@@ -48,7 +48,7 @@ ChannelSource: TypeAlias = Channels | str | os.PathLike[str] | Mapping[str, obje
 
 
 def is_own_file(contents: Contents) -> bool:
-    """Whether ``save_channels`` wrote it."""
+    """Whether ``save_channels`` wrote this file."""
     return all(key in contents.variables and contents.variables[key].cost == 1 for key in (FORMAT_KEY, RANK_KEY))
 
 
@@ -72,7 +72,10 @@ def _check_entries(entries: int) -> None:
 
 
 def _assumed_axes(request: Request, found: Mapping[str, Stored]) -> tuple[str, ...]:
-    """Plain matrices are (rx, tx). Our own names suggest our own order, unless the sizes allow another."""
+    """The axes to assume where the user gave none.
+
+    Plain matrices are (rx, tx). Our own names suggest our own order, unless the sizes allow another.
+    """
     shapes = [stored.shape for link, stored in found.items() if request.links[link].axes is None]
     rank = max(map(len, shapes))
     if rank == 2:
@@ -109,7 +112,10 @@ def _link(stored: Stored, asked: LinkRequest, arranged: Arrangement, shape: tupl
 
 
 def _check_cost(found: Mapping[str, Stored]) -> None:
-    """A struct is read whole, and once: its fields all carry its cost."""
+    """Refuse variables that would take too much memory to read.
+
+    A struct is read whole, and once: its fields all carry its cost.
+    """
     parts = [part for stored in found.values() for part in stored.parts]
     _check_entries(max(sum(math.prod(part.shape) for part in parts), *(part.cost for part in parts)))
 
@@ -142,7 +148,7 @@ def _read(request: Request, files: Mapping[Path, Contents]) -> tuple[Channels, t
 
 
 def described(channels: Channels) -> str:
-    """Their sizes, in words."""
+    """The channels' sizes, in words."""
     sizes = channels.sizes
     draws = math.prod(channels.batch_shape)
     has_eve = bool(channels.alice_eve.any() or channels.irs_eve.any())

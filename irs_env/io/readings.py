@@ -78,17 +78,20 @@ class Reading(NamedTuple):
 
     @property
     def in_words(self) -> str:
-        """Its sizes."""
+        """The reading's sizes, in words."""
         has_eve = any("eve" in link for link in self.uses)
         return in_words(self.sizes, has_eve, "alice_irs" in self.uses)
 
     @property
     def evidence(self) -> int:
-        """Its links, less twice those that look like a design."""
+        """A ranking of readings: +1 for each matched array, and -1 if it looks like a beamformer."""
         return sum(-1 if use.candidate.is_like_a_design else 1 for use in self.uses.values())
 
     def with_vectors_conjugated(self) -> "Reading":
-        """Papers write a single antenna's row as h^H, and save the column h."""
+        """The reading with its vectors conjugated.
+
+        Papers write a single antenna's row as h^H, and save the column h.
+        """
         uses = dict(self.uses)
         for link, (candidate, axes, _) in self.uses.items():
             if "rx" not in axes:
@@ -99,7 +102,7 @@ class Reading(NamedTuple):
 
     @property
     def result(self) -> tuple[object, ...]:
-        """Equal for readings that give the same channels: those that differ only in axes of length 1."""
+        """A key that is equal for readings that give the same channels: those that differ only in axes of length 1."""
         return tuple(
             (
                 link,
@@ -129,7 +132,10 @@ def _imaginary_names(name: str) -> list[str]:
 
 
 def _is_like_a_design(values: Values, least_power: float) -> bool:
-    """Unit moduli or a unit norm; or, beside links that have their path loss, a gain that no link has."""
+    """Whether an array looks like a beamformer or a reflection.
+
+    It has unit moduli or a unit norm or, beside links that have their path loss, a gain that no link has.
+    """
     return values.is_normalised or (values.power > HIGHEST_LINK_GAIN and least_power < LOW_GAIN)
 
 
@@ -155,7 +161,10 @@ def candidates_in(files: Mapping[Path, Contents], values: Mapping[tuple[Path, st
 
 
 def _orders(candidates: Sequence[Candidate]) -> Iterator[tuple[str, ...]]:
-    """rx stands before tx, since the other way round is a transposed link. An axis that is always 1 is spare."""
+    """The orders of axes to try. rx stands before tx, since the other way round is a transposed link.
+
+    An axis that is always 1 is spare.
+    """
     for rank in sorted({len(each.shape) for each in candidates} | {2}, reverse=True):
         shapes = [each.shape for each in candidates if len(each.shape) == rank]
         spare = [axis for axis in range(rank) if rank > 2 and all(shape[axis] == 1 for shape in shapes)]
@@ -171,7 +180,10 @@ def _orders(candidates: Sequence[Candidate]) -> Iterator[tuple[str, ...]]:
 
 
 def _uses(link: str, candidate: Candidate, order: tuple[str, ...]) -> Iterator[Use]:
-    """With the common axes or, if it has fewer, without the receiver's axis or (Alice-IRS) the draws'."""
+    """The ways to use a candidate as this link.
+
+    It has the common axes or, if it has fewer, lacks the receiver's axis or (Alice-IRS) the draws'.
+    """
     axes = order
     if len(candidate.shape) < len(order) and not (candidate.matlab and order[-1] != "tx" and len(candidate.shape) > 2):
         lacking = "draw" if link == "alice_irs" else "rx"
@@ -187,7 +199,7 @@ def _uses(link: str, candidate: Candidate, order: tuple[str, ...]) -> Iterator[U
 
 
 def _is_plausible(sizes: Mapping[str, int], uses: Mapping[str, Use]) -> bool:
-    """No node has more antennas than the model allows, or than the surface has elements."""
+    """Whether no node has more antennas than the model allows, or than the surface has elements."""
     antennas = max(sizes[name] for name in ("n_alice", "n_bob", "n_eve"))
     return antennas <= min(MOST_ANTENNAS, sizes["n_elements"] if "alice_irs" in uses else MOST_ANTENNAS)
 
@@ -200,7 +212,7 @@ class _ReadingSearch:
         self._trials = 0
 
     def _options(self, link: str, order: tuple[str, ...]) -> list[Use]:
-        """An array that has one of our link names is that link."""
+        """The arrays that could be this link. An array that has one of our link names is that link."""
         own = [each for each in self._candidates if each.names == (link,)]
         free = [each for each in self._candidates if each.names[0] not in LINKS]
         return [use for candidate in own or free for use in _uses(link, candidate, order)]
@@ -224,7 +236,7 @@ class _ReadingSearch:
                 yield Reading(order, {name: more[name] for name in LINKS if name in more}, sizes)
 
     def readings(self, links: tuple[str, ...]) -> list[Reading]:
-        """Of this set of links."""
+        """Every reading of this set of links."""
         found = (
             reading
             for order in dict.fromkeys(_orders(self._candidates))
@@ -234,13 +246,13 @@ class _ReadingSearch:
 
 
 def _orders_in_turn(readings: list[Reading]) -> list[Reading]:
-    """Of equally plain readings, each order of axes shows one before any shows a second."""
+    """Interleave equally plain readings, so that each order of axes shows one before any shows a second."""
     turns: dict[tuple[str, ...], Iterator[int]] = defaultdict(itertools.count)
     return sorted(readings, key=lambda reading: (-reading.evidence, reading.oddities, next(turns[reading.axes])))
 
 
 def _first_that_fit(systems: Sequence[tuple[str, ...]], candidates: Sequence[Candidate]) -> list[Reading]:
-    """The plainest first. Real arrays are tried only if need be."""
+    """The readings of the first system that fits, the plainest first. Real arrays are tried only if need be."""
     complex_ones = [each for each in candidates if not each.is_real or each.names[0] in LINKS]
     for links, pool in itertools.product(systems, (complex_ones, candidates)):
         distinct: dict[object, Reading] = {}
@@ -252,7 +264,7 @@ def _first_that_fit(systems: Sequence[tuple[str, ...]], candidates: Sequence[Can
 
 
 def readings_of(candidates: Sequence[Candidate]) -> list[Reading]:
-    """With Eve and without in turn, since a beamformer and a phase vector have the shapes of her links."""
+    """The readings with Eve and without in turn, since a beamformer and a phase vector have the shapes of her links."""
     names_eve = any(each.names[0] in ("alice_eve", "irs_eve") for each in candidates)
     kinds = [_first_that_fit(systems, candidates) for systems in (_WITH_EVE, () if names_eve else _WITHOUT_EVE)]
     likelier_first = sorted(filter(None, kinds), key=lambda readings: -readings[0].evidence)

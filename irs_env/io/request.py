@@ -30,7 +30,7 @@ class LinkRequest(NamedTuple):
 
 
 class Request(NamedTuple):
-    """A link that the user mapped to None is zero, and is not here."""
+    """What the user asks to load. A link that the user mapped to None is zero, and is not here."""
 
     links: dict[str, LinkRequest]
     has_one_file: bool
@@ -46,7 +46,7 @@ def _words(field: str, value: object, allowed: Sequence[str], repeatable: str = 
 
 
 def _by_link(field: str, value: object) -> dict[str, object]:
-    """A mapping from links; anything else holds for all five."""
+    """An argument's value for each link. Anything but a mapping holds for all five."""
     if not isinstance(value, Mapping):
         return dict.fromkeys(LINKS, value)
     return {check_choice(f"link in {field}", link, LINKS): each for link, each in value.items()}
@@ -89,7 +89,7 @@ def checked_request(
     transpose: Sequence[str],
     gain_db: Gains,
 ) -> Request:
-    """Nothing is opened yet."""
+    """The arguments of ``load_channels`` as a ``Request``. No file is opened yet."""
     if not isinstance(path, str | os.PathLike | Mapping) or not isinstance(names, Mapping | None):
         raise InputTypeError(
             'load_channels takes a path or a dict from links to paths, and names as a dict such as {"alice_bob": "Hd"}.'

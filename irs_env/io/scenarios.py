@@ -78,7 +78,10 @@ def _parse(path: Path) -> Document:
 
 
 def _whole(value: object) -> object:
-    """64.0 as 64: MATLAB and spreadsheets write whole numbers so. A field that is a float converts it back."""
+    """A whole float as an int, since MATLAB and spreadsheets write 64 as 64.0.
+
+    A field that is a float converts it back.
+    """
     if isinstance(value, dict):
         return {name: _whole(entry) for name, entry in value.items()}
     if isinstance(value, float) and value.is_integer() and abs(value) < EXACT_IN_A_FLOAT:

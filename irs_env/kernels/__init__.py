@@ -1,6 +1,6 @@
-"""Numba twins of the plain code, behind one door: ``fastest``.
+"""Numba kernels that compute what the plain code defines. ``fastest`` dispatches between the two.
 
-The plain code stays the definition, and tests hold the two equal. A twin has the name of the plain function that
+The plain code stays the definition, and tests hold the two equal. A kernel has the name of the plain function that
 defines it; other functions here only do algebra or move data.
 
 The kernels take a few draws at a time. Each subcarrier of each draw is a *lane*, and the innermost loops run over

@@ -13,7 +13,10 @@ JACOBI_SWEEPS = 60  # they converge quadratically, in about ten at order 64; the
 
 @inner
 def cholesky(a: Lanes, jitter: float) -> Lanes:
-    """L with L L^H = a, its diagonal raised by the relative ``jitter``. L's diagonal is stored inverted."""
+    """The Cholesky factor L of a, whose diagonal is first raised by the relative ``jitter``.
+
+    L's diagonal is stored inverted.
+    """
     low = copy(a)
     lanes = a.shape[3]
     for j in range(a.shape[0]):
@@ -31,7 +34,7 @@ def cholesky(a: Lanes, jitter: float) -> Lanes:
 
 @inner
 def forward(low: Lanes, b: Lanes) -> Lanes:
-    """L^-1 b."""
+    """Forward substitution: L^-1 b."""
     out = copy(b)
     for i in range(b.shape[0]):
         for j in range(b.shape[1]):

@@ -48,7 +48,7 @@ gc.freeze()
 
 
 def _checksum() -> int:
-    """Of all that is compiled in: this folder's code, and the constants and named tuples that it imports.
+    """A checksum of all that is compiled in: this folder's code, and the constants and named tuples that it imports.
 
     Numba itself watches only the entry point's own file.
     """
@@ -64,7 +64,10 @@ def _checksum() -> int:
 
 
 def _import_path() -> list[str]:
-    """This process's, less the current folder, where a stray file could shadow a library. A checkout is kept."""
+    """This process's import path, less the current folder, where a stray file could shadow a library.
+
+    A checkout is kept.
+    """
     checkout = Path(__file__).resolve().parents[2]
     folders = (Path(entry).resolve() for entry in sys.path)
     return [str(folder) for folder in folders if folder == checkout or folder != Path.cwd()]
@@ -144,7 +147,7 @@ class EntryPoint(Generic[Arguments, ReturnT]):
             )
 
     def _prepare(self, types: tuple[numba.types.Type, ...]) -> None:
-        """Of processes that start together, one compiles, and the others wait for it."""
+        """Load or compile the kernel. Of processes that start together, one compiles, and the others wait for it."""
         name = self._function.__name__
         folder = self.dispatcher.stats.cache_path
         if folder is not None:

@@ -1,4 +1,4 @@
-"""The twin of ``precoding.closed_form``."""
+"""The kernel of ``precoding.closed_form``."""
 
 from typing import NamedTuple
 
@@ -43,7 +43,7 @@ class KernelPass(NamedTuple):
 
 @inner
 def _need_from_signal(powers: Powers, effective: Effective, n: int) -> RealArray:
-    """(draws,): the harvester's need, less the noise that arrives anyway."""
+    """The harvester's need, less the noise that arrives anyway, (draws,)."""
     noise_w = diagonal_sums(effective.bob_noise, n)
     need_w = np.zeros(noise_w.shape[1] // n)
     for draw in range(need_w.size):
@@ -53,7 +53,7 @@ def _need_from_signal(powers: Powers, effective: Effective, n: int) -> RealArray
 
 @inner
 def tilted_fill(modes: Modes, need_w: RealArray, n: int) -> tuple[RealArray, RealArray, RealArray]:
-    """The shares; and per draw, the water level and the power that the streams bring Bob."""
+    """The water-filling's shares and, for each draw, the water level and the power that the streams bring Bob."""
     streams = len(modes.bob)
     draws = need_w.size
     shares = np.empty_like(modes.bob)
@@ -84,7 +84,7 @@ def tilted_fill(modes: Modes, need_w: RealArray, n: int) -> tuple[RealArray, Rea
 
 @inner
 def beam_share(streams_w: float, beam_w: float, need_w: float) -> float:
-    """For one draw."""
+    """The energy beam's share of the budget, for one draw."""
     wanted_w = np.sqrt(need_w * beam_w)
     share = min(max((wanted_w - streams_w) / max(beam_w - streams_w, TINY), 0.0), 1.0)
     snr_with_beam = (1 - share) * (1 - need_w / max(wanted_w, TINY))
@@ -119,7 +119,7 @@ def _beam_taken_from(
 def _precode(
     powers: Powers, effective: Effective, split: RealArray, regularisation: RealArray, cost: Lanes, n: int
 ) -> KernelPrecoders:
-    """The next regularisation is written in place."""
+    """One pass's precoders. The next regularisation is written in place."""
     directions, modes = eigen_streams(powers, effective, split, regularisation, cost)
     need_w = _need_from_signal(powers, effective, n)
     shares, level, streams_w = tilted_fill(modes, need_w, n)
@@ -134,7 +134,7 @@ def _precode(
 
 @inner
 def _cost(powers: Powers, surface_load: Lanes, irs_share: RealArray) -> Lanes:
-    """(1 - share) I / P_A + share x surface load / P_I."""
+    """What a direction costs in both budgets: (1 - share) I / P_A + share x surface load / P_I."""
     cost = empty_like(surface_load)
     for i in range(len(cost)):
         for j in range(len(cost)):
@@ -175,7 +175,7 @@ def best_pass(
 def closed_form(
     powers: Powers, group: Group, part: Effective, max_scale: RealArray, n: int
 ) -> tuple[KernelPass, Effective]:
-    """``part`` is the ``reflected_part`` of the unscaled reflection."""
+    """The closed-form design for a few draws. ``part`` is the ``reflected_part`` of the unscaled reflection."""
     n_bob, n_alice, _, lanes = part.bob.shape
     streams = min(n_bob, n_alice)
     draws = lanes // n

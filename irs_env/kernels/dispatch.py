@@ -50,35 +50,35 @@ def working_seconds() -> float:
 
 
 @cache
-def load_twins() -> ModuleType | None:
-    """The module of twins, or None if Numba is missing or switched off."""
+def load_kernels() -> ModuleType | None:
+    """The module of kernels, or None if Numba is missing or switched off."""
     with loading():
         try:
             numba = importlib.import_module("numba")
         except ImportError:
             return None
-        return None if numba.config.DISABLE_JIT else importlib.import_module("irs_env.kernels.twins")
+        return None if numba.config.DISABLE_JIT else importlib.import_module("irs_env.kernels.compiled")
 
 
 def fastest(plain: Callable[Arguments, ReturnT]) -> Callable[Arguments, ReturnT]:
-    """The function of the same name in ``twins``, which takes and returns the same.
+    """The kernel that has this function's name, and takes and returns the same.
 
     It is ``plain`` itself without the ``fast`` extra, with IRS_SWIPT_PLAIN=1 or with NUMBA_DISABLE_JIT=1.
     """
     if os.environ.get("IRS_SWIPT_PLAIN", "0") not in ("", "0"):
         return plain
-    twins = load_twins()
-    return plain if twins is None else getattr(twins, plain.__name__)
+    kernels = load_kernels()
+    return plain if kernels is None else getattr(kernels, plain.__name__)
 
 
 def compile_kernels(workers: int = 1) -> str:
     """Fill the cache, by calling each kernel on a tiny problem, so many at a time. Returns the cache's folder."""
     import_extra("numba", "fast")
     check_integer("workers", workers, 1)
-    twins = load_twins()
-    if twins is None:
+    kernels = load_kernels()
+    if kernels is None:
         raise InputError("NUMBA_DISABLE_JIT is set, so nothing can be compiled. Unset it.")
-    folder = twins.entry.score_actions.dispatcher.stats.cache_path
+    folder = kernels.entry.score_actions.dispatcher.stats.cache_path
     if folder is None:
         raise InputError("No folder for the kernels can be written. Set NUMBA_CACHE_DIR to one.")
 
@@ -88,10 +88,10 @@ def compile_kernels(workers: int = 1) -> str:
     problem = powers, channels, np.ones((1, 1), complex), np.ones(1)
     design = solve_for_reflection(*problem).design.padded()
     slowest_first = [
-        partial(twins.solve_for_reflection, *problem),
-        partial(twins.augmented_lagrangian, powers, channels[0], design[0], powers.alice, 1.0, 1.0),
-        partial(twins.score_actions, scenario, channels, np.ones((1, ACTION_SIZE), np.float32), 1.0),
-        partial(twins.performance_of, powers, channels, design),
+        partial(kernels.solve_for_reflection, *problem),
+        partial(kernels.augmented_lagrangian, powers, channels[0], design[0], powers.alice, 1.0, 1.0),
+        partial(kernels.score_actions, scenario, channels, np.ones((1, ACTION_SIZE), np.float32), 1.0),
+        partial(kernels.performance_of, powers, channels, design),
     ]
     with ThreadPoolExecutor(workers) as pool:  # each thread only waits for a process
         list(pool.map(lambda call: call(), slowest_first))

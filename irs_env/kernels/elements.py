@@ -24,7 +24,7 @@ PREFETCH_LANES = 2  # how far ahead a link is fetched
 
 @inner
 def _products(left: RealArray, right: RealArray, at: int, out: Lanes, k: int, hermitian: bool) -> None:
-    """Lane k of ``out`` = left[0] right[at]^H."""
+    """Write left[0] right[at]^H to lane k of ``out``."""
     for i in range(out.shape[0]):
         for j in range(i + 1 if hermitian else out.shape[1]):
             total = 0j
@@ -37,7 +37,7 @@ def _products(left: RealArray, right: RealArray, at: int, out: Lanes, k: int, he
 
 @inner
 def _reflect(link: RealArray, k: int, phi: RealArray, out: RealArray) -> None:
-    """out[0] = link[k] Phi. It also asks for a later lane, since a large batch does not fit in the cache."""
+    """Write link[k] Phi to out[0]. It also prefetches a later lane, since a large batch does not fit in the cache."""
     later = np.int64(link.ctypes.data) + (k + PREFETCH_LANES) * link.strides[0]
     for offset in range(0, link.strides[0], DOUBLE_BYTES * FLOATS_PER_CACHE_LINE):
         prefetch(later + offset)

@@ -83,7 +83,7 @@ def _score_group(
 def score_actions(
     watts: RealArray, channels: tuple[RealArray, ...], actions: RealArray, max_level: float, has_surface: bool
 ) -> RealArray:
-    """(draws, fields of ``Performance``)."""
+    """The performance of a batch of actions, (draws, fields of ``Performance``)."""
     powers = as_powers(watts)
     layout = Layout(*channels)
     draws = len(actions)
@@ -100,7 +100,10 @@ def score_actions(
 def performance_of(
     watts: RealArray, channels: tuple[RealArray, ...], design: tuple[RealArray, RealArray, ComplexArray, RealArray]
 ) -> RealArray:
-    """(draws, fields of ``Performance``). Each precoder is one row of reals for each draw."""
+    """The performance of a batch of designs, (draws, fields of ``Performance``).
+
+    Each precoder is one row of reals for each draw.
+    """
     powers = as_powers(watts)
     layout = Layout(*channels)
     information, jamming, reflection, splits = design
@@ -130,7 +133,7 @@ def performance_of(
 
 @inner
 def estimated_prices(powers: Powers, decoder: Decoder, n: int) -> RealArray:
-    """(2, lanes)."""
+    """The Lagrange multipliers of C2 and C5, (2, lanes)."""
     n_bob, lanes = decoder.split.shape
     by_draw = np.zeros((2, lanes // n))
     for draw in range(lanes // n):
@@ -231,7 +234,7 @@ def augmented_lagrangian(
     n_bob = len(split_shape)
     effective = effective_channels(powers, group, reflected_part(powers, group, reflection, n), np.ones(n))
 
-    # The twin of ``realise``.
+    # These steps are those of ``realise``.
     nulled, _ = soft_null(powers, effective, as_stack(unnulled), n)
     shapes = KernelPrecoders(nulled, as_stack(jamming))
     gain = gain_to_power(shapes, alice_w, n)

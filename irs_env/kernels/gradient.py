@@ -1,4 +1,4 @@
-"""The twins of ``precoding.gradient``, ``precoding.nulling`` and ``precoding.receivers``."""
+"""The kernels of the gradient, of regularised zero-forcing, and of the receivers' inverse covariances."""
 
 from typing import NamedTuple
 
@@ -51,7 +51,7 @@ def _regularisation(powers: Powers, precoder: Lanes, n: int) -> float:
 
 @inner
 def soft_null(powers: Powers, effective: Effective, precoder: Lanes, n: int) -> tuple[Lanes, Lanes]:
-    """P precoder, in place; and what P takes away, as seen from Eve's antennas."""
+    """Regularised zero-forcing: P precoder, in place, and what P takes away, as seen from Eve's antennas."""
     heard = add(outer(effective.eve, effective.eve), _regularisation(powers, precoder, n), effective.eve_noise)
     at_eve = solve(heard, times(effective.eve, precoder))
     return add(precoder, -1.0, adjoint_times(effective.eve, at_eve)), at_eve
@@ -61,7 +61,7 @@ def soft_null(powers: Powers, effective: Effective, precoder: Lanes, n: int) -> 
 def decoder_precisions(
     powers: Powers, effective: Effective, precoders: KernelPrecoders, split: RealArray, n: int
 ) -> Decoder:
-    """With ``split_slope`` and ``received_power``, which come from the same covariances."""
+    """The decoder's inverse covariances, with ``split_slope`` and ``received_power``, which come from the same."""
     arriving, interfering = covariances(effective.bob, effective.bob_noise, precoders)
     everything = inverse(behind_split(powers, arriving, split))
     interference = inverse(behind_split(powers, interfering, split))
@@ -89,7 +89,7 @@ def lagrangian_gradient(
     decoder: Decoder,
     prices: RealArray,
 ) -> Slopes:
-    """``prices`` is (2, lanes). ``decoder`` is overwritten."""
+    """The Lagrangian's gradient. ``prices`` holds the multipliers, (2, lanes). ``decoder`` is overwritten."""
     information, jamming = precoders
     irs_price, harvest_price = prices[0], prices[1]
     n = irs_price.size // len(reflection)
@@ -124,7 +124,7 @@ def lagrangian_gradient(
     add(by_information, -1.0, scaled(along, information))
     add(by_jamming, -1.0, scaled(along, jamming))
 
-    # Through the soft null.
+    # The chain rule through the regularised zero-forcing.
     by_precoder, slope_at_eve = soft_null(powers, effective, by_information, n)
     regularisation = _regularisation(powers, information, n)
     leak = solve(multiple(regularisation, effective.eve_noise), leaking)

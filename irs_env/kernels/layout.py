@@ -49,13 +49,13 @@ class KernelPrecoders(NamedTuple):
 
 @inner
 def as_powers(values: RealArray) -> Powers:
-    """From ``np.array(powers)``."""
+    """The ``Powers`` that ``np.array(powers)`` was made from."""
     return Powers(values[0], values[1], values[2], values[3], values[4], values[5], values[6], values[7], values[8])
 
 
 @inner
 def unpack(flat: RealArray, start: int, rows: int, columns: int, n: int) -> Lanes:
-    """Each row of ``flat`` holds a draw's n complex matrices, from column ``start`` on."""
+    """A stack from ``flat``, each of whose rows holds a draw's n complex matrices, from column ``start`` on."""
     out = empty(rows, columns, len(flat) * n)
     entries = out.reshape(2 * rows * columns, len(flat), n)
     for draw in range(len(flat)):
@@ -68,14 +68,14 @@ def unpack(flat: RealArray, start: int, rows: int, columns: int, n: int) -> Lane
 
 @inner
 def as_stack(matrices: ComplexArray) -> Lanes:
-    """From one draw's (N, rows, columns)."""
+    """A stack from one draw's (N, rows, columns)."""
     n, rows, columns = matrices.shape
     return unpack(matrices.reshape(1, matrices.size).view(np.float64), 0, rows, columns, n)
 
 
 @inner
 def write_stack(stack: Lanes, out: ComplexArray, first_column: int) -> None:
-    """Into ``out``, which is (lanes, rows, columns)."""
+    """Write a stack into ``out``, which is (lanes, rows, columns)."""
     rows, columns, _, lanes = stack.shape
     for k in range(lanes):
         for i in range(rows):

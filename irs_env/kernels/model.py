@@ -31,7 +31,7 @@ PERFORMANCE_FIELDS = len(Performance._fields)
 
 @inner
 def effective_channels(powers: Powers, group: Group, part: Effective, scale: RealArray) -> Effective:
-    """Under ``scale`` times the reflection that gave the ``reflected_part``."""
+    """The effective channels under ``scale`` times the reflection that gave the ``reflected_part``."""
     gain = scale.copy()
     noise_w = scale.copy()
     for k in range(scale.size):
@@ -92,7 +92,7 @@ def through_split(matrix: Lanes, split: RealArray) -> Lanes:
 
 @inner
 def behind_split(powers: Powers, covariance: Lanes, split: RealArray) -> Lanes:
-    """From a covariance at Bob's antennas to that at his decoder."""
+    """The covariance at Bob's decoder, from that at his antennas."""
     return add_to_diagonal(through_split(covariance, split), powers.processing_noise)
 
 
@@ -107,14 +107,14 @@ def covariances(channel: Lanes, noise: Lanes, precoders: KernelPrecoders) -> tup
 
 @inner
 def received_power(effective: Effective, precoders: KernelPrecoders, n: int) -> RealArray:
-    """(N_B, lanes)."""
+    """The RF power at each of Bob's antennas, (N_B, lanes)."""
     everything, _ = covariances(effective.bob, effective.bob_noise, precoders)
     return diagonal_sums(everything, n)
 
 
 @inner
 def _multiply_by_determinants(ratio: RealArray, top: Lanes, bottom: Lanes) -> None:
-    """ratio *= sqrt(det top / det bottom)."""
+    """Multiply ``ratio`` by sqrt(det top / det bottom)."""
     top = cholesky(top, DETERMINANT_JITTER)
     bottom = cholesky(bottom, DETERMINANT_JITTER)
     for i in range(top.shape[0]):
@@ -169,7 +169,7 @@ def performance_on(
 
 @inner
 def fit_split(shape: RealArray, received_w: RealArray, need_w: float, n: int) -> RealArray:
-    """It reads only the first lane of each draw."""
+    """The split that gives the harvester its need. It reads only the first lane of each draw."""
     antennas, lanes = shape.shape
     if need_w == 0:
         return np.ones(shape.shape)

@@ -77,7 +77,7 @@ def squared(value: complex) -> float:
 
 @inner
 def empty(rows: int, columns: int, lanes: int) -> Lanes:
-    """It starts on a cache line: loads that straddle two are much slower."""
+    """A new stack, which starts on a cache line: loads that straddle two are much slower."""
     floats = 2 * rows * columns * lanes
     raw = np.empty(floats + FLOATS_PER_CACHE_LINE)
     start = -(np.int64(raw.ctypes.data) // DOUBLE_BYTES) & (FLOATS_PER_CACHE_LINE - 1)
@@ -226,7 +226,7 @@ def column_dots(a: Lanes, b: Lanes) -> RealArray:
 
 @inner
 def spread(values: RealArray, out: RealArray) -> None:
-    """From one entry a draw to one a lane. An unsigned index spares the test for a negative one."""
+    """Repeat each draw's entry on its lanes. An unsigned index spares the test for a negative one."""
     n = out.size // values.size
     for draw in range(values.size):
         value = values[draw]
@@ -249,7 +249,7 @@ def summed(values: RealArray, n: int) -> RealArray:
 
 @inner
 def dots(a: Lanes, b: Lanes, c: Lanes, d: Lanes, n: int) -> RealArray:
-    """Per draw: Re Tr(a^H b) + Re Tr(c^H d)."""
+    """Re Tr(a^H b) + Re Tr(c^H d), for each draw."""
     out = np.zeros((1, a.shape[3]))
     for values in (column_dots(a, b), column_dots(c, d)):
         for j in range(len(values)):
@@ -260,7 +260,7 @@ def dots(a: Lanes, b: Lanes, c: Lanes, d: Lanes, n: int) -> RealArray:
 
 @inner
 def diagonal_sums(a: Lanes, n: int) -> RealArray:
-    """(rows, lanes): the diagonal, summed over each draw."""
+    """The diagonal, summed over each draw, (rows, lanes)."""
     out = np.zeros((a.shape[0], a.shape[3]))
     for i in range(a.shape[0]):
         for k in range(a.shape[3]):

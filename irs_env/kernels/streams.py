@@ -89,7 +89,7 @@ def energy_beam(effective: Effective, cost: Lanes) -> tuple[Lanes, RealArray]:
 
 @inner
 def _relative_worth(modes: Modes, tilt: RealArray, best_worth: RealArray) -> RealArray:
-    """(streams, lanes): each mode's worth over the best of its draw, which is written to ``best_worth``."""
+    """Each mode's worth over the best of its draw, which is written to ``best_worth``, (streams, lanes)."""
     streams, lanes = modes.bob.shape
     n = lanes // tilt.size
     worth = np.empty_like(modes.bob)

@@ -29,7 +29,7 @@ MOST_JACOBIAN_ENTRIES = 2**21  # of one draw; J^H J of a larger one is summed fr
 
 
 class Motion(NamedTuple):
-    """Both are (draws, M)."""
+    """The elements' position and last step, both (draws, M)."""
 
     position: ComplexArray
     step: ComplexArray  # the one that led there
@@ -38,7 +38,10 @@ class Motion(NamedTuple):
 def _projected(
     scenario: Scenario, links: ScaledLinks, position: ComplexArray, incident: RealArray, budget: RealArray
 ) -> ComplexArray:
-    """Of unit modulus if passive. If active, scaled to the budget and then clipped to the cap."""
+    """The position at unit modulus if the surface is passive.
+
+    If it is active, it is scaled to the budget and clipped to the cap.
+    """
     xp = namespace(position)
     if scenario.irs != "active":
         position = xp.where(squared(position) > FLOOR, position, xp.ones_like(position))
@@ -50,7 +53,7 @@ def _projected(
 
 
 def first_motion(scenario: Scenario, links: ScaledLinks, settings: Settings = NEUTRAL) -> Motion:
-    """Each element in phase with the direct path to Bob: phi along diag(sum_k R^H H T^H)."""
+    """The start: each element in phase with the direct path to Bob, with phi along diag(sum_k R^H H T^H)."""
     xp = namespace(links.direct)
     slope = cascade_adjoint(links, links.direct[: scenario.n_bob] + FAINT_PATH).sum(axis=1)
     if settings.is_real(scenario):
@@ -64,7 +67,7 @@ def first_motion(scenario: Scenario, links: ScaledLinks, settings: Settings = NE
 def leakage_jacobian(
     scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, eve: Reception, weights: LayerWeights
 ) -> CascadeJacobian:
-    """J, (draws, N N_E N_s, M): how a step changes W He B, the information that Eve hears, whitened.
+    """The Jacobian J, (draws, N N_E N_s, M), of W He B by a step. That is the information that Eve hears, whitened.
 
     W whitens Y + slack He P He^H, where P projects away from the streams. That discounts the directions in which Eve
     is strong, since there the next precoder undoes the change by turning a little.
@@ -86,7 +89,8 @@ def _plus_identity(normal: ComplexArray) -> tuple[ComplexArray, RealArray]:
 
 
 def levenberg_marquardt(leak: CascadeJacobian, mobility: RealArray, steps: ComplexArray, is_real: bool) -> ComplexArray:
-    """(I + D J^H J)^-1 steps, for the diagonal D = ``mobility``, and the Jacobian J of Eve's leak.
+    """The Levenberg-Marquardt step (I + D J^H J)^-1 steps, for the diagonal D = ``mobility`` and Eve's leak's Jacobian
+    J.
 
     ``steps`` is (draws, M, count). A step that ``is_real`` meets the real and the imaginary part of each equation.
     The smaller of the two normal equations is solved, so the time is linear in the larger of M and N.
@@ -120,7 +124,9 @@ def projected_step(
     leak: CascadeJacobian | None,
     settings: Settings = NEUTRAL,
 ) -> Motion:
-    """step = stride (Bob's gradient + eve x Eve's) + momentum x last step + (keep - 1) position.
+    """One step of projected heavy-ball ascent.
+
+    The step is stride (Bob's gradient + eve x Eve's) + momentum x last step + (keep - 1) position.
 
     The gates are real, so a turned element moves as it did before. The step is kept along the surface's limit. With
     the ``leakage_jacobian``, it is also damped: a strong Eve is held in a narrow valley, which plain steps would leave.
@@ -155,6 +161,6 @@ def projected_step(
 
 
 def first_split(scenario: Scenario, links: ScaledLinks) -> RealArray:
-    """(N_B, draws, 1): what the first layer takes the split to be."""
+    """What the first layer takes the split to be, (N_B, draws, 1)."""
     xp = namespace(links.budget)
     return xp.stack([xp.ones_like(links.budget)] * scenario.n_bob)

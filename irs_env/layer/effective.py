@@ -37,7 +37,7 @@ def cascaded(links: ScaledLinks, reflection: ComplexArray) -> Stack:
 
 
 def cascade_adjoint(links: ScaledLinks, matrices: Stack) -> ComplexArray:
-    """(draws, rows, M): diag(sum_k R^H U T^H), with one term for each row of U. Rows are as in ``cascaded``."""
+    """The adjoint of ``cascaded``, diag(sum_k R^H U T^H), with one term for each row of U, (draws, rows, M)."""
     factors = as_reals(as_matrices(matrices))
     sums = []
     for draws in _draw_groups(links):
@@ -47,18 +47,19 @@ def cascade_adjoint(links: ScaledLinks, matrices: Stack) -> ComplexArray:
 
 
 def amplified_noise(links: ScaledLinks, rows: slice, reflection: ComplexArray) -> Stack:
-    """sigma_I^2 R Phi Phi^H R^H, at the receiver whose R has these rows."""
+    """The surface's noise sigma_I^2 R Phi Phi^H R^H, at the receiver whose R has these rows."""
     return links.irs_noise * as_stack(gram(links.outgoing[:, :, rows] * reflection[:, None, None]))
 
 
 def amplified_noise_adjoint(links: ScaledLinks, rows: slice, matrices: Stack) -> RealArray:
-    """(draws, M): sigma_I^2 diag(sum_k R^H U R), for Hermitian U."""
+    """The adjoint of ``amplified_noise``, sigma_I^2 diag(sum_k R^H U R) for a Hermitian U, (draws, M)."""
     outgoing = links.outgoing[:, :, rows]
     return links.irs_noise * (outgoing.conj() * (as_matrices(matrices) @ outgoing)).real.sum(axis=(1, 2))
 
 
 class CascadeJacobian(NamedTuple):
-    """J, for which J phi lists the entries of left R Phi T right on every subcarrier, as its two factors.
+    """The Jacobian J, kept as its two factors, for which J phi lists the entries of left R Phi T right on each
+    subcarrier.
 
     A row of J is a row of ``from_surface`` times a row of ``to_surface``, element by element.
     """
@@ -73,7 +74,7 @@ class CascadeJacobian(NamedTuple):
         return subcarriers * rows * self.to_surface.shape[2], elements
 
     def written_out(self) -> ComplexArray:
-        """J, (draws, equations, M)."""
+        """J as one matrix, (draws, equations, M)."""
         return (self.from_surface[:, :, :, None] * self.to_surface[:, :, None]).reshape(-1, *self.shape)
 
     def normal(self) -> ComplexArray:
@@ -110,7 +111,7 @@ class View(NamedTuple):
 def effective_view(
     scenario: Scenario, links: ScaledLinks, position: ComplexArray, split: RealArray, settings: Settings = NEUTRAL
 ) -> View:
-    """Where the elements stand at ``position``, (draws, M), and Bob decodes ``split``.
+    """The effective channels and noise where the elements stand at ``position``, (draws, M), and Bob decodes ``split``.
 
     Cb = sigma_I^2 R Phi Phi^H R^H + sigma_ant^2 I + sigma_sp^2 D^-1,  Ce = sigma_I^2 R' Phi Phi^H R'^H + sigma_E^2 I.
 

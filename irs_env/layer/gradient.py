@@ -19,7 +19,7 @@ LEAST_INCIDENT = 0.02  # of the mean element's; an element in the dark is cheap,
 
 
 class Reception(NamedTuple):
-    """At one receiver. The noise in Y and Z grows by the expected error times the power that is sent."""
+    """One receiver's MMSE quantities. The noise in Y and Z grows by the expected error times the power that is sent."""
 
     heard: Stack  # H B beside H A
     signal: Stack  # H B B^H H^H
@@ -30,7 +30,7 @@ class Reception(NamedTuple):
 
 
 class ReflectionGradient(NamedTuple):
-    """Each is (draws, M), except the size."""
+    """The terms of the rate's gradient by the reflection. Each is (draws, M), except the size."""
 
     bob: ComplexArray  # of his rate, over size x preconditioner
     eve: ComplexArray  # of minus hers
@@ -39,7 +39,7 @@ class ReflectionGradient(NamedTuple):
     preconditioner: RealArray  # that power over its mean
 
     def surface_share(self, view: View, bob: Reception) -> RealArray:
-        """(draws, 1): the slope of the secrecy rate by the surface's log power, over that of Bob's by Alice's."""
+        """The slope of the secrecy rate by the surface's log power, over that of Bob's by Alice's, (draws, 1)."""
         slope = self.size * self.preconditioner * (self.bob + self.eve)
         by_surface = (slope * view.reflection.conj()).real.sum(axis=-1, keepdims=True)
         by_alice = inner(bob.inverse, bob.signal).sum(axis=-1, keepdims=True)
@@ -69,7 +69,9 @@ def mmse_receivers(
 
 
 def rate_gradient(reception: Reception, for_signal: RealArray, for_jamming: RealArray, streams: int) -> Stack:
-    """dR / d(H [B A])* = [Y^-1 H B, -(Z^-1 - Y^-1) H A], with a weight on each part."""
+    """The rate's gradient by what arrives, dR / d(H [B A])* = [Y^-1 H B, -(Z^-1 - Y^-1) H A], with a weight on each
+    part.
+    """
     parts = [
         product(for_signal * reception.inverse, reception.heard[:, :streams]),
         product(-for_jamming * reception.excess, reception.heard[:, streams:]),
@@ -78,7 +80,8 @@ def rate_gradient(reception: Reception, for_signal: RealArray, for_jamming: Real
 
 
 def _harvest_multipliers(links: ScaledLinks, fit: Fit, bob: Reception) -> RealArray:
-    """(N_B, draws, 1): mu (1 - d_r), where mu is C5's Lagrange multiplier, in nats for each unit of power.
+    """The price of power at each antenna, mu (1 - d_r), (N_B, draws, 1). mu is C5's Lagrange multiplier, in nats for
+    each unit of power.
 
     At the best split, dR / d log d_r = mu d_r received_r. Here mu fits that over the antennas that harvest.
     """
@@ -92,7 +95,9 @@ def _harvest_multipliers(links: ScaledLinks, fit: Fit, bob: Reception) -> RealAr
 def _noise_losses(
     scenario: Scenario, links: ScaledLinks, bob: Reception, eve: Reception, weights: LayerWeights, settings: Settings
 ) -> tuple[RealArray, RealArray]:
-    """Each (draws, M): -dR / d|phi_m|^2 through the amplified noise, sigma_I^2 sum_k r_m^H (Z^-1 - Y^-1) r_m."""
+    """Each receiver's loss through the amplified noise, (draws, M): -dR / d|phi_m|^2 = sigma_I^2 sum_k r_m^H (Z^-1 -
+    Y^-1) r_m.
+    """
     if settings.coloured_noise:
         bob_rows, eve_rows, _ = row_groups(scenario)
         return (

@@ -38,7 +38,7 @@ class Fit(NamedTuple):
 
 
 def surface_budget(scenario: Scenario, links: ScaledLinks, margins: Margins) -> RealArray:
-    """(draws, 1): what the surface may spend, under the chosen margin and the scenario's own."""
+    """What the surface may spend, under the chosen margin and the scenario's own, (draws, 1)."""
     return links.budget / (from_db(scenario.margin_db) * (1 + margins.surface_margin))
 
 
@@ -120,7 +120,7 @@ def fit_limits(
 
 
 def as_design(scenario: Scenario, links: ScaledLinks, view: View, precoders: Precoders, fit: Fit) -> Design:
-    """In watts and true gains, and in single precision."""
+    """The layer's state as a ``Design``: in watts and true gains, and in single precision."""
     columns = (links.root_watts * fit.back_off)[..., None, None] * as_matrices(precoders.columns)
     return Design.unchecked(
         columns[..., : scenario.n_streams],
@@ -131,7 +131,7 @@ def as_design(scenario: Scenario, links: ScaledLinks, view: View, precoders: Pre
 
 
 def in_double_precision(scenario: Scenario, design: Design) -> Design:
-    """Of a NumPy design, with the reflection exactly on the hardware's grid."""
+    """A NumPy design in double precision, with the reflection exactly on the hardware's grid."""
     return Design.unchecked(
         design.information.astype(complex),
         design.artificial_noise.astype(complex),

@@ -17,7 +17,7 @@ LARGEST = 1e12  # a limit that is further off than this is as good as none
 
 
 class ScaledLinks(NamedTuple):
-    """For a batch of draws. Arrays without a stated shape are (draws, 1)."""
+    """A batch of channels and limits in the layer's units. Arrays without a stated shape are (draws, 1)."""
 
     direct: Stack
     """H above H'."""
@@ -65,13 +65,15 @@ class Units(NamedTuple):
 
 
 def mean_gains(estimate: Channels) -> dict[str, RealArray]:
-    """For each link, (draws, 1): the mean power gain of its entries."""
+    """The mean power gain of each link's entries, (draws, 1)."""
     rows = {link: getattr(estimate, link).reshape(len(estimate), 1, -1) for link in LINKS}
     return {link: np.vecdot(row, row).real / row.shape[-1] for link, row in rows.items()}
 
 
 def _useful_amplitude(scenario: Scenario, gains: dict[str, RealArray]) -> RealArray:
-    """No limit, unless the direct path has a better SNR than the surface's own noise leaves the reflected one.
+    """The most amplitude that is of use.
+
+    It has no limit, unless the direct path has a better SNR than the surface's own noise leaves the reflected one.
 
     Then Bob's SNR, (direct + reflected x amplitude)^2 / (own noise + amplified x amplitude^2), has a peak to keep to.
     That is so only if the gain is needed neither against a strong Eve nor for the harvester.
@@ -85,7 +87,10 @@ def _useful_amplitude(scenario: Scenario, gains: dict[str, RealArray]) -> RealAr
 
 
 def units_of(scenario: Scenario, gains: dict[str, RealArray]) -> Units:
-    """From ``mean_gains``. Each unit includes the noise over Alice's power, so that a zero link is no zero divisor."""
+    """The layer's units, from ``mean_gains``.
+
+    Each includes the noise over Alice's power, so that a zero link is no zero divisor.
+    """
     powers = scenario.watts
     subcarrier_w = powers.alice / scenario.n_subcarriers
     incoming = gains["alice_irs"] + powers.budgeted_noise / powers.alice + TINY
@@ -112,7 +117,7 @@ def _rescale(link: ComplexArray, factor: RealArray, out: ComplexArray) -> None:
 
 
 def scaled_links(scenario: Scenario, estimate: Channels) -> ScaledLinks:
-    """From NumPy channels with one batch axis."""
+    """NumPy channels with one batch axis, in the layer's units."""
     powers = scenario.watts
     units = units_of(scenario, mean_gains(estimate))
     subcarrier_w = powers.alice / scenario.n_subcarriers

@@ -38,7 +38,7 @@ LEAST_ADVANTAGE = 0.1  # of the beam over the streams, relative; it keeps the sh
 
 
 class Precoders(NamedTuple):
-    """Together they spend Alice's budget."""
+    """The information and the noise precoder, which together spend Alice's budget."""
 
     columns: Stack  # B beside A
     information_power: RealArray  # (draws, N)
@@ -48,7 +48,7 @@ class Precoders(NamedTuple):
 
 
 class _Antennas(NamedTuple):
-    """Bob's, as the information precoder sees them."""
+    """Bob's antennas, as the information precoder sees them."""
 
     channel: Stack  # Hb
     noise: Stack  # Cb, over the mean of its diagonal
@@ -56,13 +56,13 @@ class _Antennas(NamedTuple):
 
 
 def harvesting_weights(view: View) -> RealArray:
-    """(N_B, 1, draws, 1): the diagonal of E = I - D, over its mean."""
+    """The diagonal of E = I - D, over its mean, (N_B, 1, draws, 1)."""
     harvesting = 1 + LEAST_HARVESTED - view.split
     return (harvesting * (len(harvesting) / harvesting.sum(axis=0)))[:, None]
 
 
 def _antennas(scenario: Scenario, view: View, bob_gram: Stack) -> _Antennas:
-    """Where Bob has more antennas than there are streams, N_s rows with the same Gram matrix stand for them."""
+    """Bob's antennas. Where he has more than there are streams, N_s rows with the same Gram matrix stand for them."""
     if scenario.n_bob > scenario.n_streams:
         unit = identity(bob_gram)
         return _Antennas(product(whitener(bob_gram + FLOOR * unit), bob_gram), unit, 1.0)
@@ -70,7 +70,7 @@ def _antennas(scenario: Scenario, view: View, bob_gram: Stack) -> _Antennas:
 
 
 def _eves_snr(view: View, eve: Stack, eve_gram: Stack, error: RealArray, settings: Settings) -> Stack:
-    """He^H (Ce + error I)^-1 He."""
+    """Eve's SNR matrix, He^H (Ce + error I)^-1 He."""
     if not settings.coloured_noise:
         return eve_gram * (1 / (view.eve_noise + error))
     return product(adjoint(eve), product(inverse(view.eve_covariance + error * identity(eve)), eve))
@@ -138,7 +138,10 @@ def precode(scenario: Scenario, view: View, weights: LayerWeights, settings: Set
 
 
 def _snr_with(gain: RealArray, from_streams: RealArray, need: RealArray) -> RealArray:
-    """(1 - m) (1 - need / received) at the best share m for a direction of this gain; 0 if Bob starves even so."""
+    """Bob's relative SNR, (1 - m) (1 - need / received), at the best share m for a direction of this gain.
+
+    It is 0 if he starves even so.
+    """
     xp = namespace(gain)
     received = xp.maximum(xp.sqrt(need * gain), from_streams) + FLOOR
     share = (received - from_streams) / (abs(gain - from_streams) + FLOOR)
@@ -156,7 +159,10 @@ def _beam_pays(
 
 
 def _beam_profile(gains: RealArray, settings: Settings) -> RealArray:
-    """(draws, N), of mean 1: all on the subcarrier of the highest gain."""
+    """The energy beam's power by subcarrier, (draws, N), of mean 1.
+
+    All of it is on the subcarrier of the highest gain.
+    """
     xp = namespace(gains)
     is_strongest = xp.astype(gains == xp.max(gains, axis=-1, keepdims=True), gains.dtype)
     if settings.one_beam:
@@ -165,7 +171,7 @@ def _beam_profile(gains: RealArray, settings: Settings) -> RealArray:
 
 
 def _with_beam(scenario: Scenario, view: View, precoders: Precoders, share: RealArray, profile: RealArray) -> Precoders:
-    """Along (Hb^H E Hb)^2: two steps of power iteration, with E = I - D."""
+    """The precoders with a beam along (Hb^H E Hb)^2: two steps of power iteration, with E = I - D."""
     xp = namespace(share)
     bob = view.channels[: scenario.n_bob]
     beam_power = share * profile

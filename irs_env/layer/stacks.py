@@ -31,17 +31,17 @@ def _swapped_pairs(array: ComplexArray) -> ComplexArray:
 
 
 def as_stack(matrices: ComplexArray) -> Stack:
-    """From (draws, N, rows, columns)."""
+    """A stack from (draws, N, rows, columns)."""
     return _swapped_pairs(matrices)
 
 
 def as_matrices(stack: Stack) -> ComplexArray:
-    """To (draws, N, rows, columns)."""
+    """A stack as (draws, N, rows, columns)."""
     return _swapped_pairs(stack)
 
 
 def as_reals(values: ComplexArray) -> RealArray:
-    """(..., 2 n) from (..., n): the real and the imaginary part of each entry in turn."""
+    """The real and the imaginary part of each entry in turn, (..., 2 n) from (..., n)."""
     if is_torch_array(values):
         return namespace(values).view_as_real(values).flatten(-2)
     if isinstance(values, np.ndarray):
@@ -85,27 +85,27 @@ def column_gram(stack: Stack) -> Stack:
 
 
 def inner(left: Stack, right: Stack) -> RealArray:
-    """(draws, N): Re Tr(X^H Y)."""
+    """The inner product Re Tr(X^H Y), (draws, N)."""
     return (left.conj() * right).sum(axis=(0, 1)).real
 
 
 def power(stack: Stack) -> RealArray:
-    """(draws, N): the squared Frobenius norm."""
+    """The squared Frobenius norm, (draws, N)."""
     return inner(stack, stack)
 
 
 def with_power(stack: Stack, wanted: RealArray) -> Stack:
-    """Scaled to this squared Frobenius norm, (draws, N). A zero matrix stays zero."""
+    """The stack scaled to this squared Frobenius norm, (draws, N). A zero matrix stays zero."""
     return stack * namespace(stack).sqrt(wanted / (power(stack) + FLOOR))
 
 
 def diagonal(stack: Stack) -> RealArray:
-    """(rows, draws, N), of a Hermitian stack."""
+    """The diagonal of a Hermitian stack, (rows, draws, N)."""
     return stack.reshape(-1, *stack.shape[2:])[:: stack.shape[0] + 1].real
 
 
 def trace(stack: Stack) -> RealArray:
-    """(draws, N), of a Hermitian stack."""
+    """The trace of a Hermitian stack, (draws, N)."""
     return diagonal(stack).sum(axis=0)
 
 
@@ -120,12 +120,12 @@ def identity(stack: Stack) -> Stack:
 
 
 def mean(values: RealArray) -> RealArray:
-    """(draws, 1): over the subcarriers, or over the elements."""
+    """The mean over the subcarriers, or over the elements, (draws, 1)."""
     return values.sum(axis=-1, keepdims=True) / values.shape[-1]
 
 
 def inverse(covariance: Stack) -> Stack:
-    """Of a covariance that is not zero: by the adjugate if it is 2 x 2, and otherwise by Gauss-Jordan elimination."""
+    """The inverse of a nonzero covariance: by the adjugate if it is 2 x 2, else by Gauss-Jordan elimination."""
     unit = identity(covariance)
     scale = 1 / trace(covariance)
     matrix: Stack = covariance * scale  # no pivot is now above 1, so adding 1 to it below loses nothing that matters

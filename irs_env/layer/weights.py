@@ -1,4 +1,4 @@
-"""What whoever drives the layer has to choose. Every weight is a positive number."""
+"""The weights of the layer, which a learner or a constant action chooses. Every weight is a positive number."""
 
 from typing import NamedTuple
 
@@ -25,7 +25,10 @@ NEUTRAL = Settings()
 
 
 class LayerWeights(NamedTuple):
-    """Each is (draws, N), or (draws, 1) where all subcarriers share it. The equations are with the functions."""
+    """The weights of the precoders and the gradient.
+
+    Each is (draws, N), or (draws, 1) where all subcarriers share it. The equations are with the functions.
+    """
 
     bob_error: RealArray
     """The error to expect in Bob's effective channel, over its mean gain."""
@@ -98,7 +101,7 @@ class Margins(NamedTuple):
 
 
 class Range(NamedTuple):
-    """A weight is usual x exp(reach x a), for a choice a from -1 to 1."""
+    """The range of a weight, which is usual x exp(reach x a) for a choice a from -1 to 1."""
 
     usual: float
     reach: float

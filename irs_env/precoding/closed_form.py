@@ -78,7 +78,7 @@ def _with_energy_beam(
 
 
 def with_beam_column(design: Design) -> Design:
-    """With exactly one column of artificial noise."""
+    """The design with exactly one column of artificial noise."""
     if design.has_noise_columns:
         return design
     return design.replace(artificial_noise=np.zeros_like(design.information[..., :1]))
@@ -105,7 +105,7 @@ def _precode(
 
 
 def best_pass(powers: Powers, channels: Channels, part: EffectiveChannels, passes: list[Pass]) -> Pass:
-    """Per draw: the last pass or, where the harvester takes much, the one that scores best.
+    """Each draw's last pass or, where the harvester takes much, the one that scores best.
 
     There the passes need not settle. Tilting the power changes the gain that the surface can afford, which moves
     Eve's null space from under the streams. ``part`` is the ``reflected_part`` of the unscaled reflection.
@@ -161,7 +161,7 @@ def closed_form(powers: Powers, channels: Channels, reflection: ComplexArray, ma
 
 
 class ClosedFormSolution(NamedTuple):
-    """For a batch of reflections."""
+    """The closed-form designs for a batch of reflections, with their performance and gradient."""
 
     design: Design  # its artificial noise is one column
     performance: Performance

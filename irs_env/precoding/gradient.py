@@ -9,7 +9,7 @@ The gradient by the reflection holds V fixed, so the null follows the reflection
 
 The gradient of f at a complex X is G with df = 2 Re Tr(G^H dX); at a Hermitian S it is G with df = Tr(G dS).
 
-A *point* is one ``Design`` whose information is V, before the soft null, and whose precoders and split are only shapes.
+A *point* is one ``Design`` whose information is V, before zero-forcing, and whose precoders and split are only shapes.
 """
 
 import math
@@ -35,14 +35,14 @@ STARVED_SPLIT = 1e-8  # where too little arrives, this keeps a slope that leads 
 
 
 class Prices(NamedTuple):
-    """The multipliers of C2 and C5, in nats per watt, one for each draw."""
+    """The Lagrange multipliers of C2 and C5, in nats per watt, one for each draw."""
 
     irs: RealArray | float
     harvest: RealArray | float
 
 
 class Gradient(NamedTuple):
-    """Of the Lagrangian, in nats. Each field has the shape of its part of the design."""
+    """The gradient of the Lagrangian, in nats. Each field has the shape of its part of the design."""
 
     information: ComplexArray  # by V, per unit of the scaling to Alice's power
     artificial_noise: ComplexArray
@@ -63,7 +63,7 @@ class _ReceiverGradient(NamedTuple):
 def _receiver_gradient(
     channel: ComplexArray, by_everything: ComplexArray, by_noise: ComplexArray, design: Design
 ) -> _ReceiverGradient:
-    """From the gradients by the covariance of the information that arrives, and by that of all else."""
+    """One receiver's gradient, from those by the covariance of the information that arrives and by that of all else."""
     information = by_everything @ (channel @ design.information)
     jamming = by_noise @ (channel @ design.artificial_noise)
     return _ReceiverGradient(
@@ -79,14 +79,14 @@ def _by_element(links: ComplexArray) -> ComplexArray:
 
 
 def _element_sums(outgoing: ComplexArray, weighted: ComplexArray) -> ComplexArray:
-    """(M,): diag(sum_k R^H W), for R and W of shape (N, rx, M)."""
+    """The sum diag(sum_k R^H W), (M,), for R and W of shape (N, rx, M)."""
     return np.vecdot(_by_element(outgoing), _by_element(weighted))
 
 
 def to_reflection(
     powers: Powers, channels: Channels, reflection: ComplexArray, slope: EffectiveChannels
 ) -> ComplexArray:
-    """(M,): the chain rule for ``effective_channels``. ``slope`` holds the gradient by each of its fields."""
+    """The chain rule for ``effective_channels``, (M,). ``slope`` holds the gradient by each of its fields."""
     incoming = adjoint(channels.alice_irs)
     linear = _element_sums(channels.irs_bob, slope.bob @ incoming)
     linear += _element_sums(channels.irs_eve, slope.eve @ incoming)
@@ -157,7 +157,7 @@ def lagrangian_gradient(
 def along_budget(
     powers: Powers, gradient: ComplexArray, reflection: ComplexArray, incident_w: RealArray
 ) -> ComplexArray:
-    """(M,): what is left of the reflection's gradient when the surface's power, or each passive modulus, is held."""
+    """What is left of the reflection's gradient when the surface's power, or each passive modulus, is held, (M,)."""
     outward = (gradient * reflection.conj()).real
     if not powers.active:
         return gradient - outward * reflection
@@ -183,7 +183,7 @@ class LagrangianValue(NamedTuple):
 
 
 def realise(powers: Powers, effective: EffectiveChannels, point: Design, alice_w: float) -> Realised:
-    """The design of a point: null Eve softly, scale to ``alice_w``, and give the harvester its need."""
+    """The design of a point: zero-force toward Eve, scale to ``alice_w``, and give the harvester its need."""
     nulled = point.replace(information=soft_null(powers, effective, point.information))
     gain = math.sqrt(alice_w / max(float(nulled.alice_power_w), TINY))
     design = nulled.amplified(gain)
@@ -195,7 +195,7 @@ def realise(powers: Powers, effective: EffectiveChannels, point: Design, alice_w
 def augmented_lagrangian(
     powers: Powers, channels: Channels, point: Design, alice_w: float, multiplier: float, weight: float
 ) -> LagrangianValue:
-    """For one draw: sum_k (R_B - R_E) in nats, less p^2 / (2 weight).
+    """The augmented Lagrangian of one draw: sum_k (R_B - R_E) in nats, less p^2 / (2 weight).
 
     p = max(0, multiplier + weight log(surface power / P_I)) is the next multiplier. Where less arrives than the
     harvester needs, the shortfall is charged too, at the price that a decoded watt has.

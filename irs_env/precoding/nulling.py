@@ -1,7 +1,7 @@
 """A precoder that follows a receiver's null space as the reflection moves.
 
 Moving the reflection moves Eve's null space from under a fixed precoder, which makes the rate stiff. So the information
-is written B = P V, with the soft null
+is written B = P V, with the regularised zero-forcing matrix
 
     P = I - H^H (H H^H + F)^-1 H,
 
@@ -24,17 +24,17 @@ class NullGradient(NamedTuple):
 
 
 class SoftNull(NamedTuple):
-    """P, for any receiver."""
+    """The regularised zero-forcing matrix P, toward any receiver."""
 
     channel: ComplexArray
     floor: ComplexArray
 
     def apply(self, precoder: ComplexArray) -> ComplexArray:
-        """B = P V."""
+        """The precoder after zero-forcing, B = P V."""
         return precoder - adjoint(self.channel) @ solve(gram(self.channel) + self.floor, self.channel @ precoder)
 
     def undo(self, nulled: ComplexArray) -> ComplexArray:
-        """V = P^-1 B, where P^-1 = I + H^H F^-1 H."""
+        """The precoder before zero-forcing, V = P^-1 B, where P^-1 = I + H^H F^-1 H."""
         return nulled + adjoint(self.channel) @ solve(self.floor, self.channel @ nulled)
 
     def pull_back(self, nulled: ComplexArray, slope: ComplexArray) -> NullGradient:
@@ -61,12 +61,12 @@ def _null_of_eve(powers: Powers, effective: EffectiveChannels, information: Comp
 
 
 def soft_null(powers: Powers, effective: EffectiveChannels, precoder: ComplexArray) -> ComplexArray:
-    """B = P V, for Eve."""
+    """Regularised zero-forcing toward Eve: B = P V."""
     return _null_of_eve(powers, effective, precoder).apply(precoder)
 
 
 def undo_soft_null(powers: Powers, effective: EffectiveChannels, information: ComplexArray) -> ComplexArray:
-    """V = P^-1 B, for Eve."""
+    """The inverse of regularised zero-forcing toward Eve: V = P^-1 B."""
     return _null_of_eve(powers, effective, information).undo(information)
 
 

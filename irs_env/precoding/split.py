@@ -16,35 +16,40 @@ MOST_SPLIT_STEPS = 1000  # a few dozen are usual
 
 
 class Precisions(NamedTuple):
-    """Each is (..., N, rx, rx), in 1 / watts. The rate in nats is log det(interference) - log det(everything)."""
+    """A receiver's inverse covariances, each (..., N, rx, rx), in 1 / watts.
+
+    The rate in nats is log det(interference) - log det(everything).
+    """
 
     everything: ComplexArray  # (noise + H A A^H H^H + H B B^H H^H)^-1
     interference: ComplexArray  # (noise + H A A^H H^H)^-1
 
     @property
     def nats(self) -> RealArray:
-        """(..., N): the receiver's rate."""
+        """The receiver's rate, (..., N)."""
         everything, interference = np.linalg.slogdet(np.array(self)).logabsdet
         return interference - everything
 
 
 def precisions(channel: ComplexArray, noise: ComplexArray, design: Design) -> Precisions:
-    """At a receiver with this effective channel, (N, rx, N_A), and this noise covariance, (N, rx, rx)."""
+    """The inverse covariances at a receiver with this effective channel, (N, rx, N_A), and this noise covariance."""
     return Precisions(*inverse(heard_covariances(channel, noise, design)))
 
 
 def decoder_precisions(powers: Powers, effective: EffectiveChannels, design: Design) -> Precisions:
-    """At Bob's decoder, behind the design's split."""
+    """The inverse covariances at Bob's decoder, behind the design's split."""
     return precisions(*behind_split(powers, effective, design.split), design)
 
 
 def split_slope(powers: Powers, decoder: Precisions) -> RealArray:
-    """(N_B,): the derivative of Bob's rate in nats by each log d, sigma_sp^2 sum_k diag(interference - everything)."""
+    """The derivative of Bob's rate in nats by each log d, sigma_sp^2 sum_k diag(interference - everything), (N_B,)."""
     return powers.processing_noise * np.linalg.diagonal(decoder.interference - decoder.everything).real.sum(axis=-2)
 
 
 def fit_split(shape: RealArray, received_w: RealArray, need_w: float) -> RealArray:
-    """d_r = min(1, c shape_r), with c such that sum_r (1 - d_r) received_r = ``need_w``. Arrays are (..., N_B).
+    """The split d_r = min(1, c shape_r), with c such that sum_r (1 - d_r) received_r = ``need_w``.
+
+    Arrays are (..., N_B).
 
     This is the paper's Algorithm 1, solved exactly: each round fixes the antennas that reach d = 1.
     Where too little arrives, everything is harvested. At high SNR the best shape is 1 / sqrt(received).

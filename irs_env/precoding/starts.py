@@ -16,7 +16,7 @@ LEAST_PULL = 0.01
 
 
 def even_incident_power(powers: Powers, channels: Channels) -> RealArray:
-    """(M,), in watts: each element's incident power when Alice spreads her budget evenly (the paper's C17)."""
+    """Each element's incident power when Alice spreads her budget evenly (the paper's C17), (M,), in watts."""
     subcarriers, _, n_alice = channels.alice_irs.shape[-3:]
     return incident_power(powers, channels, powers.alice / (subcarriers * n_alice) * np.eye(n_alice))
 
@@ -31,12 +31,12 @@ def best_aligned(powers: Powers, slope: ComplexArray, incident_w: RealArray) -> 
 
 
 def _through_surface(outgoing: ComplexArray, reflection: ComplexArray, incoming: ComplexArray) -> ComplexArray:
-    """R Phi T."""
+    """The path through the surface, R Phi T."""
     return (outgoing * reflection[..., None, None, :]) @ incoming
 
 
 def _slope_at_bob(channels: Channels, weighted: ComplexArray, incoming: ComplexArray) -> ComplexArray:
-    """(M,): diag(sum_k R^H W T^H), the gradient by the reflection of a function whose gradient by R Phi T is W."""
+    """The gradient by the reflection, diag(sum_k R^H W T^H), (M,), of a function whose gradient by R Phi T is W."""
     return (channels.irs_bob.conj() * (weighted @ adjoint(incoming))).sum(axis=(-3, -2))
 
 

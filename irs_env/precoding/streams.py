@@ -39,13 +39,13 @@ class EnergyBeam(NamedTuple):
 
 
 def at_unit_cost(columns: ComplexArray, cost: ComplexArray) -> ComplexArray:
-    """x / sqrt(x^H cost x), for each column x."""
+    """Each column x scaled to unit cost, x / sqrt(x^H cost x)."""
     costs = np.vecdot(columns.mT, (cost @ columns).mT).real
     return columns * np.maximum(costs[..., None, :], TINY) ** -0.5
 
 
 def _gains(channel: ComplexArray, directions: ComplexArray) -> RealArray:
-    """(N x N_s,): |channel x|^2 for each stream x."""
+    """The power gain |channel x|^2 of each stream x, (N x N_s,)."""
     arriving = (channel @ directions).mT
     gains = np.vecdot(arriving, arriving).real
     return gains.reshape(*gains.shape[:-2], -1)
@@ -81,7 +81,7 @@ def energy_beam(effective: EffectiveChannels, cost: ComplexArray) -> EnergyBeam:
 
 
 def harvested_by(shares: RealArray, modes: Modes) -> RealArray:
-    """(..., 1): the watts that these shares of the budget bring to Bob's antennas."""
+    """The watts that these shares of the budget bring to Bob's antennas, (..., 1)."""
     return np.vecdot(shares, modes.harvest)[..., None]
 
 

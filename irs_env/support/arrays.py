@@ -31,7 +31,7 @@ def namespace(array: object) -> ModuleType:
 
 
 def is_traced(array: object) -> bool:
-    """Whether it stands for values that are not at hand, as under JAX's ``jit``, ``grad`` and ``vmap``."""
+    """Whether an array stands for values that are not at hand, as under JAX's ``jit``, ``grad`` and ``vmap``."""
     jax = sys.modules.get("jax")
     return jax is not None and isinstance(array, jax.core.Tracer)
 
@@ -70,12 +70,12 @@ def if_any(condition: BoolArray, compute: Callable[[], _Arrays], otherwise: _Arr
 
 
 def adjoint(matrix: ComplexArray) -> ComplexArray:
-    """X^H."""
+    """The conjugate transpose, X^H."""
     return matrix.conj().mT
 
 
 def gram(matrix: ComplexArray) -> ComplexArray:
-    """X X^H."""
+    """The Gram matrix, X X^H."""
     return matrix @ adjoint(matrix)
 
 
@@ -101,7 +101,7 @@ def total(values: RealArray) -> RealArray:
 
 @lru_cache(maxsize=64)
 def _identity(size: int, dtype: np.dtype, scale: float = 1.0, floor: float = 0.0) -> ComplexArray:
-    """floor + scale I. It is shared, so it cannot be written to."""
+    """The matrix floor + scale I. It is shared, so it cannot be written to."""
     matrix = floor + scale * np.eye(size, dtype=dtype)
     matrix.flags.writeable = False
     return matrix
@@ -115,7 +115,7 @@ def identity_like(matrix: ComplexArray) -> ComplexArray:
 
 
 def lifted(covariance: ComplexArray, jitter: float = JITTER) -> ComplexArray:
-    """With its diagonal raised by the relative ``jitter``."""
+    """The covariance with its diagonal raised by the relative ``jitter``."""
     if isinstance(covariance, np.ndarray):
         return covariance * _identity(covariance.shape[-1], covariance.dtype, jitter, 1.0)
     return covariance * (1 + jitter * identity_like(covariance))
@@ -132,7 +132,7 @@ def inverse(covariance: ComplexArray) -> ComplexArray:
 
 
 def whiten(channel: ComplexArray, noise: ComplexArray) -> ComplexArray:
-    """L^-1 channel, where noise = L L^H. NumPy only."""
+    """The whitened channel L^-1 channel, where noise = L L^H. NumPy only."""
     low = np.linalg.cholesky(lifted(noise))
     if noise.shape[-1] != 2:
         return np.linalg.solve(low, channel)
@@ -160,12 +160,12 @@ def leading_eigenpairs(matrix: ComplexArray, count: int) -> tuple[RealArray, Com
 
 
 def rms(values: ComplexArray) -> RealArray:
-    """(..., 1): the root mean square along the last axis. NumPy only."""
+    """The root mean square along the last axis, (..., 1). NumPy only."""
     return np.sqrt(np.vecdot(values, values).real[..., None] / values.shape[-1])
 
 
 def phase_of(values: ComplexArray) -> ComplexArray:
-    """values / |values|, and 1 at zero."""
+    """The unit phasor values / |values|, which is 1 at zero."""
     if isinstance(values, np.ndarray | np.generic):
         modulus = np.abs(values)
         return np.divide(values, modulus, out=np.ones_like(values), where=modulus >= NO_PHASE)

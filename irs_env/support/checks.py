@@ -57,7 +57,7 @@ def check_integer(field: str, value: object, low: int, high: int = LARGEST_INTEG
 
 
 def check_steps(field: str, value: object) -> int:
-    """The length of the episodes that a training run or a comparison plays."""
+    """The value, if it is a length for the episodes that a training run or a comparison plays."""
     return check_integer(field, value, 1, MOST_STEPS)
 
 

@@ -30,7 +30,7 @@ class Record:
 
     @property
     def __jax_array__(self) -> NoReturn:
-        """JAX looks for this on an argument that is no pytree, which gives the chance to explain."""
+        """Explain a record that JAX does not know. JAX looks for this attribute on any argument that is no pytree."""
         if type(self) in _PYTREES or "jax" not in sys.modules:
             raise AttributeError("__jax_array__")
         register_pytrees()
@@ -58,7 +58,7 @@ class Record:
 
     @classmethod
     def where(cls, condition: BoolArray, chosen: Self, other: Self) -> Self:
-        """Of two NumPy batches with one batch axis: each draw of the first where the condition holds."""
+        """Choose between two NumPy batches with one batch axis: each draw is the first's where the condition holds."""
         return cls.stack([other, chosen])[condition.astype(int), np.arange(len(condition))]
 
     @classmethod

@@ -39,7 +39,10 @@ def _pick(values: Sequence[_Value], rng: np.random.Generator) -> _Value:
 
 
 def random_scenario(rng: np.random.Generator, base: Scenario | None = None) -> Scenario:
-    """Sizes, powers, noise, hardware and fading are picked anew. All else is the ``base``'s, or the paper's."""
+    """A scenario with sizes, powers, noise, hardware and fading picked at random.
+
+    All else is the ``base``'s, or the paper's.
+    """
     fields: dict[str, object] = {}
     for names, values in PAPERS_CHOICES.items():
         fields |= dict.fromkeys(names, _pick(values, rng))

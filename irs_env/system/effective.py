@@ -92,7 +92,7 @@ def effective_in(scenario: Scenario, channels: Channels, reflection: ComplexArra
 
 
 def heard_covariances(channel: ComplexArray, noise: ComplexArray, design: Design) -> ComplexArray:
-    """(2, ..., N, rx, rx), in watts: what a receiver hears with the information, and without it."""
+    """The covariance that a receiver hears with the information, and without it, (2, ..., N, rx, rx), in watts."""
     interference = noise + gram(channel @ design.artificial_noise) if design.has_noise_columns else noise
     everything = interference + gram(channel @ design.information)
     if isinstance(everything, np.ndarray):  # quicker than stack()
@@ -110,13 +110,16 @@ def irs_power(effective: EffectiveChannels, covariance: ComplexArray) -> RealArr
 
 
 def incident_power(powers: Powers, channels: Channels, covariance: ComplexArray) -> RealArray:
-    """(M,), in watts: diag(sum_k T X T^H) + sigma_I^2. The left side of C2 is this times |phi|^2, summed."""
+    """The power that falls on each element, diag(sum_k T X T^H) + sigma_I^2, (M,), in watts.
+
+    The left side of C2 is this times |phi|^2, summed.
+    """
     incoming = channels.alice_irs
     return ((incoming @ covariance) * incoming.conj()).sum(axis=-3).sum(axis=-1).real + powers.budgeted_noise
 
 
 def received_power(effective: EffectiveChannels, covariance: ComplexArray) -> RealArray:
-    """(N_B,), in watts: the RF power at each of Bob's antennas, diag(sum_k H X H^H + noise)."""
+    """The RF power at each of Bob's antennas, diag(sum_k H X H^H + noise), (N_B,), in watts."""
     arriving = effective.bob @ covariance @ adjoint(effective.bob) + effective.bob_noise
     return arriving.sum(axis=-3).diagonal(0, -2, -1).real
 

@@ -32,19 +32,19 @@ INFEASIBLE_MERIT = -1e4  # below the inverse hyperbolic sine of any number
 
 
 class Rates(NamedTuple):
-    """Per subcarrier, (N,), in bit/s/Hz."""
+    """Bob's and Eve's rate on each subcarrier, (N,), in bit/s/Hz."""
 
     bob: RealArray
     eve: RealArray
 
     @property
     def secrecy_rate(self) -> RealArray:
-        """sum_k max(R_B - R_E, 0)."""
+        """The secrecy sum-rate, sum_k max(R_B - R_E, 0)."""
         return _positive(self.bob - self.eve).sum(axis=-1)
 
     @property
     def unclipped_sum(self) -> RealArray:
-        """sum_k (R_B - R_E), which solvers climb: unlike the secrecy rate, it has a slope where Eve leads."""
+        """The sum of R_B - R_E, which solvers maximise: unlike the secrecy rate, it has a slope where Eve leads."""
         return (self.bob - self.eve).sum(axis=-1)
 
 
@@ -71,7 +71,7 @@ class Performance(NamedTuple):
 
 
 def _rate(covariances: ComplexArray) -> RealArray:
-    """(..., N): log2 of the first covariance's determinant over the second's."""
+    """The rate on each subcarrier, (..., N): log2 of the first covariance's determinant over the second's."""
     with_information, without = namespace(covariances).linalg.slogdet(lifted(covariances, DETERMINANT_JITTER)).logabsdet
     return (with_information - without) / math.log(2)
 
@@ -116,7 +116,7 @@ def _performance(
 def performance_on(
     powers: Powers, effective: EffectiveChannels, design: Design, rates: Rates | None = None
 ) -> Performance:
-    """P1 for a design whose effective channels, and perhaps its ``rates``, are at hand.
+    """The objective and constraints of P1, for a design whose effective channels, and perhaps ``rates``, are at hand.
 
     The secrecy rate is sum_k max(R_B - R_E, 0), and the harvester's input is sum_r (1 - d_r) received_r.
     """
@@ -161,7 +161,7 @@ def in_one_library(channels: Channels, design: Design) -> tuple[Channels, Design
 
 
 def _rates_by_user(scenario: Scenario, effective: EffectiveChannels, design: Design, softness: float) -> Rates:
-    """(decoders, N): each user's rate, and the highest that an eavesdropper has on that user's message."""
+    """Each user's rate, and the highest that an eavesdropper has on that user's message, (decoders, N)."""
     if scenario.n_users == 1 and scenario.eves_collude:
         bob, eve = rates_on(scenario.watts, effective, design)
         return Rates(bob[..., None, :], eve[..., None, :])

@@ -136,7 +136,7 @@ def _warn_of_milliwatts(name: str, highest_w: float) -> None:
 
 
 def _check_curve(name: str, value: object) -> tuple[tuple[float, float], ...]:
-    """In the order of the inputs."""
+    """A measured harvester's curve, checked and sorted by its inputs."""
     example = "[(1e-4, 2e-5), (1e-3, 4e-4)] for input and output in watts (not dBm)"
     try:
         pairs = sorted(_check_table(name, value, example, (0, MOST_TABLE_W), (0, MOST_TABLE_W)))

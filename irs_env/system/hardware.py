@@ -127,14 +127,14 @@ def _passive_amplitude(scenario: Scenario, reflection: ComplexArray) -> RealArra
 
 
 def _has_free_amplitude(scenario: Scenario, reflection: ComplexArray) -> BoolArray:
-    """(M,): the elements that amplify or, where a surface model alone rules a passive surface, all of them."""
+    """The elements that amplify or, where a surface model alone rules a passive surface, all of them, (M,)."""
     is_ruled_by_model = scenario.irs == "passive" and scenario.surface_model and scenario.element_min_amplitude is None
     free_elements = scenario.n_elements if is_ruled_by_model else scenario.n_amplifying
     return as_array_like(np.arange(scenario.n_elements), reflection.real) < free_elements
 
 
 def realisable(scenario: Scenario, reflection: ComplexArray) -> BoolArray:
-    """Per draw: the amplitudes suit the surface, and the phases lie on its grid (C3)."""
+    """For each draw, whether the amplitudes suit the surface, and the phases lie on its grid (C3)."""
     xp = namespace(reflection)
     amplitude = xp.abs(reflection)
     if scenario.irs == "none":
@@ -197,7 +197,9 @@ def check_surface_model(scenario: Scenario) -> None:
 
 
 def capped_amplitudes(shape: RealArray, incident_w: RealArray, budget_w: RealArray | float, cap: float) -> RealArray:
-    """min(c shape, cap), with the c at which sum incident x amplitude^2 is the budget; all at the cap if none is.
+    """The amplitudes min(c shape, cap), with the c that spends the budget, sum incident x amplitude^2.
+
+    All are at the cap if no c does.
 
     With the j largest elements at the cap, the rest fix c_j. Each c_j counts too much power, so c is the largest.
     """

@@ -11,14 +11,14 @@ from irs_env.support import RealArray, namespace
 
 
 class Harvester(Protocol):
-    """gamma, and its inverse."""
+    """An energy harvester: its curve gamma, and the inverse."""
 
     @property
     def saturation_w(self) -> float:
-        """No more can be harvested."""
+        """The most that can be harvested, in watts."""
 
     def output(self, input_w: RealArray) -> RealArray:
-        """gamma(E_in). It takes any shape, and torch's and JAX's arrays too."""
+        """The harvested power gamma(E_in). It takes any shape, and torch's and JAX's arrays too."""
 
     def required_input(self, harvested_w: float) -> float:
         """The least E_in with gamma(E_in) >= ``harvested_w``; infinite if there is none."""
@@ -26,7 +26,7 @@ class Harvester(Protocol):
 
 @dataclass(frozen=True)
 class LogisticHarvester:
-    """The paper's curve."""
+    """The paper's logistic harvester."""
 
     steepness: float  # xi, per watt
     offset: float  # nu
@@ -47,7 +47,7 @@ class LogisticHarvester:
         return self.saturation_w * -xp.expm1(-above_activation) / (1 + self._knee * xp.exp(-above_activation))
 
     def required_input(self, harvested_w: float) -> float:
-        """Saturation itself is never reached."""
+        """The least input that gives this harvest. Saturation itself is never reached."""
         if harvested_w <= 0:
             return 0.0
         if harvested_w >= self.saturation_w:
@@ -58,7 +58,7 @@ class LogisticHarvester:
 
 @dataclass(frozen=True)
 class LinearHarvester:
-    """gamma(E_in) = efficiency x E_in."""
+    """A linear harvester, gamma(E_in) = efficiency x E_in."""
 
     efficiency: float
     saturation_w: float = math.inf
@@ -71,7 +71,7 @@ class LinearHarvester:
 
 
 class MeasuredHarvester:
-    """Straight lines between measured pairs of input and output, whose inputs rise.
+    """A measured harvester: straight lines between pairs of input and output, whose inputs rise.
 
     Nothing is harvested below the first input, and no more above the last. A dip keeps the level before it.
     """

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 
 def from_db(db: float) -> float:
-    """A power ratio."""
+    """The power ratio of so many decibels."""
     return 10 ** (db / 10)
 
 
 def to_watts(dbm: float) -> float:
-    """From dBm."""
+    """A power in watts, from dBm."""
     return 10 ** (dbm / 10 - 3)
 
 
 def to_dbm(watts: float) -> float:
-    """Minus infinity for no power."""
+    """A power in dBm, from watts. No power gives minus infinity."""
     return 10 * math.log10(watts) + 30 if watts > 0 else -math.inf
 
 

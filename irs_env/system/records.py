@@ -87,18 +87,18 @@ class Design(Record):
 
     @property
     def has_noise_columns(self) -> bool:
-        """False only inside a solver, which then spares the work on them."""
+        """Whether the artificial noise has any columns. Only a solver leaves them out, to spare the work on them."""
         return self.artificial_noise.shape[-1] > 0
 
     @property
     def covariance(self) -> ComplexArray:
-        """X = B B^H + A A^H, (N, N_A, N_A), in watts: what Alice transmits."""
+        """The covariance that Alice transmits, X = B B^H + A A^H, (N, N_A, N_A), in watts."""
         information = gram(self.information)
         return information + gram(self.artificial_noise) if self.has_noise_columns else information
 
     @property
     def alice_power_w(self) -> RealArray:
-        """sum_k Tr X_k, the left side of C1."""
+        """Alice's power sum_k Tr X_k, the left side of C1."""
         information_w = total(squared(self.information))
         return information_w + total(squared(self.artificial_noise)) if self.has_noise_columns else information_w
 

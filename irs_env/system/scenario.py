@@ -91,7 +91,7 @@ class Scenario:
     """A measured curve in its place: pairs of RF input and harvested power, in watts."""
 
     amplifier_efficiency: float = 0.8
-    """Of Alice's and the surface's amplifiers. This and the next three affect only the consumed power."""
+    """The efficiency of Alice's and the surface's amplifiers. It affects only the consumed power."""
     circuit_power_dbm: float = 30.0
     """What Alice's and Bob's circuits consume together, in dBm."""
     element_power_dbm: float = -10.0
@@ -151,13 +151,13 @@ class Scenario:
     rician_alice_bob: float = 0.0
     """Line-of-sight over scattered power from Alice to Bob (a ratio, not dB)."""
     rician_alice_irs: float = 0.0
-    """The same from Alice to the surface."""
+    """Rician factor from Alice to the surface (a ratio)."""
     rician_irs_bob: float = 0.0
-    """The same from the surface to Bob."""
+    """Rician factor from the surface to Bob (a ratio)."""
     rician_alice_eve: float = 0.0
-    """The same from Alice to Eve."""
+    """Rician factor from Alice to Eve (a ratio)."""
     rician_irs_eve: float = 0.0
-    """The same from the surface to Eve."""
+    """Rician factor from the surface to Eve (a ratio)."""
     spacing_wavelengths: float = 0.5
     """Spacing of antennas and of elements in their arrays, in wavelengths."""
     irs_rows: int = 1
@@ -166,7 +166,7 @@ class Scenario:
     csi_error_bob: float = 0.0
     """Normalised mean squared error of the estimates of Alice-Bob, Alice-IRS and IRS-Bob, from 0 to 1."""
     csi_error_eve: float = 0.0
-    """The same for Alice-Eve and IRS-Eve."""
+    """Normalised mean squared error of the estimates of Alice-Eve and IRS-Eve, from 0 to 1."""
     margin_db: float = 0.0
     """Methods aim this far below the surface's budget and above the harvester's need, in dB."""
     phase_bits: int | None = None
@@ -215,7 +215,7 @@ class Scenario:
 
     @classmethod
     def preset(cls, name: str) -> "Scenario":
-        """``"paper"``, ``"energy-limited"`` or ``"high-gain"``."""
+        """The scenario named ``"paper"``, ``"energy-limited"`` or ``"high-gain"``."""
         return cls().replace(**PRESETS[check_choice("preset", name, PRESETS)])
 
     def replace(self, **fields: object) -> "Scenario":
@@ -232,35 +232,35 @@ class Scenario:
 
     @property
     def n_decoders(self) -> int:
-        """The users who decode. They come first."""
+        """The number of users who decode. They come first."""
         return self.n_users - self.n_energy_receivers
 
     @property
     def n_harvesters(self) -> int:
-        """The users who harvest: the energy receivers or, without any, all."""
+        """The number of users who harvest: the energy receivers or, without any, all."""
         return self.n_energy_receivers or self.n_users
 
     @cached_property
     def streams_by_user(self) -> tuple[int, ...]:
-        """For each user who decodes: min(N_A, its antennas)."""
+        """The number of streams of each user who decodes: min(N_A, its antennas)."""
         antennas = np.bincount(owners(self.n_bob, self.n_users))
         return tuple(min(self.n_alice, int(count)) for count in antennas[: self.n_decoders])
 
     @cached_property
     def n_streams(self) -> int:
-        """N_s, over all users. With one user it is min(N_A, N_B)."""
+        """The number of streams N_s, over all users. With one user it is min(N_A, N_B)."""
         return sum(self.streams_by_user)
 
     @property
     def n_amplifying(self) -> int:
-        """The elements that amplify. They come first."""
+        """The number of elements that amplify. They come first."""
         if self.irs != "active":
             return 0
         return self.n_elements if self.n_active_elements is None else self.n_active_elements
 
     @property
     def places_of_users_m(self) -> tuple[tuple[float, float], ...]:
-        """x and y of each user."""
+        """The x and y of each user, in metres."""
         return self.user_positions_m or (self.bob_position_m,) * self.n_users
 
     @property
@@ -270,7 +270,7 @@ class Scenario:
 
     @property
     def entries_per_draw(self) -> int:
-        """The complex numbers in one draw of the five links."""
+        """The number of complex entries in one draw of the five links."""
         receivers = self.n_bob + self.n_eve
         direct = receivers * self.n_alice
         through_surface = self.n_elements * (self.n_alice + receivers)
@@ -314,7 +314,7 @@ class Scenario:
         return self.speed_mps * self.step_duration_s > 0
 
     def height_of(self, node: str) -> float:
-        """In metres, of ``"alice"``, ``"irs"``, ``"bob"`` or ``"eve"``."""
+        """The height in metres of ``"alice"``, ``"irs"``, ``"bob"`` or ``"eve"``."""
         return getattr(self, f"{node}_height_m")
 
     @property

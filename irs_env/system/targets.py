@@ -13,7 +13,7 @@ BELOW_SATURATION = 1 - 1e-12  # the highest target that a finite input meets, ov
 
 
 def harvested_power(scenario: Scenario, input_w: ArrayLike) -> RealArray:
-    """gamma(E_in) in watts, for an RF input in watts: a number, an array or a torch tensor."""
+    """The harvested power gamma(E_in) in watts, for an RF input in watts: a number, an array or a torch tensor."""
     array = input_w if is_array_api_obj(input_w) else np.asarray(input_w, dtype=float)
     return scenario.harvester.output(1.0 * array)  # type: ignore[arg-type, operator]
 
@@ -48,7 +48,7 @@ def with_margin(scenario: Scenario) -> Scenario:
 
 
 def consumed_power(scenario: Scenario, alice_power_w: RealArray, irs_power_w: RealArray) -> RealArray:
-    """In watts: (Alice's + the surface's output) / amplifier efficiency + circuits + M control + K bias.
+    """The consumed power in watts: (Alice's + the surface's output) / efficiency + circuits + M control + K bias.
 
     K elements amplify. A passive surface has no output, and an absent one no control either. What Bob harvests is not
     credited. The arrays have any shape, and may be torch's or JAX's.

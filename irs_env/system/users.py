@@ -16,7 +16,10 @@ from irs_env.system.scenario import Scenario, owners
 
 
 class Selections(NamedTuple):
-    """Matrices of zeros and ones. A *selection* picks a receiver's rows, padded with zeros to the most any has."""
+    """Matrices of zeros and ones that pick each receiver's rows.
+
+    They are padded with zeros to the most rows that any has.
+    """
 
     decoders: RealArray
     """(decoders, antennas, N_B): a selection for each user who decodes."""
@@ -29,7 +32,7 @@ class Selections(NamedTuple):
 
 
 def _selection_matrices(owner_of_row: IntArray, count: int) -> RealArray:
-    """For the first so many owners."""
+    """The selections of the first so many owners, given the owner of each row."""
     rows_by_owner = [np.flatnonzero(owner_of_row == owner) for owner in range(count)]
     selections = np.zeros((count, max(map(len, rows_by_owner)), len(owner_of_row)))
     for selection, rows in zip(selections, rows_by_owner, strict=True):
@@ -39,7 +42,10 @@ def _selection_matrices(owner_of_row: IntArray, count: int) -> RealArray:
 
 @lru_cache(maxsize=64)
 def selections_of(scenario: Scenario) -> Selections:
-    """The users hold Bob's antennas in turn, and the last ``n_energy_receivers`` of them only harvest."""
+    """The scenario's selections.
+
+    The users hold Bob's antennas in turn, and the last ``n_energy_receivers`` only harvest.
+    """
     user_of_antenna = owners(scenario.n_bob, scenario.n_users)
     listeners = 1 if scenario.eves_collude else len(scenario.eve_positions_m)
     user_of_stream = np.repeat(np.arange(scenario.n_decoders), scenario.streams_by_user)
@@ -53,7 +59,7 @@ def selections_of(scenario: Scenario) -> Selections:
 
 
 def applied_split(scenario: Scenario, split: RealArray) -> RealArray:
-    """(N_B,): the design's own split or, with energy receivers, 0 at their antennas and 1 at the decoders'."""
+    """The design's own split or, with energy receivers, 0 at their antennas and 1 at the decoders', (N_B,)."""
     if not scenario.n_energy_receivers:
         return split
     return namespace(split).zeros_like(split) + as_array_like(selections_of(scenario).decoders.sum(axis=(0, 1)), split)
@@ -70,7 +76,7 @@ def selected(selections: RealArray, channel: ComplexArray, noise: ComplexArray) 
 
 
 def own_columns(scenario: Scenario, precoder: ComplexArray) -> ComplexArray:
-    """(decoders, N, N_A, N_s): for each decoder, the precoder with zeros in the other decoders' columns."""
+    """For each decoder, the precoder with zeros in the other decoders' columns, (decoders, N, N_A, N_s)."""
     is_own = selections_of(scenario).streams.sum(axis=1)
     return precoder[..., None, :, :, :] * as_array_like(is_own[:, None, None], precoder)
 
@@ -108,7 +114,7 @@ def links_by_user(scenario: Scenario, effective: EffectiveChannels, design: Desi
 
 
 def sum_by_harvester(scenario: Scenario, by_antenna: RealArray) -> RealArray:
-    """From (N_B,) to (harvesters,)."""
+    """Sum a value of each antenna, (N_B,), over each harvester's own antennas."""
     if scenario.n_users == 1:
         return by_antenna.sum(axis=-1)[..., None]
     return (by_antenna[..., None, :] * as_array_like(selections_of(scenario).harvesters, by_antenna)).sum(axis=-1)

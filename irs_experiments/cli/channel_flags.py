@@ -15,7 +15,7 @@ ValueT = TypeVar("ValueT")
 
 
 def _by_link(flag: str, words: Sequence[str], example: str, read: Callable[[str], ValueT]) -> dict[str, ValueT]:
-    """From words such as LINK=VALUE."""
+    """A value for each link, from words such as LINK=VALUE."""
     values = {}
     for word in words:
         link, equals, text = word.partition("=")
@@ -42,7 +42,7 @@ def _decibels(text: str) -> float:
 
 
 def _with_common(flag: str, words: Sequence[str], example: str, read: Callable[[str], ValueT]) -> object:
-    """Plain words hold for all links, and LINK=VALUE for one."""
+    """A flag's value, where plain words hold for all links, and LINK=VALUE for one."""
     common = ",".join(word for word in words if "=" not in word)
     own = _by_link(flag, [word for word in words if "=" in word], example, read)
     if not own:

@@ -88,7 +88,10 @@ def _run(name: str, arguments: list[str]) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 1 after the loss of a worker, 2 for a user's mistake, 130 after Ctrl-C."""
+    """Run a command.
+
+    Returns the exit status: 1 after the loss of a worker, 2 for a user's mistake, 130 after Ctrl-C.
+    """
     name, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if isinstance(sys.stdout, io.TextIOWrapper):  # a redirected one may have a code page that lacks a label's script
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -42,7 +42,7 @@ def _gain_text(power: float) -> str:
 
 
 def _holds(variable: Variable, values: Values | None) -> tuple[str, str]:
-    """What kind of values, and their mean power gain."""
+    """What kind of values a variable holds, and their mean power gain."""
     if values:
         return "real" if values.is_real else "complex", _gain_text(values.power)
     if variable.is_readable:
@@ -51,7 +51,7 @@ def _holds(variable: Variable, values: Values | None) -> tuple[str, str]:
 
 
 def _with_cells(contents: Contents) -> Contents:
-    """After each cell array whose entries differ, the arrays that it holds."""
+    """The contents, with the arrays of each cell array whose entries differ listed after it."""
     variables: dict[str, Variable] = {}
     for name, variable in contents.variables.items():
         variables |= {name: variable} | parts_of(name, variable, contents.matlab)
@@ -59,7 +59,10 @@ def _with_cells(contents: Contents) -> Contents:
 
 
 def _quoted(word: str) -> str:
-    """Double quotes mean the same in POSIX shells, cmd and PowerShell, which would split a bare word at a comma."""
+    """A word in double quotes, which mean the same in POSIX shells, cmd and PowerShell.
+
+    The last would split a bare word at a comma.
+    """
     if re.fullmatch(r"[\w./:=+-]+", word):
         return word
     expands_in_quotes = os.name != "nt" and set(word) & set('$`"\\!')
@@ -71,7 +74,7 @@ def _as_command(words: Iterable[str]) -> str:
 
 
 def _file_flags(reading: Reading, files: Mapping[Path, Contents]) -> Iterator[str]:
-    """--channels and --names."""
+    """The flags --channels and --names of a reading."""
     uses = reading.uses
     names = {link: ",".join(use.candidate.names) for link, use in uses.items()}
     absent = [f"{link}=none" for link in LINKS if link not in uses]
@@ -90,7 +93,7 @@ def _file_flags(reading: Reading, files: Mapping[Path, Contents]) -> Iterator[st
 
 
 def flags_for(reading: Reading, files: Mapping[Path, Contents]) -> str:
-    """As a shell takes them."""
+    """A reading's flags, as a shell takes them."""
     own_axes = [f"{link}={','.join(use.axes)}" for link, use in reading.uses.items() if use.axes != reading.axes]
     words = [*_file_flags(reading, files), "--axes", *reading.axes, *own_axes]
     if flipped := [link for link, use in reading.uses.items() if use.arranged.flipped]:

@@ -41,7 +41,7 @@ class Setup:
 
 @dataclass(frozen=True, kw_only=True)
 class Command:
-    """A subclass's docstring is its help."""
+    """A command of the command line. A subclass's docstring is its help."""
 
     name: ClassVar[str]
     after_interrupt: ClassVar[str] = ""  # how to go on after Ctrl-C
@@ -112,18 +112,18 @@ class Viewed:
 @dataclass(frozen=True, kw_only=True)
 class Captioned:
     title: str = ""
-    """Of the figure, in place of its own. A space removes that."""
+    """The figure's title, in place of its own. A space removes that."""
     xlabel: str = ""
-    """The same for the x axis."""
+    """The label of the x axis, in place of the figure's own."""
     ylabel: str = ""
-    """The same for the y axis."""
+    """The label of the y axis, in place of the figure's own."""
     labels: tuple[str, ...] = ()
     """The figure's names for methods, as in: bcd=Proposed "zf=Low complexity"."""
     size: tuple[float, float] | None = None
     """The figure's width and height in inches. None: one column of a journal."""
 
     def captions(self) -> CaptionOptions:
-        """As keywords for the function that draws."""
+        """The captions, as keywords for the function that draws."""
         labels = {}
         for word in self.labels:
             method, _, name = word.rpartition("=")
@@ -166,7 +166,7 @@ def record(command: ScenarioCommand, folder: Path, scenario: Scenario) -> None:
 
 
 def _checked(name: str, kind: object, value: object) -> object:
-    """Lists and text are checked here, and numbers where they are used."""
+    """A recorded option's value. Lists and text are checked here, and numbers where they are used."""
     if name == "channels" and isinstance(value, str | None):  # one file, as release 1.0 recorded it
         return () if value is None else (value,)
     is_word_list = isinstance(value, list) and all(isinstance(word, str) for word in value)

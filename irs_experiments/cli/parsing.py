@@ -1,4 +1,7 @@
-"""Flags override the scenario file, which overrides the preset, which overrides a resumed run's own settings."""
+"""Parsing a command's arguments.
+
+Flags override the scenario file, which overrides the preset, which overrides a resumed run's own settings.
+"""
 
 import dataclasses
 import itertools
@@ -35,7 +38,7 @@ def _field_of(word: str) -> str | None:
 
 
 def _with_none_spelt_out(command: type[Command], arguments: list[str]) -> list[str]:
-    """With ``none``, in any case, as the parser's ``None``."""
+    """The arguments with ``none``, in any case, as the parser's ``None``."""
     optional = set(_may_be_none(command))
     spelt = []
     for previous, word in itertools.pairwise(["", *arguments]):
@@ -50,7 +53,7 @@ def _with_none_spelt_out(command: type[Command], arguments: list[str]) -> list[s
 
 
 def _value_of(flag: str, arguments: list[str]) -> str | None:
-    """The last one given, ahead of parsing."""
+    """The last value that was given for a flag, read ahead of parsing."""
     words = [part for word in arguments for part in (word.split("=", 1) if word.startswith("--") else [word])]
     values = [value for word, value in itertools.pairwise(words) if word == flag]
     return values[-1] if values else None
@@ -67,7 +70,10 @@ def _parse(command: type[CommandT], arguments: list[str], default: CommandT | No
 
 
 def _parse_with_scenario(command: type[ScenarioCommand], arguments: list[str]) -> ScenarioCommand:
-    """The preset and the scenario file give the flags their defaults, so they are read first."""
+    """Parse a command that has a scenario.
+
+    The preset and the scenario file give the flags their defaults, so they are read first.
+    """
     path = _value_of("--config", arguments)
     config = Config(None, {}, {}) if path is None else read_config(Path(path))
     preset = _value_of("--preset", arguments) or config.preset

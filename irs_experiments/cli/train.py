@@ -50,7 +50,7 @@ UNTRAINED = "untrained network"  # its label in the table
 
 
 class _Seed(NamedTuple):
-    """One seed's."""
+    """One seed's folder and settings."""
 
     folder: Path
     training: agents.Training
@@ -69,7 +69,7 @@ def _spread_note(comparison: Comparison, labels: list[str]) -> str:
 
 
 def _as_words(changes: Document) -> str:
-    """As ``--mix`` takes them."""
+    """Changes to a scenario, as ``--mix`` takes them."""
     return ",".join(f"{name}={value!r}" for name, value in changes.items())
 
 
@@ -166,7 +166,7 @@ class Train(RunsSolvers):
         return dataclasses.replace(self, suite=None, scenario=first, mix=tuple(dict.fromkeys([*mix, *self.mix])))
 
     def _runs(self, folder: Path) -> dict[str, _Seed]:
-        """By label."""
+        """The seeds to train, by label."""
         algo = self.training.algo
         first_seed = self.training.seed
         first_folder = folder / f"seed-{first_seed}"
@@ -230,7 +230,10 @@ class Train(RunsSolvers):
     def _train(
         self, runs: dict[str, _Seed], folder: Path, scenarios: list[Scenario], dataset: Channels | None
     ) -> dict[str, agents.Agent]:
-        """Each seed in turn. Under --overwrite, the earlier run gives way to the first seed's first checkpoint."""
+        """Train each seed in turn.
+
+        Under --overwrite, the earlier run gives way to the first seed's first checkpoint.
+        """
         scenario, *mix = scenarios
         replaces = self.overwrite and not self.resume and is_used(folder)
         first_folder = next(iter(runs.values())).folder

@@ -23,7 +23,7 @@ class TaskScore(NamedTuple):
     """The mean score over the mean best known score."""
     draws: int
     score: float
-    """In bit/s/Hz."""
+    """The mean score, in bit/s/Hz."""
     feasible: float
     milliseconds: float
     """NaN if no draw ran."""
@@ -41,7 +41,7 @@ class Standing(NamedTuple):
 
     mean: Estimate
     interquartile_mean: Estimate
-    """Of the normalised scores of all tasks and draws together."""
+    """The mean of the middle half of the normalised scores of all tasks and draws together."""
     worst: Estimate
     """The lowest of the tasks' means."""
     normalised_scores: RealArray
@@ -49,7 +49,7 @@ class Standing(NamedTuple):
 
 
 def _normalised(scores: RealArray, best_known: RealArray, picks: IntArray) -> RealArray:
-    """(tasks, ..., draws), on the picked draws.
+    """The normalised scores on the picked draws, (tasks, ..., draws).
 
     Tasks of equal sizes share draw i's fading, so all share the picks.
     """
@@ -57,7 +57,7 @@ def _normalised(scores: RealArray, best_known: RealArray, picks: IntArray) -> Re
 
 
 def task_score(results: Sequence[Result], best_known: RealArray) -> TaskScore:
-    """``best_known`` has all of the task's draws."""
+    """One method's score on one task. ``best_known`` has all of the task's draws."""
     scores = np.array([[result.score for result in results]])
     best = best_known[None, [result.channel for result in results]]
     seconds = [result.seconds for result in results if not result.error]
@@ -72,7 +72,7 @@ def task_score(results: Sequence[Result], best_known: RealArray) -> TaskScore:
 
 
 def standing(results: Sequence[Sequence[Result]], best_known: Sequence[RealArray]) -> Standing | None:
-    """From each task's results and best known scores, on the draws that the method met in all. None without any."""
+    """One method's standing over all tasks, on the draws that it met in all of them, or None without any."""
     from scipy.stats import trim_mean
 
     by_draw = [{result.channel: result.score for result in each} for each in results]

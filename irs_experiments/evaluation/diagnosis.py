@@ -47,7 +47,7 @@ def _fails_by_trusting(outcomes: Sequence[Outcome]) -> list[str]:
 
 
 def _trust_notes(by_point: Iterable[Sequence[Outcome]]) -> list[str]:
-    """For the methods that fail, at any point, only from trusting the estimate."""
+    """The note for the methods that fail, at any point, only from trusting the estimate."""
     labels = [label for outcomes in by_point for label in _fails_by_trusting(outcomes)]
     if not (listed := "; ".join(dict.fromkeys(labels))):
         return []
@@ -67,7 +67,7 @@ def _least_shortfalls_db(outcomes: Sequence[Outcome]) -> list[float]:
 
 
 def _starvation_notes(by_point: Sequence[Sequence[Outcome]]) -> list[str]:
-    """For the user's own channels, where on most draws no method feeds the harvester."""
+    """The note for the user's own channels, where on most draws no method feeds the harvester."""
     medians_db = [float(np.median(each)) for each in map(_least_shortfalls_db, by_point) if each]
     if not (starved_db := [each for each in medians_db if each > 0]):
         return []
@@ -118,7 +118,7 @@ def compensation_notes(scenarios: Iterable[Scenario]) -> list[str]:
 
 
 def compensation_remark(scenarios: Iterable[Scenario]) -> str:
-    """The same in the few words that fit above a figure, or nothing."""
+    """The note on ``compensate_power`` in the few words that fit above a figure, or nothing."""
     amount = _compensation(scenarios)
     return amount and f"Without an active IRS, compensate_power gives Alice {amount} more"
 

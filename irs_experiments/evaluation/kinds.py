@@ -59,7 +59,7 @@ class SolverMethod(Method):
 
     @classmethod
     def named(cls, name: str, options: Mapping[str, object]) -> "SolverMethod":
-        """From the registry."""
+        """The registered solver of that name, with these options."""
         return cls(make_solver(name, options), options)
 
     def identity(self) -> str:
@@ -81,7 +81,7 @@ class SolverMethod(Method):
         return scenario.is_ageing and tracks(self._solver, self._options)
 
     def _aim(self, scenario: Scenario, steps: int) -> Scenario:
-        """With the solver's margin, which is tuned for the errors at an episode's end."""
+        """The scenario with the solver's margin, which is tuned for the errors at an episode's end."""
         return aimed_at(self._solver, after_tracking(scenario, steps if self._tracks(scenario) else 1), self._options)
 
     def _beliefs(self, problem: DrawAsSeen, aim: Scenario) -> tuple[Scenario, list[Channels]]:
@@ -187,7 +187,10 @@ class AgentMethod(Method):
         return file is not None and file["fingerprint"] == fingerprint(dataset)
 
     def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
-        """An agent of release 1.0 knows only the whole file that it was trained on."""
+        """For each draw, whether the agent has met it.
+
+        One of release 1.0 knows only the whole file that it was trained on.
+        """
         met = self.agent.trained_on
         if not met and self._was_trained_on_all_of(dataset):
             met = DrawsMet.of(dataset[len(DrawSplit.of(dataset).test) :])
@@ -233,15 +236,18 @@ class FunctionMethod(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class LongSearch(Method):
-    """It starts from the designs of the solvers and of the packaged agents, and filters ageing estimates."""
+    """The long search behind the tasks' best known scores.
+
+    It starts from the designs of the solvers and of the packaged agents, and filters ageing estimates.
+    """
 
     name: ClassVar = "search"
     label: ClassVar = "Long search"
 
     restarts: int = 1
-    """From random designs."""
+    """Searches from random designs."""
     hops: int = 6
-    """From the best design so far, after a random kick."""
+    """Steps of basin hopping: searches from the best design so far, perturbed at random."""
 
     def __post_init__(self) -> None:
         check_integer("restarts", self.restarts, 0)

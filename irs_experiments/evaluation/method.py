@@ -21,7 +21,9 @@ def _shortened(value: object) -> str:
 
 
 def steps_since_plan(steps: int, resolve_every: int | None) -> int:
-    """At an episode's last step, for a method that plans at its first, and then every so many steps or never."""
+    """The age of the last plan at an episode's last step, for a method that plans at its first, and then every so many
+    steps or never.
+    """
     return (steps - 1) % (resolve_every or steps)
 
 
@@ -56,7 +58,7 @@ class DrawAsSeen(NamedTuple):
         return len(self.seen) if len(self.seen) > 1 else own
 
     def new_rng(self) -> np.random.Generator:
-        """For a method's own random choices. It is the same for every method on this draw."""
+        """A generator for a method's own random choices. It is the same for every method on this draw."""
         return stream_rng(self.stream, self.seed, self.draw, 0)
 
     @property
@@ -66,7 +68,7 @@ class DrawAsSeen(NamedTuple):
 
     @property
     def last_planned(self) -> Channels:
-        """The estimate at that step."""
+        """The estimate at the last step on which a solver runs."""
         return self.seen_by_last_plan[-1][0]
 
 
@@ -79,7 +81,7 @@ class Method(Protocol):
 
     @abstractmethod
     def design(self, problem: DrawAsSeen) -> Design:
-        """Its final design. This call is what a table times."""
+        """The method's final design. This call is what a table times."""
 
     def design_and_status(self, problem: DrawAsSeen) -> tuple[Design, str]:
         """The design, and how a solver ended. Other methods have no status."""
@@ -135,5 +137,5 @@ class Method(Protocol):
         return []
 
     def expert(self, env: ActiveIrsSwiptEnv, resolve_every: int | None) -> Callable[[RealArray], RealArray]:
-        """From one observation of this environment to one action."""
+        """The method as a function from one observation of this environment to one action."""
         raise InputError("Only a solver or an agent can be an expert.")

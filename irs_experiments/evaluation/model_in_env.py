@@ -47,7 +47,7 @@ class _EpisodeOver(Exception):
 
 
 class _EstimatesOnly(ChannelProcess):
-    """Its "truth" is the estimate, so nothing in the environment knows the real one: no reward, and no ``info``."""
+    """A channel process whose "truth" is the estimate, so that no reward and no ``info`` knows the real one."""
 
     def __init__(self, episodes: Episodes, seen: Sequence[Channels]) -> None:
         self._episodes = episodes
@@ -121,7 +121,7 @@ class ModelInEnv(Method):
             warnings.warn(f"The model {doubt}", InputWarning, stacklevel=2)
 
     def _stack(self) -> WrapperChain:
-        """As it is now: the user may have trained on since this object was made."""
+        """The model's wrappers as they are now: the user may have trained on since this object was made."""
         return self._sent_stack or WrapperChain(self._env)
 
     def _check_nothing_is_lost(self, lengths: list[int], is_described: bool) -> list[str]:
@@ -150,7 +150,7 @@ class ModelInEnv(Method):
         return doubts
 
     def __getstate__(self) -> dict[str, object]:
-        """A worker needs neither the training draws, nor the environment, nor a Stable-Baselines3 model's buffers."""
+        """The state for a worker, which needs neither the training draws, the environment, nor a model's buffers."""
         state: dict[str, object] = vars(self) | {"_dataset": None, "_env": None, "_sent_stack": self._stack()}
         only_asks_its_policy = getattr(predictor_of(self._model), "__qualname__", "") == "BaseAlgorithm.predict"
         if only_asks_its_policy and hasattr(self._model, "policy"):
@@ -158,12 +158,12 @@ class ModelInEnv(Method):
         return state
 
     def identity(self) -> str:
-        """A change to the model shows only when it is run."""
+        """The same words for every model, since a change to one shows only when it is run."""
         return "a model"
 
     @property
     def is_users_code(self) -> bool:
-        """Always. Nothing here depends on it, since every method is checked by its results."""
+        """Always True. Nothing here depends on it, since every method is checked by its results."""
         return True
 
     def tested_with(self) -> Document:
@@ -177,7 +177,7 @@ class ModelInEnv(Method):
         return settings | {"wrappers": wrappers}
 
     def control_name(self) -> str | None:
-        """The one that it was trained under."""
+        """The control that the model was trained under."""
         return str(self._settings.get("control", FullControl.name))
 
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
@@ -188,7 +188,7 @@ class ModelInEnv(Method):
         return ("objective",) if trained_for == PAPERS_OBJECTIVE != scenario.objective else ()
 
     def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
-        """An expert has a period of its own."""
+        """The steps from one estimate that the model uses to the next. An expert has a period of its own."""
         return self._model.period if isinstance(self._model, PlanningPolicy) else 1
 
     def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
@@ -198,7 +198,7 @@ class ModelInEnv(Method):
         return met.among(dataset, marks)
 
     def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
-        """Where the test cannot be as the training was."""
+        """The ways in which the test cannot be as the training was."""
         caveats = scenario_caveats([self._trained_in], scenario, varied) if self._trained_in else []
         if (copies := sum(self._stack().rows)) > 1:
             caveats.append(f"is timed on {copies} copies, which its wrappers expect. For one, pass env= with one copy.")
@@ -227,7 +227,10 @@ class ModelInEnv(Method):
                 )
 
     def _check_normaliser_fits(self, env: "VecEnv") -> None:
-        """A normaliser that is given apart takes the place of the environment's own, or else stands outermost."""
+        """Refuse a normaliser of another shape.
+
+        One that is given apart takes the place of the environment's own, or else stands outermost.
+        """
         from stable_baselines3.common.vec_env import unwrap_vec_normalize
 
         taken = getattr(getattr(self._vec_normalize, "obs_rms", None), "mean", None)
@@ -239,7 +242,7 @@ class ModelInEnv(Method):
             )
 
     def _test_env(self, problem: DrawAsSeen) -> tuple["VecEnv", Episodes]:
-        """In the model's wrappers, on the problem's estimates."""
+        """The environment for one test: in the model's wrappers, and on the draw's estimates."""
         steps = problem.steps_for(self._steps or problem.steps)
         if self._steps not in (None, steps):
             message = f"Where channels age, everyone plays {steps} steps, and the model's episodes had {self._steps}."

@@ -78,7 +78,7 @@ def _range(text: str) -> list[object]:
 
 
 def parse_axis(text: str) -> tuple[str, list[object]]:
-    """``"n_eve=1,2,4"``, or ``"alice_power_dbm=30:46:4"`` with both ends included."""
+    """A swept field and its values, from ``"n_eve=1,2,4"``, or ``"alice_power_dbm=30:46:4"`` with both ends."""
     name, _, values = text.partition("=")
     name = name.strip().replace("-", "_")
     try:
@@ -95,7 +95,7 @@ def parse_axis(text: str) -> tuple[str, list[object]]:
 
 
 def _run_and_options(text: str) -> tuple[str, dict[str, object]]:
-    """A folder's own name may hold a colon."""
+    """Split an agent's name or folder from its options. A folder's own name may hold a colon."""
     run, _, options = text.rpartition(":")
     has_options = not os.path.exists(text) and (run in PACKAGED or os.path.isdir(run))
     return (run, parse_settings(options)) if has_options else (text, {})
@@ -118,7 +118,7 @@ def _from_text(text: str) -> Method:
 
 
 def _check_is_a_function_method(method: Callable[..., object]) -> None:
-    """A network or a policy is callable too, but on an observation."""
+    """Refuse a network or a policy, which is callable too, but on an observation."""
     try:
         inspect.signature(getattr(method, "forward", method)).bind("scenario", "channels")
         takes_both = not hasattr(method, "compute_action")  # Tianshou's forward takes a batch and a state
@@ -134,7 +134,9 @@ def _check_is_a_function_method(method: Callable[..., object]) -> None:
 
 
 def as_method(method: object) -> Method:
-    """From a solver's name with options (``"bcd:start=random"``), a run folder, an agent, a model or a function."""
+    """A ``Method`` from a solver's name with options (``"bcd:start=random"``), a run folder, an agent, a model or a
+    function.
+    """
     if Method in type(method).__mro__:
         return cast(Method, method)
     if isinstance(method, str):
@@ -152,7 +154,7 @@ def as_method(method: object) -> Method:
 
 
 def _labelled(method: object) -> tuple[str, object]:
-    """A path that exists is never read as ``label=method``."""
+    """A method's label, and the method. A path that exists is never read as ``label=method``."""
     if not isinstance(method, str | os.PathLike):
         return getattr(method, "__name__", type(method).__name__), method
     text = os.fspath(method)
@@ -175,7 +177,7 @@ def _by_label(methods: MethodList) -> dict[str, object]:
 
 
 def as_methods(methods: MethodList) -> dict[str, Method]:
-    """By label. In a list, ``"label=method"`` sets one."""
+    """The user's methods, by label. In a list, ``"label=method"`` sets one."""
     return {label: as_method(method) for label, method in _by_label(methods).items()}
 
 
@@ -188,7 +190,7 @@ class _Absent(Method):
 
 
 def _by_task(method: object, tasks: Sequence[str]) -> dict[str, Method]:
-    """For the ``tasks``. One that is the same on every task is also given for all other tasks."""
+    """A method for each of the ``tasks``. One that is the same on every task is also given for all other tasks."""
     if isinstance(method, Mapping):
         check_keywords("task", method, TASKS)
         return {task: as_method(method[task]) if task in method else _Absent() for task in tasks}
@@ -198,7 +200,9 @@ def _by_task(method: object, tasks: Sequence[str]) -> dict[str, Method]:
 
 
 def as_methods_by_task(methods: MethodList, tasks: Sequence[str]) -> dict[str, dict[str, Method]]:
-    """By task, and then by label. A method may differ between tasks: as a dict by task, or with {task} in its path.
+    """The user's methods by task, and then by label.
+
+    A method may differ between tasks: as a dict by task, or with {task} in its path.
 
     Every task has an entry. Beyond the ``tasks`` it holds only the methods that do not differ.
     """

@@ -53,7 +53,7 @@ class Outcome(NamedTuple):
 
     @property
     def energy_efficiency(self) -> float | None:
-        """A failed draw has 0. None: it was stored without one."""
+        """The energy efficiency: 0 for a failed draw, and None for one that was stored without it."""
         if self.result.error:
             return 0.0
         return None if self.details is None else self.details.energy_efficiency
@@ -81,7 +81,7 @@ class Procedure:
     def problem(
         self, scenario: Scenario, draw: int, given: Channels | None = None, stream: Stream = Stream.TEST
     ) -> tuple[DrawAsSeen, Channels]:
-        """The problem, and the true channels that score it. ``given`` is the user's own draw."""
+        """One draw as a method sees it, and the true channels that score it. ``given`` is the user's own draw."""
         batch = None if given is None else given[None]
         trials = make_trials(scenario, stream, self.seed, [draw], self.episode_length, batch)
         problem = DrawAsSeen(scenario, trials.seen, self.episode_length, self.resolve_every, stream, self.seed, draw)

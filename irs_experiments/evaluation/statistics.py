@@ -40,7 +40,10 @@ class Estimate(NamedTuple):
 
 
 def bootstrapped(statistic: Callable[[IntArray], RealArray], draws: int) -> Estimate:
-    """``statistic`` takes the indices of draws on its last axis, so whatever it reads is resampled together."""
+    """A statistic with its bootstrap interval.
+
+    It takes the indices of draws on its last axis, so whatever it reads is resampled together.
+    """
     from scipy.stats import bootstrap
 
     value = float(statistic(np.arange(draws)))
@@ -56,7 +59,10 @@ def _mean(scores: RealArray) -> Estimate:
 
 
 def _ratio(results: list[Result], reference_by_draw: dict[int, float], least: float) -> Estimate:
-    """No ratio where the reference scores 0, and no interval where the reference's own reaches 0."""
+    """The ratio of means to the reference.
+
+    There is none where that scores 0, and no interval where its own reaches 0.
+    """
     shared = [result for result in results if result.channel in reference_by_draw]
     reference = np.array([reference_by_draw[result.channel] for result in shared])
     if not shared or reference.mean() < least:
@@ -87,7 +93,10 @@ def _summary(method: str, results: list[Result], reference_by_draw: dict[int, fl
 
 
 def summarise(results: Iterable[Result], is_rate: bool = True) -> list[Summary]:
-    """Per method, in order of first appearance. A failed draw scores 0. A score that is no rate may have any scale."""
+    """A summary of each method, in order of first appearance.
+
+    A failed draw scores 0. A score that is no rate may have any scale.
+    """
     by_method: dict[str, list[Result]] = {}
     for result in results:
         by_method.setdefault(result.method, []).append(result)

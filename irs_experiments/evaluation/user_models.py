@@ -18,7 +18,10 @@ _NORMALISER_REMEDY = "Pass it as ModelInEnv(model, vec_normalize=...), or around
 
 
 class Model(Protocol):
-    """``predict`` returns an action, or an action and a state. It may take any of Stable-Baselines3's arguments."""
+    """A user's model.
+
+    Its ``predict`` returns an action, or an action and a state, and may take any of Stable-Baselines3's arguments.
+    """
 
     @property
     def predict(self) -> Callable[..., object]: ...
@@ -109,7 +112,7 @@ def doubts_of_statistics(model: object, normalisers: Iterable[NormaliserStatisti
 
 
 def doubts_of_no_normaliser(model: object, lengths: Collection[int], sees_raw_observations: bool) -> list[str]:
-    """For a test without ``VecNormalize``: refuse a saved model that had one, and doubt one that may have.
+    """The doubts about a test without ``VecNormalize``. A saved model that surely had one is refused.
 
     A saved model keeps ``_last_original_obs`` if it met a ``VecNormalize`` or is off-policy. It also keeps
     ``_last_obs``, unless it is loaded with ``env=``. A raw observation ends in the elapsed time, k / steps. A

@@ -40,7 +40,7 @@ class _Wrapper(NamedTuple):
 
 
 def _layers(env: object) -> list[object]:
-    """From the outermost inward, up to our environment or to a vector environment that holds copies."""
+    """The wrappers from the outermost inward, up to our environment or to a vector environment that holds copies."""
     state = getattr(env, "__dict__", {})  # getattr would look through to inner layers
     inner = state.get("venv", state.get("env"))
     return [env] if inner is None else [env, *_layers(inner)]
@@ -59,7 +59,10 @@ class NormaliserStatistics(NamedTuple):
 
 
 def statistics_of(layer: object) -> NormaliserStatistics | None:
-    """None unless it normalises observations. Over Dict observations, it has statistics for each key."""
+    """What a wrapper has seen, or None unless it normalises observations.
+
+    Over Dict observations, it has statistics for each key.
+    """
     state = getattr(layer, "__dict__", {})
     running = state.get("obs_rms") if state.get("norm_obs", True) else None
     parts = list(running.values()) if isinstance(running, Mapping) else [running]
@@ -78,7 +81,10 @@ def _array_library(layers: Sequence[object]) -> str:
 
 
 def _rebound(function: FunctionType, memo: _Memo) -> FunctionType:
-    """``deepcopy`` leaves a function alone, so one that names the environment would read the training's."""
+    """A function whose closure names the copies.
+
+    ``deepcopy`` leaves a function alone, so one that names the environment would read the training's.
+    """
     cells = [
         CellType(memo[id(cell.cell_contents)]) if id(cell.cell_contents) in memo else cell
         for cell in function.__closure__ or ()
@@ -126,7 +132,7 @@ def _acting(layers: Sequence[object]) -> list[str]:
 
 
 def wrapper_names(env: object) -> list[str]:
-    """Of those that may change observations or actions, down to the first vector environment."""
+    """The names of the wrappers that may change observations or actions, down to the first vector environment."""
     return _acting(_layers(env)[:-1])
 
 

@@ -42,7 +42,10 @@ class CaptionOptions(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Captions:
-    """None keeps the figure's own. Text is drawn as it is, never as mathematics."""
+    """The words and the size that a user chooses for a figure.
+
+    None keeps the figure's own. Text is drawn as it is, never as mathematics.
+    """
 
     xlabel: str | None = None
     ylabel: str | None = None
@@ -67,7 +70,7 @@ class Captions:
 
     @classmethod
     def of(cls, options: CaptionOptions) -> "Captions":
-        """From a function's further keywords."""
+        """The captions among a function's further keywords."""
         check_keywords("argument", options, [each.name for each in fields(cls)])
         return cls(**options)
 
@@ -137,23 +140,23 @@ class Canvas:
         self._named: list[str] = []
 
     def name_of(self, method: str) -> str:
-        """The user's name for it, or its own."""
+        """A method's name in the figure: the user's, or its own."""
         self._named.append(method)
         labels = self._captions.labels
         return printable(labels[method]) if method in labels else short(paper_name(method))
 
     def list_method(self, method: str, line: Line = "-") -> None:
-        """In the legend."""
+        """List a method in the legend."""
         self._legend.append(_Entry(self.name_of(method), look_of(method, line)))
 
     def list_line(self, text: str, line: Line, colour: str = "black") -> None:
-        """In the legend. The text is ours, and may hold mathematics."""
+        """List a line in the legend. The text is ours, and may hold mathematics."""
         self._named.append(text)
         chosen = self._captions.labels.get(text)
         self._legend.append(_Entry(printable(chosen or text), Look(colour, "", line), is_math=not chosen))
 
     def label(self, x: Quantity, y: Quantity, title: str = "") -> None:
-        """The x axis, the first panel's y axis and the title, unless the user chose others."""
+        """Label the x axis and the first panel's y axis, and set the title, unless the user chose others."""
         captions = self._captions
         y_text = y.on_axis
         if len(y.name) + len(y.unit) + SYMBOL_CHARACTERS > LEGEND_CHARACTERS_PER_INCH * self._first_panel_inches:
@@ -166,12 +169,12 @@ class Canvas:
         self.panels[0].set_title(printable(title if captions.title is None else captions.title))
 
     def remark(self, text: str) -> None:
-        """A line of small print above the figure, which no caption replaces."""
+        """Add a line of small print above the figure, which no caption replaces."""
         if text:
             self.figure.suptitle(text, fontsize=REMARK_POINTS, wrap=True)
 
     def _add_legend(self) -> None:
-        """Below the axes. Unless the user chose its size, the figure grows to hold it."""
+        """Add the legend below the axes. Unless the user chose its size, the figure grows to hold it."""
         from matplotlib.lines import Line2D
 
         handles = [
@@ -215,7 +218,7 @@ def drawing(
 
 
 def save_figure(figure: "Figure", stem: Path, suffixes: Sequence[str] = (".png", ".pdf")) -> None:
-    """Under each suffix."""
+    """Save the figure once for each suffix."""
     for suffix in suffixes:
         with replacing(stem.with_name(stem.name + suffix)) as stream:
             figure.savefig(stream, format=suffix.removeprefix("."))

@@ -27,21 +27,21 @@ _SETTINGS = {
 
 @contextmanager
 def paper_settings() -> Iterator[None]:
-    """For drawing and for saving."""
+    """Apply a journal's style while a figure is drawn or saved."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")  # cover_all_text says it better
         yield
 
 
 class PaperFigure(Figure):
-    """It embeds TrueType fonts, whatever matplotlib's own settings are."""
+    """A figure that embeds TrueType fonts, whatever matplotlib's own settings are."""
 
     def savefig(self, *arguments: object, **options: object) -> None:  # type: ignore[override]
         with paper_settings():
             super().savefig(*arguments, **options)  # type: ignore[arg-type]
 
     def _repr_png_(self) -> bytes:
-        """For notebooks."""
+        """The picture that a notebook shows."""
         picture = io.BytesIO()
         self.savefig(picture, format="png")
         return picture.getvalue()

@@ -81,7 +81,10 @@ def plot_learning(
 
 
 def _places_on_axis(axes: "Axes", field: str, values: list[object]) -> dict[object, float]:
-    """Numbers stand at their value. Words, and numbers that span decades, are spaced evenly."""
+    """Where each value stands on the axis.
+
+    Numbers stand at their value. Words, and numbers that span decades, are spaced evenly.
+    """
     numbers = sorted(value for value in values if isinstance(value, int | float) and not isinstance(value, bool))
     positive = [number for number in numbers if number > 0] or [1]
     if len(numbers) == len(values) and positive[-1] < DECADES * positive[0]:
@@ -96,7 +99,7 @@ def _places_on_axis(axes: "Axes", field: str, values: list[object]) -> dict[obje
 def _list_curves(
     canvas: Canvas, fields: Sequence[str], methods: Sequence[str], lines: Mapping[SweepPoint, Line]
 ) -> None:
-    """In the legend: each method's marker, and the line of each value of the second swept field."""
+    """List each method's marker in the legend, and the line of each value of the second swept field."""
     for method in methods:
         canvas.list_method(method)
     for second, line in lines.items():
@@ -112,7 +115,10 @@ def plot_sweep(
     captions: Captions = NO_CAPTIONS,
     remark: str = "",
 ) -> "Figure":
-    """One line per method and value of the second field. The feasible share gets a panel where it is not 1."""
+    """A sweep's figure, with one line per method and value of the second field.
+
+    The feasible share gets a panel where it is not 1.
+    """
     methods = list(dict.fromkeys(summary.method for _, summary in rows))
     lines = dict(zip(dict.fromkeys(point[1:] for point, _ in rows), itertools.cycle(LINES), strict=False))
     heights = [3, 1] if any(summary.feasible < 1 for _, summary in rows) else [3]
@@ -250,12 +256,12 @@ def _aim(name: "Annotation", distance: float, degrees: float) -> None:
 
 
 def _place(name: "Annotation", axes: "Axes", taken: list["Bbox"]) -> None:
-    """At the nearest place within the axes that covers nothing or, failing that, the least."""
+    """Put a name at the nearest place within the axes that covers nothing or, failing that, the least."""
     frame = axes.get_window_extent()
     centre = axes.transData.transform(name.xy)
 
     def clashes(place: tuple[float, float]) -> tuple[bool, int, int]:
-        """The gravest kind first."""
+        """What a place would cover, with the gravest kind first."""
         _aim(name, *place)
         box = name.get_window_extent()
         is_inside = frame.contains(box.x0, box.y0) and frame.contains(box.x1, box.y1)
@@ -292,7 +298,10 @@ def plot_score_against_time(
     quantity: Quantity = SECRECY_RATE,
     remark: str = "",
 ) -> "Figure":
-    """Means with their 95% intervals. Where weak methods would crowd the leaders, these get a panel of their own."""
+    """Mean scores with their 95% intervals, against time.
+
+    Where weak methods would crowd the leaders, these get a panel of their own.
+    """
     from irs_experiments.reports.paper_figure import paper_settings
 
     best = max(each.score for each in summaries)

@@ -10,7 +10,7 @@ from irs_experiments.evaluation import Result, Summary, summarise
 
 
 class Quantity(NamedTuple):
-    """The symbol is in matplotlib's mathematics, without dollar signs."""
+    """What stands on an axis. The symbol is in matplotlib's mathematics, without dollar signs."""
 
     name: str
     symbol: str = ""
@@ -19,13 +19,13 @@ class Quantity(NamedTuple):
 
     @property
     def on_axis(self) -> str:
-        """As in "Transmit power $P_A$ (dBm)"."""
+        """The axis label, as in "Transmit power $P_A$ (dBm)"."""
         symbol = f" ${self.symbol}$" if self.symbol else ""
         unit = f" ({self.unit})" if self.unit else ""
         return f"{self.name}{symbol}{unit}"
 
     def equal_to(self, value: object) -> str:
-        """As in "$P_A$ = 30 dBm"."""
+        """The quantity with a value, as in "$P_A$ = 30 dBm"."""
         name = f"${self.symbol}$" if self.symbol else self.name
         return f"{name} = {value_text(value)} {'' if value is None else self.unit}".strip()
 
@@ -98,7 +98,7 @@ _WITHOUT_LIMIT = ("phase_bits", "max_gain_db")  # for these fields, None means t
 
 
 def quantity_of(field: str) -> Quantity:
-    """Of a field of the scenario, or of several that are joined by plus signs."""
+    """The quantity of a field of the scenario, or of several that are joined by plus signs."""
     if field in _FIELD_QUANTITIES:
         return _FIELD_QUANTITIES[field]
     if "+" in field:
@@ -117,7 +117,7 @@ def quantity_of(field: str) -> Quantity:
 
 
 def value_text(value: object) -> str:
-    """30, and not 30.0."""
+    """A value as a figure shows it: 30, and not 30.0."""
     return f"{value:g}".replace("-", "\N{MINUS SIGN}", value < 0) if isinstance(value, float) else str(value)
 
 
@@ -155,7 +155,7 @@ QUANTITIES = ("score", *_ON_AXIS)
 
 
 def _measured(name: str, result: Result, columns: Columns) -> float:
-    """A draw on which the method raised an error has 0."""
+    """One of a result's further columns. A draw on which the method raised an error has 0."""
     if name not in columns and not result.error:
         raise InputError(f"Results of releases up to 1.2 do not hold {name}. Run the command again, in a new folder.")
     return cast(float, columns.get(name, 0.0))
@@ -163,7 +163,10 @@ def _measured(name: str, result: Result, columns: Columns) -> float:
 
 @dataclass(frozen=True)
 class FigureAxes:
-    """An infeasible design achieves nothing, so its rate, efficiency and harvest count as 0. Powers count as spent."""
+    """Which quantities a figure of a comparison or a sweep shows.
+
+    An infeasible design achieves nothing, so its rate, efficiency and harvest count as 0. Powers count as spent.
+    """
 
     quantity: str = "score"
     """On the y axis: one of ``QUANTITIES``."""
@@ -203,7 +206,7 @@ class FigureAxes:
         return _measured(name, result, columns)
 
     def summaries(self, name: str, results: Sequence[Result], columns: Sequence[Columns]) -> list[Summary]:
-        """For each method, with the quantity of that name in place of the score."""
+        """A summary for each method, with the quantity of that name in place of the score."""
         pairs = zip(results, columns, strict=True)
         return summarise((row._replace(score=self._value(name, row, more)) for row, more in pairs), is_rate=False)
 

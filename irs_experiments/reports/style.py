@@ -76,7 +76,7 @@ class Look(NamedTuple):
 
 
 def look_of(method: str, line: Line = "-") -> Look:
-    """It depends on the label alone, so that a method looks the same in every figure."""
+    """How a method is drawn. That depends on the label alone, so that it looks the same in every figure."""
     if method in _STYLES:
         return Look(*_STYLES[method], line)
     code = zlib.crc32(method.encode(errors="replace"))
@@ -84,7 +84,10 @@ def look_of(method: str, line: Line = "-") -> Look:
 
 
 def paper_name(method: str) -> str:
-    """Of a built-in method, with any options after it. Any other label was chosen by the user, and stays."""
+    """A built-in method's name in a figure, with any options after it.
+
+    Any other label was chosen by the user, and stays.
+    """
     name, _, options = method.partition(":")
     if name in SOLVERS:
         return f"{SOLVERS[name].label} ({options})" if options else SOLVERS[name].label

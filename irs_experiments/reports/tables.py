@@ -17,7 +17,7 @@ SweepPoint: TypeAlias = tuple[object, ...]  # the values of the swept fields
 
 
 def with_interval(digits: int, value: float, low: float, high: float) -> str:
-    """As in "1.04 (1.02 to 1.05)". What is NaN is left out."""
+    """A value with its interval, as in "1.04 (1.02 to 1.05)". What is NaN is left out."""
     if math.isnan(value):
         return "n/a"
     return f"{value:.{digits}f}" + ("" if math.isnan(low) else f" ({low:.{digits}f} to {high:.{digits}f})")
@@ -39,7 +39,7 @@ def tabulate(
     efficiencies: Sequence[Summary] = (),
     score: Quantity = SECRECY_RATE,
 ) -> Table:
-    """One row per summary, led by the values of the swept fields. Columns that say nothing are left out.
+    """A table with one row per summary, led by the values of the swept fields. Columns that say nothing are left out.
 
     ``reliable`` holds, under CSI error, the score that 95% of each row's draws reach. ``efficiencies`` holds each
     row's summary of the energy efficiency, if that is wanted. ``score`` heads its column unless it is the secrecy rate.
@@ -79,12 +79,12 @@ def ratio_notes(summaries: Iterable[Summary]) -> list[str]:
 
 
 def printable(text: str) -> str:
-    """With a space for each control character."""
+    """The text with a space for each control character."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def as_text(table: Table) -> str:
-    """In columns, for a terminal."""
+    """The table in columns, for a terminal."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     rows = (zip(map(printable, row), widths, strict=True) for row in table)
     return "\n".join("  ".join(cell.ljust(width) for cell, width in row).rstrip() for row in rows)
@@ -119,7 +119,7 @@ def _as_latex(table: Table) -> str:
 
 
 def write_tables(folder: Path, table: Table, notes: Sequence[str] = (), stem: str = "table") -> None:
-    """``table.md``, with the notes under it, and ``table.tex``."""
+    """Write ``table.md``, with the notes under it, and ``table.tex``."""
     markdown = _as_markdown(table) + "".join(f"\n{_markdown_text(note)}\n" for note in notes)
     write_bytes(folder / f"{stem}.md", markdown.encode())
     write_bytes(folder / f"{stem}.tex", _as_latex(table).encode())

@@ -75,12 +75,12 @@ TEXT_COLUMNS = ("status", "design_file")
 
 @dataclass(frozen=True)
 class Comparison:
-    """Prints as the table."""
+    """The results of ``compare``. It prints as the table."""
 
     results: list[Result]
     """One for each method and draw."""
     summary: dict[str, Summary]
-    """By method."""
+    """Each method's summary, by its label."""
     settings: Document = dataclasses.field(repr=False)
     """What ``comparison.json`` holds."""
     notes: Sequence[str] = ()
@@ -88,11 +88,11 @@ class Comparison:
     columns: Sequence[Columns] = dataclasses.field(default=(), repr=False)
     """For each of the ``results``, the rest of its row in ``results.csv``: a solver's ``status``, and the powers."""
     designs: Mapping[str, Mapping[int, Design]] = dataclasses.field(default_factory=dict, repr=False)
-    """By method and then by draw, if ``store_designs`` asked for them."""
+    """The designs by method and then by draw, if ``store_designs`` asked for them."""
 
     @property
     def reliable_scores(self) -> dict[str, float]:
-        """By method: the score that 95% of draws reach."""
+        """The score that 95% of draws reach, by method."""
         return {method: reliable_score(self.results, method) for method in self.summary}
 
     def figure(self, captions: Captions = NO_CAPTIONS, view: FigureAxes = USUAL_AXES) -> "Figure":
@@ -157,7 +157,7 @@ def _show(folder: Path, comparison: Comparison, captions: Captions | None, view:
 def write_comparison(
     folder: Path, comparison: Comparison, captions: Captions | None = None, view: FigureAxes = USUAL_AXES
 ) -> None:
-    """The results, the table, the figure if there are ``captions``, and last the settings that mark it finished."""
+    """Write the results, the table, the figure if there are ``captions``, and last the file that marks the end."""
     rows = [[getattr(result, name) for name in RESULT_COLUMNS] for result in comparison.results]
     write_results(folder / RESULTS_FILE, RESULT_COLUMNS, rows, comparison.columns)
     _show(folder, comparison, captions, view)
@@ -191,7 +191,11 @@ def _read_results(path: Path, labels: Sequence[str]) -> tuple[list[Result], list
 
 
 def read_comparison(folder: Path) -> Comparison:
-    """A finished one from its results and its table, which every release and ``train`` write; else from its journal."""
+    """A folder's comparison.
+
+    A finished one is read from its results and its table, which every release and ``train`` write, and any other from
+    its journal.
+    """
     plan = Plan.read(folder, KIND)
     if not plan.settings["finished"]:
         return _from_journal(Journal(plan, folder), finished=False)

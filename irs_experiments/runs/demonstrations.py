@@ -30,7 +30,10 @@ _ID = re.compile(r"([-\w]{2,}/)*[-\w]+-v\d+", re.ASCII)
 
 
 class Demonstrated(NamedTuple):
-    """Arrays with the axes (episode, step, ...). ``env.reset(seed=seeds[i])`` replays episode i."""
+    """An expert's episodes, as arrays with the axes (episode, step, ...).
+
+    ``env.reset(seed=seeds[i])`` replays episode i.
+    """
 
     observations: RealArray  # with one more step: what the last action led to
     actions: RealArray
@@ -41,7 +44,7 @@ class Demonstrated(NamedTuple):
     settings: Document  # the environment's arguments
 
     def arrays(self) -> dict[str, ArrayLike]:
-        """As an .npz file holds them."""
+        """The episodes as an .npz file holds them."""
         return {
             "observations": self.observations[:, :-1],
             "actions": self.actions,
@@ -55,7 +58,7 @@ class Demonstrated(NamedTuple):
 def record_demonstrations(
     method: Method, env: ActiveIrsSwiptEnv, episodes: int, seed: int, resolve_every: int | None, file: Document | None
 ) -> Demonstrated:
-    """On draws from the training stream, so that a student never meets a test draw.
+    """Record an expert on draws from the training stream, so that a student never meets a test draw.
 
     ``file`` describes the environment's own channels, if it has any.
     """
@@ -115,7 +118,7 @@ def check_minari_id(dataset_id: str, overwrite: bool) -> None:
 
 @contextmanager
 def _writing_aside(dataset_id: str) -> Iterator[None]:
-    """Minari writes into a hidden folder. Only a whole data set then takes the place of the id's ``data``."""
+    """Let Minari write into a hidden folder. Only a whole data set then takes the place of the id's ``data``."""
     from minari.namespace import create_namespace, list_local_namespaces
     from minari.storage import get_dataset_path
 
@@ -150,7 +153,7 @@ def _reference_scores(env: gymnasium.Env) -> dict[str, float]:
 
 
 def save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> str:
-    """In Minari's own folder, in place of any data set of that id. Returns its path."""
+    """Save the episodes in Minari's own folder, in place of any data set of that id. Returns its path."""
     minari = import_extra("minari", "minari")
     from minari.data_collector import EpisodeBuffer
 

@@ -61,7 +61,7 @@ class _Ends(NamedTuple):
 
 
 def _descend(scenario: Scenario, seed: int, start: int, iterations: int) -> _BcdHistory:
-    """On test draw 0. An infeasible run scores 0 throughout."""
+    """Run BCD from one random start on test draw 0. An infeasible run scores 0 throughout."""
     _, channels = Procedure(seed, episode_length=1).problem(scenario, 0)
     solution = baselines.solve(
         "bcd", scenario, channels, start="random", seed=start, tolerance=BCD_TOLERANCE, max_iterations=iterations
@@ -87,7 +87,10 @@ def draw_convergence(
     seed: int,
     workers: Workers,
 ) -> None:
-    """For each surface type. The folder gets the figure, ``summary.csv`` and ``results.csv``."""
+    """Draw BCD from many random starts, for each surface type.
+
+    The folder gets the figure, ``summary.csv`` and ``results.csv``.
+    """
     check_kind(folder, "figure")
     jobs = [
         partial(_descend, scenario.replace(irs=irs), seed, start, iterations)
@@ -111,7 +114,9 @@ def draw_convergence(
 def draw_noise_share(
     folder: Path, sweeps: Mapping[str, Path], methods: Sequence[str], title: str, captions: Captions
 ) -> None:
-    """From finished sweeps over an error, each under the name of the links that it concerns."""
+    """Draw the share of artificial noise, from finished sweeps over an error, each under the name of the links that it
+    concerns.
+    """
     curves: dict[tuple[str, str], dict[object, float]] = {}
     for links, sweep_folder in sweeps.items():
         for (error,), outcomes in Journal.read(sweep_folder, "sweep").by_point().items():
@@ -138,7 +143,7 @@ QUICK_FIGURES = FigureEffort(draws=2, starts=4, iterations=200)
 
 
 class Declared(NamedTuple):
-    """One figure."""
+    """The declaration of one figure."""
 
     preset: str
     vary: dict[str, Sequence[object]]
@@ -199,7 +204,7 @@ class FigureSettings(NamedTuple):
 
 
 def _thinned(vary: dict[str, Sequence[object]]) -> dict[str, Sequence[object]]:
-    """With only the ends and the middle of the first field."""
+    """The swept values, with only the ends and the middle of the first field."""
     first, values = next(iter(vary.items()))
     return vary | {first: [values[0], values[len(values) // 2], values[-1]]}
 
@@ -259,7 +264,10 @@ _NOT_SWEEPS = {"convergence": _draw_convergence, "noise-share": _draw_noise_shar
 
 
 def make_figures(out: Path, names: Sequence[str], settings: FigureSettings) -> Iterator[Path]:
-    """Each figure gets a subfolder; its picture and summary are copied beside them. Yields the pictures."""
+    """Draw the figures, and yield their pictures.
+
+    Each gets a subfolder, and its picture and summary are copied beside those.
+    """
     for name in names:
         check_choice("figure", name, FIGURES)
     for name in names:

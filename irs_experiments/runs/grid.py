@@ -50,7 +50,7 @@ class Rules(NamedTuple):
     surfaces: Sequence[SurfaceModel] = ()
 
     def register(self) -> None:
-        """Make this process know them."""
+        """Make this process know the controls, objectives and surfaces that were sent along."""
         for control in self.controls:
             CONTROLS.add(control)
         for objective in self.objectives:
@@ -60,7 +60,7 @@ class Rules(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """Every method meets every draw of every scenario."""
+    """The work of a comparison, a sweep or a benchmark: every method meets every draw of every scenario."""
 
     scenarios: Mapping[SweepPoint, Scenario]
     methods: Mapping[SweepPoint, Mapping[str, Method]]  # by label, at each point
@@ -69,7 +69,9 @@ class Grid(NamedTuple):
     methods_elsewhere: Callable[[SweepPoint], Mapping[str, Method]] = lambda point: {}  # at a folder's other points
 
     def plan(self, kind: str, base: Scenario, swept: Collection[str] = (), **settings: object) -> Plan:
-        """Of a grid that has the same methods at every point, and scenarios that differ from ``base`` in ``swept``."""
+        """The plan of a grid that has the same methods at every point, and scenarios that differ from ``base`` in
+        ``swept``.
+        """
         methods = next(iter(self.methods.values()))
         procedure = self.rules.procedure
         scenario = {name: value for name, value in base.to_dict().items() if name not in swept}

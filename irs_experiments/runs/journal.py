@@ -66,7 +66,10 @@ class Journal:
         self._outcomes[key] = Outcome(result, Details(**details) if details else None)
 
     def _design_file(self, key: _Key) -> str:
-        """Within the folder. A plan's points and methods are only ever added to, so their numbers stay."""
+        """The path of a design within the folder.
+
+        A plan's points and methods are only ever added to, so their numbers stay.
+        """
         numbers = self.plan.points.index(key.point), list(self.plan.methods).index(key.method), int(key.draw)
         return f"{DESIGNS_FOLDER}/{'-'.join(map(str, numbers))}.npz"
 
@@ -90,7 +93,7 @@ class Journal:
             raise InputError(f"{path} is damaged ({error!r}). Delete it, and run the same command again.") from error
 
     def designs(self, point: SweepPoint, outcomes: Sequence[Outcome]) -> dict[str, dict[int, Design]]:
-        """Those that are stored for these outcomes at one point: by method, and then by draw."""
+        """The designs that are stored for these outcomes at one point: by method, and then by draw."""
         designs: dict[str, dict[int, Design]] = {}
         for result, _ in outcomes:
             if self.plan.stores_designs and self._has_design(key := _Key(point, result.method, result.channel)):
@@ -107,14 +110,17 @@ class Journal:
         return columns
 
     def has(self, point: SweepPoint, label: str, draw: int) -> bool:
-        """A failed draw does not count, so it is tried again. Nor does one that lacks a wanted efficiency or design."""
+        """Whether a result is finished.
+
+        A failed draw does not count, so it is tried again. Nor does one that lacks a wanted efficiency or design.
+        """
         outcome = self._outcomes.get(key := _Key(point, label, draw))
         if outcome is None or outcome.result.error or (self.plan.stores_designs and not self._has_design(key)):
             return False
         return not self.plan.energy_efficiency or outcome.energy_efficiency is not None
 
     def save_plan(self) -> None:
-        """Until then, the folder is as it was."""
+        """Write the plan, if that has not been done. Until then, the folder is as it was."""
         if self.folder and not self._has_saved_plan:
             for name in (*_COMPARISON_REPORTS, JOURNAL_FILE) if self._anew else ():
                 (self.folder / name).unlink(missing_ok=True)
@@ -124,7 +130,7 @@ class Journal:
             self._has_saved_plan = True
 
     def add(self, point: SweepPoint, outcomes: list[Outcome], versions: Mapping[str, str]) -> None:
-        """They are on disk when this returns."""
+        """Add the outcomes of one draw. They are on disk when this returns."""
         stamp = {} if versions == self.plan.versions else {"versions": versions}
         self.save_plan()
         lines = []
@@ -143,7 +149,7 @@ class Journal:
             self._keep(line)
 
     def by_point(self) -> dict[SweepPoint, list[Outcome]]:
-        """In the order of the plan's points and methods, and then by draw."""
+        """The outcomes at each point, in the order of the plan's points and methods, and then by draw."""
         point_rank = {point: rank for rank, point in enumerate(self.plan.points)}
         method_rank = {label: rank for rank, label in enumerate(self.plan.methods)}
         keys = [key for key in self._outcomes if key.point in point_rank and key.method in method_rank]
@@ -154,7 +160,7 @@ class Journal:
 
     @property
     def notes(self) -> list[str]:
-        """The plan's, and one more if the results come from different versions of any package."""
+        """The plan's notes, and one more if the results come from different versions of any package."""
         notes = [
             *score_notes(self.plan.score_names),
             *self.plan.notes,
@@ -172,7 +178,10 @@ class Journal:
 def write_results(
     path: Path, names: Sequence[str], rows: Sequence[Sequence[object]], columns: Sequence[Columns]
 ) -> None:
-    """``results.csv``: rows under these names, and then their further columns. A cell that a row lacks stays empty."""
+    """Write ``results.csv``: rows under these names, and then their further columns.
+
+    A cell that a row lacks stays empty.
+    """
     further = list(dict.fromkeys(["status", *MEASURES, *(name for each in columns for name in each)]))
     cells = ([*row, *(more.get(name, "") for name in further)] for row, more in zip(rows, columns, strict=True))
     write_csv(path, [*names, *further], cells)

@@ -64,15 +64,15 @@ class Leaderboard:
     """Everything that a benchmark's folder holds. Prints as its tables."""
 
     results: dict[str, dict[str, list[Result]]]
-    """By method and task."""
+    """The results, by method and task."""
     columns: dict[str, dict[str, list[Columns]]]
     """For each of the ``results``, the rest of its row in ``results.csv``: the ``status``, and the powers."""
     scores: dict[str, dict[str, TaskScore]]
-    """By method and task."""
+    """The scores, by method and task."""
     standings: dict[str, Standing]
-    """By method, the best mean first. A method that was not run on every task of the folder has none."""
+    """Each method's standing, the best mean first. A method that was not run on every task of the folder has none."""
     known_channels: dict[str, Estimate]
-    """By method: the mean over the tasks without estimation error, which are those of the paper's algorithms."""
+    """Each method's mean over the tasks without estimation error, which are those of the paper's algorithms."""
     tasks: list[str]
     """Their names."""
 
@@ -110,11 +110,11 @@ class Leaderboard:
 
     @property
     def methods(self) -> list[str]:
-        """The best first."""
+        """The methods' labels, the best first."""
         return list(dict.fromkeys([*self.standings, *self.results]))
 
     def milliseconds(self, method: str) -> float:
-        """Per draw: the mean over the tasks on which the method ran."""
+        """A method's time per draw, as the mean over the tasks on which it ran."""
         times = [each.milliseconds for each in self.scores[method].values() if not each.cannot_run]
         return float(np.mean(times)) if times else math.nan
 
@@ -219,7 +219,7 @@ def _write_summaries(folder: Path, board: Leaderboard) -> None:
 
 
 def _draw_score_against_time(path: Path, board: Leaderboard, captions: Captions) -> None:
-    """The user's words for the axes and the title are meant for the profile."""
+    """Draw the mean score against the time. The user's words for the axes and the title are meant for the profile."""
     points = [
         TimedScore(method, *each.mean, board.milliseconds(method))
         for method, each in board.standings.items()

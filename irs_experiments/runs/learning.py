@@ -80,7 +80,10 @@ class TrainingRun(NamedTuple):
 
     @classmethod
     def read(cls, folder: Path, baselines: Mapping[str, Method]) -> "TrainingRun":
-        """The ``baselines`` are run on its validation draws. Without any, it has those that ``train`` stored."""
+        """Read a run's folder.
+
+        The ``baselines`` are run on its validation draws. Without any, it has those that ``train`` stored.
+        """
         seeds = seed_folders(folder)
         curves = [curve for seed in seeds if (curve := read_curve(seed))]
         if not curves or not (plan := stored_plan(seeds[0])):
@@ -104,19 +107,19 @@ class TrainingRun(NamedTuple):
         )
 
     def values(self, quantity: CurveQuantity) -> RealArray:
-        """(checkpoints, 1 + seeds): the steps, and then each seed's score or episode reward."""
+        """The steps, and then each seed's score or episode reward, (checkpoints, 1 + seeds)."""
         steps = [row.steps for row in self.curves[0]]
         by_seed = [[row.score if quantity == "score" else row.episode_reward for row in curve] for curve in self.curves]
         return np.array([steps, *by_seed]).T
 
     def levels(self, quantity: CurveQuantity) -> dict[str, float]:
-        """Of the baselines. An episode's reward is taken to be the score at every step."""
+        """The baselines' levels. An episode's reward is taken to be the score at every step."""
         steps = 1 if quantity == "score" else self.training.episode_length
         return {label: steps * score for label, score in self.baselines.items()}
 
 
 def _labelled(folders: Folders) -> dict[str, Path]:
-    """A list's folders are labelled by their names or, where two names are the same, by their paths."""
+    """The folders by label. Those of a list are labelled by their names or, where two are the same, by their paths."""
     listed = list(folders.values() if isinstance(folders, Mapping) else folders)
     if not listed or not all(isinstance(folder, str | os.PathLike) for folder in listed):
         raise InputTypeError(f"Learning curves need the folders of one or more training runs, not {folders!r}.")
@@ -129,7 +132,7 @@ class LearningCurves:
     """The curves of one or more training runs. Prints as a table of their first, best and last validation scores."""
 
     runs: dict[str, TrainingRun]
-    """By label."""
+    """The runs, by label."""
 
     def __init__(self, folders: Folders, baselines: MethodList = ()) -> None:
         methods = as_methods(baselines) if baselines else {}
@@ -140,7 +143,10 @@ class LearningCurves:
         return score_quantity({run.scenario.objective: run.score_name for run in self.runs.values()})
 
     def _levels(self, quantity: CurveQuantity) -> dict[str, float]:
-        """One line for each baseline. Where the runs' scenarios give it different levels, it has one for each run."""
+        """The level of each baseline's line.
+
+        Where the runs' scenarios give it different levels, it has one for each run.
+        """
         by_baseline: dict[str, dict[float, str]] = {}
         for label, run in self.runs.items():
             for baseline, level in run.levels(quantity).items():

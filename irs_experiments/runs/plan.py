@@ -22,7 +22,7 @@ Identities: TypeAlias = dict[str, str | dict[str, str]]  # by label; in a benchm
 
 
 def as_point(values: Iterable[object]) -> SweepPoint:
-    """With JSON's lists as tuples."""
+    """Stored values as a point, with JSON's lists as tuples."""
     return tuple(as_point(value) if isinstance(value, list) else value for value in values)
 
 
@@ -32,7 +32,7 @@ def kinds_in(folder: Path) -> list[str]:
 
 
 def _upgraded(kind: str, stored: Document) -> Document:
-    """From releases 1.0 and 1.1, where each kind had a layout of its own."""
+    """A stored plan in today's layout. In releases 1.0 and 1.1 each kind had a layout of its own."""
     if kind == "sweep":
         return cast(Document, stored.pop("settings", {})) | stored
     if kind == "comparison":
@@ -57,7 +57,10 @@ def _flat(methods: Identities) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Plan:
-    """A comparison has the one point ``()``, and a benchmark's points are the names of its tasks."""
+    """What a folder was asked for.
+
+    A comparison has the one point ``()``, and a benchmark's points are the names of its tasks.
+    """
 
     kind: str
     points: list[SweepPoint]
@@ -69,7 +72,7 @@ class Plan:
     versions: Mapping[str, str] = field(default_factory=versions)  # of each result that the journal gives no others
     tested_with: dict[str, list[Document]] = field(default_factory=dict)  # each user's model's settings and wrappers
     mixed_rows: dict[str, str] = field(default_factory=dict)  # by label, a note: its method changed, and then went on
-    outdated_rows: dict[str, str] = field(default_factory=dict)  # the same, where the changed method added no result
+    outdated_rows: dict[str, str] = field(default_factory=dict)  # notes where a changed method added no result
     score_names: dict[str, Sequence[str]] = field(default_factory=dict)  # each objective's label and unit
     stores_designs: bool = False
 
@@ -89,7 +92,7 @@ class Plan:
             raise InputError(f"{path} is damaged ({error!r}). Restore it, or begin in a new folder.") from error
 
     def document(self) -> Document:
-        """What its file holds."""
+        """The plan as its file holds it."""
         return self.settings | {name: value for name, value in vars(self).items() if name not in ("kind", "settings")}
 
     def write(self, folder: Path) -> None:

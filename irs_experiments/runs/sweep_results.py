@@ -71,7 +71,7 @@ class Sweep:
     fields: list[str]
     """The one or two that were swept."""
     results: dict[SweepPoint, list[Result]]
-    """By the values of the swept fields."""
+    """The results, by the values of the swept fields."""
     title: str
     has_csi_error: bool
     shows_energy_efficiency: bool
@@ -95,7 +95,7 @@ class Sweep:
 
     @cached_property
     def summary(self) -> list[tuple[SweepPoint, Summary]]:
-        """One for each point and method."""
+        """A summary for each point and method."""
         return [
             (point, each)
             for point, rows in self.results.items()
@@ -104,7 +104,9 @@ class Sweep:
 
     @property
     def energy_efficiencies(self) -> dict[SweepPoint, list[float]]:
-        """For each entry of ``results``, in bit/J/Hz: 0 where it is infeasible, and NaN if release 1.0 stored it."""
+        """The efficiency of each entry of ``results``, in bit/J/Hz: 0 where it is infeasible, and NaN if release 1.0
+        stored it.
+        """
         return {
             point: [math.nan if each.energy_efficiency is None else each.energy_efficiency for each in outcomes]
             for point, outcomes in self._outcomes.items()
@@ -117,7 +119,7 @@ class Sweep:
 
     @cached_property
     def designs(self) -> dict[SweepPoint, dict[str, dict[int, Design]]]:
-        """By point, method and draw, if ``store_designs`` asked for them."""
+        """The designs by point, method and draw, if ``store_designs`` asked for them."""
         return {point: self._journal.designs(point, own) for point, own in self._outcomes.items()}
 
     @cached_property
@@ -229,12 +231,12 @@ def _swept_fields(vary: SweptValues) -> list[str]:
 
 
 def _without_rounding(point: SweepPoint) -> SweepPoint:
-    """Equal for 0.3 and 0.1 + 0.2."""
+    """A point that is equal for 0.3 and 0.1 + 0.2."""
     return tuple(float(f"{value:.{SIGNIFICANT_DIGITS}g}") if isinstance(value, float) else value for value in point)
 
 
 def _stored_points(folder: Path, vary: SweptValues) -> list[SweepPoint]:
-    """Those of the folder's sweep, if it has one over the same fields."""
+    """The points of the folder's sweep, if it has one over the same fields."""
     if "sweep" not in kinds_in(folder):
         return []
     earlier = Plan.read(folder, "sweep")

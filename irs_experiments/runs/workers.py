@@ -40,7 +40,7 @@ def _share_the_gpu() -> None:
 
 
 def _locally(jobs: Iterable[Callable[[], _T]], workers: int) -> Iterator[_T]:
-    """With one worker, joblib runs the jobs in this process."""
+    """Run the jobs in local processes. With one worker, joblib runs them in this process."""
     from joblib import Parallel, delayed, parallel_config
 
     try:
@@ -82,7 +82,7 @@ def _submit(client: "Client", job: Callable[[], _T]) -> "Future":
 
 
 def _threads(client: "Client") -> int:
-    """Of all the cluster's workers, once it has any."""
+    """The threads of all the cluster's workers, once it has any."""
     deadline = time.monotonic() + WORKER_TIMEOUT_S
     while True:
         if client.status != "running":
@@ -98,7 +98,7 @@ def _threads(client: "Client") -> int:
 
 
 def _finished(client: "Client", running: "set[Future]") -> "list[Future]":
-    """Wait for at least one, as long as the cluster has workers. Successes come first."""
+    """Wait for at least one job, as long as the cluster has workers. Successes come first."""
     from distributed import wait
 
     while not (done := [future for future in running if future.done()]):
@@ -111,7 +111,9 @@ def _finished(client: "Client", running: "set[Future]") -> "list[Future]":
 
 
 def _on_cluster(jobs: Iterable[Callable[[], _T]], scheduler: str) -> Iterator[_T]:
-    """Keep a few jobs queued for each thread. joblib's Dask back end can run them in the client, or wait forever."""
+    """Run the jobs on a cluster, with a few queued for each thread. joblib's Dask back end can run them in the client,
+    or wait forever.
+    """
     jobs = iter(jobs)
     running: set[Future] = set()
     with _connect(scheduler) as client:

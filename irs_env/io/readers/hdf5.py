@@ -1,4 +1,7 @@
-"""HDF5 files, which include MATLAB's v7.3. MATLAB stores its axes in reverse, and its cells as references."""
+"""The reader of HDF5 files, which include MATLAB's v7.3.
+
+MATLAB stores its axes in reverse, and its cells as references.
+"""
 
 import math
 from typing import TYPE_CHECKING
@@ -51,7 +54,10 @@ def _array(node: "h5py.Dataset", shape: tuple[int, ...], matlab: bool) -> Variab
 def _variables(
     node: "h5py.HLObject", matlab: bool, parents: tuple["h5py.HLObject", ...], visits: Visits
 ) -> dict[str, Variable]:
-    """By their names below the node; "" is the node itself. No link is followed out of the file, or in a circle."""
+    """The variables below a node, by name; "" is the node itself.
+
+    No link is followed out of the file, or in a circle.
+    """
     import h5py
 
     if node in parents:
@@ -79,5 +85,5 @@ def _variables(
 
 
 def hdf5_contents(file: "h5py.File", matlab: bool) -> Contents:
-    """The file must stay open while they are read."""
+    """The contents of an HDF5 file, which must stay open while they are read."""
     return Contents(_variables(file, matlab, (), Visits(file.filename, MOST_REVISITS)), matlab)

@@ -98,7 +98,7 @@ def _fields(reader: _Reader) -> list[str]:
 
 
 def _entry(reader: _Reader, fields: list[str] | None, fetch: Fetch, place: Place) -> dict[str, Variable]:
-    """One cell or, with its fields, one struct."""
+    """The variables in one cell or, with its fields, in one struct."""
     found: dict[str, Variable] = {}
     for field in [""] if fields is None else fields:
         _, variables, end = _matrix(reader, fetch, place if fields is None else (*place, field))
@@ -108,7 +108,7 @@ def _entry(reader: _Reader, fields: list[str] | None, fetch: Fetch, place: Place
 
 
 def _matrix(reader: _Reader, fetch: Fetch, place: Place = ()) -> tuple[str, dict[str, Variable], int]:
-    """Its name, what it holds by the names below it, and the position at which it ends."""
+    """The next matrix's name, what it holds by the names below it, and the position at which it ends."""
     _, size = reader.integers(reader.read(TAG_BYTES))
     end = reader.position + size
     if size == 0:
@@ -133,7 +133,7 @@ def _matrix(reader: _Reader, fetch: Fetch, place: Place = ()) -> tuple[str, dict
 
 
 def declared_variables(path: Path, fetch: Fetch) -> dict[str, Variable]:
-    """By dotted name, each with its own cost."""
+    """The variables that a file's headers declare, by dotted name, each with its own cost."""
     found: dict[str, Variable] = {}
     with path.open("rb") as file:
         order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
@@ -152,7 +152,10 @@ def declared_variables(path: Path, fetch: Fetch) -> dict[str, Variable]:
 
 
 def matlab_contents(path: Path) -> Contents:
-    """SciPy reads a struct or a cell array whole, so each of its parts carries the cost of all."""
+    """The contents of a MATLAB file.
+
+    SciPy reads a struct or a cell array whole, so each of its parts carries the cost of all.
+    """
     from scipy.io import loadmat
 
     @cache

@@ -26,7 +26,7 @@ _SAFETENSORS_MARK = b"\0\0\0\0{"  # the upper half of the header's length, and t
 
 @contextmanager
 def _reported(path: Path) -> Iterator[None]:
-    """Any failure to read the file becomes an ``InputError``."""
+    """Turn any failure to read the file into an ``InputError``."""
     try:
         yield
     except InputError:
@@ -44,7 +44,9 @@ def _is_cut_matlab_header(head: bytes) -> bool:
 
 
 def _is_hdf5(path: Path) -> bool:
-    """Its signature stands at the start, or behind a user block of 512 bytes or any higher power of two."""
+    """Whether the file has HDF5's signature: at the start, or behind a user block of 512 bytes or a higher power of
+    two.
+    """
     with path.open("rb") as stream:
         offset = 0
         while (signature := stream.read(len(_HDF5_MAGIC))) and signature != _HDF5_MAGIC:

@@ -37,25 +37,25 @@ def _variable(open_stream: Callable[[], IO[bytes]]) -> Variable:
 
 
 def npy_contents(path: Path) -> Contents:
-    """One variable, named after the file."""
+    """The contents of a .npy file: one variable, named after the file."""
     return Contents({path.stem: _variable(lambda: path.open("rb"))})
 
 
 def npz_contents(archive: zipfile.ZipFile) -> Contents:
-    """The archive must stay open while they are read."""
+    """The contents of a .npz archive, which must stay open while they are read."""
     members = [member for member in archive.namelist() if member.endswith(".npy")]
     return Contents({member.removesuffix(".npy"): _variable(partial(archive.open, member)) for member in members})
 
 
 def _as_numpy(tensor: "torch.Tensor") -> np.ndarray:
-    """In double precision, since NumPy lacks some of torch's shorter types."""
+    """A tensor as a NumPy array in double precision, since NumPy lacks some of torch's shorter types."""
     import torch
 
     return tensor.to(torch.complex128 if tensor.is_complex() else torch.float64).numpy(force=True)
 
 
 def _torch_variables(value: object, visits: Visits) -> dict[str, Variable]:
-    """By their names below the value. A list counts as a first axis."""
+    """The variables below a value, by name. A list counts as a first axis."""
     import torch
 
     if isinstance(value, Mapping | list | tuple):
@@ -76,7 +76,10 @@ def _torch_variables(value: object, visits: Visits) -> dict[str, Variable]:
 
 
 def torch_contents(path: Path, unpacked_bytes: int) -> Contents:
-    """torch reads a file whole, and only with ``weights_only=True``, which is to run no code from it."""
+    """The contents of a torch file.
+
+    It is read whole, and only with ``weights_only=True``, which runs no code from it.
+    """
     if unpacked_bytes > MOST_TENSOR_BYTES:
         raise InputError(
             f"{path} declares {unpacked_bytes:,} bytes, and the limit is {MOST_TENSOR_BYTES:,} (2 GiB). "
@@ -102,7 +105,7 @@ def torch_contents(path: Path, unpacked_bytes: int) -> Contents:
 
 
 def safetensors_contents(path: Path) -> Contents:
-    """Its header gives every shape."""
+    """The contents of a safetensors file, whose header gives every shape."""
     from safetensors import safe_open
 
     def read(name: str) -> np.ndarray:

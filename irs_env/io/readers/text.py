@@ -1,4 +1,4 @@
-"""One matrix as text, as MATLAB, NumPy, editors and spreadsheets save it."""
+"""The reader of one matrix as text, as MATLAB, NumPy, editors and spreadsheets save it."""
 
 import csv
 import json
@@ -22,16 +22,16 @@ _SPLIT_BY_DECIMAL_COMMAS = re.compile(r"\(?[-+]?\d+(,\d+([eE][-+]?\d+)?([-+]\d+)
 
 
 class _TextError(Exception):
-    """``text_contents`` adds the file's name."""
+    """The text is not a matrix. ``text_contents`` adds the file's name."""
 
 
 def is_text(head: bytes) -> bool:
-    """From a file's first bytes: no control characters."""
+    """Whether a file's first bytes hold no control characters."""
     return not re.search("[\0-\x08\x0e-\x19\x1b-\x1f]", head.decode(json.detect_encoding(head), errors="ignore"))
 
 
 def _lines(data: bytes) -> dict[int, str]:
-    """Those that hold a row, by their number. Numbers are ASCII, so a legacy code page can touch only comments."""
+    """The lines that hold a row, by their number. Numbers are ASCII, so a legacy code page can touch only comments."""
     text = data.decode(json.detect_encoding(data), errors="replace").translate(_LOOKALIKES).rstrip("\0")
     lines = enumerate(re.split("\r*\n|\r", text), start=1)
     return {
@@ -42,7 +42,7 @@ def _lines(data: bytes) -> dict[int, str]:
 
 
 def _separator(lines: list[str]) -> str | None:
-    """None stands for blanks. Beside a semicolon or a tab, a comma is a decimal comma."""
+    """What separates the numbers, or None for blanks. Beside a semicolon or a tab, a comma is a decimal comma."""
     bare = [re.sub('"[^"]*"', "quoted", line).rstrip("; \t").lstrip("\t") for line in lines]
     has_points = any("." in line for line in lines)
     for separator in ",;\t|" if has_points else ";\t|,":
@@ -82,7 +82,7 @@ def _number(cell: str, line: int) -> complex:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    """Whether they are 0, 1, 2 and so on, as pandas labels rows and columns."""
+    """Whether the cells are 0, 1, 2 and so on, as pandas labels rows and columns."""
     return len(cells) > 1 and all(cell.strip() == str(index) for index, cell in enumerate(cells))
 
 
@@ -110,7 +110,7 @@ def _matrix(data: bytes) -> np.ndarray:
 
 
 def text_contents(path: Path) -> Contents:
-    """One variable, named after the file. Its shape is known only once it is read."""
+    """The contents of a text file: one variable, named after the file. Its shape is known only once it is read."""
     if path.stat().st_size > MOST_TEXT_BYTES:
         raise InputError(f"{path} passes the limit of 128 MiB for text. Save it as .npy or .mat, or with fewer draws.")
     try:

@@ -1,4 +1,4 @@
-"""What every reader gives."""
+"""A file's variables as every reader lists them: with their shapes, and not yet read."""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -47,7 +47,7 @@ class Contents(NamedTuple):
     matlab: bool = False  # trailing axes of length 1 may be missing
 
     def listing(self) -> str:
-        """For an error message."""
+        """The variables and their shapes, for an error message."""
         lines = [f"  {name}: {variable.description}" for name, variable in self.variables.items()]
         if len(lines) > MOST_LISTED:
             lines[MOST_LISTED:] = ["  ..."]
@@ -74,19 +74,19 @@ class Visits:
 
 
 def kind_of(dtype: np.dtype) -> str:
-    """For a ``Variable``."""
+    """The ``kind`` of a ``Variable`` of this type."""
     if dtype.kind in "iufc":
         return NUMBERS
     return PICKLED if dtype.hasobject else f"{dtype} values"
 
 
 def unreadable(shape: tuple[int, ...], kind: str, cost: int = 0) -> Variable:
-    """Something that cannot be a link."""
+    """A variable that cannot be a link."""
     return Variable(shape, kind, partial(np.zeros, 0), cost)
 
 
 def too_many_cells(shape: tuple[int, ...]) -> Variable:
-    """A container that is not looked into."""
+    """A variable for a container that is too large to look into."""
     return unreadable(shape, f"more than the limit of {MOST_CELLS:,} cells", math.prod(shape))
 
 
@@ -119,5 +119,5 @@ def stacked(entries: Sequence[dict[str, Variable]], leading: tuple[int, ...]) ->
 
 
 def prefixed(prefix: str, variables: dict[str, Variable]) -> dict[str, Variable]:
-    """With dotted names."""
+    """The variables, with this prefix and a dot before their names."""
     return {".".join(filter(None, (prefix, name))): variable for name, variable in variables.items()}

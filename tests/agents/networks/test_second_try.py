@@ -5,7 +5,7 @@ import pytest
 
 import agents
 from agents.networks import moves_at
-from agents.networks.second_try import Pretence, is_hard
+from agents.networks.restarts import Pretence, is_hard
 from irs_env import Scenario, evaluate, sample_channels
 
 NETWORK = agents.load("pretrained-full").network

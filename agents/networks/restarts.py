@@ -1,4 +1,4 @@
-"""Help for the draws on which one pass of the network is seldom enough. None of it is learned.
+"""Restarts for the draws on which one pass of the network is seldom enough. None of this is learned.
 
 Candidates are judged by ``evaluate`` on the estimate, so it serves only where the channels are known.
 """
@@ -26,7 +26,7 @@ Planner: TypeAlias = Callable[[Channels], Design]  # for a batch
 
 
 class Pretence(NamedTuple):
-    """The network plans as if Alice had less power, or Eve more noise of her own."""
+    """A changed problem to restart on: Alice has less power, or Eve more noise of her own."""
 
     quieter_alice_db: float = 0.0
     noisier_eve_db: float = 0.0
@@ -36,7 +36,7 @@ class Pretence(NamedTuple):
         return from_db(-self.quieter_alice_db) ** 0.5
 
     def applied_to(self, channels: Channels) -> Channels:
-        """Either is the same as weaker links, so that all pretences can share one batch."""
+        """The channels with weaker links, which is the same as either change, so that all restarts share one batch."""
         eve_amplitude = from_db(-self.noisier_eve_db) ** 0.5
         return channels.replace(
             alice_bob=self.alice_amplitude * channels.alice_bob,
@@ -47,14 +47,19 @@ class Pretence(NamedTuple):
 
 
 def _pretences(scenario: Scenario) -> list[Pretence]:
-    """A noisier Eve has wider nulls. With a quieter Alice, the surface can afford to cancel a strong Eve."""
+    """The changed problems to try.
+
+    A noisier Eve has wider nulls. With a quieter Alice, the surface can afford to cancel a strong Eve.
+    """
     if scenario.irs == "active" and eve_is_strong(scenario):
         return [Pretence(quieter_alice_db=db) for db in QUIETER_ALICE_DB]
     return [Pretence(noisier_eve_db=db) for db in NOISIER_EVE_DB]
 
 
 def is_hard(scenario: Scenario, estimate: Channels, design: Design) -> BoolArray:
-    """(draws,): where the harvester takes much, Eve hears, the SNR is extreme, power is left or phases are few."""
+    """Which draws get restarts: where the harvester takes much, Eve hears, the SNR is extreme, power is left or phases
+    are few.
+    """
     metrics = evaluate(scenario, estimate, design)
     is_hungry = design.split.mean(axis=-1) < TIGHT_SPLIT
     leaks = metrics.eve_rate.sum(axis=-1) > LEAKY * metrics.bob_rate.sum(axis=-1)
@@ -100,7 +105,7 @@ def _merit(scenario: Scenario, channels: Channels, design: Design) -> RealArray:
     return np.where(metrics.feasible, metrics.secrecy_rate, -1)
 
 
-def with_second_try(scenario: Scenario, estimate: Channels, first: Design, plan: Planner) -> Design:
+def with_restarts(scenario: Scenario, estimate: Channels, first: Design, plan: Planner) -> Design:
     """On each hard draw, the best of the ``first`` design and ``plan``'s, each also under other precoders."""
     if scenario.has_csi_error or scenario.margin_db:
         return first

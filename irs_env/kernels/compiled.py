@@ -1,4 +1,4 @@
-"""The functions behind the door. Each hands records to a kernel as arrays, and its arrays back as records."""
+"""The kernels as ``fastest`` hands them out. Each passes records to the compiled code as arrays, and back."""
 
 import math
 from weakref import WeakKeyDictionary
@@ -16,7 +16,7 @@ _layouts: WeakKeyDictionary[Channels, tuple[RealArray, ...]] = WeakKeyDictionary
 
 
 def _in_c_order(array: np.ndarray) -> np.ndarray:
-    """Contiguous and writeable: the one kind of array that the kernels are compiled for."""
+    """The array, contiguous and writeable: the one kind that the kernels are compiled for."""
     return array if array.flags.carray else array.copy()
 
 
@@ -46,7 +46,7 @@ def _laid_out(channels: Channels) -> tuple[RealArray, ...]:
 
 
 def score_actions(scenario: Scenario, channels: Channels, actions: RealArray, max_level: float) -> Performance:
-    """For a surface without hardware limits."""
+    """The performance of actions under full control, for a surface without hardware limits."""
     has_surface = scenario.irs != "none"
     return Performance(
         *entry.score_actions(np.array(scenario.watts), _laid_out(channels), actions, max_level, has_surface).T
@@ -54,7 +54,7 @@ def score_actions(scenario: Scenario, channels: Channels, actions: RealArray, ma
 
 
 def performance_of(powers: Powers, channels: Channels, design: Design) -> Performance:
-    """For exactly one batch axis, which the design shares, and N_A columns of artificial noise."""
+    """The performance of designs with N_A columns of artificial noise, on exactly one batch axis."""
     information, jamming, reflection, split = map(_in_c_order, design.arrays())
     as_rows = len(split), -1
     parts = information.reshape(as_rows).view(float), jamming.reshape(as_rows).view(float), reflection, split
@@ -64,7 +64,7 @@ def performance_of(powers: Powers, channels: Channels, design: Design) -> Perfor
 def solve_for_reflection(
     powers: Powers, channels: Channels, reflection: ComplexArray, max_scale: RealArray
 ) -> ClosedFormSolution:
-    """For exactly one batch axis."""
+    """The closed-form solutions for reflections on exactly one batch axis."""
     columns, scaled, split, performance, gradient, incident_w, prices = entry.solve_for_reflection(
         np.array(powers), _laid_out(channels), np.ascontiguousarray(reflection), max_scale
     )
