@@ -45,6 +45,9 @@ LEVEL_WINDOW = 15  # iterations
 LEAST_GAIN = 1e-4  # relative; a round ends when a window of iterations gains less
 SETTLED_GAIN = 5e-4  # relative; the search has converged when a whole round gains less,
 SETTLED_VIOLATION = 2e-4  # and misses no constraint by more before the repair
+HOPELESS_VIOLATION = 0.02  # the search is stuck above this violation,
+STALLED = 0.95  # if a round leaves this share of it,
+STIFF_WEIGHT = 50.0  # under a penalty of more than this weight
 LBFGS_MEMORY = 20
 
 
@@ -199,6 +202,8 @@ class LocalSearch:
         self.position = start.replace(split=np.maximum(start.split, LEAST_FIRST_SPLIT))
         """Where the search stands. It may miss C2 and C5 a little."""
         self.has_converged = False
+        self.is_stuck = False
+        """Whether a constraint is far from met, and a stiffer penalty no longer brings it nearer."""
 
     def _lagrangian(self, design: Design, effective: EffectiveChannels) -> tuple[torch.Tensor, torch.Tensor]:
         """The augmented Lagrangian's value, and the multipliers that would come next."""
@@ -245,6 +250,8 @@ class LocalSearch:
         exact = float(metrics_on(self._scenario, effective, design).objective)
         is_sharp = abs(soft - exact) < SETTLED_GAIN * max(abs(exact), self._unit)
         self.has_converged = is_level and is_sharp and violation < SETTLED_VIOLATION
+        is_far = violation > max(HOPELESS_VIOLATION, STALLED * self._violation)
+        self.is_stuck = is_far and self._weight > STIFF_WEIGHT
         self._multipliers = multipliers
         self._softness *= HARDENING
         if violation > max(self._violation / 2, SETTLED_VIOLATION):

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from baselines.autograd.local import LocalSearch
 
 TRACE_SHARE = 0.01  # of Alice's power, for the columns that a start leaves empty, since those have no gradient
+RANDOM_STARTS_FOR_USERS = 2  # with several users, the other starts were all made for another problem
 HEATS = ((40, 3), (80, 2), (80, 1))  # the iterations of a round, and how many searches go on after it
 MOST_ROUNDS = 12  # of the winner
 VIOLATION_PRICE = 3.0  # in the race, where a search may still miss a constraint
@@ -70,7 +71,7 @@ def _starts(
     yield _StartingPoint(strongest)
     if scenario.eavesdropper and not scenario.has_papers_system:
         yield _jamming_start(any_phase, channels, strongest.reflection)
-    for _ in range(restarts):
+    for _ in range(restarts + (RANDOM_STARTS_FOR_USERS if scenario.n_users > 1 else 0)):
         yield _StartingPoint(design_along(any_phase, channels, random_phases(scenario, rng)))
 
 
@@ -116,6 +117,8 @@ class _Race:
             self.heat([search], iterations)
             if search.has_converged and self._metrics(search.design()).feasible:
                 return True
+            if search.is_stuck:
+                break
         return False
 
 
