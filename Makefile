@@ -5,7 +5,7 @@ PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo test test-slow test-lowest test-sionna lint docs stress bench pretrained pretrained-full pretrained-ppo \
-  best-known learners leaderboard leaderboard-small results efficiency variations line-of-sight street-canyon large link-budget layers model-card figures \
+  best-known learners leaderboard leaderboard-small results efficiency variations open-problems line-of-sight street-canyon large link-budget layers model-card figures \
   tables picture notebook animation
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
@@ -128,6 +128,9 @@ results: .venv/fast
 
 efficiency variations: .venv/fast
 	$(BIN)/python benchmarks/variations.py $@
+
+open-problems: .venv/fast
+	$(BIN)/python benchmarks/open_problems.py
 
 line-of-sight: .venv/fast
 	$(CLI) sweep --draws 200 --methods direct pretrained-full --out runs/line-of-sight \

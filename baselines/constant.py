@@ -16,9 +16,9 @@ from irs_env.support import InputError, InputTypeError, RealArray, check_integer
 from irs_env.system import MOST_ENTRIES, Channels, Design, Scenario, evaluate
 
 PAIRS = 16  # of opposite trial actions in a generation
-DRAWS_PER_GENERATION = 6  # that all of them meet
+DRAWS_PER_GENERATION = 6  # all trial actions meet the same draws
 MOST_ENTRIES_PER_GENERATION = 2**22  # a larger system meets fewer draws
-SAMPLES_PER_ESTIMATE = 8  # behind each estimate
+SAMPLES_PER_ESTIMATE = 8  # posterior samples of the true channels
 SPREADS = (0.3, 0.06)  # of the trials, in the first generation and in the last
 RATES = (0.25, 0.02)  # of the ascent, in the first generation and in the last
 SLOPE_MEMORY = 0.6
@@ -40,9 +40,8 @@ def _merits(scenario: Scenario, actions: RealArray, steps: int, rng: np.random.G
 
     Starving the harvester counts below 0, so that it has a slope.
     """
-    draws = int(
-        np.clip(MOST_ENTRIES_PER_GENERATION // (len(actions) * scenario.entries_per_draw), 1, DRAWS_PER_GENERATION)
-    )
+    affordable = MOST_ENTRIES_PER_GENERATION // (len(actions) * scenario.entries_per_draw)
+    draws = min(max(affordable, 1), DRAWS_PER_GENERATION)
     rngs = [rng] * draws
     for_each_action = np.tile(np.arange(draws), len(actions))
     process = ChannelProcess(scenario)
@@ -51,18 +50,18 @@ def _merits(scenario: Scenario, actions: RealArray, steps: int, rng: np.random.G
     while len(seen) < steps and process.advance(rngs):
         seen.append(process.estimate[for_each_action])
     designs = roll_out(CompactControl(scenario), seen, FixedAction(np.repeat(actions, draws, axis=0)), steps)
-    truths = likely_truths(scenario, process.estimate, process.truth, rng, SAMPLES_PER_ESTIMATE)
-    metrics = evaluate(scenario, truths[:, None], designs.reshape((len(actions), draws)))
+    samples = likely_truths(scenario, process.estimate, process.truth, rng, SAMPLES_PER_ESTIMATE)
+    metrics = evaluate(scenario, samples[:, None], designs.reshape((len(actions), draws)))
     merits = metrics.score / scenario.n_subcarriers - metrics.harvest_violation
     return merits.mean(axis=(0, 2)) / scenario.n_streams
 
 
 @lru_cache(maxsize=256)
 def tuned_action(scenarios: tuple[Scenario, ...], steps: int, generations: int) -> FixedAction:
-    """The fixed action with the best mean score over the scenarios, as an evolution strategy finds it on training
-    draws.
+    """The fixed action with the best mean score over the scenarios, found on training draws.
 
-    Each generation estimates the slope from opposite trials, and takes a step of Adam's kind.
+    The search is an evolution strategy. Each generation estimates the gradient from pairs of opposite trials, and takes
+    a step of Adam's kind.
     """
     rng = stream_rng(Stream.TRAIN, 0, 3)
     action = np.zeros(CompactControl.action_size)

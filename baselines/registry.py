@@ -28,11 +28,7 @@ METHODS = tuple(SOLVERS)
 """The names of the built-in solvers."""
 
 RESERVED_OPTIONS = ("seed", "tune_margin")
-COMMON_OPTIONS = (
-    *RESERVED_OPTIONS,
-    "track",
-    "tune_power",
-)  # every solver takes them, unless it has a field of that name
+COMMON_OPTIONS = (*RESERVED_OPTIONS, "track", "tune_power")  # every solver takes these, unless they are its own fields
 
 SolverT = TypeVar("SolverT", bound=Solver)
 
@@ -75,6 +71,5 @@ def make_solver(method: str, options: Mapping[str, object]) -> Solver:
 
 def tracks(solver: Solver, options: Mapping[str, object]) -> bool:
     """Whether the options ask for Kalman's filter in front of the solver."""
-    return bool(options.get("track")) and "track" not in _own_options(
-        solver.solver if isinstance(solver, PowerTuned) else solver
-    )
+    inner = solver.solver if isinstance(solver, PowerTuned) else solver
+    return bool(options.get("track")) and "track" not in _own_options(inner)

@@ -46,9 +46,7 @@ def checked_design(method: str, scenario: Scenario, design: Design) -> Design:
 
 
 def _run(solver: Solver, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
-    """Run the solver on the problem that it knows, with a copy of the channels, so it cannot change those that score
-    it.
-    """
+    """Run the solver on the problem that it knows. It gets a copy of the channels, so it cannot change its score."""
     run = solver.run(scenario.without(solver.ignores(scenario)), channels.map(np.copy), rng)
     check_type(f"What {solver.name} returns", run, Run)
     checked_design(solver.name, scenario, run.design)

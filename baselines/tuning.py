@@ -18,9 +18,9 @@ from irs_env.channel import Stream, evaluate_under_error, make_trials, stream_rn
 from irs_env.system import GOAL_FIELDS, Channels, Design, Scenario, evaluate, merit, with_less_power
 
 MARGINS_DB = (0.0, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.5, 7.5, 10.0)
-FIRST_GUESS_DB = 6.0  # times the root of the error
+FIRST_GUESS_DB = 6.0  # the first margin to try is this times the root of the error
 MARGIN_DRAWS = 8
-MARGIN_SAMPLES = 128  # around each
+MARGIN_SAMPLES = 128  # posterior samples around each draw
 
 FIRST_STEP_DB = 6.0
 LEAST_STEP_DB = 0.09

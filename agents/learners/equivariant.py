@@ -17,7 +17,7 @@ from irs_env.support import InputError
 from irs_env.system import Channels, Design, Scenario, evaluate
 
 BATCH = 16
-TRAINING_SAMPLES = 6  # for each estimate
+TRAINING_SAMPLES = 6  # posterior samples of the true channels, for each estimate
 MOST_ENTRY_LAYERS = 2**22  # channel entries of a draw, times the layers
 OTHER_DEPTHS = 0.2  # the share of updates with half to twice the layers, so that users may choose those too
 EVE_LEADS_SLOPE = 0.1  # what is left of the rate's slope on a subcarrier where Eve leads
@@ -38,10 +38,10 @@ def _held_softly(room: Tensor) -> Tensor:
     return torch.sigmoid(room / (CLIFF_WIDTH * spread + LEAST_CLIFF_WIDTH))
 
 
-def smooth_score(scenario: Scenario, truths: Channels, design: Design) -> Tensor:
+def smooth_score(scenario: Scenario, samples: Channels, design: Design) -> Tensor:
     """The mean of ``evaluate``'s score, with slopes where it has none: at the cliffs, beyond them, and if Eve leads."""
     powers = scenario.watts
-    metrics = evaluate(scenario, truths, design)
+    metrics = evaluate(scenario, samples, design)
     rate = torch.nn.functional.leaky_relu(as_tensor(metrics.bob_rate - metrics.eve_rate), EVE_LEADS_SLOPE).sum(-1)
     held = torch.ones_like(rate)
     if scenario.csi_error_bob and powers.active:
@@ -58,20 +58,20 @@ class Equivariant(Learner):
     Each update designs one batch of one scenario, in turn. A design for one draw counts as one step.
     """
 
-    def __init__(self, task: LearningSetup) -> None:
-        entry_layers = max(scenario.entries_per_draw for scenario in task.scenarios) * task.layers
+    def __init__(self, setup: LearningSetup) -> None:
+        entry_layers = max(scenario.entries_per_draw for scenario in setup.scenarios) * setup.layers
         if entry_layers > MOST_ENTRY_LAYERS:
             raise InputError(
                 f"equivariant keeps every layer in memory, so the limit of a draw's channel entries x layers is "
                 f"{MOST_ENTRY_LAYERS:,}, not {entry_layers:,}. Train on a smaller system; the agent then fits any size."
             )
-        sizes = REVISIONS[task.revision].layers
-        self._layers = quiet_layers(sizes, [name for name in sizes if name.endswith("_head")], task.seed)
+        sizes = REVISIONS[setup.revision].layers
+        self._layers = quiet_layers(sizes, [name for name in sizes if name.endswith("_head")], setup.seed)
         weights = cast(Weights, dict(self._layers.named_parameters()))
-        self._network = EquivariantNetwork(weights, task.layers, task.revision)
-        self._amplitudes = () if task.dataset is None else rms_amplitudes(task.dataset)
-        self._rng = stream_rng(Stream.TRAIN, task.seed)
-        self._turns = task.processes(self._rng)
+        self._network = EquivariantNetwork(weights, setup.layers, setup.revision)
+        self._amplitudes = () if setup.dataset is None else rms_amplitudes(setup.dataset)
+        self._rng = stream_rng(Stream.TRAIN, setup.seed)
+        self._turns = setup.processes(self._rng)
         self.tensors = self._layers.state_dict()
         self.optimizers = [torch.optim.Adam(self._layers.parameters(), betas=ADAM_MEMORIES)]
         self._descent = Descent(*self.optimizers)
@@ -91,8 +91,8 @@ class Equivariant(Learner):
             state = unfolding.advance(state, progress)
             as_tensor(state.motion.position).register_hook(without_outliers)
         design = unfolding.finish(state, last)
-        truths = likely_truths(scenario, process.estimate, process.truth, self._rng, TRAINING_SAMPLES)
-        return -smooth_score(scenario, truths, design)
+        samples = likely_truths(scenario, process.estimate, process.truth, self._rng, TRAINING_SAMPLES)
+        return -smooth_score(scenario, samples, design)
 
     def learn(self, steps: int, learning_rate: float) -> int:
         updates = math.ceil(steps / BATCH)

@@ -53,14 +53,14 @@ class _ModelFree(Learner):
     first_layer_units: ClassVar[int]  # over all its stock networks, targets included
     model: BaseAlgorithm
 
-    def __init__(self, task: LearningSetup) -> None:
-        self._task = task
-        self._is_shared = task.policy == SharedMlp.name
-        self._tuning = self.tunings[tuned_like(task.control)]
-        self._controls = [CONTROLS[task.control](scenario, ControlSettings()) for scenario in task.scenarios]
+    def __init__(self, setup: LearningSetup) -> None:
+        self._setup = setup
+        self._is_shared = setup.policy == SharedMlp.name
+        self._tuning = self.tunings[tuned_like(setup.control)]
+        self._controls = [CONTROLS[setup.control](scenario, ControlSettings()) for scenario in setup.scenarios]
         self._check_sizes()
-        self._rng = stream_rng(Stream.TRAIN, task.seed, 5)
-        self._turns = task.turns(self._rng)
+        self._rng = stream_rng(Stream.TRAIN, setup.seed, 5)
+        self._turns = setup.turns(self._rng)
         env = self._environment()
         widest = int(np.prod(env.observation_space.shape or ()))
         self._action_size = int(np.prod(env.action_space.shape or ()))
@@ -85,42 +85,40 @@ class _ModelFree(Learner):
             )
 
     def _shaped(self, env: SB3VecEnv) -> VecEnv:
-        shaped = self._tuning.shaped(env, self._task)
-        return Blind(shaped) if self._task.blind else shaped
+        shaped = self._tuning.shaped(env, self._setup)
+        return Blind(shaped) if self._setup.blind else shaped
 
     def _copies(self) -> int:
         """The number of copies: the tuning's, or fewer where the run is short or the observations are large."""
         step_bytes = max(_step_bytes(control.observation_size, control.action_size) for control in self._controls)
         affordable = int(BUFFER_BYTES / (LEAST_BUFFER_STEPS * step_bytes))
         return min(
-            self._tuning.copies, affordable, max(self._task.steps // LEAST_STEPS_OF_A_COPY, COPIES_OF_A_SHORT_RUN)
+            self._tuning.copies, affordable, max(self._setup.steps // LEAST_STEPS_OF_A_COPY, COPIES_OF_A_SHORT_RUN)
         )
 
     def _copies_of(self, scenario: Scenario, copies: int) -> ActiveIrsSwiptVectorEnv:
-        task = self._task
+        setup = self._setup
         with warnings.catch_warnings():  # the caller has spoken of the user's channels, and a fixed draw is our own
             warnings.simplefilter("ignore", InputWarning)
             return ActiveIrsSwiptVectorEnv(
                 copies,
                 scenario=scenario,
-                channels=task.dataset,
-                control=task.control,
-                episode_length=task.episode_length,
-                enforce_budgets=task.enforce_budgets,
-                reward=task.reward,
+                channels=setup.dataset,
+                control=setup.control,
+                episode_length=setup.episode_length,
+                enforce_budgets=setup.enforce_budgets,
+                reward=setup.reward,
             )
 
     def _environment(self) -> SB3VecEnv:
-        """The environment of all the scenarios or, with random ones, of the next few turns, padded to the largest
-        surface.
-        """
-        task = self._task
+        """The environment of all the scenarios or, with random ones, of the next few, padded to the largest M."""
+        setup = self._setup
         blocks = max(self._copies() // COPY_BLOCK, 1)
-        if not task.random_scenarios:
-            copies = max(COPY_BLOCK * (blocks // len(task.scenarios)), self._tuning.least_copies)
-            return SB3VecEnv(*(self._copies_of(scenario, copies) for scenario in task.scenarios))
+        if not setup.random_scenarios:
+            copies = max(COPY_BLOCK * (blocks // len(setup.scenarios)), self._tuning.least_copies)
+            return SB3VecEnv(*(self._copies_of(scenario, copies) for scenario in setup.scenarios))
         env = SB3VecEnv(*(self._copies_of(scenario, COPY_BLOCK) for scenario in islice(self._turns, blocks)))
-        most_elements = max(MOST_RANDOM_ELEMENTS, *(scenario.n_elements for scenario in task.scenarios))
+        most_elements = max(MOST_RANDOM_ELEMENTS, *(scenario.n_elements for scenario in setup.scenarios))
         widest = self._copies_of(Scenario(n_elements=most_elements), 1)
         env.observation_space = widest.single_observation_space
         env.action_space = widest.single_action_space
@@ -136,7 +134,7 @@ class _ModelFree(Learner):
         A blind network gets none on its inputs, so that it acts as on the zeros that it met.
         """
         weights = {name: tensor.detach().numpy().copy() for name, tensor in dense_weights(*modules).items()}
-        if self._task.blind:
+        if self._setup.blind:
             weights["0.weight"][...] = 0
         return weights
 
@@ -146,7 +144,7 @@ class _ModelFree(Learner):
 
     def learn(self, steps: int, learning_rate: float) -> int:
         before = self.model.num_timesteps
-        if self._task.random_scenarios and before:
+        if self._setup.random_scenarios and before:
             env = self._shaped(self._environment())
             env.seed(int(self._rng.integers(SEED_LIMIT)))
             self.model.set_env(env)
@@ -167,13 +165,13 @@ class Ppo(_ModelFree):
         tuning = self._tuning
         if self._is_shared:
             return {"has_critic": tuning.has_critic, "element_features": self._controls[0].element_features}
-        widths = list(self._task.widths or tuning.widths or STOCK_WIDTHS)
+        widths = list(self._setup.widths or tuning.widths or STOCK_WIDTHS)
         # Runs of releases up to 1.2 have the stock widths, and a critic like their actor.
         has_critic = tuning.has_critic or widths == STOCK_WIDTHS
         return {"net_arch": {"pi": widths, "vf": widths if has_critic else []}}
 
     def _build(self, env: VecEnv) -> None:
-        whole_run = max(self._task.steps // env.num_envs, 2)
+        whole_run = max(self._setup.steps // env.num_envs, 2)
         rollout = min(self._tuning.rollout, self._buffer_steps // env.num_envs, whole_run)
         self.model = sb3.PPO(
             TunedPpoPolicy if self._is_shared else "MlpPolicy",
@@ -185,7 +183,7 @@ class Ppo(_ModelFree):
             gae_lambda=0.6,
             target_kl=RUNAWAY_KL,
             policy_kwargs={"log_std_init": self._tuning.log_std} | self._layout(),
-            seed=self._task.seed,
+            seed=self._setup.seed,
             device="cpu",
         )
         self.tensors = self.model.policy.state_dict()
@@ -206,19 +204,18 @@ class _OffPolicy(_ModelFree):
 
     def _settings(self, env: VecEnv) -> dict[str, object]:
         shared = {"net_arch": [], "element_features": self._controls[0].element_features}
+        stock = {"net_arch": list(self._setup.widths) or self._tuning.widths}
         return {
             "env": env,
             "gamma": self._tuning.gamma,
-            "buffer_size": min(self._buffer_steps, self._task.steps + env.num_envs),
+            "buffer_size": min(self._buffer_steps, self._setup.steps + env.num_envs),
             # No warm-up: uniform random actions scramble the surface, and an untrained actor explores well enough.
             "learning_starts": 0,
             "batch_size": self._tuning.batch_size,
             "gradient_steps": max(round(self._tuning.updates * env.num_envs / self._tuning.copies), 1),
             "tau": 0.02,
-            "policy_kwargs": shared
-            if self._is_shared
-            else {"net_arch": list(self._task.widths) or self._tuning.widths},
-            "seed": self._task.seed,
+            "policy_kwargs": shared if self._is_shared else stock,
+            "seed": self._setup.seed,
             "device": "cpu",
         }
 

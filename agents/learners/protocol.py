@@ -56,7 +56,7 @@ class Learner(Protocol):
     """With the optimisers, all that a checkpoint holds. They share memory with the networks."""
     optimizers: "list[torch.optim.Optimizer]"
 
-    def __init__(self, task: LearningSetup) -> None: ...
+    def __init__(self, setup: LearningSetup) -> None: ...
 
     def learn(self, steps: int, learning_rate: float) -> int:
         """Take at least this many environment steps. Returns how many."""
@@ -98,10 +98,10 @@ class Algorithm(NamedTuple):
     schedules: Mapping[str, Mapping[str, Schedule]]  # the usual ones, by control and then by policy, its usual first
     learns_from_reward: bool = True
 
-    def start(self, task: LearningSetup) -> Learner:
-        for scenario in () if self.learns_from_reward else task.scenarios:
+    def start(self, setup: LearningSetup) -> Learner:
+        for scenario in () if self.learns_from_reward else setup.scenarios:
             check_papers_optimum(f"The learner {self.name}", scenario)
-        return resolve_name(self.learner)(task)
+        return resolve_name(self.learner)(setup)
 
 
 _PPO_MLP = Schedule(200_000, 3e-4)

@@ -160,11 +160,9 @@ class SharedPpoPolicy(ActorCriticPolicy):
     def extract_features(self, obs: PyTorchObs, features_extractor: BaseFeaturesExtractor | None = None) -> Tensor:
         """The rows, flattened, with each column averaged over the subcarriers if their names are known."""
         observations = cast(Tensor, obs).float()
-        return (
-            observations
-            if self._averaging is None
-            else (_rows(observations, self._columns) @ self._averaging).flatten(1)
-        )
+        if self._averaging is None:
+            return observations
+        return (_rows(observations, self._columns) @ self._averaging).flatten(1)
 
     def get_distribution(self, obs: PyTorchObs) -> Distribution:
         return self._get_action_dist_from_latent(self.extract_features(obs))

@@ -21,28 +21,28 @@ class Tuning(NamedTuple):
     copies: int  # of the environment, over all scenarios
     least_copies: int = COPY_BLOCK  # of each scenario: a smaller batch spends its time on calls
     gamma: float = GAMMA
-    epochs: int = 4  # PPO's
+    epochs: int = 4  # of PPO, in each round of updates
     rollout: int = 32  # PPO's steps on each copy, between two rounds of updates
-    minibatches: int = 8  # PPO's, in each epoch
+    minibatches: int = 8  # of PPO, in each epoch
     has_critic: bool = True  # PPO needs none where the reward is a lead and the future does not count
-    log_std: float = -2.0  # PPO's, at the start
+    log_std: float = -2.0  # of PPO's exploration, at the start
     batch_size: int = 128  # of the off-policy learners
-    updates: int = 2  # theirs, for one step of all copies
+    updates: int = 2  # of the off-policy learners, for one step of all copies
     widths: list[int] | None = None  # of a stock MLP; None: Stable-Baselines3's own
-    first_entropy_weight: float = 0.01  # SAC's, over the action's size
-    entropy_per_number: float = -1.5  # SAC's target
+    first_entropy_weight: float = 0.01  # SAC's first entropy coefficient, times the action's size
+    entropy_per_number: float = -1.5  # SAC's target entropy, for each number of an action
     exploration: float = 0.08  # DDPG's and TD3's noise on each number of an action
 
 
-def _normalised(env: SB3VecEnv, task: LearningSetup) -> VecEnv:
+def _normalised(env: SB3VecEnv, setup: LearningSetup) -> VecEnv:
     return VecNormalize(env, norm_obs=False, gamma=GAMMA)
 
 
-def _improvement(env: SB3VecEnv, task: LearningSetup) -> VecEnv:
+def _improvement(env: SB3VecEnv, setup: LearningSetup) -> VecEnv:
     return Improvement(env)
 
 
-def _paired(env: SB3VecEnv, task: LearningSetup) -> VecEnv:
+def _paired(env: SB3VecEnv, setup: LearningSetup) -> VecEnv:
     return Paired(env)
 
 
@@ -63,7 +63,7 @@ OFF_POLICY = {
     ),
     SurfaceControl.name: Tuning(_improvement, copies=16),
     CompactControl.name: Tuning(
-        lambda env, task: Lead(env, task.dataset),
+        lambda env, setup: Lead(env, setup.dataset),
         copies=64,
         least_copies=16,
         gamma=0.5,

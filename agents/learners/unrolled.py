@@ -37,7 +37,7 @@ def _tensor_like(array: RealArray | ComplexArray | float) -> RealArray:
 def lagrangian(scenario: Scenario, control: SurfaceControl, position: Tensor) -> Tensor:
     """Each draw's Lagrangian in nats: the closed form's design, scored by ``evaluate`` as a function of the position.
 
-    The precoder follows through the soft null, the split stays, and prices stand in for C2 and C5.
+    The precoder follows by regularised zero-forcing, the split stays, and Lagrange multipliers stand in for C2 and C5.
     """
     powers = scenario.watts
     solution = control.solution
@@ -119,18 +119,18 @@ def _observations(control: SurfaceControl, elapsed: float, complex_features: lis
 class Unrolled(Learner):
     """The learner of the unrolled network. Each update plays one batch of one scenario, in turn."""
 
-    def __init__(self, task: LearningSetup) -> None:
-        element_steps = max(scenario.n_elements for scenario in task.scenarios) * task.episode_length
+    def __init__(self, setup: LearningSetup) -> None:
+        element_steps = max(scenario.n_elements for scenario in setup.scenarios) * setup.episode_length
         if element_steps > MOST_ELEMENT_STEPS:
             raise InputError(
                 f"unrolled keeps whole episodes in memory, so the limit of n_elements x episode_length is "
                 f"{MOST_ELEMENT_STEPS:,}, not {element_steps:,}. Lower one of them; the agent then fits any size."
             )
-        self._layers = quiet_layers(UnrolledNetwork.LAYERS, ["head"], task.seed)
+        self._layers = quiet_layers(UnrolledNetwork.LAYERS, ["head"], setup.seed)
         self._network = UnrolledNetwork(cast(Weights, dict(self._layers.named_parameters())))
-        self._length = task.episode_length
-        self._rng = stream_rng(Stream.TRAIN, task.seed)
-        self._turns = task.processes(self._rng)
+        self._length = setup.episode_length
+        self._rng = stream_rng(Stream.TRAIN, setup.seed)
+        self._turns = setup.processes(self._rng)
         self.tensors = self._layers.state_dict()
         self.optimizers = [torch.optim.Adam(self._layers.parameters())]
         self._descent = Descent(*self.optimizers)

@@ -34,14 +34,14 @@ class Revision(NamedTuple):
 
     settings: layer.Settings = layer.NEUTRAL
     reads_regime: bool = False
-    """It also reads the regime and the hardware, and chooses how much of its budget the surface spends."""
+    """The network also reads the SNRs, ranks and hardware limits, and chooses what the surface spends."""
     precodes_again: bool = False
     """The precoders are built again after the last scaling of the surface."""
     least_received: float = 0.0
-    """Times the harvester's need: what the last layer's energy beam makes up in any case."""
+    """The least power that the last layer's energy beam brings Bob, over the harvester's need."""
     remembers: bool = False
-    """Where channels age, it plans on the Kalman estimate of an episode so far."""
-    tries_again: bool = False
+    """Where channels age, the network plans on the Kalman estimate of an episode so far."""
+    has_restarts: bool = False
     """Hard draws get restarts."""
 
     @property
@@ -75,7 +75,7 @@ REVISIONS = {
         precodes_again=True,
         least_received=1.05,
         remembers=True,
-        tries_again=True,
+        has_restarts=True,
     ),
 }
 """A stored agent names its own, and so keeps its scores. A released revision never changes."""
@@ -104,9 +104,7 @@ class Chooser(NamedTuple):
     def subcarrier_state(
         self, inputs: RealArray, summary: RealArray, setting: RealArray, regime: RealArray
     ) -> RealArray:
-        """The subcarriers' hidden state, (draws, N, width), from their inputs, each draw's summary and the scenario's
-        setting.
-        """
+        """The subcarriers' hidden state, (draws, N, width), from their own inputs and those of the whole draw."""
         xp = namespace(inputs)
         context = linear(self.weights, "setting", setting) + linear(self.weights, "draw", summary)
         if self.revision.reads_regime:
@@ -124,11 +122,8 @@ class Chooser(NamedTuple):
     def growth(self, subcarriers: RealArray, surface_share: RealArray) -> RealArray:
         """The growth of the log of the surface's power, (draws, 1)."""
         outputs = linear(self.weights, "growth_head", pooled(subcarriers))
-        return (
-            USUAL_GROWTH * (1 + namespace(outputs).tanh(outputs[..., 0])) * surface_share
-            + outputs[..., 1]
-            + GROWTH_BIAS
-        )
+        gain = USUAL_GROWTH * (1 + namespace(outputs).tanh(outputs[..., 0]))
+        return gain * surface_share + outputs[..., 1] + GROWTH_BIAS
 
     def element_state(
         self,

@@ -22,8 +22,8 @@ from irs_env.system import Channels, Design, Scenario
 
 MOST_GROWTH = 2.0  # of the log of the surface's power, in one layer
 
-STRONG_EVE_DEPTH = 2  # times the usual: making her channel lose rank takes longer
-SECOND_TRY_DEPTH = 3  # times the usual
+STRONG_EVE_DEPTH = 2  # times the usual depth, since it takes longer to make Eve's channel lose rank
+RESTART_DEPTH = 3  # times the usual depth
 
 
 class LayerState(NamedTuple):
@@ -33,7 +33,7 @@ class LayerState(NamedTuple):
     split: RealArray
     budget: RealArray  # what the surface is to spend
     inputs: RealArray  # (draws, N, features): what each subcarrier saw, and its hidden state
-    summary: RealArray  # (draws, 1, features): the same for the draw
+    summary: RealArray  # (draws, 1, features): what the whole draw saw, and the elements' mean state
     regime: RealArray  # (draws, 1, features)
 
 
@@ -183,7 +183,7 @@ class EquivariantNetwork(Designer):
     def design(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], depth: int | None) -> Design:
         depth = depth or self.depth
         first = self.one_pass(scenario, estimate, amplitudes, moves_at(scenario, depth))
-        if not REVISIONS[self.revision].tries_again:
+        if not REVISIONS[self.revision].has_restarts:
             return first
-        deeper = partial(self.one_pass, scenario, amplitudes=amplitudes, moves=SECOND_TRY_DEPTH * depth)
+        deeper = partial(self.one_pass, scenario, amplitudes=amplitudes, moves=RESTART_DEPTH * depth)
         return with_restarts(scenario, estimate, first, deeper)

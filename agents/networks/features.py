@@ -29,7 +29,7 @@ LEAST_NOISE_POWER = 1e-3
 SURFACE_MARGIN = 0.8  # times the root of the error on Bob's links
 HARVEST_MARGIN = 1.0
 LEAST_MARGIN = 1e-6
-ACTIVE_HUNGER = 0.4  # an energy beam also loads an active surface, which then has less gain
+ACTIVE_HUNGER = 0.4  # the usual ``hunger`` is lower on an active surface, since an energy beam costs it gain
 
 PROGRESS_FEATURES = 4
 SUBCARRIER_FEATURES = 14
@@ -45,7 +45,7 @@ INPUT_LOG_SCALE = 3.0
 OVERSHOOT_SCALE = 10.0
 SHARE_SCALE = 3.0
 USUAL_NOISE = 1e-2
-STARVED = 2.0  # times what arrives; a larger need is no news
+STARVED = 2.0  # the harvester's need is clipped at this many times what arrives
 
 
 class Expectations(NamedTuple):

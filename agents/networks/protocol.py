@@ -87,9 +87,8 @@ class Designer(Network, Protocol):
 
 def draws_at_once(scenario: Scenario) -> int:
     """How many draws a network takes in one batch."""
-    entries = (
-        scenario.entries_per_draw + scenario.n_subcarriers * (scenario.n_alice + scenario.n_bob + scenario.n_eve) ** 2
-    )
+    antennas = scenario.n_alice + scenario.n_bob + scenario.n_eve
+    entries = scenario.entries_per_draw + scenario.n_subcarriers * antennas**2
     if wants_rank_loss(scenario):
         entries += scenario.n_subcarriers * scenario.n_eve * scenario.n_streams * scenario.n_elements
     return min(max(MOST_ENTRIES_AT_ONCE // entries, 1), MOST_DRAWS_AT_ONCE)

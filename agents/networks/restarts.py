@@ -1,6 +1,6 @@
 """Restarts for the draws on which one pass of the network is seldom enough. None of this is learned.
 
-Candidates are judged by ``evaluate`` on the estimate, so it serves only where the channels are known.
+``evaluate`` judges the candidates on the estimate, so restarts are made only where the channels are known.
 """
 
 from collections.abc import Callable
@@ -14,10 +14,10 @@ from irs_env.precoding import TIGHT_SPLIT, eve_is_strong, refilled
 from irs_env.support import BoolArray, RealArray
 from irs_env.system import Channels, Design, Scenario, evaluate, from_db
 
-LEAKY = 0.02  # Eve's rate over Bob's
+LEAKY = 0.02  # a draw counts as leaking where Eve has this share of Bob's rate
 LOW_SNR_RATE = 4.0  # bit/s/Hz on the mean stream; below it, water-filling matters
 HIGH_SNR_RATE = 12.0  # above it, the null on Eve is deeper than single precision can follow
-UNSPENT = 0.95  # of a budget
+UNSPENT = 0.95  # a budget counts as unspent below this share
 QUIETER_ALICE_DB = (0, 8, 16)
 NOISIER_EVE_DB = (0, 20, 40)
 REFILLS = ((0.7, 0.1), (1.0, 0.1), (1.0, 0.5), (1.0, 0.9), (1.4, 0.9))  # a factor on the reflection, and its irs_share
@@ -25,7 +25,7 @@ REFILLS = ((0.7, 0.1), (1.0, 0.1), (1.0, 0.5), (1.0, 0.9), (1.4, 0.9))  # a fact
 Planner: TypeAlias = Callable[[Channels], Design]  # for a batch
 
 
-class Pretence(NamedTuple):
+class Relaxation(NamedTuple):
     """A changed problem to restart on: Alice has less power, or Eve more noise of her own."""
 
     quieter_alice_db: float = 0.0
@@ -46,20 +46,18 @@ class Pretence(NamedTuple):
         )
 
 
-def _pretences(scenario: Scenario) -> list[Pretence]:
+def _relaxations(scenario: Scenario) -> list[Relaxation]:
     """The changed problems to try.
 
     A noisier Eve has wider nulls. With a quieter Alice, the surface can afford to cancel a strong Eve.
     """
     if scenario.irs == "active" and eve_is_strong(scenario):
-        return [Pretence(quieter_alice_db=db) for db in QUIETER_ALICE_DB]
-    return [Pretence(noisier_eve_db=db) for db in NOISIER_EVE_DB]
+        return [Relaxation(quieter_alice_db=db) for db in QUIETER_ALICE_DB]
+    return [Relaxation(noisier_eve_db=db) for db in NOISIER_EVE_DB]
 
 
 def is_hard(scenario: Scenario, estimate: Channels, design: Design) -> BoolArray:
-    """Which draws get restarts: where the harvester takes much, Eve hears, the SNR is extreme, power is left or phases
-    are few.
-    """
+    """Which draws get restarts: those with a low split, a leak to Eve, an extreme SNR, unspent power or few phases."""
     metrics = evaluate(scenario, estimate, design)
     is_hungry = design.split.mean(axis=-1) < TIGHT_SPLIT
     leaks = metrics.eve_rate.sum(axis=-1) > LEAKY * metrics.bob_rate.sum(axis=-1)
@@ -84,18 +82,18 @@ def _with_other_precoders(scenario: Scenario, channels: Channels, design: Design
 
 
 def _candidates(scenario: Scenario, channels: Channels, first: Design, plan: Planner) -> list[Design]:
-    pretences = _pretences(scenario)
-    if len(pretences) * len(channels) <= draws_at_once(scenario):  # one batch takes less time than three
-        pretended = Channels.concatenate([pretence.applied_to(channels) for pretence in pretences])
-        planned = list(plan(pretended).reshape((len(pretences), len(channels))))
+    relaxations = _relaxations(scenario)
+    if len(relaxations) * len(channels) <= draws_at_once(scenario):  # one batch takes less time than three
+        relaxed = Channels.concatenate([relaxation.applied_to(channels) for relaxation in relaxations])
+        planned = list(plan(relaxed).reshape((len(relaxations), len(channels))))
     else:
-        planned = [plan(pretence.applied_to(channels)) for pretence in pretences]
+        planned = [plan(relaxation.applied_to(channels)) for relaxation in relaxations]
 
     candidates = _with_other_precoders(scenario, channels, first)
-    for pretence, design in zip(pretences, planned, strict=True):
-        with_the_true_eve = pretence._replace(noisier_eve_db=0).applied_to(channels)
+    for relaxation, design in zip(relaxations, planned, strict=True):
+        with_the_true_eve = relaxation._replace(noisier_eve_db=0).applied_to(channels)
         designs = _with_other_precoders(scenario, with_the_true_eve, design)
-        candidates += [each.amplified(pretence.alice_amplitude) for each in designs]
+        candidates += [each.amplified(relaxation.alice_amplitude) for each in designs]
     return candidates
 
 

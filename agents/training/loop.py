@@ -62,7 +62,7 @@ def _new_learner(
 
     A run that goes on keeps the layout of its ``earlier`` network, whatever the usual one is by now.
     """
-    task = LearningSetup(
+    setup = LearningSetup(
         scenarios=scenarios,
         dataset=draws,
         control=training.control,
@@ -79,7 +79,7 @@ def _new_learner(
         # A resumed run gets a new seed, so that it does not meet its first draws again.
         seed=int(stream_rng(Stream.TRAIN, training.seed, 1, steps_done).integers(LEARNER_SEED_LIMIT)),
     )
-    return ALGORITHMS[training.algo].start(task)
+    return ALGORITHMS[training.algo].start(setup)
 
 
 def untrained(agent: Agent) -> Agent:

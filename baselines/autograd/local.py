@@ -37,17 +37,17 @@ SPARE_RATE = 2e-4  # the search aims this much above the rate target, so that it
 
 LINEAR_SHARE = 0.1  # below this part of its first value, the objective counts linearly and not by its logarithm
 FIRST_PENALTY_WEIGHT = 3.0  # of the squared violations
-STIFFENING = 3.0  # of that weight, after a round that has not halved the violations
-FIRST_SOFTNESS = 0.3  # of the model's kinks
-HARDENING = 0.4  # of the softness, in each round
+STIFFENING = 3.0  # the factor on the penalty's weight, after a round that has not halved the violations
+FIRST_SOFTNESS = 0.3  # how far ``metrics_on`` rounds off the model's kinks
+HARDENING = 0.4  # the factor on the softness, in each round
 
 LEVEL_WINDOW = 15  # iterations
 LEAST_GAIN = 1e-4  # relative; a round ends when a window of iterations gains less
-SETTLED_GAIN = 5e-4  # relative; the search has converged when a whole round gains less,
-SETTLED_VIOLATION = 2e-4  # and misses no constraint by more before the repair
-HOPELESS_VIOLATION = 0.02  # the search is stuck above this violation,
-STALLED = 0.95  # if a round leaves this share of it,
-STIFF_WEIGHT = 50.0  # under a penalty of more than this weight
+SETTLED_GAIN = 5e-4  # relative; to converge, a whole round must gain less
+SETTLED_VIOLATION = 2e-4  # to converge, the search must miss no constraint by more before the repair
+HOPELESS_VIOLATION = 0.02  # a search can be stuck only above this violation
+STALLED = 0.95  # a search is stuck if a round leaves this share of the violation
+STIFF_WEIGHT = 50.0  # a search can be stuck only under a penalty of more than this weight
 LBFGS_MEMORY = 20
 
 

@@ -177,4 +177,5 @@ class Autograd(Solver):
             has_converged = race.finish(searches[0], self.max_iterations)
         if has_converged:
             return Run(race.history)
-        return Run(race.history, Status.MAX_ITERATIONS, "autograd has not settled. Raise max_iterations.")
+        remedy = "A constraint stays out of reach. Raise restarts." if searches[0].is_stuck else "Raise max_iterations."
+        return Run(race.history, Status.MAX_ITERATIONS, f"autograd has not settled. {remedy}")

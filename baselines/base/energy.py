@@ -34,7 +34,7 @@ def _next_beam(
 ) -> ComplexArray:
     """One step of a damped power iteration.
 
-    Where C2 binds, more light on the surface buys nothing, so that part is charged.
+    Where C2 binds, more power on the surface buys nothing, so that part is charged.
     """
     arriving = effective.bob @ beam
     reflected_w = (arriving.conj() * (arriving - channels.alice_bob @ beam)).real.sum(axis=-2, keepdims=True)

@@ -64,9 +64,7 @@ def repair(scenario: Scenario, channels: Channels, design: Design, restrictions:
 
 
 def _blend(design: Design, beam: Design, kept: float) -> Design:
-    """A blend that keeps the share ``kept`` of the design's power and puts the rest in the beam, with the reflection in
-    between.
-    """
+    """A blend of the design, with the weight ``kept``, and the energy beam. It mixes powers and reflections."""
     return Design.unchecked(
         np.sqrt(kept) * design.information + np.sqrt(1 - kept) * beam.information,
         np.sqrt(kept) * design.artificial_noise,

@@ -17,7 +17,7 @@ TRIAL_BACK_OFF = 0.2
 MOST_BACK_OFF = 10.0  # keeps Alice's power, exp(-u^2) P_A, from rounding to zero
 
 ITERATION_GAIN = 2e-6  # a round ends when iterations gain less than this each, relative
-FLAT_GRADIENT = 1e-8  # or when no entry of the gradient is larger
+FLAT_GRADIENT = 1e-8  # a round also ends when no entry of the gradient is larger than this
 REMEMBERED_STEPS = 10
 
 LEAST_STREAMS = 1e-9
@@ -55,8 +55,7 @@ class Point(NamedTuple):
 class Coordinates:
     """The real vector that L-BFGS moves.
 
-    It holds V, A, the reflection, the log of the split's shape and the back-off, scaled so that each curves about
-    alike.
+    It holds V, A, the reflection, the log of the split's shape and the back-off, each scaled to a like curvature.
 
     The reflection is Cartesian on an ideal active surface. Otherwise it is polar, so that amplitudes or phases can
     be held: those that the hardware fixes, and the phases marked in ``held_phases``, (M,). An amplitude may pass

@@ -37,9 +37,7 @@ def random_design(scenario: Scenario, reflection: ComplexArray, rng: np.random.G
 
 
 def with_traces(scenario: Scenario, design: Design, rng: np.random.Generator, share: float) -> Design:
-    """The design with up to this share of the power in its unused columns, since zeros are a fixed point of every
-    solver.
-    """
+    """The design with up to this share of the power in its unused columns, where a zero would never move."""
     trace_w = share * (float(design.alice_power_w) or scenario.watts.alice)
 
     def traced(precoder: ComplexArray) -> ComplexArray:
@@ -56,9 +54,7 @@ def kicked(reflection: ComplexArray, hop: int, rng: np.random.Generator) -> Comp
 
 
 def _rungs_db(budget_dbm: float, count: int) -> list[float]:
-    """The back-offs to try, in dB. They lie at fixed powers, so that a larger budget still tries the starts of a
-    smaller one.
-    """
+    """The back-offs to try, in dB. They end at fixed powers, so a larger budget also tries a smaller one's starts."""
     first_db = (budget_dbm - ANCHOR_DBM) % STEP_DB or STEP_DB
     return [first_db + STEP_DB * rung for rung in range(count)]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.base import Restrictions
 from baselines.bcd import cvxpy_backend
-from baselines.bcd.dual import DualBackend, Tracker
+from baselines.bcd.dual import DualBackend, WarmStartedNewton
 from baselines.bcd.qcqp import Backend, Qcqp, best_move
 from baselines.bcd.reflection import ActiveProblem, ReflectionProblem, Surface
 from baselines.bcd.surrogate import Auxiliary, auxiliary, best_split, precoder_problem, stacked
@@ -16,7 +16,7 @@ from irs_env.system import Channels, Design, EffectiveChannels, Scenario, effect
 
 BLOCK_BACKENDS = ("dual", "cvxpy")
 INNER_STEPS = 4  # linearisations of C5 in one update of the reflection; the next iteration goes on from there
-INNER_GAIN = 0.05  # they stop when one adds less than this share of the rest
+INNER_GAIN = 0.05  # the linearisations stop when one adds less than this share of what the others gained
 PENALTY_GRID = 17  # penalties tried at once
 PENALTY_ROUNDS = 5  # each narrows the bracket to one step of the grid, so it ends at a millionth of its range
 
@@ -72,7 +72,7 @@ class Blocks:
         self._surface = Surface(self._powers, channels) if moves_surface else None
         self._precoder_backend: Backend = cvxpy_backend.semidefinite if backend == "cvxpy" else DualBackend()
         self._dense_backend: Backend = cvxpy_backend.convex if backend == "cvxpy" else DualBackend()
-        self._trackers = [Tracker() for _ in range(INNER_STEPS)]
+        self._newtons = [WarmStartedNewton() for _ in range(INNER_STEPS)]
 
     def anchor(self, design: Design) -> Anchor:
         """Update the auxiliary variables."""
@@ -91,9 +91,9 @@ class Blocks:
         noise = blocks[subcarriers:] if with_noise else design.artificial_noise
         return design.replace(information=blocks[:subcarriers, :, :streams], artificial_noise=noise)
 
-    def _active_move(self, problem: ActiveProblem, tracker: Tracker) -> Move:
+    def _active_move(self, problem: ActiveProblem, newton: WarmStartedNewton) -> Move:
         """Solve P12 through the structure of K or, where that fails and under cvxpy, with its matrices written out."""
-        if self.backend == "dual" and (optimum := tracker.solve(problem.dual, problem.overshoots, len(problem.slack))):
+        if self.backend == "dual" and (optimum := newton.solve(problem.dual, problem.overshoots, len(problem.slack))):
             _, *harvest_multiplier = optimum.multipliers.tolist()
             return Move(optimum.move, is_final=not any(harvest_multiplier))
         return Move(best_move(problem.dense(), self._dense_backend).ravel(), is_final=False)
@@ -113,9 +113,9 @@ class Blocks:
         majoriser = 0.0 if self._powers.active else problem.quadratic.largest_eigenvalue()
         slope = problem.slope
         gained = 0.0
-        for tracker in self._trackers:
+        for newton in self._newtons:
             if self._powers.active:
-                step, is_final = self._active_move(problem.active_problem(reflection, slope), tracker)
+                step, is_final = self._active_move(problem.active_problem(reflection, slope), newton)
             else:
                 step = self._nearest_phases(problem, reflection, majoriser * reflection - slope) - reflection
                 is_final = False

@@ -99,7 +99,7 @@ def _to_first_order(point: DualPoint, step: RealArray, overshoots: Overshoots) -
     return last if min(multipliers.tolist()) >= 0 and is_optimal(last) else None
 
 
-def climb(dual: Dual, point: DualPoint, effort: Effort, overshoots: Overshoots | None = None) -> DualPoint:
+def maximised(dual: Dual, point: DualPoint, effort: Effort, overshoots: Overshoots | None = None) -> DualPoint:
     """Maximise the dual, until the optimum or until the effort runs out.
 
     With ``overshoots``, the last step may be a cheap one.
@@ -116,7 +116,7 @@ def climb(dual: Dual, point: DualPoint, effort: Effort, overshoots: Overshoots |
     return point
 
 
-class Tracker:
+class WarmStartedNewton:
     """Solves the dual of one block, iteration after iteration, each time from where its multipliers are heading."""
 
     def __init__(self) -> None:
@@ -142,7 +142,7 @@ class Tracker:
         point = point or dual(cold_start(constraints))
         if point is None:
             return None
-        point = climb(dual, point, QUICK, overshoots)
+        point = maximised(dual, point, QUICK, overshoots)
         if not is_optimal(point):
             return None
         self.remember(point.multipliers)
@@ -189,10 +189,10 @@ class DualBackend:
     """Solves one block, iteration after iteration."""
 
     def __init__(self) -> None:
-        self._tracker = Tracker()
+        self._newton = WarmStartedNewton()
 
     def __call__(self, problem: Qcqp) -> Relaxed:
-        optimum = self._tracker.solve(partial(_dual_at, problem, 0.0), problem.overshoots, len(problem.slack))
+        optimum = self._newton.solve(partial(_dual_at, problem, 0.0), problem.overshoots, len(problem.slack))
         return self._follow_barrier(problem) if optimum is None else Relaxed(optimum.move, None)
 
     def _follow_barrier(self, problem: Qcqp) -> Relaxed:
@@ -207,9 +207,9 @@ class DualBackend:
             dual = partial(_dual_at, problem, gap / (blocks * size))
             if not (point := dual(multipliers)):
                 break
-            point = climb(dual, point, THOROUGH)
+            point = maximised(dual, point, THOROUGH)
             if (point.gradient < BARRIER_RESIDUAL).all():
                 relaxed = Relaxed(point.move, point.excess)
             multipliers = point.multipliers
-        self._tracker.remember(multipliers)
+        self._newton.remember(multipliers)
         return relaxed

@@ -120,8 +120,9 @@ class Quadratic:
         return np.linalg.eigvalsh(adjoint(root) @ self._weigh(root))[-1]
 
     def _woodbury(self, diagonal: RealArray) -> LinearMap | None:
-        """The inverse by Woodbury's identity, in time linear in M. That is (D + P^H W P)^-1 = D^-1 - D^-1 P^H (I + W P
-        D^-1 P^H)^-1 W P D^-1.
+        """The inverse by Woodbury's identity, in time linear in M.
+
+        (D + P^H W P)^-1 = D^-1 - D^-1 P^H (I + W P D^-1 P^H)^-1 W P D^-1
         """
         if diagonal.min() <= 0:
             return None

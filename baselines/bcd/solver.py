@@ -44,7 +44,7 @@ from irs_env.system import (
 )
 
 TRACE = 1e-4  # of Alice's power, for the unused columns of a start
-PAPERS_SPLIT = 0.1  # of its ablation
+PAPERS_SPLIT = 0.1  # the fixed split of the paper's ablation
 LOW_SPLIT = 0.3  # of a start whose harvester takes most of what arrives
 MOST_ELEMENTS = 4096  # a few GiB, and minutes for each iteration
 
@@ -174,8 +174,8 @@ class Bcd(PapersSolver):
     def _ideal_run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         """BCD's run on an ideal surface.
 
-        From a hungry harvester's start it trades the split away early, so there it also runs with the split held first,
-        and free afterwards.
+        Where the harvester takes most of the power, BCD trades the split away early. So there it also runs with the
+        split held first, and free afterwards.
         """
         starts = self._first_designs(scenario, channels, rng)
         may_choose = self.start == "zf" and self.fixed_split is None and not self.fixed_irs

@@ -14,17 +14,15 @@ from irs_env.support import TINY, BoolArray
 from irs_env.system import Design, effective_channels, with_less_power
 
 HEADROOM_DB = 3.0  # Alice's power rises by at most this much before the coordinates are made anew
-ALL_OF_IT = 0.95  # of a budget
+ALL_OF_IT = 0.95  # a budget counts as spent above this share
 LEAST_IDLE_SHARE = 1e-5  # for a start that is already good
 FIRST_ROUND_ITERATIONS = 25  # the first multiplier is a guess, so precision would be wasted on it
-FIRST_ROUND_MISS = 0.2  # the penalty stiffens after a round that misses C2 by more than these
-LATER_ROUND_MISS = 0.01
+FIRST_ROUND_MISS = 0.2  # the penalty stiffens if the first round misses C2 by more
+LATER_ROUND_MISS = 0.01  # the penalty stiffens if a later round misses C2 by more
 
 
 def _with_headroom(problem: Problem, start: Design) -> Problem:
-    """The problem with Alice's budget near what the start spends, since the regulariser and the coordinates are made
-    for it.
-    """
+    """The problem with Alice's budget near what the start spends. The budget scales the nulls and the coordinates."""
     scenario = problem.scenario
     spent_w = float(start.alice_power_w)
     unused_db = 10 * math.log10(scenario.watts.alice / (spent_w + TINY))
@@ -65,25 +63,22 @@ class AugmentedLagrangian:
     iterations: int = 300
     """The most iterations of L-BFGS in one round."""
     rtol: float = 2e-4
-    """It has converged when a round gains less than this share of the rate,"""
+    """To converge, a round must gain less than this share of the rate."""
     budget_tol: float = 1e-3
-    """and C2 is slack or this near to holding with equality."""
+    """To converge, C2 must be slack, or this near to holding with equality."""
     window: int = 10
     """A round ends when so many iterations of L-BFGS together have gained next to nothing."""
     idle_share: float = 1e-2
     """The share of Alice's power for the columns that the start leaves at zero. Those would stay there."""
     noise_columns: int = 0
-    """Of artificial noise, beside those that the start uses. Where Eve leads, jamming everyone is the steepest way up,
-    and it ends at a rate of 0."""
+    """The least columns of artificial noise. Where Eve leads, more would jam everyone, and end at a rate of 0."""
 
     def shortened(self, rounds: int, iterations: int) -> "AugmentedLagrangian":
         """This optimiser with no more than so many rounds and iterations."""
         return replace(self, rounds=min(rounds, self.rounds), iterations=min(iterations, self.iterations))
 
     def polishing(self, problem: Problem) -> "AugmentedLagrangian":
-        """This optimiser for a good start, which it disturbs less, and offers an energy beam where there is a
-        harvester.
-        """
+        """This optimiser, set for a good start: it disturbs that less, and allows one column for an energy beam."""
         return replace(self, idle_share=LEAST_IDLE_SHARE, noise_columns=1 if problem.scenario.watts.need else 0)
 
     def run(

@@ -50,13 +50,13 @@ class Search:
     agreement_rtol: float = 0.01
     """Once two starts have led this near to the best rate, it is taken as found."""
     random_starts: int = 2
-    """Until then, it tries random reflections, so many at most."""
+    """The most random reflections that are tried while no two starts agree."""
     rounding_rtol: float = 0.02
     """Discrete phases are searched only where rounding has cost more than this share of the rate."""
     roundings: int = 3
-    """That search starts so many times, each with all phases turned a little further before they are rounded,"""
+    """The starts of the discrete search. Each turns all phases a little further before it rounds them."""
     rounding_hops: int = 3
-    """and ends on so many hops."""
+    """The steps of basin hopping at the end of the discrete search."""
 
     @property
     def _brief(self) -> AugmentedLagrangian:

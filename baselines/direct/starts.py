@@ -1,5 +1,6 @@
-"""Where the local optimiser starts. Each of ``STARTS`` is shown the best design so far, and yields nothing where it
-would not help.
+"""The starts of ``direct``'s local optimiser.
+
+Each rule in ``STARTS`` is shown the best design so far, and yields no start where it would not help.
 """
 
 import math
@@ -26,8 +27,8 @@ from irs_env.system import Design, effective_channels, max_amplitude
 
 STAGE_DB = 12.0  # of Eve's noise, from one stage of the continuation to the next
 STAGE_ITERATIONS = 200
-DEAF_SNR_DB = -15.0  # Eve's in the first stage, for a reflection that takes no account of her
-FAINT_SNR_DB = 5.0  # and for one that does
+DEAF_SNR_DB = -15.0  # Eve's SNR in the first stage, for a reflection that takes no account of her
+FAINT_SNR_DB = 5.0  # Eve's SNR in the first stage, for a reflection that nulls her already
 NULLED_SHARE = 0.1  # of Bob's rate; if Eve's is less, she is nulled
 WEAK_STREAM = 0.1  # of an even share of Alice's power
 CAPPED_SHARE = 0.5  # of the power that the surface would spend with every element at the gain cap
@@ -45,13 +46,10 @@ def continuation_in_eves_noise(
     rng: Generator,
     first_snr_db: float = DEAF_SNR_DB,
 ) -> Design:
-    """A start by continuation:
+    """A start by continuation: Eve's noise begins so high that she has this SNR, and falls in stages to her own.
 
-    Eve's noise begins so high that she has this SNR, and falls in stages to her own. It helps where she hears so well
-    that no gradient leads to a null.
-
-    At high SNR her rate is nearly flat in the design, except close to a null, so no gradient leads there.
-    Her noise widens the nulls, and each stage follows them as they narrow. The constraints never change.
+    At high SNR her rate is nearly flat in the design, except close to a null, so no gradient leads there. More noise
+    widens the nulls, and each stage follows them as they narrow. The constraints never change.
     """
     scenario = problem.scenario
     design = problem.closed_form(reflection)
@@ -71,9 +69,9 @@ def strongest(problem: Problem) -> Design:
 
 
 def first_starts(problem: Problem, optimiser: AugmentedLagrangian, rng: Generator) -> Iterator[Design]:
-    """The starts of every draw:
+    """The starts of every draw. That is ``strongest``, unless the reflection must be real.
 
-    ``strongest``. A real reflection starts from the optimum with any phase, seen along each half axis.
+    A real one has four starts: the optimum with any phase, projected onto each half of the real and the imaginary axis.
     """
     if not problem.is_real or eve_is_strong(problem.scenario):
         yield strongest(problem)
@@ -85,9 +83,7 @@ def first_starts(problem: Problem, optimiser: AugmentedLagrangian, rng: Generato
 
 
 def _rank_loss_reflection(problem: Problem, streams: int) -> ComplexArray:
-    """A reflection at which Eve's channel loses rank, within the gain cap: clipping it afterwards would restore her
-    rank.
-    """
+    """A reflection at which Eve's channel loses rank. It keeps the gain cap, since clipping would restore the rank."""
     powers = problem.scenario.watts
     at_the_cap_w = max_amplitude(problem.scenario) ** 2 * (even_incident_power(powers, problem.channels).sum() + TINY)
     affordable = powers._replace(irs=min(powers.irs, CAPPED_SHARE * at_the_cap_w))
@@ -95,9 +91,7 @@ def _rank_loss_reflection(problem: Problem, streams: int) -> ComplexArray:
 
 
 def rank_loss(problem: Problem, best: Design, optimiser: AugmentedLagrangian, rng: Generator) -> Iterator[Design]:
-    """Starts at which Eve's channel vanishes in enough directions, for each number of streams that her null space
-    cannot hold.
-    """
+    """Starts at which Eve's channel loses rank, one for each number of streams that her null space cannot hold."""
     scenario = problem.scenario
     if wants_rank_loss(scenario):
         for streams in range(max(scenario.n_alice - scenario.n_eve, 0) + 1, scenario.n_streams + 1):
@@ -107,9 +101,7 @@ def rank_loss(problem: Problem, best: Design, optimiser: AugmentedLagrangian, rn
 
 
 def quiet_alice(problem: Problem, best: Design, optimiser: AugmentedLagrangian, rng: Generator) -> Iterator[Design]:
-    """Starts with less power at Alice, where an active surface can afford the gain that cancels a strong Eve's direct
-    path.
-    """
+    """Starts with less power at Alice, so that an active surface can afford to cancel a strong Eve's direct path."""
     rates = problem.rates(best)
     is_nulled = rates.eve.sum() < NULLED_SHARE * rates.bob.sum() and uses_every_stream(problem, best)
     if is_nulled or not eve_is_strong(problem.scenario):

@@ -23,7 +23,7 @@ LEAST_GAIN = 1e-4  # in nats, for a reflection to count as better
 
 
 class Information:
-    """The information I(phi) that Bob hears beyond Eve, around one design, whose noise and power it keeps.
+    """The information I(phi) that Bob hears beyond Eve, at the noise and the power of one design.
 
     Its two terms are computed together, as 2N channels G = direct + outgoing Phi incoming: first Bob's antennas with
     Eve's, and then hers alone. Noise and streams have unit power there, so rho is 1.
@@ -76,7 +76,7 @@ class TabuSearch:
     """
 
     patience: int = 400
-    """It ends after this many steps without a new best."""
+    """The search ends after this many steps without a new best."""
     tenure: tuple[int, int] = (2, 8)
     """The least and the most steps for which an element stays put. Each is drawn at random, which breaks cycles."""
     softening_db: float = 7.0

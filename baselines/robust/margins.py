@@ -1,10 +1,10 @@
-"""How far a design stays from C2 and C5 when their powers are random, and a bound on the chance of missing them.
+"""The margins that a design keeps from C2 and C5 when their powers are random, and a bound on missing them.
 
-Each is a sum of squares of Gaussians, so its square root is nearly normal. A *spread* is that root's standard deviation
-over its mean. Keeping z spreads away meets the constraint with the probability Phi(z).
+Each power is a sum of squares of Gaussians, so its square root is nearly normal. A *spread* is that root's standard
+deviation over its mean. A design that keeps z spreads away meets the constraint with the probability Phi(z).
 
-Of n exact truths, k may miss a constraint, where a design with the allowed outage would show so few only once in a
-hundred times (a binomial tolerance limit).
+The bound is a binomial tolerance limit. Of n posterior samples, k may miss a constraint, where a design with the
+allowed outage would show so few misses only once in a hundred times.
 """
 
 import math
@@ -130,7 +130,7 @@ def outage_of_each(scenario: Scenario, max_outage: float) -> float:
     return max_outage / 2 if both_apply else max_outage
 
 
-def _on_truths(
+def _on_samples(
     posterior: Posterior,
     design: Design,
     count: int,
@@ -149,13 +149,13 @@ def within_outage(posterior: Posterior, design: Design, max_outage: float, rng: 
     count = math.ceil(EXPECTED_MISSES / outage)
     allowed_misses = int((scipy.special.bdtr(np.arange(EXPECTED_MISSES), count, outage) <= RISK).sum()) - 1
     if powers.active:
-        spent_w = np.sort(_on_truths(posterior, design, count, rng, irs_power))[-1 - allowed_misses]
+        spent_w = np.sort(_on_samples(posterior, design, count, rng, irs_power))[-1 - allowed_misses]
         if spent_w > powers.irs:
             design = design.replace(reflection=design.reflection * math.sqrt(powers.irs / spent_w))
     if not powers.need:
         return design
 
-    received_w = _on_truths(posterior, design, count, rng, received_power)
+    received_w = _on_samples(posterior, design, count, rng, received_power)
 
     def is_enough(scale: float) -> bool:
         split = np.minimum(scale * design.split, 1)

@@ -1,8 +1,8 @@
 """The expected secrecy rate over sampled errors, as an augmented Lagrangian with its gradient.
 
 It is ``augmented_lagrangian`` with three changes. Rates are means over samples. C2 and C5 hold for the *expected*
-powers, in a ``Powers`` that carries the margins. And just as the information softly nulls Eve, the artificial noise
-softly nulls Bob, so that both follow the reflection.
+powers, in a ``Powers`` that carries the margins. The artificial noise passes through regularised zero-forcing toward
+Bob, as the information does toward Eve, so that both nulls follow the reflection.
 
 Gradients are as in ``irs_env.precoding.gradient``. A covariance at a receiver is (N, samples, rx, rx).
 """
@@ -189,9 +189,7 @@ class ExpectedLagrangian:
     def _pull_back(
         self, errors: ReceiverErrors, heard: _Heard, by_everything: ComplexArray, by_noise: ComplexArray, design: Design
     ) -> _Pulled:
-        """One receiver's gradient, from those by the covariance of the information that arrives and by that of all
-        else.
-        """
+        """One receiver's gradient, from the gradients by the covariances of its information and its interference."""
         information = _by_sample(by_everything @ _by_sample(heard.information))
         jamming = _by_sample(by_noise @ _by_sample(heard.jamming))
         by_channels = times(information, adjoint(design.information)) + times(jamming, adjoint(design.artificial_noise))

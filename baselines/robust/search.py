@@ -124,11 +124,9 @@ class RobustSearch:
         return LocalOptimum(max(self._noisy_variants(traced), key=value))
 
     def with_phases_chosen_anew(self, start: LocalOptimum) -> LocalOptimum:
-        """A start with new coarse phases, which ``climb`` would hold: where a short optimisation with any phase ends,
-        rounded.
-        """
+        """A start with new coarse phases: a short optimisation with any phase, whose result is then rounded."""
         scenario = self._scenario
-        free = self.climb(start, SCREENING * 2, scenario.replace(phase_bits=None)).design
+        free = self.optimised(start, SCREENING * 2, scenario.replace(phase_bits=None)).design
         rounded = quantised(scenario, free.reflection)
         return self.with_best_noise(closed_form_design(scenario, self._posterior.estimate, rounded))
 
@@ -149,7 +147,7 @@ class RobustSearch:
         objective = self._objective(limits, design, SCREENING[0])
         return self._within_budget(objective, objective.first_point, limits, penalty)
 
-    def climb(self, start: LocalOptimum, rounds: Sequence[Round], hardware: Scenario) -> LocalOptimum:
+    def optimised(self, start: LocalOptimum, rounds: Sequence[Round], hardware: Scenario) -> LocalOptimum:
         """Optimise locally until a round gains little.
 
         ``hardware`` says which phases and gains the surface may take.
@@ -186,7 +184,7 @@ class RobustSearch:
 ITERATIONS = 60  # of L-BFGS, in each round
 FROM_EACH_START = (Round(128, 0.01), Round(256, 0.01))
 FROM_THE_BEST = (Round(1024, 0.01),)
-JUDGING_TRUTHS = 1024
+JUDGING_SAMPLES = 1024
 
 
 def deepened(
@@ -205,21 +203,21 @@ def deepened(
         return search.judge(candidate.design).score
 
     def expected_score(candidate: LocalOptimum) -> float:
-        return evaluate_under_error(scenario, estimate, candidate.design, seed, JUDGING_TRUTHS).score
+        return evaluate_under_error(scenario, estimate, candidate.design, seed, JUDGING_SAMPLES).score
 
-    def climbed_from(reflection: ComplexArray) -> LocalOptimum:
+    def optimum_from(reflection: ComplexArray) -> LocalOptimum:
         start = search.with_best_noise(closed_form_design(scenario, estimate, quantised(scenario, reflection)))
         if has_coarse_phases(scenario):
             start = search.with_phases_chosen_anew(start)
-        return search.climb(search.climb(start, SCREENING, scenario), FROM_EACH_START, scenario)
+        return search.optimised(search.optimised(start, SCREENING, scenario), FROM_EACH_START, scenario)
 
-    found = [search.climb(LocalOptimum(start), FROM_EACH_START, scenario) for start in starts]
-    found += [climbed_from(random_phases(scenario, rng)) for _ in range(restarts)]
+    found = [search.optimised(LocalOptimum(start), FROM_EACH_START, scenario) for start in starts]
+    found += [optimum_from(random_phases(scenario, rng)) for _ in range(restarts)]
     best = max(found, key=judged)
     best_score = judged(best)
     for hop in range(hops):
-        hopped = climbed_from(kicked(best.design.reflection, hop, rng))
+        hopped = optimum_from(kicked(best.design.reflection, hop, rng))
         if (score := judged(hopped)) > best_score:
             best = hopped
             best_score = score
-    return max(best, search.climb(best, FROM_THE_BEST, scenario), key=expected_score).design
+    return max(best, search.optimised(best, FROM_THE_BEST, scenario), key=expected_score).design

@@ -21,27 +21,26 @@ HOPELESS = 0.01  # a design that is feasible less often than this counts as infe
 
 
 def _starts(scenario: Scenario, estimate: Channels, trusting: Design) -> Iterator[Design]:
-    """The starts:
-
-    ``direct``'s design and, where an error may destroy that (a strong Eve, a hungry harvester), a plain one.
-    """
+    """The starts: ``direct``'s design, and a plainer one against a strong Eve or where the harvester takes much."""
     yield trusting
     if eve_is_strong(scenario) or trusting.split.mean() < TIGHT_SPLIT:
         plain = closed_form_design(scenario, estimate, strongest_reflection(scenario.watts, estimate))
         yield reach_target(scenario, estimate, plain)
 
 
-def _climbs(search: RobustSearch, scenario: Scenario, estimate: Channels, trusting: Design) -> Iterator[LocalOptimum]:
+def _local_optima(
+    search: RobustSearch, scenario: Scenario, estimate: Channels, trusting: Design
+) -> Iterator[LocalOptimum]:
     """Optimise to the end from the best start.
 
     Under phase bits that holds the phases, so a second run frees them first.
     """
     starts = [search.with_best_noise(start) for start in _starts(scenario, estimate, trusting)]
-    screened = [search.climb(start, SCREENING, scenario) for start in starts]
+    screened = [search.optimised(start, SCREENING, scenario) for start in starts]
     best = max(screened, key=lambda each: search.judge(each.design).score) if len(screened) > 1 else screened[0]
-    yield search.climb(best, FINISHING, scenario)
+    yield search.optimised(best, FINISHING, scenario)
     if has_coarse_phases(scenario):
-        yield search.climb(search.with_phases_chosen_anew(best), SCREENING + FINISHING, scenario)
+        yield search.optimised(search.with_phases_chosen_anew(best), SCREENING + FINISHING, scenario)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +84,7 @@ class Robust(PapersSolver):
         search = RobustSearch(posterior, rng, self.max_outage, self.max_iterations)
         candidates = [
             LocalOptimum(search.with_margins(trusting), settled=True),
-            *_climbs(search, scenario, channels, trusting),
+            *_local_optima(search, scenario, channels, trusting),
         ]
         assessments = [search.judge(candidate.design) for candidate in candidates]
         best, assessment = max(

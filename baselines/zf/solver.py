@@ -27,14 +27,14 @@ SHORTFALL_PRICE = 1e4  # per mode; C23 is elastic, so that a miss is the nearest
 GAP_TOLERANCE = 1e-7
 LEAST_GAP = 1e-8  # a problem that is solved stays here while the rest of its batch goes on
 CENTRING = 0.1  # each step aims at this share of the duality gap
-TO_BOUNDARY = 0.99  # and goes at most this share of the way to a bound
+TO_BOUNDARY = 0.99  # each step goes at most this share of the way to a bound
 ALLOCATION_RIDGE = 1e-13  # relative; two constraints can be parallel
 MOST_NEWTON_STEPS = 1000  # a few dozen are usual
 
 SPLITS_AT_ONCE = 9
 SEARCH_REACHES = (6.0, 1.2)  # of the common split's logit about the best so far, in each round
 RANK_TOLERANCE = 1e-12  # of Eve's largest singular value
-LEAST_IRS_SHARE = 1e-12  # of the surface's budget is taken to be left for the signal
+LEAST_IRS_SHARE = 1e-12  # of the surface's budget: what is taken to be left for the signal, at the least
 NO_ALLOCATION_SHORTFALL = 1e-6
 NEED_LIMITS = (-1, 2)  # over what the best mode brings; beyond them, C23 is plainly slack or plainly out of reach
 
@@ -135,9 +135,10 @@ def _modes(
     noise = own_noise + powers.processing_noise / splits[:, None, None, None] * np.eye(len(user.rows))
     whitened = whiten(effective.bob[:, user.rows] @ user.basis, noise)
     eigenvalues, eigenvectors = np.linalg.eigh(adjoint(whitened) @ whitened)
-    strongest = np.s_[..., : -len(user.columns) - 1 : -1]
-    directions = np.sqrt(powers.alice) * user.basis @ eigenvectors[strongest]
-    return directions, np.maximum(eigenvalues[strongest], 0) * powers.alice
+    streams = len(user.columns)
+    strongest_values = np.flip(eigenvalues, axis=-1)[..., :streams]
+    strongest_vectors = np.flip(eigenvectors, axis=-1)[..., :streams]
+    return np.sqrt(powers.alice) * user.basis @ strongest_vectors, np.maximum(strongest_values, 0) * powers.alice
 
 
 def _precoders(

@@ -197,6 +197,15 @@ def variations(lines: Sequence[Line]) -> Cells:
     return cells
 
 
+def open_problems(lines: Sequence[Line]) -> Cells:
+    cells = [["Problem", "Tasks", "The obvious trick", "Without it", "With it"]]
+    for line in lines:
+        tasks = ", ".join(f"`{task}`" for task in line["tasks"].split())
+        shares = [_number(line, column, ".3f") for column in ("before", "after")]
+        cells.append([line["problem"], tasks, line["trick"], *shares])
+    return cells
+
+
 def line_of_sight(lines: Sequence[Line]) -> Cells:
     cells = [["Rician factor", "`direct`", "`pretrained-full`", "Their ratio"]]
     for factor, (solver, agent) in _by("point", lines).items():
@@ -255,6 +264,7 @@ TABLES = {
     "hard suite": Table("leaderboard.csv", hard_suite),
     "small suite": Table("leaderboard.csv", small_suite, ["small"]),
     "search effort": Table("leaderboard.csv", search_effort),
+    "open problems": Table("open-problems.csv", open_problems),
     "controls": Table("controls.csv", controls),
     "efficiency": Table("efficiency.csv", beside_autograd),
     "variations": Table("variations.csv", variations),

@@ -60,7 +60,7 @@ from irs_env.system import (
     selections_of,
 )
 
-TILT_SQUARINGS = 2
+TILT_SQUARINGS = 2  # of a matrix, to bring out its strongest modes
 BEAM_SQUARINGS = 5
 
 # The values that ``precode`` tries.
@@ -186,11 +186,11 @@ class _Candidates:
         xp = namespace(self._reflection)
         like = choice.tilt
         grids = np.meshgrid(*values.values())
-        candidates = {name: as_array_like(grid.ravel(), like) for name, grid in zip(values, grids, strict=True)}
-        on_a_new_axis = {name: xp.reshape(each, (-1, *[1] * like.ndim)) for name, each in candidates.items()}
+        tried = {name: as_array_like(grid.ravel(), like) for name, grid in zip(values, grids, strict=True)}
+        on_a_new_axis = {name: xp.reshape(each, (-1, *[1] * like.ndim)) for name, each in tried.items()}
         merits = merit(metrics_on(self._scenario, self._effective, self.design(choice._replace(**on_a_new_axis))))
         best = xp.reshape(xp.argmax(constant(merits), axis=0), (-1,))
-        chosen = {name: xp.reshape(xp.take(each, best), like.shape) for name, each in candidates.items()}
+        chosen = {name: xp.reshape(xp.take(each, best), like.shape) for name, each in tried.items()}
         return choice._replace(**chosen)
 
 
@@ -233,23 +233,23 @@ def precode(
     )
     may_save_power = alice_power_w is None and objective.may_save_power
 
-    trials = _Candidates(scenario, effective, reflection, power_w)
+    candidates = _Candidates(scenario, effective, reflection, power_w)
     choice = _Choice(alice_power_w=power_w, tilt=zeros, beam_share=zeros, largest_split=zeros + 1, jams=zeros)
     if _may_jam(scenario):
-        choice = trials.improved(choice, tilt=SHARES, jams=np.array([0.0, 1.0]))
+        choice = candidates.improved(choice, tilt=SHARES, jams=np.array([0.0, 1.0]))
     elif not may_save_power:
-        choice = trials.improved(choice, tilt=SHARES)
+        choice = candidates.improved(choice, tilt=SHARES)
     if may_save_power:
-        choice = trials.improved(choice, tilt=SHARES, alice_power_w=budget_w * POWER_SHARES)
+        choice = candidates.improved(choice, tilt=SHARES, alice_power_w=budget_w * POWER_SHARES)
     if objective.may_want_harvest:
-        choice = trials.improved(choice, tilt=SHARES, largest_split=SPLITS)
+        choice = candidates.improved(choice, tilt=SHARES, largest_split=SPLITS)
     if objective.may_want_harvest and may_save_power:
-        choice = trials.improved(choice, alice_power_w=budget_w * POWER_SHARES)
+        choice = candidates.improved(choice, alice_power_w=budget_w * POWER_SHARES)
     if scenario.n_energy_receivers:
-        choice = trials.improved(choice, tilt=SHARES, beam_share=SHARES)
+        choice = candidates.improved(choice, tilt=SHARES, beam_share=SHARES)
     elif scenario.watts.need or objective.may_want_harvest:
-        choice = trials.improved(choice, beam_share=SHARES)
-    return trials.design(choice)
+        choice = candidates.improved(choice, beam_share=SHARES)
+    return candidates.design(choice)
 
 
 def _scaled_to_power(
@@ -306,6 +306,5 @@ def fitted_to_surface(scenario: Scenario, channels: Channels, design: Design) ->
     kept = within_limits(scenario, effective_in(scenario, channels, reflection), design.replace(reflection=reflection))
     irs_w = irs_power(effective_channels(scenario.watts, channels, design.reflection), design.covariance)
     anew = design_along(for_the_rate, channels, design.reflection, design.alice_power_w, irs_w)
-    both = Design.stack([kept, anew])
-    better = merit(evaluate(for_the_rate, channels, both)).argmax(axis=0)
-    return both[better, *np.indices(better.shape)]
+    kept_merit, new_merit = (merit(evaluate(for_the_rate, channels, each)) for each in (kept, anew))
+    return Design.where(new_merit > kept_merit, anew, kept)

@@ -12,7 +12,7 @@ from irs_env.channel.geometry import link_amplitudes
 from irs_env.support import ChannelGainWarning, InputError, InputWarning
 from irs_env.system import LINKS, Channels, Scenario
 
-FAR_OFF_DB = 25.0  # below the 27 dB by which DeepMIMO scales its links
+FAR_OFF_DB = 25.0  # a gain this far from the scenario's gets a warning; DeepMIMO scales its links by 27 dB
 DRAWS_PER_TEST_DRAW = 5
 DRAWS_PER_VALIDATION_DRAW = 10
 VALIDATION_DRAWS = 32
@@ -36,7 +36,7 @@ FADING_FIELDS = (
     *(f"{node}_height_m" for node in ("alice", "irs", "bob", "eve")),
     *(f"{kind}_{link}" for kind in ("exponent", "rician") for link in LINKS),
 )
-# These also shape estimation error and ageing.
+# Fields that shape the model's channels, and also any channels' estimation error and ageing.
 _DELAY_FIELDS = ("delay_profile", "delay_spread_ns", "delay_taps", "fft_size", "subcarrier_spacing_hz")
 
 

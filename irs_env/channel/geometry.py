@@ -80,7 +80,7 @@ def _arrays(scenario: Scenario, positions: ComplexArray) -> dict[str, _Array]:
 
     def receivers(node: str) -> _Array:
         owner = receivers_of(scenario, node)
-        first_of_owner = np.searchsorted(owner, owner)
+        first_of_owner = np.searchsorted(owner, owner)  # for each antenna, the index of its owner's first
         return along_y(node, positions[:, owner], np.arange(len(owner)) - first_of_owner)
 
     return {
@@ -92,8 +92,9 @@ def _arrays(scenario: Scenario, positions: ComplexArray) -> dict[str, _Array]:
 
 
 def _statistics_of(scenario: Scenario, link: str, sender: _Array, receiver: _Array) -> LinkStatistics:
-    """One link's Rician statistics: mean = sqrt(G K / (K + 1)) exp(-2j pi path / wavelength), spread = sqrt(G / (K +
-    1)).
+    """One link's Rician statistics, for its path gain G and its Rician factor K.
+
+        mean = sqrt(G K / (K + 1)) exp(-2j pi path / wavelength),   spread = sqrt(G / (K + 1))
 
     The path between two antennas is the distance of their arrays, plus their offsets' projection on the ray.
     """

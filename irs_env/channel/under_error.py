@@ -186,7 +186,7 @@ def evaluate_under_error(
 ) -> MetricsUnderError:
     """Score one design on true channels drawn around one estimate, at the scenario's CSI errors.
 
-    A truth is estimate + sqrt(e) w, with w a fresh draw of the link's scattered part. The power of w is the scenario's
+    A sample is estimate + sqrt(e) w, with w a fresh draw of the link's scattered part. The power of w is the scenario's
     if the estimate fits its geometry, and is otherwise measured on the estimate.
 
     Arguments:
@@ -197,8 +197,8 @@ def evaluate_under_error(
     Design.check_fits(scenario, design)
     if design.batch_shape:
         raise InputError(f"design must be one design, not a batch of shape {design.batch_shape}. Pass design[i].")
-    truths = Posterior(scenario, estimate, generator, link_gain_db).batches(generator, samples)
-    metrics = Metrics.concatenate([evaluate(scenario, batch, design.map(to_numpy)) for batch in truths])
+    batches = Posterior(scenario, estimate, generator, link_gain_db).batches(generator, samples)
+    metrics = Metrics.concatenate([evaluate(scenario, batch, design.map(to_numpy)) for batch in batches])
     return MetricsUnderError(
         score=float(metrics.score.mean()),
         outage=float(np.mean(~metrics.feasible)),

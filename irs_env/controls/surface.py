@@ -31,15 +31,15 @@ from irs_env.system import (
 )
 
 POOR_RATE = 4.0  # bit/s/Hz on each subcarrier; below it, more starts are tried
-DROWNING = 10.0  # and so they are where the surface's noise at Bob is this many times his own
-CLEAR_LEAD = 1.2  # one of those replaces the usual start only where it scores this many times as much
+DROWNING = 10.0  # more starts are also tried where the surface's noise at Bob is this many times his own
+CLEAR_LEAD = 1.2  # another start replaces the usual one only where it scores this many times as much
 NO_RATE = 1e-6  # bit/s/Hz
 
 BACK_OFFS = (
     NO_BACK_OFF,
-    # With less light on it, the surface can afford the gain that cancels a strong Eve's direct path.
+    # With less power falling on it, the surface can afford the gain that cancels a strong Eve's direct path.
     *(BackOff(alice_db=db) for db in (6, 12, 18, 24, 36)),
-    # With less gain, it amplifies less noise, and leaves the direct path audible.
+    # With less gain, the surface amplifies less noise, and leaves the direct path audible.
     *(BackOff(surface_db=db) for db in (6, 12, 18, 30, 42, 60)),
 )
 
@@ -108,8 +108,10 @@ def _best(scenario: Scenario, estimate: Channels, candidates: list[Start]) -> tu
         for start in candidates
     )
     rates = np.array([solution.performance.secrecy_rate for solution in solutions])
-    chosen = rates.argmax(axis=0), np.arange(len(estimate))
-    return Start(*(np.stack(field)[chosen] for field in zip(*candidates, strict=True))), rates[chosen]
+    best = rates.argmax(axis=0)
+    draws = np.arange(len(estimate))
+    by_field = (np.stack(field) for field in zip(*candidates, strict=True))  # each is (candidates, draws, ...)
+    return Start(*(field[best, draws] for field in by_field)), rates.max(axis=0)
 
 
 def usual_start(scenario: Scenario, estimate: Channels) -> Start:
@@ -207,8 +209,9 @@ class SurfaceControl(Control):
             solutions.append(
                 solve_at(self._scenario, powers, estimate[draws], position[draws], incident_w[draws], BACK_OFFS[index])
             )
-        grouped_order = np.argsort(self._back_off, kind="stable")
-        return ClosedFormSolution.joined(solutions, np.argsort(grouped_order))
+        draw_of_row = np.argsort(self._back_off, kind="stable")
+        row_of_draw = np.argsort(draw_of_row)
+        return ClosedFormSolution.joined(solutions, row_of_draw)
 
     def _slope_of(self, solution: ClosedFormSolution) -> ComplexArray:
         """The gradient, less what the budget forbids. An element at the gain cap cannot grow either."""

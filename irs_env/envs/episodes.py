@@ -177,10 +177,7 @@ class Episodes:
         return self.control.observe(self.steps / self.length)
 
     def _info(self, performance: Performance, truth: Channels) -> Info:
-        """A step's ``info``.
-
-        A control's ``performance`` is that in the paper's problem, so ``evaluate`` scores a variation.
-        """
+        """A step's ``info``. A control's ``performance`` knows only P1, so ``evaluate`` scores any variation."""
         if self.scenario.is_papers_problem:
             cost = performance.cost
             feasible = performance.meets_constraints()

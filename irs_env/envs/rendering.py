@@ -90,7 +90,7 @@ class _Frame(NamedTuple):
     nodes: list[_Node]
 
 
-def _view(episodes: Episodes, copy: int) -> _Frame:
+def _frame_of(episodes: Episodes, copy: int) -> _Frame:
     scenario = episodes.scenario
     metrics = episodes.metrics()[copy]
     positions = episodes.process.positions
@@ -110,20 +110,20 @@ def _view(episodes: Episodes, copy: int) -> _Frame:
     return _Frame(title, scenario, metrics, episodes.control.design().reflection[copy], nodes)
 
 
-def _text(view: _Frame) -> str:
-    amplitude = np.abs(view.reflection)
+def _text(frame: _Frame) -> str:
+    amplitude = np.abs(frame.reflection)
     shades = np.ceil(amplitude / max(amplitude.max(), TINY) * (len(_SHADES) - 1)).astype(int)
-    eighths = np.rint(np.angle(view.reflection) * 4 / np.pi).astype(int) % 8
+    eighths = np.rint(np.angle(frame.reflection) * 4 / np.pi).astype(int) % 8
     lines = [
-        view.title,
-        "  ".join(f"{name} ({place.real:.3g}, {place.imag:.3g}) m" for name, place in view.nodes),
-        "Bob's rates " + "".join(f"{rate:6.1f}" for rate in view.metrics.bob_rate),
-        "Eve's rates " + "".join(f"{rate:6.1f}" for rate in view.metrics.eve_rate),
+        frame.title,
+        "  ".join(f"{name} ({place.real:.3g}, {place.imag:.3g}) m" for name, place in frame.nodes),
+        "Bob's rates " + "".join(f"{rate:6.1f}" for rate in frame.metrics.bob_rate),
+        "Eve's rates " + "".join(f"{rate:6.1f}" for rate in frame.metrics.eve_rate),
         f"Gains   |{''.join(_SHADES[shade] for shade in shades)}| up to {amplitude.max():.3g}",
         f"Phases  |{''.join(map(str, eighths))}| in eighths of a turn",
     ]
-    lines += [f"{user:8}{words}" for user, words in users_in_words(view.scenario, view.metrics).items()]
-    for gauge in gauges(view.scenario, view.metrics):
+    lines += [f"{user:8}{words}" for user, words in users_in_words(frame.scenario, frame.metrics).items()]
+    for gauge in gauges(frame.scenario, frame.metrics):
         bar = "#" * round(GAUGE_CHARACTERS * min(gauge.ratio / FULL_GAUGE, 1))
         verdict = "" if gauge.holds else "  VIOLATED"
         lines.append(f"{gauge.name:16}[{bar:{GAUGE_CHARACTERS}}] {gauge.text}{verdict}")
@@ -153,11 +153,11 @@ def _draw_rates(axes: "Axes", metrics: Metrics) -> None:
     axes.legend(loc="upper right", ncols=2, frameon=False, borderpad=0)
 
 
-def _draw_users(axes: "Axes", view: _Frame) -> None:
+def _draw_users(axes: "Axes", frame: _Frame) -> None:
     """Draw a bar for each user's secrecy rate, and its harvest under its number."""
-    scenario = view.scenario
-    axes.bar(range(scenario.n_decoders), view.metrics.user_rates, color=_COLOURS["Bob"])
-    harvests = [f"{1e3 * watts:.2g}" for watts in scenario.harvester.output(view.metrics.harvester_inputs_w)]
+    scenario = frame.scenario
+    axes.bar(range(scenario.n_decoders), frame.metrics.user_rates, color=_COLOURS["Bob"])
+    harvests = [f"{1e3 * watts:.2g}" for watts in scenario.harvester.output(frame.metrics.harvester_inputs_w)]
     harvests = [""] * (scenario.n_users - len(harvests)) + harvests
     axes.set_xticks(range(scenario.n_users), [f"{user}\n{harvest}" for user, harvest in enumerate(harvests, start=1)])
     axes.tick_params("x", labelsize=7)
@@ -171,8 +171,8 @@ def _draw_elements(axes: "Axes", reflection: ComplexArray) -> None:
     axes.set_yticks([round(largest, 1)])
 
 
-def _draw_constraints(axes: "Axes", view: _Frame) -> None:
-    shown = gauges(view.scenario, view.metrics)
+def _draw_constraints(axes: "Axes", frame: _Frame) -> None:
+    shown = gauges(frame.scenario, frame.metrics)
     for row, gauge in enumerate(shown):
         axes.barh(-row, min(gauge.ratio, FULL_GAUGE), height=0.35, color=_HOLDS if gauge.holds else _VIOLATED)
         axes.plot([1, 1], [-row - 0.25, -row + 0.25], color="black")
@@ -186,26 +186,26 @@ def _draw_constraints(axes: "Axes", view: _Frame) -> None:
     )
 
 
-def _draw(figure: "Figure", view: _Frame) -> None:
+def _draw(figure: "Figure", frame: _Frame) -> None:
     figure.clear()
-    figure.suptitle(view.title, parse_math=False, wrap=True)
+    figure.suptitle(frame.title, parse_math=False, wrap=True)
     grid = figure.add_gridspec(2, 2, left=0.07, right=0.97, top=0.85, bottom=0.07, hspace=0.45, wspace=0.2)
-    _draw_geometry(figure.add_subplot(grid[0, 0]), view.nodes)
-    if view.scenario.n_users == 1:
-        _draw_rates(figure.add_subplot(grid[0, 1]), view.metrics)
+    _draw_geometry(figure.add_subplot(grid[0, 0]), frame.nodes)
+    if frame.scenario.n_users == 1:
+        _draw_rates(figure.add_subplot(grid[0, 1]), frame.metrics)
     else:
-        _draw_users(figure.add_subplot(grid[0, 1]), view)
-    _draw_elements(figure.add_subplot(grid[1, 0], projection="polar"), view.reflection)
-    _draw_constraints(figure.add_subplot(grid[1, 1]), view)
+        _draw_users(figure.add_subplot(grid[0, 1]), frame)
+    _draw_elements(figure.add_subplot(grid[1, 0], projection="polar"), frame.reflection)
+    _draw_constraints(figure.add_subplot(grid[1, 1]), frame)
 
 
-def _picture(view: _Frame) -> np.ndarray:
+def _picture(frame: _Frame) -> np.ndarray:
     """The frame as a picture, in bytes of shape (height, width, RGB)."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     canvas = FigureCanvasAgg(Figure(figsize=FIGURE_INCHES, dpi=FIGURE_DPI))
-    _draw(canvas.figure, view)
+    _draw(canvas.figure, frame)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
@@ -218,11 +218,11 @@ class Renderer:
         self._mode = mode
         self._window: Figure | None = None
 
-    def _show(self, view: _Frame) -> None:
+    def _show(self, frame: _Frame) -> None:
         from matplotlib import pyplot
 
         self._window = self._window or pyplot.figure(figsize=FIGURE_INCHES, dpi=FIGURE_DPI)
-        _draw(self._window, view)
+        _draw(self._window, frame)
         if self._window.canvas.required_interactive_framework:
             pyplot.pause(1 / RENDER_FPS)
 
@@ -231,11 +231,11 @@ class Renderer:
         if self._mode is None:
             gymnasium.logger.warn('Nothing to render: pass render_mode="rgb_array", "human" or "ansi" to gym.make.')
             return None
-        view = _view(self._episodes, copy)
+        frame = _frame_of(self._episodes, copy)
         if self._mode == "human":
-            self._show(view)
+            self._show(frame)
             return None
-        return _text(view) if self._mode == "ansi" else _picture(view)
+        return _text(frame) if self._mode == "ansi" else _picture(frame)
 
     def close(self) -> None:
         if self._window is not None:

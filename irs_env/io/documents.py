@@ -100,9 +100,7 @@ def csv_cell(cell: object) -> object:
 
 
 def _csv_line(row: Sequence[object]) -> str:
-    """One row as a line of CSV. The writer quotes only the line breaks that are in its own terminator, so it keeps its
-    default of both.
-    """
+    """One row as a line of CSV. The writer keeps its usual terminator, or it would not quote a carriage return."""
     line = io.StringIO()
     csv.writer(line).writerow(map(csv_cell, row))
     return line.getvalue().removesuffix("\r\n") + "\n"

@@ -13,9 +13,7 @@ from irs_env.support import InputError, check_keywords, check_type
 from irs_env.system import FIELDS, Scenario
 
 SCENARIO_FILE = "scenario.json"
-SCENARIO_FORMAT = Format(
-    "irs-swipt-scenario", 3
-)  # a file of an earlier version lacks some fields, which then have their defaults
+SCENARIO_FORMAT = Format("irs-swipt-scenario", 3)  # the fields that an earlier version lacks have their defaults
 MOST_SCENARIO_BYTES = 2**20
 MOST_QUOTED = 200  # characters of a faulty line
 EXACT_IN_A_FLOAT = 2**53

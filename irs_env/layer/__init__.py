@@ -4,13 +4,13 @@
 and fits any sizes. It never reads the scenario's error levels. A layer is:
 
 1. ``effective_view``: the effective channels and the noise under the reflection;
-2. ``precode``: regularised zero-forcing, and ``with_energy_beam`` if the harvester is hungry;
+2. ``precode``: regularised zero-forcing, and ``with_energy_beam`` if the streams cannot feed the harvester;
 3. ``fit_limits``: the surface's budget and the harvester's need, after which ``as_design`` has a design;
 4. ``mmse_receivers`` and ``reflection_gradient``: the slope of the rate by the reflection;
 5. ``projected_step``: the next reflection.
 
-Compact control lets an action choose the weights, and the equivariant network chooses them itself. ``links``,
-``cascade`` and ``stacks`` hold the units and the memory layout, and the other files the physics.
+Compact control lets an action choose the weights, and the equivariant network chooses them itself. ``links``
+and ``stacks`` hold the units and the memory layout, and the other files the physics.
 """
 
 from irs_env.layer.ascent import Motion, first_motion, first_split, leakage_jacobian, projected_step

@@ -23,7 +23,7 @@ from irs_env.support import ComplexArray, RealArray, identity_like, namespace, s
 from irs_env.system import Scenario
 
 FAINT_PATH = 1e-3  # stands in for a direct path that is zero
-FAINT_GAIN = 1e-6  # and this for the reflection, where the surface reaches nobody
+FAINT_GAIN = 1e-6  # a first reflection below this reaches nobody, and is replaced by ones
 LEAST_STREAM_POWER = 1e-6
 MOST_JACOBIAN_ENTRIES = 2**21  # of one draw; J^H J of a larger one is summed from its factors
 
@@ -89,11 +89,10 @@ def _plus_identity(normal: ComplexArray) -> tuple[ComplexArray, RealArray]:
 
 
 def levenberg_marquardt(leak: CascadeJacobian, mobility: RealArray, steps: ComplexArray, is_real: bool) -> ComplexArray:
-    """The Levenberg-Marquardt step (I + D J^H J)^-1 steps, for the diagonal D = ``mobility`` and Eve's leak's Jacobian
-    J.
+    """The Levenberg-Marquardt step (I + D J^H J)^-1 steps. J is the ``leakage_jacobian``, and D diag(``mobility``).
 
-    ``steps`` is (draws, M, count). A step that ``is_real`` meets the real and the imaginary part of each equation.
-    The smaller of the two normal equations is solved, so the time is linear in the larger of M and N.
+    ``steps`` is (draws, M, count). A step that ``is_real`` meets the real and the imaginary part of each equation. The
+    smaller of the two normal equations is solved, so the time is linear in the larger of M and N.
     """
     xp = namespace(steps)
     root = xp.sqrt(mobility)[..., None]
@@ -140,9 +139,8 @@ def projected_step(
     if not is_active:
         step = step - (step * position.conj()).real * position
 
-    outward = (
-        stride / gradient.preconditioner * gradient.incident * position
-    )  # the budget's gradient, preconditioned alike
+    # The gradient of the surface's power, under the same preconditioner as the step.
+    outward = stride / gradient.preconditioner * gradient.incident * position
     if leak is not None:
         mobility = stride / (gradient.size * gradient.preconditioner)
         damped = levenberg_marquardt(leak, mobility, xp.stack([step, outward], axis=-1), settings.is_real(scenario))

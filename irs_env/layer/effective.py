@@ -58,8 +58,7 @@ def amplified_noise_adjoint(links: ScaledLinks, rows: slice, matrices: Stack) ->
 
 
 class CascadeJacobian(NamedTuple):
-    """The Jacobian J, kept as its two factors, for which J phi lists the entries of left R Phi T right on each
-    subcarrier.
+    """The Jacobian J of left R Phi T right by phi, on all subcarriers, kept as its two factors.
 
     A row of J is a row of ``from_surface`` times a row of ``to_surface``, element by element.
     """
@@ -98,13 +97,13 @@ class View(NamedTuple):
     """The system under one reflection. Bob's noise is referred to his antennas, so it holds sigma_sp^2 D^-1."""
 
     reflection: ComplexArray  # (draws, M), as the hardware realises it
-    split: RealArray  # d, (N_B, draws, 1): the last one
+    split: RealArray  # d, (N_B, draws, 1), from the layer before
     channels: Stack  # Hb = H + R Phi T above He = H' + R' Phi T
     load: Stack  # L = T^H Phi^H Phi T / M; zero unless the surface is active
     bob_covariance: Stack  # Cb, of all his noise
     eve_covariance: Stack  # Ce
     bob_noise: RealArray  # (draws, 1): the mean of Cb's diagonal
-    eve_noise: RealArray  # and of Ce's
+    eve_noise: RealArray  # (draws, 1): the mean of Ce's diagonal
     amplified_at_bob: RealArray  # (N_B, draws, 1): the part of Cb's diagonal that comes from the surface
 
 

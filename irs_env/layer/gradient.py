@@ -15,7 +15,7 @@ from irs_env.layer.weights import NEUTRAL, LayerWeights, Settings
 from irs_env.support import ComplexArray, RealArray, namespace, squared
 from irs_env.system import Scenario
 
-LEAST_INCIDENT = 0.02  # of the mean element's; an element in the dark is cheap, but not free
+LEAST_INCIDENT = 0.02  # of the mean incident power; it bounds the step of an element that next to nothing reaches
 
 
 class Reception(NamedTuple):
@@ -32,11 +32,11 @@ class Reception(NamedTuple):
 class ReflectionGradient(NamedTuple):
     """The terms of the rate's gradient by the reflection. Each is (draws, M), except the size."""
 
-    bob: ComplexArray  # of his rate, over size x preconditioner
-    eve: ComplexArray  # of minus hers
-    size: RealArray  # (draws, 1): the rms of both
+    bob: ComplexArray  # the gradient of Bob's rate, over size x preconditioner
+    eve: ComplexArray  # the gradient of minus Eve's rate, scaled alike
+    size: RealArray  # (draws, 1): the rms of both gradients
     incident: RealArray  # the power that the element spends per unit of squared gain; 1 on a passive surface
-    preconditioner: RealArray  # that power over its mean
+    preconditioner: RealArray  # the incident power over its mean
 
     def surface_share(self, view: View, bob: Reception) -> RealArray:
         """The slope of the secrecy rate by the surface's log power, over that of Bob's by Alice's, (draws, 1)."""
@@ -69,9 +69,7 @@ def mmse_receivers(
 
 
 def rate_gradient(reception: Reception, for_signal: RealArray, for_jamming: RealArray, streams: int) -> Stack:
-    """The rate's gradient by what arrives, dR / d(H [B A])* = [Y^-1 H B, -(Z^-1 - Y^-1) H A], with a weight on each
-    part.
-    """
+    """The rate's gradient by what arrives, [Y^-1 H B, -(Z^-1 - Y^-1) H A], with a weight on each of the two parts."""
     parts = [
         product(for_signal * reception.inverse, reception.heard[:, :streams]),
         product(-for_jamming * reception.excess, reception.heard[:, streams:]),
@@ -80,10 +78,10 @@ def rate_gradient(reception: Reception, for_signal: RealArray, for_jamming: Real
 
 
 def _harvest_multipliers(links: ScaledLinks, fit: Fit, bob: Reception) -> RealArray:
-    """The price of power at each antenna, mu (1 - d_r), (N_B, draws, 1). mu is C5's Lagrange multiplier, in nats for
-    each unit of power.
+    """What received power is worth to the harvester at each antenna, mu (1 - d_r), (N_B, draws, 1).
 
-    At the best split, dR / d log d_r = mu d_r received_r. Here mu fits that over the antennas that harvest.
+    mu is C5's Lagrange multiplier. At the best split, dR / d log d_r = mu d_r received_r. Here mu fits that over the
+    antennas that harvest.
     """
     split = fit.working_split
     harvesting = 1 - split
@@ -95,9 +93,7 @@ def _harvest_multipliers(links: ScaledLinks, fit: Fit, bob: Reception) -> RealAr
 def _noise_losses(
     scenario: Scenario, links: ScaledLinks, bob: Reception, eve: Reception, weights: LayerWeights, settings: Settings
 ) -> tuple[RealArray, RealArray]:
-    """Each receiver's loss through the amplified noise, (draws, M): -dR / d|phi_m|^2 = sigma_I^2 sum_k r_m^H (Z^-1 -
-    Y^-1) r_m.
-    """
+    """Each receiver's loss through the amplified noise, sigma_I^2 sum_k r_m^H (Z^-1 - Y^-1) r_m, (draws, M)."""
     if settings.coloured_noise:
         bob_rows, eve_rows, _ = row_groups(scenario)
         return (

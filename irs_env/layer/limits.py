@@ -102,7 +102,7 @@ def fit_limits(
         scale = xp.minimum(xp.sqrt(budget / (signal_load + own_noise)), links.cap / xp.sqrt(largest_gain))
         if eve_error is not None:
             affordable = ((budget - own_noise) / signal_load).clip(LEAST_BACK_OFF, 1)
-            # Coloured noise may leave her a direction with her own alone.
+            # With coloured noise, Eve may have a direction in which she hears only her own noise.
             eve_noise = mean(eve_error) + (links.eve_noise + FLOOR if settings.coloured_noise else view.eve_noise)
             stays = (affordable > LEAST_BACK_OFF) & _null_is_worth_keeping(scenario, links, precoders, scale, eve_noise)
             back_off = xp.where(stays, xp.sqrt(affordable), back_off)

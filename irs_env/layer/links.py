@@ -56,12 +56,12 @@ class ScaledLinks(NamedTuple):
 class Units(NamedTuple):
     """What the links were divided by, each (draws, 1)."""
 
-    incoming: RealArray  # a power gain, as are the receivers'
-    bob: RealArray
-    eve: RealArray
+    incoming: RealArray  # the mean power gain of T
+    bob: RealArray  # the mean power gain of Bob's effective channel
+    eve: RealArray  # the mean power gain of Eve's
     amplitude: RealArray  # of an element
-    budget: RealArray  # what the surface is to spend, over what it would at that amplitude
-    whole_budget: RealArray  # and what it may
+    budget: RealArray  # the surface's target power over its power at that amplitude, (wanted / amplitude)^2
+    whole_budget: RealArray  # the same ratio for P_I itself
 
 
 def mean_gains(estimate: Channels) -> dict[str, RealArray]:

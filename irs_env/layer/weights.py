@@ -33,11 +33,11 @@ class LayerWeights(NamedTuple):
     bob_error: RealArray
     """The error to expect in Bob's effective channel, over its mean gain."""
     eve_error: RealArray
-    """The same for Eve."""
+    """The error to expect in Eve's effective channel, over its mean gain."""
     eve_null: RealArray
     """How hard the information avoids Eve."""
     information_load: RealArray
-    """How hard it avoids loading the surface."""
+    """How hard the information avoids loading the surface."""
     imbalance: RealArray
     """Near 0 the streams get equal power; from 1 upward, power in proportion to their gains."""
     tilt: RealArray
@@ -49,27 +49,27 @@ class LayerWeights(NamedTuple):
     bob_null: RealArray
     """How hard the artificial noise avoids Bob."""
     noise_load: RealArray
-    """How hard it avoids loading the surface."""
+    """How hard the artificial noise avoids loading the surface."""
     aim: RealArray
-    """How far it aims at Eve's estimate."""
+    """How far the artificial noise aims at Eve's estimate."""
     noise_power: RealArray
     """The subcarrier's power for artificial noise."""
     hunger: RealArray
-    """Scales the received power below which an energy beam is sent."""
+    """A factor on the received power below which an energy beam is sent."""
     bob_signal: RealArray
     """The part of Bob's gradient that comes from the information."""
     bob_jamming: RealArray
-    """The part that comes from the artificial noise."""
+    """The part of Bob's gradient that comes from the artificial noise."""
     bob_amplified: RealArray
-    """The part that comes from the surface's noise."""
+    """The part of Bob's gradient that comes from the surface's noise."""
     harvest: RealArray
-    """The part that comes from the harvester's need."""
+    """The part of Bob's gradient that comes from the harvester's need."""
     eve_signal: RealArray
     """The part of Eve's gradient that comes from the information."""
     eve_jamming: RealArray
-    """The part that comes from the artificial noise."""
+    """The part of Eve's gradient that comes from the artificial noise."""
     eve_amplified: RealArray
-    """The part that comes from the surface's noise."""
+    """The part of Eve's gradient that comes from the surface's noise."""
     damping: RealArray
     """Against a strong Eve: how far a step is held back where it would change what she hears."""
     slack: RealArray
@@ -80,13 +80,13 @@ class Gates(NamedTuple):
     """How the reflection moves. Each is (draws, M), or (draws, 1) where all elements share it."""
 
     stride: RealArray
-    """On both parts of the gradient."""
+    """The step size, on both parts of the gradient."""
     eve: RealArray
-    """On Eve's part, beside Bob's."""
+    """The weight of Eve's part of the gradient, beside Bob's."""
     momentum: RealArray
-    """On the last step."""
+    """The weight of the last step."""
     keep: RealArray
-    """On the reflection itself."""
+    """The weight of the reflection itself."""
 
 
 class Margins(NamedTuple):

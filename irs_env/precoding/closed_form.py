@@ -30,7 +30,7 @@ from irs_env.system import (
 
 PASSES = 3
 FIRST_SPLIT = 0.5
-IRS_SHARE = 0.5  # of a watt's price, the part that is charged for loading an active surface
+IRS_SHARE = 0.5  # the weight of the surface's budget in a direction's cost; Alice's has the rest
 TIGHT_SPLIT = 0.7  # a lower mean split means that the harvester takes much
 BEAM_GAIN = 1.5  # the energy beam jams a stream, so it must promise this much more SNR
 LEAST_REGULARISATION = 1e-3
@@ -118,8 +118,9 @@ def best_pass(powers: Powers, channels: Channels, part: EffectiveChannels, passe
     scales = np.array([each.scale for each in passes])
     performance = performance_on(powers, with_direct_part(powers, channels, scaled_part(part, scales)), designs)
     merits = performance.secrecy_rate - performance.harvest_violation
-    chosen = np.where(tight, merits.argmax(axis=0), len(passes) - 1), *np.indices(tight.shape)
-    return Pass(designs[chosen], scales[chosen])
+    best = np.where(tight, merits.argmax(axis=0), len(passes) - 1)
+    draws = np.indices(tight.shape)
+    return Pass(designs[best, *draws], scales[best, *draws])
 
 
 def closed_form(powers: Powers, channels: Channels, reflection: ComplexArray, max_scale: RealArray) -> ClosedForm:

@@ -1,15 +1,12 @@
 """P1's augmented Lagrangian and its analytic gradient, in time linear in M and N.
 
-Normalising the precoders meets C1, the split meets C5, and the Lagrangian holds C2.
+    L = sum_k (R_B - R_E) in nats - C2's multiplier x the surface's power + C5's multiplier x the harvester's input
 
-L = sum_k (R_B - R_E) in nats - irs price x surface power + harvest price x harvester input.
+Normalising the precoders meets C1, the split meets C5, and the Lagrangian holds C2. The information is B = P V, where P
+is regularised zero-forcing toward Eve. The gradient by the reflection holds V fixed, so the null follows the
+reflection. A *point* is a ``Design`` that holds V in place of B, and whose precoders and split are not yet scaled.
 
-The information is B = P V, with P the soft null of Eve, and both precoders are scaled together to a fixed power.
-The gradient by the reflection holds V fixed, so the null follows the reflection.
-
-The gradient of f at a complex X is G with df = 2 Re Tr(G^H dX); at a Hermitian S it is G with df = Tr(G dS).
-
-A *point* is one ``Design`` whose information is V, before zero-forcing, and whose precoders and split are only shapes.
+The gradient of f at a complex X is G with df = 2 Re Tr(G^H dX). At a Hermitian S it is G with df = Tr(G dS).
 """
 
 import math

@@ -16,9 +16,9 @@ from irs_env.precoding.water_filling import Filling, Modes, water_fill
 from irs_env.support import TINY, ComplexArray, RealArray, adjoint, identity_like, leading_eigenpairs, solve, whiten
 from irs_env.system import Channels, Design, EffectiveChannels, Powers, effective_channels, irs_power, received_power
 
-TILT_STEPS = 6  # of a bisection that ends in the middle of a cell
+TILT_STEPS = 6  # the steps of the bisection for the depth
 TILT_RANGE = 6.0  # the best harvesting mode may be discounted to exp(-6) of its price
-FEW_MODES = 256  # in a whole batch. Their time goes to NumPy's calls, so three bisections are then made in one.
+FEW_MODES = 256  # a batch with no more spends its time on NumPy's calls, so it makes three bisections in one
 
 # Even entries are the edges of the cells, and odd ones their middles.
 _TILTS = -np.expm1(-np.linspace(0, TILT_RANGE, 2**TILT_STEPS + 1))

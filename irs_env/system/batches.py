@@ -58,8 +58,12 @@ class Record:
 
     @classmethod
     def where(cls, condition: BoolArray, chosen: Self, other: Self) -> Self:
-        """Choose between two NumPy batches with one batch axis: each draw is the first's where the condition holds."""
-        return cls.stack([other, chosen])[condition.astype(int), np.arange(len(condition))]
+        """Choose between two NumPy batches: each draw is ``chosen``'s where the condition holds."""
+        fields = []
+        for name, axes in cls.axes.items():
+            for_each_entry = np.reshape(condition, np.shape(condition) + (1,) * len(axes))
+            fields.append(np.where(for_each_entry, getattr(chosen, name), getattr(other, name)))
+        return cls.unchecked(*fields)
 
     @classmethod
     def shapes(cls, scenario: Scenario) -> dict[str, tuple[int, ...]]:

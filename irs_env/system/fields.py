@@ -24,7 +24,7 @@ LEAST_DBM = -200.0
 MOST_DBM = 120.0
 FARTHEST_M = 1e6
 LONGEST_DELAY_NS = 1e7
-MOST_PAIRS = 256  # in a table
+MOST_PAIRS = 256  # in a harvester's curve or a delay profile
 MOST_TABLE_W = 1e3
 MOST_PLAUSIBLE_HARVESTER_W = 0.3  # a higher power at an RF harvester was probably meant in milliwatts
 TAP_LIMITS_DB = (-200.0, 100.0)
@@ -58,7 +58,7 @@ _LARGEST_COUNTS = {
     "n_energy_receivers": 15,
     "n_active_elements": 16384,
 }
-_MAY_BE_ZERO = ("n_energy_receivers", "n_active_elements")  # of those counts
+_MAY_BE_ZERO = ("n_energy_receivers", "n_active_elements")  # every other count starts at 1
 # Every other field is a number, whose range is found by the first of these parts that its name contains.
 _RANGES = {
     "_dbm": (LEAST_DBM, MOST_DBM),
@@ -82,7 +82,7 @@ _RANGES = {
     "min_amplitude": (0.0, 1.0),
     "rate_target": (0.0, 1e9),
 }
-# A lower value was probably meant in another unit.
+# A frequency below these was probably meant in another unit.
 _LEAST_PLAUSIBLE_HZ = {"carrier_hz": (1e6, "28e9 for 28 GHz"), "subcarrier_spacing_hz": (1e3, "15e3 for 15 kHz")}
 
 

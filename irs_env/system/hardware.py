@@ -31,7 +31,7 @@ TOLERANCE = 1e-4  # relative, on every constraint
 FINE_PHASE_STEP = 0.01  # in radians; on a finer grid, the tolerance shrinks with the step
 NEXT_TO_ZERO = 1e-15  # stands in for a zero, by whose norm a user's surface model might divide
 
-# Of the amplitude that depends on the phase (Abeywickrama, Zhang, Wu and Yuen, arXiv 2002.10112).
+# The model of an amplitude that depends on the phase (Abeywickrama, Zhang, Wu and Yuen, arXiv 2002.10112).
 AMPLITUDE_PHASE_OFFSET = 0.43 * math.pi
 AMPLITUDE_STEEPNESS = 1.6
 

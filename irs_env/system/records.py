@@ -48,7 +48,7 @@ LINKS = tuple(Channels.axes)
 
 @dataclass(frozen=True, eq=False)
 class Design(Record):
-    """Everything that a method chooses. Batch axes lead.
+    """A design: all that a method chooses, which is two precoders, the reflection and the split. Batch axes lead.
 
     Inside a solver, the artificial noise may have fewer columns than N_A. ``padded`` restores them.
     """

@@ -23,7 +23,8 @@ PRESETS: dict[str, dict[str, object]] = {
 MOST_ENTRIES_PER_DRAW = 2**25  # complex numbers: 512 MiB
 MOST_ENTRIES = 2**27  # in one batch or file: 2 GiB
 LEAST_DISTANCE_M = 0.01
-PAPERS_OBJECTIVE = "secrecy-rate"  # the paper's objective
+DEAFENING_NOISE_W = 1e30  # of an absent Eve, so that her rate is 0 whatever her links hold
+PAPERS_OBJECTIVE = "secrecy-rate"
 GOAL_FIELDS = ("objective", "rate_target")  # these change what is asked for, and not the system
 USER_FIELDS = ("n_users", "n_energy_receivers")
 SURFACE_FIELDS = ("n_active_elements", "element_min_amplitude", "surface_model")
@@ -33,9 +34,6 @@ VARIATION_FIELDS = (*GOAL_FIELDS, *USER_FIELDS, "eves_collude", *SURFACE_FIELDS)
 def owners(antennas: int, receivers: int) -> IntArray:
     """Which receiver holds each antenna: equal runs, as near as can be."""
     return np.arange(antennas) * receivers // antennas
-
-
-DEAFENING_NOISE_W = 1e30  # an absent Eve's: whatever her links hold, her rate is then 0 for every method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -468,19 +466,15 @@ def _check_powers(scenario: Scenario) -> None:
 
 
 def _check_distances(scenario: Scenario) -> None:
+    alice = ("alice_position_m", scenario.alice_position_m, scenario.alice_height_m)
+    surface = ("irs_position_m", scenario.irs_position_m, scenario.irs_height_m)
     users_field = "user_positions_m" if scenario.user_positions_m else "bob_position_m"
-    receivers = [(users_field, point, scenario.bob_region_m) for point in scenario.places_of_users_m]
-    receivers += [("eve_positions_m", point, scenario.eve_region_m) for point in scenario.eve_positions_m]
-    senders = {
-        "alice_position_m": [*receivers, ("irs_position_m", scenario.irs_position_m, 0.0)],
-        "irs_position_m": receivers,
-    }
-    for sender, others in senders.items():
-        source = getattr(scenario, sender)
-        for name, point, radius in others:
-            rise_m = scenario.height_of(name.split("_")[0].replace("user", "bob")) - scenario.height_of(
-                sender.split("_")[0]
-            )
-            if math.hypot(max(math.dist(source, point) - radius, 0), rise_m) < LEAST_DISTANCE_M:
-                region = f", with its region of {radius:g} m," if radius else ""
-                raise InputError(f"{name}={point}{region} comes within 1 cm of {sender}={source}. Move them apart.")
+    users = [(users_field, point, scenario.bob_height_m) for point in scenario.places_of_users_m]
+    eves = [("eve_positions_m", point, scenario.eve_height_m) for point in scenario.eve_positions_m]
+    links = [(sender, user, scenario.bob_region_m) for sender in (alice, surface) for user in users]
+    links += [(sender, eve, scenario.eve_region_m) for sender in (alice, surface) for eve in eves]
+    for (sender, source, source_height_m), (name, point, height_m), radius_m in [*links, (alice, surface, 0.0)]:
+        across_m = max(math.dist(source, point) - radius_m, 0)
+        if math.hypot(across_m, height_m - source_height_m) < LEAST_DISTANCE_M:
+            region = f", with its region of {radius_m:g} m," if radius_m else ""
+            raise InputError(f"{name}={point}{region} comes within 1 cm of {sender}={source}. Move them apart.")

@@ -28,7 +28,7 @@ from irs_experiments.evaluation.method import DrawAsSeen, Method, scenario_cavea
 
 DIGEST_DIGITS = 16
 
-LAYERS = 24  # of pretrained-full, which gains from more than it was trained with
+LAYERS = 24  # the long search runs pretrained-full this deep, since it gains from more layers than it trained with
 
 _packaged = cache(agents.load)
 
@@ -133,9 +133,7 @@ class SolverMethod(Method):
         aim, beliefs = self._beliefs(problem, aim)
         if policy is not None and (solver := self._policy_solver(aim)):
             designs = solver.track(aim.without(self.ignores(aim)), beliefs, policy, steps)
-            run = Run(
-                [fitted_to_surface(with_margin(aim), beliefs[-1], designs)[0] if self.ignores(aim) else designs[0]]
-            )
+            run = Run([fitted_to_surface(with_margin(aim), beliefs[-1], designs)[0]])
         else:
             run = run_solver(self._solver, aim, beliefs[-1][0], self._seed(problem))
         with loading():  # finding the status is no part of the solver's time

@@ -21,9 +21,7 @@ def _shortened(value: object) -> str:
 
 
 def steps_since_plan(steps: int, resolve_every: int | None) -> int:
-    """The age of the last plan at an episode's last step, for a method that plans at its first, and then every so many
-    steps or never.
-    """
+    """The age of the last plan at an episode's last step. ``resolve_every=None`` plans only at the first step."""
     return (steps - 1) % (resolve_every or steps)
 
 
@@ -49,7 +47,7 @@ class DrawAsSeen(NamedTuple):
     seen: list[Channels]  # batches of one: the estimate or, where channels age, one for each step
     steps: int
     resolve_every: int | None
-    stream: Stream  # these three made the draw
+    stream: Stream  # the stream, the seed and the index made the draw
     seed: int
     draw: int
 

@@ -97,7 +97,7 @@ class ModelInEnv(Method):
         self._model = model
         self._is_sb3 = any(kind.__module__.startswith("stable_baselines3") for kind in type(model).__mro__)
         self._env = getattr(model, "env", None) if env is None and self._is_sb3 else env
-        self._sent_stack: WrapperChain | None = None
+        self._sent_chain: WrapperChain | None = None
         self._vec_normalize = vec_normalize
 
         training = None if self._env is None else episodes_of(self._env)
@@ -120,23 +120,23 @@ class ModelInEnv(Method):
         for doubt in self._doubts:
             warnings.warn(f"The model {doubt}", InputWarning, stacklevel=2)
 
-    def _stack(self) -> WrapperChain:
+    def _chain(self) -> WrapperChain:
         """The model's wrappers as they are now: the user may have trained on since this object was made."""
-        return self._sent_stack or WrapperChain(self._env)
+        return self._sent_chain or WrapperChain(self._env)
 
     def _check_nothing_is_lost(self, lengths: list[int], is_described: bool) -> list[str]:
         """Refuse a test that lacks what the model was trained under. Returns the doubts that remain, as caveats.
 
         ``is_described`` says that an environment gave the settings.
         """
-        stack = self._stack()
+        chain = self._chain()
         lengths = lengths or [USUAL_STEPS]
         doubts = []
-        if self._vec_normalize is None and "VecNormalize" not in stack.names:
+        if self._vec_normalize is None and "VecNormalize" not in chain.names:
             self._vec_normalize = getattr(self._model, "get_vec_normalize_env", lambda: None)()
             if self._vec_normalize is None:
-                doubts += doubts_of_no_normaliser(self._model, lengths, sees_raw_observations=not stack.names)
-        normalisers = stack.statistics
+                doubts += doubts_of_no_normaliser(self._model, lengths, sees_raw_observations=not chain.names)
+        normalisers = chain.statistics
         if given := statistics_of(self._vec_normalize):
             normalisers = [given, *(each for each in normalisers if each.wrapper != "VecNormalize")]
         doubts += doubts_of_statistics(self._model, normalisers, lengths[0])
@@ -151,7 +151,7 @@ class ModelInEnv(Method):
 
     def __getstate__(self) -> dict[str, object]:
         """The state for a worker, which needs neither the training draws, the environment, nor a model's buffers."""
-        state: dict[str, object] = vars(self) | {"_dataset": None, "_env": None, "_sent_stack": self._stack()}
+        state: dict[str, object] = vars(self) | {"_dataset": None, "_env": None, "_sent_chain": self._chain()}
         only_asks_its_policy = getattr(predictor_of(self._model), "__qualname__", "") == "BaseAlgorithm.predict"
         if only_asks_its_policy and hasattr(self._model, "policy"):
             state["_model"] = self._model.policy
@@ -168,7 +168,7 @@ class ModelInEnv(Method):
 
     def tested_with(self) -> Document:
         """The settings that were found or given, and the wrappers that act, from the outermost inward."""
-        wrappers = self._stack().names
+        wrappers = self._chain().names
         if self._vec_normalize is not None and "VecNormalize" not in wrappers:
             wrappers = ["VecNormalize", *wrappers]
         settings: Document = {"control": FullControl.name, "enforce_budgets": False, "reward": "penalty"}
@@ -200,7 +200,7 @@ class ModelInEnv(Method):
     def caveats(self, scenario: Scenario, dataset: Channels | None, varied: Collection[str] = ()) -> list[str]:
         """The ways in which the test cannot be as the training was."""
         caveats = scenario_caveats([self._trained_in], scenario, varied) if self._trained_in else []
-        if (copies := sum(self._stack().rows)) > 1:
+        if (copies := sum(self._chain().rows)) > 1:
             caveats.append(f"is timed on {copies} copies, which its wrappers expect. For one, pass env= with one copy.")
         return caveats + self._doubts
 
@@ -208,9 +208,9 @@ class ModelInEnv(Method):
         """Load Stable-Baselines3, whose vector environments play the test."""
         importlib.import_module("stable_baselines3")
 
-    def _check_spaces(self, env: "VecEnv", episodes: Episodes, stack: WrapperChain) -> None:
+    def _check_spaces(self, env: "VecEnv", episodes: Episodes, chain: WrapperChain) -> None:
         given = episodes.observation_space.shape
-        wanted = stack.observation_shape or getattr(self._model, "observation_space", env.observation_space).shape
+        wanted = chain.observation_shape or getattr(self._model, "observation_space", env.observation_space).shape
         if wanted != given:
             raise InputError(
                 f"The model observes {wanted}, and this environment gives {given}. Test it in a scenario of the sizes "
@@ -247,14 +247,14 @@ class ModelInEnv(Method):
         if self._steps not in (None, steps):
             message = f"Where channels age, everyone plays {steps} steps, and the model's episodes had {self._steps}."
             warnings.warn(f"{message} Compare with episode_length={self._steps}.", InputWarning, stacklevel=1)
-        stack = self._stack()
+        chain = self._chain()
         scenario = problem.scenario.without(self.ignores(problem.scenario))
-        env, all_episodes = stack.built(self._settings | {"scenario": scenario, "episode_length": steps})
+        env, all_episodes = chain.built(self._settings | {"scenario": scenario, "episode_length": steps})
         for episodes in all_episodes:
             control_settings = episodes.control_settings._replace(amplitudes=self._amplitudes)
             episodes.control = CONTROLS[episodes.control.name](scenario, control_settings)
             episodes.process = _EstimatesOnly(episodes, problem.seen)
-        self._check_spaces(env, episodes, stack)
+        self._check_spaces(env, episodes, chain)
         self._check_normaliser_fits(env)
         env.seed(int(problem.new_rng().integers(WRAPPER_SEEDS)))
         return env, all_episodes[0]
@@ -269,7 +269,7 @@ class ModelInEnv(Method):
             vars(wrapper)["normalize_obs"] = normaliser.normalize_obs
             normaliser = None
         predict = predictor_of(self._model)
-        library = self._stack().array_library
+        library = self._chain().array_library
         observations = env.reset()
         state: object = None
         with suppress(_EpisodeOver):
@@ -287,8 +287,6 @@ class ModelInEnv(Method):
                 f"{len(problem.seen)}. Compare with episode_length={episodes.steps}."
             )
         design = episodes.control.design()[0]
-        return (
-            design
-            if episodes.control.knows_variations
-            else fitted_to_surface(problem.scenario, problem.seen[-1][0], design)
-        )
+        if episodes.control.knows_variations:
+            return design
+        return fitted_to_surface(problem.scenario, problem.seen[-1][0], design)

@@ -134,9 +134,7 @@ def _check_is_a_function_method(method: Callable[..., object]) -> None:
 
 
 def as_method(method: object) -> Method:
-    """A ``Method`` from a solver's name with options (``"bcd:start=random"``), a run folder, an agent, a model or a
-    function.
-    """
+    """A ``Method`` from a name with options (``"bcd:start=random"``), a folder, an agent, a model or a function."""
     if Method in type(method).__mro__:
         return cast(Method, method)
     if isinstance(method, str):

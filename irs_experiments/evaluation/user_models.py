@@ -13,7 +13,7 @@ from irs_experiments.evaluation.wrappers import NormaliserStatistics
 
 TIME_TOLERANCE = 1e-6  # of the elapsed share of an episode, in single precision
 LEAST_SHARE_SEEN = 0.5  # of a model's steps on one copy of its environment, that its normaliser must have seen
-LEAST_OBSERVATIONS = 100  # the same for a model that does not count its steps
+LEAST_OBSERVATIONS = 100  # what a normaliser must have seen, if its model does not count its steps
 _NORMALISER_REMEDY = "Pass it as ModelInEnv(model, vec_normalize=...), or around env=."
 
 

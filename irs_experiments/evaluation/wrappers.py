@@ -1,4 +1,4 @@
-"""The Gymnasium and Stable-Baselines3 wrappers that a model was trained under, as a stack that can be built again."""
+"""The Gymnasium and Stable-Baselines3 wrappers that a model was trained under, as a chain that can be built again."""
 
 import copy
 import importlib
@@ -34,7 +34,7 @@ _Memo: TypeAlias = dict[int, object]  # as in copy.deepcopy: from an object's id
 
 class _Wrapper(NamedTuple):
     kind: type
-    state: dict[str, object]  # its attributes, with a token in place of each part of the stack
+    state: dict[str, object]  # its attributes, with a token in place of each part of the chain
     token: object
     acts: bool  # False: it only keeps books
 

@@ -224,9 +224,9 @@ def plot_convergence(
 def plot_solution(method: str, history: RealArray, metrics: Metrics, score: Quantity = SECRECY_RATE) -> "Figure":
     """The objective at each iteration, and Bob's and Eve's rate on each subcarrier."""
     with drawing(4.6, NO_CAPTIONS, (1, 1), shares_x=False) as canvas:
-        climb, rates = canvas.panels
-        look_of(method).plot(climb, range(len(history)), history, max(len(history) // MARKERS_ON_A_CURVE, 1))
-        climb.set_xlabel(ITERATION.on_axis, parse_math=True)
+        progress, rates = canvas.panels
+        look_of(method).plot(progress, range(len(history)), history, max(len(history) // MARKERS_ON_A_CURVE, 1))
+        progress.set_xlabel(ITERATION.on_axis, parse_math=True)
         subcarriers = np.arange(len(metrics.bob_rate))
         rates.bar(subcarriers - 0.2, metrics.bob_rate, width=0.4, color="#0072b2", label="Bob")
         rates.bar(subcarriers + 0.2, metrics.eve_rate, width=0.4, color="#e69f00", label="Eve")

@@ -114,9 +114,7 @@ def draw_convergence(
 def draw_noise_share(
     folder: Path, sweeps: Mapping[str, Path], methods: Sequence[str], title: str, captions: Captions
 ) -> None:
-    """Draw the share of artificial noise, from finished sweeps over an error, each under the name of the links that it
-    concerns.
-    """
+    """Draw the share of artificial noise. ``sweeps`` are finished ones over an error, by the links that have it."""
     curves: dict[tuple[str, str], dict[object, float]] = {}
     for links, sweep_folder in sweeps.items():
         for (error,), outcomes in Journal.read(sweep_folder, "sweep").by_point().items():
@@ -135,7 +133,7 @@ class FigureEffort(NamedTuple):
 
     draws: int
     starts: int  # of the convergence figure
-    iterations: int  # from each of them
+    iterations: int  # of BCD, from each start
 
 
 FULL = FigureEffort(draws=48, starts=30, iterations=3000)  # random starts are far from settled at BCD's usual limit

@@ -69,9 +69,7 @@ class Grid(NamedTuple):
     methods_elsewhere: Callable[[SweepPoint], Mapping[str, Method]] = lambda point: {}  # at a folder's other points
 
     def plan(self, kind: str, base: Scenario, swept: Collection[str] = (), **settings: object) -> Plan:
-        """The plan of a grid that has the same methods at every point, and scenarios that differ from ``base`` in
-        ``swept``.
-        """
+        """The plan, where all points have the same methods, and scenarios that differ from ``base`` in ``swept``."""
         methods = next(iter(self.methods.values()))
         procedure = self.rules.procedure
         scenario = {name: value for name, value in base.to_dict().items() if name not in swept}
@@ -147,9 +145,9 @@ def _run_draw(
     for label, method in methods.items():
         try:
             result, details = run_method(label, method, problem, truth)
-            outcomes.append(
-                Outcome(result, details._replace(design=None) if details and not rules.keeps_designs else details)
-            )
+            if details and not rules.keeps_designs:
+                details = details._replace(design=None)
+            outcomes.append(Outcome(result, details))
         except Exception as error:
             if rules.raises:
                 error.add_note(f"In the method {label}, on draw {draw}.")
@@ -192,9 +190,8 @@ def _rules_for(journal: Journal, grid: Grid) -> Rules:
     """The grid's rules, with all that a worker must know. A name that is not registered here is refused."""
     methods = [method for each in grid.methods.values() for method in each.values()]
     scenarios = [*grid.scenarios.values(), *(each.agent.scenario for each in methods if isinstance(each, AgentMethod))]
-    if {"objective", "surface_model"} & set(
-        cast(list[str], journal.plan.settings.get("vary", ()))
-    ):  # any stored point may be run again
+    swept = cast(list[str], journal.plan.settings.get("vary", ()))
+    if "objective" in swept or "surface_model" in swept:  # any stored point may be run again
         scenarios += map(journal.plan.scenario_at, journal.plan.points)
     control_names = {method.control_name() for method in methods}
     return grid.rules._replace(
@@ -213,9 +210,8 @@ def fill(journal: Journal, grid: Grid, workers: Workers) -> None:
 
     def jobs() -> Iterator[Callable[[], tuple[SweepPoint, list[Outcome], Mapping[str, str]]]]:
         for draw, (point, scenario) in itertools.product(grid.tests.indices, grid.scenarios.items()):
-            if missing := {
-                label: each for label, each in methods[point].items() if not journal.has(point, label, draw)
-            }:
+            missing = {label: each for label, each in methods[point].items() if not journal.has(point, label, draw)}
+            if missing:
                 yield partial(_run_draw, missing, point, scenario, grid.rules, draw, grid.tests.given(draw))
 
     for finished in workers.run(jobs(), sum(1 for _ in jobs())):

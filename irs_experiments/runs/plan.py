@@ -71,7 +71,7 @@ class Plan:
     energy_efficiency: bool = False  # whether the reports show it
     versions: Mapping[str, str] = field(default_factory=versions)  # of each result that the journal gives no others
     tested_with: dict[str, list[Document]] = field(default_factory=dict)  # each user's model's settings and wrappers
-    mixed_rows: dict[str, str] = field(default_factory=dict)  # by label, a note: its method changed, and then went on
+    mixed_rows: dict[str, str] = field(default_factory=dict)  # notes where a changed method added results, by label
     outdated_rows: dict[str, str] = field(default_factory=dict)  # notes where a changed method added no result
     score_names: dict[str, Sequence[str]] = field(default_factory=dict)  # each objective's label and unit
     stores_designs: bool = False

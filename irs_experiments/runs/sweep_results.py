@@ -104,9 +104,7 @@ class Sweep:
 
     @property
     def energy_efficiencies(self) -> dict[SweepPoint, list[float]]:
-        """The efficiency of each entry of ``results``, in bit/J/Hz: 0 where it is infeasible, and NaN if release 1.0
-        stored it.
-        """
+        """The efficiency of each entry of ``results``, in bit/J/Hz: 0 if infeasible, and NaN from release 1.0."""
         return {
             point: [math.nan if each.energy_efficiency is None else each.energy_efficiency for each in outcomes]
             for point, outcomes in self._outcomes.items()

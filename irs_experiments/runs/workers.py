@@ -111,9 +111,7 @@ def _finished(client: "Client", running: "set[Future]") -> "list[Future]":
 
 
 def _on_cluster(jobs: Iterable[Callable[[], _T]], scheduler: str) -> Iterator[_T]:
-    """Run the jobs on a cluster, with a few queued for each thread. joblib's Dask back end can run them in the client,
-    or wait forever.
-    """
+    """Run the jobs on a cluster. joblib's own Dask back end may run them in the client, or wait forever."""
     jobs = iter(jobs)
     running: set[Future] = set()
     with _connect(scheduler) as client:

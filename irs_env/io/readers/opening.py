@@ -44,9 +44,7 @@ def _is_cut_matlab_header(head: bytes) -> bool:
 
 
 def _is_hdf5(path: Path) -> bool:
-    """Whether the file has HDF5's signature: at the start, or behind a user block of 512 bytes or a higher power of
-    two.
-    """
+    """Whether the file has HDF5's signature at its start, or behind a user block of 512, 1024, 2048, ... bytes."""
     with path.open("rb") as stream:
         offset = 0
         while (signature := stream.read(len(_HDF5_MAGIC))) and signature != _HDF5_MAGIC:

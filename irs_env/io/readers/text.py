@@ -12,9 +12,7 @@ from irs_env.support import InputError
 
 MOST_TEXT_BYTES = 2**27  # an entry takes at least two, so this keeps the limit on entries
 LONGEST_QUOTED_CELL = 40  # characters of a faulty cell
-_NO_ROW = re.compile(
-    r'[ \t"]*(%|sep=|#(?!N/A|#|[A-Z/0]+[!?]))'
-)  # a comment, but not a spreadsheet's error such as #NUM!
+_NO_ROW = re.compile(r'[ \t"]*(%|sep=|#(?!N/A|#|[A-Z/0]+[!?]))')  # a comment, but no spreadsheet's error like #NUM!
 _BRACKETED_REAL = re.compile(r"\([^ij]*\)")  # in a spreadsheet it is negative, and in Python it is not
 _LOOKALIKES = str.maketrans({"\xa0": " ", "\u2212": "-", "\u2013": "-", "\ufeff": None, "\x1a": None})
 _BLANKS_BEFORE_IMAGINARY_PART = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.,]+(?:[eE][-+]?\d+)?[ij])")

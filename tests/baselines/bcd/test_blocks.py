@@ -10,7 +10,7 @@ from baselines.base import Restrictions
 from baselines.bcd import cvxpy_backend
 from baselines.bcd.blocks import Blocks
 from baselines.bcd.descent import iterates
-from baselines.bcd.dual import DualBackend, Tracker
+from baselines.bcd.dual import DualBackend, WarmStartedNewton
 from baselines.bcd.qcqp import Qcqp, best_move
 from baselines.bcd.reflection import ReflectionProblem, Surface
 from baselines.bcd.surrogate import auxiliary, precoder_problem, stacked
@@ -119,7 +119,7 @@ def test_the_structured_solver_reaches_the_known_optimum(state, binding):
     problem = reflection_problem(*state)
     dense, optimum = with_binding(problem.dense(), binding)
     problem = problem._replace(slack=dense.slack)
-    move = Tracker().solve(problem.dual, problem.overshoots, 2).move
+    move = WarmStartedNewton().solve(problem.dual, problem.overshoots, 2).move
     value, *used = dense.values(move[None, :, None])
     assert value == pytest.approx(optimum, abs=2e-8)
     assert (used <= dense.slack + 1e-8).all()

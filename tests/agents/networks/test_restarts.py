@@ -5,7 +5,7 @@ import pytest
 
 import agents
 from agents.networks import moves_at
-from agents.networks.restarts import Pretence, is_hard
+from agents.networks.restarts import Relaxation, is_hard
 from irs_env import Scenario, evaluate, sample_channels
 
 NETWORK = agents.load("pretrained-full").network
@@ -44,10 +44,10 @@ def test_alice_sends_less_where_the_surface_could_not_cancel_eve_otherwise():
     assert final.score.mean() > 1.5 * first.score.mean()
 
 
-def test_a_pretence_is_the_same_as_the_other_scenario(small, any_design):
+def test_a_relaxation_is_the_same_as_the_other_scenario(small, any_design):
     channels, design = sample_channels(small, 0), any_design(small)
-    pretence = Pretence(quieter_alice_db=8, noisier_eve_db=20)
-    pretended = evaluate(small, pretence.applied_to(channels), design)
+    relaxation = Relaxation(quieter_alice_db=8, noisier_eve_db=20)
+    pretended = evaluate(small, relaxation.applied_to(channels), design)
     noisier = small.replace(eve_noise_dbm=small.eve_noise_dbm + 20)
     real = evaluate(noisier, channels, design.amplified(10 ** (-8 / 20)))
     for name in ("bob_rate", "eve_rate", "irs_power_w", "harvester_input_w"):

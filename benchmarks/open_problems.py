@@ -1,0 +1,110 @@
+"""The obvious trick on each of the manual's open problems: ``make open-problems``. It resumes.
+
+``python benchmarks/open_problems.py NAME ...`` only trains those agents.
+"""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import scores
+
+import agents
+from agents.networks import moves_at
+from irs_env import SUITES, TASKS, Channels, Design, Scenario
+from irs_env.channel import tracked
+from irs_experiments import benchmark
+from irs_experiments.evaluation import AgentMethod, DrawAsSeen
+
+FOLDER = Path("runs/open-problems")
+DRAWS = 32
+USUAL_LAYERS = 8
+MORE_LAYERS = 32
+MORE_STEPS = 128
+TRAININGS = {
+    "full": ("small-rayleigh", agents.Training(control="full")),
+    "full-longer": ("small-rayleigh", agents.Training(control="full", steps=10_000_000)),
+    "phases": ("default", agents.Training(control="phases")),
+    "phases-longer": ("default", agents.Training(control="phases", steps=1_200_000)),
+}
+
+Function = Callable[[Scenario, Channels], Design]
+
+
+class Trick(NamedTuple):
+    """A method on some tasks, before and after one change."""
+
+    problem: str
+    tasks: Sequence[str]
+    trick: str
+    before: object
+    after: object
+
+
+@dataclass(frozen=True)
+class BehindKalmansFilter(AgentMethod):
+    """An agent that plays its whole episode on the filter's last estimate."""
+
+    def design(self, problem: DrawAsSeen) -> Design:
+        return self.agent.design(*tracked(problem.scenario, problem.seen))[0]
+
+
+def trained(name: str) -> agents.Agent:
+    task, training = TRAININGS[name]
+    return agents.train(FOLDER / name, TASKS[task].scenario, training, resume=True)
+
+
+def with_layers(agent: agents.Agent, layers: int) -> Function:
+    return lambda scenario, channels: agent.design(scenario, channels, layers)
+
+
+def without_restarts(agent: agents.Agent, layers: int) -> Function:
+    def design(scenario: Scenario, channels: Channels) -> Design:
+        return agent.network.one_pass(scenario, channels[None], (), moves_at(scenario, layers))[0]
+
+    return design
+
+
+def tricks() -> list[Trick]:
+    network = agents.load("pretrained-full")
+    compact = agents.load("pretrained-ppo")
+    deeper = f"{MORE_LAYERS} layers, not {USUAL_LAYERS}"
+    return [
+        Trick("Whole design", ["small-rayleigh"], "Five times the training", trained("full"), trained("full-longer")),
+        Trick("Channels to BCD", ["default"], "Three times the training", trained("phases"), trained("phases-longer")),
+        Trick("Limited surface", SUITES["hard"], deeper, network, with_layers(network, MORE_LAYERS)),
+        Trick(
+            "No restarts",
+            ["strong-eve", "scarce-energy", "coarse-phases"],
+            deeper,
+            without_restarts(network, USUAL_LAYERS),
+            without_restarts(network, MORE_LAYERS),
+        ),
+        Trick(
+            "Compact control",
+            ["scarce-energy"],
+            f"{MORE_STEPS} steps of play, not {compact.episode_length}",
+            compact,
+            replace(compact, episode_length=MORE_STEPS),
+        ),
+        Trick("Compact control", ["ageing"], "A Kalman filter in front", compact, BehindKalmansFilter(compact)),
+    ]
+
+
+def main() -> None:
+    rows = []
+    for index, (problem, tasks, trick, before, after) in enumerate(tricks()):
+        methods = {"before": before, "after": after}
+        board = benchmark(methods, FOLDER / f"trick-{index}", tasks=tasks, draws=DRAWS, workers=1, progress=True)
+        shares = {label: board.standings[label].mean.value for label in methods}
+        rows.append({"problem": problem, "tasks": " ".join(tasks), "trick": trick, "draws": DRAWS, **shares})
+    scores.keep("open-problems", "open-problems", rows)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        trained(name)
+    if not sys.argv[1:]:
+        main()
