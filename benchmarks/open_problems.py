@@ -24,7 +24,7 @@ USUAL_LAYERS = 8
 MORE_LAYERS = 32
 MORE_STEPS = 128
 TRAININGS = {
-    "full": ("small-rayleigh", agents.Training(control="full")),
+    "full": ("small-rayleigh", agents.Training(control="full", checkpoints=10)),
     "full-longer": ("small-rayleigh", agents.Training(control="full", steps=10_000_000)),
     "phases": ("default", agents.Training(control="phases")),
     "phases-longer": ("default", agents.Training(control="phases", steps=1_200_000)),

@@ -12,7 +12,6 @@ from irs_experiments.evaluation import MethodList
 
 FOLDER = Path("runs/variations")
 DRAWS = 6
-DRAWS_IN_A_SWEEP = 4
 DRAWS_BESIDE_PPO = 16
 HIGH_GAIN = Scenario.preset("high-gain")
 SURFACES = ["active", "passive", "none"]
@@ -55,7 +54,7 @@ def efficiency() -> None:
     }
     rows = []
     for name, (vary, methods, base) in sweeps.items():
-        swept = sweep(vary | {"irs": SURFACES}, methods, FOLDER / name, base, draws=DRAWS_IN_A_SWEEP, progress=True)
+        swept = sweep(vary | {"irs": SURFACES}, methods, FOLDER / name, base, draws=DRAWS, progress=True)
         figure = plot(swept, against="secrecy_rate" if name == "rate" else None, size=SIZE_INCHES)
         figure.savefig(scores.FIGURES / f"efficiency_{name}.png", dpi=150)
         rows += [{"sweep": name, **row} for row in scores.summaries_in(FOLDER / name)]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from irs_env.kernels import loading
 from irs_env.precoding import strongest_reflection
 from irs_env.support import TINY, ComplexArray, check_integer
 from irs_env.system import (
+    GOAL_FIELDS,
+    OBJECTIVES,
     SURFACE_FIELDS,
     Channels,
     Design,
@@ -24,6 +27,8 @@ from irs_env.system import (
     has_coarse_phases,
     merit,
     quantised,
+    to_dbm,
+    with_less_power,
 )
 
 if TYPE_CHECKING:
@@ -31,6 +36,8 @@ if TYPE_CHECKING:
 
 TRACE_SHARE = 0.01  # of Alice's power, for the columns that a start leaves empty, since those have no gradient
 RANDOM_STARTS_FOR_USERS = 2  # with several users, the other starts were all made for another problem
+QUIETER_DB = (6.0, 4.0, 2.0, 0.0)  # below the power that ``precode`` chooses for Alice
+QUIETER_STARTS = 2
 HEATS = ((40, 3), (80, 2), (80, 1))  # the iterations of a round, and how many searches go on after it
 MOST_ROUNDS = 12  # of the winner
 VIOLATION_PRICE = 3.0  # in the race, where a search may still miss a constraint
@@ -52,6 +59,21 @@ def _jamming_start(scenario: Scenario, channels: Channels, reflection: ComplexAr
     return _StartingPoint(with_power(design.replace(artificial_noise=noise), power_w), nulls_eve=False)
 
 
+def _quieter_starts(
+    scenario: Scenario, channels: Channels, power_w: float, rng: np.random.Generator
+) -> Iterator[_StartingPoint]:
+    """Of ``direct``'s designs at this power of Alice's and at a few lower ones, the two quietest that are feasible.
+
+    With little power another kind of design may be best, such as one that feeds the harvester by an energy beam. No
+    gradient leads there from a design for the whole budget.
+    """
+    unspent_db = to_dbm(scenario.watts.alice) - to_dbm(power_w)
+    budgets = (with_less_power(scenario.without(scenario.variations), unspent_db + db) for db in QUIETER_DB)
+    designs = (fitted_to_surface(scenario, channels, Direct().run(each, channels, rng).design) for each in budgets)
+    feasible = (design for design in designs if evaluate(scenario.without(GOAL_FIELDS), channels, design).feasible)
+    return map(_StartingPoint, islice(feasible, QUIETER_STARTS))
+
+
 def _starts(
     scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int
 ) -> Iterator[_StartingPoint]:
@@ -60,12 +82,13 @@ def _starts(
     The first is at the reflection that ``direct`` finds for the nearest problem of the paper's.
     """
     solved = Direct().run(scenario.without(scenario.variations), channels, rng).design
-    if set(scenario.variations) & set(SURFACE_FIELDS):
-        yield _StartingPoint(design_along(scenario, channels, solved.reflection))
-    else:
-        yield _StartingPoint(precode(scenario, channels, solved.reflection))
+    design_at = design_along if set(scenario.variations) & set(SURFACE_FIELDS) else precode
+    first = design_at(scenario, channels, solved.reflection)
+    yield _StartingPoint(first)
     if scenario.n_users == 1:
         yield _StartingPoint(fitted_to_surface(scenario, channels, solved))
+        if OBJECTIVES[scenario.objective].may_save_power:
+            yield from _quieter_starts(scenario, channels, float(first.alice_power_w), rng)
     any_phase = scenario.replace(phase_bits=None)
     strongest = design_along(any_phase, channels, strongest_reflection(scenario.watts, channels))
     yield _StartingPoint(strongest)

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 PANEL_INCHES = 2.5
 MOST_TICKS = 8
 LONGEST_TICK = 16  # characters
+LEAST_TICK_GAP = 0.07  # of the axis; the labels of nearer ticks would touch
 DECADES = 100  # values that span this ratio are spaced evenly
 MARKERS_ON_A_CURVE = 10
 THRESHOLDS = np.linspace(0, 1.25, 251)  # of a performance profile
@@ -83,12 +84,14 @@ def plot_learning(
 def _places_on_axis(axes: "Axes", field: str, values: list[object]) -> dict[object, float]:
     """Where each value stands on the axis.
 
-    Numbers stand at their value. Words, and numbers that span decades, are spaced evenly.
+    Numbers stand at their value. Words, and numbers that span decades or would crowd, are spaced evenly.
     """
     numbers = sorted(value for value in values if isinstance(value, int | float) and not isinstance(value, bool))
     positive = [number for number in numbers if number > 0] or [1]
-    if len(numbers) == len(values) and positive[-1] < DECADES * positive[0]:
-        if len(numbers) <= MOST_TICKS:
+    has_ticks = len(numbers) <= MOST_TICKS
+    is_crowded = has_ticks and len(numbers) > 1 and np.diff(numbers).min() < LEAST_TICK_GAP * np.ptp(numbers)
+    if len(numbers) == len(values) and positive[-1] < DECADES * positive[0] and not is_crowded:
+        if has_ticks:
             axes.set_xticks(numbers)
         return {number: number for number in numbers}
     ordered = [*numbers, *(value for value in values if value not in numbers)]

@@ -8,6 +8,7 @@ from scipy.special import lambertw
 
 import baselines
 from irs_env import Channels, InputError, Scenario, register_objective, sample_channels
+from irs_env.channel import Stream, make_trials
 
 UNIT_NOISE = {"antenna_noise_dbm": 30, "processing_noise_dbm": -200, "eve_noise_dbm": 30}
 BARE = {"n_subcarriers": 1, "irs": "none", "n_elements": 1, "harvest_target_dbm": None, "compensate_power": False}
@@ -107,3 +108,14 @@ def test_a_solver_of_the_rate_gives_its_usual_design_and_says_so(small):
     assert solution.status == "infeasible"
     assert "zf maximises the secrecy rate, not the objective energy-efficiency" in solution.message
     assert usual.message == ""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("draw", [7, 9])
+def test_a_larger_budget_costs_no_efficiency_where_an_energy_beam_is_best(draw):
+    scenario = Scenario(irs="none", receive_gain_db=9, objective="energy-efficiency", compensate_power=False)
+    channels = make_trials(scenario, Stream.VALIDATION, 0, [draw], 1).truth[0]
+    small, large = (
+        baselines.solve("autograd", scenario.replace(alice_power_dbm=dbm), channels).metrics.score for dbm in (36, 54)
+    )
+    assert large > 0.98 * small > 0
