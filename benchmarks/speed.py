@@ -3,7 +3,6 @@
 import argparse
 import os
 import statistics
-import time
 import timeit
 import tracemalloc
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from functools import partial
 import gymnasium as gym
 import psutil
 import scipy.optimize  # noqa: F401  (its BLAS must be loaded to be limited)
+import scores
 from textbook import loop
 from threadpoolctl import threadpool_limits
 
@@ -118,7 +118,7 @@ def speeds() -> dict[str, str]:
     solves = {
         "`zf`": solver_loops("zf"),
         "An early BCD iteration": bcd_iteration_loops(scenario),
-        "The same with cvxpy": bcd_iteration_loops(scenario, "cvxpy", draws=1, count=2),
+        "An early BCD iteration with cvxpy": bcd_iteration_loops(scenario, "cvxpy", draws=1, count=2),
         "`bcd`": bcd,
         "`direct`": solver_loops("direct"),
     }
@@ -143,7 +143,7 @@ def learned_design() -> dict[str, str]:
     )
     unit = timed(partial(loop, scenario, estimates[0], baselines.solve("zf", scenario, estimates[0]).design), 500)
     rows = {}
-    for backend, label in (("numpy", "`pretrained-full`"), ("jax", "Under JAX")):
+    for backend, label in (("numpy", "`pretrained-full`"), ("jax", "`pretrained-full` under JAX")):
         design = agents.load("pretrained-full", backend).design
         known = loops_each(partial(design, scenario, sample_channels(scenario, 0)), 1, 45)
         estimated = loops_each(partial(design, uncertain, estimates[0]), 1, 45)
@@ -199,26 +199,22 @@ def growth() -> dict[str, str]:
 def memory_drift(steps: int) -> str:
     work = episodes(steps // 160, gym.make(ID))
     resident = [(work(), psutil.Process().memory_info().rss)[1] for _ in range(10)]
-    return f"Resident memory changed by {(resident[-1] - resident[0]) / 1e6:+.1f} MB over {steps:,} steps."
+    return f"{(resident[-1] - resident[0]) / 1e6:+.1f} MB"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=1_000_000, help="for the check that memory stays flat")
     steps = parser.parse_args().steps
-    columns = []
-    started = time.perf_counter()
     with threadpool_limits(1):
-        for plain in ("1", "0"):
-            os.environ["IRS_SWIPT_PLAIN"] = plain
-            columns.insert(0, speeds() | growth())
-        print("| What | With Numba | Plain NumPy |\n| --- | --- | --- |")
-        for name in columns[0]:
-            print(f"| {name} | {columns[0][name]} | {columns[1][name]} |")
-        print("\n| What | Measured |\n| --- | --- |")
-        for name, measured in learned_design().items():
-            print(f"| {name} | {measured} |")
-        print(f"\n{memory_drift(steps)} This run took {time.perf_counter() - started:.0f} s.")
+        for name, measure in (("speed", speeds), ("growth", growth)):
+            os.environ["IRS_SWIPT_PLAIN"] = "1"
+            plain = measure()
+            os.environ["IRS_SWIPT_PLAIN"] = "0"
+            rows = [{"What": what, "With Numba": fast, "Plain NumPy": plain[what]} for what, fast in measure().items()]
+            scores.keep(name, "bench", rows)
+        others = learned_design() | {f"Resident memory, over {steps:,} steps": memory_drift(steps)}
+        scores.keep("speed-others", "bench", [{"What": what, "Measured": each} for what, each in others.items()])
 
 
 if __name__ == "__main__":

@@ -251,6 +251,12 @@ def link_budget(lines: Sequence[Line]) -> Cells:
     return [header, *([f"`{preset}`", *map(cell, own)] for preset, own in _by("preset", lines).items())]
 
 
+def as_written(lines: Sequence[Line]) -> Cells:
+    """The cells of a file that holds them as text, less its origin."""
+    header = [column for column in lines[0] if column not in ("command", "commit")]
+    return [header, *([line[column] for column in header] for line in lines)]
+
+
 class Table(NamedTuple):
     file: str
     cells: Callable[[Sequence[Line]], Cells]
@@ -272,6 +278,10 @@ TABLES = {
     "line of sight": Table("line-of-sight.csv", line_of_sight),
     "ray-traced": Table("ray-traced.csv", comparison),
     "large system": Table("large-system.csv", large_system),
+    "speed": Table("speed.csv", as_written),
+    "growth": Table("growth.csv", as_written),
+    "other speeds": Table("speed-others.csv", as_written),
+    "waiting": Table("waiting.csv", as_written),
     "layers": Table("layers.csv", layers),
     "random scenarios": Table("random-scenarios.csv", random_scenarios),
     "claims": Table("paper.csv", claims),
