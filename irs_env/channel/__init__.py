@@ -25,8 +25,9 @@ from irs_env.channel.estimation import (
 )
 from irs_env.channel.fading import sample_channels
 from irs_env.channel.geometry import link_amplitudes
-from irs_env.channel.process import ChannelProcess, GivenChannels, Trials, make_trials
+from irs_env.channel.process import ChannelProcess, GivenChannels
 from irs_env.channel.streams import SEED_LIMIT, Generators, Stream, stream_rng
+from irs_env.channel.trials import Trials, make_trials
 from irs_env.channel.under_error import MetricsUnderError, Posterior, check_link_gains, evaluate_under_error
 
 __all__ = [

@@ -75,6 +75,8 @@ class Sweep:
     title: str
     has_csi_error: bool
     shows_energy_efficiency: bool
+    _score: Quantity = SECRECY_RATE  # a sweep that release 1.2 pickled has neither this nor a remark
+    _remark: str = ""
 
     def __init__(self, folder: Path) -> None:
         journal = Journal.read(folder, "sweep")

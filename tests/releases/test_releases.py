@@ -1,6 +1,7 @@
 """What an earlier release offered still works, and what it stored still opens. ``record.py`` made each folder here."""
 
 import csv
+import importlib
 import json
 import pkgutil
 import runpy
@@ -16,6 +17,7 @@ from scipy.io import loadmat
 import agents
 import baselines
 import irs_env
+import irs_experiments
 from agents.training.store import read_tensors
 from irs_env import Design, InputWarning, Scenario, evaluate, load_channels, load_scenario, sample_channels
 from irs_experiments import compare, replot, sweep
@@ -261,3 +263,36 @@ def test_a_run_from_before_a_field_was_added_goes_on(offered, cli):
     assert "Saved" in cli("train", "--resume", "--out", "unrolled")
     moved = ["--irs-position-m", 7, 4]
     assert "[8.0, 4.0] there" in cli("sweep", "--config", "sweep/scenario.json", "--out", "sweep", *moved, status=2)
+
+
+PICKLED_UNDER = {
+    "irs_env.system.scenario": ["Scenario"],
+    "irs_env.system.powers": ["Powers"],
+    "irs_env.system.records": ["Channels", "Design", "Metrics"],
+    "irs_env.channel.trials": ["Trials"],
+    "irs_env.channel.under_error": ["MetricsUnderError"],
+    "irs_env.envs.tasks": ["Task"],
+    "baselines.base.solution": ["Solution", "Status"],
+    "agents.agent": ["Agent"],
+    "agents.training.settings": ["Training"],
+    "agents.learners.shared_policies": ["SharedPpoPolicy"],
+    "irs_experiments.evaluation.procedure": ["Result"],
+    "irs_experiments.evaluation.statistics": ["Summary"],
+    "irs_experiments.runs.comparing": ["Comparison"],
+    "irs_experiments.runs.sweep_results": ["Sweep"],
+    "irs_experiments.runs.leaderboard": ["Leaderboard"],
+}
+
+
+@pytest.mark.parametrize(("module", "names"), PICKLED_UNDER.items())
+def test_the_classes_that_users_pickles_name_keep_their_modules(module, names):
+    assert {getattr(importlib.import_module(module), name).__module__ for name in names} == {module}
+
+
+def test_a_sweep_with_only_the_attributes_of_release_1_2_prints_and_draws(tmp_path):
+    swept = irs_experiments.sweep({"n_eve": [1, 2]}, ["zf"], tmp_path, draws=1, workers=1)
+    earlier = object.__new__(type(swept))
+    names = ["fields", "results", "title", "has_csi_error", "shows_energy_efficiency", "_outcomes", "_stored_notes"]
+    vars(earlier).update({name: vars(swept)[name] for name in names})
+    assert str(earlier) == str(swept)
+    assert earlier.figure().axes[0].get_ylabel() == swept.figure().axes[0].get_ylabel()
