@@ -139,50 +139,25 @@ class SharedPpoPolicy(ActorCriticPolicy):
     Its exploration is learned for each element too, so that it can narrow as the episode settles.
     """
 
-    _has_critic = True
-    _element_features: Sequence[str] = ()
-    _averaging: Tensor | None
-
     def _build(self, lr_schedule: Schedule) -> None:
+        self._build_networks(_features_in(self.observation_space, self.action_space), has_critic=True)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
+
+    def _build_networks(self, features: int, has_critic: bool) -> None:
         self.mlp_extractor = _Unchanged()  # type: ignore[assignment]
-        self._columns = _features_in(self.observation_space, self.action_space)
-        self.register_buffer("_averaging", _mean_over_subcarriers(self._element_features), persistent=False)
-        names = list(dict.fromkeys(map(without_subcarrier, self._element_features)))
-        features = len(names) or self._columns
         self.action_net = Elementwise(features)
-        self.value_net = Pooled(features) if self._has_critic else _NoCritic()  # type: ignore[assignment]
+        self.value_net = Pooled(features) if has_critic else _NoCritic()  # type: ignore[assignment]
         self.spread_net = nn.Linear(features, 1)
         nn.init.zeros_(self.spread_net.weight)
         nn.init.constant_(self.spread_net.bias, self.log_std_init)
-        self.levels = nn.Parameter(torch.full((STEP_SIZE,), FIRST_LEVEL)) if POWER_ROW in names else None
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
 
-    def extract_features(self, obs: PyTorchObs, features_extractor: BaseFeaturesExtractor | None = None) -> Tensor:
-        """The rows, flattened, with each column averaged over the subcarriers if their names are known."""
-        observations = cast(Tensor, obs).float()
-        if self._averaging is None:
-            return observations
-        return (_rows(observations, self._columns) @ self._averaging).flatten(1)
-
-    def get_distribution(self, obs: PyTorchObs) -> Distribution:
-        return self._get_action_dist_from_latent(self.extract_features(obs))
-
-    def predict_values(self, obs: PyTorchObs) -> Tensor:
-        return self.value_net(self.extract_features(obs))
-
-    def weights_on_rows(self, first_layer: RealArray) -> RealArray:
-        """The first layer's matrix, as it acts on the rows before they are averaged."""
-        return first_layer if self._averaging is None else first_layer @ self._averaging.numpy(force=True).T
+    def _mean_and_log_std(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        rows = _rows(observations, self.spread_net.in_features)
+        log_std = self.spread_net(rows).clamp(*LOG_STD_LIMITS) * _present(rows)
+        return self.action_net(observations), log_std.expand(-1, -1, STEP_SIZE).flatten(1)
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Distribution:
-        rows = _rows(latent_pi, self.spread_net.in_features)
-        log_std = self.spread_net(rows).clamp(*LOG_STD_LIMITS) * _present(rows)
-        means = self.action_net(latent_pi)
-        log_std = log_std.expand(-1, -1, STEP_SIZE).flatten(1)
-        if self.levels is not None:
-            means = torch.cat([means[:, :-STEP_SIZE], self.levels.expand(len(means), -1)], dim=1)
-            log_std = nn.functional.pad(log_std[:, :-STEP_SIZE], (0, STEP_SIZE), value=LEVELS_LOG_STD)
-        return self.action_dist.proba_distribution(means, log_std)
+        return self.action_dist.proba_distribution(*self._mean_and_log_std(latent_pi))
 
 
 class TunedPpoPolicy(SharedPpoPolicy):
@@ -195,12 +170,45 @@ class TunedPpoPolicy(SharedPpoPolicy):
             they would drag the elements' actions along.
     """
 
+    _averaging: Tensor | None
+
     def __init__(
         self, *arguments: object, has_critic: bool, element_features: Sequence[str], **options: object
     ) -> None:
         self._has_critic = has_critic
         self._element_features = element_features
         super().__init__(*arguments, **options)  # type: ignore[arg-type]
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        names = set(map(without_subcarrier, self._element_features))
+        self._build_networks(len(names), self._has_critic)
+        self.register_buffer("_averaging", _mean_over_subcarriers(self._element_features), persistent=False)
+        self.levels = nn.Parameter(torch.full((STEP_SIZE,), FIRST_LEVEL)) if POWER_ROW in names else None
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
+
+    def extract_features(self, obs: PyTorchObs, features_extractor: BaseFeaturesExtractor | None = None) -> Tensor:
+        """The rows, flattened, with each column averaged over the subcarriers."""
+        observations = cast(Tensor, obs).float()
+        if self._averaging is None:
+            return observations
+        return (_rows(observations, len(self._element_features)) @ self._averaging).flatten(1)
+
+    def get_distribution(self, obs: PyTorchObs) -> Distribution:
+        return self._get_action_dist_from_latent(self.extract_features(obs))
+
+    def predict_values(self, obs: PyTorchObs) -> Tensor:
+        return self.value_net(self.extract_features(obs))
+
+    def weights_on_rows(self, first_layer: RealArray) -> RealArray:
+        """The first layer's matrix, as it acts on the rows before they are averaged."""
+        return first_layer if self._averaging is None else first_layer @ self._averaging.numpy(force=True).T
+
+    def _mean_and_log_std(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        means, log_std = super()._mean_and_log_std(observations)
+        if self.levels is not None:
+            means = torch.cat([means[:, :-STEP_SIZE], self.levels.expand(len(means), -1)], dim=1)
+            log_std = nn.functional.pad(log_std[:, :-STEP_SIZE], (0, STEP_SIZE), value=LEVELS_LOG_STD)
+        return means, log_std
 
 
 class _SharedCritic(ContinuousCritic):

@@ -190,7 +190,8 @@ def test_a_stored_function_is_told_from_another(offered):
     def extended(function, draws):
         return sweep({"alice_power_dbm": [30]}, {"mine": function}, "own-sweep", TINY, draws=draws, workers=1)
 
-    assert extended(record.own_method, 3).notes == []
+    (note,) = extended(record.own_method, 3).notes
+    assert note.startswith("The results are of mixed versions")
     with pytest.warns(InputWarning, match="mine has changed"):
         extended(lambda scenario, channels: record.own_method(scenario, channels).amplified(0.5), 4)
 

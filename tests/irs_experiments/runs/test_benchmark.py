@@ -136,7 +136,7 @@ def test_each_task_can_have_its_own_agent(cli):
 
 
 def test_other_draws_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("irs_env.channel.process.stream_rng", lambda *_: np.random.default_rng(1))
+    monkeypatch.setattr("irs_env.channel.trials.stream_rng", lambda *_: np.random.default_rng(1))
     with pytest.raises(InputError, match="checksum"):
         benchmark(["zf"], tmp_path / "b", tasks=["default"], draws=1)
     assert not (tmp_path / "b").exists()
@@ -147,9 +147,9 @@ def test_a_cluster_that_makes_other_draws_is_refused(tmp_path):
     from distributed import Client, LocalCluster
 
     def draw_other_numbers():
-        import irs_env.channel.process
+        import irs_env.channel.trials
 
-        irs_env.channel.process.stream_rng = lambda *_: np.random.default_rng(1)
+        irs_env.channel.trials.stream_rng = lambda *_: np.random.default_rng(1)
 
     quiet = {"dashboard_address": None, "silence_logs": 50, "local_directory": str(tmp_path)}
     with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", **quiet) as cluster:
