@@ -1,4 +1,4 @@
-"""The tables of ``pretrained-full``'s model card. The untrained network beside it gets the same second try.
+"""The tables of ``pretrained-full``'s model card. The untrained network beside it gets the same restarts.
 
 ``make layers`` gives one. ``make model-card`` gives the other, from the scenarios and best designs of ``make stress``.
 """

@@ -240,7 +240,7 @@ def regime_features(
 
 
 def hardware_features(links: layer.ScaledLinks, view: layer.View, motion: layer.Motion) -> RealArray:
-    """(draws, M, features): how near each element is to the gain cap, and how far rounding moves it."""
+    """How near each element is to the gain cap, and how far rounding moves it, (draws, M, features)."""
     gains = squared(motion.position)
     rounding = squared(view.reflection - motion.position) / (gains + LEAST_RATIO * mean(gains) + FLOOR)
     return _side_by_side([gains / (links.cap**2 + FLOOR), rounding])

@@ -26,7 +26,7 @@ CLEAR_GAIN = 0.01  # relative
 def has_levelled_off(objectives: Sequence[float], tolerance: float) -> bool:
     """Whether the last gains are each within the relative tolerance, and so is all that their trend still promises.
 
-    Gains g that shrink by the ratio r add up to g r / (1 - r). A crawl has r near 1, and so promises much.
+    Gains g that shrink by the ratio r add up to g r / (1 - r). In a slow ascent r is near 1, so that is large.
     """
     if len(objectives) <= WINDOW:
         return False
@@ -43,7 +43,7 @@ def has_levelled_off(objectives: Sequence[float], tolerance: float) -> bool:
 def is_beaten_nearby(scenario: Scenario, channels: Channels, design: Design, rate: float, tolerance: float) -> bool:
     """Whether a short step of the reflection up the gradient, with a closed-form precoder, is clearly better.
 
-    It catches a crawl too slow to show in the gains. The probe's designs are thrown away.
+    This probe finds an ascent that is too slow to show in the gains. The probe's designs are thrown away.
     """
     powers = scenario.watts
     gradient = solve_for_reflection(powers, channels, design.reflection, np.array(np.inf)).gradient
@@ -75,8 +75,8 @@ def iterates(blocks: Blocks, design: Design) -> Iterator[Iterate]:
         design = blocks.sweep(anchor)
 
 
-def _is_crawling(blocks: Blocks, iterate: Iterate, tolerance: float) -> bool:
-    """Whether BCD is only crawling, though its gains are small.
+def _is_still_rising(blocks: Blocks, iterate: Iterate, tolerance: float) -> bool:
+    """Whether BCD is short of a local optimum, though its gains are small.
 
     The probe changes every block, so it says nothing of an ablation.
     """
@@ -95,7 +95,7 @@ def descend(blocks: Blocks, start: Design, traced: Design, tolerance: float, max
     best_rate = float(performance_of(blocks.scenario.watts, blocks.channels, start).secrecy_rate)
     designs: list[Design] = []
     objectives: list[float] = []
-    rate_to_pass = -math.inf  # a crawl is probed again only once it has got somewhere
+    rate_to_pass = -math.inf  # the next probe waits until BCD has passed this rate
     try:
         for iterate in iterates(blocks, traced):
             if iterate.secrecy_rate > best_rate:
@@ -104,7 +104,7 @@ def descend(blocks: Blocks, start: Design, traced: Design, tolerance: float, max
             designs.append(best)
             objectives.append(iterate.objective)
             if iterate.secrecy_rate > rate_to_pass and has_levelled_off(objectives, tolerance):
-                if not _is_crawling(blocks, iterate, tolerance):
+                if not _is_still_rising(blocks, iterate, tolerance):
                     return Run(designs)
                 rate_to_pass = (1 + CLEAR_GAIN / 2) * iterate.secrecy_rate
             if len(designs) > max_iterations:

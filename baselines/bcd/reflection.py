@@ -149,7 +149,7 @@ class Quadratic:
         return lambda right: scipy.linalg.lapack.zpotrs(root, right.T, lower=True)[0].T
 
     def inverse(self, shift: RealArray) -> LinearMap | None:
-        """What applies (K + diag(shift))^-1 to each row of (count, M). None if that is not positive definite."""
+        """The map of each row of (count, M) by (K + diag(shift))^-1, or None if that is not positive definite."""
         return (self._is_low_rank and self._woodbury(self._noise + shift)) or self._cholesky(shift)
 
 

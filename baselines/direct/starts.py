@@ -133,7 +133,7 @@ def is_low_rate(problem: Problem, design: Design) -> bool:
 
 
 def another_decoding_antenna(problem: Problem, design: Design) -> Iterator[Design]:
-    """Starts for a hungry harvester, in which one antenna decodes and the others feed it."""
+    """Starts in which one antenna decodes and the others feed the harvester, for draws where it takes much."""
     antennas = np.arange(problem.scenario.n_bob)
     for antenna in np.argsort(design.split)[:-1][:MOST_ALTERNATIVES]:
         yield design.replace(split=np.where(antennas == antenna, 1, HARVESTING_SPLIT))

@@ -80,8 +80,8 @@ class DrawsMet(frozenset[str]):
 
     signatures: frozenset[str]
 
-    def __new__(cls, marks: Iterable[str] = (), signatures: Iterable[str] = ()) -> Self:
-        met = super().__new__(cls, marks)
+    def __new__(cls, hashes: Iterable[str] = (), signatures: Iterable[str] = ()) -> Self:
+        met = super().__new__(cls, hashes)
         met.signatures = frozenset(signatures)
         return met
 
@@ -98,9 +98,9 @@ class DrawsMet(frozenset[str]):
         """The signatures as (draws, links, PROJECTIONS). A damaged one raises ``ValueError``."""
         return np.array([_from_text(each) for each in self.signatures], int).reshape(-1, len(LINKS), PROJECTIONS)
 
-    def among(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
-        """For each draw, whose hash is in ``marks``: whether it was met, under any gains or with links left out."""
-        met = np.array([mark in self for mark in marks])
+    def among(self, dataset: Channels, hashes: Sequence[str]) -> list[bool]:
+        """For each draw, whose hash is in ``hashes``: whether it was met, under any gains or with links left out."""
+        met = np.array([each in self for each in hashes])
         if self.signatures:
             met |= _are_among(_phases(dataset), self.phases())
         return met.tolist()

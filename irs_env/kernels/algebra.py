@@ -48,7 +48,7 @@ def forward(low: Lanes, b: Lanes) -> Lanes:
 
 @inner
 def solve(a: Lanes, b: Lanes) -> Lanes:
-    """a^-1 b, for a positive definite a."""
+    """The solution a^-1 b, for a positive definite a."""
     low = cholesky(a, JITTER)
     out = forward(low, b)
     for i in range(b.shape[0] - 1, -1, -1):
@@ -63,7 +63,7 @@ def solve(a: Lanes, b: Lanes) -> Lanes:
 
 @inner
 def whiten(channel: Lanes, noise: Lanes) -> Lanes:
-    """L^-1 channel, where noise = L L^H."""
+    """The whitened channel L^-1 channel, where noise = L L^H."""
     return forward(cholesky(noise, JITTER), channel)
 
 
@@ -74,7 +74,7 @@ def _identity_like(a: Lanes) -> Lanes:
 
 @inner
 def inverse(a: Lanes) -> Lanes:
-    """a^-1, for a positive definite a."""
+    """The inverse a^-1, for a positive definite a."""
     return solve(a, _identity_like(a))
 
 

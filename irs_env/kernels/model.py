@@ -81,7 +81,7 @@ def irs_power(effective: Effective, precoders: KernelPrecoders, n: int) -> RealA
 
 @inner
 def through_split(matrix: Lanes, split: RealArray) -> Lanes:
-    """D^1/2 matrix D^1/2."""
+    """A covariance behind the power split, D^1/2 matrix D^1/2."""
     out = empty_like(matrix)
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):

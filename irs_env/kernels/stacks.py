@@ -117,7 +117,7 @@ def add_to(a: Lanes, i: int, j: int, k: int, value: complex) -> None:
 
 @inner
 def adjoint(a: Lanes) -> Lanes:
-    """a^H."""
+    """The conjugate transpose, a^H."""
     out = empty(a.shape[1], a.shape[0], a.shape[3])
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
@@ -128,7 +128,7 @@ def adjoint(a: Lanes) -> Lanes:
 
 @inner
 def times(a: Lanes, b: Lanes) -> Lanes:
-    """a b."""
+    """The product a b."""
     out = zeros(a.shape[0], b.shape[1], a.shape[3])
     for i in range(a.shape[0]):
         for j in range(b.shape[1]):
@@ -140,7 +140,7 @@ def times(a: Lanes, b: Lanes) -> Lanes:
 
 @inner
 def adjoint_times(a: Lanes, b: Lanes) -> Lanes:
-    """a^H b."""
+    """The product a^H b."""
     out = zeros(a.shape[1], b.shape[1], a.shape[3])
     for i in range(a.shape[1]):
         for j in range(b.shape[1]):
@@ -163,7 +163,7 @@ def add_outer(out: Lanes, weight: float, a: Lanes, b: Lanes) -> Lanes:
 
 @inner
 def outer(a: Lanes, b: Lanes) -> Lanes:
-    """a b^H."""
+    """The product a b^H."""
     return add_outer(zeros(a.shape[0], b.shape[0], a.shape[3]), 1.0, a, b)
 
 
@@ -179,7 +179,7 @@ def add(out: Lanes, weight: float, b: Lanes) -> Lanes:
 
 @inner
 def multiple(weight: float, a: Lanes) -> Lanes:
-    """weight a, with one weight for all lanes."""
+    """The stack times a weight, with one weight for all lanes."""
     out = empty_like(a)
     flat = out.ravel()
     first = a.ravel()
@@ -195,7 +195,7 @@ def copy(a: Lanes) -> Lanes:
 
 @inner
 def scaled(weights: RealArray, a: Lanes) -> Lanes:
-    """weights a, with one weight per lane."""
+    """The stack times the weights, with one weight per lane."""
     out = empty_like(a)
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
@@ -215,7 +215,7 @@ def add_to_diagonal(out: Lanes, diagonal: float) -> Lanes:
 
 @inner
 def column_dots(a: Lanes, b: Lanes) -> RealArray:
-    """(columns, lanes): Re a_j^H b_j."""
+    """The inner product Re a_j^H b_j of each column j, (columns, lanes)."""
     out = np.zeros((a.shape[1], a.shape[3]))
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):

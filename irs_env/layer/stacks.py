@@ -59,7 +59,7 @@ def from_reals(values: RealArray) -> ComplexArray:
 
 
 def adjoint(stack: Stack) -> Stack:
-    """X^H."""
+    """The conjugate transpose, X^H."""
     return stack.conj().swapaxes(0, 1)
 
 
@@ -75,12 +75,12 @@ def product(left: Stack, right: Stack) -> Stack:
 
 
 def gram(stack: Stack) -> Stack:
-    """X X^H."""
+    """The Gram matrix, X X^H."""
     return product(stack, adjoint(stack))
 
 
 def column_gram(stack: Stack) -> Stack:
-    """X^H X."""
+    """The Gram matrix of the columns, X^H X."""
     return product(adjoint(stack), stack)
 
 

@@ -80,7 +80,7 @@ def gram(matrix: ComplexArray) -> ComplexArray:
 
 
 def squared(values: ComplexArray | RealArray) -> RealArray:
-    """|x|^2, entry by entry."""
+    """The squared modulus |x|^2, entry by entry."""
     return values.real**2 + values.imag**2
 
 
@@ -122,12 +122,12 @@ def lifted(covariance: ComplexArray, jitter: float = JITTER) -> ComplexArray:
 
 
 def solve(covariance: ComplexArray, right: ComplexArray) -> ComplexArray:
-    """covariance^-1 right."""
+    """The solution covariance^-1 right, for a positive definite covariance."""
     return namespace(covariance).linalg.solve(lifted(covariance), right)
 
 
 def inverse(covariance: ComplexArray) -> ComplexArray:
-    """covariance^-1."""
+    """The inverse of a positive definite covariance."""
     return namespace(covariance).linalg.inv(lifted(covariance))
 
 

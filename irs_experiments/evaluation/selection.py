@@ -45,8 +45,8 @@ def draws_to_test(channels: ChannelSource | None, draws: int | None, methods: Ma
     if channels is None:
         return DrawsToTest(range(draws or USUAL_DRAWS), None)
     dataset = as_dataset(channels)
-    marks = draw_marks(dataset)
-    met = {label: method.has_met(dataset, marks) for label, method in methods.items()}
+    hashes = draw_marks(dataset)
+    met = {label: method.has_met(dataset, hashes) for label, method in methods.items()}
     fresh = [index for index, flags in enumerate(zip(*met.values(), strict=True)) if not any(flags)]
     learners = ", ".join(label for label, flags in met.items() if any(flags))
     if not fresh:
