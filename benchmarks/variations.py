@@ -11,8 +11,9 @@ from irs_experiments import compare, plot, sweep
 from irs_experiments.evaluation import MethodList
 
 FOLDER = Path("runs/variations")
-DRAWS = 6
-DRAWS_BESIDE_PPO = 16
+DRAWS = 4
+DRAWS_BESIDE_PPO = 8
+PPO_STEPS = 100_000
 HIGH_GAIN = Scenario.preset("high-gain")
 SURFACES = ["active", "passive", "none"]
 SIZE_INCHES = (3.5, 3.3)
@@ -35,8 +36,8 @@ def summaries(name: str, methods: MethodList, scenario: Scenario, draws: int) ->
 
 
 def beside_ppo(name: str, target: str, scenario: Scenario, solvers: list[str]) -> None:
-    """Keep the scores of these solvers, and of PPO under phases control with its default settings."""
-    agent = agents.train(FOLDER / name, scenario, agents.Training(control="phases"), resume=True)
+    """Keep the scores of these solvers, and of PPO under phases control."""
+    agent = agents.train(FOLDER / name, scenario, agents.Training(control="phases", steps=PPO_STEPS), resume=True)
     methods = {label: label for label in solvers} | {
         "ppo-phases": agent,
         "ppo-phases, untrained": agents.untrained(agent),

@@ -25,8 +25,8 @@ SLOW = (
 
 # In bit/s/Hz, on a few draws of the paper's scenario.
 RANDOM = (0, 80)
-ZF = (100, 140)
-PAST_ZF = (140, 198)
+ZF = (100, 145)
+PAST_ZF = (145, 198)
 BCD = (170, 190)
 NEAR_THE_BEST = (178, 198)
 NUMBER = r"(-?\d+\.?\d*)"

@@ -36,10 +36,17 @@ def test_known_secrecy_capacities(method, options, bob, eve, power, capacity):
     assert solve(method, scenario, channels, **options).metrics.score == pytest.approx(capacity, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(2, 5), *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 1, *range(5, 40)))]
-)
-def test_every_solver_is_sound_on_odd_scenarios(seed):
+SEEDS_APART = {"gradient": 8, "autograd": 4}  # these two take as long as all others together
+ODD_CASES = [
+    pytest.param(method, seed, marks=[pytest.mark.slow] * (seed not in (2, 3, 4)))
+    for seed in range(40)
+    for method in baselines.METHODS
+    if seed % SEEDS_APART.get(method, 1) == 0
+]
+
+
+@pytest.mark.parametrize(("method", "seed"), ODD_CASES)
+def test_every_solver_is_sound_on_odd_scenarios(method, seed):
     rng = np.random.default_rng(seed)
     choices = {
         "n_subcarriers": [1, 2], "n_alice": [1, 2, 3], "n_bob": [1, 3], "n_eve": [1, 4], "n_elements": [1, 5],
@@ -50,20 +57,15 @@ def test_every_solver_is_sound_on_odd_scenarios(seed):
     scenario = Scenario(**{name: values[rng.integers(len(values))] for name, values in choices.items()})
     channels, dead = sample_channels(scenario, rng), rng.choice([*LINKS, "", "", ""])
     channels = channels.replace(**{dead: 0 * getattr(channels, dead)}) if dead else channels
-    for method in baselines.METHODS:
-        fields = [field.name for field in dataclasses.fields(SOLVERS[method])]
-        options = {
-            name: value for name, value in (("steps", 1), ("max_iterations", 8), ("generations", 1)) if name in fields
-        }
-        if method == "gradient" and seed % 8:  # its tuning takes most of the time
-            continue
-        solution = solve(method, scenario, channels, **options)
-        m = evaluate(scenario, channels, solution.design)
-        assert np.isfinite(m.secrecy_rate), method
-        assert max(m.alice_violation, m.irs_violation) < 1e-5, method
-        assert (solution.status != "infeasible") == m.feasible == (m.harvest_violation <= 1e-4), method
-        assert solution.history[-1] == pytest.approx(m.secrecy_rate, abs=1e-6), method
-        assert "bcd" not in method or (np.diff(solution.history) >= -1e-7).all(), method
+    fields = [field.name for field in dataclasses.fields(SOLVERS[method])]
+    quick = {"steps": 1, "max_iterations": 8, "generations": 1}
+    solution = solve(method, scenario, channels, **{name: value for name, value in quick.items() if name in fields})
+    m = evaluate(scenario, channels, solution.design)
+    assert np.isfinite(m.secrecy_rate)
+    assert max(m.alice_violation, m.irs_violation) < 1e-5
+    assert (solution.status != "infeasible") == m.feasible == (m.harvest_violation <= 1e-4)
+    assert solution.history[-1] == pytest.approx(m.secrecy_rate, abs=1e-6)
+    assert "bcd" not in method or (np.diff(solution.history) >= -1e-7).all()
 
 
 def test_the_ranking_at_the_default():

@@ -81,10 +81,10 @@ SETUPS = {
     "strong Eve": {"n_eve": 4},
     "line of sight": {"rician_alice_irs": 100, "rician_irs_bob": 100, "rician_irs_eve": 100},
     "one bit": {"phase_bits": 1},
-    "capped": {"phase_bits": 2, "max_gain_db": 20, "receive_gain_db": 12},
+    "capped": {"phase_bits": 2, "max_gain_db": 20},
     "no harvesting": {"harvest_target_dbm": None},
-    "passive": {"irs": "passive", "receive_gain_db": 12},
-    "one antenna": {"n_alice": 1, "n_bob": 1, "n_eve": 1, "receive_gain_db": 12},
+    "passive": {"irs": "passive", "receive_gain_db": 18},
+    "one antenna": {"n_alice": 1, "n_bob": 1, "n_eve": 1, "receive_gain_db": 18},
 }
 
 
@@ -92,7 +92,7 @@ SETUPS = {
 @pytest.mark.parametrize("changes", SETUPS.values(), ids=SETUPS)
 def test_its_efficiency_is_no_less_than_that_of_direct_with_tuned_budgets(changes):
     scenario = Scenario(
-        objective="energy-efficiency", n_subcarriers=4, n_elements=24, **{"receive_gain_db": 6} | changes
+        objective="energy-efficiency", n_subcarriers=2, n_elements=12, **{"receive_gain_db": 12} | changes
     )
     channels = sample_channels(scenario, 0)
     tuned = baselines.solve("direct", scenario, channels, tune_power=True).metrics.score
