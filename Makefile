@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CLI := $(BIN)/irs-swipt
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 
 .PHONY: demo test test-slow test-lowest test-sionna lint docs stress bench pretrained pretrained-full pretrained-ppo \
   best-known learners leaderboard leaderboard-small results efficiency variations open-problems line-of-sight street-canyon large link-budget layers model-card figures \
@@ -54,7 +54,7 @@ $(BIN)/python:
 .venv/lowest/installed: pyproject.toml constraints.txt .ci/lowest.py | $(BIN)/python
 	$(PYTHON) -m venv --clear .venv/lowest
 	$(BIN)/python .ci/lowest.py minari video > .venv/lowest/constraints.txt
-	.venv/lowest/bin/python -m pip install --quiet --constraint .venv/lowest/constraints.txt \
+	.venv/lowest/bin/python -m pip install --quiet --no-compile --constraint .venv/lowest/constraints.txt \
 	  --editable ".[minari,video]" pytest pytest-timeout pytest-xdist
 	touch $@
 

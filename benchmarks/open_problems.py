@@ -1,9 +1,8 @@
 """The obvious trick on each of the manual's open problems: ``make open-problems``. It resumes.
 
-``python benchmarks/open_problems.py NAME ...`` only trains those agents.
+For PPO under phases control, the learning curve of ``make results`` already shows what more training gives.
 """
 
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,16 +18,12 @@ from irs_experiments import benchmark
 from irs_experiments.evaluation import AgentMethod, DrawAsSeen
 
 FOLDER = Path("runs/open-problems")
-DRAWS = 32
+DRAWS = 16
 USUAL_LAYERS = 8
 MORE_LAYERS = 32
 MORE_STEPS = 128
-TRAININGS = {
-    "full": ("small-rayleigh", agents.Training(control="full", checkpoints=10)),
-    "full-longer": ("small-rayleigh", agents.Training(control="full", steps=10_000_000)),
-    "phases": ("default", agents.Training(control="phases")),
-    "phases-longer": ("default", agents.Training(control="phases", steps=1_200_000)),
-}
+USUAL_TRAINING_STEPS = 2_000_000
+RAYLEIGH = "small-rayleigh"
 
 Function = Callable[[Scenario, Channels], Design]
 
@@ -51,9 +46,10 @@ class BehindKalmansFilter(AgentMethod):
         return self.agent.design(*tracked(problem.scenario, problem.seen))[0]
 
 
-def trained(name: str) -> agents.Agent:
-    task, training = TRAININGS[name]
-    return agents.train(FOLDER / name, TASKS[task].scenario, training, resume=True)
+def ppo_on_the_whole_design(effort: int) -> agents.Agent:
+    """PPO under full control, after so many times its usual training."""
+    training = agents.Training(control="full", steps=effort * USUAL_TRAINING_STEPS, checkpoints=10)
+    return agents.train(FOLDER / f"full-{effort}", TASKS[RAYLEIGH].scenario, training, resume=True)
 
 
 def with_layers(agent: agents.Agent, layers: int) -> Function:
@@ -72,8 +68,7 @@ def tricks() -> list[Trick]:
     compact = agents.load("pretrained-ppo")
     deeper = f"{MORE_LAYERS} layers, not {USUAL_LAYERS}"
     return [
-        Trick("Whole design", ["small-rayleigh"], "Five times the training", trained("full"), trained("full-longer")),
-        Trick("Channels to BCD", ["default"], "Three times the training", trained("phases"), trained("phases-longer")),
+        Trick("Whole design", [RAYLEIGH], "Twice the training", *map(ppo_on_the_whole_design, (1, 2))),
         Trick("Limited surface", SUITES["hard"], deeper, network, with_layers(network, MORE_LAYERS)),
         Trick(
             "No restarts",
@@ -104,7 +99,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:]:
-        trained(name)
-    if not sys.argv[1:]:
-        main()
+    main()

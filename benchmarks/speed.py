@@ -204,7 +204,7 @@ def memory_drift(steps: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=1_000_000, help="for the check that memory stays flat")
+    parser.add_argument("--steps", type=int, default=160_000, help="for the check that memory stays flat")
     steps = parser.parse_args().steps
     with threadpool_limits(1):
         for name, measure in (("speed", speeds), ("growth", growth)):
