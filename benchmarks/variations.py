@@ -12,8 +12,9 @@ from irs_experiments.evaluation import MethodList
 
 FOLDER = Path("runs/variations")
 DRAWS = 4
-DRAWS_BESIDE_PPO = 8
-PPO_STEPS = 100_000
+DRAWS_BESIDE_PPO = 12
+EFFICIENCY_STEPS = 100_000  # of PPO
+TWO_USERS_STEPS = 300_000
 HIGH_GAIN = Scenario.preset("high-gain")
 SURFACES = ["active", "passive", "none"]
 SIZE_INCHES = (3.5, 3.3)
@@ -35,9 +36,9 @@ def summaries(name: str, methods: MethodList, scenario: Scenario, draws: int) ->
     return scores.summaries_in(FOLDER / name)
 
 
-def beside_ppo(name: str, target: str, scenario: Scenario, solvers: list[str]) -> None:
+def beside_ppo(name: str, target: str, scenario: Scenario, solvers: list[str], steps: int) -> None:
     """Keep the scores of these solvers, and of PPO under phases control."""
-    agent = agents.train(FOLDER / name, scenario, agents.Training(control="phases", steps=PPO_STEPS), resume=True)
+    agent = agents.train(FOLDER / name, scenario, agents.Training(control="phases", steps=steps), resume=True)
     methods = {label: label for label in solvers} | {
         "ppo-phases": agent,
         "ppo-phases, untrained": agents.untrained(agent),
@@ -62,9 +63,8 @@ def efficiency() -> None:
     scores.keep("efficiency-sweeps", "efficiency", rows)
 
     tuned = [f"{name}:tune_power=True" for name in ("direct", "bcd", "zf")]
-    beside_ppo(
-        "efficiency", "efficiency", Scenario(objective="energy-efficiency"), ["autograd", *tuned, "direct", "random"]
-    )
+    solvers = ["autograd", *tuned, "direct", "random"]
+    beside_ppo("efficiency", "efficiency", Scenario(objective="energy-efficiency"), solvers, EFFICIENCY_STEPS)
 
 
 def variations() -> None:
@@ -78,7 +78,7 @@ def variations() -> None:
             for row in summaries(f"variation-{index}", methods, scenario, DRAWS)
         ]
     scores.keep("variations", "variations", rows)
-    beside_ppo("two-users", "variations", Scenario(n_users=2), ["autograd", "zf", "random"])
+    beside_ppo("two-users", "variations", Scenario(n_users=2), ["autograd", "zf", "random"], TWO_USERS_STEPS)
 
 
 if __name__ == "__main__":

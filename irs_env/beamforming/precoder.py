@@ -61,7 +61,7 @@ from irs_env.system import (
 )
 
 TILT_SQUARINGS = 2  # of a matrix, to bring out its strongest modes
-BEAM_SQUARINGS = 5
+BEAM_SQUARINGS = 12  # so many leave the beam on one subcarrier; it jams each one that it touches
 
 # The values that ``precode`` tries.
 POWER_SHARES = 10 ** (-np.arange(0, 42, 2) / 10)  # of Alice's budget: down to -40 dB

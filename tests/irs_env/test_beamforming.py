@@ -97,3 +97,12 @@ def test_odd_scenarios_give_finite_designs_within_alices_budget(odd_scenarios):
         design = precode(scenario, estimate, np.ones(scenario.n_elements))
         assert all(np.isfinite(array).all() for array in design.arrays()), scenario
         assert (design.alice_power_w <= scenario.watts.alice * (1 + 1e-9)).all(), scenario
+
+
+def test_the_energy_beam_jams_only_one_of_many_nearly_equal_subcarriers():
+    scenario = Scenario(irs="none", receive_gain_db=7, delay_profile="eva")
+    channels = sample_channels(scenario, 0, 8)
+    beams_w = (abs(precode(scenario, channels, np.zeros(40)).artificial_noise) ** 2).sum(axis=(-2, -1))
+    in_use = beams_w[beams_w.sum(axis=-1) > 0]
+    assert len(in_use) > 1
+    assert np.median(in_use.max(axis=-1) / in_use.sum(axis=-1)) > 0.999
