@@ -104,7 +104,7 @@ def test_fine_tuning_on_a_shuffled_file_or_repeated_draws_bring_no_training_draw
         return cli(*command, "--channels", f"{out}.npz", *flags, status=status)
 
     def tested(out):
-        return [row.channel for row in replot(tmp_path / out).results if row.method == "unrolled"]
+        return [row.channel for row in replot(tmp_path / out).results if row.method != "untrained network"]
 
     channels = sample_channels(small, 0, 20)
     train(channels, "first")
