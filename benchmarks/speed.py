@@ -199,7 +199,7 @@ def growth() -> dict[str, str]:
 def memory_drift(steps: int) -> str:
     work = episodes(steps // 160, gym.make(ID))
     resident = [(work(), psutil.Process().memory_info().rss)[1] for _ in range(10)]
-    return f"{(resident[-1] - resident[0]) / 1e6:+.1f} MB"
+    return f"changes by {(resident[-1] - resident[0]) / 1e6:+.1f} MB"
 
 
 def main() -> None:
