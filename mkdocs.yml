@@ -18,6 +18,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
+extra_css: [manual.css]
 
 nav:
   - Home: index.md
