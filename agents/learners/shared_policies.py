@@ -60,6 +60,8 @@ def dense_weights(*modules: nn.Module) -> dict[str, Tensor]:
 class Elementwise(nn.Module):
     """The weights of a ``SharedMlp``: two numbers per element, from its row alone. They start near ``start``."""
 
+    features = len(SURFACE_FEATURES)  # for a module that release 1.2 pickled
+
     def __init__(self, features: int, start: float = 0.0) -> None:
         super().__init__()
         self.features = features
@@ -81,6 +83,8 @@ class Pooled(nn.Module):
 
     A critic of actions is given the ``complex_columns`` of a row: the first column of each complex feature.
     """
+
+    features = len(SURFACE_FEATURES)  # for a module that release 1.2 pickled
 
     def __init__(self, features: int, complex_columns: Sequence[int] | None = None) -> None:
         super().__init__()

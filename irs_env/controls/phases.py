@@ -16,7 +16,7 @@ import numpy as np
 
 from irs_env.beamforming import design_along
 from irs_env.controls.position import design_within_reach, position_of, solve_at
-from irs_env.controls.protocol import Control, ControlSettings, rate_unit
+from irs_env.controls.protocol import OBSERVATION_BOUND, Control, ControlSettings, rate_unit
 from irs_env.precoding import even_incident_power
 from irs_env.support import TINY, ComplexArray, InputError, RealArray, adjoint, phase_of, squared
 from irs_env.system import (
@@ -217,7 +217,8 @@ class PhasesControl(Control):
         feedback = [performance.secrecy_rate / rate_unit(self.scenario), performance.harvest_violation]
         start = paths_end
         for columns in (below, reflection, diagonal, self._has_acted * np.stack(feedback, axis=-1)[:, None]):
-            rows[..., start : start + columns.shape[-1]] = columns.astype(np.float32)
+            bounded = columns.clip(-OBSERVATION_BOUND, OBSERVATION_BOUND)
+            rows[..., start : start + columns.shape[-1]] = bounded.astype(np.float32)
             start += columns.shape[-1]
         if self._sets_powers:
             rows[:, elements, :paths_end] = 0

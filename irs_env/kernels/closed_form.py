@@ -206,6 +206,7 @@ def closed_form(
         received_w = received_power(effective, precoders, n)
         for r in range(n_bob):
             for k in range(0, lanes, n):
+                received_w[r, k] = max(received_w[r, k], powers.antenna_noise)
                 split[r, k] = 1 / np.sqrt(received_w[r, k])
         split = fit_split(split, received_w, powers.need, n)
         latest = KernelPass(precoders, scale, split)

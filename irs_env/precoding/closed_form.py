@@ -152,7 +152,8 @@ def closed_form(powers: Powers, channels: Channels, reflection: ComplexArray, ma
             scale = np.minimum(affordable, max_scale)
             irs_share = IRS_SHARE * (scale / affordable)[..., None, None, None] ** 2  # a slack budget costs less
             effective = with_direct_part(powers, channels, scaled_part(part, scale))
-        received_w = received_power(effective, covariance)
+        # Rounding can take the power at an antenna in a deep null below that antenna's own noise, and below 0.
+        received_w = np.maximum(received_power(effective, covariance), powers.antenna_noise)
         design = design.replace(split=fit_split(received_w**-0.5, received_w, powers.need))
         passes.append(Pass(design, scale))
     best = best_pass(powers, channels, part, passes)
