@@ -12,8 +12,8 @@ import scores
 
 COMMAND = [sys.executable, "-m", "irs_experiments"]
 STEP = "import gymnasium as g; e = g.make('irs_env:ActiveIRS-SWIPT-v0'); e.reset(seed=0); e.step(e.action_space.low)"
-SWEEP = ["sweep", "--vary", "alice_power_dbm=30,34", "--methods", "zf", "bcd", "--draws", "32"]
-BUSY = "import numpy as np; a = np.ones((12, 4, 4), complex)\nfor _ in range(500_000): a @ a"
+SWEEP = ["sweep", "--vary", "alice_power_dbm=30,34", "--methods", "zf", "bcd", "--draws", "64"]
+BUSY = "import numpy as np; a = np.ones((12, 4, 4), complex)\nfor _ in range(1_500_000): a @ a"
 RUNS = 3  # a ratio is their median
 
 
@@ -51,7 +51,7 @@ def main() -> None:
             "`irs-swipt compare --methods zf bcd --draws 1`": first_use(compare),
             "A step under full control": first_use([sys.executable, "-c", STEP]),
             "`irs-swipt compile`": first_use([*COMMAND, "compile"]),
-            "A sweep of 64 draws, on two workers": f"{statistics.median(sweeps):.2f} times as fast as on one",
+            "A sweep of 128 draws, on two workers": f"{statistics.median(sweeps):.2f} times as fast as on one",
             "Two processes that share nothing": f"{statistics.median(ceilings):.2f} times as fast as one",
         }
     scores.keep("waiting", "bench", [{"Job": job, "Measured": measured} for job, measured in rows.items()])
