@@ -74,7 +74,8 @@ class Unfolding(NamedTuple):
         is_played: bool = False,
     ) -> Stage:
         """The design at a position. Unless it ``is_played``, the next step mends its miss of the budget."""
-        scenario, settings = self.scenario, self.chooser.revision.settings
+        scenario = self.scenario
+        settings = self.chooser.revision.settings
         links = self.links._replace(budget=state.budget)
         view = layer.effective_view(scenario, links, position, state.split, settings)
         precoders = layer.precode(scenario, view, weights, settings)
@@ -106,7 +107,8 @@ class Unfolding(NamedTuple):
         if wants_rank_loss(scenario):
             leak = layer.leakage_jacobian(scenario, links, view, precoders, eve, weights)
 
-        regime, growth = state.regime, None
+        regime = state.regime
+        growth = None
         if chooser.revision.reads_regime:
             share = gradient.surface_share(view, bob)
             regime = features.regime_features(scenario, links, stage, state.budget, share, (bob, eve))

@@ -118,7 +118,8 @@ class _Parametrisation:
         mean_norm = math.sqrt(power_w / (scenario.n_subcarriers * scenario.n_streams))
         stream_units = _column_units(start.information, mean_norm)
         noise_units = _column_units(start.artificial_noise, mean_norm)
-        self._stream_units, self._noise_units = _tensor(stream_units), _tensor(noise_units)
+        self._stream_units = _tensor(stream_units)
+        self._noise_units = _tensor(noise_units)
         self._amplitude_unit = rms(start.reflection[: scenario.n_amplifying or None]).item() or 1.0
         self.start = _Variables(
             streams=_as_pairs(streams / stream_units),

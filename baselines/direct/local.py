@@ -101,7 +101,8 @@ class AugmentedLagrangian:
         return run._replace(designs=[start, *run.designs])
 
     def _rounds(self, problem: Problem, start: Design, held_phases: BoolArray | None) -> Run:
-        scenario, channels = problem.scenario, problem.channels
+        scenario = problem.scenario
+        channels = problem.channels
         scale = streams_in_use(scenario, channels, start)
         penalty = Penalty.first(scale)
         lagrangian = fastest(augmented_lagrangian)
