@@ -32,8 +32,8 @@ class TrainingRecord(TypedDict, total=False):
     mix: list[Document]  # the changes that make each further scenario
     channels: ChannelFile | None
     draws_met: str  # a hash of each of the user's draws that it learned from or was validated on
-    draw_signatures: str  # of the same draws, as in ``DrawsMet``
-    steps: int  # of the chosen checkpoint
+    draw_signatures: str  # the signatures of those draws, as in ``DrawsMet``
+    steps: int  # the steps of training before the chosen checkpoint
     validation_score: float
     versions: dict[str, str]
 
@@ -70,7 +70,7 @@ class Agent:
                 )
 
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
-        """Those of ``scenario.variations`` that it does not know. It acts as if the scenario had none of them."""
+        """The ``scenario.variations`` that the agent does not know. It acts as if the scenario had none of them."""
         if isinstance(self.network, Designer) or not CONTROLS[self.control].knows_variations:
             return scenario.variations
         return ("objective",) if self.scenario.objective == PAPERS_OBJECTIVE != scenario.objective else ()

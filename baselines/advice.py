@@ -20,8 +20,8 @@ class Remedy(NamedTuple):
     """One thing that a user could change."""
 
     words: str
-    fields: Mapping[str, object]  # to change in the scenario
-    solver: Solver | None = None  # to use instead
+    fields: Mapping[str, object]  # the changes to the scenario
+    solver: Solver | None = None  # another solver to use
 
 
 def shortfall_db(scenario: Scenario, metrics: Metrics) -> float:
@@ -89,7 +89,9 @@ def _lower_target(scenario: Scenario, metrics: Metrics) -> Iterator[Remedy]:
 
 
 def _more_power(scenario: Scenario, missing_db: float) -> Iterator[Remedy]:
-    for spare_db in SPARE_DB if math.isfinite(missing_db) else ():
+    if not math.isfinite(missing_db):
+        return
+    for spare_db in SPARE_DB:
         boost_db = math.ceil(10 * (missing_db + spare_db)) / 10
         fields = {name: getattr(scenario, name) + boost_db for name in ("alice_power_dbm", "irs_power_dbm")}
         yield Remedy(f"raise alice_power_dbm and irs_power_dbm by {boost_db} dB each", fields)

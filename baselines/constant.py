@@ -15,14 +15,14 @@ from irs_env.envs import TASKS, suite_tasks
 from irs_env.support import InputError, InputTypeError, RealArray, check_integer, check_steps
 from irs_env.system import MOST_ENTRIES, Channels, Design, Scenario, evaluate
 
-PAIRS = 16  # of opposite trial actions in a generation
+PAIRS = 16  # a generation has so many pairs of opposite trial actions
 DRAWS_PER_GENERATION = 6  # all trial actions meet the same draws
 MOST_ENTRIES_PER_GENERATION = 2**22  # a larger system meets fewer draws
 SAMPLES_PER_ESTIMATE = 8  # posterior samples of the true channels
-SPREADS = (0.3, 0.06)  # of the trials, in the first generation and in the last
-RATES = (0.25, 0.02)  # of the ascent, in the first generation and in the last
-SLOPE_MEMORY = 0.6
-SIZE_MEMORY = 0.9
+SPREADS = (0.3, 0.06)  # the trials' standard deviation, in the first generation and in the last
+RATES = (0.25, 0.02)  # the ascent's step size, in the first generation and in the last
+SLOPE_MEMORY = 0.6  # Adam's beta_1
+SIZE_MEMORY = 0.9  # Adam's beta_2
 
 
 @dataclass(frozen=True)

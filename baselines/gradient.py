@@ -16,7 +16,7 @@ from irs_env.system import Channels, Design, Scenario, evaluate
 
 COARSE_GRID = {"first_size": (0.04, 0.3, 1.5), "decay": (0.02, 0.2), "momentum": (0.1, 0.6)}
 REFINING_FACTORS = {"first_size": 2.0, "decay": 3.0, "momentum": 1.4}
-REFINING_EXPONENTS = (1.0, 0.4)  # of those factors, in each round
+REFINING_EXPONENTS = (1.0, 0.4)  # each round of refining raises the factors to its exponent
 
 
 def best_along_the_way(begun: SurfaceControl, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:

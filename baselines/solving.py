@@ -15,6 +15,7 @@ from irs_env.io import as_dataset
 from irs_env.kernels import working_seconds
 from irs_env.support import InputError, RealArray, check_rng, check_type, to_numpy
 from irs_env.system import (
+    NO_RATE,
     OBJECTIVES,
     SURFACE_FIELDS,
     Channels,
@@ -28,8 +29,7 @@ from irs_env.system import (
     with_margin,
 )
 
-NO_RATE = 1e-6  # bit/s/Hz
-DESIGNS_AT_ONCE = 16  # in scoring a history, to bound the memory
+DESIGNS_AT_ONCE = 16  # a history is scored in batches of this size, to bound the memory
 
 _tuned_margins_db: dict[tuple[type, str, Scenario, Objective], float] = {}
 
@@ -45,7 +45,7 @@ def checked_design(method: str, scenario: Scenario, design: Design) -> Design:
         raise type(error)(f"What {method} returned cannot be scored. {error}") from None
 
 
-def _run(solver: Solver, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
+def _checked_run(solver: Solver, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
     """Run the solver on the problem that it knows. It gets a copy of the channels, so it cannot change its score."""
     run = solver.run(scenario.without(solver.ignores(scenario)), channels.map(np.copy), rng)
     check_type(f"What {solver.name} returns", run, Run)
@@ -62,14 +62,14 @@ def run_solver(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
     check_surface_model(scenario)
     rng = check_rng(seed)
     if not scenario.margin_db:
-        return _run(solver, scenario, channels, rng)
+        return _checked_run(solver, scenario, channels, rng)
     if solver.plans_for_error(scenario):
-        return _run(solver, scenario.replace(margin_db=0), channels, rng)
+        return _checked_run(solver, scenario.replace(margin_db=0), channels, rng)
     tighter = with_margin(scenario)
-    run = _run(solver, tighter, channels, copy.deepcopy(rng))
+    run = _checked_run(solver, tighter, channels, copy.deepcopy(rng))
     if evaluate(tighter, channels, run.design).feasible:
         return run
-    run = _run(solver, scenario.replace(margin_db=0), channels, rng)
+    run = _checked_run(solver, scenario.replace(margin_db=0), channels, rng)
     note = f"{solver.name} cannot meet margin_db={scenario.margin_db:g} on this draw, so the design has no margin."
     return Run(run.designs, Status.MARGIN_MISSED, f"{note} {run.note}".strip())
 

@@ -34,7 +34,7 @@ runner.run()
 
 
 class Trained:
-    """For the table: the policy's mean action."""
+    """The policy as the table tests it: it plays its mean action."""
 
     def predict(self, observation: np.ndarray) -> np.ndarray:
         mean, _ = runner.agent.policy.compute({"observations": torch.tensor(observation[None])})

@@ -47,7 +47,7 @@ def test_no_underscore_name_is_imported():
 
 
 def test_a_folder_is_entered_only_through_its_init():
-    """A twin may read the constants of the module that defines it, and what loads torch or JAX is imported late."""
+    """A kernel may read the constants of the module that defines it, and what loads torch or JAX is imported late."""
     inside = [
         (path.as_posix(), ".".join(module))
         for path, module, names in own_imports()
@@ -66,7 +66,8 @@ def test_no_annotation_is_any():
 @pytest.mark.parametrize("package", PACKAGES)
 def test_every_exported_function_and_class_has_its_own_docstring(package):
     folders = [".".join(path.parent.parts) for path, _ in modules() if path.match(f"{package}/*/__init__.py")]
-    exported = {name for folder in (package, *folders) for name in importlib.import_module(folder).__all__}
+    names = {name for folder in (package, *folders) for name in vars(importlib.import_module(folder))}
+    exported = {name for name in names if not name.startswith("_")}
     undocumented = [
         node.name
         for path, tree in modules()

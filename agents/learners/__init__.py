@@ -1,5 +1,3 @@
 """The ways to train a network. Importing this folder does not load torch; a learner's own module does."""
 
 from agents.learners.protocol import ALGORITHMS, Algorithm, Learner, LearningSetup, Schedule, tuned_like
-
-__all__ = ["ALGORITHMS", "Algorithm", "Learner", "LearningSetup", "Schedule", "tuned_like"]

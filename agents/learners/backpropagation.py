@@ -8,10 +8,10 @@ from torch import Tensor
 
 from agents.networks import Layer
 
-QUIET_HEAD = 0.01  # times torch's usual first weights
+QUIET_HEAD = 0.01  # a head's first weights, over torch's usual ones
 GRADIENT_NORM = 0.1  # clipping to this gives every scenario an equal say, whatever the size of its rates
 OUTLIER = 3  # a draw's gradient is clipped at this many times the median norm
-LEAST_NORM = 1e-30
+LEAST_NORM = 1e-30  # keeps a gradient's norm from 0 in a divisor
 COMMON = 0.05  # a share of skipped updates that is worth a warning
 WARNING_SPACING = 10  # each warning waits for this many times the last one's count
 

@@ -21,7 +21,7 @@ TRAINING_SAMPLES = 6  # posterior samples of the true channels, for each estimat
 MOST_ENTRY_LAYERS = 2**22  # channel entries of a draw, times the layers
 OTHER_DEPTHS = 0.2  # the share of updates with half to twice the layers, so that users may choose those too
 EVE_LEADS_SLOPE = 0.1  # what is left of the rate's slope on a subcarrier where Eve leads
-CLIFF_WIDTH = 0.2  # of the spread that the error gives a constrained power
+CLIFF_WIDTH = 0.2  # the width of a smoothed constraint, over the spread that the error gives its power
 LEAST_CLIFF_WIDTH = 1e-5
 ADAM_MEMORIES = (0.9, 0.99)
 

@@ -29,14 +29,14 @@ from irs_env.envs import ActiveIrsSwiptVectorEnv
 from irs_env.support import InputError, InputWarning, RealArray
 from irs_env.system import MOST_RANDOM_ELEMENTS, Scenario
 
-BUFFER_BYTES = 500e6  # of the replay or rollout buffer
-LEAST_BUFFER_STEPS = 4  # of each copy; with large observations, there are fewer copies
-LEAST_STEPS_OF_A_COPY = 64  # over the whole run, so that it has enough rounds of updates
+BUFFER_BYTES = 500e6  # the size of the replay or rollout buffer
+LEAST_BUFFER_STEPS = 4  # the buffer holds so many steps of each copy, so large observations get fewer copies
+LEAST_STEPS_OF_A_COPY = 64  # each copy takes so many steps in a run, which then has enough rounds of updates
 COPIES_OF_A_SHORT_RUN = 128
 FLOAT_BYTES = 4
-MOST_OBSERVATION_SIZE = 2**21  # for a shared network: a batch of 128 then takes 1 GiB
-STOCK_WIDTHS = [64, 64]  # of PPO's MLP
-LATEST_EPISODES = 4  # of each copy, in the mean episode reward
+MOST_OBSERVATION_SIZE = 2**21  # the limit for a shared network, at which a batch of 128 takes 1 GiB
+STOCK_WIDTHS = [64, 64]  # the hidden layers of Stable-Baselines3's PPO
+LATEST_EPISODES = 4  # the mean episode reward is taken over so many episodes of each copy
 RUNAWAY_KL = 20.0  # PPO ends a round of updates near this, before the probability ratio of a long action overflows
 MOST_WEIGHTS = 2**28  # 1 GiB, and four times that with gradients and Adam's moments
 
@@ -49,8 +49,8 @@ def _step_bytes(observation_size: int, action_size: int) -> int:
 class _ModelFree(Learner):
     """What the four model-free learners have in common."""
 
-    tunings: ClassVar[dict[str, Tuning]]  # by control
-    first_layer_units: ClassVar[int]  # over all its stock networks, targets included
+    tunings: ClassVar[dict[str, Tuning]]  # the settings, by control
+    first_layer_units: ClassVar[int]  # the first layers' units in all its stock networks, targets included
     model: BaseAlgorithm
 
     def __init__(self, setup: LearningSetup) -> None:

@@ -21,20 +21,20 @@ if TYPE_CHECKING:
 class LearningSetup(NamedTuple):
     """What a learner is to train on."""
 
-    scenarios: list[Scenario]  # in equal shares
+    scenarios: list[Scenario]  # they get equal shares of the training
     dataset: Channels | None  # the draws to learn from; None: new ones from the model
     control: str
     policy: str  # "shared" or "mlp"
     episode_length: int
     enforce_budgets: bool
-    steps: int  # of the whole run
+    steps: int  # the steps of the whole run
     seed: int
     reward: str = "penalty"
     layers: int = EquivariantNetwork.depth
     revision: int = EquivariantNetwork.revision
     random_scenarios: float = 0.0  # the share of turns
     blind: bool = False  # the observation is hidden
-    widths: Sequence[int] = ()  # of the hidden layers of a stored network that goes on; () for the usual ones
+    widths: Sequence[int] = ()  # the hidden layers of a stored network that goes on; () for the usual ones
 
     def turns(self, rng: np.random.Generator) -> Iterator[Scenario]:
         """Each scenario in turn, without end. Some are replaced by a ``random_scenario`` made from them."""
@@ -53,7 +53,7 @@ class Learner(Protocol):
     """The interface of a learner. Its constructor refuses a set-up that is too large, before it takes any memory."""
 
     tensors: "dict[str, torch.Tensor]"
-    """With the optimisers, all that a checkpoint holds. They share memory with the networks."""
+    """The tensors that a checkpoint holds beside the optimisers. They share memory with the networks."""
     optimizers: "list[torch.optim.Optimizer]"
 
     def __init__(self, setup: LearningSetup) -> None: ...
@@ -93,14 +93,16 @@ class Algorithm(NamedTuple):
     """What is known of a learner without loading torch."""
 
     name: str
-    label: str  # in figures
+    label: str  # its name in figures
     learner: str  # its class, as "module:Class"
     schedules: Mapping[str, Mapping[str, Schedule]]  # the usual ones, by control and then by policy, its usual first
     learns_from_reward: bool = True
 
     def start(self, setup: LearningSetup) -> Learner:
-        for scenario in () if self.learns_from_reward else setup.scenarios:
-            check_papers_optimum(f"The learner {self.name}", scenario)
+        """A new learner. One that learns through the model refuses any scenario but the paper's problem."""
+        if not self.learns_from_reward:
+            for scenario in setup.scenarios:
+                check_papers_optimum(f"The learner {self.name}", scenario)
         return resolve_name(self.learner)(setup)
 
 

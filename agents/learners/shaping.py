@@ -15,15 +15,15 @@ from irs_env.envs import PENALTY_PER_STREAM
 from irs_env.support import RealArray
 from irs_env.system import Channels, Scenario, evaluate
 
-PAIRED_COPIES = 4
-LEVEL_DRAWS = 8
+PAIRED_COPIES = 4  # so many copies meet the same draws
+LEVEL_DRAWS = 8  # the zero action's usual rate is measured on so many draws
 LEVEL_STEPS = 8
-LEAD_UNIT = 0.5  # bits for each stream
-PAIRED_UNIT = 0.25
+LEAD_UNIT = 0.5  # the unit of ``Lead``'s reward, in bits for each stream
+PAIRED_UNIT = 0.25  # the unit of ``Paired``'s reward, in bits for each stream
 
 
 def _reward_units(env: VecEnv) -> RealArray:
-    """For each copy, a quarter of its penalty weight. For the secrecy rate that is N N_s: one bit on every stream."""
+    """Each copy's unit of reward, a quarter of its penalty weight. For the secrecy rate that is N N_s bits."""
     return np.array([each.penalty_weight / PENALTY_PER_STREAM for each in env.get_attr("episodes")])
 
 

@@ -18,23 +18,23 @@ class Tuning(NamedTuple):
     """The settings of the model-free learners under one control. Each learner reads those that it has."""
 
     shaped: Callable[[SB3VecEnv, LearningSetup], VecEnv]  # the environment with the rewards to learn from
-    copies: int  # of the environment, over all scenarios
-    least_copies: int = COPY_BLOCK  # of each scenario: a smaller batch spends its time on calls
+    copies: int  # the copies of the environment, over all scenarios
+    least_copies: int = COPY_BLOCK  # the least copies of each scenario; a smaller batch spends its time on calls
     gamma: float = GAMMA
-    epochs: int = 4  # of PPO, in each round of updates
+    epochs: int = 4  # PPO's epochs in each round of updates
     rollout: int = 32  # PPO's steps on each copy, between two rounds of updates
-    minibatches: int = 8  # of PPO, in each epoch
+    minibatches: int = 8  # PPO's minibatches in each epoch
     has_critic: bool = True  # PPO needs none where the reward is a lead and the future does not count
-    log_std: float = -2.0  # of PPO's exploration, at the start
-    batch_size: int = 128  # of the off-policy learners
-    updates: int = 2  # of the off-policy learners, for one step of all copies
-    widths: list[int] | None = None  # of a stock MLP; None: Stable-Baselines3's own
+    log_std: float = -2.0  # the log standard deviation of PPO's exploration, at the start
+    batch_size: int = 128  # the off-policy learners' batch
+    updates: int = 2  # the off-policy learners' updates for one step of all copies
+    widths: list[int] | None = None  # the hidden layers of a stock MLP; None: Stable-Baselines3's own
     first_entropy_weight: float = 0.01  # SAC's first entropy coefficient, times the action's size
     entropy_per_number: float = -1.5  # SAC's target entropy, for each number of an action
     exploration: float = 0.08  # DDPG's and TD3's noise on each number of an action
 
 
-def _normalised(env: SB3VecEnv, setup: LearningSetup) -> VecEnv:
+def _rescaled(env: SB3VecEnv, setup: LearningSetup) -> VecEnv:
     return VecNormalize(env, norm_obs=False, gamma=GAMMA)
 
 
@@ -59,7 +59,7 @@ ON_POLICY = {
 }
 OFF_POLICY = {
     FullControl.name: Tuning(
-        _normalised, copies=128, gamma=0, batch_size=256, widths=[128, 128], exploration=0.25, entropy_per_number=-0.5
+        _rescaled, copies=128, gamma=0, batch_size=256, widths=[128, 128], exploration=0.25, entropy_per_number=-0.5
     ),
     SurfaceControl.name: Tuning(_improvement, copies=16),
     CompactControl.name: Tuning(

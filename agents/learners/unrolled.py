@@ -25,7 +25,7 @@ EARLIER_WEIGHT = 0.15
 FRAME_SOFTENING = 1e-4  # an element near zero has no frame to differentiate
 
 
-def power(values: Tensor) -> Tensor:
+def _squared(values: Tensor) -> Tensor:
     """|x|^2, entry by entry."""
     return as_tensor(squared(as_array(values)))
 
@@ -45,11 +45,11 @@ def lagrangian(scenario: Scenario, control: SurfaceControl, position: Tensor) ->
     design = control.design().map(_tensor_like)
 
     played = as_tensor(design.reflection)
-    gain = power(played).mean(-1, keepdim=True).sqrt()
+    gain = _squared(played).mean(-1, keepdim=True).sqrt()
     reflection = played + gain * (position - position.detach())  # the played value, with the position's gradient
     if powers.active:
         incident_w = torch.from_numpy(solution.incident_w)
-        played_w, moved_w = ((incident_w * power(values)).sum(-1, keepdim=True) for values in (played, reflection))
+        played_w, moved_w = ((incident_w * _squared(values)).sum(-1, keepdim=True) for values in (played, reflection))
         reflection = reflection * (played_w / moved_w).sqrt()
 
     effective = effective_channels(powers, channels, as_array(reflection))
@@ -100,12 +100,12 @@ class Slope(torch.autograd.Function):
 
 
 def _unit_rms(values: Tensor) -> Tensor:
-    return values / (power(values).mean(-1, keepdim=True) + TINY).sqrt()
+    return values / (_squared(values).mean(-1, keepdim=True) + TINY).sqrt()
 
 
 def _phase_frame(position: Tensor, control: SurfaceControl) -> Tensor:
     """Each element's exact phase, with the gradient of a softened one."""
-    softened = position / (power(position) + FRAME_SOFTENING).sqrt()
+    softened = position / (_squared(position) + FRAME_SOFTENING).sqrt()
     return torch.from_numpy(phase_of(control.position)) + softened - softened.detach()
 
 

@@ -159,7 +159,7 @@ class SB3VecEnv(VecEnv):
         return [answers[owner][row] for owner, row in homes]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
-        """For each copy, what a single environment would have: its own channels, design, metrics and spaces."""
+        """Each copy's attribute, as a single environment would have it: its channels, design, metrics or spaces."""
         return self._for_each_copy(indices, methodcaller("get_attr", attr_name))
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:

@@ -3,32 +3,10 @@
 from agents.networks.chooser import REVISIONS
 from agents.networks.dense import STEP_SIZE, Mlp, SharedMlp
 from agents.networks.equivariant import EquivariantNetwork, moves_at
-from agents.networks.features import Expectations, expectations_of, progress_features
+from agents.networks.features import Expectations, progress_features
 from agents.networks.protocol import Actor, Designer, Layer, Network, Weights, draws_at_once, element_rows, in_batches
 from agents.networks.unrolled import UnrolledNetwork
 from irs_env.support import Registry
 
 NETWORKS: Registry[type[Network]] = Registry("network", [SharedMlp, Mlp, UnrolledNetwork, EquivariantNetwork])
 """The networks that exist. An agent's folder stores the name of its own."""
-
-__all__ = [
-    "NETWORKS",
-    "REVISIONS",
-    "STEP_SIZE",
-    "Actor",
-    "Designer",
-    "EquivariantNetwork",
-    "Expectations",
-    "Layer",
-    "Mlp",
-    "Network",
-    "SharedMlp",
-    "UnrolledNetwork",
-    "Weights",
-    "draws_at_once",
-    "element_rows",
-    "expectations_of",
-    "in_batches",
-    "moves_at",
-    "progress_features",
-]

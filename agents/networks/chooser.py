@@ -22,7 +22,7 @@ SUBCARRIER_INPUTS = features.SUBCARRIER_FEATURES + SUBCARRIER_WIDTH
 DRAW_INPUTS = features.DRAW_FEATURES + ELEMENT_WIDTH
 LOG_REACH = 7.0  # a weight stays within exp(7) of its usual value; unbounded ones end in NaN
 GATE_REACH = {"stride": 4.0, "eve": 2.0, "momentum": 1.5, "keep": 0.5}
-USUAL_GROWTH = 3.0  # of the log of the surface's power, over its share of the rate's slope
+USUAL_GROWTH = 3.0  # the usual step of the surface's log power, per unit of its share of the rate's slope
 GROWTH_BIAS = 0.1  # keeps the surface at its budget unless less is clearly better
 
 _USUAL_GATES = np.array([RANGES[name].usual for name in Gates._fields], np.float32)

@@ -47,7 +47,7 @@ def _structure(scenario: Scenario) -> dict[str, object]:
     return fields if scenario.watts.need else fields | {"harvest_target_dbm": None}
 
 
-def _layers(
+def _all_layers(
     scenario: Scenario,
     revision: Revision,
     weights: Weights,
@@ -106,7 +106,7 @@ class _Program:
         """
         digest = hashlib.sha256(f"{jax.__version__} {self._scenario} {self._revision} {sizes}".encode()).hexdigest()
         name = f"irs_swipt_{digest[:NAME_DIGITS]}"
-        function = partial(_layers, self._scenario, self._revision)
+        function = partial(_all_layers, self._scenario, self._revision)
         vars(function)["__name__"] = name
         return _compiled(jax.jit(function).lower(*arguments), name)
 

@@ -20,10 +20,10 @@ from irs_env.precoding import eve_is_strong, wants_rank_loss
 from irs_env.support import ComplexArray, RealArray, check_integer, check_steps, namespace, squared
 from irs_env.system import Channels, Design, Scenario
 
-MOST_GROWTH = 2.0  # of the log of the surface's power, in one layer
+MOST_GROWTH = 2.0  # the largest step of the surface's log power in one layer
 
-STRONG_EVE_DEPTH = 2  # times the usual depth, since it takes longer to make Eve's channel lose rank
-RESTART_DEPTH = 3  # times the usual depth
+STRONG_EVE_DEPTH = 2  # a factor on the depth, since it takes longer to make Eve's channel lose rank
+RESTART_DEPTH = 3  # a restart has this many times the usual depth
 
 
 class LayerState(NamedTuple):

@@ -16,18 +16,18 @@ from irs_env.layer import FLOOR, RANGES, LayerWeights, Margins, diagonal, mean, 
 from irs_env.support import ArrayT, ComplexArray, RealArray, namespace, squared
 from irs_env.system import LINKS, Channels, Scenario
 
-LAYER_CHOICES = (*LayerWeights._fields, *Margins._fields)  # of the network that the subcarriers share
+LAYER_CHOICES = (*LayerWeights._fields, *Margins._fields)  # the outputs of the subcarriers' network
 SETTING_INPUTS = 10
 USUAL_ELEMENTS = 40
 FEW_ELEMENTS = 10
 
 PLAUSIBLE = 3.0  # a link's power is believed to be the scenario's, but within this factor of what its estimate shows
-LARGEST_ERROR = 1e9  # over the estimate's gain
-LEAST_INPUT_ERROR = 0.1  # of the receiver's own noise: what is assumed where there is no error
-NOISE_POWER = 0.5  # times the root of the error on Eve's links
+LARGEST_ERROR = 1e9  # the largest error power, over the estimate's gain
+LEAST_INPUT_ERROR = 0.1  # known channels are taken to have an error of this share of the receiver's own noise
+NOISE_POWER = 0.5  # the usual power of the artificial noise, over the root of the error on Eve's links
 LEAST_NOISE_POWER = 1e-3
-SURFACE_MARGIN = 0.8  # times the root of the error on Bob's links
-HARVEST_MARGIN = 1.0
+SURFACE_MARGIN = 0.8  # the usual margin on C2, over the root of the error on Bob's links
+HARVEST_MARGIN = 1.0  # the usual margin on C5, over the root of the error on Bob's links
 LEAST_MARGIN = 1e-6
 ACTIVE_HUNGER = 0.4  # the usual ``hunger`` is lower on an active surface, since an energy beam costs it gain
 

@@ -16,7 +16,7 @@ Weights: TypeAlias = Mapping[str, RealArray]  # "LAYER.weight" and "LAYER.bias",
 
 
 MOST_DRAWS_AT_ONCE = 64  # so that a network's layers stay in the processor's cache
-MOST_ENTRIES_AT_ONCE = 2**21  # of a batch's channels or its damped step; the work takes a few hundred bytes for each
+MOST_ENTRIES_AT_ONCE = 2**21  # the entries of a batch's channels and damped step; each takes a few hundred bytes
 
 
 class Layer(NamedTuple):
@@ -61,7 +61,7 @@ class Actor(Network, Protocol):
 
     @abstractmethod
     def __call__(self, observations: RealArray, memory: RealArray | None = None) -> tuple[RealArray, RealArray | None]:
-        """From (draws, observation size) to (draws, action size), and the next memory. None begins an episode."""
+        """The actions, (draws, action size), and the next memory. A memory of None begins an episode."""
 
     def memory_shape(self, observation_size: int) -> tuple[int, ...] | None:
         """The shape of the memory for one draw, or None if the network has no memory."""

@@ -22,7 +22,7 @@ QUIETER_ALICE_DB = (0, 8, 16)
 NOISIER_EVE_DB = (0, 20, 40)
 REFILLS = ((0.7, 0.1), (1.0, 0.1), (1.0, 0.5), (1.0, 0.9), (1.4, 0.9))  # a factor on the reflection, and its irs_share
 
-Planner: TypeAlias = Callable[[Channels], Design]  # for a batch
+Planner: TypeAlias = Callable[[Channels], Design]  # designs for a batch of channels
 
 
 class Relaxation(NamedTuple):
@@ -81,7 +81,7 @@ def _with_other_precoders(scenario: Scenario, channels: Channels, design: Design
     return designs
 
 
-def _candidates(scenario: Scenario, channels: Channels, first: Design, plan: Planner) -> list[Design]:
+def _restarted_designs(scenario: Scenario, channels: Channels, first: Design, plan: Planner) -> list[Design]:
     relaxations = _relaxations(scenario)
     if len(relaxations) * len(channels) <= draws_at_once(scenario):  # one batch takes less time than three
         relaxed = Channels.concatenate([relaxation.applied_to(channels) for relaxation in relaxations])
@@ -104,7 +104,7 @@ def _merit(scenario: Scenario, channels: Channels, design: Design) -> RealArray:
 
 
 def with_restarts(scenario: Scenario, estimate: Channels, first: Design, plan: Planner) -> Design:
-    """On each hard draw, the best of the ``first`` design and ``plan``'s, each also under other precoders."""
+    """The ``first`` designs, with each hard draw's replaced by the best of its restarts and other precoders."""
     if scenario.has_csi_error or scenario.margin_db:
         return first
     (hard,) = np.nonzero(is_hard(scenario, estimate, first))
@@ -113,7 +113,7 @@ def with_restarts(scenario: Scenario, estimate: Channels, first: Design, plan: P
     channels = estimate[hard]
     best = first[hard]
     best_merit = _merit(scenario, channels, best)
-    for candidate in _candidates(scenario, channels, best, plan):
+    for candidate in _restarted_designs(scenario, channels, best, plan):
         merit = _merit(scenario, channels, candidate)
         best = Design.where(merit > best_merit, candidate, best)
         best_merit = np.fmax(merit, best_merit)

@@ -21,7 +21,7 @@ MOMENTUM_GAIN = slice(7, 9)
 
 # The ascent that it starts from.
 LOG_FIRST_SIZE = -0.9
-LOG_DECAY = -2.5  # over a whole episode; a rank-loss start is fragile, so it begins with small steps
+LOG_DECAY = -2.5  # the change of the log step size over an episode; a fragile rank-loss start begins at its end
 MOMENTUM = 0.5
 LOG_SIZE_GAIN = 2
 

@@ -5,19 +5,3 @@ from agents.training.plan import PLAN_FILE, clear_reports, clear_run, starts_wit
 from agents.training.progress import Progress, read_curve
 from agents.training.settings import Training, validation_draws
 from agents.training.store import PACKAGED, load
-
-__all__ = [
-    "PACKAGED",
-    "PLAN_FILE",
-    "Progress",
-    "Training",
-    "clear_reports",
-    "clear_run",
-    "load",
-    "read_curve",
-    "starts_within",
-    "stored_plan",
-    "train",
-    "untrained",
-    "validation_draws",
-]

@@ -17,15 +17,7 @@ from agents.training.plan import TrainingPlan, clear_reports, replace_run, store
 from agents.training.progress import Progress, read_curve, restore_checkpoint, save_checkpoint, write_curve
 from agents.training.settings import Training, learning_draws, validation_draws, validation_scenarios
 from agents.training.store import load, save
-from irs_env.channel import (
-    DrawSplit,
-    Stream,
-    fit_scenario,
-    link_amplitudes,
-    make_trials,
-    rms_amplitudes,
-    stream_rng,
-)
+from irs_env.channel import DrawSplit, Stream, fit_scenario, link_amplitudes, make_trials, rms_amplitudes, stream_rng
 from irs_env.controls import ControlSettings
 from irs_env.io import ChannelSource, DrawsMet, as_dataset, locked, versions, writing
 from irs_env.support import InputError, check_type, import_extra
@@ -33,7 +25,7 @@ from irs_env.system import Channels, Scenario, ScenarioLike, as_scenario, evalua
 
 STEPS_AT_ONE_RATE = 2048
 QUIET_VALIDATION_S = 1.0  # a quicker validation shows no progress bar of its own
-RATE_FALL = 0.97  # of the learning rate, over the whole run
+RATE_FALL = 0.97  # the learning rate falls by this share over the whole run
 LEARNER_SEED_LIMIT = 2**31
 
 

@@ -45,7 +45,7 @@ _REPORT_FILES = (  # what the command line and replot write of a trained agent
 
 
 class _TrainingDocument(TypedDict):
-    training: Document  # with no steps, since a run may be extended
+    training: Document  # the settings without their steps, since a run may be extended
     mix: list[Document]
     channels: ChannelFile | None
     scenario: Document
@@ -54,7 +54,7 @@ class _TrainingDocument(TypedDict):
     score_name: NotRequired[Sequence[str]]
 
 
-def _read(folder: Path) -> _TrainingDocument:
+def _read_plan(folder: Path) -> _TrainingDocument:
     """A folder's ``training.json``. The settings that an earlier version lacked get their defaults."""
     stored = TRAINING_FORMAT.read(folder / PLAN_FILE)
     fill_in_new_fields(stored)
@@ -71,7 +71,7 @@ class TrainingPlan(NamedTuple):
     training: Training
     mix: list[Document]  # the changes that make each further scenario
     channels: ChannelFile | None
-    draws_per_random_scenario: int = DRAWS_PER_RANDOM_SCENARIO  # in validation, which must stay alike within a run
+    draws_per_random_scenario: int = DRAWS_PER_RANDOM_SCENARIO  # these validate, and stay the same within a run
     score_name: Sequence[str] = ()  # the objective's label and unit, so that the curve can be drawn without it
 
     @classmethod
@@ -112,7 +112,7 @@ class TrainingPlan(NamedTuple):
         if folder.match(_SEED_FOLDERS):  # the folder above then counts as a run of several seeds
             check_kind(folder.parent, KIND)
         if resume and (folder / PLAN_FILE).exists():
-            if changed := differences(_read(folder), self._as_stored()):
+            if changed := differences(_read_plan(folder), self._as_stored()):
                 lines = [f"{folder} was trained with other settings. Repeat them, or choose a new folder:", *changed]
                 raise InputError("\n".join(lines))
         elif overwrite:
@@ -136,7 +136,7 @@ def stored_plan(folder: Path) -> TrainingPlan | None:
     """The plan that a folder holds, or None if it holds no run."""
     if not (folder / PLAN_FILE).exists():
         return None
-    stored = _read(folder)
+    stored = _read_plan(folder)
     try:
         steps: object = stored.get("planned_steps")
         if steps is None and (folder / SETTINGS_FILE).exists():  # release 1.0 kept them with the agent alone
@@ -158,8 +158,9 @@ def stored_plan(folder: Path) -> TrainingPlan | None:
 def clear_reports(folder: Path) -> None:
     """Delete the tables and figures that describe the folder's weights. Those of a seed are in the folder above."""
     for run in [folder, folder.parent] if folder.match(_SEED_FOLDERS) else [folder]:
-        for name in _REPORT_FILES if (run / _REPORT_SIGN).exists() else ():
-            (run / name).unlink(missing_ok=True)
+        if (run / _REPORT_SIGN).exists():
+            for name in _REPORT_FILES:
+                (run / name).unlink(missing_ok=True)
 
 
 def clear_run(folder: Path, keep: Sequence[Path] = ()) -> None:

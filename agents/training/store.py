@@ -102,13 +102,13 @@ def _build(stored: _AgentDocument, weights: Weights) -> Agent:
     return agent
 
 
-def _read(run: str | os.PathLike[str]) -> Agent:
+def _read_agent(run: str | os.PathLike[str]) -> Agent:
     if not isinstance(run, str | os.PathLike):
         raise InputTypeError(f"run must be a folder, or {_PACKAGED_NAMES}, not {run!r}.")
     folder = PACKAGED[run] if isinstance(run, str) and run in PACKAGED else Path(run)
     if not (folder / SETTINGS_FILE).is_file():
         if seeds := sorted(folder.glob(f"seed-*/{SETTINGS_FILE}")):
-            return max((_read(path.parent) for path in seeds), key=lambda agent: agent.record["validation_score"])
+            return max((_read_agent(path.parent) for path in seeds), key=lambda agent: agent.record["validation_score"])
         problem = f"has no {SETTINGS_FILE}, so it is not a training run" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {problem}. Give a folder made by `irs-swipt train`, or {_PACKAGED_NAMES}.")
     stored = cast(_AgentDocument, AGENT_FORMAT.read(folder / SETTINGS_FILE))
@@ -125,7 +125,7 @@ def _read(run: str | os.PathLike[str]) -> Agent:
         raise InputError(f"The run in {folder} is damaged: {cause}. Copy it again, or train anew.") from error
 
 
-def _compiled(network: Network) -> Network:
+def _under_jax(network: Network) -> Network:
     if not isinstance(network, EquivariantNetwork):
         raise InputError(
             f'backend="jax" serves equivariant agents, like pretrained-full. This is {network.name}. Leave it out.'
@@ -143,5 +143,5 @@ def load(run: str | os.PathLike[str], backend: str = "numpy") -> Agent:
     With ``backend="jax"``, an equivariant agent is compiled for each size of system that it meets.
     """
     check_choice("backend", backend, BACKENDS)
-    agent = _read(run)
-    return agent if backend == "numpy" else dataclasses.replace(agent, network=_compiled(agent.network))
+    agent = _read_agent(run)
+    return agent if backend == "numpy" else dataclasses.replace(agent, network=_under_jax(agent.network))

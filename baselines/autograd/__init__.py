@@ -1,5 +1,3 @@
 """``autograd``: one solver for every variation. It differentiates the model, and holds no physics of its own."""
 
 from baselines.autograd.solver import Autograd
-
-__all__ = ["Autograd"]

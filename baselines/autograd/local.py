@@ -1,7 +1,7 @@
 """Local optimisation of a whole design: L-BFGS-B on an augmented Lagrangian, with gradients from torch.
 
 The variables are V and W of ``irs_env.beamforming``, each element's amplitude and phase, and the logarithms of Alice's
-power and of the splits. Bounds hold C1 and C4, and the projection onto what the surface can realise holds C3. The
+power and of the splits. Bounds hold C1 and C4, and a projection keeps to what the surface can realise. The
 Lagrangian holds C2, C5 and C6. Importing this module imports torch.
 """
 
@@ -28,23 +28,23 @@ from irs_env.system import (
     nearest_realisable,
 )
 
-LEAST_POWER_SHARE = 1e-12  # of Alice's budget
-SPLIT_BOUND = 1e-9
-LEAST_FIRST_SPLIT = 0.01  # with less, the rate would have no slope to follow
+LEAST_POWER_SHARE = 1e-12  # Alice spends at least this share of her budget
+SPLIT_BOUND = 1e-9  # the least split, since its logarithm is a variable
+LEAST_FIRST_SPLIT = 0.01  # a start has at least this split, or the rate would have no slope to follow
 LEAST_COLUMN = 0.1  # the unit of a precoder's column is its norm, and at least this part of the mean norm
-LEAST_TARGET_SHARE = 1e-3  # of a target
+LEAST_TARGET_SHARE = 1e-3  # below this share of a target, the shortfall grows linearly
 SPARE_RATE = 2e-4  # the search aims this much above the rate target, so that it ends on the right side
 
 LINEAR_SHARE = 0.1  # below this part of its first value, the objective counts linearly and not by its logarithm
-FIRST_PENALTY_WEIGHT = 3.0  # of the squared violations
+FIRST_PENALTY_WEIGHT = 3.0  # the first weight of the squared violations
 STIFFENING = 3.0  # the factor on the penalty's weight, after a round that has not halved the violations
 FIRST_SOFTNESS = 0.3  # how far ``metrics_on`` rounds off the model's kinks
 HARDENING = 0.4  # the factor on the softness, in each round
 
 LEVEL_WINDOW = 15  # iterations
-LEAST_GAIN = 1e-4  # relative; a round ends when a window of iterations gains less
-SETTLED_GAIN = 5e-4  # relative; to converge, a whole round must gain less
-SETTLED_VIOLATION = 2e-4  # to converge, the search must miss no constraint by more before the repair
+LEAST_GAIN = 1e-4  # a round ends when a window of iterations has a smaller relative gain
+SETTLED_GAIN = 5e-4  # a search has converged only if a whole round has a smaller relative gain
+SETTLED_VIOLATION = 2e-4  # a search has converged only if it misses no constraint by more before the repair
 HOPELESS_VIOLATION = 0.02  # a search can be stuck only above this violation
 STALLED = 0.95  # a search is stuck if a round leaves this share of the violation
 STIFF_WEIGHT = 50.0  # a search can be stuck only under a penalty of more than this weight
@@ -73,9 +73,9 @@ class _Variables(NamedTuple):
 
     streams: RealArray  # V in units of its columns, with the real and the imaginary part on a last axis
     noise: RealArray  # W in units of its columns, with the same last axis
-    amplitudes: RealArray  # over their rms at the start
+    amplitudes: RealArray  # the elements' amplitudes, over their rms at the start
     phases: RealArray
-    log_power: RealArray  # over Alice's budget
+    log_power: RealArray  # the logarithm of Alice's power over her budget
     log_splits: RealArray
 
     def as_vector(self) -> RealArray:
@@ -165,7 +165,7 @@ def _shortfall(share: torch.Tensor) -> torch.Tensor:
 
 
 def _excesses(scenario: Scenario, metrics: Metrics) -> torch.Tensor:
-    """By how much C2, each user's C5, and C6 are missed, as the logarithm of a ratio. A negative one has slack."""
+    """The violations of C2, each user's C5, and C6, each as the logarithm of a ratio. A negative one has slack."""
     powers = scenario.watts
     irs_w, inputs_w, rate = cast(
         list[torch.Tensor], [metrics.irs_power_w, metrics.harvester_inputs_w, metrics.secrecy_rate]
@@ -225,7 +225,8 @@ class LocalSearch:
             except torch.linalg.LinAlgError:  # the line search went too far, and steps back
                 return math.inf, np.zeros_like(vector)
             (gradient,) = torch.autograd.grad(loss, variables)
-            losses[:] = losses or [loss.item()]
+            if not losses:  # the first entry is the loss at the start
+                losses.append(loss.item())
             return loss.item(), gradient.numpy()
 
         def stop_when_level(intermediate_result: OptimizeResult) -> None:

@@ -17,7 +17,6 @@ from irs_env.support import TINY, ComplexArray, check_integer
 from irs_env.system import (
     GOAL_FIELDS,
     OBJECTIVES,
-    SURFACE_FIELDS,
     Channels,
     Design,
     Metrics,
@@ -34,13 +33,13 @@ from irs_env.system import (
 if TYPE_CHECKING:
     from baselines.autograd.local import LocalSearch
 
-TRACE_SHARE = 0.01  # of Alice's power, for the columns that a start leaves empty, since those have no gradient
-RANDOM_STARTS_FOR_USERS = 2  # with several users, the other starts were all made for another problem
-QUIETER_DB = (6.0, 4.0, 2.0, 0.0)  # below the power that ``precode`` chooses for Alice
+TRACE_SHARE = 0.01  # this share of Alice's power fills a start's empty columns, which have no gradient
+RANDOM_STARTS_FOR_USERS = 2  # several users get random starts, since the others were made for one user
+QUIETER_DB = (6.0, 4.0, 2.0, 0.0)  # the back-offs below the power that ``precode`` chooses for Alice
 QUIETER_STARTS = 2
 HEATS = ((40, 3), (80, 2), (80, 1))  # the iterations of a round, and how many searches go on after it
-MOST_ROUNDS = 12  # of the winner
-VIOLATION_PRICE = 3.0  # in the race, where a search may still miss a constraint
+MOST_ROUNDS = 12  # the most rounds that the race's winner gets
+VIOLATION_PRICE = 3.0  # the weight of the violations in the race, where a search may still miss a constraint
 ROUNDING_STAGES = (0.3, 0.5, 0.7, 0.85, 0.95, 1.0)  # the shares of the phases that are fixed on the grid, in turn
 ROUNDING_ITERATIONS = 30
 
@@ -62,7 +61,7 @@ def _jamming_start(scenario: Scenario, channels: Channels, reflection: ComplexAr
 def _quieter_starts(
     scenario: Scenario, channels: Channels, power_w: float, rng: np.random.Generator
 ) -> Iterator[_StartingPoint]:
-    """Of ``direct``'s designs at this power of Alice's and at a few lower ones, the two quietest that are feasible.
+    """The two quietest feasible starts among ``direct``'s designs at this power of Alice's and a few lower ones.
 
     With little power another kind of design may be best, such as one that feeds the harvester by an energy beam. No
     gradient leads there from a design for the whole budget.
@@ -82,7 +81,7 @@ def _starts(
     The first is at the reflection that ``direct`` finds for the nearest problem of the paper's.
     """
     solved = Direct().run(scenario.without(scenario.variations), channels, rng).design
-    design_at = design_along if set(scenario.variations) & set(SURFACE_FIELDS) else precode
+    design_at = precode if scenario.has_papers_surface else design_along
     first = design_at(scenario, channels, solved.reflection)
     yield _StartingPoint(first)
     if scenario.n_users == 1:

@@ -5,14 +5,18 @@ from baselines.base.energy import energy_beams, harvest_design
 from baselines.base.feasible import Restrictions, is_feasible, reach_target, repair
 from baselines.base.lbfgs import Coordinates, Penalty, Point, maximise, streams_in_use
 from baselines.base.solution import Run, Solution, Status
-from baselines.base.solver import USUAL_STEPS, PolicySolver, Solver, one_thread, tuning_progress
+from baselines.base.solver import (
+    USUAL_STEPS,
+    PapersSolver,
+    PolicySolver,
+    Solver,
+    check_solvable,
+    one_thread,
+    tuning_progress,
+)
 from baselines.base.starts import alice_back_offs, kicked, random_design, random_phases, surface_back_offs, with_traces
 
-# isort: split
-# The project's own modules also import these. They are not in ``__all__``, and so are not promised to users.
-from baselines.base.solver import PapersSolver as PapersSolver
-from baselines.base.solver import check_solvable as check_solvable
-
+# These are promised to users. The other names above serve only the project's own modules.
 __all__ = [
     "USUAL_STEPS",
     "Coordinates",

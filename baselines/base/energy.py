@@ -19,9 +19,9 @@ from irs_env.system import (
     received_power,
 )
 
-HARVEST_TOLERANCE = 1e-5  # relative
-PATIENCE = 10  # the search ends after this many sweeps in a row that gain less
-BINDING = 0.999  # of the surface's budget
+HARVEST_TOLERANCE = 1e-5  # a sweep with a smaller relative gain counts as idle
+PATIENCE = 10  # the search ends after this many idle sweeps in a row
+BINDING = 0.999  # C2 binds where the surface spends this share of its budget
 INERTIA = 0.9  # the weight of the last beam beside the gradient, which damps oscillation
 
 

@@ -20,8 +20,8 @@ from irs_env.system import (
 )
 
 STRICT_TOLERANCE = 1e-7  # leaves nearly all of ``evaluate``'s tolerance to spare
-USELESS_SPLIT = 0.01  # with no larger one, Bob decodes nothing worth having
-KEPT_SHARES = (0.9, 0.8, 0.65, 0.5, 0.35, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-5)  # of a design, in a blend with the beam
+USELESS_SPLIT = 0.01  # Bob decodes nothing worth having unless a split is larger
+KEPT_SHARES = (0.9, 0.8, 0.65, 0.5, 0.35, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-5)  # a design's weights beside the beam's
 # A blend must leave Bob this mean split or, if that is less, this part of what the beam alone leaves.
 AMPLE_SPLIT = 0.1
 SHARE_OF_BEAMS_SPLIT = 0.3

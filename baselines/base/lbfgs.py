@@ -12,8 +12,8 @@ from irs_env.support import TINY, BoolArray, ComplexArray, RealArray, squared
 from irs_env.system import Channels, Design, Scenario, effective_channels, has_hardware_limits, max_amplitude, rates_on
 
 LEAST_RELATIVE_SPLIT = 1e-3  # a smaller one would be too far down the logarithmic scale to come back
-SPLIT_BOUND = 1e-9  # where nothing is decoded
-TRIAL_BACK_OFF = 0.2
+SPLIT_BOUND = 1e-9  # the least split, since its logarithm is a variable
+TRIAL_BACK_OFF = 0.2  # where less power would help, a round starts from this back-off u
 MOST_BACK_OFF = 10.0  # keeps Alice's power, exp(-u^2) P_A, from rounding to zero
 
 ITERATION_GAIN = 2e-6  # a round ends when iterations gain less than this each, relative
@@ -21,9 +21,9 @@ FLAT_GRADIENT = 1e-8  # a round also ends when no entry of the gradient is large
 REMEMBERED_STEPS = 10
 
 LEAST_STREAMS = 1e-9
-FIRST_MULTIPLIER = 0.4  # per stream in use
-FIRST_WEIGHT = 4.0
-STIFFENING = 3.0
+FIRST_MULTIPLIER = 0.4  # the first guess at C2's Lagrange multiplier, for each stream in use
+FIRST_WEIGHT = 4.0  # the first weight of the penalty, for each stream in use
+STIFFENING = 3.0  # the factor on that weight after a round that misses C2 by much
 
 
 class Point(NamedTuple):

@@ -18,9 +18,9 @@ from irs_env.system import Channels, Design, Scenario
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-USUAL_STEPS = 16  # of an episode outside a comparison
+USUAL_STEPS = 16  # the length of an episode outside a comparison
 
-PATIENCE_S = 2.0  # shorter work shows nothing
+PATIENCE_S = 2.0  # shorter tuning shows no progress bar
 
 
 def check_solvable(method: str, scenario: Scenario, ignored: Collection[str]) -> None:
@@ -57,7 +57,7 @@ class Solver(Protocol):
         return False
 
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
-        """Those of ``scenario.variations`` that it does not know. It is given the scenario without them."""
+        """The ``scenario.variations`` that the solver does not know. It is given the scenario without them."""
         return ()
 
     def for_feasibility(self, scenario: Scenario) -> "Solver":
@@ -84,7 +84,7 @@ class PolicySolver(Solver, Protocol):
 
     @property
     def steps(self) -> int | None:
-        """Its own number of steps, if the user chose one."""
+        """The solver's own number of steps, if the user chose one."""
         return None
 
     @abstractmethod

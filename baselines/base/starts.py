@@ -5,15 +5,15 @@ import numpy as np
 from irs_env.support import ComplexArray, rms, squared
 from irs_env.system import Design, Scenario, with_less_power
 
-INFORMATION_SHARE = 0.9  # of Alice's power, in a random design
+INFORMATION_SHARE = 0.9  # a random design gives this share of Alice's power to the information
 NOISE_SHARE = 0.1
 LEAST_RANDOM_SPLIT = 0.2
 UNUSED = 1e-3  # a column counts as unused below this part of the trace that a subcarrier gets
-KICKS = (0.7, 1.0, 0.35)  # of the reflection's rms size, in turn
+KICKS = (0.7, 1.0, 0.35)  # the sizes of basin hopping's perturbations in turn, over the reflection's rms size
 
-STEP_DB = 6.0
+STEP_DB = 6.0  # the step from one back-off to the next
 ANCHOR_DBM = 22.0  # the paper's P_I; its P_A is two steps higher
-ALICE_RUNGS = 6
+ALICE_RUNGS = 6  # the number of Alice's back-offs
 SURFACE_RUNGS = 10
 
 

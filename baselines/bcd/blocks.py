@@ -10,7 +10,7 @@ from baselines.bcd import cvxpy_backend
 from baselines.bcd.dual import DualBackend, WarmStartedNewton
 from baselines.bcd.qcqp import Backend, Qcqp, best_move
 from baselines.bcd.reflection import ActiveProblem, ReflectionProblem, Surface
-from baselines.bcd.surrogate import Auxiliary, auxiliary, best_split, precoder_problem, stacked
+from baselines.bcd.surrogate import Auxiliary, as_blocks, auxiliary, best_split, precoder_problem
 from irs_env.support import TINY, ComplexArray, phase_of
 from irs_env.system import Channels, Design, EffectiveChannels, Scenario, effective_channels
 
@@ -86,7 +86,7 @@ class Blocks:
         design = anchor.design
         with_noise = not self.restrictions.no_noise
         subcarriers, _, streams = design.information.shape
-        blocks = stacked(design.information, design.artificial_noise, with_noise)
+        blocks = as_blocks(design.information, design.artificial_noise, with_noise)
         blocks = blocks + best_move(anchor.precoder_problem, self._precoder_backend)
         noise = blocks[subcarriers:] if with_noise else design.artificial_noise
         return design.replace(information=blocks[:subcarriers, :, :streams], artificial_noise=noise)

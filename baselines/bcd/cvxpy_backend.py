@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 class _Whitened(NamedTuple):
     to_move: ComplexArray  # the map from W to Y
-    curvatures: ComplexArray  # in W
+    curvatures: ComplexArray  # the quadratic terms in W
     slopes: ComplexArray
 
 

@@ -18,9 +18,9 @@ from irs_env.support import TINY, phase_of, squared
 from irs_env.system import TOLERANCE, Channels, Design, Scenario, performance_of
 
 WINDOW = 3  # iterations whose gains are read
-ROUNDING = 1e-9  # a relative gain below this is noise of the blocks' solvers
-PROBE_STEPS = np.append(0, np.logspace(-4, -0.5, 8))  # of the reflection's rms size
-CLEAR_GAIN = 0.01  # relative
+ROUNDING_GAIN = 1e-9  # a relative gain below this is noise of the blocks' solvers
+PROBE_STEPS = np.append(0, np.logspace(-4, -0.5, 8))  # the probe's steps, over the reflection's rms size
+CLEAR_GAIN = 0.01  # the probe must find at least this relative gain
 
 
 def has_levelled_off(objectives: Sequence[float], tolerance: float) -> bool:
@@ -34,7 +34,7 @@ def has_levelled_off(objectives: Sequence[float], tolerance: float) -> bool:
     gains = np.diff(objectives[-WINDOW - 1 :])
     if gains.max() > tolerance * size:
         return False
-    if gains[-1] <= ROUNDING * size:
+    if gains[-1] <= ROUNDING_GAIN * size:
         return True
     ratio = max(later / max(earlier, TINY) for earlier, later in pairwise(gains))
     return ratio < 1 and gains[-1] * ratio / (1 - ratio) <= tolerance * size

@@ -10,12 +10,12 @@ import scipy
 from baselines.bcd.qcqp import DAMPING, Qcqp, Relaxed, real_rows
 from irs_env.support import TINY, ComplexArray, RealArray, lifted
 
-RESIDUAL = 1e-8  # of the optimality conditions
+RESIDUAL = 1e-8  # the tolerance on the optimality conditions
 LAST_STEP_GAIN = 1e-10  # a step that promises less is taken to first order, which spares a factorisation
-RIDGE = 1e-11  # relative
+RIDGE = 1e-11  # the relative lift of the Newton system's diagonal
 LEAST_CURVATURE = 1e-30
 OVERSHOOT = 0.01  # a step is taken unless the slope along it has turned by more than this share
-SMOOTH_CHANGE = 0.1  # relative; multipliers that change by less in an iteration are extrapolated
+SMOOTH_CHANGE = 0.1  # multipliers with a smaller relative change in an iteration are extrapolated
 
 BARRIER_GAPS = np.logspace(0, -8, 9)  # the duality gaps along the central path
 BARRIER_RESIDUAL = 10 * RESIDUAL
@@ -25,7 +25,7 @@ class Effort(NamedTuple):
     """Limits on the work of Newton's method."""
 
     steps: int
-    halvings: int  # of each step
+    halvings: int  # the most halvings of each step
 
 
 QUICK = Effort(steps=25, halvings=6)  # if this fails, the barrier takes over
@@ -37,15 +37,15 @@ class DualPoint(NamedTuple):
 
     multipliers: RealArray
     value: float
-    gradient: RealArray  # by how much the move passes each constraint
+    gradient: RealArray  # the move's excess over each constraint
     curvature: RealArray  # minus the Hessian
     move: ComplexArray
     retreats: ComplexArray  # (constraints, entries of the move): minus its derivative by each multiplier
-    excess: ComplexArray | None = None  # as in ``Relaxed``
+    excess: ComplexArray | None = None  # the relaxation's excess, as in ``Relaxed``
 
 
 Dual: TypeAlias = Callable[[RealArray], DualPoint | None]  # None where the Lagrangian is not strictly convex
-Overshoots: TypeAlias = Callable[[ComplexArray], RealArray]  # by how much a move passes each constraint
+Overshoots: TypeAlias = Callable[[ComplexArray], RealArray]  # a move's excess over each constraint
 
 
 def is_optimal(point: DualPoint) -> bool:

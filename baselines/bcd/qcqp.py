@@ -8,7 +8,7 @@ import numpy as np
 from irs_env.support import ComplexArray, IntArray, RealArray
 
 ACCURACY = 1e-6  # how far a block's answer may pass a constraint, relative to its budget
-DAMPING = 1e-12  # relative; it keeps a singular quadratic from rounding to an indefinite one
+DAMPING = 1e-12  # a relative lift of the diagonal, which keeps a singular quadratic from rounding to an indefinite one
 
 
 def real_rows(stack: ComplexArray) -> RealArray:
@@ -35,14 +35,14 @@ class Qcqp(NamedTuple):
     curvatures: ComplexArray  # C, (1 + constraints, blocks, n, n)
     slopes: ComplexArray  # S, (1 + constraints, blocks, n, columns)
     slack: RealArray
-    widths: IntArray  # per block, how many of the columns exist
+    widths: IntArray  # the number of columns that exist in each block
 
     def values(self, move: ComplexArray) -> RealArray:
         """f_0 and then each f_i, at a move."""
         return real_rows(self.curvatures @ move + 2 * self.slopes) @ move.ravel().view(float)
 
     def overshoots(self, move: ComplexArray) -> RealArray:
-        """By how much a move passes each constraint."""
+        """A move's excess over each constraint."""
         return self.values(move)[1:] - self.slack
 
     def accepts(self, move: ComplexArray) -> bool:

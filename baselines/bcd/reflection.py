@@ -19,14 +19,14 @@ from baselines.bcd.surrogate import Auxiliary
 from irs_env.support import ComplexArray, RealArray, adjoint, gram, squared
 from irs_env.system import Channels, Design, EffectiveChannels, Powers, incident_power
 
-LOW_RANK_SHARE = 0.7  # with fewer paths than this for each element, systems are solved among the paths
+LOW_RANK_SHARE = 0.7  # systems are solved among the paths if there are fewer than this for each element
 WORST_CONDITION = 1e7  # beyond it, Woodbury's identity loses too many digits
 PANEL = 64  # columns of K that are made at once, from the diagonal down; the rest is their mirror image
 
 LinearMap: TypeAlias = Callable[[ComplexArray], ComplexArray]
 
 
-def _diagonal(matrix: ComplexArray) -> ComplexArray:
+def _diagonal_view(matrix: ComplexArray) -> ComplexArray:
     """The diagonal of a contiguous matrix, as a view that can be written to."""
     return matrix.ravel(order="K")[:: len(matrix) + 1]
 
@@ -95,7 +95,7 @@ class Quadratic:
             last = first + PANEL
             transposed[first:last, first:] = weighted[first:last] @ self._paths.backward[first:].T
             transposed[last:, first:last] = adjoint(transposed[first:last, last:])
-        _diagonal(transposed)[:] += self._noise
+        _diagonal_view(transposed)[:] += self._noise
         return transposed.T
 
     def times(self, vector: ComplexArray) -> ComplexArray:
@@ -109,7 +109,7 @@ class Quadratic:
         scaled = self._paths.forward * np.sqrt(diagonal)
         upper = scipy.linalg.blas.zherk(1.0, scaled.T, trans=2)  # of the transposed product
         gram = upper.T + upper.conj()
-        _diagonal(gram)[:] /= 2
+        _diagonal_view(gram)[:] /= 2
         return self._weigh(gram)
 
     def largest_eigenvalue(self) -> float:
@@ -129,7 +129,7 @@ class Quadratic:
         capacitance = self._among_paths(1 / diagonal)
         if not capacitance.trace().real < WORST_CONDITION:
             return None
-        _diagonal(capacitance)[:] += 1
+        _diagonal_view(capacitance)[:] += 1
         factors = scipy.linalg.lu_factor(capacitance, check_finite=False)
 
         def solve(right: ComplexArray) -> ComplexArray:
@@ -142,7 +142,7 @@ class Quadratic:
 
     def _cholesky(self, shift: RealArray) -> LinearMap | None:
         shifted = self.matrix.copy(order="F")
-        _diagonal(shifted)[:] = (1 + DAMPING) * shifted.diagonal() + shift
+        _diagonal_view(shifted)[:] = (1 + DAMPING) * shifted.diagonal() + shift
         root, failed = scipy.linalg.lapack.zpotrf(shifted, lower=True, clean=False, overwrite_a=True)
         if failed:
             return None
@@ -168,7 +168,7 @@ class ActiveProblem(NamedTuple):
 
     quadratic: Quadratic
     load: RealArray  # each element's incident power, over P_I
-    inverse_at: Callable[[float], LinearMap | None]  # of K + multiplier x diag(load)
+    inverse_at: Callable[[float], LinearMap | None]  # the inverse of K + multiplier x diag(load)
     slopes: ComplexArray  # (1 + constraints, M)
     slack: RealArray
 
@@ -179,7 +179,7 @@ class ActiveProblem(NamedTuple):
         return Qcqp(curvatures[:, None], self.slopes[:, None, :, None], self.slack, np.ones(1, int))
 
     def overshoots(self, move: ComplexArray) -> RealArray:
-        """By how much a move passes each constraint."""
+        """A move's excess over each constraint."""
         passed = 2 * np.vecdot(self.slopes[1:], move).real - self.slack
         passed[0] += np.vdot(move, self.load * move).real
         return passed

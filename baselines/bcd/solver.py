@@ -43,9 +43,9 @@ from irs_env.system import (
     without_hardware_limits,
 )
 
-TRACE = 1e-4  # of Alice's power, for the unused columns of a start
+TRACE = 1e-4  # this share of Alice's power fills the unused columns of a start
 PAPERS_SPLIT = 0.1  # the fixed split of the paper's ablation
-LOW_SPLIT = 0.3  # of a start whose harvester takes most of what arrives
+LOW_SPLIT = 0.3  # below this mean split, a start's harvester takes most of what arrives
 MOST_ELEMENTS = 4096  # a few GiB, and minutes for each iteration
 
 

@@ -23,7 +23,7 @@ class Auxiliary(NamedTuple):
     eve: ComplexArray  # W''
     surface_noise: ComplexArray  # what I_3 charges for the surface's noise at Eve
     scale: float  # about the size of Bob's rate; objectives are divided by it
-    rates: Rates  # of the design, which the surrogate equals there
+    rates: Rates  # the design's rates, which the surrogate equals there
 
 
 def auxiliary(powers: Powers, effective: EffectiveChannels, design: Design) -> Auxiliary:
@@ -51,7 +51,7 @@ def auxiliary(powers: Powers, effective: EffectiveChannels, design: Design) -> A
     )
 
 
-def stacked(information: ComplexArray, noise: ComplexArray, with_noise: bool) -> ComplexArray:
+def as_blocks(information: ComplexArray, noise: ComplexArray, with_noise: bool) -> ComplexArray:
     """The precoders as P4's blocks: every B_k, padded to N_A columns, and then every A_k."""
     if not with_noise:
         return information
@@ -89,15 +89,16 @@ def precoder_problem(
     if with_noise:
         curvatures[0, 1] += eve_h @ aux.jamming @ effective.eve / aux.scale
     curvatures = curvatures.reshape(len(forms), -1, n_alice, n_alice)
-    current = stacked(design.information, design.artificial_noise, with_noise)
+    current = as_blocks(design.information, design.artificial_noise, with_noise)
     slopes = curvatures @ current
     slack = bounds - real_rows(slopes[1:]) @ current.ravel().view(float)
-    slopes[0] -= stacked(bob_h @ aux.bob_filter, eve_h @ aux.jamming_filter, with_noise) / aux.scale
+    slopes[0] -= as_blocks(bob_h @ aux.bob_filter, eve_h @ aux.jamming_filter, with_noise) / aux.scale
     return Qcqp(curvatures, slopes, usable_slack(slack.tolist()), widths.repeat(subcarriers))
 
 
 def best_split(powers: Powers, effective: EffectiveChannels, design: Design, aux: Auxiliary) -> RealArray:
     """P7, by Algorithm 1: minimise sum_r K1_rr / d_r within C5, so that d_r goes as sqrt(K1_rr / received_r)."""
-    received_w = received_power(effective, design.covariance)
+    # Rounding can take the power at an antenna in a deep null below that antenna's own noise, and below 0.
+    received_w = np.maximum(received_power(effective, design.covariance), powers.antenna_noise)
     weights = np.maximum(aux.bob.diagonal(0, 1, 2).real.sum(axis=0), 0)
     return fit_split(np.sqrt(weights / received_w), received_w, powers.need)

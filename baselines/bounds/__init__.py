@@ -1,5 +1,3 @@
 """The most that Bob can harvest: exactly without a surface, and as found by a local search with one."""
 
 from baselines.bounds.harvest import HarvestLimit, max_harvest
-
-__all__ = ["HarvestLimit", "max_harvest"]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from baselines.base import harvest_design
 from irs_env.support import InputError
-from irs_env.system import SURFACE_FIELDS, Channels, Design, Scenario, check_one_draw, evaluate
+from irs_env.system import Channels, Design, Scenario, check_one_draw, evaluate
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class HarvestLimit:
 def max_harvest(scenario: Scenario, channels: Channels) -> HarvestLimit:
     """The most that Bob can be made to harvest on one draw, with nothing spent on information."""
     check_one_draw(scenario, channels)
-    if scenario.n_users > 1 or set(scenario.variations) & set(SURFACE_FIELDS):
+    if scenario.n_users > 1 or not scenario.has_papers_surface:
         raise InputError(
             "max_harvest knows only one user and an ideal surface. Solve the scenario with objective='harvest' and "
             "the method autograd."

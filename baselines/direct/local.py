@@ -15,7 +15,7 @@ from irs_env.system import Design, effective_channels, with_less_power
 
 HEADROOM_DB = 3.0  # Alice's power rises by at most this much before the coordinates are made anew
 ALL_OF_IT = 0.95  # a budget counts as spent above this share
-LEAST_IDLE_SHARE = 1e-5  # for a start that is already good
+LEAST_IDLE_SHARE = 1e-5  # the ``idle_share`` for a start that is already good
 FIRST_ROUND_ITERATIONS = 25  # the first multiplier is a guess, so precision would be wasted on it
 FIRST_ROUND_MISS = 0.2  # the penalty stiffens if the first round misses C2 by more
 LATER_ROUND_MISS = 0.01  # the penalty stiffens if a later round misses C2 by more

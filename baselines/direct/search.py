@@ -23,8 +23,8 @@ from irs_env.precoding import eve_is_strong
 from irs_env.system import Design, phase_step, quantised
 
 HIGH_RATE = 3.0  # bit/s/Hz a stream; above it the closed form is a good start
-ROUNDED_SHARES = (0.4, 0.65, 0.8, 0.9, 0.96)  # of the elements, after each stage of rounding
-NEAR_THE_BEST = 0.95
+ROUNDED_SHARES = (0.4, 0.65, 0.8, 0.9, 0.96)  # the shares of the elements that are rounded after each stage
+NEAR_THE_BEST = 0.95  # where starts agree, a finalist needs this share of the best rate
 
 
 def is_plainly_good(problem: Problem, design: Design) -> bool:
@@ -46,7 +46,7 @@ class Search:
     local: AugmentedLagrangian
     tabu: TabuSearch
     finalists: int = 2
-    """Of the screened starts, the best so many are optimised to the end."""
+    """The number of screened starts that are optimised to the end."""
     agreement_rtol: float = 0.01
     """Once two starts have led this near to the best rate, it is taken as found."""
     random_starts: int = 2

@@ -27,7 +27,8 @@ def best_so_far(problem: Problem, runs: Iterable[Run]) -> Run:
         for design in run.designs:
             merit = problem.merit(design)
             if merit >= best:
-                best, status = merit, run.status
+                best = merit
+                status = run.status
             history.append(design if merit >= best else history[-1])
     return Run(history, status)
 

@@ -25,18 +25,18 @@ from irs_env.precoding import (
 from irs_env.support import TINY, ComplexArray, adjoint, squared
 from irs_env.system import Design, effective_channels, max_amplitude
 
-STAGE_DB = 12.0  # of Eve's noise, from one stage of the continuation to the next
+STAGE_DB = 12.0  # Eve's noise falls by at most this from one stage of the continuation to the next
 STAGE_ITERATIONS = 200
 DEAF_SNR_DB = -15.0  # Eve's SNR in the first stage, for a reflection that takes no account of her
 FAINT_SNR_DB = 5.0  # Eve's SNR in the first stage, for a reflection that nulls her already
-NULLED_SHARE = 0.1  # of Bob's rate; if Eve's is less, she is nulled
-WEAK_STREAM = 0.1  # of an even share of Alice's power
-CAPPED_SHARE = 0.5  # of the power that the surface would spend with every element at the gain cap
-QUIET_RUNGS = slice(1, 4, 2)  # of Alice's back-offs: about 12 and 24 dB
+NULLED_SHARE = 0.1  # Eve counts as nulled where her rate is below this share of Bob's
+WEAK_STREAM = 0.1  # a stream counts as unused below this part of an even share of Alice's power
+CAPPED_SHARE = 0.5  # a rank-loss start spends at most this share of the power with every element at the gain cap
+QUIET_RUNGS = slice(1, 4, 2)  # picks two of Alice's back-offs: about 12 and 24 dB
 MOST_ALTERNATIVES = 3  # antennas, or subcarriers, that are tried in turn
 HARVESTING_SPLIT = 0.05  # an antenna's shape where another is chosen to decode
 LOW_RATE = 3.0  # bit/s/Hz on the mean subcarrier
-BEAM_SHARE = 0.1  # of Alice's power
+BEAM_SHARE = 0.1  # an added energy beam gets this share of Alice's power
 
 
 def continuation_in_eves_noise(
@@ -162,9 +162,9 @@ def one_subcarrier(problem: Problem, design: Design) -> Iterator[Design]:
 
 
 StartRule: TypeAlias = Callable[[Problem, Design, AugmentedLagrangian, Generator], Iterator[Design]]
-Variation: TypeAlias = Callable[[Problem, Design], Iterator[Design]]
+HarvestRule: TypeAlias = Callable[[Problem, Design], Iterator[Design]]
 
 STARTS: tuple[StartRule, ...] = (rank_loss, quiet_alice)
 """The starts to try after ``strongest``, unless that has led to a design that is plainly good."""
-HARVEST_STARTS: tuple[Variation, ...] = (another_decoding_antenna, added_energy_beam, one_subcarrier)
+HARVEST_STARTS: tuple[HarvestRule, ...] = (another_decoding_antenna, added_energy_beam, one_subcarrier)
 """The changes to try on the best design so far, if that ``is_energy_limited``."""

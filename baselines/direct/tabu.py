@@ -19,7 +19,7 @@ from irs_env.support import TINY, ComplexArray, RealArray, adjoint, squared, whi
 from irs_env.system import Design, effective_channels
 
 TRUSTED_SPLIT = 0.5  # a start that barely feeds the harvester says little of the split at a good reflection
-LEAST_GAIN = 1e-4  # in nats, for a reflection to count as better
+LEAST_GAIN_NATS = 1e-4  # a reflection counts as better if it gains so many nats
 
 
 class Information:
@@ -30,7 +30,8 @@ class Information:
     """
 
     def __init__(self, problem: Problem, design: Design) -> None:
-        powers, channels = problem.scenario.watts, problem.channels
+        powers = problem.scenario.watts
+        channels = problem.channels
         effective = effective_channels(powers, channels, design.reflection)
         bob_noise = effective.bob_noise + np.diag(powers.processing_noise / np.maximum(design.split, TRUSTED_SPLIT))
         spent = powers._replace(alice=float(design.alice_power_w) + TINY)
@@ -82,7 +83,7 @@ class TabuSearch:
     softening_db: float = 7.0
     """Eve's noise is raised by so much in I. That widens her nulls to where single turns can find them."""
     finalists: int = 50
-    """Of the reflections with the highest I, so many are scored on the secrecy rate itself."""
+    """The number of reflections, those with the highest I, that are scored on the secrecy rate itself."""
 
     def walk(self, problem: Problem, start: Design, rng: np.random.Generator) -> ComplexArray:
         """The best reflections on the way from a realisable design, with the very best first, (finalists, M)."""
@@ -102,15 +103,16 @@ class TabuSearch:
         while step - last_gain < self.patience:
             changes = (phasors[:, None] - 1) * reflection
             values = information.after(reflection, changes)
-            allowed = (free_from <= step) | (values > best + LEAST_GAIN)
+            allowed = (free_from <= step) | (values > best + LEAST_GAIN_NATS)
             turn, element = divmod(int(np.where(allowed, values, -np.inf).argmax()), elements)
             position[element] = (position[element] + turns[turn]) % phases
             reflection = start.reflection * np.exp(2j * np.pi / phases * position)
             step += 1
             free_from[element] = step + min(rng.integers(*self.tenure, endpoint=True), rng.integers(elements))
             visited[position.tobytes()] = values[turn, element]
-            if values[turn, element] > best + LEAST_GAIN:
-                best, last_gain = values[turn, element], step
+            if values[turn, element] > best + LEAST_GAIN_NATS:
+                best = values[turn, element]
+                last_gain = step
         ranked = sorted(visited, key=visited.__getitem__, reverse=True)[: self.finalists]
         return start.reflection * np.exp(2j * np.pi / phases * np.array([np.frombuffer(key, int) for key in ranked]))
 

@@ -2,5 +2,3 @@
 
 from baselines.robust.search import deepened
 from baselines.robust.solver import Robust
-
-__all__ = ["Robust", "deepened"]

@@ -33,11 +33,11 @@ from irs_env.system import (
 POSTERIOR_SAMPLES = 128
 MOST_ENTRIES_KEPT = 2**24  # more samples than this are drawn again for each use
 DEVIATIONS = np.linspace(-3, 6, 181)  # the values of z to choose from
-LEAST_ELASTICITY = 0.01  # of the rate by the surface's budget; a slack budget still must not ask for any margin at all
-LEAST_ROOT = 0.05  # of the mean; z spreads below it may not reach zero
+LEAST_ELASTICITY = 0.01  # a floor under the rate's elasticities, or a slack budget would ask for an endless margin
+LEAST_ROOT = 0.05  # a root that lies z spreads below its mean is taken to keep at least this share of it
 
 EXPECTED_MISSES = 40  # among the samples, at the allowed outage; fewer would make the limit more cautious
-RISK = 0.01
+RISK = 0.01  # the chance that a design beyond the allowed outage passes the check
 BISECTIONS = 60  # they narrow a split to the last bit
 
 

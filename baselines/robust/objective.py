@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from baselines.base import Penalty, Point
-from baselines.robust.sampling import ReceiverErrors, inner, root_of, through_root, times
+from baselines.robust.sampling import ReceiverErrors, root_of, sample_sum, through_root, times
 from irs_env.channel import Posterior
 from irs_env.precoding import (
     STARVED_SPLIT,
@@ -28,7 +28,7 @@ from irs_env.precoding import (
 from irs_env.support import JITTER, TINY, ComplexArray, RealArray, adjoint, gram, identity_like
 from irs_env.system import Design, EffectiveChannels, Powers, effective_channels
 
-CLIP_WIDTH = 0.05  # in nats, of the corner of max(R_B - R_E, 0)
+CLIP_WIDTH = 0.05  # the corner of max(R_B - R_E, 0) is rounded over so many nats
 
 # Under these, ``effective_channels`` gives G at each receiver as its noise, the estimate's part of L, and |phi|^2.
 _UNIT = Powers(
@@ -67,7 +67,7 @@ class _Pulled(NamedTuple):
     channel: ComplexArray
     gram: ComplexArray
     load_root: ComplexArray
-    squared_gain: float  # by |phi|^2
+    squared_gain: float  # the derivative by |phi|^2
 
 
 class Expectation(NamedTuple):
@@ -196,8 +196,8 @@ class ExpectedLagrangian:
         channel = errors.pull_back(by_channels)
         irs_noise = self._powers.irs_noise
         return _Pulled(
-            information=inner(heard.channels, information),
-            artificial_noise=inner(heard.channels, jamming),
+            information=sample_sum(heard.channels, information),
+            artificial_noise=sample_sum(heard.channels, jamming),
             channel=channel.mean,
             gram=irs_noise * by_noise.sum(axis=1) + through_root(heard.gram_root, channel.gram_root),
             load_root=channel.load_root,
@@ -205,12 +205,13 @@ class ExpectedLagrangian:
         )
 
     def _gradient(
-        self, state: _Forward, bob: _Pulled, eve: _Pulled, irs_price: float, log_split: RealArray
+        self, state: _Forward, bob: _Pulled, eve: _Pulled, irs_multiplier: float, log_split: RealArray
     ) -> Gradient:
         """The chain rule from the receivers' parts, through the scaling, both nulls and L, to the point."""
         design = state.design
-        by_information = bob.information + eve.information - irs_price * (state.load @ design.information)
-        by_jamming = bob.artificial_noise + eve.artificial_noise - irs_price * (state.load @ design.artificial_noise)
+        by_information = bob.information + eve.information - irs_multiplier * (state.load @ design.information)
+        by_jamming = bob.artificial_noise + eve.artificial_noise
+        by_jamming -= irs_multiplier * (state.load @ design.artificial_noise)
 
         # Alice's power is held, so the part along the precoders themselves does nothing.
         log_power = (np.vdot(design.information, by_information) + np.vdot(design.artificial_noise, by_jamming)).real
@@ -222,8 +223,8 @@ class ExpectedLagrangian:
             design.artificial_noise, by_jamming - along * design.artificial_noise
         )
 
-        by_load = through_root(state.load_root, bob.load_root + eve.load_root) - irs_price * design.covariance
-        by_squared_gain = bob.squared_gain + eve.squared_gain - irs_price * self._powers.budgeted_noise
+        by_load = through_root(state.load_root, bob.load_root + eve.load_root) - irs_multiplier * design.covariance
+        by_squared_gain = bob.squared_gain + eve.squared_gain - irs_multiplier * self._powers.budgeted_noise
         by_squared_gain += self._incoming_error**2 * _diagonal(by_load).sum()
         slope = EffectiveChannels(
             bob=bob.channel + from_bob.channel,
@@ -267,17 +268,17 @@ class ExpectedLagrangian:
         shared = split < 1  # the antennas that feed the harvester
         split_slope = powers.processing_noise * _diagonal(bob_interference - bob_everything).sum(axis=(0, 1))
         decoded_w = split * state.received_w
-        harvest_price = split_slope[shared].sum() / max(decoded_w[shared].sum(), TINY)
-        nats -= harvest_price * max(powers.need - state.received_w.sum(), 0)
+        harvest_multiplier = split_slope[shared].sum() / max(decoded_w[shared].sum(), TINY)
+        nats -= harvest_multiplier * max(powers.need - state.received_w.sum(), 0)
         next_multiplier = 0.0
         if powers.active:
             next_multiplier = max(penalty.multiplier + penalty.weight * math.log(state.irs_w / powers.irs + TINY), 0)
         nats -= next_multiplier**2 / (2 * penalty.weight)
 
-        at_antennas = root * bob_everything + np.diag(harvest_price * (1 - split) / self._bob.count)
+        at_antennas = root * bob_everything + np.diag(harvest_multiplier * (1 - split) / self._bob.count)
         bob = self._pull_back(self._bob, state.bob, at_antennas, at_antennas - root * bob_interference, state.design)
         eve = self._pull_back(self._eve, state.eve, -eve_everything, eve_interference - eve_everything, state.design)
-        log_split = np.where(shared, split_slope - harvest_price * decoded_w, 0)
+        log_split = np.where(shared, split_slope - harvest_multiplier * decoded_w, 0)
         gradient = self._gradient(state, bob, eve, next_multiplier / (state.irs_w + TINY), log_split)
         return Expectation(
             value=LagrangianValue(nats, next_multiplier, gradient),

@@ -17,7 +17,7 @@ import numpy as np
 
 from irs_env.support import TINY, ComplexArray, RealArray, adjoint, identity_like
 
-ROOT_JITTER = 1e-9  # relative; L and G are singular on a small surface
+ROOT_JITTER = 1e-9  # a relative lift of the diagonal, since L and G are singular on a small surface
 
 
 class ChannelGradient(NamedTuple):
@@ -34,7 +34,7 @@ def times(channels: ComplexArray, matrix: ComplexArray) -> ComplexArray:
     return (channels.reshape(subcarriers, -1, n_alice) @ matrix).reshape(subcarriers, rx, samples, -1)
 
 
-def inner(left: ComplexArray, right: ComplexArray) -> ComplexArray:
+def sample_sum(left: ComplexArray, right: ComplexArray) -> ComplexArray:
     """The sum over samples of left^H right."""
     return adjoint(left.reshape(len(left), -1, left.shape[-1])) @ right.reshape(len(right), -1, right.shape[-1])
 
@@ -107,7 +107,7 @@ class ReceiverErrors:
         by_load_root = np.zeros((subcarriers, n_alice, n_alice), complex)
         by_gram_root = np.zeros((subcarriers, rx, rx), complex)
         if "outgoing" in self._terms:
-            by_load_root = inner(slope, self._terms["outgoing"])
+            by_load_root = sample_sum(slope, self._terms["outgoing"])
         if "incoming" in self._terms:
             incoming = self._terms["incoming"].reshape(subcarriers, rx, -1)
             by_gram_root = slope.reshape(subcarriers, rx, -1) @ adjoint(incoming)

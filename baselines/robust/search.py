@@ -26,17 +26,17 @@ from irs_env.precoding import SoftNull
 from irs_env.support import TINY, ComplexArray, squared
 from irs_env.system import Channels, Design, Powers, Scenario, effective_channels, has_coarse_phases, quantised
 
-NOISE_SHARES = (1e-5, 3e-3, 0.05, 0.25, 0.6)  # of Alice's power, to start with
-NULL_DEPTH = 1e-6  # of Bob's mean gain, for that first noise
-NOISE_TRACE = 1e-3  # of Alice's power, for the unused streams of a start
+NOISE_SHARES = (1e-5, 3e-3, 0.05, 0.25, 0.6)  # the shares of Alice's power that are tried as a start's noise
+NULL_DEPTH = 1e-6  # the floor of that noise's null on Bob, over his mean gain
+NOISE_TRACE = 1e-3  # this share of Alice's power fills the unused streams of a start
 FEW_SAMPLES = 32
-FIRST_DEVIATIONS = 2.5
-OUTAGE_AIM = 0.6  # of the allowed outage; the final check is about this cautious
+FIRST_DEVIATIONS = 2.5  # the first margin on C2, in spreads
+OUTAGE_AIM = 0.6  # the search aims at this share of the allowed outage, since the final check is about as cautious
 
-SAMPLED_ITERATION_GAIN = 1e-5  # relative
-ROUND_GAIN = 3e-3  # on fresh samples, so it includes the fit to their accidents
-ALLOWED_MISS = 0.01  # of C2, relative
-FIRST_ROUND_MISS = 0.2
+SAMPLED_ITERATION_GAIN = 1e-5  # a round ends when an iteration has a smaller relative gain
+ROUND_GAIN = 3e-3  # a round with a smaller relative gain has settled; its fresh samples alone give some gain
+ALLOWED_MISS = 0.01  # a settled round misses C2 by less than this share
+FIRST_ROUND_MISS = 0.2  # the penalty stiffens if the first round misses C2 by more
 OVERSPEND_TOLERANCE = 1e-6
 SCALING_AIM = 1 - 1e-5  # the nulls move with the reflection, so each scaling aims a little low
 
@@ -56,7 +56,7 @@ class LocalOptimum(NamedTuple):
     """A start, or where a local optimisation ended."""
 
     design: Design
-    multiplier: float | None = None  # of C2, if a round has found one
+    multiplier: float | None = None  # C2's Lagrange multiplier, if a round has found one
     settled: bool = False
 
 
@@ -181,7 +181,7 @@ class RobustSearch:
         return LocalOptimum(self._within_budget(objective, point, limits, penalty), penalty.multiplier, settled)
 
 
-ITERATIONS = 60  # of L-BFGS, in each round
+ITERATIONS = 60  # the most iterations of L-BFGS in each round of the long search
 FROM_EACH_START = (Round(128, 0.01), Round(256, 0.01))
 FROM_THE_BEST = (Round(1024, 0.01),)
 JUDGING_SAMPLES = 1024

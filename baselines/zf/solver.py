@@ -23,20 +23,20 @@ from irs_env.system import (
 )
 
 BUDGETS = 2  # Alice's and the surface's, which are the first constraints
-SHORTFALL_PRICE = 1e4  # per mode; C23 is elastic, so that a miss is the nearest one
+SHORTFALL_PRICE = 1e4  # the cost of missing C23, for each mode; C23 is elastic, so that a miss is the nearest one
 GAP_TOLERANCE = 1e-7
 LEAST_GAP = 1e-8  # a problem that is solved stays here while the rest of its batch goes on
 CENTRING = 0.1  # each step aims at this share of the duality gap
 TO_BOUNDARY = 0.99  # each step goes at most this share of the way to a bound
-ALLOCATION_RIDGE = 1e-13  # relative; two constraints can be parallel
+ALLOCATION_RIDGE = 1e-13  # a relative lift of the diagonal, since two constraints can be parallel
 MOST_NEWTON_STEPS = 1000  # a few dozen are usual
 
 SPLITS_AT_ONCE = 9
-SEARCH_REACHES = (6.0, 1.2)  # of the common split's logit about the best so far, in each round
-RANK_TOLERANCE = 1e-12  # of Eve's largest singular value
-LEAST_IRS_SHARE = 1e-12  # of the surface's budget: what is taken to be left for the signal, at the least
+SEARCH_REACHES = (6.0, 1.2)  # how far each round tries the common split's logit from the best so far
+RANK_TOLERANCE = 1e-12  # a singular value below this share of the largest counts as 0
+LEAST_IRS_SHARE = 1e-12  # at least this share of the surface's budget is taken to be left for the signal
 NO_ALLOCATION_SHORTFALL = 1e-6
-NEED_LIMITS = (-1, 2)  # over what the best mode brings; beyond them, C23 is plainly slack or plainly out of reach
+NEED_LIMITS = (-1, 2)  # the need is clipped to these, over the best mode's harvest; C23 is slack or hopeless beyond
 
 
 class Allocation(NamedTuple):
@@ -111,8 +111,8 @@ class _User(NamedTuple):
     """One user who decodes."""
 
     rows: IntArray  # its antennas
-    columns: IntArray  # of B: as many of its own as the null space has room for
-    basis: ComplexArray  # of the null space of the eavesdroppers and the other users who decode
+    columns: IntArray  # its columns of B, as many as the null space has room for
+    basis: ComplexArray  # spans the null space of the eavesdroppers and the other users who decode
 
 
 def _users(scenario: Scenario, effective: EffectiveChannels) -> list[_User]:

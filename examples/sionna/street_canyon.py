@@ -18,7 +18,7 @@ from irs_env import Scenario, load_channels
 from irs_experiments import compare
 
 CARRIER_HZ = 2.4e9
-FREQUENCIES_HZ = 1e6 * np.arange(12)  # of the subcarriers, above the carrier
+FREQUENCIES_HZ = 1e6 * np.arange(12)  # the subcarriers' offsets from the carrier
 RAYS = 100_000
 SPREAD_M = 3.0  # Bob and Eve stand anywhere within this of their places, in x and in y
 
@@ -37,8 +37,8 @@ class Node(NamedTuple):
     rows: int
     columns: int
     places: np.ndarray  # (draws, 3), or (1, 3) if it stays put; in metres
-    azimuth: float = 0.0  # of its broadside
-    pattern: str = "iso"  # of each antenna
+    azimuth: float = 0.0  # the direction of its broadside
+    pattern: str = "iso"  # each antenna's radiation pattern
 
 
 def trace(scene: rt.Scene, sender: Node, receiver: Node) -> np.ndarray:

@@ -2,14 +2,3 @@
 
 from irs_env.beamforming.nulls import Nulls, jamming, with_power, within_limits, without_eve
 from irs_env.beamforming.precoder import design_along, fitted_to_surface, precode
-
-__all__ = [
-    "Nulls",
-    "design_along",
-    "fitted_to_surface",
-    "jamming",
-    "precode",
-    "with_power",
-    "within_limits",
-    "without_eve",
-]

@@ -14,16 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.support import (
-    ComplexArray,
-    RealArray,
-    adjoint,
-    as_array_like,
-    identity_like,
-    inverse,
-    namespace,
-    solve,
-)
+from irs_env.support import ComplexArray, RealArray, adjoint, as_array_like, identity_like, inverse, namespace, solve
 from irs_env.system import (
     Design,
     EffectiveChannels,
@@ -37,12 +28,12 @@ from irs_env.system import (
     sum_by_harvester,
 )
 
-USER_AXIS = -4  # before the subcarriers
+USER_AXIS = -4  # the users' axis stands before the subcarriers'
 NOISE_NULL_DEPTH = 0.1  # how hard the artificial noise avoids the users, beside how hard the information avoids Eve
-LEAST_NULLING_SNR = 2.0
-JAMMING_SHARE = 0.15  # of Alice's power
+LEAST_NULLING_SNR = 2.0  # the nulls are made as deep as at this SNR of a stream, or deeper
+JAMMING_SHARE = 0.15  # jamming takes this share of Alice's power
 NEGLIGIBLE = 1e-30  # keeps a divisor from 0, in single precision too
-LEAST_POWER_LEFT = 1e-12  # of Alice's power, where the surface's own noise already takes its budget
+LEAST_POWER_LEFT = 1e-12  # Alice keeps this share of her power where the surface's own noise takes its whole budget
 
 
 def per_matrix(values: RealArray) -> np.ndarray:

@@ -40,7 +40,6 @@ from irs_env.support import (
 from irs_env.system import (
     GOAL_FIELDS,
     OBJECTIVES,
-    SURFACE_FIELDS,
     Channels,
     Design,
     EffectiveChannels,
@@ -60,12 +59,12 @@ from irs_env.system import (
     selections_of,
 )
 
-TILT_SQUARINGS = 2  # of a matrix, to bring out its strongest modes
+TILT_SQUARINGS = 2  # the tilt squares a matrix so many times, to bring out its strongest modes
 BEAM_SQUARINGS = 12  # so many leave the beam on one subcarrier; it jams each one that it touches
 
 # The values that ``precode`` tries.
-POWER_SHARES = 10 ** (-np.arange(0, 42, 2) / 10)  # of Alice's budget: down to -40 dB
-SHARES = np.array([0, 0.15, 0.35, 0.6, 0.85, 0.99])  # for the tilt and the energy beam
+POWER_SHARES = 10 ** (-np.arange(0, 42, 2) / 10)  # the shares of Alice's budget, down to -40 dB
+SHARES = np.array([0, 0.15, 0.35, 0.6, 0.85, 0.99])  # the weights of the tilt, and the shares of the energy beam
 SPLITS = 0.5 ** np.arange(14)
 
 
@@ -137,7 +136,7 @@ class _Choice(NamedTuple):
 
     alice_power_w: RealArray
     tilt: RealArray  # the weight of the tilted streams beside the even ones
-    beam_share: RealArray  # of Alice's power
+    beam_share: RealArray  # the energy beam's share of Alice's power
     largest_split: RealArray
     jams: RealArray  # 1 where the eavesdroppers are jammed, and 0 where they are nulled
 
@@ -194,7 +193,9 @@ class _Candidates:
         return choice._replace(**chosen)
 
 
-def _checked(scenario: Scenario, channels: Channels, reflection: ComplexArray) -> tuple[Channels, ComplexArray]:
+def _checked_arguments(
+    scenario: Scenario, channels: Channels, reflection: ComplexArray
+) -> tuple[Channels, ComplexArray]:
     """The channels and the reflection, checked, in one array library, and with a reflection for each draw."""
     Channels.check_fits(scenario, channels)
     shapes = Design.shapes(scenario)
@@ -203,6 +204,7 @@ def _checked(scenario: Scenario, channels: Channels, reflection: ComplexArray) -
             f"reflection has shape {tuple(np.shape(reflection))}, and must end in n_elements={scenario.n_elements}."
         )
     batch = tuple(np.shape(reflection))[:-1]
+    # ``in_one_library`` takes a whole design, so a blank one carries the reflection.
     blank: dict[str, np.ndarray] = {name: np.broadcast_to(0.0, (*batch, *shape)) for name, shape in shapes.items()}
     carrier = Design(blank["information"], blank["artificial_noise"], reflection, blank["split"])
     channels, design = in_one_library(channels, carrier)
@@ -222,7 +224,7 @@ def precode(
     Arguments:
         alice_power_w: the most that Alice is to spend within her budget, one number a draw, in place of that search.
     """
-    channels, reflection = _checked(scenario, channels, reflection)
+    channels, reflection = _checked_arguments(scenario, channels, reflection)
     objective = OBJECTIVES[scenario.objective]
     effective = effective_in(scenario, channels, reflection)
     xp = namespace(reflection)
@@ -299,7 +301,7 @@ def fitted_to_surface(scenario: Scenario, channels: Channels, design: Design) ->
     The reflection becomes the nearest that the surface can realise. That moves the nulls from under the precoders, so
     they compete, by the secrecy rate, with those of ``design_along`` at the same powers.
     """
-    if not set(scenario.variations) & set(SURFACE_FIELDS):
+    if scenario.has_papers_surface:
         return design
     for_the_rate = scenario.without(GOAL_FIELDS)
     reflection = nearest_realisable(scenario, design.reflection)

@@ -21,7 +21,7 @@ class Draws(NamedTuple):
 
     channels: Channels
     statistics: Statistics
-    positions: ComplexArray  # of Bob and the eavesdroppers
+    positions: ComplexArray  # where the users and the eavesdroppers stand
 
 
 class Mix(NamedTuple):

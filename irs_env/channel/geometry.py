@@ -24,7 +24,7 @@ class LinkStatistics(NamedTuple):
     spread: RealArray  # the rms amplitude of the scattered part
 
 
-Statistics: TypeAlias = dict[str, LinkStatistics]  # by link
+Statistics: TypeAlias = dict[str, LinkStatistics]  # each link's statistics, by its name
 
 
 class _Array(NamedTuple):
@@ -62,7 +62,7 @@ def draw_positions(scenario: Scenario, rngs: Generators) -> ComplexArray:
 
 
 def receivers_of(scenario: Scenario, link: str) -> IntArray:
-    """For each antenna at which a link ends, its owner's column among the positions. The surface's elements have 0."""
+    """The owner of each antenna at which a link ends, as a column of the positions. The surface's elements have 0."""
     if link.endswith("eve"):
         return scenario.n_users + owners(scenario.n_eve, len(scenario.eve_positions_m))
     return owners(scenario.n_bob, scenario.n_users) if link.endswith("bob") else np.zeros(scenario.n_elements, int)

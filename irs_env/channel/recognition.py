@@ -22,7 +22,7 @@ from irs_env.support import TINY, ComplexArray, RealArray, gram, phase_of, squar
 from irs_env.system import LINKS, Channels, Scenario
 
 UNLIKELY = 45.0  # a deviance that a draw from the scenario passes about once in a million
-LEAST_VARIANCE = 0.05**2  # of a measured power, relative; a roaming receiver's position is not exact either
+LEAST_VARIANCE = 0.05**2  # the least relative variance of a measured power, since a fitted position is not exact either
 FITTED_POSITIONS = 4096  # enough to resolve the direction of a ray at a surface of 100 elements
 
 
@@ -53,7 +53,7 @@ def _links_in_sight(scenario: Scenario) -> list[str]:
 
 
 @lru_cache(maxsize=4)
-def _candidates(scenario: Scenario) -> Statistics:
+def _statistics_by_position(scenario: Scenario) -> Statistics:
     """The statistics at each position that is tried."""
     rngs = [np.random.default_rng(0)] * (FITTED_POSITIONS if has_regions(scenario) else 1)
     return statistics_at(scenario, draw_positions(scenario, rngs))
@@ -64,13 +64,15 @@ def _fitted(scenario: Scenario, link: str, entries: ComplexArray) -> tuple[Compl
 
     A roaming receiver's phase changes within a wavelength, so it is fitted apart from the position.
     """
-    means, spreads = _candidates(scenario)[link]
+    means, spreads = _statistics_by_position(scenario)[link]
     assert means is not None
     means = means[:, 0]
     spreads = np.broadcast_to(spreads[:, 0], (*means.shape[:2], 1))
     mean, spread = means[0].copy(), spreads[0].copy()
+    if len(means) == 1:  # nobody roams
+        return mean, spread
     receivers = receivers_of(scenario, link)
-    for receiver in np.unique(receivers) if len(means) > 1 else ():
+    for receiver in np.unique(receivers):
         rows = receivers == receiver
         overlap = (means[:, rows].conj() * entries[:, rows].mean(axis=0)).sum(axis=(1, 2))
         nearest = np.argmin(squared(means[:, rows]).sum(axis=(1, 2)) - 2 * abs(overlap))
@@ -88,9 +90,11 @@ def recognised_statistics(
     """
     statistics = measured_statistics(channels)
     links = _links_in_sight(scenario)
+    if not links:
+        return statistics
     means = {link: np.zeros_like(getattr(channels, link)[:, :1]) for link in links}
     spreads = {link: statistics[link].spread * np.ones_like(means[link][..., :1], float) for link in links}
-    for index in range(len(channels) if links else 0):
+    for index in range(len(channels)):
         fits = {link: _fitted(scenario, link, getattr(channels, link)[index]) for link in links}
         deviance = 0.0
         for link, (mean, spread) in fits.items():

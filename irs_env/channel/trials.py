@@ -13,7 +13,7 @@ class Trials(NamedTuple):
     """A batch of episodes' channels. A method designs from ``seen``, and ``truth`` scores its final design."""
 
     seen: list[Channels]  # the estimate; where channels age, one for each step
-    truth: Channels  # at the last step
+    truth: Channels  # the true channels at the last step
 
 
 def make_trials(

@@ -2,7 +2,7 @@
 
 from irs_env.controls.compact import COMPACT_ACTIONS, COMPACT_FEATURES, CompactControl
 from irs_env.controls.full import FullControl
-from irs_env.controls.phases import PhasesControl
+from irs_env.controls.phases import POWER_ROW, PhasesControl, without_subcarrier
 from irs_env.controls.position import closed_form_design
 from irs_env.controls.protocol import (
     BITS_PER_STREAM,
@@ -18,14 +18,10 @@ from irs_env.controls.protocol import (
 )
 from irs_env.controls.surface import SURFACE_FEATURES, SurfaceControl, feature_column
 
-# isort: split
-# The project's own modules also import these. They are not in ``__all__``, and so are not promised to users.
-from irs_env.controls.phases import POWER_ROW as POWER_ROW
-from irs_env.controls.phases import without_subcarrier as without_subcarrier
-
 for _control in (FullControl, SurfaceControl, CompactControl, PhasesControl):
     CONTROLS.add(_control)
 
+# These are promised to users. The other names above serve only the project's own modules.
 __all__ = [
     "BITS_PER_STREAM",
     "COMPACT_ACTIONS",

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from irs_env import layer
-from irs_env.controls.protocol import Control, ControlSettings
+from irs_env.controls.protocol import NO_SETTINGS, Control, ControlSettings
 from irs_env.kernels import fastest
 from irs_env.layer import FLOOR, RANGES, Gates, LayerWeights, Margins, mean, trace
 from irs_env.precoding import wants_rank_loss
@@ -57,7 +57,6 @@ OVERSHOOT_SCALE = 10.0
 MOST_SPARE_ANTENNAS = 2
 
 _USUAL, _REACH = np.array(list(RANGES.values()), np.float32).T
-_NO_SETTINGS = ControlSettings()
 
 
 def _setting(scenario: Scenario) -> RealArray:
@@ -104,7 +103,7 @@ class CompactControl(Control):
     action_size = len(COMPACT_ACTIONS)
     observation_size = len(COMPACT_FEATURES)
 
-    def __init__(self, scenario: Scenario, settings: ControlSettings = _NO_SETTINGS) -> None:
+    def __init__(self, scenario: Scenario, settings: ControlSettings = NO_SETTINGS) -> None:
         check_papers_optimum("Compact control", scenario)
         self._scenario = scenario
         self._setting = _setting(scenario)

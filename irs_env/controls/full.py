@@ -29,7 +29,7 @@ from irs_env.system import (
 )
 
 LEVELS = 2  # Alice's and the surface's
-HIGHEST_LEVEL = 2.0  # of a budget
+HIGHEST_LEVEL = 2.0  # an action can spend at most this many times a budget
 VIOLATIONS = 3
 FEEDBACK = 1 + VIOLATIONS + 1  # the last rate, the last violations and the time
 

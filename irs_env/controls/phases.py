@@ -16,7 +16,7 @@ import numpy as np
 
 from irs_env.beamforming import design_along
 from irs_env.controls.position import design_within_reach, position_of, solve_at
-from irs_env.controls.protocol import OBSERVATION_BOUND, Control, ControlSettings, rate_unit
+from irs_env.controls.protocol import NO_SETTINGS, OBSERVATION_BOUND, Control, ControlSettings, rate_unit
 from irs_env.precoding import even_incident_power
 from irs_env.support import TINY, ComplexArray, InputError, RealArray, adjoint, phase_of, squared
 from irs_env.system import (
@@ -31,12 +31,11 @@ from irs_env.system import (
     with_margin,
 )
 
-MOST_OBSERVATION_ENTRIES = 2**28  # of a whole batch: 1 GiB
-MOST_PATHS = 2**16  # through one element
+MOST_OBSERVATION_ENTRIES = 2**28  # the numbers in a whole batch's observations: 1 GiB
+MOST_PATHS = 2**16  # the limit on the paths through one element
 LEVEL_RANGE_DB = 30.0  # a level of 1 spends the budget, and one of -1 this much less
 POWER_ROW = "is_power_row"  # the column that marks the row of the two levels
 POWER_ROW_FLAG = 10.0  # large beside the other columns, so that a shared network soon tells that row apart
-_NO_SETTINGS = ControlSettings()
 
 
 def lq_decomposition(matrices: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
@@ -81,7 +80,7 @@ class PhasesControl(Control):
     needs_surface: ClassVar = True
     sized_by: ClassVar = ("n_subcarriers", "n_alice", "n_bob", "n_eve", "n_elements")
 
-    def __init__(self, scenario: Scenario, settings: ControlSettings = _NO_SETTINGS) -> None:
+    def __init__(self, scenario: Scenario, settings: ControlSettings = NO_SETTINGS) -> None:
         if scenario.irs == "none":
             raise InputError(f'control="{self.name}" needs a surface, but irs="none". Use control="full".')
         self.scenario = scenario
@@ -197,7 +196,8 @@ class PhasesControl(Control):
         Element m's row has its paths conj(R_k[r, m] (T_k Q_k)[m, a]), for each receive antenna r, axis a and
         subcarrier k. Then come L_k below its diagonal, its own last action, L_k's diagonal, and the feedback.
         """
-        draws, elements = len(self._last_action), self.scenario.n_elements
+        draws = len(self._last_action)
+        elements = self.scenario.n_elements
         effective = self._direct
         if self._has_acted:
             effective = effective + (self._outgoing * self._played.reflection[:, None, None]) @ self._estimate.alice_irs
@@ -206,6 +206,7 @@ class PhasesControl(Control):
 
         rows = np.empty((draws, elements + self._sets_powers, len(self.element_features)), np.float32)
         paths_end = 2 * math.prod(self._path_shape)
+        # The product is written straight into the rows, which spares a copy of their largest part.
         paths = rows[:, :elements, :paths_end].view(np.complex64).reshape(draws, elements, *self._path_shape)
         np.multiply(self._path_ends, turned[:, :, None], out=paths)
 
@@ -220,7 +221,7 @@ class PhasesControl(Control):
             bounded = columns.clip(-OBSERVATION_BOUND, OBSERVATION_BOUND)
             rows[..., start : start + columns.shape[-1]] = bounded.astype(np.float32)
             start += columns.shape[-1]
-        if self._sets_powers:
+        if self._sets_powers:  # the last row is that of the levels, and the last column but one marks it
             rows[:, elements, :paths_end] = 0
             rows[:, :elements, -2] = 0
             rows[:, elements, -2] = POWER_ROW_FLAG

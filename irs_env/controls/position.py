@@ -1,4 +1,4 @@
-"""From a position of the elements to a whole design.
+"""The closed-form design at a position of the elements, which surface and phases control share.
 
 A *position*, (draws, M), is the reflection before the hardware and the budget shape it: of unit rms on an active
 surface, and of unit modulus on a passive one.
@@ -26,7 +26,7 @@ from irs_env.system import (
 )
 
 LEAST_RMS = 1e-9  # a smaller reflection has no direction
-ROUNDING = 1e-9  # of a relative violation
+ROUNDING_VIOLATION = 1e-9  # a smaller relative violation is only rounding
 
 
 class BackOff(NamedTuple):
@@ -89,7 +89,7 @@ def design_within_reach(
     """The solution's design or, on draws where less arrives than ``margin_db`` asks for, one for the real need."""
     if not scenario.margin_db:
         return solution.design
-    starved = solution.performance.harvest_violation > ROUNDING
+    starved = solution.performance.harvest_violation > ROUNDING_VIOLATION
     if not starved.any():
         return solution.design
     real_need = with_margin(scenario).watts._replace(need=scenario.watts.need)

@@ -14,7 +14,7 @@ BITS_PER_STREAM = 10.0
 BUILT_IN_NAMES = ("full", "surface", "compact", "phases")
 _TO_DEFINE = ("begin", "see", "observe", "act", "performance_on", "move", "design")
 
-Policy: TypeAlias = Callable[[RealArray], RealArray]  # from (draws, observation size) to (draws, action size)
+Policy: TypeAlias = Callable[[RealArray], RealArray]  # maps (draws, observation size) to (draws, action size)
 
 
 class ControlSettings(NamedTuple):
@@ -22,6 +22,9 @@ class ControlSettings(NamedTuple):
 
     amplitudes: Sequence[float] = ()  # each link's rms gain, which scales it in an observation; () for the model's
     enforce_budgets: bool = False
+
+
+NO_SETTINGS = ControlSettings()
 
 
 class Control(Protocol):

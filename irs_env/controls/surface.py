@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from irs_env.controls.position import NO_BACK_OFF, BackOff, design_within_reach, position_of, solve_at
-from irs_env.controls.protocol import Control, ControlSettings, rate_unit
+from irs_env.controls.protocol import NO_SETTINGS, Control, ControlSettings, rate_unit
 from irs_env.precoding import (
     ClosedFormSolution,
     along_budget,
@@ -18,6 +18,7 @@ from irs_env.precoding import (
 )
 from irs_env.support import TINY, BoolArray, ComplexArray, InputError, IntArray, RealArray, phase_of, rms, squared
 from irs_env.system import (
+    NO_RATE,
     TOLERANCE,
     Channels,
     Design,
@@ -33,7 +34,6 @@ from irs_env.system import (
 POOR_RATE = 4.0  # bit/s/Hz on each subcarrier; below it, more starts are tried
 DROWNING = 10.0  # more starts are also tried where the surface's noise at Bob is this many times his own
 CLEAR_LEAD = 1.2  # another start replaces the usual one only where it scores this many times as much
-NO_RATE = 1e-6  # bit/s/Hz
 
 BACK_OFFS = (
     NO_BACK_OFF,
@@ -71,8 +71,6 @@ GRADIENT_NORM_SCALE = 10
 LEAST_GRADIENT_NORM = 1e-4
 RATE_CHANGE_SCALE = 20
 
-_NO_SETTINGS = ControlSettings()
-
 
 class Start(NamedTuple):
     """Where a batch of episodes of surface control begins. Each field leads with the draws."""
@@ -83,7 +81,9 @@ class Start(NamedTuple):
     rank_loss: BoolArray  # whether the position makes Eve's channel lose rank
 
 
-def _candidates(scenario: Scenario, estimate: Channels, back_off: BackOff, stream_counts: set[int]) -> Iterator[Start]:
+def _starts_to_try(
+    scenario: Scenario, estimate: Channels, back_off: BackOff, stream_counts: set[int]
+) -> Iterator[Start]:
     """The starts to try: in phase with the direct path, and where Eve's channel loses rank in so many directions."""
     powers = back_off.applied_to(with_margin(scenario).watts)
     incident_w = even_incident_power(powers, estimate)
@@ -100,8 +100,8 @@ def _candidates(scenario: Scenario, estimate: Channels, back_off: BackOff, strea
         yield Start(position_of(powers, reflection), fitted_w, index, np.ones(draws, bool))
 
 
-def _best(scenario: Scenario, estimate: Channels, candidates: list[Start]) -> tuple[Start, RealArray]:
-    """For each draw, the start with the highest rate, and that rate."""
+def _best_start(scenario: Scenario, estimate: Channels, candidates: list[Start]) -> tuple[Start, RealArray]:
+    """Each draw's start with the highest rate, and that rate."""
     powers = with_margin(scenario).watts
     solutions = (
         solve_at(scenario, powers, estimate, start.position, start.incident_w, BACK_OFFS[start.back_off[0]])
@@ -116,15 +116,15 @@ def _best(scenario: Scenario, estimate: Channels, candidates: list[Start]) -> tu
 
 def usual_start(scenario: Scenario, estimate: Channels) -> Start:
     """The start that spends both budgets."""
-    candidates = list(_candidates(scenario, estimate, NO_BACK_OFF, {scenario.n_streams}))
+    candidates = list(_starts_to_try(scenario, estimate, NO_BACK_OFF, {scenario.n_streams}))
     if len(candidates) == 1:
         return candidates[0]
-    start, _ = _best(scenario, estimate, candidates)
+    start, _ = _best_start(scenario, estimate, candidates)
     return start
 
 
 def _is_doubtful(scenario: Scenario, estimate: Channels, solution: ClosedFormSolution) -> BoolArray:
-    """For each draw, whether the rate is poor, or sigma_I^2 sum_m |R_m phi_m|^2 drowns Bob's own noise."""
+    """Whether each draw's rate is poor, or sigma_I^2 sum_m |R_m phi_m|^2 drowns Bob's own noise."""
     powers = scenario.watts
     poor = solution.performance.secrecy_rate < POOR_RATE * scenario.n_subcarriers
     if not powers.active:
@@ -146,8 +146,8 @@ def better_start(scenario: Scenario, estimate: Channels, usual: Start, solution:
     candidates: list[Start] = []
     for back_off in BACK_OFFS if scenario.irs == "active" else [NO_BACK_OFF]:
         if eve_is_strong(scenario) or not back_off.alice_db:
-            candidates += _candidates(scenario, doubtful, back_off, {1, scenario.n_streams})
-    other, other_rate = _best(scenario, doubtful, candidates)
+            candidates += _starts_to_try(scenario, doubtful, back_off, {1, scenario.n_streams})
+    other, other_rate = _best_start(scenario, doubtful, candidates)
     leads = other_rate > CLEAR_LEAD * solution.performance.secrecy_rate[draws] + NO_RATE
     if not leads.any():
         return None
@@ -165,12 +165,12 @@ def feature_column(name: str) -> int | slice:
     return slice(first, first + 2)
 
 
-def _mean(values: RealArray) -> RealArray:
+def _mean_over_elements(values: RealArray) -> RealArray:
     return values.sum(axis=-1, keepdims=True) / values.shape[-1]  # quicker than mean() on short rows
 
 
 def _log_relative(powers: RealArray) -> RealArray:
-    return np.log((powers + TINY) / (_mean(powers) + TINY) + LEAST_RELATIVE_POWER)
+    return np.log((powers + TINY) / (_mean_over_elements(powers) + TINY) + LEAST_RELATIVE_POWER)
 
 
 class SurfaceControl(Control):
@@ -188,7 +188,7 @@ class SurfaceControl(Control):
     element_features = SURFACE_FEATURES
     sized_by: ClassVar = ("n_elements",)
 
-    def __init__(self, scenario: Scenario, settings: ControlSettings = _NO_SETTINGS) -> None:
+    def __init__(self, scenario: Scenario, settings: ControlSettings = NO_SETTINGS) -> None:
         if scenario.irs == "none":
             raise InputError('control="surface" needs a surface, but irs="none". Use control="full".')
         check_papers_optimum("Surface control", scenario)
@@ -298,7 +298,7 @@ class SurfaceControl(Control):
             "log_gradient_norm": np.log(gradient_norm + LEAST_GRADIENT_NORM) / 2,
             "rate": rate / unit,
             "rate_change": np.tanh(RATE_CHANGE_SCALE * (rate - self._last_rate[:, None]) / unit),
-            "split": _mean(self.solution.design.split),
+            "split": _mean_over_elements(self.solution.design.split),
             "harvest_violation": self.solution.performance.harvest_violation[:, None],
             "passive": scenario.irs == "passive",
             "rank_loss_start": self._rank_loss,

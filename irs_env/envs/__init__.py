@@ -6,22 +6,3 @@ from irs_env.envs.rewards import PENALTY_PER_STREAM, REWARDS, usual_penalty_weig
 from irs_env.envs.single import ActiveIrsSwiptEnv
 from irs_env.envs.tasks import SUITES, TASK_FORMAT, TASKS, Task, checksum, suite_tasks
 from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
-
-__all__ = [
-    "PENALTY_PER_STREAM",
-    "REWARDS",
-    "SETTINGS",
-    "SUITES",
-    "TASKS",
-    "TASK_FORMAT",
-    "ActiveIrsSwiptEnv",
-    "ActiveIrsSwiptVectorEnv",
-    "Episodes",
-    "Task",
-    "checksum",
-    "episodes_of",
-    "gauges",
-    "suite_tasks",
-    "users_in_words",
-    "usual_penalty_weight",
-]

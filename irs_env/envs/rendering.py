@@ -7,7 +7,7 @@ import numpy as np
 
 from irs_env.envs.episodes import Episodes
 from irs_env.support import TINY, ComplexArray, RealArray
-from irs_env.system import OBJECTIVES, PAPERS_OBJECTIVE, TOLERANCE, Metrics, Scenario, to_dbm
+from irs_env.system import MILLIWATTS_PER_WATT, OBJECTIVES, PAPERS_OBJECTIVE, TOLERANCE, Metrics, Scenario, to_dbm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ RENDER_MODES = ["rgb_array", "human", "ansi"]
 RENDER_FPS = 4
 FIGURE_INCHES = (8, 4.8)
 FIGURE_DPI = 80
-FULL_GAUGE = 2  # times the limit
+FULL_GAUGE = 2  # a full gauge shows this many times the limit
 GAUGE_CHARACTERS = 20
 
 _COLOURS = {"Alice": "#555555", "IRS": "#555555", "Bob": "#0072b2", "User": "#0072b2", "Eve": "#d55e00"}
@@ -30,7 +30,7 @@ class Gauge(NamedTuple):
     """One constraint, as a reader sees it."""
 
     name: str
-    ratio: float  # to the budget or the need
+    ratio: float  # the value over the budget or the need
     holds: bool
     text: str
 
@@ -65,13 +65,13 @@ def gauges(scenario: Scenario, metrics: Metrics) -> list[Gauge]:
 
 
 def users_in_words(scenario: Scenario, metrics: Metrics) -> dict[str, str]:
-    """By name, each user's secrecy rate and harvest on one draw. With one user it is empty."""
+    """Each user's secrecy rate and harvest on one draw, by the user's name. With one user it is empty."""
     parts: list[list[str]] = [[] for _ in range(scenario.n_users)]
     for own, rate in zip(parts, metrics.user_rates, strict=False):
         own.append(f"{rate:.2f} bit/s/Hz")
     harvests_w = scenario.harvester.output(metrics.harvester_inputs_w)
     for own, harvest_w in zip(parts[-scenario.n_harvesters :], harvests_w, strict=True):
-        own.append(f"harvests {1e3 * harvest_w:.4g} mW")
+        own.append(f"harvests {MILLIWATTS_PER_WATT * harvest_w:.4g} mW")
     return {f"User {user}": ", ".join(own) for user, own in enumerate(parts, start=1) if scenario.n_users > 1}
 
 
@@ -110,7 +110,7 @@ def _frame_of(episodes: Episodes, copy: int) -> _Frame:
     return _Frame(title, scenario, metrics, episodes.control.design().reflection[copy], nodes)
 
 
-def _text(frame: _Frame) -> str:
+def _frame_text(frame: _Frame) -> str:
     amplitude = np.abs(frame.reflection)
     shades = np.ceil(amplitude / max(amplitude.max(), TINY) * (len(_SHADES) - 1)).astype(int)
     eighths = np.rint(np.angle(frame.reflection) * 4 / np.pi).astype(int) % 8
@@ -157,7 +157,8 @@ def _draw_users(axes: "Axes", frame: _Frame) -> None:
     """Draw a bar for each user's secrecy rate, and its harvest under its number."""
     scenario = frame.scenario
     axes.bar(range(scenario.n_decoders), frame.metrics.user_rates, color=_COLOURS["Bob"])
-    harvests = [f"{1e3 * watts:.2g}" for watts in scenario.harvester.output(frame.metrics.harvester_inputs_w)]
+    harvests_mw = MILLIWATTS_PER_WATT * scenario.harvester.output(frame.metrics.harvester_inputs_w)
+    harvests = [f"{harvest:.2g}" for harvest in harvests_mw]
     harvests = [""] * (scenario.n_users - len(harvests)) + harvests
     axes.set_xticks(range(scenario.n_users), [f"{user}\n{harvest}" for user, harvest in enumerate(harvests, start=1)])
     axes.tick_params("x", labelsize=7)
@@ -235,7 +236,7 @@ class Renderer:
         if self._mode == "human":
             self._show(frame)
             return None
-        return _text(frame) if self._mode == "ansi" else _picture(frame)
+        return _frame_text(frame) if self._mode == "ansi" else _picture(frame)
 
     def close(self) -> None:
         if self._window is not None:

@@ -121,13 +121,13 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
         return self.episodes.metrics()[0]
 
     def encode(self, design: Design) -> RealArray:
-        """Under full control, the action that plays ``design`` on the current channels."""
+        """The action that plays ``design`` on the current channels. It needs full control."""
         Design.check_fits(self.scenario, design)
         if design.batch_shape:
             raise InputError(f"encode takes one design, not a batch of shape {design.batch_shape}. Pass design[i].")
         return self.episodes.full_control().encode(design.map(to_numpy)[None], self.estimate[None])[0]
 
     def decode(self, action: ArrayLike) -> Design:
-        """Under full control, the design that ``action`` plays on the current channels."""
+        """The design that ``action`` plays on the current channels. It needs full control."""
         control = self.episodes.full_control()
         return control.decode(self.episodes.checked_actions(action, ()), self.estimate[None])[0]

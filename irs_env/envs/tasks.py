@@ -43,7 +43,7 @@ class Task:
     label: str = field(repr=False)
     """The task's name in figures."""
     changes: Mapping[str, object] = field(hash=False)
-    """To the paper's scenario."""
+    """The fields in which the task differs from the paper's scenario."""
     version: int = 0
     draws: int = 200
     """Frozen test draws. They are those that ``compare`` makes of the scenario with the seed 0."""

@@ -26,7 +26,7 @@ class _CopiesInStep(NamedTuple):
     """Copies that step together."""
 
     episodes: Episodes
-    rows: slice  # of the vector environment's output
+    rows: slice  # their rows in the vector environment's output
     rngs: Generators
 
 
@@ -225,7 +225,7 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         return getattr(self, f"single_{name}" if name in ("action_space", "observation_space") else name)
 
     def get_attr(self, name: str) -> tuple[object, ...]:
-        """For each copy, what a single environment would have: its own channels, design, metrics and spaces."""
+        """Each copy's attribute, as a single environment would have it: its channels, design, metrics or spaces."""
         return self._for_each_copy(name, self._single_attribute(name))
 
     def call(self, name: str, *args: object, **kwargs: object) -> tuple[object, ...]:

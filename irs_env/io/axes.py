@@ -1,4 +1,4 @@
-"""From the axes of a stored array to ours: (draw, subcarrier, rx, tx). Shapes come first, and values later."""
+"""The rearranging of a stored array's axes into (draw, subcarrier, rx, tx). Shapes are checked before values."""
 
 import math
 from collections.abc import Mapping
@@ -34,7 +34,7 @@ class LayoutError(Exception):
 class Arrangement(NamedTuple):
     """How one link is stored."""
 
-    lengths: dict[str, int]  # of its axes, in the stored order and without the spare ones
+    lengths: dict[str, int]  # its axes' lengths, in the stored order and without the spare ones
     flipped: bool  # whether its rx and tx are the other way round
 
     @property

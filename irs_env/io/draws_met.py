@@ -17,8 +17,8 @@ from irs_env.system import LINKS, Channels
 PROJECTIONS = 3
 PHASE_STEPS = 2**16
 TOLERANCE_STEPS = 2  # about 2e-4 radians; two unrelated links agree that well once in 2e12
-HEX_DIGITS = 4 * PROJECTIONS  # of one link's signature
-NO_LINK = -1  # in place of each phase of a link that has no signature
+HEX_DIGITS = 4 * PROJECTIONS  # the length of one link's signature
+NO_LINK = -1  # stands for each phase of a link that has no signature
 
 
 def _link_phases(link: ComplexArray) -> IntArray:
@@ -39,12 +39,12 @@ def _phases(dataset: Channels) -> IntArray:
     return np.stack([_link_phases(link) for link in dataset.arrays()], axis=1)
 
 
-def _as_text(phases: IntArray) -> str:
+def _signature(phases: IntArray) -> str:
     """One draw's signature: its links in hexadecimal, between slashes."""
     return "/".join("" if link[0] == NO_LINK else link.astype(">u2").tobytes().hex() for link in phases)
 
 
-def _from_text(signature: str) -> IntArray:
+def _read_signature(signature: str) -> IntArray:
     links = signature.split("/")
     if len(links) != len(LINKS) or any(len(link) not in (0, HEX_DIGITS) for link in links):
         raise ValueError(f"{signature!r} is no signature of a draw")
@@ -52,7 +52,7 @@ def _from_text(signature: str) -> IntArray:
 
 
 def _by_links_present(phases: IntArray) -> list[tuple[BoolArray, BoolArray]]:
-    """For each set of links that some draws have: that set, (links,), and those draws, (draws,)."""
+    """Each set of links that some draws have, (links,), paired with those draws, (draws,)."""
     present = phases[:, :, 0] != NO_LINK
     return [(links, (present == links).all(axis=1)) for links in np.unique(present, axis=0)]
 
@@ -88,7 +88,7 @@ class DrawsMet(frozenset[str]):
     @classmethod
     def of(cls, dataset: Channels) -> Self:
         """The record of all draws of a data set."""
-        return cls(draw_marks(dataset), map(_as_text, _phases(dataset)))
+        return cls(draw_marks(dataset), map(_signature, _phases(dataset)))
 
     def joined(self, other: Iterable[str]) -> "DrawsMet":
         """This record with the draws of another, or of a plain set of hashes."""
@@ -96,10 +96,10 @@ class DrawsMet(frozenset[str]):
 
     def phases(self) -> IntArray:
         """The signatures as (draws, links, PROJECTIONS). A damaged one raises ``ValueError``."""
-        return np.array([_from_text(each) for each in self.signatures], int).reshape(-1, len(LINKS), PROJECTIONS)
+        return np.array([_read_signature(each) for each in self.signatures], int).reshape(-1, len(LINKS), PROJECTIONS)
 
     def among(self, dataset: Channels, hashes: Sequence[str]) -> list[bool]:
-        """For each draw, whose hash is in ``hashes``: whether it was met, under any gains or with links left out."""
+        """Whether each draw was met, under any gains or with links left out. ``hashes`` holds the draws' hashes."""
         met = np.array([each in self for each in hashes])
         if self.signatures:
             met |= _are_among(_phases(dataset), self.phases())

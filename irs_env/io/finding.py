@@ -15,7 +15,7 @@ from irs_env.io.readers import NUMBERS, PICKLE_REMEDY, PICKLED, RAGGED, Contents
 from irs_env.io.request import LinkRequest, Request
 from irs_env.support import did_you_mean
 
-MOST_PARTS = 16  # of a cell array, that are listed one by one
+MOST_PARTS = 16  # at most so many parts of a cell array are listed one by one
 
 Index: TypeAlias = tuple[int | slice, ...]
 
@@ -123,7 +123,7 @@ def parts_of(name: str, variable: Variable, matlab: bool) -> dict[str, Variable]
 class Stored(NamedTuple):
     """One link's variable, or the two of its real and imaginary part."""
 
-    name: str  # for messages
+    name: str  # its name in messages
     parts: tuple[Variable, ...]
     matlab: bool
     is_indexed: bool

@@ -1,4 +1,4 @@
-"""From the files or arrays that a user names to ``Channels``. Whatever is assumed on the way is said."""
+"""The loading of a user's files or arrays as ``Channels``. A warning names whatever is assumed on the way."""
 
 import inspect
 import math
@@ -120,7 +120,7 @@ def _check_cost(found: Mapping[str, Stored]) -> None:
     _check_entries(max(sum(math.prod(part.shape) for part in parts), *(part.cost for part in parts)))
 
 
-def _read(request: Request, files: Mapping[Path, Contents]) -> tuple[Channels, tuple[str, ...] | None]:
+def _read_channels(request: Request, files: Mapping[Path, Contents]) -> tuple[Channels, tuple[str, ...] | None]:
     """The channels, and the axes that were assumed, if any. All sizes are checked before anything is read."""
     lacks_axes = [asked.axes is None for asked in request.links.values()]
     ranks = {_saved_rank(contents) for contents in files.values()} if all(lacks_axes) else set()
@@ -202,7 +202,7 @@ def load_channels(
     with ExitStack() as stack:
         files = {each: stack.enter_context(opened(each)) for each in paths}
         try:
-            channels, assumed = _read(request, files)
+            channels, assumed = _read_channels(request, files)
         except LayoutError as error:
             listings = [f"{each} holds:\n{contents.listing()}" for each, contents in files.items()]
             hint = "`irs-swipt inspect` lists the readings that fit a file's shapes."

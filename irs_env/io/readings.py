@@ -16,10 +16,10 @@ from irs_env.io.readers import Contents
 from irs_env.system import LINKS
 
 MOST_CANDIDATES = 16  # the largest arrays of a workspace
-MOST_TRIALS = 300_000  # of one array as one link
+MOST_TRIALS = 300_000  # the search tries an array as a link at most so many times
 MOST_READINGS = 2000
 MOST_ANTENNAS = 64
-HIGHEST_LINK_GAIN = 1e-2  # of a link that has its path loss
+HIGHEST_LINK_GAIN = 1e-2  # no link that has its path loss has a higher mean power gain
 LOW_GAIN = 1e-4  # such a gain shows that a file's links have theirs
 _REAL_PART = re.compile(r"(real|Real|re|Re|RE)(?![a-z])")
 _IMAGINARY_WORDS = {"real": "imag", "Real": "Imag", "re": "im", "Re": "Im", "RE": "IM"}
@@ -58,7 +58,7 @@ class Candidate(NamedTuple):
     shape: tuple[int, ...]
     matlab: bool
     is_real: bool
-    is_like_a_design: bool = False  # by its values, a phase vector or a beamformer
+    is_like_a_design: bool = False  # whether its values look like a phase vector or a beamformer
 
 
 class Use(NamedTuple):
@@ -72,8 +72,8 @@ class Use(NamedTuple):
 class Reading(NamedTuple):
     """One way to read the arrays."""
 
-    axes: tuple[str, ...]  # of the links that have none of their own
-    uses: dict[str, Use]  # by link
+    axes: tuple[str, ...]  # the axes of the links that have none of their own
+    uses: dict[str, Use]  # the array that serves as each link
     sizes: dict[str, int]
 
     @property

@@ -28,7 +28,7 @@ class Config(NamedTuple):
     run: Document  # the command that wrote the file, and its options
 
 
-def _text(path: Path) -> str:
+def _file_text(path: Path) -> str:
     try:
         with path.open("rb") as stream:
             data = stream.read(MOST_SCENARIO_BYTES + 1)
@@ -58,8 +58,8 @@ def _syntax_error(text: str, language: str, error: Exception) -> InputError:
     return InputError(f"is not valid {language}: {error}. Correct it at or before: {line}")
 
 
-def _parse(path: Path) -> Document:
-    text = _text(path)
+def _parsed_file(path: Path) -> Document:
+    text = _file_text(path)
     if not text.strip():
         raise InputError("is empty. Write fields in it, such as n_elements = 64.")
     suffix = path.suffix.lower()
@@ -128,7 +128,7 @@ def _config(contents: Document) -> Config:
 def read_config(path: Path) -> Config:
     """A scenario file, checked. Every error names it."""
     try:
-        return _config(_parse(path))
+        return _config(_parsed_file(path))
     except InputError as error:
         raise InputError(f"The scenario file {path} {error}") from None
 

@@ -10,5 +10,3 @@ Sizes are not compiled in: one compilation serves every scenario.
 """
 
 from irs_env.kernels.dispatch import compile_kernels, fastest, loading, working_seconds
-
-__all__ = ["compile_kernels", "fastest", "loading", "working_seconds"]

@@ -21,13 +21,7 @@ from irs_env.kernels.model import (
 from irs_env.kernels.stacks import Lanes, diagonal_sums, empty_like, get, inlined, inner, put, spread, zeros
 from irs_env.kernels.streams import eigen_streams, energy_beam, scale_columns, water_fill
 from irs_env.precoding import TIGHT_SPLIT, Modes
-from irs_env.precoding.closed_form import (
-    BEAM_GAIN,
-    FIRST_SPLIT,
-    IRS_SHARE,
-    LEAST_REGULARISATION,
-    PASSES,
-)
+from irs_env.precoding.closed_form import BEAM_GAIN, FIRST_SPLIT, IRS_SHARE, LEAST_REGULARISATION, PASSES
 from irs_env.precoding.streams import TILT_RANGE, TILT_STEPS
 from irs_env.support import TINY, BoolArray, RealArray
 from irs_env.system import Powers
@@ -37,7 +31,7 @@ class KernelPass(NamedTuple):
     """The result of one pass."""
 
     precoders: KernelPrecoders
-    scale: RealArray  # of the reflection, (lanes,)
+    scale: RealArray  # the factor on the reflection, (lanes,)
     split: RealArray
 
 

@@ -21,7 +21,7 @@ def _in_c_order(array: np.ndarray) -> np.ndarray:
 
 
 def _by_element(real: RealArray, imaginary: RealArray) -> RealArray:
-    """From two (..., antennas, M) to (matrices, antennas, 2, M), starting on a cache line."""
+    """The two parts, each (..., antennas, M), as one (matrices, antennas, 2, M) that starts on a cache line."""
     raw = np.empty(2 * real.size + FLOATS_PER_CACHE_LINE)
     start = -(raw.ctypes.data // raw.itemsize) % FLOATS_PER_CACHE_LINE
     out = raw[start : start + 2 * real.size].reshape(*real.shape[:-1], 2, -1)
@@ -65,11 +65,11 @@ def solve_for_reflection(
     powers: Powers, channels: Channels, reflection: ComplexArray, max_scale: RealArray
 ) -> ClosedFormSolution:
     """The closed-form solutions for reflections on exactly one batch axis."""
-    columns, scaled, split, performance, gradient, incident_w, prices = entry.solve_for_reflection(
+    columns, scaled, split, performance, gradient, incident_w, multipliers = entry.solve_for_reflection(
         np.array(powers), _laid_out(channels), np.ascontiguousarray(reflection), max_scale
     )
     design = Design.unchecked(columns[..., :-1], columns[..., -1:], scaled, split)
-    return ClosedFormSolution(design, Performance(*performance.T), gradient, incident_w, Prices(*prices))
+    return ClosedFormSolution(design, Performance(*performance.T), gradient, incident_w, Prices(*multipliers))
 
 
 def augmented_lagrangian(

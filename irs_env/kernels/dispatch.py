@@ -24,7 +24,7 @@ from irs_env.system import Scenario
 Arguments = ParamSpec("Arguments")
 ReturnT = TypeVar("ReturnT")
 
-ACTION_SIZE = 64  # more than the tiny scenario reads
+ACTION_SIZE = 64  # an action of this size is long enough for the tiny scenario that compiles the kernels
 
 
 class _Pauses(threading.local):
@@ -45,7 +45,7 @@ def loading() -> Iterator[None]:
 
 
 def working_seconds() -> float:
-    """Like ``time.perf_counter``, less the time that this thread has waited for kernels."""
+    """The seconds of ``time.perf_counter``, less the time that this thread has waited for kernels."""
     return time.perf_counter() - _pauses.seconds
 
 

@@ -106,7 +106,7 @@ def _add_form(link: RealArray, middle: Lanes, k: int, out: RealArray) -> None:
 
 @inner
 def to_reflection(
-    powers: Powers, group: Group, reflection: ComplexArray, slope: Effective, irs_price: RealArray
+    powers: Powers, group: Group, reflection: ComplexArray, slope: Effective, irs_multiplier: RealArray
 ) -> tuple[ComplexArray, RealArray]:
     """The gradient and each element's incident power, (draws, M). ``slope.surface_load`` is Alice's covariance."""
     draws, elements = reflection.shape
@@ -126,6 +126,6 @@ def to_reflection(
             _add_form(group.incoming, slope.surface_load, k, signal_w)
         for m in range(elements):
             incident_w[draw, m] = signal_w[m] + powers.budgeted_noise
-            quadratic = powers.irs_noise * noise[m] - irs_price[draw * n] * incident_w[draw, m]
+            quadratic = powers.irs_noise * noise[m] - irs_multiplier[draw * n] * incident_w[draw, m]
             gradient[draw, m] = complex(linear[0, m], linear[1, m]) + quadratic * reflection[draw, m]
     return gradient, incident_w

@@ -25,8 +25,8 @@ from irs_env.precoding.gradient import STARVED_SPLIT
 from irs_env.support import TINY, ComplexArray, RealArray
 from irs_env.system import Powers
 
-LANES = 96  # in a group of draws: enough to fill vector registers, few enough to stay in the cache
-IRS_PRICE, HARVEST_PRICE = range(2)  # the rows of an array that holds ``Prices``
+LANES = 96  # a group of draws has about so many lanes: enough to fill vector registers, few enough for the cache
+IRS_MULTIPLIER, HARVEST_MULTIPLIER = range(2)  # the rows of an array that holds ``Prices``
 
 
 @inlined
@@ -132,7 +132,7 @@ def performance_of(
 
 
 @inner
-def estimated_prices(powers: Powers, decoder: Decoder, n: int) -> RealArray:
+def estimated_multipliers(powers: Powers, decoder: Decoder, n: int) -> RealArray:
     """The Lagrange multipliers of C2 and C5, (2, lanes)."""
     n_bob, lanes = decoder.split.shape
     by_draw = np.zeros((2, lanes // n))
@@ -145,15 +145,15 @@ def estimated_prices(powers: Powers, decoder: Decoder, n: int) -> RealArray:
             received_w += decoder.received_w[r, draw * n]
             decoded_w += decoder.split[r, draw * n] * decoder.received_w[r, draw * n]
         if powers.active:
-            by_draw[IRS_PRICE, draw] = gain / powers.irs
+            by_draw[IRS_MULTIPLIER, draw] = gain / powers.irs
         if received_w < powers.need:
             gain += LEAST_SPLIT
         if powers.need > 0:
-            by_draw[HARVEST_PRICE, draw] = gain / max(decoded_w, TINY)
-    prices = np.zeros((2, lanes))
+            by_draw[HARVEST_MULTIPLIER, draw] = gain / max(decoded_w, TINY)
+    multipliers = np.zeros((2, lanes))
     for row in range(2):
-        spread(by_draw[row], prices[row])
-    return prices
+        spread(by_draw[row], multipliers[row])
+    return multipliers
 
 
 @EntryPoint
@@ -175,7 +175,7 @@ def solve_for_reflection(
     performance = np.zeros((draws, PERFORMANCE_FIELDS))
     gradient = reflection.copy()
     incident_w = np.zeros(reflection.shape)
-    prices = np.zeros((2, draws))
+    multipliers = np.zeros((2, draws))
 
     group_size = max(LANES // n, 1)
     for first in range(0, draws, group_size):
@@ -197,11 +197,13 @@ def solve_for_reflection(
 
         raise_to(split, LEAST_SPLIT)
         decoder = decoder_precisions(powers, effective, precoders, split, n)
-        lane_prices = estimated_prices(powers, decoder, n)
-        slopes = lagrangian_gradient(powers, group, effective, precoders, reflections[first:last], decoder, lane_prices)
+        lane_multipliers = estimated_multipliers(powers, decoder, n)
+        slopes = lagrangian_gradient(
+            powers, group, effective, precoders, reflections[first:last], decoder, lane_multipliers
+        )
         for draw in range(last - first):
             for row in range(2):
-                prices[row, first + draw] = lane_prices[row, draw * n]
+                multipliers[row, first + draw] = lane_multipliers[row, draw * n]
             for m in range(elements):
                 gradient[first + draw, m] = slopes.reflection[draw, m]
                 incident_w[first + draw, m] = slopes.incident_w[draw, m]
@@ -212,7 +214,7 @@ def solve_for_reflection(
         performance,
         gradient,
         incident_w,
-        prices,
+        multipliers,
     )
 
 
@@ -253,21 +255,21 @@ def augmented_lagrangian(
         if split[r, 0] < 1:
             slope += decoder.split_slope[r, 0]
             decoded_w += split[r, 0] * received_w[r, 0]
-    harvest_price = slope / max(decoded_w, TINY)
+    harvest_multiplier = slope / max(decoded_w, TINY)
     shortfall_w = max(powers.need - received_w[:, 0].sum(), 0.0)
 
     irs_w = irs_power(effective, precoders, n)
     spent_w = irs_w[0] + TINY
     next_multiplier = max(multiplier + weight * np.log(spent_w / powers.irs), 0.0) if powers.active else 0.0
-    penalty = next_multiplier**2 / (2 * weight) + harvest_price * shortfall_w
+    penalty = next_multiplier**2 / (2 * weight) + harvest_multiplier * shortfall_w
     unread = np.zeros((1, PERFORMANCE_FIELDS))
     nats = performance_on(powers, effective, precoders, split, np.full(n, alice_w), irs_w, unread)
 
-    prices = np.zeros((2, n))
+    multipliers = np.zeros((2, n))
     for k in range(n):
-        prices[IRS_PRICE, k] = next_multiplier / spent_w
-        prices[HARVEST_PRICE, k] = harvest_price
-    slopes = lagrangian_gradient(powers, group, effective, precoders, reflection, decoder, prices)
+        multipliers[IRS_MULTIPLIER, k] = next_multiplier / spent_w
+        multipliers[HARVEST_MULTIPLIER, k] = harvest_multiplier
+    slopes = lagrangian_gradient(powers, group, effective, precoders, reflection, decoder, multipliers)
     by_shapes = amplified(slopes.precoders, gain)
     by_information = np.zeros_like(unnulled)
     by_jamming = np.zeros_like(jamming)

@@ -73,9 +73,11 @@ def decoder_precisions(
 
 
 @inner
-def _to_precoder(effective: Effective, precoder: Lanes, at_bob: Lanes, at_eve: Lanes, irs_price: RealArray) -> Lanes:
+def _to_precoder(
+    effective: Effective, precoder: Lanes, at_bob: Lanes, at_eve: Lanes, irs_multiplier: RealArray
+) -> Lanes:
     """The gradient by a precoder, from those by what it brings to each receiver."""
-    charge = scaled(irs_price, times(effective.surface_load, precoder))
+    charge = scaled(irs_multiplier, times(effective.surface_load, precoder))
     return add(add(adjoint_times(effective.bob, at_bob), 1.0, adjoint_times(effective.eve, at_eve)), -1.0, charge)
 
 
@@ -87,19 +89,19 @@ def lagrangian_gradient(
     precoders: KernelPrecoders,
     reflection: ComplexArray,
     decoder: Decoder,
-    prices: RealArray,
+    multipliers: RealArray,
 ) -> Slopes:
-    """The Lagrangian's gradient. ``prices`` holds the multipliers, (2, lanes). ``decoder`` is overwritten."""
+    """The Lagrangian's gradient. ``multipliers`` holds the multipliers, (2, lanes). ``decoder`` is overwritten."""
     information, jamming = precoders
-    irs_price, harvest_price = prices[0], prices[1]
-    n = irs_price.size // len(reflection)
+    irs_multiplier, harvest_multiplier = multipliers[0], multipliers[1]
+    n = irs_multiplier.size // len(reflection)
 
     log_split = decoder.split_slope
     bob_everything = decoder.everything
     for r in range(len(log_split)):
-        for k in range(irs_price.size):
-            log_split[r, k] -= harvest_price[k] * decoder.split[r, k] * decoder.received_w[r, k]
-            bob_everything[r, r, 0, k] += harvest_price[k] * (1 - decoder.split[r, k])
+        for k in range(irs_multiplier.size):
+            log_split[r, k] -= harvest_multiplier[k] * decoder.split[r, k] * decoder.received_w[r, k]
+            bob_everything[r, r, 0, k] += harvest_multiplier[k] * (1 - decoder.split[r, k])
     bob_noise = add(copy(bob_everything), -1.0, decoder.interference)
     information_at_bob = times(bob_everything, times(effective.bob, information))
     jamming_at_bob = times(bob_noise, times(effective.bob, jamming))
@@ -113,8 +115,8 @@ def lagrangian_gradient(
     jamming_at_eve = times(eve_noise, times(effective.eve, jamming))
     eve = add_outer(outer(information_at_eve, information), 1.0, jamming_at_eve, jamming)
 
-    by_information = _to_precoder(effective, information, information_at_bob, information_at_eve, irs_price)
-    by_jamming = _to_precoder(effective, jamming, jamming_at_bob, jamming_at_eve, irs_price)
+    by_information = _to_precoder(effective, information, information_at_bob, information_at_eve, irs_multiplier)
+    by_jamming = _to_precoder(effective, jamming, jamming_at_bob, jamming_at_eve, irs_multiplier)
 
     # Alice's power is held, so the part along the precoders themselves does nothing.
     log_power = dots(by_information, information, by_jamming, jamming, n)
@@ -135,5 +137,5 @@ def lagrangian_gradient(
 
     covariance = add_outer(outer(information, information), 1.0, jamming, jamming)
     slope = Effective(bob, eve, bob_noise, eve_noise, covariance, effective.surface_noise_w)
-    by_reflection, incident_w = to_reflection(powers, group, reflection, slope, irs_price)
+    by_reflection, incident_w = to_reflection(powers, group, reflection, slope, irs_multiplier)
     return Slopes(KernelPrecoders(by_precoder, by_jamming), by_reflection, log_split, log_power, incident_w)

@@ -24,7 +24,7 @@ class Group(NamedTuple):
 
     alice_bob: Lanes
     alice_eve: Lanes
-    incoming: RealArray  # as in ``Layout``
+    incoming: RealArray  # this and the next two are laid out as in ``Layout``
     to_bob: RealArray
     to_eve: RealArray
 

@@ -43,7 +43,7 @@ def inner(function: Callable[Arguments, ReturnT]) -> Callable[Arguments, ReturnT
 
 
 def inlined(function: Callable[Arguments, ReturnT]) -> Callable[Arguments, ReturnT]:
-    """For a large function with one caller: pasting it there spares optimising it twice."""
+    """Compile a large function into its one caller, which spares optimising it twice."""
     return numba.njit(function, **OPTIONS, inline="always")  # type: ignore[call-overload]
 
 

@@ -17,45 +17,7 @@ from irs_env.layer.ascent import Motion, first_motion, first_split, leakage_jaco
 from irs_env.layer.effective import View, effective_view
 from irs_env.layer.gradient import Reception, ReflectionGradient, mmse_receivers, reflection_gradient
 from irs_env.layer.limits import Fit, as_design, fit_limits, in_double_precision
-from irs_env.layer.links import ScaledLinks, Units, mean_gains, scaled_links, units_of
+from irs_env.layer.links import ScaledLinks, mean_gains, scaled_links, units_of
 from irs_env.layer.precoders import Precoders, precode, with_energy_beam
 from irs_env.layer.stacks import FLOOR, diagonal, inner, mean, power, trace
 from irs_env.layer.weights import NEUTRAL, RANGES, Gates, LayerWeights, Margins, Settings
-
-__all__ = [
-    "FLOOR",
-    "NEUTRAL",
-    "RANGES",
-    "Fit",
-    "Gates",
-    "LayerWeights",
-    "Margins",
-    "Motion",
-    "Precoders",
-    "Reception",
-    "ReflectionGradient",
-    "ScaledLinks",
-    "Settings",
-    "Units",
-    "View",
-    "as_design",
-    "diagonal",
-    "effective_view",
-    "first_motion",
-    "first_split",
-    "fit_limits",
-    "in_double_precision",
-    "inner",
-    "leakage_jacobian",
-    "mean",
-    "mean_gains",
-    "mmse_receivers",
-    "power",
-    "precode",
-    "projected_step",
-    "reflection_gradient",
-    "scaled_links",
-    "trace",
-    "units_of",
-    "with_energy_beam",
-]

@@ -25,7 +25,7 @@ from irs_env.system import Scenario
 FAINT_PATH = 1e-3  # stands in for a direct path that is zero
 FAINT_GAIN = 1e-6  # a first reflection below this reaches nobody, and is replaced by ones
 LEAST_STREAM_POWER = 1e-6
-MOST_JACOBIAN_ENTRIES = 2**21  # of one draw; J^H J of a larger one is summed from its factors
+MOST_JACOBIAN_ENTRIES = 2**21  # where one draw's J has more entries, J^H J is summed from its factors
 
 
 class Motion(NamedTuple):

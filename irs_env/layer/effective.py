@@ -1,4 +1,4 @@
-"""From a reflection to the effective channels and each receiver's noise, and the adjoints of those sums.
+"""The layer's effective channels and noise under a reflection, and the adjoints of those sums.
 
 All of the layer's work that grows with M is here.
 """
@@ -16,7 +16,7 @@ from irs_env.system import Scenario, quantised
 
 ENTRIES_AT_ONCE = 2**17
 
-LEAST_NOISE = 1e-9  # over the mean gain; single precision cannot follow a higher SNR
+LEAST_NOISE = 1e-9  # the least noise over the mean gain, since single precision cannot follow a higher SNR
 
 
 def _draw_groups(links: ScaledLinks) -> list[slice]:

@@ -15,7 +15,7 @@ from irs_env.layer.weights import NEUTRAL, LayerWeights, Settings
 from irs_env.support import ComplexArray, RealArray, namespace, squared
 from irs_env.system import Scenario
 
-LEAST_INCIDENT = 0.02  # of the mean incident power; it bounds the step of an element that next to nothing reaches
+LEAST_INCIDENT = 0.02  # a floor under the relative incident power, which bounds the step of a barely lit element
 
 
 class Reception(NamedTuple):

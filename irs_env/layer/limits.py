@@ -1,4 +1,4 @@
-"""From a reflection and its precoders to a design that keeps both budgets and feeds the harvester, on the estimate."""
+"""The layer's last step, which makes a design keep both budgets and feed the harvester, on the estimate."""
 
 from typing import NamedTuple
 
@@ -11,11 +11,11 @@ from irs_env.support import BoolArray, RealArray, namespace, squared
 from irs_env.system import Design, Scenario, from_db, nearest_realisable
 
 SPLIT_ROUNDING = 5e-7  # the harvester gets this much more of the power, since the split is in single precision
-LOAD_ROUNDING = 1e-6  # of Tr L Tr X: what rounding may hide of a load that the precoders avoid
-LEAST_BACK_OFF = 0.1  # of Alice's power
-MOST_TO_MARGIN = 0.9  # of what the harvester could spare; a margin that is out of reach must not silence the decoder
-LEAST_LAYER_SPLIT = 0.02  # for the decoder's noise in the next layer; the design's own split may be 0
-LEAST_SHARE = 1e-2  # of the received power; an antenna with less is split as if it had this much
+LOAD_ROUNDING = 1e-6  # rounding may hide this share of Tr L Tr X in a load that the precoders avoid
+LEAST_BACK_OFF = 0.1  # Alice keeps at least this share of her power
+MOST_TO_MARGIN = 0.9  # a margin takes at most this share of the spare power, so that it never silences the decoder
+LEAST_LAYER_SPLIT = 0.02  # the least split in the next layer's decoder noise; the design's own split may be 0
+LEAST_SHARE = 1e-2  # an antenna with a smaller share of the received power is split as if it had this
 MOST_CONTRAST = 3.0
 MOST_SPLIT_ROUNDS = 4
 
@@ -25,8 +25,8 @@ class Fit(NamedTuple):
 
     covariance: Stack  # X = B B^H + A A^H
     load: RealArray  # (draws, N): Tr(L X)
-    scale: RealArray  # on the reflection
-    back_off: RealArray  # on both precoders
+    scale: RealArray  # the factor on the reflection
+    back_off: RealArray  # the factor on both precoders
     received: RealArray  # (N_B, draws, 1): at each of Bob's antennas, on the mean subcarrier
     harvested: RealArray  # the share of their sum that the harvester asks for; above 1 it starves
     split: RealArray  # d, (N_B, draws, 1)

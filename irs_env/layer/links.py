@@ -29,7 +29,7 @@ class ScaledLinks(NamedTuple):
     receiver_rows: ComplexArray
     """(N_B + N_E + N_A, 1): 1 on the rows of R and R'."""
     load_rows: ComplexArray
-    """The same shape: 1 / M on the rows of T^H, if the surface is active."""
+    """(N_B + N_E + N_A, 1): 1 / M on the rows of T^H, if the surface is active."""
     to_bob: RealArray
     """(N_B, draws, M): the surface's noise that reaches each of Bob's antennas, per unit of squared gain."""
     to_eve: RealArray
@@ -44,9 +44,9 @@ class ScaledLinks(NamedTuple):
     whole_budget: RealArray
     """P_I, for the mean element."""
     need: RealArray
-    """The harvester's, for the mean subcarrier."""
+    """The harvester's need, for the mean subcarrier."""
     cap: RealArray
-    """On an element's amplitude."""
+    """The cap on an element's amplitude."""
     amplitude: RealArray
     """The true |phi_m| of an element whose scaled amplitude is 1."""
     root_watts: RealArray
@@ -59,9 +59,9 @@ class Units(NamedTuple):
     incoming: RealArray  # the mean power gain of T
     bob: RealArray  # the mean power gain of Bob's effective channel
     eve: RealArray  # the mean power gain of Eve's
-    amplitude: RealArray  # of an element
+    amplitude: RealArray  # the amplitude of an element
     budget: RealArray  # the surface's target power over its power at that amplitude, (wanted / amplitude)^2
-    whole_budget: RealArray  # the same ratio for P_I itself
+    whole_budget: RealArray  # P_I over the surface's power at that amplitude
 
 
 def mean_gains(estimate: Channels) -> dict[str, RealArray]:

@@ -30,11 +30,11 @@ from irs_env.support import BoolArray, RealArray, if_any, namespace
 from irs_env.system import Scenario
 
 UNAVOIDABLE = 0.01  # scales the artificial noise where Bob has no null space, and so must hear it
-LEAST_HARVESTED = 1e-3  # of an antenna's power, for the tilt; with no harvester, all antennas then count alike
+LEAST_HARVESTED = 1e-3  # an antenna's least harvested share in the tilt; without a harvester, all count alike
 
-MOST_TO_BEAM = 0.95  # of Alice's power
+MOST_TO_BEAM = 0.95  # the energy beam takes at most this share of Alice's power
 LAYER_BEAM_GAIN = 1.3  # the beam jams a stream, so it must promise this much more SNR than a tilt
-LEAST_ADVANTAGE = 0.1  # of the beam over the streams, relative; it keeps the share's divisor from 0
+LEAST_ADVANTAGE = 0.1  # the beam's least relative gain over the streams, which keeps the share's divisor from 0
 
 
 class Precoders(NamedTuple):

@@ -18,7 +18,7 @@ from irs_env.support import ComplexArray, RealArray, namespace
 Stack: TypeAlias = ComplexArray
 
 FLOOR = 1e-12  # stands in for 0 in a norm of scaled values; single precision can still differentiate its root
-SINGLE_PRECISION_JITTER = 3e-6  # of the trace; it keeps a covariance positive definite in single precision
+SINGLE_PRECISION_JITTER = 3e-6  # adding this share of its trace keeps a covariance positive definite
 # A product of more matrices or of more terms than these is summed term by term, within the processor's cache.
 FEW_MATRICES = 512
 MOST_TERMS_AT_ONCE = 2**17

@@ -138,4 +138,4 @@ RANGES = {
     "harvest_margin": Range(0.05, 4.0),
     "contrast": Range(1.0, 1.0),
 }
-"""For every field of ``LayerWeights``, ``Gates`` and ``Margins``, in that order."""
+"""The range of every field of ``LayerWeights``, ``Gates`` and ``Margins``, in that order."""

@@ -29,7 +29,7 @@ from irs_env.system import (
 )
 
 PASSES = 3
-FIRST_SPLIT = 0.5
+FIRST_SPLIT = 0.5  # the first pass takes this to be the split
 IRS_SHARE = 0.5  # the weight of the surface's budget in a direction's cost; Alice's has the rest
 TIGHT_SPLIT = 0.7  # a lower mean split means that the harvester takes much
 BEAM_GAIN = 1.5  # the energy beam jams a stream, so it must promise this much more SNR
@@ -40,14 +40,14 @@ class Pass(NamedTuple):
     """The result of one pass."""
 
     design: Design
-    scale: RealArray  # of the reflection
+    scale: RealArray  # the factor on the reflection
 
 
 class ClosedForm(NamedTuple):
     """The result of ``closed_form``."""
 
     design: Design  # its artificial noise has one column or, if no draw uses the energy beam, none
-    effective: EffectiveChannels  # under the design's reflection
+    effective: EffectiveChannels  # the effective channels under the design's reflection
 
 
 def beam_share(streams_w: RealArray, beam_w: RealArray, need_w: RealArray) -> RealArray:
@@ -167,7 +167,7 @@ class ClosedFormSolution(NamedTuple):
 
     design: Design  # its artificial noise is one column
     performance: Performance
-    gradient: ComplexArray  # of the Lagrangian by the reflection, (M,)
+    gradient: ComplexArray  # the Lagrangian's gradient by the reflection, (M,)
     incident_w: RealArray  # what each element spends per unit of squared gain, (M,)
     prices: Prices
 
@@ -187,19 +187,19 @@ class ClosedFormSolution(NamedTuple):
         )
 
 
-def estimated_prices(powers: Powers, effective: EffectiveChannels, design: Design, decoder: Precisions) -> Prices:
+def estimated_multipliers(powers: Powers, effective: EffectiveChannels, design: Design, decoder: Precisions) -> Prices:
     """The multipliers of C2 and C5, from what Bob gains when his signal grows against the decoder's noise.
 
     That gain, in nats per unit of log power, is spread over the surface's budget and over the decoded watts.
     """
     gain = split_slope(powers, decoder).sum(axis=-1)
-    irs_price = gain / powers.irs if powers.active else np.zeros_like(gain)
+    irs_multiplier = gain / powers.irs if powers.active else np.zeros_like(gain)
     if not powers.need:
-        return Prices(irs_price, np.zeros_like(gain))
+        return Prices(irs_multiplier, np.zeros_like(gain))
     received_w = received_power(effective, design.covariance)
     decoded_w = (design.split * received_w).sum(axis=-1)
     starved = received_w.sum(axis=-1) < powers.need  # then there is no rate, and only more power helps
-    return Prices(irs_price, np.where(starved, gain + LEAST_SPLIT, gain) / np.maximum(decoded_w, TINY))
+    return Prices(irs_multiplier, np.where(starved, gain + LEAST_SPLIT, gain) / np.maximum(decoded_w, TINY))
 
 
 def solve_for_reflection(
@@ -209,7 +209,7 @@ def solve_for_reflection(
     design, effective = closed_form(powers, channels, reflection, max_scale)
     decoding = design.replace(split=np.maximum(design.split, LEAST_SPLIT))
     decoder = decoder_precisions(powers, effective, decoding)
-    prices = estimated_prices(powers, effective, decoding, decoder)
+    prices = estimated_multipliers(powers, effective, decoding, decoder)
     return ClosedFormSolution(
         design=with_beam_column(design),
         performance=performance_on(powers, effective, design),

@@ -41,11 +41,11 @@ class Prices(NamedTuple):
 class Gradient(NamedTuple):
     """The gradient of the Lagrangian, in nats. Each field has the shape of its part of the design."""
 
-    information: ComplexArray  # by V, per unit of the scaling to Alice's power
+    information: ComplexArray  # the gradient by V, per unit of the scaling to Alice's power
     artificial_noise: ComplexArray
     reflection: ComplexArray
     log_split: RealArray
-    log_power: RealArray  # by the logarithm of the power to which both precoders are scaled
+    log_power: RealArray  # the derivative by the logarithm of the power to which both precoders are scaled
 
 
 class _ReceiverGradient(NamedTuple):
@@ -109,24 +109,24 @@ def lagrangian_gradient(
     E^-1 - I^-1. The chain rule carries these to the precoders and the effective channels, and on to the reflection.
     Batch axes lead, and the artificial noise may have any number of columns.
     """
-    irs_price = np.asarray(prices.irs)
-    harvest_price = np.asarray(prices.harvest)[..., None]
+    irs_multiplier = np.asarray(prices.irs)
+    harvest_multiplier = np.asarray(prices.harvest)[..., None]
     covariance = design.covariance
 
     received_w = received_power(effective, covariance)
-    log_split = split_slope(powers, decoder) - harvest_price * design.split * received_w
+    log_split = split_slope(powers, decoder) - harvest_multiplier * design.split * received_w
 
     root = np.sqrt(design.split)[..., None, :, None]
-    harvest_credit = (harvest_price * (1 - design.split))[..., None, :, None] * identity_like(effective.bob_noise)
+    harvest_credit = (harvest_multiplier * (1 - design.split))[..., None, :, None] * identity_like(effective.bob_noise)
     at_antennas = root * decoder.everything * root.mT + harvest_credit
     bob = _receiver_gradient(effective.bob, at_antennas, at_antennas - root * decoder.interference * root.mT, design)
     at_eve = precisions(effective.eve, effective.eve_noise, design)
     eve = _receiver_gradient(effective.eve, -at_eve.everything, at_eve.interference - at_eve.everything, design)
 
-    load_price = irs_price[..., None, None, None]
-    by_information = bob.information + eve.information - load_price * (effective.surface_load @ design.information)
+    load_multiplier = irs_multiplier[..., None, None, None]
+    by_information = bob.information + eve.information - load_multiplier * (effective.surface_load @ design.information)
     by_jamming = bob.artificial_noise + eve.artificial_noise
-    by_jamming -= load_price * (effective.surface_load @ design.artificial_noise)
+    by_jamming -= load_multiplier * (effective.surface_load @ design.artificial_noise)
 
     # Alice's power is held, so the part along the precoders themselves does nothing.
     log_power = total((by_information * design.information.conj()).real)
@@ -139,8 +139,8 @@ def lagrangian_gradient(
         eve=eve.channel + null.channel,
         bob_noise=bob.noise,
         eve_noise=eve.noise + null.floor,
-        surface_load=-load_price * covariance,
-        surface_noise_w=-irs_price,
+        surface_load=-load_multiplier * covariance,
+        surface_noise_w=-irs_multiplier,
     )
     return Gradient(
         information=null.precoder,
@@ -168,7 +168,7 @@ class Realised(NamedTuple):
 
     design: Design
     gain: float  # the factor that brought both precoders to Alice's power
-    received_w: RealArray  # at each of Bob's antennas
+    received_w: RealArray  # the power at each of Bob's antennas
 
 
 class LagrangianValue(NamedTuple):
@@ -176,7 +176,7 @@ class LagrangianValue(NamedTuple):
 
     nats: float
     next_multiplier: float
-    gradient: Gradient  # by the parts of the point
+    gradient: Gradient  # the gradient by the parts of the point
 
 
 def realise(powers: Powers, effective: EffectiveChannels, point: Design, alice_w: float) -> Realised:
@@ -203,14 +203,14 @@ def augmented_lagrangian(
     shared = design.split < 1  # the antennas that feed the harvester
     decoder = decoder_precisions(powers, effective, design)
     slope = split_slope(powers, decoder)
-    harvest_price = slope[shared].sum() / max((design.split * received_w)[shared].sum(), TINY)
+    harvest_multiplier = slope[shared].sum() / max((design.split * received_w)[shared].sum(), TINY)
     shortfall_w = max(powers.need - received_w.sum(), 0)
 
     irs_w = float(irs_power(effective, design.covariance)) + TINY
     next_multiplier = max(multiplier + weight * math.log(irs_w / powers.irs), 0) if powers.active else 0.0
-    penalty = next_multiplier**2 / (2 * weight) + harvest_price * shortfall_w
+    penalty = next_multiplier**2 / (2 * weight) + harvest_multiplier * shortfall_w
 
-    prices = Prices(next_multiplier / irs_w, harvest_price)
+    prices = Prices(next_multiplier / irs_w, harvest_multiplier)
     slopes = lagrangian_gradient(powers, channels, effective, design, prices, decoder)
     gradient = slopes._replace(
         information=gain * slopes.information,

@@ -8,10 +8,10 @@ import numpy as np
 from irs_env.support import TINY, ComplexArray, RealArray, inverse
 from irs_env.system import Design, EffectiveChannels, Powers, behind_split, heard_covariances, received_power
 
-LEAST_SPLIT = 1e-3  # for shaping the noise and the gradient; a design's own split may be 0
-LEAST_SHAPE = 1e-9  # of the largest; an antenna with no share at all could never take up spare power
-SAFE_EXPONENT = 0.5
-SPLIT_TOLERANCE = 3e-4  # of the largest split
+LEAST_SPLIT = 1e-3  # the least split in the decoder's noise and the gradient; a design's own split may be 0
+LEAST_SHAPE = 1e-9  # an antenna's least shape over the largest, since one with none could never take up spare power
+SAFE_EXPONENT = 0.5  # a step of ``tuned_split`` with this exponent never lowers the rate
+SPLIT_TOLERANCE = 3e-4  # the split has settled when it moves by less than this share of its largest entry
 MOST_SPLIT_STEPS = 1000  # a few dozen are usual
 
 

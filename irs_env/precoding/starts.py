@@ -5,13 +5,13 @@ import numpy as np
 from irs_env.support import TINY, ComplexArray, RealArray, adjoint, gram, phase_of, solve, squared
 from irs_env.system import Channels, Powers, Scenario, incident_power
 
-GAIN_TOLERANCE = 1e-6  # relative
+GAIN_TOLERANCE = 1e-6  # the sweeps stop at a smaller relative gain
 
 RANK_LOSS_LIMIT = 512  # the largest linear system that a sweep may solve
 RANK_LOSS_SWEEPS = 60  # the length of a schedule, whose result is only a start
-ANCHOR_DRIFT = 0.2  # of the way to the reflection that serves Bob best, in each sweep
-BOOST_LIMITS = (0.9, 1.1)  # of the change in the anchor's size in one sweep
-PULL_DECAY = 0.85
+ANCHOR_DRIFT = 0.2  # each sweep moves the anchor this share of the way to the reflection that serves Bob best
+BOOST_LIMITS = (0.9, 1.1)  # the least and the most factor on the anchor's size in one sweep
+PULL_DECAY = 0.85  # the factor on the pull toward the anchor, in each sweep
 LEAST_PULL = 0.01
 
 

@@ -94,6 +94,7 @@ def tilted_fill(modes: Modes, need_w: RealArray) -> Filling:
     # With every mode in use and no leakage, the level is this over the sum of 1 / discount.
     water = 1 + (1 / (1 + modes.bob)).sum(axis=-1, keepdims=True)
 
+    # Each round tries the cuts between its sections at once, and goes on in the section where the two sides meet.
     sections = 8 if modes.bob.size <= FEW_MODES else 2
     cuts = np.arange(1, sections).reshape(-1, *[1] * need_w.ndim)
     lowest = np.zeros(need_w.shape, int)

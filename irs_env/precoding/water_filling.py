@@ -7,9 +7,9 @@ import numpy as np
 from irs_env.support import RealArray
 
 LEAST_SNR = 1e-30  # stands in for 0, so that a dead mode divides nothing by zero
-LEAST_LEAD = 1e-12  # of Bob's SNR: what a mode on which Eve leads is taken to be worth
+LEAST_LEAD = 1e-12  # a mode on which Eve leads is taken to be worth this share of Bob's SNR
 BUDGET_TOLERANCE = 1e-9
-CLOSED_BRACKET = 1 + 1e-15  # the ratio of its ends
+CLOSED_BRACKET = 1 + 1e-15  # a bracket is closed when its ends have this ratio
 FIRST_EXCESS = 1.0  # where the search begins without a guess
 NEWTON_STEPS = 12  # later steps only bisect
 BISECTION_STEPS = 64  # enough to close any bracket of positive floats, on a logarithmic scale
@@ -29,7 +29,7 @@ class Modes(NamedTuple):
 class Filling(NamedTuple):
     """The result of ``water_fill``."""
 
-    shares: RealArray  # of the budget, (..., modes); they sum to 1
+    shares: RealArray  # each mode's share of the budget, (..., modes); they sum to 1
     level: RealArray  # the water level, (..., 1): the budget per nat at the margin
 
 

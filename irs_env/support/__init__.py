@@ -9,6 +9,7 @@ from irs_env.support.arrays import (
     IntArray,
     RealArray,
     adjoint,
+    as_array_like,
     constant,
     gram,
     identity_like,
@@ -20,6 +21,7 @@ from irs_env.support.arrays import (
     namespace,
     phase_of,
     rms,
+    soft_max,
     solve,
     squared,
     to_numpy,
@@ -27,7 +29,9 @@ from irs_env.support.arrays import (
     whiten,
 )
 from irs_env.support.checks import (
+    EntryT,
     Registry,
+    StoredName,
     check_choice,
     check_flag,
     check_integer,
@@ -42,13 +46,7 @@ from irs_env.support.checks import (
 )
 from irs_env.support.errors import ChannelGainWarning, InputError, InputTypeError, InputWarning
 
-# isort: split
-# The project's own modules also import these. They are not in ``__all__``, and so are not promised to users.
-from irs_env.support.arrays import as_array_like as as_array_like
-from irs_env.support.arrays import soft_max as soft_max
-from irs_env.support.checks import EntryT as EntryT
-from irs_env.support.checks import StoredName as StoredName
-
+# These are promised to users. The other names above serve only the project's own modules.
 __all__ = [
     "JITTER",
     "TINY",

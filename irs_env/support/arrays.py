@@ -21,7 +21,7 @@ ArrayT = TypeVar("ArrayT", bound=np.ndarray)
 _Arrays = TypeVar("_Arrays")  # an array, or a tuple of them
 
 TINY = 1e-100  # stands in for 0 in a divisor or a logarithm; its square is still a float
-JITTER = 1e-14  # relative lift of a covariance's diagonal, which undoes any rounding to a singular matrix
+JITTER = 1e-14  # a relative lift of a covariance's diagonal, which undoes any rounding to a singular matrix
 NO_PHASE = 1e-300  # a number of smaller modulus gets the phase 0
 
 

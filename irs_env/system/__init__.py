@@ -5,6 +5,7 @@ from irs_env.system.effective import (
     EffectiveChannels,
     behind_split,
     effective_channels,
+    effective_in,
     heard_covariances,
     incident_power,
     irs_power,
@@ -13,11 +14,26 @@ from irs_env.system.effective import (
     scaled_part,
     with_direct_part,
 )
-from irs_env.system.evaluation import Performance, Rates, evaluate, performance_of, performance_on, rates_on
+from irs_env.system.evaluation import (
+    NO_RATE,
+    Performance,
+    Rates,
+    evaluate,
+    in_one_library,
+    merit,
+    metrics_on,
+    performance_in,
+    performance_of,
+    performance_on,
+    rates_on,
+)
 from irs_env.system.fields import MOST_DBM
 from irs_env.system.hardware import (
+    SURFACE_MODELS,
     TOLERANCE,
+    SurfaceModel,
     capped_amplitudes,
+    check_surface_model,
     has_coarse_phases,
     has_hardware_limits,
     max_amplitude,
@@ -25,40 +41,32 @@ from irs_env.system.hardware import (
     phase_step,
     quantised,
     realisable,
+    register_surface,
     without_hardware_limits,
 )
-from irs_env.system.powers import Powers, from_db, to_dbm
+from irs_env.system.objectives import OBJECTIVES, Objective, register_objective
+from irs_env.system.powers import MILLIWATTS_PER_WATT, Powers, from_db, to_dbm
 from irs_env.system.records import LINKS, Channels, Design, Metrics, check_one_draw
-from irs_env.system.scenario import FIELDS, MOST_ENTRIES, PRESETS, Scenario, ScenarioLike, as_scenario, check_batch_size
+from irs_env.system.scenario import (
+    FIELDS,
+    GOAL_FIELDS,
+    MOST_ENTRIES,
+    PAPERS_OBJECTIVE,
+    PRESETS,
+    SURFACE_FIELDS,
+    USER_FIELDS,
+    Scenario,
+    ScenarioLike,
+    as_scenario,
+    check_batch_size,
+    check_papers_optimum,
+    owners,
+    stored_scenario,
+)
 from irs_env.system.targets import harvested_power, required_input, with_less_power, with_margin
+from irs_env.system.users import applied_split, own_columns, selected, selections_of, sum_by_harvester
 
-# isort: split
-# The project's own modules also import these. They are not in ``__all__``, and so are not promised to users.
-from irs_env.system.effective import effective_in as effective_in
-from irs_env.system.evaluation import in_one_library as in_one_library
-from irs_env.system.evaluation import merit as merit
-from irs_env.system.evaluation import metrics_on as metrics_on
-from irs_env.system.evaluation import performance_in as performance_in
-from irs_env.system.hardware import SURFACE_MODELS as SURFACE_MODELS
-from irs_env.system.hardware import SurfaceModel as SurfaceModel
-from irs_env.system.hardware import check_surface_model as check_surface_model
-from irs_env.system.hardware import register_surface as register_surface
-from irs_env.system.objectives import OBJECTIVES as OBJECTIVES
-from irs_env.system.objectives import Objective as Objective
-from irs_env.system.objectives import register_objective as register_objective
-from irs_env.system.scenario import GOAL_FIELDS as GOAL_FIELDS
-from irs_env.system.scenario import PAPERS_OBJECTIVE as PAPERS_OBJECTIVE
-from irs_env.system.scenario import SURFACE_FIELDS as SURFACE_FIELDS
-from irs_env.system.scenario import USER_FIELDS as USER_FIELDS
-from irs_env.system.scenario import check_papers_optimum as check_papers_optimum
-from irs_env.system.scenario import owners as owners
-from irs_env.system.scenario import stored_scenario as stored_scenario
-from irs_env.system.users import applied_split as applied_split
-from irs_env.system.users import own_columns as own_columns
-from irs_env.system.users import selected as selected
-from irs_env.system.users import selections_of as selections_of
-from irs_env.system.users import sum_by_harvester as sum_by_harvester
-
+# These are promised to users. The other names above serve only the project's own modules.
 __all__ = [
     "FIELDS",
     "LINKS",

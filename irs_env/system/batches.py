@@ -21,7 +21,7 @@ class Record:
     """
 
     axes: ClassVar[dict[str, tuple[str, ...]]]
-    """For each field, the ``Scenario`` sizes of the axes that follow the batch axes."""
+    """The ``Scenario`` sizes of each field's axes, after the batch axes."""
 
     def __new__(cls, *fields: object, **named_fields: object) -> Self:
         if cls not in _PYTREES and "jax" in sys.modules:

@@ -28,7 +28,7 @@ PAPERS_CHOICES: dict[tuple[str, ...], Sequence[float | str | None]] = {
     SURFACE_RICIAN_FACTORS: (0, 0, 0, 0, 0, 0, 1, 10, 100),
 }
 """The fields of one key share one pick, and a value that stands twice is twice as likely."""
-LOW_NOISE_SHARE = 0.4  # of the scenarios; the others have the paper's noise
+LOW_NOISE_SHARE = 0.4  # this share of the scenarios has low noise, and the others have the paper's
 LOW_NOISES_DBM = (-70, -80, -90)
 
 _Value = TypeVar("_Value")

@@ -28,6 +28,7 @@ from irs_env.system.users import applied_split, links_by_user, sum_by_harvester
 
 # Past 130 dB of SNR, rounding would swallow the noise and leave a singular covariance.
 DETERMINANT_JITTER = 1e-15
+NO_RATE = 1e-6  # a secrecy rate below so many bit/s/Hz counts as none
 INFEASIBLE_MERIT = -1e4  # below the inverse hyperbolic sine of any number
 
 
@@ -170,7 +171,7 @@ def _rates_by_user(scenario: Scenario, effective: EffectiveChannels, design: Des
 
 
 def metrics_on(scenario: Scenario, effective: EffectiveChannels, design: Design, softness: float = 0.0) -> Metrics:
-    """``evaluate`` for a design whose effective channels are at hand. It checks neither the input, nor C3 and C4.
+    """``evaluate`` for a design whose effective channels are at hand. It does not check C4 or the surface's limits.
 
     A solver passes a ``softness`` from 0 to 1, which rounds off the kinks: where Eve leads, the secrecy rate keeps that
     share of its slope, and a maximum or minimum over receivers is smoothed over so many bit/s/Hz a subcarrier.

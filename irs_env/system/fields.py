@@ -24,7 +24,7 @@ LEAST_DBM = -200.0
 MOST_DBM = 120.0
 FARTHEST_M = 1e6
 LONGEST_DELAY_NS = 1e7
-MOST_PAIRS = 256  # in a harvester's curve or a delay profile
+MOST_PAIRS = 256  # the most entries of a harvester's curve or a delay profile
 MOST_TABLE_W = 1e3
 MOST_PLAUSIBLE_HARVESTER_W = 0.3  # a higher power at an RF harvester was probably meant in milliwatts
 TAP_LIMITS_DB = (-200.0, 100.0)
@@ -44,7 +44,7 @@ _CHOICES = {
     "irs": ("active", "passive", "none"),
     "delay_profile": ("etu", "eva", "epa", "flat", "tdl-a", "tdl-b", "tdl-c"),
 }
-_REGISTRIES: dict[str, Callable[[object], str]] = {}  # by field, the check of a name that users can register
+_REGISTRIES: dict[str, Callable[[object], str]] = {}  # the check of a name that users can register, by field
 _LARGEST_COUNTS = {
     "n_subcarriers": 4096,
     "n_alice": 64,

@@ -27,8 +27,8 @@ from irs_env.support import (
 from irs_env.system.fields import allow_names
 from irs_env.system.scenario import Scenario
 
-TOLERANCE = 1e-4  # relative, on every constraint
-FINE_PHASE_STEP = 0.01  # in radians; on a finer grid, the tolerance shrinks with the step
+TOLERANCE = 1e-4  # the relative tolerance on every constraint
+FINE_PHASE_STEP = 0.01  # on a grid with a step of fewer radians, the tolerance shrinks with the step
 NEXT_TO_ZERO = 1e-15  # stands in for a zero, by whose norm a user's surface model might divide
 
 # The model of an amplitude that depends on the phase (Abeywickrama, Zhang, Wu and Yuen, arXiv 2002.10112).
@@ -94,7 +94,7 @@ def max_amplitude(scenario: Scenario) -> float:
 
 
 def phase_step(scenario: Scenario) -> float:
-    """In radians, between two neighbouring phases of the surface; 0 if it has any phase."""
+    """The angle in radians between two neighbouring phases of the surface, or 0 if it has any phase."""
     return 0.0 if scenario.phase_bits is None else 2 * math.pi / 2**scenario.phase_bits
 
 
@@ -134,7 +134,7 @@ def _has_free_amplitude(scenario: Scenario, reflection: ComplexArray) -> BoolArr
 
 
 def realisable(scenario: Scenario, reflection: ComplexArray) -> BoolArray:
-    """For each draw, whether the amplitudes suit the surface, and the phases lie on its grid (C3)."""
+    """Whether each draw's amplitudes suit the surface, and the phases lie on its grid."""
     xp = namespace(reflection)
     amplitude = xp.abs(reflection)
     if scenario.irs == "none":

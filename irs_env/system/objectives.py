@@ -9,10 +9,9 @@ from array_api_compat import is_array_api_obj
 
 from irs_env.support import InputError, InputTypeError, RealArray, Registry, check_type, namespace, soft_max
 from irs_env.system.fields import allow_names
+from irs_env.system.powers import MILLIWATTS_PER_WATT
 from irs_env.system.records import Metrics
 from irs_env.system.scenario import PAPERS_OBJECTIVE, Scenario
-
-MILLIWATTS_PER_WATT = 1e3
 
 ObjectiveFunction: TypeAlias = Callable[[Scenario, Metrics], RealArray]
 _FunctionT = TypeVar("_FunctionT", bound=ObjectiveFunction)
@@ -24,7 +23,7 @@ class Objective:
 
     name: str
     function: ObjectiveFunction
-    label: str  # in tables and figures
+    label: str  # its name in tables and figures
     unit: str
     may_save_power: bool = True  # whether it can gain from leaving Alice's budget unspent
     may_want_harvest: bool = True  # whether it can gain from harvesting more than C5 asks for

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+MILLIWATTS_PER_WATT = 1e3
+
 
 def from_db(db: float) -> float:
     """The power ratio of so many decibels."""

@@ -21,9 +21,9 @@ PRESETS: dict[str, dict[str, object]] = {
     "high-gain": {"receive_gain_db": 12.0},
 }
 MOST_ENTRIES_PER_DRAW = 2**25  # complex numbers: 512 MiB
-MOST_ENTRIES = 2**27  # in one batch or file: 2 GiB
+MOST_ENTRIES = 2**27  # complex numbers in one batch or file: 2 GiB
 LEAST_DISTANCE_M = 0.01
-DEAFENING_NOISE_W = 1e30  # of an absent Eve, so that her rate is 0 whatever her links hold
+DEAFENING_NOISE_W = 1e30  # an absent Eve has this noise, so that her rate is 0 whatever her links hold
 PAPERS_OBJECTIVE = "secrecy-rate"
 GOAL_FIELDS = ("objective", "rate_target")  # these change what is asked for, and not the system
 USER_FIELDS = ("n_users", "n_energy_receivers")
@@ -288,6 +288,11 @@ class Scenario:
     def has_papers_system(self) -> bool:
         """Whether its receivers and its surface are the paper's, whatever it asks of them."""
         return all(name in GOAL_FIELDS for name in self.variations)
+
+    @property
+    def has_papers_surface(self) -> bool:
+        """Whether its surface is of the paper's kinds: not hybrid, not lossy, and no user's own model."""
+        return not any(name in SURFACE_FIELDS for name in self.variations)
 
     @property
     def has_papers_optimum(self) -> bool:

@@ -76,7 +76,7 @@ def selected(selections: RealArray, channel: ComplexArray, noise: ComplexArray) 
 
 
 def own_columns(scenario: Scenario, precoder: ComplexArray) -> ComplexArray:
-    """For each decoder, the precoder with zeros in the other decoders' columns, (decoders, N, N_A, N_s)."""
+    """Each decoder's precoder, with zeros in the other decoders' columns, (decoders, N, N_A, N_s)."""
     is_own = selections_of(scenario).streams.sum(axis=1)
     return precoder[..., None, :, :, :] * as_array_like(is_own[:, None, None], precoder)
 

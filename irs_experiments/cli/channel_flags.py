@@ -14,7 +14,7 @@ from irs_experiments.reports import printable
 ValueT = TypeVar("ValueT")
 
 
-def _by_link(flag: str, words: Sequence[str], example: str, read: Callable[[str], ValueT]) -> dict[str, ValueT]:
+def _link_values(flag: str, words: Sequence[str], example: str, read: Callable[[str], ValueT]) -> dict[str, ValueT]:
     """A value for each link, from words such as LINK=VALUE."""
     values = {}
     for word in words:
@@ -44,7 +44,7 @@ def _decibels(text: str) -> float:
 def _with_common(flag: str, words: Sequence[str], example: str, read: Callable[[str], ValueT]) -> object:
     """A flag's value, where plain words hold for all links, and LINK=VALUE for one."""
     common = ",".join(word for word in words if "=" not in word)
-    own = _by_link(flag, [word for word in words if "=" in word], example, read)
+    own = _link_values(flag, [word for word in words if "=" in word], example, read)
     if not own:
         return read(common)
     return (dict.fromkeys(LINKS, read(common)) if common else {}) | own
@@ -78,7 +78,7 @@ class Source:
         first, *rest = self.channels
         if not rest and (os.path.exists(first) or first.partition("=")[0] not in LINKS):
             return place(first)
-        return _by_link("--channels", self.channels, "alice_bob=Hd.csv alice_irs=G.csv", places)
+        return _link_values("--channels", self.channels, "alice_bob=Hd.csv alice_irs=G.csv", places)
 
     def description(self, absolute: bool = False) -> Document | None:
         """The files and how to read them, as the environment's ``channels`` argument takes them."""
@@ -92,7 +92,9 @@ class Source:
         axes = _with_common("--axes", self.axes, "alice_irs=rx,tx", lambda text: text.split(","))
         return {
             "path": self._files(absolute),
-            "names": _by_link("--names", self.names, '"alice_bob=Hd[:, 0:2]", quoted if it has a blank', _one_or_pair),
+            "names": _link_values(
+                "--names", self.names, '"alice_bob=Hd[:, 0:2]", quoted if it has a blank', _one_or_pair
+            ),
             "axes": axes if self.axes else None,
             "conjugate_transpose": self.conjugate_transpose,
             "transpose": self.transpose,

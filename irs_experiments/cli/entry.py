@@ -76,7 +76,7 @@ def _with_jax_cache() -> Iterator[None]:
         del os.environ[JAX_CACHE_VARIABLE]
 
 
-def _run(name: str, arguments: list[str]) -> None:
+def _run_command(name: str, arguments: list[str]) -> None:
     if name in ("-h", "--help"):
         print(_overview())
     elif name == "--version":
@@ -96,7 +96,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a redirected one may have a code page that lacks a label's script
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _run(name, rest)
+        _run_command(name, rest)
     except SystemExit as stop:  # the parser has printed its help or its complaint
         return int(stop.code or 0)
     except BrokenPipeError:  # the reader, such as head, has had enough

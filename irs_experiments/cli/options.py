@@ -165,7 +165,7 @@ def record(command: ScenarioCommand, folder: Path, scenario: Scenario) -> None:
     write_config(folder / SCENARIO_FILE, scenario, options)
 
 
-def _checked(name: str, kind: object, value: object) -> object:
+def _recorded_value(name: str, kind: object, value: object) -> object:
     """A recorded option's value. Lists and text are checked here, and numbers where they are used."""
     if name == "channels" and isinstance(value, str | None):  # one file, as release 1.0 recorded it
         return () if value is None else (value,)
@@ -187,7 +187,7 @@ def _take_recorded(options: OptionsT, recorded: Document) -> OptionsT:
         if isinstance(each.type, type) and dataclasses.is_dataclass(each.type):
             changes[each.name] = _take_recorded(getattr(options, each.name), recorded)
         elif each.name in recorded:
-            changes[each.name] = _checked(each.name, each.type, recorded.pop(each.name))
+            changes[each.name] = _recorded_value(each.name, each.type, recorded.pop(each.name))
     return dataclasses.replace(options, **changes)
 
 

@@ -14,7 +14,7 @@ from irs_env.channel import draw_marks
 from irs_env.envs import gauges, users_in_words
 from irs_env.io import check_array_file, check_kind, check_unused, link_arrays, save_arrays, versions
 from irs_env.support import RealArray, check_integer
-from irs_env.system import OBJECTIVES, Channels, Design, Metrics, Scenario, evaluate
+from irs_env.system import MILLIWATTS_PER_WATT, OBJECTIVES, Channels, Design, Metrics, Scenario, evaluate
 from irs_experiments.cli.options import ReadsChannels, check_free, record
 from irs_experiments.evaluation import (
     DrawAsSeen,
@@ -59,7 +59,7 @@ def _print_metrics(scenario: Scenario, design: Design, metrics: Metrics, seconds
         "Bob, Eve": f"{metrics.bob_rate.sum():.2f} and {metrics.eve_rate.sum():.2f} bit/s/Hz",
         **{gauge.name: gauge.text if gauge.holds else f"{gauge.text}, violated" for gauge in gauges(scenario, metrics)},
         **users_in_words(scenario, metrics),
-        "Harvested": f"{1e3 * metrics.harvested_power_w:.4g} mW",
+        "Harvested": f"{MILLIWATTS_PER_WATT * metrics.harvested_power_w:.4g} mW",
         "Consumed": f"{metrics.consumed_power_w:.4g} W, for {metrics.energy_efficiency:.4g} bit/J/Hz",
         "Time": f"{seconds:.3f} s",
     }
@@ -78,7 +78,7 @@ class Solve(ReadsChannels):
     seed: int = 0
     """Chooses the test draws."""
     draw: int = 0
-    """Which of them, or which of the channel file's, counting from 0."""
+    """The test draw to solve, or the draw of the channel file, counting from 0."""
     out: Path | None = None
     """An .npz or .mat file for the design, with a .png beside it; or a folder for both."""
     overwrite: bool = False

@@ -11,13 +11,7 @@ from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 import agents
-from agents.training import (
-    PLAN_FILE,
-    clear_reports,
-    clear_run,
-    starts_within,
-    stored_plan,
-)
+from agents.training import PLAN_FILE, clear_reports, clear_run, starts_within, stored_plan
 from baselines.constant import Constant
 from irs_env.envs import TASKS, suite_tasks
 from irs_env.io import SCENARIO_FILE, Document, check_kind, check_unused, is_used, locked, read_config

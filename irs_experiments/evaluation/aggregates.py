@@ -13,7 +13,7 @@ from irs_env.support import TINY, IntArray, RealArray
 from irs_experiments.evaluation.procedure import Result
 from irs_experiments.evaluation.statistics import Estimate, bootstrapped
 
-TRIMMED = 0.25  # of the scores at each end, in the interquartile mean
+TRIMMED = 0.25  # the interquartile mean drops this share of the scores at each end
 
 
 class TaskScore(NamedTuple):

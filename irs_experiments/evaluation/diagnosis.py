@@ -11,7 +11,7 @@ from irs_env.io import Document
 from irs_env.system import Scenario, to_dbm
 from irs_experiments.evaluation.procedure import NOTHING_ARRIVES_DB, Outcome, Result
 
-RELIABILITY = 0.95
+RELIABILITY = 0.95  # this share of a method's draws reaches its reliable score
 MOSTLY = 0.5
 NOTABLE_COMPENSATION_DB = 1.0
 _FAILURES = {
@@ -58,7 +58,7 @@ def _trust_notes(by_point: Iterable[Sequence[Outcome]]) -> list[str]:
 
 
 def _least_shortfalls_db(outcomes: Sequence[Outcome]) -> list[float]:
-    """On each draw, by how much the nearest method misses the harvester's need."""
+    """Each draw's shortfall of the harvester's input, under the method that comes nearest to the need."""
     by_draw: dict[int, list[float]] = {}
     for result, details in outcomes:
         if details and details.shortfall_db is not None:
@@ -83,7 +83,7 @@ def _starvation_notes(by_point: Sequence[Sequence[Outcome]]) -> list[str]:
 
 
 def row_notes(outcomes: Iterable[Outcome]) -> list[str]:
-    """For each method, the constraints that its infeasible designs miss, and how often its solver failed."""
+    """The notes on which constraints each method misses, and on how often its solver failed."""
     by_label: dict[str, list[Outcome]] = {}
     for outcome in outcomes:
         by_label.setdefault(outcome.result.method, []).append(outcome)

@@ -44,7 +44,7 @@ def _actions_of(predict: Callable[[RealArray], tuple[RealArray, object]]) -> Cal
 class TunedSolver(NamedTuple):
     """What a solver has learnt of one scenario."""
 
-    aim: Scenario  # with its margin
+    aim: Scenario  # the scenario with the solver's margin
     policy: Policy | None  # if it plays episodes
     steps: int
 
@@ -185,7 +185,7 @@ class AgentMethod(Method):
         return file is not None and file["fingerprint"] == fingerprint(dataset)
 
     def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
-        """For each draw, whether the agent has met it.
+        """Whether the agent has met each draw.
 
         One of release 1.0 knows only the whole file that it was trained on.
         """

@@ -106,11 +106,11 @@ class Method(Protocol):
         return
 
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
-        """Those of ``scenario.variations`` that it does not know. The table says so."""
+        """The ``scenario.variations`` that the method does not know. The table says so."""
         return ()
 
     def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
-        """For each of the user's draws, whose hashes are given, whether the method has learned from it."""
+        """Whether the method has learned from each of the user's draws, whose hashes are given."""
         return [False] * len(marks)
 
     def control_name(self) -> str | None:

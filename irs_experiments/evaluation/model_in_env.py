@@ -192,7 +192,7 @@ class ModelInEnv(Method):
         return self._model.period if isinstance(self._model, PlanningPolicy) else 1
 
     def has_met(self, dataset: Channels, marks: Sequence[str]) -> list[bool]:
-        """For each draw, whether the model was trained on it."""
+        """Whether the model was trained on each draw."""
         met = DrawsMet() if self._dataset is None else DrawsMet.of(self._dataset)
         met = met.joined(getattr(self._model, "trained_on", ()))  # our own policies know theirs
         return met.among(dataset, marks)
@@ -219,8 +219,8 @@ class ModelInEnv(Method):
         spaces = {"action_space": "RescaleAction"}  # with the wrapper that most often changes each
         if self._vec_normalize is None:
             spaces["observation_space"] = "NormalizeObservation or VecFrameStack"
-        for name, suspect in spaces.items() if self._is_sb3 else ():
-            if getattr(self._model, name) != getattr(env, name):
+        for name, suspect in spaces.items():
+            if self._is_sb3 and getattr(self._model, name) != getattr(env, name):
                 raise InputError(
                     f"The model's {name} is {getattr(self._model, name)}, and the test's is {getattr(env, name)}, so "
                     f"it was trained under a wrapper such as {suspect}. {REMEDY}"

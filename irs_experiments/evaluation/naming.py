@@ -29,7 +29,7 @@ _WORDS = {"none": None, "true": True, "false": False}
 TASK_MARK = "{task}"
 ABSENT = "absent"  # the identity of a method on a task for which none was given
 
-MethodList: TypeAlias = Iterable[object] | Mapping[str, object]  # of what ``as_method`` takes; or the same by label
+MethodList: TypeAlias = Iterable[object] | Mapping[str, object]  # what ``as_method`` takes, listed or by label
 
 
 def _value(name: str, node: ast.expr) -> object:
@@ -101,7 +101,7 @@ def _run_and_options(text: str) -> tuple[str, dict[str, object]]:
     return (run, parse_settings(options)) if has_options else (text, {})
 
 
-def _from_text(text: str) -> Method:
+def _method_named(text: str) -> Method:
     name, _, options = text.partition(":")
     if name in SOLVERS:
         return SolverMethod.named(name, parse_settings(options))
@@ -138,7 +138,7 @@ def as_method(method: object) -> Method:
     if Method in type(method).__mro__:
         return cast(Method, method)
     if isinstance(method, str):
-        return _from_text(method)
+        return _method_named(method)
     if isinstance(method, os.PathLike):
         return AgentMethod(agents.load(method))
     if isinstance(method, agents.Agent):
@@ -151,7 +151,7 @@ def as_method(method: object) -> Method:
     raise InputTypeError(f"A method is a name, a run folder, an agent, a ModelInEnv or a function, not {method!r}.")
 
 
-def _labelled(method: object) -> tuple[str, object]:
+def _label_and_method(method: object) -> tuple[str, object]:
     """A method's label, and the method. A path that exists is never read as ``label=method``."""
     if not isinstance(method, str | os.PathLike):
         return getattr(method, "__name__", type(method).__name__), method
@@ -167,7 +167,7 @@ def _by_label(methods: MethodList) -> dict[str, object]:
     if isinstance(methods, Mapping):
         pairs = [(str(label), method) for label, method in methods.items()]
     else:
-        pairs = [_labelled(method) for method in methods]
+        pairs = [_label_and_method(method) for method in methods]
     labels = [label for label, _ in pairs]
     if not labels or len(set(labels)) < len(labels):
         raise InputError(f"methods must name at least one method, each once, not {labels}.")

@@ -36,10 +36,10 @@ class Details(NamedTuple):
     """What is known of a result beside its score."""
 
     feasible_on_estimate: bool
-    noise_share: float  # of the power that Alice spends
-    energy_efficiency: float | None = None  # in bit/J/Hz, and 0 where the design is infeasible
-    shortfall_db: float | None = None  # of the harvester's input
-    status: str = ""  # of a solver
+    noise_share: float  # the artificial noise's share of the power that Alice spends
+    energy_efficiency: float | None = None  # the efficiency in bit/J/Hz, or 0 where the design is infeasible
+    shortfall_db: float | None = None  # how far the harvester's input is below its need
+    status: str = ""  # how a solver ended
     missed: Sequence[str] = ()  # the constraints that the design misses on the true channels
     measures: Mapping[str, float] = {}  # further columns of ``results.csv``; releases up to 1.2 stored none
     design: Design | None = None  # only on its way to a journal that stores it
@@ -89,7 +89,7 @@ class Procedure:
 
 
 def _by_user(scenario: Scenario, metrics: Metrics) -> dict[str, float]:
-    """With several users, the columns for each one's secrecy rate and harvest. They are counted from 1."""
+    """The columns for each user's secrecy rate and harvest, if there are several. Users are counted from 1."""
     if scenario.n_users == 1:
         return {}
     first_harvester = scenario.n_users - scenario.n_harvesters + 1

@@ -54,7 +54,7 @@ def bootstrapped(statistic: Callable[[IntArray], RealArray], draws: int) -> Esti
     return Estimate(value, float(interval.low), float(interval.high))
 
 
-def _mean(scores: RealArray) -> Estimate:
+def _mean_score(scores: RealArray) -> Estimate:
     return bootstrapped(lambda picks: scores[picks].mean(axis=-1), len(scores))
 
 
@@ -71,11 +71,11 @@ def _ratio(results: list[Result], reference_by_draw: dict[int, float], least: fl
     ratio = bootstrapped(
         lambda picks: (scores[picks].mean(-1) + TINY) / (reference[picks].mean(-1) + TINY), len(shared)
     )
-    return Estimate(ratio.value) if _mean(reference).low < least else ratio
+    return Estimate(ratio.value) if _mean_score(reference).low < least else ratio
 
 
 def _summary(method: str, results: list[Result], reference_by_draw: dict[int, float], least: float) -> Summary:
-    score = _mean(np.array([result.score for result in results]))
+    score = _mean_score(np.array([result.score for result in results]))
     ratio = _ratio(results, reference_by_draw, least)
     return Summary(
         method=method,

@@ -11,8 +11,8 @@ import numpy as np
 from irs_env.support import InputError, InputTypeError, RealArray, to_numpy
 from irs_experiments.evaluation.wrappers import NormaliserStatistics
 
-TIME_TOLERANCE = 1e-6  # of the elapsed share of an episode, in single precision
-LEAST_SHARE_SEEN = 0.5  # of a model's steps on one copy of its environment, that its normaliser must have seen
+TIME_TOLERANCE = 1e-6  # the rounding of an episode's elapsed share, in single precision
+LEAST_SHARE_SEEN = 0.5  # a normaliser must have seen this share of its model's steps on one copy of the environment
 LEAST_OBSERVATIONS = 100  # what a normaliser must have seen, if its model does not count its steps
 _NORMALISER_REMEDY = "Pass it as ModelInEnv(model, vec_normalize=...), or around env=."
 

@@ -29,7 +29,7 @@ FREEZING_FLAGS = ("training", "update_running_mean")  # Stable-Baselines3's and 
 REMEDY = "Pass ModelInEnv(model, env=...), with one copy of the environment in the wrappers of the training."
 
 Core: TypeAlias = ActiveIrsSwiptEnv | ActiveIrsSwiptVectorEnv
-_Memo: TypeAlias = dict[int, object]  # as in copy.deepcopy: from an object's id to what replaces it
+_Memo: TypeAlias = dict[int, object]  # maps an object's id to what replaces it, as in copy.deepcopy
 
 
 class _Wrapper(NamedTuple):
@@ -39,11 +39,11 @@ class _Wrapper(NamedTuple):
     acts: bool  # False: it only keeps books
 
 
-def _layers(env: object) -> list[object]:
+def _outside_in(env: object) -> list[object]:
     """The wrappers from the outermost inward, up to our environment or to a vector environment that holds copies."""
     state = getattr(env, "__dict__", {})  # getattr would look through to inner layers
     inner = state.get("venv", state.get("env"))
-    return [env] if inner is None else [env, *_layers(inner)]
+    return [env] if inner is None else [env, *_outside_in(inner)]
 
 
 def _acts(kind: type) -> bool:
@@ -55,7 +55,7 @@ class NormaliserStatistics(NamedTuple):
 
     wrapper: str
     observations: float
-    copies: int  # of the environment, that it sees at each step
+    copies: int  # the copies of the environment that it sees at each step
 
 
 def statistics_of(layer: object) -> NormaliserStatistics | None:
@@ -133,7 +133,7 @@ def _acting(layers: Sequence[object]) -> list[str]:
 
 def wrapper_names(env: object) -> list[str]:
     """The names of the wrappers that may change observations or actions, down to the first vector environment."""
-    return _acting(_layers(env)[:-1])
+    return _acting(_outside_in(env)[:-1])
 
 
 def _copies_in(holder: object, outer: Sequence[object]) -> list[object]:
@@ -146,7 +146,7 @@ def _copies_in(holder: object, outer: Sequence[object]) -> list[object]:
         stuck += [name for name in re.findall(r"<(\w+)(?=<)", printed[0])[:-1] if name not in BOOKKEEPING]
     if stuck:
         raise InputError(f"{', '.join(stuck)} cannot be copied from this {type(holder).__name__}. {REMEDY}")
-    kinds = {" in ".join(reversed(_acting(_layers(each)))) for each in copies}
+    kinds = {" in ".join(reversed(_acting(_outside_in(each)))) for each in copies}
     if len(kinds) > 1:
         raise InputError(f"The environment's copies differ: {' and '.join(sorted(kinds))}. {REMEDY}")
     return copies
@@ -156,12 +156,12 @@ class WrapperChain:
     """The wrappers around ``env`` as they are now; none for None. It pickles, and holds no environment."""
 
     def __init__(self, env: object = None) -> None:
-        *outer, holder = _layers(env)
+        *outer, holder = _outside_in(env)
         if env is None or isinstance(holder, Core):
             outer = []
             holder = None
         copies = [env] if holder is None else _copies_in(holder, outer)
-        *inner, core = _layers(copies[0])
+        *inner, core = _outside_in(copies[0])
 
         self._tokens = [object() for _ in range(3)]
         parts = zip(self._tokens, (holder, core, getattr(core, "episodes", None)), strict=True)

@@ -2,12 +2,10 @@
 
 from irs_experiments.reports.canvas import NO_CAPTIONS, CaptionOptions, Captions, save_figure
 from irs_experiments.reports.plots import (
-    TimedScore,
     plot_convergence,
     plot_learning,
     plot_noise_share,
     plot_profile,
-    plot_score_against_time,
     plot_solution,
     plot_sweep,
     plot_trade_off,
@@ -27,6 +25,7 @@ from irs_experiments.reports.quantities import (
     score_notes,
     score_quantity,
 )
+from irs_experiments.reports.score_against_time import TimedScore, plot_score_against_time
 from irs_experiments.reports.tables import (
     SweepPoint,
     Table,
@@ -39,42 +38,3 @@ from irs_experiments.reports.tables import (
     with_interval,
     write_tables,
 )
-
-__all__ = [
-    "ENERGY_EFFICIENCY",
-    "EPISODE_REWARD",
-    "NORMALISED_SCORE",
-    "NO_CAPTIONS",
-    "QUANTITIES",
-    "SECRECY_RATE",
-    "USUAL_AXES",
-    "CaptionOptions",
-    "Captions",
-    "Columns",
-    "FigureAxes",
-    "Quantity",
-    "ScoreNames",
-    "SweepPoint",
-    "Table",
-    "TimedScore",
-    "as_text",
-    "digits_for",
-    "legend_text",
-    "notes_under_table",
-    "plot_convergence",
-    "plot_learning",
-    "plot_noise_share",
-    "plot_profile",
-    "plot_score_against_time",
-    "plot_solution",
-    "plot_sweep",
-    "plot_trade_off",
-    "printable",
-    "ratio_notes",
-    "save_figure",
-    "score_notes",
-    "score_quantity",
-    "tabulate",
-    "with_interval",
-    "write_tables",
-]

@@ -24,8 +24,8 @@ COLUMN_INCHES = 3.5
 LEGEND_ROW_INCHES = 0.15
 LEGEND_CHARACTERS_PER_INCH = 18
 LEGEND_HANDLE_CHARACTERS = 6
-SYMBOL_CHARACTERS = 7  # with the spaces and the brackets of an axis label
-MARGIN_INCHES = 0.6  # for the title and the x axis
+SYMBOL_CHARACTERS = 7  # the room that an axis label needs for its symbol, spaces and brackets
+MARGIN_INCHES = 0.6  # the room for the title and the x axis
 REMARK_POINTS = 6
 LONGEST_NAME = 40  # characters
 
@@ -51,7 +51,7 @@ class Captions:
     ylabel: str | None = None
     title: str | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
-    """From a method's label in the table, or any other entry of the legend, to its name in the figure."""
+    """The figure's own name for a method's label in the table, or for any other entry of the legend."""
     size: Sequence[float] | None = None
     """Width and height in inches, with the legend."""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, cast
 
 from irs_env.support import InputError, check_choice, check_number
-from irs_env.system import Scenario
+from irs_env.system import MILLIWATTS_PER_WATT, Scenario
 from irs_experiments.evaluation import Result, Summary, summarise
 
 
@@ -40,7 +40,7 @@ ITERATION = Quantity("Iteration", "t")
 
 SECRECY_OUTAGE = Quantity("Secrecy outage probability")
 
-ScoreNames: TypeAlias = Mapping[str, Sequence[str]]  # by objective, its label and its unit
+ScoreNames: TypeAlias = Mapping[str, Sequence[str]]  # each objective's label and unit, by its name
 
 
 def score_quantity(names: ScoreNames) -> Quantity:
@@ -94,7 +94,7 @@ _NODES = {"alice": "Alice", "bob": "Bob", "eve": "Eve", "irs": "IRS"}
 _OF_LINKS = {"exponent": ("path-loss exponent", r"\eta"), "rician": ("Rician factor", "K")}
 _UNITS = {"_per_w": "1/W", "_dbm": "dBm", "_db": "dB", "_hz": "Hz", "_ns": "ns", "_w": "W", "_m": "m"}
 _SURFACES = {"active": "Active IRS", "passive": "Passive IRS", "none": "No IRS"}
-_WITHOUT_LIMIT = ("phase_bits", "max_gain_db")  # for these fields, None means that
+_WITHOUT_LIMIT = ("phase_bits", "max_gain_db")  # in these fields, None means that there is no limit
 
 
 def quantity_of(field: str) -> Quantity:
@@ -138,8 +138,6 @@ def legend_text(field: str, value: object) -> str:
     return quantity_of(field).equal_to(tick_text(field, value) if is_unlimited else value)
 
 
-MILLIWATTS_PER_WATT = 1e3
-
 Columns: TypeAlias = Mapping[str, object]  # what a row of ``results.csv`` holds beside the ``Result``
 
 _ON_AXIS = {
@@ -169,11 +167,11 @@ class FigureAxes:
     """
 
     quantity: str = "score"
-    """On the y axis: one of ``QUANTITIES``."""
+    """The quantity on the y axis: one of ``QUANTITIES``."""
     against: str | None = None
-    """Another of them, on the x axis. None: the swept field or, in a comparison, the time."""
+    """The quantity on the x axis. None: the swept field or, in a comparison, the time."""
     outage_rate: float | None = None
-    """In bit/s/Hz. A draw is in secrecy outage where its rate is lower, or its design is infeasible."""
+    """A draw is in secrecy outage where its rate in bit/s/Hz is lower than this, or its design is infeasible."""
 
     def __post_init__(self) -> None:
         check_choice("quantity", self.quantity, QUANTITIES)

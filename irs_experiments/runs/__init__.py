@@ -3,7 +3,7 @@
 from irs_experiments.runs.comparing import Comparison, compare, write_comparison
 from irs_experiments.runs.demonstrations import check_minari_id, record_demonstrations, save_minari
 from irs_experiments.runs.figures import FIGURES, FigureSettings, make_figures
-from irs_experiments.runs.grid import Grid, Rules, fill
+from irs_experiments.runs.grid import Grid, fill
 from irs_experiments.runs.journal import Journal
 from irs_experiments.runs.leaderboard import Leaderboard, benchmark, task_grid
 from irs_experiments.runs.learning import VALIDATION_SCORES, LearningCurves, seed_folders, validation_scores
@@ -11,34 +11,3 @@ from irs_experiments.runs.plan import Plan, kinds_in
 from irs_experiments.runs.replotting import plot, replot
 from irs_experiments.runs.sweep_results import Sweep, sweep
 from irs_experiments.runs.workers import WorkerError, Workers
-
-__all__ = [
-    "FIGURES",
-    "VALIDATION_SCORES",
-    "Comparison",
-    "FigureSettings",
-    "Grid",
-    "Journal",
-    "Leaderboard",
-    "LearningCurves",
-    "Plan",
-    "Rules",
-    "Sweep",
-    "WorkerError",
-    "Workers",
-    "benchmark",
-    "check_minari_id",
-    "compare",
-    "fill",
-    "kinds_in",
-    "make_figures",
-    "plot",
-    "record_demonstrations",
-    "replot",
-    "save_minari",
-    "seed_folders",
-    "sweep",
-    "task_grid",
-    "validation_scores",
-    "write_comparison",
-]

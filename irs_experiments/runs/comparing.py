@@ -11,15 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Unpack, cast
 
 from irs_env.channel import fit_scenario
-from irs_env.io import (
-    SCENARIO_FILE,
-    ChannelSource,
-    Document,
-    check_kind,
-    check_unused,
-    csv_cell,
-    save_scenario,
-)
+from irs_env.io import SCENARIO_FILE, ChannelSource, Document, check_kind, check_unused, csv_cell, save_scenario
 from irs_env.support import InputError, check_flag
 from irs_env.system import Design, Scenario, ScenarioLike, as_scenario, stored_scenario
 from irs_experiments.evaluation import (
@@ -69,7 +61,7 @@ if TYPE_CHECKING:
 
 KIND = "comparison"
 RESULTS_FILE = "results.csv"
-RESULT_COLUMNS = [name for name in Result._fields if name != "error"]  # in a comparison, an error is raised
+RESULT_COLUMNS = [name for name in Result._fields if name != "error"]  # a comparison raises any error
 TEXT_COLUMNS = ("status", "design_file")
 
 
@@ -86,7 +78,7 @@ class Comparison:
     notes: Sequence[str] = ()
     """What a reader of the table must know."""
     columns: Sequence[Columns] = dataclasses.field(default=(), repr=False)
-    """For each of the ``results``, the rest of its row in ``results.csv``: a solver's ``status``, and the powers."""
+    """The rest of each result's row in ``results.csv``: a solver's ``status``, and the powers."""
     designs: Mapping[str, Mapping[int, Design]] = dataclasses.field(default_factory=dict, repr=False)
     """The designs by method and then by draw, if ``store_designs`` asked for them."""
 
@@ -97,7 +89,7 @@ class Comparison:
 
     def figure(self, captions: Captions = NO_CAPTIONS, view: FigureAxes = USUAL_AXES) -> "Figure":
         """The score, or another quantity, against time or against a second quantity."""
-        remark = compensation_remark(_scenarios(self.settings))
+        remark = compensation_remark(_stored_scenarios(self.settings))
         columns = self.columns or [{}] * len(self.results)
 
         def drawn(name: str) -> tuple[Quantity, list[tuple[SweepPoint, Summary]]]:
@@ -113,7 +105,7 @@ class Comparison:
         return "\n".join([as_text(_table(self)), *self.notes])
 
 
-def _scenarios(settings: Document) -> list[Scenario]:
+def _stored_scenarios(settings: Document) -> list[Scenario]:
     """The one scenario of a comparison, if its settings hold it."""
     return [stored_scenario(cast(Document, settings["scenario"]))] if "scenario" in settings else []
 
@@ -129,7 +121,7 @@ def _table(comparison: Comparison) -> Table:
 
 def _summarised(results: list[Result], settings: Document, notes: Sequence[str], columns: list[Columns]) -> Comparison:
     summaries = summarise(results, is_rate=_score(settings) == SECRECY_RATE)
-    all_notes = list(dict.fromkeys([*ratio_notes(summaries), *compensation_notes(_scenarios(settings)), *notes]))
+    all_notes = list(dict.fromkeys([*ratio_notes(summaries), *compensation_notes(_stored_scenarios(settings)), *notes]))
     return Comparison(results, {each.method: each for each in summaries}, settings, all_notes, columns)
 
 

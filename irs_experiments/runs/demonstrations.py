@@ -35,7 +35,7 @@ class Demonstrated(NamedTuple):
     ``env.reset(seed=seeds[i])`` replays episode i.
     """
 
-    observations: RealArray  # with one more step: what the last action led to
+    observations: RealArray  # it has one more step, which the last action led to
     actions: RealArray
     rewards: RealArray
     terminated: BoolArray
@@ -146,7 +146,7 @@ def _writing_aside(dataset_id: str) -> Iterator[None]:
 
 
 def _reference_scores(env: gymnasium.Env) -> dict[str, float]:
-    """On a task, the returns of a score of 0 and of the mean best known score, each paid at every step."""
+    """Minari's reference returns on a task: a score of 0 and the mean best known score, each paid at every step."""
     episodes = episodes_of(env)
     tasks = [task for task in TASKS.values() if task.scenario == episodes.scenario and episodes.dataset is None]
     return {"ref_min_score": 0.0, "ref_max_score": episodes.length * float(tasks[0].best_known.mean())} if tasks else {}

@@ -45,7 +45,7 @@ ERRORS = [0, 0.001, 0.01, 0.1, 0.3]
 class _BcdHistory(NamedTuple):
     irs: str
     start: int
-    scores: RealArray  # at each iteration
+    scores: RealArray  # the score at each iteration
 
 
 class _Ends(NamedTuple):
@@ -56,7 +56,7 @@ class _Ends(NamedTuple):
     lowest: float
     mean: float
     highest: float
-    spread: float  # from the lowest to the highest, over the highest
+    spread: float  # (highest - lowest) / highest
     iterations: float
 
 
@@ -132,8 +132,8 @@ class FigureEffort(NamedTuple):
     """How much work each figure gets."""
 
     draws: int
-    starts: int  # of the convergence figure
-    iterations: int  # of BCD, from each start
+    starts: int  # the random starts of the convergence figure
+    iterations: int  # BCD's most iterations from each start
 
 
 FULL = FigureEffort(draws=48, starts=30, iterations=3000)  # random starts are far from settled at BCD's usual limit
@@ -146,7 +146,7 @@ class Declared(NamedTuple):
     preset: str
     vary: dict[str, Sequence[object]]
     methods: list[str]
-    title: str = ""  # in place of the preset's
+    title: str = ""  # it replaces the preset's title
 
 
 SWEEPS = {
@@ -187,7 +187,7 @@ FOLDERS = {"estimation-error": "estimation-error-all"}  # a folder of the figure
 class FigureSettings(NamedTuple):
     """What the user chose, for all figures."""
 
-    preset: str | None  # in place of each figure's own
+    preset: str | None  # it replaces each figure's own preset
     fields: Mapping[str, object]  # changes to the scenario
     quick: bool
     draws: int | None

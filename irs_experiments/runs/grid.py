@@ -41,8 +41,8 @@ class Rules(NamedTuple):
 
     procedure: Procedure
     stream: Stream = Stream.TEST
-    raises: bool = False  # a method's error; otherwise that is its result, and the rest goes on
-    check: Callable[[SweepPoint, int, Trials], None] | None = None  # of each draw, where it is made
+    raises: bool = False  # whether a method's error is raised; otherwise that is its result, and the rest goes on
+    check: Callable[[SweepPoint, int, Trials], None] | None = None  # checks each draw where it is made
     keeps_designs: bool = False
     # A worker has not run the user's script, so what that registers is sent along.
     controls: Sequence[type[Control]] = ()
@@ -63,10 +63,10 @@ class Grid(NamedTuple):
     """The work of a comparison, a sweep or a benchmark: every method meets every draw of every scenario."""
 
     scenarios: Mapping[SweepPoint, Scenario]
-    methods: Mapping[SweepPoint, Mapping[str, Method]]  # by label, at each point
+    methods: Mapping[SweepPoint, Mapping[str, Method]]  # the methods at each point, by label
     tests: DrawsToTest
     rules: Rules
-    methods_elsewhere: Callable[[SweepPoint], Mapping[str, Method]] = lambda point: {}  # at a folder's other points
+    methods_elsewhere: Callable[[SweepPoint], Mapping[str, Method]] = lambda point: {}  # for a folder's other points
 
     def plan(self, kind: str, base: Scenario, swept: Collection[str] = (), **settings: object) -> Plan:
         """The plan, where all points have the same methods, and scenarios that differ from ``base`` in ``swept``."""
@@ -94,7 +94,7 @@ class Grid(NamedTuple):
 
 
 def setups_of(method_sets: Iterable[Mapping[str, Method]]) -> dict[str, list[Document]]:
-    """By label, the distinct settings and wrappers with which the users' models play."""
+    """The distinct settings and wrappers with which the users' models play, by label."""
     setups: dict[str, list[Document]] = {}
     for methods in method_sets:
         for label, method in methods.items():

@@ -121,13 +121,15 @@ class Journal:
 
     def save_plan(self) -> None:
         """Write the plan, if that has not been done. Until then, the folder is as it was."""
-        if self.folder and not self._has_saved_plan:
-            for name in (*_COMPARISON_REPORTS, JOURNAL_FILE) if self._anew else ():
+        if not self.folder or self._has_saved_plan:
+            return
+        if self._anew:
+            for name in (*_COMPARISON_REPORTS, JOURNAL_FILE):
                 (self.folder / name).unlink(missing_ok=True)
-            for path in self.folder.glob(f"{DESIGNS_FOLDER}/[0-9]*-[0-9]*-[0-9]*.npz") if self._anew else ():
+            for path in self.folder.glob(f"{DESIGNS_FOLDER}/[0-9]*-[0-9]*-[0-9]*.npz"):
                 path.unlink()
-            self.plan.write(self.folder)
-            self._has_saved_plan = True
+        self.plan.write(self.folder)
+        self._has_saved_plan = True
 
     def add(self, point: SweepPoint, outcomes: list[Outcome], versions: Mapping[str, str]) -> None:
         """Add the outcomes of one draw. They are on disk when this returns."""

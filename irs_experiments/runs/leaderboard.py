@@ -66,7 +66,7 @@ class Leaderboard:
     results: dict[str, dict[str, list[Result]]]
     """The results, by method and task."""
     columns: dict[str, dict[str, list[Columns]]]
-    """For each of the ``results``, the rest of its row in ``results.csv``: the ``status``, and the powers."""
+    """The rest of each result's row in ``results.csv``: the ``status``, and the powers."""
     scores: dict[str, dict[str, TaskScore]]
     """The scores, by method and task."""
     standings: dict[str, Standing]
@@ -74,7 +74,7 @@ class Leaderboard:
     known_channels: dict[str, Estimate]
     """Each method's mean over the tasks without estimation error, which are those of the paper's algorithms."""
     tasks: list[str]
-    """Their names."""
+    """The names of the folder's tasks."""
 
     def __init__(self, folder: Path) -> None:
         journal = Journal.read(folder, "benchmark")

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VALIDATION_SCORES = "validation_scores"  # the key of the baselines' scores, in the comparison.json of a training run
-FIGURE_NAMES = {"score": "learning_curve", "reward": "episode_reward"}  # in a run's folder, by quantity
+FIGURE_NAMES = {"score": "learning_curve", "reward": "episode_reward"}  # each quantity's figure in a run's folder
 
 Folder: TypeAlias = str | os.PathLike[str]
 Folders: TypeAlias = Sequence[Folder] | Mapping[str, Folder]
@@ -48,7 +48,7 @@ def validation_scores(
     dataset: Channels | None = None,
     resolve_every: int | None = None,
 ) -> dict[str, float]:
-    """By label, the mean score on a run's validation draws. A run on random scenarios has none that would compare."""
+    """Each method's mean score on a run's validation draws. A run on random scenarios has none that would compare."""
     if not methods or training.random_scenarios:
         return {}
     given, count = validation_draws(training, scenarios[0], dataset)
@@ -118,7 +118,7 @@ class TrainingRun(NamedTuple):
         return {label: steps * score for label, score in self.baselines.items()}
 
 
-def _labelled(folders: Folders) -> dict[str, Path]:
+def _folders_by_label(folders: Folders) -> dict[str, Path]:
     """The folders by label. Those of a list are labelled by their names or, where two are the same, by their paths."""
     listed = list(folders.values() if isinstance(folders, Mapping) else folders)
     if not listed or not all(isinstance(folder, str | os.PathLike) for folder in listed):
@@ -136,7 +136,7 @@ class LearningCurves:
 
     def __init__(self, folders: Folders, baselines: MethodList = ()) -> None:
         methods = as_methods(baselines) if baselines else {}
-        self.runs = {label: TrainingRun.read(folder, methods) for label, folder in _labelled(folders).items()}
+        self.runs = {label: TrainingRun.read(folder, methods) for label, folder in _folders_by_label(folders).items()}
 
     @property
     def _score(self) -> Quantity:

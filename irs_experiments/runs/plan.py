@@ -18,7 +18,7 @@ FORMATS = {
     "benchmark": Format("irs-swipt-benchmark", 3),
 }
 
-Identities: TypeAlias = dict[str, str | dict[str, str]]  # by label; in a benchmark, then by task
+Identities: TypeAlias = dict[str, str | dict[str, str]]  # each method's identity by label and, in a benchmark, by task
 
 
 def as_point(values: Iterable[object]) -> SweepPoint:
@@ -27,7 +27,7 @@ def as_point(values: Iterable[object]) -> SweepPoint:
 
 
 def kinds_in(folder: Path) -> list[str]:
-    """Those of ``FORMATS`` whose file the folder holds."""
+    """The kinds of run in ``FORMATS`` whose file the folder holds."""
     return [kind for kind in FORMATS if (folder / f"{kind}.json").is_file()]
 
 
@@ -69,7 +69,7 @@ class Plan:
     notes: list[str] = field(default_factory=list)
     title: str = ""
     energy_efficiency: bool = False  # whether the reports show it
-    versions: Mapping[str, str] = field(default_factory=versions)  # of each result that the journal gives no others
+    versions: Mapping[str, str] = field(default_factory=versions)  # they hold where the journal gives no others
     tested_with: dict[str, list[Document]] = field(default_factory=dict)  # each user's model's settings and wrappers
     mixed_rows: dict[str, str] = field(default_factory=dict)  # notes where a changed method added results, by label
     outdated_rows: dict[str, str] = field(default_factory=dict)  # notes where a changed method added no result

@@ -11,14 +11,14 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from irs_env.support import InputWarning
+from irs_env.system import NO_RATE
 from irs_experiments.evaluation import Method, Result
 from irs_experiments.reports import SweepPoint
 from irs_experiments.runs.journal import Journal
 
 RELATIVE_TOLERANCE = 1e-5  # one machine repeats a rate exactly, and most methods do so to this on another
-NO_RATE = 1e-6  # bit/s/Hz
 
-Row: TypeAlias = tuple[SweepPoint, str]  # of a table: a point, and a method's label
+Row: TypeAlias = tuple[SweepPoint, str]  # a table's row: a point, and a method's label
 
 
 def results_to_repeat(

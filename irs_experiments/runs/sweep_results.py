@@ -69,7 +69,7 @@ class Sweep:
     """Everything that a sweep's folder holds. Prints as the table."""
 
     fields: list[str]
-    """The one or two that were swept."""
+    """The one or two fields that were swept."""
     results: dict[SweepPoint, list[Result]]
     """The results, by the values of the swept fields."""
     title: str
@@ -114,7 +114,7 @@ class Sweep:
 
     @cached_property
     def columns(self) -> dict[SweepPoint, list[Columns]]:
-        """For each entry of ``results``, the rest of its row in ``results.csv``: the ``status``, and the powers."""
+        """The rest of each result's row in ``results.csv``: the ``status``, and the powers."""
         return {point: [self._journal.columns(point, each) for each in own] for point, own in self._outcomes.items()}
 
     @cached_property
@@ -124,7 +124,7 @@ class Sweep:
 
     @cached_property
     def energy_summary(self) -> list[tuple[SweepPoint, Summary]]:
-        """Like ``summary``, with the energy efficiency in place of the score."""
+        """A summary of the energy efficiency for each point and method."""
         summary = []
         for point, values in self.energy_efficiencies.items():
             rows = [row._replace(score=value) for row, value in zip(self.results[point], values, strict=True)]
@@ -133,7 +133,7 @@ class Sweep:
 
     @property
     def reliable_scores(self) -> list[float]:
-        """For each entry of ``summary``: the score that 95% of draws reach."""
+        """The score that 95% of draws reach, for each entry of ``summary``."""
         return [reliable_score(self.results[point], each.method) for point, each in self.summary]
 
     @property
@@ -243,7 +243,7 @@ def _stored_points(folder: Path, vary: SweptValues) -> list[SweepPoint]:
     return earlier.points if earlier.settings["vary"] == list(vary) else []
 
 
-def _scenarios(base: Scenario, vary: SweptValues, stored: Sequence[SweepPoint]) -> dict[SweepPoint, Scenario]:
+def _scenarios_by_point(base: Scenario, vary: SweptValues, stored: Sequence[SweepPoint]) -> dict[SweepPoint, Scenario]:
     """Each point's scenario. Its values are read back from there, so that 30 and 30.0 are one point.
 
     A value that differs from an earlier or a ``stored`` one only by rounding is taken to be that one.
@@ -321,7 +321,7 @@ def sweep(
     base = fit_scenario(as_scenario(scenario), tests.dataset)
     swept = _swept_fields(vary)
     folder = Path(out)
-    scenarios = _scenarios(base, vary, _stored_points(folder, vary))
+    scenarios = _scenarios_by_point(base, vary, _stored_points(folder, vary))
     if tests.dataset is not None:
         _check_acts_on(tests.dataset, swept, scenarios.values())
     if len(scenarios) * len(tests.indices) > MOST_DRAWS_IN_ALL:

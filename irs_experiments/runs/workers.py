@@ -147,7 +147,7 @@ class Workers(NamedTuple):
 
     processes: int | None = 1  # None: one for each core
     scheduler: str | None = None  # the address of a Dask scheduler, to use instead
-    label: str | None = None  # of a progress bar; None shows none
+    label: str | None = None  # the progress bar's label; None shows no bar
 
     def run(self, jobs: Iterable[Callable[[], _T]], count: int, unit: str = "draw") -> Iterator[_T]:
         """Each job's result as it arrives."""

@@ -2,5 +2,3 @@
 
 from irs_env.io.readers.opening import guarded, opened
 from irs_env.io.readers.variables import NUMBERS, PICKLE_REMEDY, PICKLED, RAGGED, Contents, Variable, stacked
-
-__all__ = ["NUMBERS", "PICKLED", "PICKLE_REMEDY", "RAGGED", "Contents", "Variable", "guarded", "opened", "stacked"]

@@ -101,13 +101,13 @@ def _entry(reader: _Reader, fields: list[str] | None, fetch: Fetch, place: Place
     """The variables in one cell or, with its fields, in one struct."""
     found: dict[str, Variable] = {}
     for field in [""] if fields is None else fields:
-        _, variables, end = _matrix(reader, fetch, place if fields is None else (*place, field))
+        _, variables, end = _next_matrix(reader, fetch, place if fields is None else (*place, field))
         reader.skip_to(end)
         found |= prefixed(field, variables)
     return found
 
 
-def _matrix(reader: _Reader, fetch: Fetch, place: Place = ()) -> tuple[str, dict[str, Variable], int]:
+def _next_matrix(reader: _Reader, fetch: Fetch, place: Place = ()) -> tuple[str, dict[str, Variable], int]:
     """The next matrix's name, what it holds by the names below it, and the position at which it ends."""
     _, size = reader.integers(reader.read(TAG_BYTES))
     end = reader.position + size
@@ -144,7 +144,7 @@ def declared_variables(path: Path, fetch: Fetch) -> dict[str, Variable]:
                 raise EOFError("the file ends inside a variable")
             if kind != _COMPRESSED:
                 file.seek(-TAG_BYTES, os.SEEK_CUR)
-            name, variables, _ = _matrix(_Reader(file, order, kind == _COMPRESSED), fetch)
+            name, variables, _ = _next_matrix(_Reader(file, order, kind == _COMPRESSED), fetch)
             if name:  # MATLAB's own workspace for objects has none
                 found |= prefixed(name, variables)
             file.seek(end)

@@ -17,10 +17,10 @@ from irs_env.io.readers.variables import PICKLE_REMEDY, Contents, Variable
 from irs_env.support import InputError
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-_LEAST_USER_BLOCK = 512  # of an HDF5 file; MATLAB's v7.3 keeps its header in one
+_LEAST_USER_BLOCK = 512  # the bytes of HDF5's smallest user block, in which MATLAB's v7.3 keeps its header
 _HEAD_BYTES = _LEAST_USER_BLOCK + len(_HDF5_MAGIC)
 _PICKLE_MAGIC = b"\x80"
-_OLD_TORCH_MAGIC = b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46\xf9\x20\x6a\xa8\x50\x19"  # before torch 1.6
+_OLD_TORCH_MAGIC = b"\x80\x02\x8a\x0a\x6c\xfc\x9c\x46\xf9\x20\x6a\xa8\x50\x19"  # torch's files before version 1.6
 _SAFETENSORS_MARK = b"\0\0\0\0{"  # the upper half of the header's length, and the header's first character
 
 
@@ -89,14 +89,14 @@ def _contents(path: Path, open_files: ExitStack) -> Contents:
     )
 
 
-def _read(path: Path, read: Callable[[], np.ndarray]) -> np.ndarray:
+def _read_reported(path: Path, read: Callable[[], np.ndarray]) -> np.ndarray:
     with _reported(path):
         return read()
 
 
 def guarded(path: Path, variable: Variable) -> Variable:
     """The same variable, whose failure to be read names the file."""
-    return variable._replace(read=partial(_read, path, variable.read))
+    return variable._replace(read=partial(_read_reported, path, variable.read))
 
 
 @contextmanager

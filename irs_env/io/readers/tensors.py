@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 MOST_TENSOR_BYTES = MOST_ENTRIES * np.dtype(complex).itemsize
 MOST_REPEATS = 20_000
-FIRST_SAFE_TORCH = "2.10"  # before it, a file could run code in spite of weights_only (CVE-2026-24747)
+FIRST_SAFE_TORCH = "2.10"  # an earlier torch could run a file's code in spite of weights_only (CVE-2026-24747)
 _SAFETENSORS_NUMBERS = ("F16", "F32", "F64", "C64", "I8", "I16", "I32", "I64", "U8", "U16", "U32", "U64")
 
 
@@ -47,7 +47,7 @@ def npz_contents(archive: zipfile.ZipFile) -> Contents:
     return Contents({member.removesuffix(".npy"): _variable(partial(archive.open, member)) for member in members})
 
 
-def _as_numpy(tensor: "torch.Tensor") -> np.ndarray:
+def _in_double_precision(tensor: "torch.Tensor") -> np.ndarray:
     """A tensor as a NumPy array in double precision, since NumPy lacks some of torch's shorter types."""
     import torch
 
@@ -72,7 +72,7 @@ def _torch_variables(value: object, visits: Visits) -> dict[str, Variable]:
         return {"": unreadable((), f"a Python {type(value).__name__}")}
     if value.layout != torch.strided or value.dtype == torch.bool or value.is_quantized:
         return {"": unreadable(tuple(value.shape), "a sparse, quantised or boolean tensor")}
-    return {"": Variable(tuple(value.shape), NUMBERS, partial(_as_numpy, value), value.numel())}
+    return {"": Variable(tuple(value.shape), NUMBERS, partial(_in_double_precision, value), value.numel())}
 
 
 def torch_contents(path: Path, unpacked_bytes: int) -> Contents:

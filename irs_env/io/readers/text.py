@@ -13,7 +13,7 @@ from irs_env.support import InputError
 MOST_TEXT_BYTES = 2**27  # an entry takes at least two, so this keeps the limit on entries
 LONGEST_QUOTED_CELL = 40  # characters of a faulty cell
 _NO_ROW = re.compile(r'[ \t"]*(%|sep=|#(?!N/A|#|[A-Z/0]+[!?]))')  # a comment, but no spreadsheet's error like #NUM!
-_BRACKETED_REAL = re.compile(r"\([^ij]*\)")  # in a spreadsheet it is negative, and in Python it is not
+_BRACKETED_REAL = re.compile(r"\([^ij]*\)")  # a spreadsheet reads (1.5) as negative, and Python does not
 _LOOKALIKES = str.maketrans({"\xa0": " ", "\u2212": "-", "\u2013": "-", "\ufeff": None, "\x1a": None})
 _BLANKS_BEFORE_IMAGINARY_PART = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.,]+(?:[eE][-+]?\d+)?[ij])")
 _SPLIT_BY_DECIMAL_COMMAS = re.compile(r"\(?[-+]?\d+(,\d+([eE][-+]?\d+)?([-+]\d+)?[ij]?\)?)+,*")
@@ -84,7 +84,7 @@ def _counts_up(cells: list[str]) -> bool:
     return len(cells) > 1 and all(cell.strip() == str(index) for index, cell in enumerate(cells))
 
 
-def _matrix(data: bytes) -> np.ndarray:
+def _parsed_matrix(data: bytes) -> np.ndarray:
     lines = _lines(data)
     if not lines:
         raise _TextError("holds no numbers. Save the channels again.")
@@ -112,7 +112,7 @@ def text_contents(path: Path) -> Contents:
     if path.stat().st_size > MOST_TEXT_BYTES:
         raise InputError(f"{path} passes the limit of 128 MiB for text. Save it as .npy or .mat, or with fewer draws.")
     try:
-        matrix = _matrix(path.read_bytes())
+        matrix = _parsed_matrix(path.read_bytes())
     except _TextError as error:
         raise InputError(f"The text file {path} {error}") from None
     values = matrix if matrix.imag.any() else matrix.real

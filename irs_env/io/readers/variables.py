@@ -23,11 +23,11 @@ PICKLE_REMEDY = (
 class Variable(NamedTuple):
     """One array of a file, not yet read."""
 
-    shape: tuple[int, ...]  # as its author sees it, in MATLAB or NumPy
+    shape: tuple[int, ...]  # the shape that its author sees, in MATLAB or NumPy
     kind: str  # NUMBERS, or what it holds instead
     read: Callable[[], np.ndarray]
     cost: int  # the entries that reading it brings into memory
-    cells: np.ndarray | None = None  # of a cell array, a struct array or a list: a ``Variable`` for each entry
+    cells: np.ndarray | None = None  # a ``Variable`` for each entry, if it is a cell array, a struct array or a list
 
     @property
     def is_readable(self) -> bool:
@@ -36,7 +36,7 @@ class Variable(NamedTuple):
 
     @property
     def description(self) -> str:
-        """Its shape, and what it holds unless that is numbers."""
+        """The variable's shape, and what it holds unless that is numbers."""
         return f"{self.shape}" if self.kind == NUMBERS else f"{self.shape}, {self.kind}"
 
 

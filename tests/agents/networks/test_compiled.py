@@ -78,7 +78,7 @@ def test_the_clock_stands_still_while_jax_compiles(monkeypatch, small):
 
     monkeypatch.setattr(dispatch, "time", type("Time", (), {"perf_counter": lambda: now[0]}))
     monkeypatch.setattr(dispatch, "_pauses", type(dispatch._pauses)())
-    monkeypatch.setattr(compiled, "_layers", an_hour_later)
+    monkeypatch.setattr(compiled, "_all_layers", an_hour_later)
     scenario = small.replace(margin_db=0.123)
     with pytest.raises(KeyboardInterrupt):
         agents.load("pretrained-full", "jax").design(scenario, sample_channels(scenario, 0))
@@ -92,7 +92,15 @@ def test_a_wrong_backend_is_refused(cli):
     assert "backend" in cli("compare", "--methods", "pretrained-full:backen=jax", status=2)
 
 
-def test_without_jax_the_error_names_the_extra(monkeypatch, cli):
-    monkeypatch.setitem(sys.modules, "jax", None)
-    assert ".[jax]" in cli("compare", "--methods", "pretrained-full:backend=jax", status=2)
-    assert "pretrained-full" in cli("compare", "--methods", "pretrained-full", "--draws", 1)
+@pytest.mark.slow
+def test_without_jax_the_error_names_the_extra(tmp_path):
+    (tmp_path / "jax.py").write_text("raise ModuleNotFoundError('jax')")
+
+    def compared(method):
+        command = [sys.executable, "-m", "irs_experiments", "compare", "--methods", method, "--draws", "1"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=500, check=False)
+
+    refused = compared("pretrained-full:backend=jax")
+    assert refused.returncode == 2
+    assert ".[jax]" in refused.stderr
+    assert "pretrained-full" in compared("pretrained-full").stdout

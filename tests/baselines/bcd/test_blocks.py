@@ -13,7 +13,7 @@ from baselines.bcd.descent import iterates
 from baselines.bcd.dual import DualBackend, WarmStartedNewton
 from baselines.bcd.qcqp import Qcqp, best_move
 from baselines.bcd.reflection import ReflectionProblem, Surface
-from baselines.bcd.surrogate import auxiliary, precoder_problem, stacked
+from baselines.bcd.surrogate import as_blocks, auxiliary, precoder_problem
 from irs_env import evaluate, sample_channels
 from irs_env.system import effective_channels
 
@@ -72,8 +72,8 @@ def test_the_quadratics_are_the_papers_objectives(state, any_design, seed):
     moved = design.replace(information=other.information, artificial_noise=other.artificial_noise)
     problem = precoder_problem(scenario.watts, effective, design, aux, True)
     value, *used = problem.values(
-        stacked(moved.information, moved.artificial_noise, True)
-        - stacked(design.information, design.artificial_noise, True)
+        as_blocks(moved.information, moved.artificial_noise, True)
+        - as_blocks(design.information, design.artificial_noise, True)
     ) - np.append(0, problem.slack)
     assert value * aux.scale == pytest.approx(weighted_errors(scenario, channels, design, moved) - base, rel=1e-6)
     m, watts = evaluate(scenario, channels, moved), scenario.watts

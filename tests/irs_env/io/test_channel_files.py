@@ -9,13 +9,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from irs_env import (
-    ChannelGainWarning,
-    InputError,
-    load_channels,
-    sample_channels,
-    save_channels,
-)
+from irs_env import ChannelGainWarning, InputError, load_channels, sample_channels, save_channels
 from irs_env.system import LINKS
 
 MATLAB_AXES = ("rx", "tx", "subcarrier", "draw")

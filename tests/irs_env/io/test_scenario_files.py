@@ -2,12 +2,7 @@ import json
 
 import pytest
 
-from irs_env import (
-    InputError,
-    Scenario,
-    load_scenario,
-    save_scenario,
-)
+from irs_env import InputError, Scenario, load_scenario, save_scenario
 
 TOML = '# Größe\npreset = "high-gain"\nalice_power_dbm = 30.5\nharvest_target_dbm = "none"\nirs = "none"\n'
 JSON = json.dumps({"preset": "high-gain", "alice_power_dbm": 30.5, "harvest_target_dbm": None, "irs": "none"}, indent=1)

@@ -7,10 +7,7 @@ from PIL import Image
 
 import baselines
 from agents.learners import ALGORITHMS
-from irs_env import (
-    InputError,
-    InputWarning,
-)
+from irs_env import InputError, InputWarning
 from irs_env.system import FIELDS
 from irs_experiments import Summary, compare, plot, replot, sweep
 from irs_experiments.reports import plot_score_against_time
