@@ -40,6 +40,8 @@ AGENTS = {
     "compact": "--algo ppo --control compact --reward score",
     "equivariant": "--algo equivariant --layers 2",
     "ddpg": "--algo ddpg --control compact",
+    "phases": "--algo ppo --control phases",
+    "efficiency": "--algo ppo --control phases --objective energy-efficiency",
 }
 IMPERFECT = {
     "csi_error_bob": 0.01, "csi_error_eve": 0.05, "margin_db": 0.5, "speed_mps": 10, "phase_bits": 3,
@@ -63,11 +65,20 @@ EPISODES = [
     {"control": "compact", "normalize_taps": True},
     {"control": "compact", "rician_alice_irs": 10, "rician_irs_bob": 10, "rician_irs_eve": 10},
     {"control": "compact", "speed_mps": 10, "csi_error_bob": 0.05, "csi_error_eve": 0.05, "reward": "score"},
+    {"control": "phases"},
+    {"control": "phases", "irs": "passive", "receive_gain_db": 12, "n_eve": 4},
+    {"control": "phases", **IMPERFECT},
+    {"control": "phases", "objective": "energy-efficiency"},
+    {"control": "phases", "objective": "harvest", "rate_target": 50, "receive_gain_db": 12},
+    {"control": "phases", "objective": "max-min", "n_users": 2, "receive_gain_db": 12},
+    {"control": "phases", "n_active_elements": 4, "element_min_amplitude": 0.2, "receive_gain_db": 12},
+    {"control": "full", "n_bob": 3, "n_users": 3, "n_energy_receivers": 1},
+    {"control": "full", "eves_collude": False, "eve_positions_m": [(8, 0), (7, 1)]},
 ]
 STORED_DESIGNER = "./pretrained-full"  # the packaged weights, as a user would keep a copy of them
 STORED_PPO = "./pretrained-ppo"
 DESIGNED_IN = [
-    {name: value for name, value in each.items() if name not in ("control", "reward")} for each in EPISODES[9:]
+    {name: value for name, value in each.items() if name not in ("control", "reward")} for each in EPISODES[9:17]
 ]
 
 

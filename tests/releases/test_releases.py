@@ -20,6 +20,7 @@ import irs_env
 import irs_experiments
 from agents.training.store import read_tensors
 from irs_env import Design, InputWarning, Scenario, evaluate, load_channels, load_scenario, sample_channels
+from irs_env.io import versions
 from irs_experiments import compare, replot, sweep
 
 HERE = Path(__file__).parent
@@ -150,7 +151,8 @@ def test_an_agent_acts_as_it_did(offered, name):
     agent = agents.load(name)
     slack = 1e-3 if name == "equivariant" else 1e-5  # its layers compute in single precision
     np.testing.assert_allclose(record.actions_of(agent), offered["actions"][name], atol=slack)
-    assert (agent.scenario, agent.episode_length) == (TINY, 2)
+    objective = "energy-efficiency" if name == "efficiency" else "secrecy-rate"
+    assert (agent.scenario, agent.episode_length) == (TINY.replace(objective=objective), 2)
     assert agent.record == json.loads(Path(name, "agent.json").read_text())["record"]
 
 
@@ -190,8 +192,9 @@ def test_a_stored_function_is_told_from_another(offered):
     def extended(function, draws):
         return sweep({"alice_power_dbm": [30]}, {"mine": function}, "own-sweep", TINY, draws=draws, workers=1)
 
-    (note,) = extended(record.own_method, 3).notes
-    assert note.startswith("The results are of mixed versions")
+    is_mixed = json.loads(Path("own-sweep/sweep.json").read_text())["versions"] != versions()
+    notes = extended(record.own_method, 3).notes
+    assert [note.partition(":")[0] for note in notes] == ["The results are of mixed versions"] * is_mixed
     with pytest.warns(InputWarning, match="mine has changed"):
         extended(lambda scenario, channels: record.own_method(scenario, channels).amplified(0.5), 4)
 
