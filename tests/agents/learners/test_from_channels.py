@@ -46,6 +46,7 @@ def test_under_full_control_a_stock_network_beats_its_blind_twin(tmp_path):
 
 
 @pytest.mark.parametrize(("algo", "control"), [("ppo", "full"), ("td3", "phases")])
+@pytest.mark.slow
 def test_a_blind_agent_plays_one_action_whatever_it_is_shown(tmp_path, algo, control):
     for blind in (True, False):
         agent = trained(tmp_path / str(blind), SIGHT, algo=algo, control=control, steps=256, blind=blind)

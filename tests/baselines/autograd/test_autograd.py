@@ -35,6 +35,7 @@ def test_a_single_links_efficiency_is_lamberts(gain, method, options, share):
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 @pytest.mark.parametrize(("method", "options", "share"), [("autograd", {}, 5e-3), ("zf", {"tune_power": True}, 5e-2)])
+@pytest.mark.slow
 def test_the_least_power_for_a_rate_is_shannons_at_any_scale_of_the_objective(scale, method, options, share):
     register_objective("test-least-power")(lambda scenario, metrics: scale / metrics.alice_power_w)
     scenario, channels = bare_link(1e4, objective="test-least-power", rate_target=6)

@@ -87,6 +87,7 @@ def test_it_matches_the_best_share_of_isotropic_noise_against_an_unknown_eve(gai
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_it_is_not_below_direct_with_any_margin(fields):
     scenario = Scenario(**{"n_subcarriers": 4} | fields)
     margins_db = {factor * scenario.csi_error_bob**0.5 for factor in (2, 5, 12)}

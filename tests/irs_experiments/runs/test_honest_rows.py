@@ -54,6 +54,7 @@ PAIRS = {
 
 
 @pytest.mark.parametrize("kind", PAIRS)
+@pytest.mark.slow
 def test_another_method_under_the_same_label_is_noticed(extend, tmp_path, kind):
     first, second = PAIRS[kind]()
     stored = extend(first).results[30,]
