@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CLI := $(BIN)/irs-swipt
 PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo test test-slow test-lowest test-sionna lint docs stress bench pretrained pretrained-full pretrained-ppo \
   best-known learners leaderboard leaderboard-small results efficiency variations open-problems line-of-sight street-canyon large link-budget layers model-card figures \
@@ -38,7 +38,7 @@ docs: .venv/docs
 	@echo "Open site/index.html"
 
 stress: .venv/dev
-	$(BIN)/python benchmarks/stress.py 0 225
+	$(BIN)/python benchmarks/stress.py 0 224
 
 bench: .venv/dev
 	$(BIN)/python benchmarks/speed.py

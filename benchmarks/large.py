@@ -12,7 +12,7 @@ from irs_experiments import compare
 SCENARIO = Scenario(n_elements=256, n_subcarriers=64, n_alice=8)
 METHODS = ("zf", "bcd", "direct", "pretrained", "pretrained-full", "pretrained-ppo")
 DRAWS = 10
-BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024  # of ru_maxrss
+BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024  # the unit of ru_maxrss
 
 
 def row(method: str) -> dict[str, object]:

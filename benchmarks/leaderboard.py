@@ -36,12 +36,12 @@ SOLVER = "Solver"
 RESTARTS = 4
 HOPS = {"line-of-sight": 62, "passive-miso": 38, "one-bit-passive": 30, "gain-cap": 36, "coarse-uncertain": 48}
 HOPS |= dict.fromkeys(SUITES["small"], 4)
-TENFOLD = 12  # times the restarts and hops, since the search's starts take no longer
+TENFOLD = 12  # this factor on the restarts and hops takes ten times as long, since the starts take no longer
 LONGER_SEARCH = "search, ten times as long"
 
 
 def long_search(task: str, effort: int = 1) -> str:
-    """With the hops that make it ten times as long as ``robust`` on this task."""
+    """The method ``search``, with the hops that make it ten times as long as ``robust`` on this task."""
     return f"search:restarts={effort * RESTARTS},hops={effort * HOPS[task]}"
 
 
@@ -49,16 +49,16 @@ class Row(NamedTuple):
     """One method on the leaderboard."""
 
     label: str
-    help: str  # that it gets from the model
+    help: str  # the help that it gets from the model
     seeds: Sequence[object] = ()  # a method for each; none: the label is the method
     suites: Sequence[str] = ("core", "hard")
     draws: int | None = None  # the first so many, for a slow method
-    like: str = ""  # the row whose designs it has, and whose results it shares,
-    unless: Callable[[Scenario], bool] = lambda _: True  # unless this holds for the task
+    like: str = ""  # another row, whose designs and results it shares on some tasks
+    unless: Callable[[Scenario], bool] = lambda _: True  # true for the tasks on which it differs from that row
     is_untrained: bool = False  # its one seed is a run with {task} in its path, whose untrained network is measured
 
     def methods(self) -> dict[str, object]:
-        """By their labels in the folder."""
+        """The row's methods, by their labels in the folder."""
         if self.is_untrained:
             runs = {task: str(self.seeds[0]).format(task=task) for suite in self.suites for task in SUITES[suite]}
             return {self.label: {task: agents.untrained(agents.load(run)) for task, run in runs.items()}}
@@ -73,7 +73,7 @@ def seeds_of(learner: str) -> list[Path]:
 
 
 def needs_margin(scenario: Scenario) -> bool:
-    """Otherwise the tuned margin is 0. The one task that ages is among these."""
+    """Whether a tuned margin can differ from 0. That includes the one task whose channels age."""
     return scenario.csi_error_bob > 0
 
 
@@ -129,7 +129,7 @@ def run(row: Row, suite: str) -> None:
 
 
 def results_of(row: Row, task: str, board: Leaderboard) -> list[list[Result]]:
-    """For each seed."""
+    """A row's results on one task, for each seed."""
     if not row.unless(TASKS[task].scenario):
         return results_of(BY_LABEL[row.like], task, board)
     return [board.results[label][task][: row.draws] for label in row.methods()]

@@ -28,7 +28,7 @@ SCENARIOS = {
 
 
 def untrained(agent: agents.Agent) -> agents.Agent:
-    """With zero weights, it plays the layer's usual ones."""
+    """The agent with all weights at zero, which makes it choose the layer's usual values."""
     zeros = {name: 0 * values for name, values in agent.network.weights.items()}
     return dataclasses.replace(agent, network=dataclasses.replace(agent.network, weights=zeros))
 

@@ -25,7 +25,7 @@ def _git(*arguments: str) -> str:
 
 
 def commit() -> str:
-    """Of the code that is measured. It says so if the packages differ from that commit."""
+    """The commit of the code that is measured. It ends in "-changed" if the packages differ from that commit."""
     return _git("rev-parse", "--short", "HEAD") + ("-changed" if _git("status", "--porcelain", *SOURCE) else "")
 
 

@@ -46,14 +46,19 @@ def episodes(count: int, env: gym.Env | gym.vector.VectorEnv) -> Work:
     return play
 
 
+def textbook_loop() -> Work:
+    """The unit of the tables: the textbook's loop over the subcarriers, on ZF's design for one default draw."""
+    scenario = Scenario()
+    channels = sample_channels(scenario, 0)
+    return partial(loop, scenario, channels, baselines.solve("zf", scenario, channels).design)
+
+
 def in_loops(work: Callable[[int], float], rounds: int) -> float:
     """The median of ``work(round)``, in seconds, over the time of the loops run just before and after it.
 
     A shared machine changes speed from second to second, so each ratio is taken between neighbours in time.
     """
-    scenario = Scenario()
-    channels = sample_channels(scenario, 0)
-    unit = partial(loop, scenario, channels, baselines.solve("zf", scenario, channels).design)
+    unit = textbook_loop()
     ratios = []
     for index in range(rounds):
         before = timed(unit, 20)
@@ -73,7 +78,7 @@ def loops_each(work: Work, count: int, rounds: int = 15) -> float:
 
 
 def solver_loops(method: str) -> float:
-    """The mean per draw."""
+    """A solver's mean time per draw, in loops."""
     scenario = Scenario()
     solves = [partial(baselines.solve, method, scenario, draw) for draw in sample_channels(scenario, 0, DRAWS)]
     return statistics.fmean(in_loops(lambda _, solve=solve: solve().seconds, 3) for solve in solves)
@@ -94,17 +99,16 @@ def bcd_iteration_loops(scenario: Scenario, backend: str = "dual", draws: int = 
 
 
 def against_loop(loops: float, loop_seconds: float) -> str:
-    """In loops, and in the microseconds that those take in this run."""
+    """A time in loops, and in the microseconds that so many loops take in this run."""
     count = f"{loops:.2g}" if loops <= 1 else f"{loops:.1f}"
     microseconds = float(f"{1e6 * loops * loop_seconds:.2g}")
     return f"{count} loops, {microseconds:,.0f} µs"
 
 
-def speeds() -> dict[str, str]:
+def speeds(loop_seconds: float) -> dict[str, str]:
     scenario = Scenario()
     agent = agents.load("pretrained")
     batch = sample_channels(scenario, 0, BATCH)
-    unit = timed(partial(loop, scenario, batch[0], agent.design(scenario, batch[0])), 500)
     steps = {
         "One step, full control": loops_each(episodes(20, gym.make(ID)), 320),
         "One step, surface control": loops_each(episodes(5, gym.make(ID, control="surface")), 80),
@@ -127,34 +131,33 @@ def speeds() -> dict[str, str]:
         f"`pretrained`, per draw of {BATCH}": loops_each(partial(agent.design, scenario, batch), BATCH, 5),
     }
     return (
-        {"One loop": f"{1e6 * unit:,.0f} µs"}
-        | {name: against_loop(each, unit) for name, each in (steps | solves).items()}
+        {"One loop": f"{1e6 * loop_seconds:,.0f} µs"}
+        | {name: against_loop(each, loop_seconds) for name, each in (steps | solves).items()}
         | {name: f"{bcd / each:.0f} times as fast as `bcd`" for name, each in designs.items()}
     )
 
 
-def learned_design() -> dict[str, str]:
-    """One draw at a time."""
+def learned_design(loop_seconds: float) -> dict[str, str]:
+    """The speeds of ``pretrained-full``, on one draw at a time."""
     scenario = Scenario()
     uncertain = Scenario(csi_error_eve=0.1)
     (estimates,), _ = make_trials(uncertain, Stream.VALIDATION, 0, range(DRAWS), 1)
     robust = statistics.fmean(
         loops_each(partial(baselines.solve, "robust", uncertain, each), 1, 1) for each in estimates
     )
-    unit = timed(partial(loop, scenario, estimates[0], baselines.solve("zf", scenario, estimates[0]).design), 500)
     rows = {}
     for backend, label in (("numpy", "`pretrained-full`"), ("jax", "`pretrained-full` under JAX")):
         design = agents.load("pretrained-full", backend).design
         known = loops_each(partial(design, scenario, sample_channels(scenario, 0)), 1, 45)
         estimated = loops_each(partial(design, uncertain, estimates[0]), 1, 45)
-        rows[label] = against_loop(known, unit)
+        rows[label] = against_loop(known, loop_seconds)
         rows[f"{label}, with an uncertain Eve"] = f"{robust / estimated:.0f} times as fast as `robust`"
     agent = agents.load("pretrained-full")
     return rows | tenfold("`pretrained-full`", lambda each: partial(agent.design, each, sample_channels(each, 0)))
 
 
 def cost(make: Callable[[Scenario], Work], scenario: Scenario) -> tuple[float, int]:
-    """Loops, and the peak of bytes allocated in setting up and running once."""
+    """The time in loops, and the peak of bytes allocated in setting up and running once."""
     elapsed = loops_each(make(scenario), 1, 9)
     tracemalloc.start()
     make(scenario)()
@@ -207,13 +210,15 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=160_000, help="for the check that memory stays flat")
     steps = parser.parse_args().steps
     with threadpool_limits(1):
-        for name, measure in (("speed", speeds), ("growth", growth)):
+        unit = textbook_loop()
+        loop_seconds = statistics.median(timed(unit, 20) for _ in range(100))
+        for name, measure in (("speed", partial(speeds, loop_seconds)), ("growth", growth)):
             os.environ["IRS_SWIPT_PLAIN"] = "1"
             plain = measure()
             os.environ["IRS_SWIPT_PLAIN"] = "0"
             rows = [{"What": what, "With Numba": fast, "Plain NumPy": plain[what]} for what, fast in measure().items()]
             scores.keep(name, "bench", rows)
-        others = learned_design() | {f"Resident memory, over {steps:,} steps": memory_drift(steps)}
+        others = learned_design(loop_seconds) | {f"Resident memory, over {steps:,} steps": memory_drift(steps)}
         scores.keep("speed-others", "bench", [{"What": what, "Measured": each} for what, each in others.items()])
 
 

@@ -27,15 +27,15 @@ from irs_experiments.evaluation.kinds import LongSearch
 
 JOURNAL = Path("runs/stress.jsonl")
 DRAWS = 3
-ALLOWED_COST = {"direct": 0.03, "bcd": 0.10}  # of an easier scenario
-ALLOWED_LAG = 0.02  # of direct behind another method
-COLLAPSE = 0.5  # of direct's score
+ALLOWED_COST = {"direct": 0.03, "bcd": 0.10}  # an easier scenario may lower a method's score by this share
+ALLOWED_LAG = 0.02  # direct may lie this share behind another method
+COLLAPSE = 0.5  # gradient has collapsed below this share of direct's score
 NEGLIGIBLE = 0.05  # bit/s/Hz on each subcarrier: a smaller difference is no fault, whatever its ratio
 
 WORTHWHILE = 0.5  # bit/s/Hz on each subcarrier: a scenario with less is left out of the shares of the long search
-LEAST_MEAN_SHARE = 0.99
+LEAST_MEAN_SHARE = 0.99  # direct's least mean share of the long search
 NEAR_SHARE = 0.96
-LEAST_NEAR = 0.95  # of the scenarios
+LEAST_NEAR = 0.95  # direct must reach NEAR_SHARE of the long search in this share of the scenarios
 
 CORNERS = {
     "n_subcarriers": [1, 2, 4, 12, 48],
@@ -58,17 +58,17 @@ class Case(NamedTuple):
     """What a seed picks."""
 
     scenario: Scenario
-    change: dict[str, float]  # that makes it easier
+    change: dict[str, float]  # a change that makes the scenario easier
     draws: Channels
 
 
 class Outcome(NamedTuple):
-    """Of one seed."""
+    """The result of one seed."""
 
     seed: int
     faults: list[str]  # a line for each property that fails
-    direct: list[float]  # its score on each draw
-    search: list[float]  # the same; empty in a corner
+    direct: list[float]  # direct's score on each draw
+    search: list[float]  # the long search's score on each draw; empty in a corner
 
 
 def is_corner(seed: int) -> bool:

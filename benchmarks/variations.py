@@ -11,9 +11,9 @@ from irs_experiments import compare, plot, sweep
 from irs_experiments.evaluation import MethodList
 
 FOLDER = Path("runs/variations")
-DRAWS = 4
-DRAWS_BESIDE_PPO = 12
-EFFICIENCY_STEPS = 100_000  # of PPO
+DRAWS = 8
+DRAWS_BESIDE_PPO = 48
+EFFICIENCY_STEPS = 100_000  # PPO trains for so many steps
 TWO_USERS_STEPS = 300_000
 HIGH_GAIN = Scenario.preset("high-gain")
 SURFACES = ["active", "passive", "none"]
@@ -30,7 +30,7 @@ VARIATIONS = {
 
 
 def summaries(name: str, methods: MethodList, scenario: Scenario, draws: int) -> list[dict[str, object]]:
-    """Of the comparison of that name, which is run unless it is finished."""
+    """The summaries of the comparison of that name, which is run unless it is finished."""
     if not (FOLDER / name / "table.md").exists():
         compare(methods, scenario, draws=draws, out=FOLDER / name, workers=None, progress=True)
     return scores.summaries_in(FOLDER / name)
@@ -71,7 +71,9 @@ def variations() -> None:
     rows = []
     for index, (name, fields) in enumerate(VARIATIONS.items()):
         scenario = HIGH_GAIN.replace(**fields)
-        methods = ["autograd", "zf", "random", *["direct"] * (scenario.n_users == 1)]
+        methods = ["autograd", "zf", "random"]
+        if scenario.n_users == 1:
+            methods.append("direct")
         setting = ", ".join(f"{field}={value!r}" for field, value in fields.items()).replace("'", '"')
         rows += [
             {"variation": name, "fields": setting, **row}

@@ -18,7 +18,7 @@ RUNS = 3  # a ratio is their median
 
 
 def seconds(*commands: list[str], **variables: str) -> float:
-    """Of commands that run side by side."""
+    """The seconds that commands take, when they run side by side."""
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     started = time.perf_counter()
     processes = [subprocess.Popen(command, env=os.environ | variables, **quiet) for command in commands]
