@@ -27,7 +27,7 @@ class Figures:
         ]
 
     def lead(self, figure: str, curve: str, other: str) -> Curve:
-        """Of BCD over another method."""
+        """BCD's lead over another method."""
         return gap(self.curve(figure, curve), self.curve(figure, curve, other))
 
 

@@ -17,12 +17,12 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PLACE = re.compile(r"<!-- table: (.+?) -->\n.*?<!-- end -->", re.DOTALL)
 
-Line = dict[str, str]  # of a CSV file
+Line = dict[str, str]  # one row of a CSV file
 Cells = list[list[str]]  # the first row is the header
 
 ALL = "all"
 KNOWN = "known channels"
-UNTRAINED = ", untrained"  # at the end of a label
+UNTRAINED = ", untrained"  # an untrained network's label ends in this
 LONGER_SEARCH = "search, ten times as long"
 HEADLINES = {
     "robust:track=True": "our L-BFGS solver",
@@ -65,7 +65,7 @@ def _by(column: str, lines: Iterable[Line]) -> dict[str, list[Line]]:
 
 
 def _board(lines: Sequence[Line], suite: str) -> dict[str, dict[str, Line]]:
-    """By method, the best first, and then by task."""
+    """A suite's rows by method, the best first, and then by task."""
     board = {
         method: {line["task"]: line for line in own}
         for method, own in _by("method", _by("suite", lines)[suite]).items()
