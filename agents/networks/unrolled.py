@@ -21,7 +21,8 @@ MOMENTUM_GAIN = slice(7, 9)
 
 # The ascent that it starts from.
 LOG_FIRST_SIZE = -0.9
-LOG_DECAY = -2.5  # the change of the log step size over an episode; a fragile rank-loss start begins at its end
+# The log of the step size changes by this over an episode. A rank-loss start is fragile, so it begins this much lower.
+LOG_DECAY = -2.5
 MOMENTUM = 0.5
 LOG_SIZE_GAIN = 2
 

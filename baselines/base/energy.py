@@ -38,8 +38,8 @@ def _next_beam(
     """
     arriving = effective.bob @ beam
     reflected_w = (arriving.conj() * (arriving - channels.alice_bob @ beam)).real.sum(axis=-2, keepdims=True)
-    price = np.where(c2_binds[..., None, None], reflected_w, 0) / powers.irs
-    gradient = adjoint(effective.bob) @ arriving - price * (effective.surface_load @ beam)
+    irs_multiplier = np.where(c2_binds[..., None, None], reflected_w, 0) / powers.irs
+    gradient = adjoint(effective.bob) @ arriving - irs_multiplier * (effective.surface_load @ beam)
     return np.sqrt(powers.alice) * _unit(_unit(gradient) + INERTIA * _unit(beam))
 
 

@@ -19,35 +19,39 @@ from irs_env.system import Channels, Design, Performance, Scenario, check_papers
 COMPACT_ACTIONS = tuple(RANGES)
 """What each number a of an action sets: the weight of that name becomes usual x exp(reach x a)."""
 
-# Powers enter as logarithms of their means over the subcarriers, in units of the receiver's mean gain.
+# Each of these is a mean x over the subcarriers, and enters as log(x) / 4. Powers are in units of the receiver's mean
+# gain. Hb and He are the effective channels, and B and A the precoders of the information and the artificial noise.
 _POWER_FEATURES = (
-    "bob_noise",
-    "bob_signal",
-    "bob_weakest",
-    "bob_jamming",
-    "eve_noise",
-    "eve_signal",
-    "eve_jamming",
-    "gain_beside_null",
-    "noise_share",
-    "harvested_share",
-    "least_split",
-    "step_size",
+    "bob_noise",  # the noise on each antenna, with the decoder's referred through the split
+    "bob_signal",  # Tr(Hb B B^H Hb^H)
+    "bob_weakest",  # 1 / Tr(Y^-1), about the least eigenvalue of Bob's received covariance Y
+    "bob_jamming",  # Tr(Hb A A^H Hb^H)
+    "eve_noise",  # the noise on each of Eve's antennas
+    "eve_signal",  # Tr(He B B^H He^H)
+    "eve_jamming",  # Tr(He A A^H He^H)
+    "gain_beside_null",  # what the null on Eve leaves of Bob's gain
+    "noise_share",  # the artificial noise's share of Alice's power
+    "harvested_share",  # the share of the received power that the harvester needs; above 1 it starves
+    "least_split",  # the smallest split among Bob's antennas
+    "step_size",  # |last step|^2, here as a mean over the elements
 )
-_MOTION_FEATURES = ("step_agreement", "overshoot")
+_MOTION_FEATURES = (
+    "step_agreement",  # the cosine between the last two steps, from -1 to 1
+    "overshoot",  # tanh(10 (s - 1)), where s is the factor that fitted the reflection to its budget
+)
 _SETTING_FEATURES = (
-    "root_error_bob",
-    "root_error_eve",
-    "log_error_bob",
-    "log_error_eve",
-    "passive",
-    "no_surface",
-    "spare_antennas",
-    "phase_step",
-    "ageing",
+    "root_error_bob",  # 2 sqrt(csi_error_bob), from 0 to 2
+    "root_error_eve",  # 2 sqrt(csi_error_eve)
+    "log_error_bob",  # log(1 + csi_error_bob / 1e-4) / 4, from 0 to 2.3
+    "log_error_eve",  # log(1 + csi_error_eve / 1e-4) / 4
+    "passive",  # 1 for a passive surface, else 0
+    "no_surface",  # 1 without a surface, else 0
+    "spare_antennas",  # (N_A - N_s - N_E) / 2, clipped to -1 and 1
+    "phase_step",  # the angle between two neighbouring phases, over pi; 0 for any phase
+    "ageing",  # 1 if the channels change within an episode, else 0
 )
 COMPACT_FEATURES = (*_POWER_FEATURES, *_MOTION_FEATURES, *_SETTING_FEATURES, "elapsed")
-"""The entries of an observation."""
+"""The names of an observation's 24 entries: mean powers, the last steps, the scenario, and the elapsed time."""
 
 # These bring the features to a size of about 1.
 LEAST_POWER = 1e-6

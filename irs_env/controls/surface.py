@@ -165,12 +165,12 @@ def feature_column(name: str) -> int | slice:
     return slice(first, first + 2)
 
 
-def _mean_over_elements(values: RealArray) -> RealArray:
+def _row_means(values: RealArray) -> RealArray:
     return values.sum(axis=-1, keepdims=True) / values.shape[-1]  # quicker than mean() on short rows
 
 
 def _log_relative(powers: RealArray) -> RealArray:
-    return np.log((powers + TINY) / (_mean_over_elements(powers) + TINY) + LEAST_RELATIVE_POWER)
+    return np.log((powers + TINY) / (_row_means(powers) + TINY) + LEAST_RELATIVE_POWER)
 
 
 class SurfaceControl(Control):
@@ -298,7 +298,7 @@ class SurfaceControl(Control):
             "log_gradient_norm": np.log(gradient_norm + LEAST_GRADIENT_NORM) / 2,
             "rate": rate / unit,
             "rate_change": np.tanh(RATE_CHANGE_SCALE * (rate - self._last_rate[:, None]) / unit),
-            "split": _mean_over_elements(self.solution.design.split),
+            "split": _row_means(self.solution.design.split),
             "harvest_violation": self.solution.performance.harvest_violation[:, None],
             "passive": scenario.irs == "passive",
             "rank_loss_start": self._rank_loss,

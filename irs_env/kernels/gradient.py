@@ -91,7 +91,7 @@ def lagrangian_gradient(
     decoder: Decoder,
     multipliers: RealArray,
 ) -> Slopes:
-    """The Lagrangian's gradient. ``multipliers`` holds the multipliers, (2, lanes). ``decoder`` is overwritten."""
+    """The Lagrangian's gradient. ``multipliers`` has those of C2 and C5, (2, lanes). ``decoder`` is overwritten."""
     information, jamming = precoders
     irs_multiplier, harvest_multiplier = multipliers[0], multipliers[1]
     n = irs_multiplier.size // len(reflection)

@@ -24,6 +24,8 @@ MARKER_POINTS = 3.5  # the room that a marker keeps on each side
 DISTANCES_POINTS = (5, 12, 20, 30, 42, 56, 72)  # between a marker and its name; all but the first get a line
 DIRECTIONS_DEGREES = (0, 180, 90, 270, 30, 330, 150, 210, 60, 300, 120, 240)
 WAY_POINTS = 16  # the way from a marker to its name is checked for other markers at so many points
+CROWDED_SPAN = 2.5  # on a time axis whose ends have a larger ratio, numbers such as 90 and 100 would touch
+SPARSE_TICKS = (1.5, 2, 3, 5, 7)  # such an axis numbers only these multiples of each power of ten
 TIME = Quantity("Time per draw", unit="ms")
 
 
@@ -82,6 +84,20 @@ def _place_all(axes: "Axes", summaries: Sequence[Summary | TimedScore]) -> None:
             _place(name, axes, taken)
 
 
+def _number_times(axes: "Axes") -> None:
+    """Number the logarithmic time axis in plain digits, and between the powers of ten where it spans few of them."""
+    from matplotlib.ticker import LogLocator
+
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_formatter("{x:g}")
+    if high > 10 * low:
+        axes.xaxis.set_minor_formatter("")
+        return
+    axes.xaxis.set_minor_formatter("{x:g}")
+    if high > CROWDED_SPAN * low:
+        axes.xaxis.set_minor_locator(LogLocator(subs=SPARSE_TICKS))
+
+
 def plot_score_against_time(
     summaries: Sequence[Summary | TimedScore],
     captions: Captions = NO_CAPTIONS,
@@ -109,9 +125,7 @@ def plot_score_against_time(
                 name.set(color=look.colour, fontsize=NAME_POINTS, in_layout=False)
             axes.set_xscale("log")
             axes.margins(x=0.2, y=0.15)
-        canvas.panels[-1].xaxis.set_major_formatter("{x:g}")
-        low, high = canvas.panels[-1].get_xlim()
-        canvas.panels[-1].xaxis.set_minor_formatter("" if high > 10 * low else "{x:g}")
+        _number_times(canvas.panels[-1])
         canvas.label(TIME, quantity)
         canvas.remark(remark)
     with paper_settings():

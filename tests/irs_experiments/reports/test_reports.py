@@ -74,6 +74,19 @@ def test_names_in_score_against_time_do_not_overlap():
     assert not any(first.overlaps(second) for first, second in itertools.combinations(boxes, 2))
 
 
+@pytest.mark.parametrize(("quick_ms", "slow_ms"), [(90, 110), (70, 140), (35, 160), (400, 1900), (3, 400)])
+def test_the_numbers_on_the_time_axis_do_not_touch(quick_ms, slow_ms):
+    summaries = [Summary(str(ms), 9, 188, 187, 189, 1, 1, 1, 1, ms, 0) for ms in (quick_ms, slow_ms)]
+    figure = plot_score_against_time(summaries)
+    figure.draw_without_rendering()
+    low, high = figure.axes[0].get_xlim()
+    labels = figure.axes[0].get_xticklabels(which="both")
+    shown = [label for label in labels if label.get_text() and low <= label.get_position()[0] <= high]
+    boxes = [label.get_window_extent().padded(1) for label in shown]
+    assert len(boxes) >= 2
+    assert not any(first.overlaps(second) for first, second in itertools.combinations(boxes, 2))
+
+
 def test_every_built_in_method_has_its_own_name_and_marker():
     methods = [*baselines.METHODS, *ALGORITHMS, "pretrained", "pretrained-full", "pretrained-ppo", "search"]
     assert len({look_of(method).marker for method in methods}) == len(methods)
