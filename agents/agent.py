@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TypedDict, cast
 
+import numpy as np
+
 from agents.networks import Actor, Designer, Network, draws_at_once, in_batches
 from agents.reactive import ReactivePolicy
 from baselines.base import check_solvable
@@ -16,6 +18,8 @@ from irs_env.envs import episodes_of
 from irs_env.io import Document, DrawsMet, as_dataset
 from irs_env.support import InputError, check_steps
 from irs_env.system import PAPERS_OBJECTIVE, Channels, Design, Scenario
+
+AMPLITUDE_RTOL = 1e-9  # another processor rounds the links' rms gains differently
 
 
 class ChannelFile(TypedDict):
@@ -36,6 +40,13 @@ class TrainingRecord(TypedDict, total=False):
     steps: int  # the steps of training before the chosen checkpoint
     validation_score: float
     versions: dict[str, str]
+
+
+def _are_alike(first: ControlSettings, second: ControlSettings) -> bool:
+    """Whether observations and actions mean the same under both settings, up to rounding."""
+    if first.enforce_budgets != second.enforce_budgets or len(first.amplitudes) != len(second.amplitudes):
+        return False
+    return np.allclose(first.amplitudes, second.amplitudes, rtol=AMPLITUDE_RTOL, atol=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +156,7 @@ class Agent:
                 amplitudes = episodes.control_settings.amplitudes
                 plan = partial(self._design_at_once, amplitudes=amplitudes)
                 return PlanningPolicy(plan, env, 1, self.trained_on, track=self.network.remembers)
-            if not same_control or episodes.control_settings != self.control_settings:
+            if not same_control or not _are_alike(episodes.control_settings, self.control_settings):
                 return PlanningPolicy(self.design, env, 1, self.trained_on)
         elif not same_control:
             raise InputError(

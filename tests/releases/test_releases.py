@@ -149,11 +149,20 @@ def test_a_stored_copy_of_pretrained_ppo_keeps_its_scores(offered, index):
 @for_each("name", lambda offered: offered["actions"])
 def test_an_agent_acts_as_it_did(offered, name):
     agent = agents.load(name)
-    slack = 1e-3 if name == "equivariant" else 1e-5  # its layers compute in single precision
+    slack = 5e-3 if name == "equivariant" else 1e-5  # in single precision, processors differ by up to 2e-3
     np.testing.assert_allclose(record.actions_of(agent), offered["actions"][name], atol=slack)
     objective = "energy-efficiency" if name == "efficiency" else "secrecy-rate"
     assert (agent.scenario, agent.episode_length) == (TINY.replace(objective=objective), 2)
     assert agent.record == json.loads(Path(name, "agent.json").read_text())["record"]
+
+
+@pytest.mark.parametrize(("factor", "is_the_same"), [(1 + 1e-15, True), (1.01, False)])
+def test_an_agent_acts_the_same_if_another_processor_rounded_its_link_gains(offered, factor, is_the_same):
+    path = Path("mlp-ppo/agent.json")
+    stored = json.loads(path.read_text())
+    path.write_text(json.dumps(stored | {"amplitudes": [factor * each for each in stored["amplitudes"]]}))
+    actions = record.actions_of(agents.load("mlp-ppo"))
+    assert np.allclose(actions, offered["actions"]["mlp-ppo"], atol=1e-5) == is_the_same
 
 
 def test_an_agent_is_not_tested_on_its_files_training_draws(offered):
