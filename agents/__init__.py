@@ -9,14 +9,19 @@ from agents.training import Training, load, train, untrained
 if TYPE_CHECKING:
     from agents.learners.shared_policies import SharedPpoPolicy
     from agents.learners.vec_env import SB3VecEnv
+    from agents.training.own_loop import make_ppo
 
-__all__ = ["Agent", "SB3VecEnv", "SharedPpoPolicy", "Training", "load", "train", "untrained"]
-
-
-_LOAD_TORCH = {"SB3VecEnv": "agents.learners.vec_env", "SharedPpoPolicy": "agents.learners.shared_policies"}
+__all__ = ["Agent", "SB3VecEnv", "SharedPpoPolicy", "Training", "load", "make_ppo", "train", "untrained"]
 
 
-def __getattr__(name: str) -> type:
+_LOAD_TORCH = {
+    "SB3VecEnv": "agents.learners.vec_env",
+    "SharedPpoPolicy": "agents.learners.shared_policies",
+    "make_ppo": "agents.training.own_loop",
+}
+
+
+def __getattr__(name: str) -> object:
     if name in _LOAD_TORCH:
         return getattr(importlib.import_module(_LOAD_TORCH[name]), name)
     raise AttributeError(f"module 'agents' has no attribute {name!r}")

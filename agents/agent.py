@@ -42,6 +42,11 @@ class TrainingRecord(TypedDict, total=False):
     versions: dict[str, str]
 
 
+def draws_on_record(met: DrawsMet) -> TrainingRecord:
+    """The part of a record that holds the user's draws which an agent has learned from."""
+    return TrainingRecord(draws_met=" ".join(sorted(met)), draw_signatures=" ".join(sorted(met.signatures)))
+
+
 def _are_alike(first: ControlSettings, second: ControlSettings) -> bool:
     """Whether observations and actions mean the same under both settings, up to rounding."""
     if first.enforce_budgets != second.enforce_budgets or len(first.amplitudes) != len(second.amplitudes):
@@ -80,9 +85,15 @@ class Agent:
                     f"{getattr(scenario, name)}. Use that size, or train an agent for this one."
                 )
 
+    @property
+    def _knows_variations(self) -> bool:
+        if isinstance(self.network, Designer):
+            return self.network.knows_variations
+        return CONTROLS[self.control].knows_variations
+
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
         """The ``scenario.variations`` that the agent does not know. It acts as if the scenario had none of them."""
-        if isinstance(self.network, Designer) or not CONTROLS[self.control].knows_variations:
+        if not self._knows_variations:
             return scenario.variations
         return ("objective",) if self.scenario.objective == PAPERS_OBJECTIVE != scenario.objective else ()
 
@@ -99,7 +110,7 @@ class Agent:
         self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], layers: int | None = None
     ) -> Design:
         design = cast(Designer, self.network).design(self._aim(scenario), estimate, amplitudes, layers)
-        return fitted_to_surface(scenario, estimate, design)
+        return design if self._knows_variations else fitted_to_surface(scenario, estimate, design)
 
     @property
     def _known_amplitudes(self) -> Sequence[float]:

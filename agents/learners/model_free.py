@@ -1,4 +1,4 @@
-"""PPO, SAC, TD3 and DDPG from Stable-Baselines3. The last three refill their replay buffer when they resume."""
+"""What Stable-Baselines3's learners share, and SAC, TD3 and DDPG, which refill their replay buffer on resuming."""
 
 import math
 import warnings
@@ -19,8 +19,8 @@ from torch import nn
 
 from agents.learners.protocol import Learner, LearningSetup, tuned_like
 from agents.learners.shaping import Blind
-from agents.learners.shared_policies import SharedSacPolicy, SharedTd3Policy, TunedPpoPolicy, dense_weights
-from agents.learners.tunings import COPY_BLOCK, OFF_POLICY, ON_POLICY, Tuning
+from agents.learners.shared_policies import SharedSacPolicy, SharedTd3Policy, dense_weights
+from agents.learners.tunings import OFF_POLICY, Tuning
 from agents.learners.vec_env import SB3VecEnv
 from agents.networks import Mlp, Network, SharedMlp
 from irs_env.channel import SEED_LIMIT, Stream, stream_rng
@@ -35,9 +35,7 @@ LEAST_STEPS_OF_A_COPY = 64  # each copy takes so many steps in a run, which then
 COPIES_OF_A_SHORT_RUN = 128
 FLOAT_BYTES = 4
 MOST_OBSERVATION_SIZE = 2**21  # the limit for a shared network, at which a batch of 128 takes 1 GiB
-STOCK_WIDTHS = [64, 64]  # the hidden layers of Stable-Baselines3's PPO
 LATEST_EPISODES = 4  # the mean episode reward is taken over so many episodes of each copy
-RUNAWAY_KL = 20.0  # PPO ends a round of updates near this, before the probability ratio of a long action overflows
 MOST_WEIGHTS = 2**28  # 1 GiB, and four times that with gradients and Adam's moments
 
 
@@ -46,7 +44,7 @@ def _step_bytes(observation_size: int, action_size: int) -> int:
     return FLOAT_BYTES * (2 * observation_size + action_size)
 
 
-class _ModelFree(Learner):
+class ModelFree(Learner):
     """What the four model-free learners have in common."""
 
     tunings: ClassVar[dict[str, Tuning]]  # the settings, by control
@@ -56,7 +54,7 @@ class _ModelFree(Learner):
     def __init__(self, setup: LearningSetup) -> None:
         self._setup = setup
         self._is_shared = setup.policy == SharedMlp.name
-        self._tuning = self.tunings[tuned_like(setup.control)]
+        self._tuning = self._tuning_for(setup)
         self._controls = [CONTROLS[setup.control](scenario, ControlSettings()) for scenario in setup.scenarios]
         self._check_sizes()
         self._rng = stream_rng(Stream.TRAIN, setup.seed, 5)
@@ -66,9 +64,11 @@ class _ModelFree(Learner):
         self._action_size = int(np.prod(env.action_space.shape or ()))
         self._buffer_steps = max(int(BUFFER_BYTES / _step_bytes(widest, self._action_size)), 2 * env.num_envs)
         self._build(self._shaped(env))
-        self.model.set_logger(Logger(None, []))
         self.model.ep_info_buffer = deque(maxlen=LATEST_EPISODES * env.num_envs)
         self.model.ep_success_buffer = deque(maxlen=1)
+
+    def _tuning_for(self, setup: LearningSetup) -> Tuning:
+        return self.tunings[tuned_like(setup.control)]
 
     def _check_sizes(self) -> None:
         sizes = {control.observation_size for control in self._controls}
@@ -100,7 +100,7 @@ class _ModelFree(Learner):
         setup = self._setup
         with warnings.catch_warnings():  # the caller has spoken of the user's channels, and a fixed draw is our own
             warnings.simplefilter("ignore", InputWarning)
-            return ActiveIrsSwiptVectorEnv(
+            env = ActiveIrsSwiptVectorEnv(
                 copies,
                 scenario=scenario,
                 channels=setup.dataset,
@@ -108,16 +108,22 @@ class _ModelFree(Learner):
                 episode_length=setup.episode_length,
                 enforce_budgets=setup.enforce_budgets,
                 reward=setup.reward,
+                penalty_weight=setup.penalty_weight,
+                fixed_channel=setup.fixed_draw is not None,
             )
+        if setup.fixed_draw is not None:
+            env.reset(options={"channels": setup.fixed_draw})
+        return env
 
     def _environment(self) -> SB3VecEnv:
         """The environment of all the scenarios or, with random ones, of the next few, padded to the largest M."""
         setup = self._setup
-        blocks = max(self._copies() // COPY_BLOCK, 1)
+        block = self._tuning.block
+        blocks = max(self._copies() // block, 1)
         if not setup.random_scenarios:
-            copies = max(COPY_BLOCK * (blocks // len(setup.scenarios)), self._tuning.least_copies)
+            copies = max(block * (blocks // len(setup.scenarios)), self._tuning.least_copies)
             return SB3VecEnv(*(self._copies_of(scenario, copies) for scenario in setup.scenarios))
-        env = SB3VecEnv(*(self._copies_of(scenario, COPY_BLOCK) for scenario in islice(self._turns, blocks)))
+        env = SB3VecEnv(*(self._copies_of(scenario, block) for scenario in islice(self._turns, blocks)))
         most_elements = max(MOST_RANDOM_ELEMENTS, *(scenario.n_elements for scenario in setup.scenarios))
         widest = self._copies_of(Scenario(n_elements=most_elements), 1)
         env.observation_space = widest.single_observation_space
@@ -148,57 +154,13 @@ class _ModelFree(Learner):
             env = self._shaped(self._environment())
             env.seed(int(self._rng.integers(SEED_LIMIT)))
             self.model.set_env(env)
+        self.model.set_logger(Logger(None, []))
         self.model.lr_schedule = lambda _: learning_rate
         self.model.learn(steps, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
         return self.model.num_timesteps - before
 
 
-class Ppo(_ModelFree):
-    """Proximal policy optimisation."""
-
-    tunings: ClassVar = ON_POLICY
-    first_layer_units: ClassVar = 2 * 64
-    model: sb3.PPO
-
-    def _layout(self) -> dict[str, object]:
-        """The policy's arguments for its layers. A stock MLP keeps a critic, which without hidden layers is cheap."""
-        tuning = self._tuning
-        if self._is_shared:
-            return {"has_critic": tuning.has_critic, "element_features": self._controls[0].element_features}
-        widths = list(self._setup.widths or tuning.widths or STOCK_WIDTHS)
-        # Runs of releases up to 1.2 have the stock widths, and a critic like their actor.
-        has_critic = tuning.has_critic or widths == STOCK_WIDTHS
-        return {"net_arch": {"pi": widths, "vf": widths if has_critic else []}}
-
-    def _build(self, env: VecEnv) -> None:
-        whole_run = max(self._setup.steps // env.num_envs, 2)
-        rollout = min(self._tuning.rollout, self._buffer_steps // env.num_envs, whole_run)
-        self.model = sb3.PPO(
-            TunedPpoPolicy if self._is_shared else "MlpPolicy",
-            env,
-            n_steps=rollout,
-            batch_size=rollout * env.num_envs // self._tuning.minibatches,
-            n_epochs=self._tuning.epochs,
-            gamma=self._tuning.gamma,
-            gae_lambda=0.6,
-            target_kl=RUNAWAY_KL,
-            policy_kwargs={"log_std_init": self._tuning.log_std} | self._layout(),
-            seed=self._setup.seed,
-            device="cpu",
-        )
-        self.tensors = self.model.policy.state_dict()
-        self.optimizers = [self.model.policy.optimizer]
-
-    def network(self) -> Network:
-        policy = self.model.policy
-        if isinstance(policy, TunedPpoPolicy):
-            weights = self._numpy_weights(policy.action_net)
-            weights["0.weight"] = policy.weights_on_rows(weights["0.weight"])
-            return SharedMlp(weights, levels=() if policy.levels is None else policy.levels.clamp(-1, 1).tolist())
-        return Mlp(self._numpy_weights(policy.mlp_extractor.policy_net, policy.action_net))
-
-
-class _OffPolicy(_ModelFree):
+class _OffPolicy(ModelFree):
     tunings: ClassVar = OFF_POLICY
     model: sb3.SAC | sb3.TD3
 

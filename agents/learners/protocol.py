@@ -1,21 +1,25 @@
 """The interface of a learner, and the table of the learners that exist."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import cycle
 from pkgutil import resolve_name
+from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
 
 import numpy as np
 
-from agents.networks import EquivariantNetwork, Network
+from agents.agent import TrainingRecord
+from agents.networks import EquivariantNetwork, Network, SharedMlp
 from irs_env.channel import ChannelProcess
 from irs_env.controls import CONTROLS, CompactControl, FullControl, PhasesControl, SurfaceControl
 from irs_env.support import Registry
-from irs_env.system import Channels, Scenario, check_papers_optimum, random_scenario
+from irs_env.system import Channels, Metrics, Scenario, check_papers_optimum, random_scenario
 
 if TYPE_CHECKING:
     import torch
+
+LEARNER_SEED_LIMIT = 2**31
 
 
 class LearningSetup(NamedTuple):
@@ -29,12 +33,17 @@ class LearningSetup(NamedTuple):
     enforce_budgets: bool
     steps: int  # the steps of the whole run
     seed: int
-    reward: str = "penalty"
+    reward: str | Callable[[Metrics], float] = "penalty"
     layers: int = EquivariantNetwork.depth
     revision: int = EquivariantNetwork.revision
     random_scenarios: float = 0.0  # the share of turns
     blind: bool = False  # the observation is hidden
     widths: Sequence[int] = ()  # the hidden layers of a stored network that goes on; () for the usual ones
+    # What ``make_ppo`` takes from its caller:
+    penalty_weight: float | None = None
+    fixed_draw: Channels | None = None  # every copy keeps this draw
+    record: TrainingRecord | None = None  # what the policy is to know of the dataset
+    ppo_arguments: Mapping[str, object] = MappingProxyType({})
 
     def turns(self, rng: np.random.Generator) -> Iterator[Scenario]:
         """Each scenario in turn, without end. Some are replaced by a ``random_scenario`` made from them."""
@@ -82,6 +91,11 @@ def tuned_like(control: str) -> str:
     return PhasesControl.name if kind.element_features else FullControl.name
 
 
+def passes_messages(setup: LearningSetup) -> bool:
+    """Whether the policy is the shared one of full control."""
+    return setup.control == FullControl.name and setup.policy == SharedMlp.name
+
+
 class Schedule(NamedTuple):
     """How long to train, and the learning rate at the start."""
 
@@ -94,8 +108,8 @@ class Algorithm(NamedTuple):
 
     name: str
     label: str  # its name in figures
-    learner: str  # its class, as "module:Class"
-    schedules: Mapping[str, Mapping[str, Schedule]]  # the usual ones, by control and then by policy, its usual first
+    learner: str  # what makes it from a set-up, as "module:name"
+    schedules: Mapping[str, Mapping[str, Schedule]]  # the usual ones, by control and then by policy; each first is the default
     learns_from_reward: bool = True
 
     def start(self, setup: LearningSetup) -> Learner:
@@ -110,16 +124,16 @@ _PPO_MLP = Schedule(200_000, 3e-4)
 _OFF_POLICY_MLP = Schedule(50_000, 3e-4)
 
 _PPO = {
-    "surface": {"shared": Schedule(300_000, 1e-3), "mlp": _PPO_MLP},
-    "full": {"mlp": Schedule(2_000_000, 5e-4)},
-    "compact": {"mlp": Schedule(300_000, 1e-3)},
+    "full": {"shared": Schedule(300_000, 1.5e-2), "mlp": Schedule(2_000_000, 5e-4)},
     "phases": {"shared": Schedule(400_000, 2e-3), "mlp": Schedule(400_000, 1e-3)},
+    "surface": {"shared": Schedule(300_000, 1e-3), "mlp": _PPO_MLP},
+    "compact": {"mlp": Schedule(300_000, 1e-3)},
 }
 _SAC = {
-    "surface": {"shared": Schedule(100_000, 1e-3), "mlp": _OFF_POLICY_MLP},
-    "full": {"mlp": Schedule(100_000, 1e-3)},
-    "compact": {"mlp": Schedule(160_000, 1e-3)},
     "phases": {"shared": Schedule(60_000, 1e-3), "mlp": Schedule(200_000, 1e-3)},
+    "full": {"mlp": Schedule(100_000, 1e-3)},
+    "surface": {"shared": Schedule(100_000, 1e-3), "mlp": _OFF_POLICY_MLP},
+    "compact": {"mlp": Schedule(160_000, 1e-3)},
 }
 _TD3 = _SAC | {"surface": {"shared": Schedule(150_000, 1e-3), "mlp": _OFF_POLICY_MLP}}
 _UNROLLED = {"surface": {"shared": Schedule(300_000, 1e-3)}}
@@ -128,7 +142,7 @@ _EQUIVARIANT = {"full": {"shared": Schedule(32_000, 2.5e-3)}}
 ALGORITHMS = Registry(
     "algo",
     [
-        Algorithm("ppo", "PPO", "agents.learners.model_free:Ppo", _PPO),
+        Algorithm("ppo", "PPO", "agents.learners.ppo:start_ppo", _PPO),
         Algorithm("sac", "SAC", "agents.learners.model_free:Sac", _SAC),
         Algorithm("td3", "TD3", "agents.learners.model_free:Td3", _TD3),
         Algorithm("ddpg", "DDPG", "agents.learners.model_free:Ddpg", _TD3),

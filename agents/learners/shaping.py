@@ -1,7 +1,7 @@
-"""What the model-free learners make of the environment. No reward here changes which policy is best."""
+"""What the model-free learners make of the environment. No reward here changes which action is best on a draw."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import ClassVar, cast
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
@@ -12,10 +12,9 @@ from baselines.constant import FixedAction
 from irs_env.channel import ChannelProcess, Stream, stream_rng
 from irs_env.controls import CompactControl, roll_out
 from irs_env.envs import PENALTY_PER_STREAM
-from irs_env.support import RealArray
+from irs_env.support import TINY, RealArray
 from irs_env.system import Channels, Scenario, evaluate
 
-PAIRED_COPIES = 4  # so many copies meet the same draws
 LEVEL_DRAWS = 8  # the zero action's usual rate is measured on so many draws
 LEVEL_STEPS = 8
 LEAD_UNIT = 0.5  # the unit of ``Lead``'s reward, in bits for each stream
@@ -90,22 +89,41 @@ class Paired(VecEnvWrapper):
     It suits only PPO: a replay buffer would mix leads over different policies.
     """
 
+    copies: ClassVar[int] = 4  # so many meet the same draws
+
     def __init__(self, env: SB3VecEnv) -> None:
         super().__init__(env)
         self._env = env
         self._units = PAIRED_UNIT * _reward_units(env)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        return self._env.seed(seed, alike=PAIRED_COPIES)
+        return self._env.seed(seed, alike=self.copies)
 
     def reset(self) -> RealArray:
         return self._env.reset()
 
+    def _scaled(self, leads: RealArray) -> RealArray:
+        """The leads, (draws, copies), in their unit."""
+        return leads / self._units.reshape(leads.shape)
+
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, done, infos = self._env.step_wait()
-        groups = rewards.reshape(-1, PAIRED_COPIES)
-        leads = (groups - groups.mean(axis=1, keepdims=True)).ravel() / self._units
-        return observations, leads.astype(np.float32), done, infos
+        groups = rewards.reshape(-1, self.copies)
+        leads = self._scaled(groups - groups.mean(axis=1, keepdims=True))
+        return observations, leads.ravel().astype(np.float32), done, infos
+
+
+class PairedInOwnUnits(Paired):
+    """``Paired`` with more copies, and each draw's leads over their own rms.
+
+    Near a starved harvester the reward is so steep that one draw would otherwise decide a whole update.
+    """
+
+    copies: ClassVar = 16
+
+    def _scaled(self, leads: RealArray) -> RealArray:
+        leads = leads - leads.mean(axis=1, keepdims=True, dtype=float)  # the first mean was rounded to single precision
+        return leads / (leads.std(axis=1, keepdims=True) + TINY)
 
 
 class Blind(VecEnvWrapper):

@@ -1,5 +1,6 @@
 """Stable-Baselines3 policies whose one small network is shared by all elements, so that they fit any M."""
 
+import inspect
 import math
 from collections.abc import Sequence
 from typing import cast
@@ -24,8 +25,14 @@ QUIET_HEAD = 0.01  # an untrained actor's outputs are small beside its explorati
 FIRST_LOG_STD = -2.0
 FIRST_LEVEL = 0.8  # 3 dB below each budget, where the harvester can already be fed
 LEVELS_LOG_STD = -3.5  # half a dB: a level moves the reward more than all elements together
-LOG_STD_LIMITS = (-5, 0)
+LEAST_LOG_STD = -5.0
+MOST_LOG_STD = 0.0
 STEP_SCALE = 3  # brings a usual action to a size of about 1
+# These arguments of Stable-Baselines3's policy describe layers or a distribution that a shared policy does not have.
+FIXED_ARGUMENTS = (
+    *("net_arch", "activation_fn", "ortho_init", "use_sde", "full_std", "use_expln", "squash_output"),
+    *("features_extractor_class", "features_extractor_kwargs", "share_features_extractor"),
+)
 
 
 def _features_in(observation_space: Space, action_space: Space) -> int:
@@ -35,7 +42,7 @@ def _features_in(observation_space: Space, action_space: Space) -> int:
     if odd or observation_size % elements:
         raise InputError(
             "A shared policy needs one row of the observation and two numbers of the action for each element. "
-            'Make the environment with control="phases" or control="surface".'
+            'Make the environment with control="phases" or control="surface". Under full control, use agents.make_ppo.'
         )
     return observation_size // elements
 
@@ -109,7 +116,9 @@ class Pooled(nn.Module):
         return self.head((self.encode(rows) * present).sum(1) / present.sum(1).clamp(min=1))
 
 
-class _NoCritic(nn.Module):
+class NoCritic(nn.Module):
+    """Takes every state's value to be 0."""
+
     def forward(self, observations: Tensor) -> Tensor:
         return observations.new_zeros(len(observations), 1)
 
@@ -141,23 +150,48 @@ class SharedPpoPolicy(ActorCriticPolicy):
 
     It serves any control whose observation has one row for each element, such as phases and surface control.
     Its exploration is learned for each element too, so that it can narrow as the episode settles.
+
+    It takes ``log_std_init``, ``optimizer_class`` and ``optimizer_kwargs``, and also serves A2C. Its layers are fixed,
+    so it refuses ``net_arch``, ``use_sde`` and the other arguments that would change them.
     """
 
-    def _build(self, lr_schedule: Schedule) -> None:
-        self._build_networks(_features_in(self.observation_space, self.action_space), has_critic=True)
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
+    def __init__(self, *arguments: object, **options: object) -> None:
+        signature = inspect.signature(ActorCriticPolicy)
+        given = signature.bind(*arguments, **options).arguments
+        for name in FIXED_ARGUMENTS:
+            if name in given and given[name] != signature.parameters[name].default:
+                raise InputError(
+                    f"A shared policy has fixed layers and a Gaussian action, and cannot take {name}={given[name]!r}. "
+                    'Leave it out, or use Stable-Baselines3\'s "MlpPolicy".'
+                )
+        super().__init__(*arguments, **options)  # type: ignore[arg-type]
+        self.own_arguments: dict[str, object] = {}  # those of a subclass
 
-    def _build_networks(self, features: int, has_critic: bool) -> None:
+    def _get_constructor_parameters(self) -> dict[str, object]:
+        """What ``save`` stores, to build the policy again."""
+        stock = super()._get_constructor_parameters()
+        return {name: value for name, value in stock.items() if name not in FIXED_ARGUMENTS} | self.own_arguments
+
+    def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = _Unchanged()  # type: ignore[assignment]
+        self._build_networks()
+        options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)  # type: ignore[arg-type]
+
+    def _build_networks(self) -> None:
+        self._build_for_rows(_features_in(self.observation_space, self.action_space), has_critic=True)
+
+    def _build_for_rows(self, features: int, has_critic: bool) -> None:
         self.action_net = Elementwise(features)
-        self.value_net = Pooled(features) if has_critic else _NoCritic()  # type: ignore[assignment]
+        self.value_net = Pooled(features) if has_critic else NoCritic()  # type: ignore[assignment]
         self.spread_net = nn.Linear(features, 1)
         nn.init.zeros_(self.spread_net.weight)
         nn.init.constant_(self.spread_net.bias, self.log_std_init)
 
     def _mean_and_log_std(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         rows = _rows(observations, self.spread_net.in_features)
-        log_std = self.spread_net(rows).clamp(*LOG_STD_LIMITS) * _present(rows)
+        limits = min(LEAST_LOG_STD, self.log_std_init), max(MOST_LOG_STD, self.log_std_init)
+        log_std = self.spread_net(rows).clamp(*limits) * _present(rows)
         return self.action_net(observations), log_std.expand(-1, -1, STEP_SIZE).flatten(1)
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Distribution:
@@ -181,14 +215,14 @@ class TunedPpoPolicy(SharedPpoPolicy):
     ) -> None:
         self._has_critic = has_critic
         self._element_features = element_features
-        super().__init__(*arguments, **options)  # type: ignore[arg-type]
+        super().__init__(*arguments, **options)
+        self.own_arguments = {"has_critic": has_critic, "element_features": element_features}
 
-    def _build(self, lr_schedule: Schedule) -> None:
+    def _build_networks(self) -> None:
         names = set(map(without_subcarrier, self._element_features))
-        self._build_networks(len(names), self._has_critic)
+        self._build_for_rows(len(names), self._has_critic)
         self.register_buffer("_averaging", _mean_over_subcarriers(self._element_features), persistent=False)
         self.levels = nn.Parameter(torch.full((STEP_SIZE,), FIRST_LEVEL)) if POWER_ROW in names else None
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
 
     def extract_features(self, obs: PyTorchObs, features_extractor: BaseFeaturesExtractor | None = None) -> Tensor:
         """The rows, flattened, with each column averaged over the subcarriers."""

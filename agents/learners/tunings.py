@@ -1,17 +1,18 @@
 """The settings of the model-free learners that depend on the control. They were chosen on validation draws."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from agents.learners.protocol import LearningSetup
-from agents.learners.shaping import Improvement, Lead, Paired
+from agents.learners.shaping import Improvement, Lead, Paired, PairedInOwnUnits
 from agents.learners.vec_env import SB3VecEnv
 from irs_env.controls import CompactControl, FullControl, PhasesControl, SurfaceControl
 
 GAMMA = 0.7
-COPY_BLOCK = 8  # each scenario gets a multiple of this many copies
+COPY_BLOCK = 8
 
 
 class Tuning(NamedTuple):
@@ -19,6 +20,7 @@ class Tuning(NamedTuple):
 
     shaped: Callable[[SB3VecEnv, LearningSetup], VecEnv]  # the environment with the rewards to learn from
     copies: int  # the copies of the environment, over all scenarios
+    block: int = COPY_BLOCK  # each scenario gets a multiple of this many copies
     least_copies: int = COPY_BLOCK  # the least copies of each scenario; a smaller batch spends its time on calls
     gamma: float = GAMMA
     epochs: int = 4  # PPO's epochs in each round of updates
@@ -57,6 +59,20 @@ ON_POLICY = {
         _paired, copies=256, gamma=0, rollout=4, minibatches=4, epochs=2, has_critic=False, log_std=-1.6
     ),
 }
+# The shared policy of full control explores so little that one update takes it out of PPO's clipping range. A second
+# minibatch or epoch would have no gradient, so each rollout gives one update.
+WHOLE_DESIGN = Tuning(
+    lambda env, setup: PairedInOwnUnits(env),
+    copies=8 * PairedInOwnUnits.copies,
+    block=PairedInOwnUnits.copies,
+    least_copies=PairedInOwnUnits.copies,
+    gamma=0,
+    rollout=4,
+    minibatches=1,
+    epochs=1,
+    has_critic=False,
+    log_std=math.log(1e-3),
+)
 OFF_POLICY = {
     FullControl.name: Tuning(
         _rescaled, copies=128, gamma=0, batch_size=256, widths=[128, 128], exploration=0.25, entropy_per_number=-0.5

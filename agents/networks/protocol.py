@@ -72,6 +72,9 @@ class Actor(Network, Protocol):
 class Designer(Network, Protocol):
     """A network that turns the channels of one observation into a whole design."""
 
+    knows_variations: ClassVar[bool] = False
+    """False if it knows only the paper's problem."""
+
     @property
     @abstractmethod
     def remembers(self) -> bool:

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.agent import Agent
-from agents.learners import ALGORITHMS, Learner, LearningSetup, Schedule
+from agents.agent import Agent, draws_on_record
+from agents.learners import ALGORITHMS, LEARNER_SEED_LIMIT, Learner, LearningSetup, Schedule
 from agents.networks import EquivariantNetwork, Mlp, Network
 from agents.training.plan import TrainingPlan, clear_reports, replace_run, stored_plan
 from agents.training.progress import Progress, read_curve, restore_checkpoint, save_checkpoint, write_curve
@@ -26,7 +26,19 @@ from irs_env.system import Channels, Scenario, ScenarioLike, as_scenario, evalua
 STEPS_AT_ONE_RATE = 2048
 QUIET_VALIDATION_S = 1.0  # a quicker validation shows no progress bar of its own
 RATE_FALL = 0.97  # the learning rate falls by this share over the whole run
-LEARNER_SEED_LIMIT = 2**31
+
+
+@contextmanager
+def single_precision() -> Iterator[None]:
+    """Make torch's new tensors float32, as observations and stored weights are, whatever the user's default is."""
+    import torch
+
+    default = torch.get_default_dtype()
+    torch.set_default_dtype(torch.float32)
+    try:
+        yield
+    finally:
+        torch.set_default_dtype(default)
 
 
 @contextmanager
@@ -47,14 +59,18 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _new_learner(
-    training: Training, scenarios: list[Scenario], draws: Channels | None, steps_done: int, earlier: Network | None
-) -> Learner:
-    """A learner for this training.
+def learning_setup(
+    training: Training,
+    scenarios: list[Scenario],
+    draws: Channels | None,
+    steps_done: int = 0,
+    earlier: Network | None = None,
+) -> LearningSetup:
+    """What a learner needs for this training.
 
     A run that goes on keeps the layout of its ``earlier`` network, whatever the usual one is by now.
     """
-    setup = LearningSetup(
+    return LearningSetup(
         scenarios=scenarios,
         dataset=draws,
         control=training.control,
@@ -71,7 +87,6 @@ def _new_learner(
         # A resumed run gets a new seed, so that it does not meet its first draws again.
         seed=int(stream_rng(Stream.TRAIN, training.seed, 1, steps_done).integers(LEARNER_SEED_LIMIT)),
     )
-    return ALGORITHMS[training.algo].start(setup)
 
 
 def untrained(agent: Agent) -> Agent:
@@ -81,8 +96,9 @@ def untrained(agent: Agent) -> Agent:
         raise InputError("This agent has no record of its training. Give one from agents.train or agents.load.")
     training = Training(**agent.record["training"])  # type: ignore[arg-type]
     scenarios = [agent.scenario, *(agent.scenario.replace(**changes) for changes in agent.record.get("mix", ()))]
-    with _one_thread():
-        network = _new_learner(training, scenarios, None, 0, agent.network).network()
+    setup = learning_setup(training, scenarios, None, 0, agent.network)
+    with _one_thread(), single_precision():
+        network = ALGORITHMS[training.algo].start(setup).network()
     record = agent.record.copy()
     record["steps"] = 0
     record.pop("validation_score", None)
@@ -107,7 +123,8 @@ class _TrainingState:
         self._training = training
 
         learning = learning_draws(training, scenarios[0], dataset)
-        self.learner = _new_learner(training, scenarios, learning, self.steps_done, earlier)
+        setup = learning_setup(training, scenarios, learning, self.steps_done, earlier)
+        self.learner = ALGORITHMS[training.algo].start(setup)
         amplitudes = link_amplitudes(scenarios[0]) if learning is None else rms_amplitudes(learning)
         self._control_settings = ControlSettings(amplitudes, training.enforce_budgets)
         self._record = self.plan.as_record()
@@ -138,8 +155,7 @@ class _TrainingState:
     def count_as_met(self, draws: DrawsMet) -> None:
         """Add to the user's draws that the agent has learned from."""
         if met := self._agent().trained_on.joined(draws):
-            self._record["draws_met"] = " ".join(sorted(met))
-            self._record["draw_signatures"] = " ".join(sorted(met.signatures))
+            self._record.update(draws_on_record(met))
 
     def _agent(self) -> Agent:
         training = self._training
@@ -212,8 +228,8 @@ def _settled(training: Training | None, folder: Path, resume: bool) -> Training:
     if training is None:
         training = earlier.training if earlier else Training()
     check_type("training", training, Training)
-    if earlier and training.steps is None:
-        training = dataclasses.replace(training, steps=earlier.training.steps)
+    if earlier:
+        training = training.filled_in_from(earlier.training)
     return training.resolved()
 
 
@@ -237,7 +253,7 @@ def train(
         mix: further scenarios to train on, in equal shares.
         channels: your own draws. The first fifth is left for testing, and the next tenth validates.
         resume: go on from the last checkpoint in ``out``. Only ``training.steps`` may differ. Without
-            ``training``, or its ``steps``, the folder's own apply.
+            ``training``, and where it leaves a choice open, the folder's own settings apply.
         overwrite: replace an earlier run in ``out``, once the new one has its first checkpoint.
         on_start: called once the settings are accepted and the folder is claimed, before any learning.
         on_checkpoint: called after each checkpoint is saved in ``out``.
@@ -252,7 +268,7 @@ def train(
     scenarios = [fit_scenario(as_scenario(each), dataset) for each in (scenario, *mix)]
     board = import_extra("torch.utils.tensorboard", "tensorboard") if tensorboard else None
 
-    with _one_thread(), ExitStack() as stack:
+    with _one_thread(), single_precision(), ExitStack() as stack:
         curve = read_curve(folder) if resume else []
         plan = TrainingPlan.of(scenarios, training, dataset)
         if curve and (earlier := stored_plan(folder)):

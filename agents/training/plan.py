@@ -26,7 +26,7 @@ from irs_env.support import InputError
 from irs_env.system import OBJECTIVES, Channels, Scenario, stored_scenario
 
 PLAN_FILE = "training.json"
-TRAINING_FORMAT = Format("irs-swipt-training", 4)
+TRAINING_FORMAT = Format("irs-swipt-training", 5)
 KIND = "training run"
 ASIDE = ".new-run"  # the folder in which a run that replaces another waits until it is whole
 _SEED_FOLDERS = "seed-[0-9]*"

@@ -8,7 +8,7 @@ from typing import Literal
 from agents.learners import ALGORITHMS, Schedule, tuned_like
 from agents.networks import EquivariantNetwork, Mlp, SharedMlp
 from irs_env.channel import VALIDATION_DRAWS, DrawSplit, Stream, sample_channels, stream_rng
-from irs_env.controls import CONTROLS
+from irs_env.controls import CONTROLS, FullControl
 from irs_env.envs import REWARDS
 from irs_env.support import InputError, check_choice, check_flag, check_integer, check_number, check_steps, check_type
 from irs_env.system import Channels, Scenario, random_scenario
@@ -20,6 +20,10 @@ VALIDATION_SCENARIOS = 32  # random ones
 DRAWS_PER_RANDOM_SCENARIO = 4  # the scenarios differ far more than their draws do
 
 
+class _UsualControl(str):
+    """The name of a control that the user did not choose. A copy with another ``algo`` gets that one's usual control."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Training:
     """The algorithm and its settings."""
@@ -27,9 +31,10 @@ class Training:
     algo: str = "ppo"
     """Stable-Baselines3's ppo, sac, td3 or ddpg; or unrolled or equivariant, which are trained through evaluate."""
     policy: Literal["shared", "mlp"] | None = None
-    """One network shared by all elements, or a stock MLP. None: shared, where the algorithm has one for the control."""
-    control: str = "surface"
-    """phases: the reflection, from the channels. surface: steps on it. compact: a layer's weights. full: everything."""
+    """One small network for every size, or a stock MLP. None: shared, where the algorithm has one for the control."""
+    control: str = _UsualControl(FullControl.name)
+    """full: the whole design. phases: the reflection, from the channels. surface: steps on it. compact: a layer's
+    weights. Unless it is named, sac, td3 and ddpg take phases, and unrolled takes surface."""
     steps: int | None = None
     """Environment steps. None: the algorithm's usual number."""
     learning_rate: float | None = None
@@ -56,9 +61,9 @@ class Training:
     """Hide the observation. The agent then shows how much can be learned by heart, without seeing any channel."""
 
     def __post_init__(self) -> None:
-        controls = ALGORITHMS[self.algo].schedules
-        if CONTROLS[self.control].name == Training.control and Training.control not in controls:
-            object.__setattr__(self, "control", next(iter(controls)))
+        if isinstance(self.control, _UsualControl):
+            object.__setattr__(self, "control", _UsualControl(next(iter(ALGORITHMS[self.algo].schedules))))
+        check_choice("control", self.control, CONTROLS)
         self._check_policy()
         if check_choice("reward", self.reward, REWARDS) != "penalty" and not ALGORITHMS[self.algo].learns_from_reward:
             raise InputError(f'algo="{self.algo}" learns from the model and meets no reward. Leave reward out.')
@@ -81,19 +86,30 @@ class Training:
             )
         if self.random_scenarios and self.fixed_channel:
             raise InputError("One fixed channel cannot serve random scenarios. Leave out one of the two.")
-        network = SharedMlp if self.chosen_policy == "shared" else Mlp
-        fits_one_size = ALGORITHMS[self.algo].learns_from_reward and network.fixed_sizes(CONTROLS[self.control])
-        if self.random_scenarios and fits_one_size:
+        if self.random_scenarios and self._fits_one_size:
             raise InputError(
                 f'Random scenarios have many sizes, and this network under control="{self.control}" fits one. '
-                'Use control="compact", or control="surface" with the shared policy.'
+                'Use ppo with its shared policy under control="full", or use control="compact".'
             )
+
+    @property
+    def _fits_one_size(self) -> bool:
+        is_shared = self.chosen_policy == "shared"
+        if not ALGORITHMS[self.algo].learns_from_reward or (is_shared and self.control == FullControl.name):
+            return False
+        return bool((SharedMlp if is_shared else Mlp).fixed_sizes(CONTROLS[self.control]))
 
     @property
     def _schedules(self) -> Mapping[str, Schedule]:
         """The algorithm's usual schedules under the control, by policy. It is empty if the two do not go together."""
         algorithm = ALGORITHMS[self.algo]
-        return algorithm.schedules.get(tuned_like(self.control) if algorithm.learns_from_reward else self.control, {})
+        if not algorithm.learns_from_reward:
+            return algorithm.schedules.get(self.control, {})
+        built_in = tuned_like(self.control)
+        schedules = algorithm.schedules[built_in]
+        # The shared policy of full control makes its action from the channels, where that control has them.
+        sees_channels = self.control == FullControl.name and not self.blind
+        return {"mlp": schedules["mlp"]} if built_in == FullControl.name and not sees_channels else schedules
 
     def _check_policy(self) -> None:
         if not self._schedules:
@@ -104,9 +120,10 @@ class Training:
         if check_choice("policy", self.chosen_policy, ("shared", "mlp")) in self._schedules:
             return
         if self.policy == "shared":
+            blind = " and blind=True" if self.blind else ""
             raise InputError(
-                'A network shared by all elements needs control="surface" or "phases". '
-                f'For control="{self.control}", use policy="mlp", or leave policy out.'
+                f'There is no shared policy for algo="{self.algo}" with control="{self.control}"{blind}. '
+                'Use policy="mlp", or leave policy out.'
             )
         raise InputError(f'algo="{self.algo}" has its own network. Leave policy out, or choose another algo.')
 
@@ -123,10 +140,23 @@ class Training:
         usual = self._schedules[self.chosen_policy]
         return Schedule(self.steps or usual.steps, self.learning_rate or usual.learning_rate)
 
+    def filled_in_from(self, earlier: "Training") -> "Training":
+        """A copy in which the choices that were left open are those of an earlier run of the same algorithm."""
+        control = earlier.control if isinstance(self.control, _UsualControl) else self.control
+        if (self.algo, control) != (earlier.algo, earlier.control):
+            return self
+        return dataclasses.replace(
+            self,
+            control=control,
+            policy=self.policy or earlier.policy,
+            steps=self.steps or earlier.steps,
+            learning_rate=self.learning_rate or earlier.learning_rate,
+        )
+
     def resolved(self) -> "Training":
-        """A copy in which nothing is None."""
+        """A copy in which every choice is made."""
         steps, learning_rate = self.schedule
-        return dataclasses.replace(self, policy=self.chosen_policy, steps=steps, learning_rate=learning_rate)
+        return dataclasses.replace(self, control=str(self.control), policy=self.chosen_policy, steps=steps, learning_rate=learning_rate)
 
 
 def _fixed_draw(training: Training, scenario: Scenario, dataset: Channels | None) -> Channels:

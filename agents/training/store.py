@@ -26,7 +26,7 @@ from irs_env.system import LINKS, stored_scenario
 
 SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"
-AGENT_FORMAT = Format("irs-swipt-agent", 4)  # earlier versions knew fewer networks, controls and options
+AGENT_FORMAT = Format("irs-swipt-agent", 5)  # earlier versions knew fewer networks, controls and options
 _OPTIONS_OF_EARLIER_VERSIONS = {"revision": 1, "levels": ()}
 PACKAGED = {name: Path(__file__).parents[1] / name for name in ("pretrained", "pretrained-full", "pretrained-ppo")}
 """The folders of the agents that come with the package, by name."""

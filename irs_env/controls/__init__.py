@@ -1,7 +1,7 @@
 """What an action means, and what an agent observes."""
 
 from irs_env.controls.compact import COMPACT_ACTIONS, COMPACT_FEATURES, CompactControl
-from irs_env.controls.full import FullControl
+from irs_env.controls.full import LEVELS, FullControl, decode_actions
 from irs_env.controls.phases import POWER_ROW, PhasesControl, without_subcarrier
 from irs_env.controls.position import closed_form_design
 from irs_env.controls.protocol import (

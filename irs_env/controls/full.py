@@ -21,8 +21,10 @@ from irs_env.system import (
     Performance,
     Scenario,
     applied_split,
+    effective_in,
     has_hardware_limits,
     incident_power,
+    irs_power,
     nearest_realisable,
     performance_in,
     performance_of,
@@ -116,8 +118,8 @@ class FullControl(Control):
     def encode(self, design: Design, channels: Channels) -> RealArray:
         """The actions that ``decode`` turns into a batch of designs."""
         powers = self._scenario.watts
-        performance = performance_in(self._scenario, channels, design)
-        levels = np.stack([performance.alice_power_w / powers.alice, performance.irs_power_w / powers.irs], axis=1)
+        irs_w = irs_power(effective_in(self._scenario, channels, design.reflection), design.covariance)
+        levels = np.stack([design.alice_power_w / powers.alice, irs_w / powers.irs], axis=1)
         if levels.max() > HIGHEST_LEVEL * (1 + TOLERANCE):
             raise InputError(
                 f"This design spends {levels.max():.3g} times a power budget, and an action reaches twice at "
