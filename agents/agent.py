@@ -9,6 +9,7 @@ import numpy as np
 
 from agents.networks import Actor, Designer, Network, draws_at_once, in_batches
 from agents.reactive import ReactivePolicy
+from agents.roles import role_in_words
 from baselines.base import check_solvable
 from baselines.planning import PlanningPolicy
 from irs_env.beamforming import fitted_to_surface
@@ -72,6 +73,12 @@ class Agent:
         """A hash of each of the user's own draws that the agent was trained or validated on."""
         return DrawsMet(self.record.get("draws_met", "").split(), self.record.get("draw_signatures", "").split())
 
+    @property
+    def role(self) -> str:
+        """What the agent sets and what it is given, in words."""
+        blind = bool(self.record.get("training", {}).get("blind"))
+        return role_in_words(self.control, self.scenario.objective, self.network.name, blind)
+
     def check_fits(self, scenario: Scenario) -> None:
         """Refuse a scenario in which the agent cannot act."""
         control = CONTROLS[self.control]
@@ -121,7 +128,7 @@ class Agent:
         return self.control_settings.amplitudes if self.record.get("channels") else ()
 
     def _reactive(self, control: Control) -> ReactivePolicy:
-        return ReactivePolicy(cast(Actor, self.network), control.observation_size, self.trained_on)
+        return ReactivePolicy(cast(Actor, self.network), control.observation_size, self.trained_on, self.role)
 
     def _final_designs(self, scenario: Scenario, seen: Sequence[Channels], steps: int, layers: int | None) -> Design:
         """The final designs, batch by batch.
@@ -166,9 +173,9 @@ class Agent:
             if isinstance(self.network, Designer):
                 amplitudes = episodes.control_settings.amplitudes
                 plan = partial(self._design_at_once, amplitudes=amplitudes)
-                return PlanningPolicy(plan, env, 1, self.trained_on, track=self.network.remembers)
+                return PlanningPolicy(plan, env, 1, self.trained_on, self.network.remembers, self.role)
             if not same_control or not _are_alike(episodes.control_settings, self.control_settings):
-                return PlanningPolicy(self.design, env, 1, self.trained_on)
+                return PlanningPolicy(self.design, env, 1, self.trained_on, role=self.role)
         elif not same_control:
             raise InputError(
                 f'This agent cannot act under control="{episodes.control.name}". '

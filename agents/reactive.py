@@ -11,8 +11,11 @@ from irs_env.support import BoolArray, RealArray
 class ReactivePolicy:
     """A network as a policy. Its memory is cleared when an episode starts, which an elapsed time of 0 also shows."""
 
-    def __init__(self, network: Actor, observation_size: int, trained_on: frozenset[str] = frozenset()) -> None:
+    def __init__(
+        self, network: Actor, observation_size: int, trained_on: frozenset[str] = frozenset(), role: str = ""
+    ) -> None:
         self.trained_on = trained_on  # the hashes of the user's own draws that it has met
+        self.role = role  # what it sets and is given, in words
         self._network = network
         self._observation_size = observation_size
         self._own_memory: RealArray | None = None  # for callers that pass no state

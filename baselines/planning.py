@@ -56,6 +56,7 @@ class PlanningPolicy:
     Arguments:
         plan: from a scenario, whose errors are those of the channels, and a batch of channels to their designs.
         track: where channels age, plan on the Kalman estimate of all steps so far.
+        role: for an agent, what it sets and is given, in words.
     """
 
     def __init__(
@@ -65,9 +66,11 @@ class PlanningPolicy:
         resolve_every: int | None,
         trained_on: frozenset[str] = frozenset(),
         track: bool = False,
+        role: str = "",
     ) -> None:
         episodes = episodes_of(env)
         self.trained_on = trained_on  # the hashes of the user's own draws that it has met
+        self.role = role
         self._plan = plan
         self._scenario = episodes.scenario
         self._control = episodes.full_control()

@@ -1,6 +1,6 @@
 """Stable-Baselines3's PPO, with the policy and the settings that suit each control."""
 
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import stable_baselines3 as sb3
 from stable_baselines3.common.policies import ActorCriticPolicy
@@ -30,12 +30,12 @@ class Ppo(ModelFree):
     model: sb3.PPO
 
     def _tuning_for(self, setup: LearningSetup) -> Tuning:
-        return WHOLE_DESIGN if passes_messages(setup) else super()._tuning_for(setup)
+        return WHOLE_DESIGN if passes_messages(setup.control, setup.policy) else super()._tuning_for(setup)
 
     def _policy(self, env: VecEnv) -> tuple[type[ActorCriticPolicy], dict[str, object]]:
         """The policy's class and its arguments. A stock MLP keeps a critic, which without hidden layers is cheap."""
         tuning = self._tuning
-        if passes_messages(self._setup):
+        if tuning is WHOLE_DESIGN:
             episodes = episodes_of(env)
             return WholeDesignPolicy, {
                 "scenario": episodes.scenario,
@@ -55,9 +55,10 @@ class Ppo(ModelFree):
         tuning = self._tuning
         given = dict(self._setup.ppo_arguments)
         whole_run = max(self._setup.steps // env.num_envs, 2)
-        rollout = given.get("n_steps", min(tuning.rollout, self._buffer_steps // env.num_envs, whole_run))
+        rollout = cast(int, given.get("n_steps", min(tuning.rollout, self._buffer_steps // env.num_envs, whole_run)))
         policy, layout = self._policy(env)
-        given["policy_kwargs"] = {"log_std_init": tuning.log_std} | layout | (given.get("policy_kwargs") or {})
+        users_layout = cast(dict[str, object], given.get("policy_kwargs") or {})
+        given["policy_kwargs"] = {"log_std_init": tuning.log_std} | layout | users_layout
         usual = {
             "n_steps": rollout,
             "batch_size": rollout * env.num_envs // tuning.minibatches,
@@ -67,7 +68,7 @@ class Ppo(ModelFree):
             "target_kl": RUNAWAY_KL,
             "device": "cpu",
         }
-        self.model = sb3.PPO(policy, env, seed=self._setup.seed, **usual | given)
+        self.model = sb3.PPO(policy, env, seed=self._setup.seed, **usual | given)  # type: ignore[arg-type]
         self.tensors = self.model.policy.state_dict()
         self.optimizers = [self.model.policy.optimizer]
 
@@ -123,4 +124,4 @@ class PpoInTurns(Learner):
 
 def start_ppo(setup: LearningSetup) -> Learner:
     """The learner of ``algo="ppo"``."""
-    return PpoInTurns(setup) if passes_messages(setup) else Ppo(setup)
+    return PpoInTurns(setup) if passes_messages(setup.control, setup.policy) else Ppo(setup)

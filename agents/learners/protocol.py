@@ -91,9 +91,9 @@ def tuned_like(control: str) -> str:
     return PhasesControl.name if kind.element_features else FullControl.name
 
 
-def passes_messages(setup: LearningSetup) -> bool:
+def passes_messages(control: str, policy: str) -> bool:
     """Whether the policy is the shared one of full control."""
-    return setup.control == FullControl.name and setup.policy == SharedMlp.name
+    return control == FullControl.name and policy == SharedMlp.name
 
 
 class Schedule(NamedTuple):
@@ -109,7 +109,7 @@ class Algorithm(NamedTuple):
     name: str
     label: str  # its name in figures
     learner: str  # what makes it from a set-up, as "module:name"
-    schedules: Mapping[str, Mapping[str, Schedule]]  # the usual ones, by control and then by policy; each first is the default
+    schedules: Mapping[str, Mapping[str, Schedule]]  # by control and then by policy, the default of each first
     learns_from_reward: bool = True
 
     def start(self, setup: LearningSetup) -> Learner:

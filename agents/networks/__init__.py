@@ -10,5 +10,7 @@ from agents.networks.protocol import Actor, Designer, Layer, Network, Weights, d
 from agents.networks.unrolled import UnrolledNetwork
 from irs_env.support import Registry
 
-NETWORKS: Registry[type[Network]] = Registry("network", [SharedMlp, Mlp, UnrolledNetwork, EquivariantNetwork, MessagePassing])
+NETWORKS: Registry[type[Network]] = Registry(
+    "network", [SharedMlp, Mlp, UnrolledNetwork, EquivariantNetwork, MessagePassing]
+)
 """The networks that exist. An agent's folder stores the name of its own."""

@@ -213,7 +213,9 @@ class _Rounds:
         at_unit_rms = position / xp.sqrt(_mean(squared(position)))
         self.position = xp.where(self.amplifies > 0, at_unit_rms, phase_of(position))
 
-    def _damped(self, step: ComplexArray, mobility: RealArray, on_eve: RealArray, arriving: ComplexArray) -> ComplexArray:
+    def _damped(
+        self, step: ComplexArray, mobility: RealArray, on_eve: RealArray, arriving: ComplexArray
+    ) -> ComplexArray:
         """The step (I + D J^H J)^-1 step, where J has a row sqrt(w_sl) R[l, m] (T v_s)[m] for each of Eve's pairs.
 
         The beams alone cannot null a strong Eve, so the elements must avoid her paths, as the beams avoid her rows. D
@@ -241,7 +243,7 @@ class _Rounds:
         self.reflection = reflection
 
     def action(self, knobs: Knobs, columns: ComplexArray) -> RealArray:
-        """The action. Where the last beams overload the surface, Alice turns all of them down, which keeps the nulls."""
+        """The action. If the last beams overload the surface, Alice turns them all down, which keeps the nulls."""
         xp, streams = self.xp, self.scenario.n_streams
         noise_w = self.powers.budgeted_noise * self.element_gains.sum(axis=-1)[:, None]
         load_w = (self.element_gains * self.incident_w).sum(axis=-1)[:, None] - noise_w

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from agents.agent import Agent, draws_on_record
-from agents.learners import ALGORITHMS, LEARNER_SEED_LIMIT, Learner, LearningSetup, Schedule
+from agents.learners import ALGORITHMS, LEARNER_SEED_LIMIT, LearningSetup, Schedule
 from agents.networks import EquivariantNetwork, Mlp, Network
 from agents.training.plan import TrainingPlan, clear_reports, replace_run, stored_plan
 from agents.training.progress import Progress, read_curve, restore_checkpoint, save_checkpoint, write_curve

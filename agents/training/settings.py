@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from agents.learners import ALGORITHMS, Schedule, tuned_like
-from agents.networks import EquivariantNetwork, Mlp, SharedMlp
+from agents.learners import ALGORITHMS, Schedule, passes_messages, tuned_like
+from agents.networks import NETWORKS, EquivariantNetwork, MessagePassing
 from irs_env.channel import VALIDATION_DRAWS, DrawSplit, Stream, sample_channels, stream_rng
 from irs_env.controls import CONTROLS, FullControl
 from irs_env.envs import REWARDS
@@ -21,7 +21,7 @@ DRAWS_PER_RANDOM_SCENARIO = 4  # the scenarios differ far more than their draws 
 
 
 class _UsualControl(str):
-    """The name of a control that the user did not choose. A copy with another ``algo`` gets that one's usual control."""
+    """A control that the user did not choose. A copy with another ``algo`` gets that one's usual control."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,18 +86,18 @@ class Training:
             )
         if self.random_scenarios and self.fixed_channel:
             raise InputError("One fixed channel cannot serve random scenarios. Leave out one of the two.")
-        if self.random_scenarios and self._fits_one_size:
+        if self.random_scenarios and NETWORKS[self.network_name].fixed_sizes(CONTROLS[self.control]):
             raise InputError(
                 f'Random scenarios have many sizes, and this network under control="{self.control}" fits one. '
                 'Use ppo with its shared policy under control="full", or use control="compact".'
             )
 
     @property
-    def _fits_one_size(self) -> bool:
-        is_shared = self.chosen_policy == "shared"
-        if not ALGORITHMS[self.algo].learns_from_reward or (is_shared and self.control == FullControl.name):
-            return False
-        return bool((SharedMlp if is_shared else Mlp).fixed_sizes(CONTROLS[self.control]))
+    def network_name(self) -> str:
+        """The kind of network that it trains, as ``NETWORKS`` names it."""
+        if not ALGORITHMS[self.algo].learns_from_reward:
+            return self.algo
+        return MessagePassing.name if passes_messages(self.control, self.chosen_policy) else self.chosen_policy
 
     @property
     def _schedules(self) -> Mapping[str, Schedule]:
@@ -156,7 +156,9 @@ class Training:
     def resolved(self) -> "Training":
         """A copy in which every choice is made."""
         steps, learning_rate = self.schedule
-        return dataclasses.replace(self, control=str(self.control), policy=self.chosen_policy, steps=steps, learning_rate=learning_rate)
+        return dataclasses.replace(
+            self, control=str(self.control), policy=self.chosen_policy, steps=steps, learning_rate=learning_rate
+        )
 
 
 def _fixed_draw(training: Training, scenario: Scenario, dataset: Channels | None) -> Channels:

@@ -13,7 +13,8 @@ from irs_env.support import InputError, check_keywords, check_type
 from irs_env.system import FIELDS, Scenario
 
 SCENARIO_FILE = "scenario.json"
-SCENARIO_FORMAT = Format("irs-swipt-scenario", 3)  # the fields that an earlier version lacks have their defaults
+SCENARIO_FORMAT = Format("irs-swipt-scenario", 4)  # the fields that an earlier version lacks have their defaults
+FIRST_WITH_SHARED_FULL_POLICY = 4  # a version of that format
 MOST_SCENARIO_BYTES = 2**20
 MOST_QUOTED = 200  # characters of a faulty line
 EXACT_IN_A_FLOAT = 2**53
@@ -108,15 +109,25 @@ def _check_format(name: object, version: object) -> None:
         )
 
 
+def _upgraded_run(run: Document) -> Document:
+    """The options that ``train`` recorded up to version 3, as they would be given now to train the same agent."""
+    if (run.get("algo"), run.get("control"), run.get("policy")) == ("ppo", "full", None):
+        run["policy"] = "mlp"
+    if run.get("baselines") == ["random", "gradient", "zf", "bcd"]:  # the usual ones, which adapt to the problem
+        del run["baselines"]
+    return run
+
+
 def _config(contents: Document) -> Config:
-    _check_format(
-        contents.pop("format", SCENARIO_FORMAT.name), _whole(contents.pop("version", SCENARIO_FORMAT.version))
-    )
+    version = _whole(contents.pop("version", SCENARIO_FORMAT.version))
+    _check_format(contents.pop("format", SCENARIO_FORMAT.name), version)
     preset = contents.pop("preset", None)
     run = _whole(contents.pop("run", {}))
     fields = {name: _field_value(name, value) for name, value in contents.items()}
     try:
         check_type("run", run, dict)
+        if cast(int, version) < FIRST_WITH_SHARED_FULL_POLICY:
+            run = _upgraded_run(cast(Document, run))
         check_keywords("key", fields, ["preset", *FIELDS])
         config = Config(None if preset is None else str(preset), fields, cast(Document, run))
         Scenario.preset("paper" if config.preset is None else config.preset).replace(**fields)

@@ -13,6 +13,7 @@ from typing import ClassVar, NamedTuple
 import agents
 from agents.training import PLAN_FILE, clear_reports, clear_run, starts_within, stored_plan
 from baselines.constant import Constant
+from irs_env.controls import SurfaceControl
 from irs_env.envs import TASKS, suite_tasks
 from irs_env.io import SCENARIO_FILE, Document, check_kind, check_unused, is_used, locked, read_config
 from irs_env.support import InputError, check_integer
@@ -37,7 +38,7 @@ from irs_experiments.runs import (
     write_comparison,
 )
 
-USUAL_BASELINES = ("random", "gradient", "zf", "bcd")
+USUAL_BASELINES = ("random", "zf", "bcd")
 VARIATIONS_BASELINES = ("random", "zf", "autograd")
 MOST_SEEDS = 1000
 UNTRAINED = "untrained network"  # its label in the table
@@ -111,8 +112,8 @@ class Train(RunsSolvers):
     seeds: int = 1
     """Train this many agents, from --seed upward, and report their spread."""
     baselines: tuple[str, ...] = USUAL_BASELINES
-    """The methods to compare with. Under compact control, constant joins them. Outside the paper's problem, autograd
-    takes the place of the usual gradient and bcd."""
+    """The methods to compare with. Under compact control, constant joins them, and under surface control, gradient
+    joins the usual ones. Outside the paper's problem, autograd takes the place of the usual bcd."""
     draws: int = 32
     """Test draws. Of a channel file, at most the fifth that training leaves aside."""
     out: Path | None = None
@@ -183,10 +184,12 @@ class Train(RunsSolvers):
         """The baselines, and under compact control the constant, unless the user has listed one."""
         if not self.baselines:
             return {}
-        is_variation = not all(each.has_papers_optimum for each in scenarios)
-        others = as_methods(
-            VARIATIONS_BASELINES if is_variation and self.baselines == USUAL_BASELINES else self.baselines
-        )
+        names = self.baselines
+        if names == USUAL_BASELINES and not all(each.has_papers_optimum for each in scenarios):
+            names = VARIATIONS_BASELINES
+        elif names == USUAL_BASELINES and self.training.control == SurfaceControl.name:
+            names = (*names, "gradient")
+        others = as_methods(names)
         mismatch_notes(others, scenarios)  # it refuses, before any training, a method that cannot run
         controls = {method.control_name() for method in others.values() if isinstance(method, SolverMethod)}
         if self.training.control != Constant.control.name or Constant.control.name in controls:

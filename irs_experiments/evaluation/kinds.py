@@ -176,6 +176,9 @@ class AgentMethod(Method):
     def control_name(self) -> str | None:
         return self.agent.control
 
+    def role(self) -> str:
+        return self.agent.role
+
     @property
     def plans_whole_designs(self) -> bool:
         return isinstance(self.agent.network, Designer) or self.agent.control != FullControl.name

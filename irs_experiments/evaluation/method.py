@@ -117,6 +117,10 @@ class Method(Protocol):
         """The control under which it plays episodes, if it does."""
         return None
 
+    def role(self) -> str:
+        """For an agent, what it sets and what it is given, as words that follow its label."""
+        return ""
+
     @property
     def plans_whole_designs(self) -> bool:
         """Whether, as an expert under full control, it plays its final design at once."""

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from agents.reactive import ReactivePolicy
+from agents.roles import role_in_words
 from baselines.base import USUAL_STEPS
 from baselines.planning import PlanningPolicy
 from irs_env.beamforming import fitted_to_surface
@@ -22,6 +24,7 @@ from irs_experiments.evaluation.method import DrawAsSeen, Method, scenario_cavea
 from irs_experiments.evaluation.user_models import (
     Model,
     Normaliser,
+    agent_in,
     doubts_of_no_normaliser,
     doubts_of_statistics,
     in_library,
@@ -179,6 +182,15 @@ class ModelInEnv(Method):
     def control_name(self) -> str | None:
         """The control that the model was trained under."""
         return str(self._settings.get("control", FullControl.name))
+
+    def role(self) -> str:
+        """What the model sets and is given. Our own policies know theirs, and an expert has none."""
+        if isinstance(self._model, PlanningPolicy | ReactivePolicy):
+            return self._model.role
+        if agent := agent_in(self._model):
+            return agent.role
+        objective = self._trained_in.objective if self._trained_in else PAPERS_OBJECTIVE
+        return role_in_words(str(self.control_name()), objective)
 
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
         """What its control does not know and, if it was trained for the secrecy rate, any other objective."""

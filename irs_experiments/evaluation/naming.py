@@ -21,7 +21,7 @@ from irs_env.system import Design
 from irs_experiments.evaluation.kinds import AgentMethod, FunctionMethod, LongSearch, SolverMethod
 from irs_experiments.evaluation.method import DrawAsSeen, Method
 from irs_experiments.evaluation.model_in_env import ModelInEnv
-from irs_experiments.evaluation.user_models import Model
+from irs_experiments.evaluation.user_models import Model, agent_in
 
 MOST_VALUES = 10_000
 _WORDS = {"none": None, "true": True, "false": False}
@@ -143,6 +143,8 @@ def as_method(method: object) -> Method:
         return AgentMethod(agents.load(method))
     if isinstance(method, agents.Agent):
         return AgentMethod(method)
+    if agent := agent_in(method):
+        return AgentMethod(agent)
     if hasattr(method, "predict"):
         return ModelInEnv(cast(Model, method))
     if callable(method):

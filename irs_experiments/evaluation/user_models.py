@@ -8,6 +8,7 @@ from typing import Protocol, cast
 
 import numpy as np
 
+from agents import Agent
 from irs_env.support import InputError, InputTypeError, RealArray, to_numpy
 from irs_experiments.evaluation.wrappers import NormaliserStatistics
 
@@ -31,6 +32,12 @@ class Normaliser(Protocol):
     """What is needed of a ``VecNormalize``."""
 
     def normalize_obs(self, obs: RealArray) -> RealArray: ...
+
+
+def agent_in(model: object) -> Agent | None:
+    """The agent of a model that ``make_ppo`` made under full control, also after loading. None for any other model."""
+    as_agent = getattr(getattr(model, "policy", model), "as_agent", None)
+    return as_agent() if as_agent else None
 
 
 def _network_action(network: Callable[[object], object], observation: RealArray) -> RealArray:

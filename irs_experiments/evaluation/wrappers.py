@@ -20,11 +20,14 @@ from irs_env.support import InputError
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
-# These change no observation and no action, and may hold files or windows. A test leaves them out.
+# These change no observation and no action, and may hold files or windows. A test leaves them out. The last three
+# shape the rewards of ``make_ppo``.
 BOOKKEEPING = (
     *("PassiveEnvChecker", "OrderEnforcing", "RecordEpisodeStatistics", "Monitor", "VecMonitor"),
     *("RecordVideo", "VecVideoRecorder", "HumanRendering", "RenderCollection"),
+    *("Paired", "PairedInOwnUnits", "Improvement"),
 )
+KNOWN_PACKAGES = ("gymnasium", "stable_baselines3", "agents.learners")
 FREEZING_FLAGS = ("training", "update_running_mean")  # Stable-Baselines3's and Gymnasium's
 REMEDY = "Pass ModelInEnv(model, env=...), with one copy of the environment in the wrappers of the training."
 
@@ -47,7 +50,7 @@ def _outside_in(env: object) -> list[object]:
 
 
 def _acts(kind: type) -> bool:
-    return not (kind.__name__ in BOOKKEEPING and kind.__module__.startswith(("gymnasium", "stable_baselines3")))
+    return not (kind.__name__ in BOOKKEEPING and kind.__module__.startswith(KNOWN_PACKAGES))
 
 
 class NormaliserStatistics(NamedTuple):

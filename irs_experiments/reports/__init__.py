@@ -27,10 +27,12 @@ from irs_experiments.reports.quantities import (
 )
 from irs_experiments.reports.score_against_time import TimedScore, plot_score_against_time
 from irs_experiments.reports.tables import (
+    Roles,
     SweepPoint,
     Table,
     as_text,
     digits_for,
+    legend_of,
     notes_under_table,
     printable,
     ratio_notes,

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -11,9 +12,11 @@ from irs_experiments.evaluation import REFERENCE, Summary
 from irs_experiments.reports.quantities import SECRECY_RATE, Quantity
 
 MOST_DECIMALS = 15
+LATEX_LINE = 100  # the characters in a line of the legend, since a cell does not break its own
 
 Table: TypeAlias = list[list[str]]  # the first row is the header
 SweepPoint: TypeAlias = tuple[object, ...]  # the values of the swept fields
+Roles: TypeAlias = dict[str, list[str]]  # what each agent sets and is given, by label
 
 
 def with_interval(digits: int, value: float, low: float, high: float) -> str:
@@ -78,6 +81,15 @@ def ratio_notes(summaries: Iterable[Summary]) -> list[str]:
     return []
 
 
+def legend_of(roles: Roles) -> list[str]:
+    """The lines that say what each agent sets and is given. Agents with the same role share one."""
+    labels_by_role: dict[str, list[str]] = {}
+    for label, own in roles.items():
+        for role in own:
+            labels_by_role.setdefault(role, []).append(label)
+    return [printable(f"{'; '.join(labels)}: {role}") for role, labels in labels_by_role.items()]
+
+
 def printable(text: str) -> str:
     """The text with a space for each control character."""
     return "".join(character if character.isprintable() else " " for character in text)
@@ -111,18 +123,22 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 
 
-def _as_latex(table: Table) -> str:
+def _as_latex(table: Table, legend: Sequence[str]) -> str:
     escapes = str.maketrans(_LATEX)
     header, *rows = (" & ".join(printable(cell).translate(escapes) for cell in row) + r" \\" for row in table)
     lines = [rf"\begin{{tabular}}{{{'l' * len(table[0])}}}", r"\hline", header, r"\hline", *rows, r"\hline"]
+    for part in (part for line in legend for part in textwrap.wrap(line, LATEX_LINE)):
+        lines.append(rf"\multicolumn{{{len(table[0])}}}{{l}}{{\footnotesize {part.translate(escapes)}}} \\")
     return "\n".join([*lines, r"\end{tabular}", ""])
 
 
-def write_tables(folder: Path, table: Table, notes: Sequence[str] = (), stem: str = "table") -> None:
-    """Write ``table.md``, with the notes under it, and ``table.tex``."""
-    markdown = _as_markdown(table) + "".join(f"\n{_markdown_text(note)}\n" for note in notes)
+def write_tables(
+    folder: Path, table: Table, notes: Sequence[str] = (), legend: Sequence[str] = (), stem: str = "table"
+) -> None:
+    """Write ``table.md``, with the legend and the notes under it, and ``table.tex``, with the legend."""
+    markdown = _as_markdown(table) + "".join(f"\n{_markdown_text(note)}\n" for note in (*legend, *notes))
     write_bytes(folder / f"{stem}.md", markdown.encode())
-    write_bytes(folder / f"{stem}.tex", _as_latex(table).encode())
+    write_bytes(folder / f"{stem}.tex", _as_latex(table, legend).encode())
 
 
 def notes_under_table(folder: Path) -> list[str]:

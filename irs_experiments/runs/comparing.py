@@ -38,10 +38,12 @@ from irs_experiments.reports import (
     Columns,
     FigureAxes,
     Quantity,
+    Roles,
     ScoreNames,
     SweepPoint,
     Table,
     as_text,
+    legend_of,
     notes_under_table,
     plot_score_against_time,
     plot_trade_off,
@@ -102,7 +104,7 @@ class Comparison:
         return plot_score_against_time([each for _, each in rows], captions, quantity, remark)
 
     def __str__(self) -> str:
-        return "\n".join([as_text(_table(self)), *self.notes])
+        return "\n".join([as_text(_table(self)), *_legend(self.settings), *self.notes])
 
 
 def _stored_scenarios(settings: Document) -> list[Scenario]:
@@ -112,6 +114,10 @@ def _stored_scenarios(settings: Document) -> list[Scenario]:
 
 def _score(settings: Document) -> Quantity:
     return score_quantity(cast(ScoreNames, settings.get("score_names", {})))
+
+
+def _legend(settings: Document) -> list[str]:
+    return legend_of(cast(Roles, settings.get("roles", {})))
 
 
 def _table(comparison: Comparison) -> Table:
@@ -141,7 +147,7 @@ def _from_journal(journal: Journal, finished: bool) -> Comparison:
 
 
 def _show(folder: Path, comparison: Comparison, captions: Captions | None, view: FigureAxes) -> None:
-    write_tables(folder, _table(comparison), comparison.notes)
+    write_tables(folder, _table(comparison), comparison.notes, _legend(comparison.settings))
     if captions:
         save_figure(comparison.figure(captions, view), folder / "score_against_time")
 
@@ -197,7 +203,8 @@ def read_comparison(folder: Path) -> Comparison:
             raise ValueError("rows are missing")
     except (OSError, KeyError, TypeError, ValueError, csv.Error) as error:
         raise InputError(f"{folder / RESULTS_FILE} is damaged ({error!r}). Restore it, or compare anew.") from error
-    comparison = _summarised(results, plan.document(), notes_under_table(folder), columns)
+    notes = [note for note in notes_under_table(folder) if note not in legend_of(plan.roles)]
+    comparison = _summarised(results, plan.document(), notes, columns)
     return dataclasses.replace(comparison, designs=Journal(plan, folder).designs((), list(map(Outcome, results))))
 
 

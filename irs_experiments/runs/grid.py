@@ -25,9 +25,9 @@ from irs_experiments.evaluation import (
     mismatch_notes,
     run_method,
 )
-from irs_experiments.reports import SweepPoint
+from irs_experiments.reports import Roles, SweepPoint
 from irs_experiments.runs.journal import Journal
-from irs_experiments.runs.plan import Identities, Plan
+from irs_experiments.runs.plan import Identities, Plan, joined_roles
 from irs_experiments.runs.rerunning import note_changes, results_to_repeat
 from irs_experiments.runs.workers import WorkerError, Workers
 
@@ -90,7 +90,15 @@ class Grid(NamedTuple):
             notes,
             tested_with=setups_of([methods]),
             score_names=score_names,
+            roles=roles_of([methods]),
         )
+
+
+def roles_of(method_sets: Iterable[Mapping[str, Method]]) -> Roles:
+    """What each agent among the methods sets and is given."""
+    return joined_roles(
+        {label: [role] for label, each in methods.items() if (role := each.role())} for methods in method_sets
+    )
 
 
 def setups_of(method_sets: Iterable[Mapping[str, Method]]) -> dict[str, list[Document]]:

@@ -38,6 +38,7 @@ from irs_experiments.reports import (
     Table,
     TimedScore,
     as_text,
+    legend_of,
     plot_profile,
     plot_score_against_time,
     save_figure,
@@ -45,7 +46,7 @@ from irs_experiments.reports import (
     write_tables,
 )
 from irs_experiments.runs.comparing import RESULT_COLUMNS
-from irs_experiments.runs.grid import Grid, Rules, run_grid, setups_of
+from irs_experiments.runs.grid import Grid, Rules, roles_of, run_grid, setups_of
 from irs_experiments.runs.journal import Journal, write_results
 from irs_experiments.runs.plan import Identities, Plan
 from irs_experiments.runs.workers import Workers
@@ -75,6 +76,8 @@ class Leaderboard:
     """Each method's mean over the tasks without estimation error, which are those of the paper's algorithms."""
     tasks: list[str]
     """The names of the folder's tasks."""
+    legend: list[str]
+    """What each agent sets and is given."""
 
     def __init__(self, folder: Path) -> None:
         journal = Journal.read(folder, "benchmark")
@@ -83,6 +86,7 @@ class Leaderboard:
             raise InputError(f"{folder} has tasks that this release lacks: {strangers}. Upgrade active-irs-swipt.")
         self.tasks = [task for task in TASKS if task in outcomes]
         self._stored_notes = [*row_notes(each for task in self.tasks for each in outcomes[task]), *journal.notes]
+        self.legend = legend_of(journal.plan.roles)
         self.results = {}
         self.columns = {}
         for task in self.tasks:
@@ -137,7 +141,7 @@ class Leaderboard:
         return plot_profile({method: each.normalised_scores for method, each in self.standings.items()}, captions)
 
     def __str__(self) -> str:
-        return "\n".join([as_text(_task_table(self)), "", as_text(_overall_table(self)), *self.notes])
+        return "\n".join([as_text(_task_table(self)), "", as_text(_overall_table(self)), *self.legend, *self.notes])
 
 
 def _failures(method: str, results: dict[str, list[Result]], scores: dict[str, TaskScore]) -> Iterator[str]:
@@ -239,8 +243,8 @@ def report_benchmark(folder: Path, captions: Captions = NO_CAPTIONS) -> Leaderbo
         raise InputError(f"{folder} holds no finished draw yet. Run its benchmark command again.")
     _write_results(folder / "results.csv", board)
     _write_summaries(folder, board)
-    write_tables(folder, _overall_table(board), board.notes)
-    write_tables(folder, _task_table(board), board.notes, stem="tasks")
+    write_tables(folder, _overall_table(board), board.notes, board.legend)
+    write_tables(folder, _task_table(board), board.notes, board.legend, stem="tasks")
     save_figure(board.figure(captions), folder / "profile")
     _draw_score_against_time(folder / "score_against_time", board, captions)
     return board
@@ -282,7 +286,8 @@ def task_grid(methods: MethodList, tasks: list[str], draws: int) -> tuple[Plan, 
         methods_elsewhere=lambda point: chosen.get(str(point[0]), {}),
     )
     setups = setups_of(grid.methods.values())
-    return Plan("benchmark", list(grid.scenarios), identities, notes=notes, tested_with=setups), grid
+    roles = roles_of(grid.methods.values())
+    return Plan("benchmark", list(grid.scenarios), identities, notes=notes, tested_with=setups, roles=roles), grid
 
 
 def benchmark(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, cast
 import numpy as np
 
 import agents
+from agents.roles import role_in_words
 from agents.training import PLAN_FILE, Progress, read_curve, stored_plan, validation_draws
 from irs_env.channel import Stream
 from irs_env.support import InputError, InputTypeError, RealArray, check_choice
@@ -22,6 +23,7 @@ from irs_experiments.reports import (
     SweepPoint,
     as_text,
     digits_for,
+    legend_of,
     plot_learning,
     score_quantity,
 )
@@ -106,6 +108,13 @@ class TrainingRun(NamedTuple):
             plan.score_name or ("", ""),
         )
 
+    @property
+    def role(self) -> str:
+        """What the run's agent sets and is given."""
+        return role_in_words(
+            self.training.control, self.scenario.objective, self.training.network_name, self.training.blind
+        )
+
     def values(self, quantity: CurveQuantity) -> RealArray:
         """The steps, and then each seed's score or episode reward, (checkpoints, 1 + seeds)."""
         steps = [row.steps for row in self.curves[0]]
@@ -177,4 +186,4 @@ class LearningCurves:
             means = np.mean(by_seed, axis=0)
             scores = [f"{score:.{digits_for(self._score, means)}f}" for score in (means[0], means.max(), means[-1])]
             table.append([label, str(len(by_seed)), f"{steps[-1]:,.0f}", *scores])
-        return as_text(table)
+        return "\n".join([as_text(table), *legend_of({label: [run.role] for label, run in self.runs.items()})])

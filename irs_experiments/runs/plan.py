@@ -10,12 +10,12 @@ from irs_env.envs import TASKS
 from irs_env.io import Document, Format, check_kind, check_unused, differences, fill_in_new_fields, versions
 from irs_env.support import InputError
 from irs_env.system import Scenario, stored_scenario
-from irs_experiments.reports import SweepPoint
+from irs_experiments.reports import Roles, SweepPoint
 
 FORMATS = {
-    "sweep": Format("irs-swipt-sweep", 4),
-    "comparison": Format("irs-swipt-comparison", 3),
-    "benchmark": Format("irs-swipt-benchmark", 3),
+    "sweep": Format("irs-swipt-sweep", 5),
+    "comparison": Format("irs-swipt-comparison", 4),
+    "benchmark": Format("irs-swipt-benchmark", 4),
 }
 
 Identities: TypeAlias = dict[str, str | dict[str, str]]  # each method's identity by label and, in a benchmark, by task
@@ -48,6 +48,15 @@ def _upgraded(kind: str, stored: Document) -> Document:
     return stored | {"points": [[task] for task in by_task], "methods": methods}
 
 
+def joined_roles(parts: Iterable[Roles]) -> Roles:
+    """Every role that a label has in any of the parts. In a benchmark, it may have another on each task."""
+    joined: Roles = {}
+    for part in parts:
+        for label, roles in part.items():
+            joined[label] = list(dict.fromkeys([*joined.get(label, ()), *roles]))
+    return joined
+
+
 def _flat(methods: Identities) -> dict[str, str]:
     flat: dict[str, str] = {}
     for label, each in methods.items():
@@ -75,6 +84,7 @@ class Plan:
     outdated_rows: dict[str, str] = field(default_factory=dict)  # notes where a changed method added no result
     score_names: dict[str, Sequence[str]] = field(default_factory=dict)  # each objective's label and unit
     stores_designs: bool = False
+    roles: Roles = field(default_factory=dict)
 
     @classmethod
     def read(cls, folder: Path, kind: str) -> "Plan":
@@ -141,4 +151,5 @@ class Plan:
             energy_efficiency=self.energy_efficiency or earlier.energy_efficiency,
             score_names=earlier.score_names | self.score_names,
             stores_designs=self.stores_designs or earlier.stores_designs,
+            roles=joined_roles([earlier.roles, self.roles]),
         )

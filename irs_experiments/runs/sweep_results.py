@@ -42,6 +42,7 @@ from irs_experiments.reports import (
     SweepPoint,
     Table,
     as_text,
+    legend_of,
     plot_sweep,
     plot_trade_off,
     ratio_notes,
@@ -72,6 +73,8 @@ class Sweep:
     """The one or two fields that were swept."""
     results: dict[SweepPoint, list[Result]]
     """The results, by the values of the swept fields."""
+    legend: Sequence[str] = ()
+    """What each agent sets and is given."""
     title: str
     has_csi_error: bool
     shows_energy_efficiency: bool
@@ -90,6 +93,7 @@ class Sweep:
         self._outcomes = outcomes
         self._score = score_quantity(plan.score_names)
         self.title = plan.title
+        self.legend = legend_of(plan.roles)
         scenarios = [plan.scenario_at(point) for point in outcomes]
         failures = failure_notes(list(outcomes.values()), plan.settings)
         self._stored_notes = [*compensation_notes(scenarios), *failures, *journal.notes]
@@ -172,7 +176,7 @@ class Sweep:
         return tabulate(summaries, self.fields, points, reliable, efficiencies, self._score)
 
     def __str__(self) -> str:
-        return "\n".join([as_text(self.table()), *self.notes])
+        return "\n".join([as_text(self.table()), *self.legend, *self.notes])
 
 
 def _rounded(value: object) -> object:
@@ -209,7 +213,7 @@ def report_sweep(folder: Path, captions: Captions = NO_CAPTIONS, view: FigureAxe
         raise InputError(f"{folder} holds no finished draw yet. Run its sweep command again.")
     _write_results(folder / "results.csv", sweep)
     _write_summary(folder / "summary.csv", sweep)
-    write_tables(folder, sweep.table(), sweep.notes)
+    write_tables(folder, sweep.table(), sweep.notes, sweep.legend)
     save_figure(sweep.figure(captions, view), folder / "figure")
     if sweep.shows_energy_efficiency:
         save_figure(sweep.energy_figure(replace(captions, ylabel=None)), folder / "energy_efficiency")
