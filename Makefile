@@ -5,14 +5,14 @@ PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo test test-slow test-lowest test-sionna lint docs stress bench pretrained pretrained-full pretrained-ppo \
-  best-known learners leaderboard leaderboard-small results efficiency variations open-problems line-of-sight street-canyon large link-budget layers model-card figures \
+  best-known learners leaderboard leaderboard-small results whole-design efficiency variations open-problems line-of-sight street-canyon large link-budget layers model-card figures \
   tables picture notebook animation
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
 demo: .venv/fast
-	IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --control phases --steps 30720 --checkpoints 10 --baselines random zf bcd \
-	  --draws 8 --out runs/demo/phases --overwrite
-	@echo "Open runs/demo/phases/learning_curve.png"
+	IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --steps 40960 --checkpoints 10 --baselines zf bcd --draws 16 \
+	  --out runs/demo/ppo --overwrite
+	@echo "Open runs/demo/ppo/learning_curve.png"
 
 test: .venv/dev
 	$(PYTEST) -m "not slow and not sionna"
@@ -102,17 +102,20 @@ learners: .venv/fast
 	$(LEARN) --suite core --algo sac --out runs/learners/sac
 	$(LEARN) --suite core --algo td3 --out runs/learners/td3
 	$(LEARN) --suite core --algo ddpg --out runs/learners/ddpg
+	$(CLI) train --suite core --steps 600000 --checkpoints 10 --draws 2 --out runs/learners/ppo-full --resume --baselines
 	$(LEARN) --suite hard --algo ppo --out runs/learners/ppo-on-hard
 	$(CLI) train --suite hard --algo equivariant --start-from pretrained-full --steps 5000 --learning-rate 0.001 \
 	  --checkpoints 2 --out runs/learners/fine-tuned --resume --baselines
 
 # Each run has the default settings, and is a target of its own, so that `make -j` trains several at a time.
-SMALL_LEARNERS := ppo-full ppo-full-blind ppo-phases $(foreach algo,sac td3 ddpg,$(algo)-phases $(algo)-full)
+SMALL_LEARNERS := ppo-full ppo-full-mlp ppo-full-blind ppo-phases $(foreach algo,sac td3 ddpg,$(algo)-phases $(algo)-full)
 SMALL_RUNS := $(foreach learner,$(SMALL_LEARNERS),$(foreach task,sight swipt rayleigh,$(learner)/small-$(task)))
 PART = $(word $(1),$(subst -, ,$(*D)))
+VARIANT_mlp := --policy mlp
+VARIANT_blind := --blind
 
 runs/learners/small/%/table.md: | .venv/fast
-	$(CLI) train --task $(*F) --algo $(call PART,1) --control $(call PART,2) $(addprefix --,$(call PART,3)) \
+	$(CLI) train --task $(*F) --algo $(call PART,1) --control $(call PART,2) $(VARIANT_$(call PART,3)) \
 	  --seeds 3 --checkpoints 10 --out $(@D) --resume --draws 2 --baselines
 
 leaderboard-small: $(SMALL_RUNS:%=runs/learners/small/%/table.md)
@@ -125,6 +128,9 @@ KEEP = $(BIN)/python benchmarks/scores.py $@
 
 results: .venv/fast
 	$(BIN)/python benchmarks/controls.py
+
+whole-design: .venv/fast
+	$(BIN)/python benchmarks/whole_design.py
 
 efficiency variations: .venv/fast
 	$(BIN)/python benchmarks/variations.py $@

@@ -17,7 +17,6 @@ DRAWS = 200
 TRAININGS = {
     **{f"{algo}-phases": agents.Training(algo=algo, control="phases") for algo in ("ppo", "sac", "td3", "ddpg")},
     "ppo-surface": agents.Training(control="surface"),
-    "ppo-full": agents.Training(control="full", enforce_budgets=True, steps=500_000),
 }
 
 

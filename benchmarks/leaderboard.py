@@ -17,10 +17,10 @@ from agents.training import read_curve
 from irs_env import SUITES, TASKS, Scenario
 from irs_env.io import locked
 from irs_env.support import check_choice
-from irs_experiments import Leaderboard, Result, plot
-from irs_experiments.evaluation import standing
+from irs_experiments import Leaderboard, Result
+from irs_experiments.evaluation import as_methods, standing
 from irs_experiments.reports import NORMALISED_SCORE, Captions, TimedScore, plot_learning, plot_score_against_time
-from irs_experiments.runs import Grid, Journal, Plan, Workers, fill, task_grid
+from irs_experiments.runs import Grid, Journal, Plan, Workers, fill, task_grid, validation_scores
 
 FOLDER = Path("runs/leaderboard")
 LEARNERS = Path("runs/learners")
@@ -28,6 +28,7 @@ ALGOS = ("ppo", "sac", "td3", "ddpg")
 SEEDS = (0, 1, 2)
 
 NO_HELP = "None"
+FORM = "Form"
 PRECODER = "Precoder"
 FEATURES = "Features"
 BACKPROPAGATION = "Backpropagation"
@@ -55,7 +56,7 @@ class Row(NamedTuple):
     draws: int | None = None  # the first so many, for a slow method
     like: str = ""  # another row, whose designs and results it shares on some tasks
     unless: Callable[[Scenario], bool] = lambda _: True  # true for the tasks on which it differs from that row
-    is_untrained: bool = False  # its one seed is a run with {task} in its path, whose untrained network is measured
+    is_untrained: bool = False  # its one seed is a run, by {task} or for all, whose untrained network is measured
 
     def methods(self) -> dict[str, object]:
         """The row's methods, by their labels in the folder."""
@@ -80,12 +81,13 @@ def needs_margin(scenario: Scenario) -> bool:
 def rows_on_small_tasks(learner: str) -> list[Row]:
     """A learner with one agent for each task, and its untrained network."""
     runs = seeds_of(f"small/{learner}/{{task}}")
-    given = PRECODER if "phases" in learner else NO_HELP
+    given = PRECODER if "phases" in learner else FORM if learner == "ppo-full" else NO_HELP
     trained = Row(learner, given, runs, ["small"])
     return [trained, Row(f"{learner}, untrained", given, runs[:1], ["small"], is_untrained=True)]
 
 
-SMALL_LEARNERS = [*(f"{algo}-{control}" for control in ("phases", "full") for algo in ALGOS), "ppo-full-blind"]
+SMALL_LEARNERS = [f"{algo}-{control}" for control in ("phases", "full") for algo in ALGOS]
+SMALL_LEARNERS += ["ppo-full-mlp", "ppo-full-blind"]
 BEST_OPTIONS = "tune_margin=True,track=True"
 ROWS = [
     Row("search", SOLVER, [{task: long_search(task) for task in SUITES["hard"]}], ["hard"]),
@@ -102,6 +104,8 @@ ROWS = [
     Row("pretrained", BACKPROPAGATION),
     Row("pretrained-ppo", FEATURES),
     *(Row(algo, FEATURES, seeds_of(algo)) for algo in ALGOS),
+    Row("ppo-full", FORM, [LEARNERS / "ppo-full"], ["core"]),
+    Row("ppo-full, untrained", FORM, [LEARNERS / "ppo-full"], ["core"], is_untrained=True),
     Row("ppo-on-hard", FEATURES, seeds_of("ppo-on-hard"), ["hard"]),
     Row("constant:suite=core,steps=32", FEATURES),
     Row("constant", FEATURES),
@@ -167,7 +171,7 @@ def draw_score_against_time() -> None:
     points = [
         TimedScore(each["method"], *(float(each[name]) for name in ("share", "low", "high", "milliseconds")))
         for each in scores.kept("leaderboard")
-        if (each["suite"], each["task"]) == ("core", "all")
+        if (each["suite"], each["task"]) == ("core", "all") and not each["method"].endswith("untrained")
     ]
     names = {each.method: each.method.replace(BEST_OPTIONS, "tuned").replace("=True", "") for each in points}
     figure = plot_score_against_time(points, Captions(labels=names, size=(5, 4.5)), NORMALISED_SCORE)
@@ -190,21 +194,34 @@ def keep_and_draw_curves() -> None:
     plot_learning(drawn, {}, Captions(size=(4.5, 3.4))).savefig(scores.FIGURES / "learning_curves.png", dpi=150)
 
 
-def keep_and_draw_small_curves() -> None:
-    """The CSV file has every run. The figures show the line of sight, where both controls can be learned."""
-    runs = {(name, task): LEARNERS / "small" / name / task for name in SMALL_LEARNERS for task in SUITES["small"]}
+def keep_small_curves(learners: Sequence[str]) -> None:
     rows = [
         {"learner": learner, "task": task, "seed": seed, **point._asdict()}
-        for (learner, task), folder in runs.items()
-        for seed in SEEDS
-        for point in read_curve(folder / f"seed-{seed}")
+        for learner in learners
+        for task in SUITES["small"]
+        for seed, folder in zip(SEEDS, seeds_of(f"small/{learner}/{task}"), strict=True)
+        for point in read_curve(folder)
     ]
-    scores.keep("small-learning-curves", "leaderboard-small", rows)
-    for control in ("phases", "full"):
-        curves = {algo: runs[f"{algo}-{control}", "small-sight"] for algo in ALGOS}
-        curves |= {"PPO, blind": runs["ppo-full-blind", "small-sight"]} if control == "full" else {}
-        title = f"small-sight, {control} control"
-        figure = plot(curves, baselines=["direct", "zf", "random"], title=title, size=(4, 3.2))
+    others = [line for line in scores.kept("small-learning-curves") if line["learner"] not in learners]
+    scores.keep("small-learning-curves", "leaderboard-small", rows, others)
+
+
+def draw_small_curves() -> None:
+    """The figures show the line of sight, where even a stock network learns under both controls."""
+    lines = [line for line in scores.kept("small-learning-curves") if line["task"] == "small-sight"]
+
+    def curve(learner: str) -> np.ndarray:
+        own = [line for line in lines if line["learner"] == learner]
+        by_seed = [[line for line in own if int(line["seed"]) == seed] for seed in SEEDS]
+        rows = [[points[0]["steps"], *(each["score"] for each in points)] for points in zip(*by_seed, strict=True)]
+        return np.array(rows, float)
+
+    solvers = as_methods(["direct", "zf", "random"])
+    levels = validation_scores(solvers, agents.Training(), [TASKS["small-sight"].scenario])
+    for control, twins in (("phases", {}), ("full", {"PPO, MLP": "ppo-full-mlp", "PPO, blind": "ppo-full-blind"})):
+        learners = {algo: f"{algo}-{control}" for algo in ALGOS} | twins
+        captions = Captions(title=f"small-sight, {control} control", size=(4, 3.2))
+        figure = plot_learning({label: curve(name) for label, name in learners.items()}, levels, captions)
         figure.savefig(scores.FIGURES / f"small_{control}.png", dpi=150)
 
 
@@ -225,8 +242,9 @@ def main(names: Sequence[str]) -> None:
             draw_score_against_time()
         if suite == "core" and set(labels) & set(ALGOS):
             keep_and_draw_curves()
-        if set(labels) & set(SMALL_LEARNERS):
-            keep_and_draw_small_curves()
+        if suite == "small" and (learners := [label for label in labels if label in SMALL_LEARNERS]):
+            keep_small_curves(learners)
+            draw_small_curves()
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import scores
 
 import agents
 from agents.networks import moves_at
-from irs_env import SUITES, TASKS, Channels, Design, Scenario
+from irs_env import SUITES, Channels, Design, Scenario
 from irs_env.channel import tracked
 from irs_experiments import benchmark
 from irs_experiments.evaluation import AgentMethod, DrawAsSeen
@@ -22,8 +22,6 @@ DRAWS = 16
 USUAL_LAYERS = 8
 MORE_LAYERS = 32
 MORE_STEPS = 128
-USUAL_TRAINING_STEPS = 2_000_000
-RAYLEIGH = "small-rayleigh"
 
 Function = Callable[[Scenario, Channels], Design]
 
@@ -46,12 +44,6 @@ class BehindKalmansFilter(AgentMethod):
         return self.agent.design(*tracked(problem.scenario, problem.seen))[0]
 
 
-def ppo_on_the_whole_design(effort: int) -> agents.Agent:
-    """PPO under full control, after so many times its usual training."""
-    training = agents.Training(control="full", steps=effort * USUAL_TRAINING_STEPS, checkpoints=10)
-    return agents.train(FOLDER / f"full-{effort}", TASKS[RAYLEIGH].scenario, training, resume=True)
-
-
 def with_layers(agent: agents.Agent, layers: int) -> Function:
     return lambda scenario, channels: agent.design(scenario, channels, layers)
 
@@ -68,7 +60,6 @@ def tricks() -> list[Trick]:
     compact = agents.load("pretrained-ppo")
     deeper = f"{MORE_LAYERS} layers, not {USUAL_LAYERS}"
     return [
-        Trick("Whole design", [RAYLEIGH], "Twice the training", *map(ppo_on_the_whole_design, (1, 2))),
         Trick("Limited surface", SUITES["hard"], deeper, network, with_layers(network, MORE_LAYERS)),
         Trick(
             "No restarts",

@@ -124,7 +124,7 @@ _PPO_MLP = Schedule(200_000, 3e-4)
 _OFF_POLICY_MLP = Schedule(50_000, 3e-4)
 
 _PPO = {
-    "full": {"shared": Schedule(300_000, 1.5e-2), "mlp": Schedule(2_000_000, 5e-4)},
+    "full": {"shared": Schedule(200_000, 1.5e-2), "mlp": Schedule(2_000_000, 5e-4)},
     "phases": {"shared": Schedule(400_000, 2e-3), "mlp": Schedule(400_000, 1e-3)},
     "surface": {"shared": Schedule(300_000, 1e-3), "mlp": _PPO_MLP},
     "compact": {"mlp": Schedule(300_000, 1e-3)},

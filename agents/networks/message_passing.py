@@ -46,10 +46,11 @@ from irs_env.system import (
     with_margin,
 )
 
-MOVING_ROUNDS = 12
+MOVING_ROUNDS = 16
 SETTLING_ROUNDS = 2  # these leave the elements' direction alone, so that the gain and the last beams fit each other
 MARGIN = 0.002  # it stays this far inside each constraint, in nepers, so that exploration seldom crosses one
 MARGIN_PER_ERROR = 1.0  # C2 and C5 get this much more, times the rms error of Bob's links
+CREDIT = 0.75  # see ``_with_less_credit``
 FLOOR = 1e-30  # keeps a link that is zero from dividing by 0
 LEAST_STEP = 1e-6  # a step of smaller mean square is not scaled up
 
@@ -68,11 +69,18 @@ def _reals(values: ComplexArray) -> RealArray:
     return namespace(values).stack([values.real, values.imag], axis=-1).reshape(len(values), -1)
 
 
+def _with_less_credit(values: ComplexArray) -> ComplexArray:
+    """The same values, through which only a share of a gradient passes.
+
+    A small change in an early round can lead the elements somewhere quite different, and that would drown all else.
+    """
+    return values + (1 - CREDIT) * (constant(values) - values)
+
+
 class _Rounds:
     """A batch of designs in the making. S counts the streams, L the listeners, and N_R the antennas of Bob and Eve."""
 
-    def __init__(self, weights: Weights, scenario: Scenario, estimate: Channels) -> None:
-        self.weights = weights
+    def __init__(self, scenario: Scenario, estimate: Channels) -> None:
         self.scenario = scenario
         self.powers = powers = with_margin(scenario).watts
         self.xp = xp = namespace(estimate.alice_bob)
@@ -180,7 +188,7 @@ class _Rounds:
         has_harvester = self.same_harvester.sum(axis=0) > 0
         return knobs.decoded * xp.where(has_harvester, xp.clip(kept_w / received_w, 0.0, 1.0), 1.0)
 
-    def move(self, knobs: Knobs, pairs: PairWeights) -> None:
+    def move(self, knobs: Knobs, pairs: PairWeights, is_first: bool) -> None:
         """Step along the messages m = sum over k, s and r of reply_sr conj(R[r, m] (T v_s)[m]), with momentum.
 
         A stream's own decoder replies with a constant, and any other listener with w_sl times what it heard, each
@@ -199,19 +207,19 @@ class _Rounds:
         price = xp.where(self.amplifies > 0, price + FLOOR, 1.0)
         size = xp.sqrt(_mean(squared(messages / price)) + FLOOR)
         messages = messages / (price * size)
-        if self.position.any():
+        if is_first:
+            position = messages + math.sqrt(FLOOR)
+        else:
             outward = (messages * self.position.conj()).real
             step = messages - xp.where(self.amplifies > 0, _mean(outward), outward) * self.position
             if self.scenario.eavesdropper and self.scenario.spare_antennas < 0:
                 mobility = knobs.damping * xp.sqrt(_mean(squared(self.reflection)) + FLOOR) / (price * size)
                 step = self._damped(step, mobility, loudness * pairs.nulling[..., streams:], arriving)
             step = step * (_mean(squared(step)) + LEAST_STEP) ** (-knobs.evenness / 2)
-            self.last_step = knobs.stride * step + knobs.momentum * self.last_step
+            self.last_step = knobs.stride * step + knobs.momentum * _with_less_credit(self.last_step)
             position = self.position + self.last_step
-        else:
-            position = messages + math.sqrt(FLOOR)
         at_unit_rms = position / xp.sqrt(_mean(squared(position)))
-        self.position = xp.where(self.amplifies > 0, at_unit_rms, phase_of(position))
+        self.position = _with_less_credit(xp.where(self.amplifies > 0, at_unit_rms, phase_of(position)))
 
     def _damped(
         self, step: ComplexArray, mobility: RealArray, on_eve: RealArray, arriving: ComplexArray
@@ -262,7 +270,7 @@ class _Rounds:
 
 def actions_for(weights: Weights, scenario: Scenario, estimate: Channels) -> RealArray:
     """The actions of full control, (draws, action size), for a batch of estimates in double precision."""
-    rounds = _Rounds(weights, scenario, estimate)
+    rounds = _Rounds(scenario, estimate)
     for index in range(MOVING_ROUNDS + SETTLING_ROUNDS):
         progress = min(index / MOVING_ROUNDS, 1)
         knobs = knobs_for(weights, scenario, progress, rounds.hunger, rounds.strength)
@@ -278,7 +286,7 @@ def actions_for(weights: Weights, scenario: Scenario, estimate: Channels) -> Rea
             break
         rounds.hunger = 1 - rounds.split(knobs, rounds.signal_w)
         if is_moving:
-            rounds.move(knobs, pairs)
+            rounds.move(knobs, pairs, is_first=index == 0)
         rounds.realise(knobs)
     return rounds.action(knobs, columns)
 

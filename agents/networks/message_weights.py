@@ -16,7 +16,9 @@ from irs_env.system import Scenario
 
 PAIR_UNITS = 24
 DRAW_UNITS = 16
-HIDDEN_SCALE = 0.25  # so that a step of Adam moves an output about as far through all units as through its bias
+# These scale each head's inputs, so that a step of Adam moves an output not much further through them than its bias.
+PAIR_SCALE = 0.25
+DRAW_SCALE = 0.5
 LOG_UNIT = 5.0  # brings the logarithm of a gain over the noise to a size of about 1
 LEAST_GAIN = 1e-3  # the networks do not tell smaller gains over the noise apart
 LEAST_SHARE = 1e-6
@@ -90,7 +92,7 @@ def knobs_for(weights: Weights, scenario: Scenario, progress: float, hunger: Rea
     constants = as_array_like([[progress, *flags, *errors]] * len(hunger), hunger)
     inputs = xp.concat([2 * xp.max(hunger, axis=-1, keepdims=True), strength[:, None], constants], axis=-1)
     hidden = xp.tanh(linear(weights, "draw.hidden", inputs))
-    outputs = linear(weights, "draw.head", xp.concat([inputs, hidden], axis=-1))
+    outputs = linear(weights, "draw.head", DRAW_SCALE * xp.concat([inputs, hidden], axis=-1))
     exponents = as_array_like(_STARTS, outputs) + as_array_like(_REACHES, outputs) * outputs
     factors = xp.exp(xp.clip(exponents, -MOST_EXPONENT, MOST_EXPONENT)).mT[..., None]
     return Knobs(*(factors[:_SHARES] / (1 + factors[:_SHARES])), *factors[_SHARES:])
@@ -162,7 +164,7 @@ def pair_weights(
     kinds = xp.broadcast_to(kinds, (*overlaps.shape, len(KINDS)))
     hidden = xp.tanh(linear(weights, "pair.first", xp.concat([xp.stack(inputs, axis=-1), kinds], axis=-1)))
     hidden = xp.tanh(linear(weights, "pair.second", hidden))
-    outputs = linear(weights, "pair.head", xp.concat([HIDDEN_SCALE * hidden, kinds], axis=-1))
+    outputs = linear(weights, "pair.head", xp.concat([PAIR_SCALE * hidden, kinds], axis=-1))
     nulling, reply, share = (outputs[..., index] for index in range(len(PAIR_OUTPUTS)))
 
     log_shares = knobs.memory[..., None] * log_shares + xp.linalg.diagonal(share)

@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 from claims import claims
@@ -57,6 +58,12 @@ def _time(line: Line) -> str:
     return _number(line, "milliseconds", ",.0f")
 
 
+def _named(label: str) -> str:
+    """A method's name as code, before any remark."""
+    name, comma, remark = label.partition(", ")
+    return f"`{name}`{comma}{remark}"
+
+
 def _by(column: str, lines: Iterable[Line]) -> dict[str, list[Line]]:
     groups: dict[str, list[Line]] = {}
     for line in lines:
@@ -82,7 +89,7 @@ def standings(suite: str, lines: Sequence[Line]) -> Cells:
     for method, own in _board(lines, suite).items():
         worst = min((own[task] for task in _tasks(own)), key=lambda line: float(line["share"]))
         mean = _interval(own[ALL], ".3f", "share", "low", "high")
-        name = f"`{method}`" + ("" if own[ALL]["seeds"] == "1" else f", {own[ALL]['seeds']} seeds")
+        name = _named(method) + ("" if own[ALL]["seeds"] == "1" else f", {own[ALL]['seeds']} seeds")
         cells.append(
             [name, own[ALL]["help"], mean, _share(own[KNOWN]), _share(worst), _time(own[ALL]), own[ALL]["draws"]]
         )
@@ -94,7 +101,7 @@ def by_task(suite: str, lines: Sequence[Line]) -> Cells:
     tasks = _tasks(next(iter(board.values())))
     return [
         ["Method", *tasks],
-        *([f"`{method}`", *(_share(own[task]) for task in tasks)] for method, own in board.items()),
+        *([_named(method), *(_share(own[task]) for task in tasks)] for method, own in board.items()),
     ]
 
 
@@ -178,13 +185,28 @@ def controls(lines: Sequence[Line]) -> Cells:
     return cells
 
 
+def whole_design(lines: Sequence[Line]) -> Cells:
+    """The trained policy's cell has the mean over its seeds, and their range."""
+    columns = ["untrained", "constants alone", "trained", "stock MLP", "bcd"]
+    cells = [["Scenario", "Share of", "Untrained", "Constants alone", "Trained", "Stock MLP", "`bcd`", "Minutes"]]
+    for scenario, own in _by("scenario", lines).items():
+        by_policy = _by("policy", own)
+        row = [scenario, f"{own[0]['reference']}, {own[0]['draws']} draws"]
+        for policy in columns:
+            shares = [float(line["share"]) for line in by_policy.get(policy, ())]
+            spread = f" ({min(shares):.3f} to {max(shares):.3f})" if len(shares) > 1 else ""
+            row.append(f"{fmean(shares):.3f}{spread}" if shares else "")
+        seconds = max(float(line["training_seconds"]) for line in by_policy["trained"])
+        cells.append([*row, f"{seconds / 60:.1f}"])
+    return cells
+
+
 def beside_autograd(lines: Sequence[Line]) -> Cells:
     best = float(_by("method", lines)["autograd"][0]["score"])
     cells = [["Method", "Score (95% interval)", "Feasible", "Share of `autograd`", "ms per draw"]]
     for line in lines:
         share = f"{float(line['score']) / best:.3f}"
-        name, comma, remark = line["method"].partition(", ")
-        cells.append([f"`{name}`{comma}{remark}", _score(line), _number(line, "feasible", ".0%"), share, _time(line)])
+        cells.append([_named(line["method"]), _score(line), _number(line, "feasible", ".0%"), share, _time(line)])
     return cells
 
 
@@ -271,6 +293,7 @@ TABLES = {
     "small suite": Table("leaderboard.csv", small_suite, ["small"]),
     "search effort": Table("leaderboard.csv", search_effort),
     "open problems": Table("open-problems.csv", open_problems),
+    "whole design": Table("whole-design.csv", whole_design),
     "controls": Table("controls.csv", controls),
     "efficiency": Table("efficiency.csv", beside_autograd),
     "variations": Table("variations.csv", variations),
