@@ -41,6 +41,7 @@ nav:
       - layer.md
       - architecture.md
       - glossary.md
+      - CHANGELOG.md
   - API reference:
       - api/irs_env.md
       - api/baselines.md

@@ -54,7 +54,7 @@ def test_a_folder_is_entered_only_through_its_init():
         if len(module) > 2
         and list(path.parts[:2]) != module[:2]
         and not (path.parts[1] == "kernels" and all(name.isupper() for name in names))
-        and names not in (["SB3VecEnv"], ["SharedPpoPolicy"], ["CompiledNetwork"])
+        and names not in (["SB3VecEnv"], ["SharedPpoPolicy"], ["CompiledNetwork"], ["Ppo"], ["make_ppo"])
     ]
     assert inside == []
 

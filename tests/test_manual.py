@@ -26,15 +26,15 @@ SLOW = (
 # In bit/s/Hz, on a few draws of the paper's scenario.
 RANDOM = (0, 80)
 ZF = (100, 145)
-PAST_ZF = (145, 198)
+UNTRAINED = (110, 168)
+NEAR_BCD = (174, 195)
 BCD = (170, 190)
 NEAR_THE_BEST = (178, 198)
 NUMBER = r"(-?\d+\.?\d*)"
 PRINTS = {
     "README.md": {
-        "untrained": RANDOM,
-        "random": RANDOM,
-        "ppo": PAST_ZF,
+        "untrained": UNTRAINED,
+        "ppo": NEAR_BCD,
         "bcd": BCD,
         "zf": ZF,
         rf"^best +2 +{NUMBER}": (80, 100),
@@ -42,8 +42,9 @@ PRINTS = {
     "tutorial.md": {
         f"Random: reward {NUMBER}, feasible: False": (-300, 0),
         f"BCD: reward {NUMBER}, feasible: True": BCD,
-        "untrained": RANDOM,
-        "ppo": PAST_ZF,
+        "untrained": UNTRAINED,
+        "random": RANDOM,
+        "ppo": NEAR_BCD,
         "zf": ZF,
     },
     "agents.md": {r"(\d+\.\d+)": (185, 215)},

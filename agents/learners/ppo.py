@@ -12,13 +12,14 @@ from agents.learners.protocol import LEARNER_SEED_LIMIT, Learner, LearningSetup,
 from agents.learners.shared_policies import TunedPpoPolicy
 from agents.learners.tunings import ON_POLICY, WHOLE_DESIGN, Tuning
 from agents.learners.whole_design import WholeDesignPolicy
-from agents.networks import Mlp, Network, SharedMlp
+from agents.networks import Mlp, Network, SharedMlp, draws_per_pass
 from irs_env.channel import Stream, stream_rng
 from irs_env.envs import episodes_of
 from irs_env.system import Scenario
 
 STOCK_WIDTHS = [64, 64]  # the hidden layers of Stable-Baselines3's PPO
 GAE_LAMBDA = 0.6
+MOST_ENTRIES_IN_TRAINING = 2**21  # those of one round on one draw; the gradient of all rounds then takes about 4 GB
 RUNAWAY_KL = 20.0  # PPO ends a round of updates near this, before the probability ratio of a long action overflows
 
 
@@ -31,6 +32,12 @@ class Ppo(ModelFree):
 
     def _tuning_for(self, setup: LearningSetup) -> Tuning:
         return WHOLE_DESIGN if passes_messages(setup.control, setup.policy) else super()._tuning_for(setup)
+
+    def _copies(self) -> int:
+        if self._tuning is not WHOLE_DESIGN:
+            return super()._copies()
+        (scenario,) = self._setup.scenarios
+        return min(super()._copies(), WHOLE_DESIGN.block * draws_per_pass(scenario, MOST_ENTRIES_IN_TRAINING))
 
     def _policy(self, env: VecEnv) -> tuple[type[ActorCriticPolicy], dict[str, object]]:
         """The policy's class and its arguments. A stock MLP keeps a critic, which without hidden layers is cheap."""

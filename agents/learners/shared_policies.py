@@ -1,5 +1,6 @@
 """Stable-Baselines3 policies whose one small network is shared by all elements, so that they fit any M."""
 
+import functools
 import inspect
 import math
 from collections.abc import Sequence
@@ -155,6 +156,7 @@ class SharedPpoPolicy(ActorCriticPolicy):
     so it refuses ``net_arch``, ``use_sde`` and the other arguments that would change them.
     """
 
+    @functools.wraps(ActorCriticPolicy.__init__, assigned=())  # it has that signature
     def __init__(self, *arguments: object, **options: object) -> None:
         signature = inspect.signature(ActorCriticPolicy)
         given = signature.bind(*arguments, **options).arguments

@@ -4,7 +4,7 @@ from agents.networks.chooser import REVISIONS
 from agents.networks.dense import STEP_SIZE, Mlp, SharedMlp
 from agents.networks.equivariant import EquivariantNetwork, moves_at
 from agents.networks.features import Expectations, progress_features
-from agents.networks.message_passing import MessagePassing, actions_for
+from agents.networks.message_passing import MessagePassing, actions_for, draws_per_pass
 from agents.networks.message_weights import LAYERS as MESSAGE_LAYERS
 from agents.networks.protocol import Actor, Designer, Layer, Network, Weights, draws_at_once, element_rows, in_batches
 from agents.networks.unrolled import UnrolledNetwork

@@ -18,11 +18,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from agents.networks.message_weights import LAYERS, Knobs, PairWeights, knobs_for, pair_weights
-from agents.networks.protocol import Designer, Layer, Weights
+from agents.networks.message_weights import LAYERS, PAIR_UNITS, Knobs, PairWeights, knobs_for, pair_weights
+from agents.networks.protocol import MOST_ENTRIES_AT_ONCE, Designer, Layer, Weights, in_batches
 from irs_env.controls import Control, FullControl, decode_actions
 from irs_env.support import (
     ComplexArray,
+    InputError,
     RealArray,
     adjoint,
     as_array_like,
@@ -36,6 +37,7 @@ from irs_env.support import (
     total,
 )
 from irs_env.system import (
+    MOST_ENTRIES,
     Channels,
     Design,
     Scenario,
@@ -291,6 +293,20 @@ def actions_for(weights: Weights, scenario: Scenario, estimate: Channels) -> Rea
     return rounds.action(knobs, columns)
 
 
+def draws_per_pass(scenario: Scenario, limit: int) -> int:
+    """How many draws to take at once. A system is refused if one round on one draw holds more entries than ``limit``."""
+    listeners = scenario.n_streams + scenario.n_eve
+    by_stream = (scenario.n_alice + PAIR_UNITS) * listeners + scenario.n_alice**2
+    by_stream += scenario.n_elements * (1 + scenario.n_eve * (scenario.spare_antennas < 0))
+    entries = scenario.entries_per_draw + scenario.n_subcarriers * scenario.n_streams * by_stream
+    if entries > limit:
+        raise InputError(
+            f"One round of the shared policy holds {entries:,} numbers a draw here, and its limit is {limit:,}. "
+            "Lower n_subcarriers, n_elements or the antennas. An agent from a smaller system fits a larger one."
+        )
+    return max(MOST_ENTRIES_AT_ONCE // entries, 1)
+
+
 @dataclass(frozen=True)
 class MessagePassing(Designer):
     """The trained policy, as an agent's network."""
@@ -313,5 +329,6 @@ class MessagePassing(Designer):
     def design(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], depth: int | None) -> Design:
         """The designs that its actions play. Its rounds are fixed, so every step of an episode would give the same."""
         weights = {name: array.astype(float) for name, array in self.weights.items()}
-        actions = actions_for(weights, scenario, estimate.map(lambda link: link.astype(complex)))
-        return decode_actions(scenario, estimate, actions.astype(np.float32), max_level=1.0)
+        batches = in_batches(estimate.map(lambda link: link.astype(complex)), draws_per_pass(scenario, MOST_ENTRIES))
+        actions = np.concatenate([actions_for(weights, scenario, batch) for batch in batches], dtype=np.float32)
+        return decode_actions(scenario, estimate, actions, max_level=1.0)

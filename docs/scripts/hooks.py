@@ -1,7 +1,7 @@
 """MkDocs hooks. The pages are written to be read in the repository, and these make a site of them.
 
-The README becomes the first page, the examples and the licence get pages, and equations become MathML, which a browser
-draws without any script.
+The README becomes the first page, the changelog, the examples and the licence get pages, and equations become MathML,
+which a browser draws without any script.
 """
 
 import html
@@ -30,7 +30,7 @@ def _first_page() -> str:
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    pages = {"index.md": _first_page()}
+    pages = {"index.md": _first_page(), "CHANGELOG.md": (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")}
     pages |= {f"{name}.md": _page_of(ROOT / name, language) for name, language in SHOWN_AS_TEXT.items()}
     for example in sorted(ROOT.glob("examples/**/*.py")):
         pages[example.relative_to(ROOT).with_suffix(".md").as_posix()] = _page_of(example, "python")
@@ -41,6 +41,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_markdown(markdown: str, **_: object) -> str:
     markdown = re.sub(r"\]\((?:\.\./)?(examples/[^)]+)\.py\)", r"](\1.md)", markdown)
+    markdown = markdown.replace("](../README.md", "](index.md")
     return _MATH_FENCE.sub(r"$$\n\1\n$$", markdown)
 
 

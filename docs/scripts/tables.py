@@ -29,6 +29,7 @@ HEADLINES = {
     "robust:track=True": "our L-BFGS solver",
     "pretrained-full": "a network trained through the model",
     "pretrained-ppo": "one PPO policy that sets the weights of an iterative algorithm",
+    "ppo-full": "one PPO policy that sets the whole design, and has the form of optimal beams",
     "constant": "fixed weights for that algorithm, tuned for each task",
     "constant:suite=core,steps=32": "fixed weights, the same for all tasks",
     "bcd:tune_margin=True,track=True": "the paper's algorithm with its best options",
@@ -157,9 +158,8 @@ def headlines(lines: Sequence[Line]) -> Cells:
     cells = [["Method", "Core suite", "Its tasks with known channels", "ms per draw", "Hard suite"]]
     for method, words in HEADLINES.items():
         own = core[method]
-        cells.append(
-            [f"`{method}`, {words}", _share(own[ALL]), _share(own[KNOWN]), _time(own[ALL]), _share(hard[method][ALL])]
-        )
+        on_hard = _share(hard[method][ALL]) if method in hard else "not run"
+        cells.append([f"`{method}`, {words}", _share(own[ALL]), _share(own[KNOWN]), _time(own[ALL]), on_hard])
     return cells
 
 

@@ -22,6 +22,8 @@ from agents.training.store import read_tensors
 from irs_env import Design, InputWarning, Scenario, evaluate, load_channels, load_scenario, sample_channels
 from irs_env.io import versions
 from irs_experiments import compare, replot, sweep
+from irs_experiments.cli.parsing import parse
+from irs_experiments.cli.train import Train
 
 HERE = Path(__file__).parent
 record = SimpleNamespace(**runpy.run_path(str(HERE / "record.py")))
@@ -29,6 +31,7 @@ TINY = Scenario(**record.TINY)
 RELEASES = {path.parent.name: json.loads(path.read_text()) for path in sorted(HERE.glob("*/offered.json"))}
 since_1_1 = pytest.mark.parametrize("offered", list(RELEASES)[1:], indirect=True)
 NO_RATE = 1e-6  # bit/s/Hz: a constraint that one processor meets exactly, another misses by rounding
+NEW_DEFAULTS = {"agents.Training": ["control"]}  # CHANGELOG.md has the upgrade step
 MADE_ONLY_BY_US = ("agents.Agent", "irs_experiments.Comparison")  # their constructors had private arguments
 
 
@@ -63,7 +66,7 @@ def test_every_public_name_and_argument_remains(offered):
         assert name in now or hasattr(pkgutil.resolve_name(name.rpartition(".")[0]), name.rpartition(".")[2]), name
         if not old or name in MADE_ONLY_BY_US:
             continue
-        new = now[name]
+        old, new = ([each for each in both if each[0] not in NEW_DEFAULTS.get(name, ())] for both in (old, now[name]))
         by_position = [each for each in old if each[1] == "POSITIONAL_OR_KEYWORD"]
         assert new[: len(by_position)] == by_position, name
         assert [each for each in old if each not in new] == [], name
@@ -182,6 +185,20 @@ def test_a_training_run_resumes(offered, cli, name):
     assert resumed["optimizer0/0/step"] > stored["optimizer0/0/step"]
     for key in (key for key in stored if key.startswith("network")):
         np.testing.assert_allclose(resumed[key], stored[key], atol=0.02)
+
+
+@pytest.mark.parametrize("name", ["ppo", "mlp-ppo"])
+def test_a_training_runs_scenario_file_asks_for_the_network_that_it_has(offered, name):
+    training = parse(Train, ["--config", f"{name}/scenario.json"]).training
+    agent = agents.load(name)
+    assert (training.control, training.network_name) == (agent.control, agent.network.name)
+
+
+def test_the_usual_baselines_of_an_earlier_release_still_adapt_to_the_problem(tmp_path):
+    run = {"command": "train", "baselines": ["random", "gradient", "zf", "bcd"]}
+    for version, expected in ((3, Train.baselines), (4, tuple(run["baselines"]))):
+        (tmp_path / "scenario.json").write_text(json.dumps({"version": version, "n_users": 2, "run": run}))
+        assert parse(Train, ["--config", str(tmp_path / "scenario.json")]).baselines == expected
 
 
 def test_a_sweep_opens_and_extends(offered, cli):

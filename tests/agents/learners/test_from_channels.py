@@ -38,7 +38,7 @@ def test_under_phases_control_a_learner_rises_from_random_phases_to_near_the_bes
 @pytest.mark.slow
 def test_under_full_control_a_stock_network_beats_its_blind_twin(tmp_path):
     twins = {
-        name: trained(tmp_path / name, SIGHT, control="full", steps=400_000, blind=name == "blind")
+        name: trained(tmp_path / name, SIGHT, policy="mlp", steps=400_000, blind=name == "blind")
         for name in ("seeing", "blind")
     }
     found = scores(SIGHT, **twins)
@@ -152,6 +152,6 @@ def test_a_users_control_trains_loads_and_plays_in_workers(tmp_path, small):
 @pytest.mark.slow
 def test_ppo_stays_finite_under_full_control_at_the_papers_size(tmp_path):
     """There one round of updates can move 660 means so far that the probability ratio overflows."""
-    training = agents.Training(control="full", enforce_budgets=True, steps=70_000, checkpoints=1)
+    training = agents.Training(policy="mlp", enforce_budgets=True, steps=70_000, checkpoints=1)
     weights = agents.train(tmp_path, "paper", training, progress=False).network.weights
     assert all(np.isfinite(array).all() for array in weights.values())

@@ -26,12 +26,14 @@ def rows(path):
 @pytest.mark.slow
 def test_learning_happens(tmp_path, small, algo, steps):
     scenario = small.replace(n_elements=8, receive_gain_db=12)
-    training = Training(algo=algo, steps=steps, checkpoints=2, episode_length=2 if algo == "unrolled" else 4)
+    training = Training(
+        algo=algo, control="surface", steps=steps, checkpoints=2, episode_length=2 if algo == "unrolled" else 4
+    )
     trained = agents.train(tmp_path / "run", scenario, training, progress=False)
     untrained = agents.train(
         tmp_path / "none",
         scenario,
-        Training(algo=algo, steps=1, learning_rate=1e-12, episode_length=training.episode_length),
+        Training(algo=algo, control="surface", steps=1, learning_rate=1e-12, episode_length=training.episode_length),
         progress=False,
     )
     channels = sample_channels(scenario, 0, 32)

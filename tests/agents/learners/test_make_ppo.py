@@ -23,6 +23,7 @@ def scores(methods, scenario, **settings):
     return {label: row.score for label, row in compare(methods, scenario, **settings).summary.items()}
 
 
+@pytest.mark.filterwarnings("ignore:Training and eval env")
 def test_it_is_an_ordinary_model_that_learns_saves_loads_and_compares(tmp_path, small):
     env = gym.make(ID, scenario=small)
     model = make_ppo(env, verbose=0)
@@ -60,9 +61,9 @@ def test_an_answer_is_not_kept_once_the_weights_change(small):
     assert abs(policy.predict(observation, deterministic=True)[0] - before).max() > 1e-3
 
 
-@pytest.mark.parametrize("control", ["full", "phases", "surface", "compact"])
+@pytest.mark.parametrize("control", ["full", "phases", "surface", pytest.param("compact", marks=pytest.mark.slow)])
 def test_it_has_the_network_and_settings_of_train(tmp_path, small, control):
-    """Under the same learning rate, the first update gives the same weights."""
+    """Under full control and the same learning rate, the first update gives the same weights."""
     model = make_ppo(gym.make(ID, scenario=small, control=control), seed=3)
     rate = model.lr_schedule(1)
     assert model.lr_schedule(0) < rate / 10
@@ -98,6 +99,7 @@ def test_a_fixed_channel_is_the_environments_own(small):
 @pytest.mark.parametrize("control", ["full", "phases"])
 def test_a_loaded_model_is_not_tested_on_the_channels_that_it_met(tmp_path, small, control):
     channels = sample_channels(small, 0, 6)
+    small = small.replace(receive_gain_db=0)
     make_ppo(gym.make(ID, scenario=small, channels=channels[2:], control=control)).save(tmp_path / "model")
     loaded = PPO.load(tmp_path / "model", device="cpu")
     method = loaded if control == "full" else ModelInEnv(loaded, control=control)

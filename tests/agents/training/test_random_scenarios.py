@@ -22,8 +22,9 @@ def picked(monkeypatch):
     ("settings", "least"),
     [
         ({"algo": "equivariant", "layers": 1, "steps": 64}, 4),
+        pytest.param({"algo": "ppo", "steps": 2048}, 4, marks=pytest.mark.slow),
         pytest.param({"algo": "unrolled", "steps": 256}, 3, marks=pytest.mark.slow),
-        pytest.param({"algo": "td3", "steps": 64}, 4, marks=pytest.mark.slow),
+        pytest.param({"algo": "td3", "control": "surface", "steps": 64}, 4, marks=pytest.mark.slow),
         pytest.param({"algo": "ppo", "control": "compact", "steps": 9000}, 32, marks=pytest.mark.slow),
         pytest.param({"algo": "sac", "control": "compact", "steps": 256}, 16, marks=pytest.mark.slow),
     ],
@@ -37,7 +38,7 @@ def test_a_learner_keeps_meeting_new_scenarios(tmp_path, small, picked, settings
     assert agents.load(tmp_path).record["training"]["random_scenarios"] == 1
 
 
-@pytest.mark.parametrize("settings", [{"control": "full"}, {"policy": "mlp"}, {"fixed_channel": True}])
+@pytest.mark.parametrize("settings", [{"control": "phases"}, {"policy": "mlp"}, {"fixed_channel": True}])
 def test_what_fits_one_size_is_refused(settings):
     with pytest.raises(InputError, match=r"andom scenarios"):
         Training(random_scenarios=0.5, **settings)

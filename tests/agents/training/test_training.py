@@ -19,11 +19,13 @@ def rows(path):
         return list(csv.DictReader(stream))
 
 
-@pytest.mark.parametrize("algo", ["ppo", "td3", "unrolled"])
-def test_mixed_scenarios_train_and_a_seed_repeats(tmp_path, small, algo):
+@pytest.mark.parametrize(
+    ("algo", "control"), [("ppo", "full"), *((algo, "surface") for algo in ("ppo", "td3", "unrolled"))]
+)
+def test_mixed_scenarios_train_and_a_seed_repeats(tmp_path, small, algo, control):
     mix = [small.replace(n_elements=3, irs="passive"), small.replace(speed_mps=5, csi_error_eve=0.01)]
     for name, seed in (("a", 0), ("b", 0), ("c", 1)):
-        training = Training(algo=algo, steps=150, checkpoints=1, episode_length=2, seed=seed)
+        training = Training(algo=algo, control=control, steps=150, checkpoints=1, episode_length=2, seed=seed)
         agents.train(tmp_path / name, small, training, mix=mix, progress=False)
     first, again, other = ((tmp_path / name / "weights.safetensors").read_bytes() for name in "abc")
     assert first == again != other
@@ -31,7 +33,7 @@ def test_mixed_scenarios_train_and_a_seed_repeats(tmp_path, small, algo):
 
 @pytest.mark.parametrize("settings", [{}, {"fixed_channel": True}, {"enforce_budgets": True}])
 def test_an_mlp_acts_in_a_plain_environment_of_its_own_size(tmp_path, small, settings):
-    agent = agents.train(tmp_path, small, Training(control="full", steps=128, **settings), progress=False)
+    agent = agents.train(tmp_path, small, Training(policy="mlp", steps=128, **settings), progress=False)
     env = gym.make(ID, scenario=small)
     observation, policy = env.reset(seed=0)[0], agent.policy(env)
     for _ in range(16):
@@ -137,7 +139,7 @@ def test_a_files_test_draws_stay_apart(cli, tmp_path, small):
 def test_the_reward_flag_reaches_the_learner_and_is_kept_with_the_run(cli, tmp_path, small_flags):
     command = ["train", *small_flags, "--csi-error-bob", 0.05, "--steps", 128, "--baselines", "zf", "--draws", 1]
     for reward in ("penalty", "score"):
-        cli(*command, "--reward", reward, "--out", reward)
+        cli(*command, "--control", "surface", "--reward", reward, "--out", reward)
     assert len({(tmp_path / reward / "weights.safetensors").read_bytes() for reward in ("penalty", "score")}) == 2
     assert "reward: 'score' there" in cli("train", "--resume", "--out", "score", "--reward", "penalty", status=2)
     with pytest.raises(InputError, match="meets no reward"):

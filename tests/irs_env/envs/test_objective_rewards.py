@@ -74,8 +74,8 @@ def test_controls_that_cannot_lower_the_power_refuse_and_still_take_a_reward_fun
     assert not info["feasible"]
 
 
-@pytest.mark.parametrize("algo", ["ppo", "unrolled", "equivariant"])
-def test_learners_for_the_rate_refuse_before_they_take_a_folder(small, algo, tmp_path):
+@pytest.mark.parametrize("settings", [{"control": "surface"}, {"algo": "unrolled"}, {"algo": "equivariant"}])
+def test_learners_for_the_rate_refuse_before_they_take_a_folder(small, settings, tmp_path):
     with pytest.raises(InputError, match="--control phases"):
-        agents.train(tmp_path / "run", small.replace(objective="harvest"), agents.Training(algo=algo))
+        agents.train(tmp_path / "run", small.replace(objective="harvest"), agents.Training(**settings))
     assert not (tmp_path / "run").exists()
