@@ -294,7 +294,7 @@ def actions_for(weights: Weights, scenario: Scenario, estimate: Channels) -> Rea
 
 
 def draws_per_pass(scenario: Scenario, limit: int) -> int:
-    """How many draws to take at once. A system is refused if one round on one draw holds more entries than ``limit``."""
+    """How many draws to take at once. A system whose round on one draw holds over ``limit`` entries is refused."""
     listeners = scenario.n_streams + scenario.n_eve
     by_stream = (scenario.n_alice + PAIR_UNITS) * listeners + scenario.n_alice**2
     by_stream += scenario.n_elements * (1 + scenario.n_eve * (scenario.spare_antennas < 0))

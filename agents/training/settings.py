@@ -33,8 +33,8 @@ class Training:
     policy: Literal["shared", "mlp"] | None = None
     """One small network for every size, or a stock MLP. None: shared, where the algorithm has one for the control."""
     control: str = _UsualControl(FullControl.name)
-    """full: the whole design. phases: the reflection, from the channels. surface: steps on it. compact: a layer's
-    weights. Unless it is named, sac, td3 and ddpg take phases, and unrolled takes surface."""
+    """full: the whole design. phases: the reflection, from the channels. surface: steps on it. compact: weights.
+    Unless it is named, sac, td3 and ddpg take phases, and unrolled takes surface."""
     steps: int | None = None
     """Environment steps. None: the algorithm's usual number."""
     learning_rate: float | None = None

@@ -5,11 +5,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from irs_env.support import InputError
 from irs_env.system.scenario import Scenario
 
 NOISES = ("irs_noise_dbm", "antenna_noise_dbm", "processing_noise_dbm", "eve_noise_dbm")
 SURFACE_RICIAN_FACTORS = ("rician_alice_irs", "rician_irs_bob", "rician_irs_eve")
 MOST_RANDOM_ELEMENTS = 100
+MOST_PICKS = 1000
 
 PAPERS_CHOICES: dict[tuple[str, ...], Sequence[float | str | None]] = {
     ("n_subcarriers",): (1, 2, 4, 8, 12, 16, 32),
@@ -38,17 +40,27 @@ def _pick(values: Sequence[_Value], rng: np.random.Generator) -> _Value:
     return values[int(rng.integers(len(values)))]
 
 
-def random_scenario(rng: np.random.Generator, base: Scenario | None = None) -> Scenario:
-    """A scenario with sizes, powers, noise, hardware and fading picked at random.
-
-    All else is the ``base``'s, or the paper's.
-    """
+def _picked_fields(rng: np.random.Generator) -> dict[str, object]:
     fields: dict[str, object] = {}
     for names, values in PAPERS_CHOICES.items():
         fields |= dict.fromkeys(names, _pick(values, rng))
     if rng.random() < LOW_NOISE_SHARE:
         fields |= dict.fromkeys(NOISES, _pick(LOW_NOISES_DBM, rng))
-    return (base or Scenario()).replace(**fields)
+    return fields
+
+
+def random_scenario(rng: np.random.Generator, base: Scenario | None = None) -> Scenario:
+    """A scenario with sizes, powers, noise, hardware and fading picked at random.
+
+    All else is the ``base``'s, or the paper's. A pick that does not suit it, such as fewer antennas than users, is
+    made again.
+    """
+    for _ in range(MOST_PICKS):
+        try:
+            return (base or Scenario()).replace(**_picked_fields(rng))
+        except InputError as error:
+            reason = error
+    raise InputError(f"Random scenarios do not suit this one, so train without them. In the last pick: {reason}")
 
 
 def _is_within(value: float | str | None, choices: Sequence[float | str | None]) -> bool:

@@ -112,8 +112,8 @@ class Train(RunsSolvers):
     seeds: int = 1
     """Train this many agents, from --seed upward, and report their spread."""
     baselines: tuple[str, ...] = USUAL_BASELINES
-    """The methods to compare with. Under compact control, constant joins them, and under surface control, gradient
-    joins the usual ones. Outside the paper's problem, autograd takes the place of the usual bcd."""
+    """The methods to compare with. Outside the paper's problem, autograd takes the place of the usual bcd.
+    Under compact control, constant joins them. Under surface control, gradient joins the usual ones."""
     draws: int = 32
     """Test draws. Of a channel file, at most the fifth that training leaves aside."""
     out: Path | None = None

@@ -280,7 +280,8 @@ class ModelInEnv(Method):
         if normaliser is not None and (wrapper := unwrap_vec_normalize(env)):  # the given one takes its place
             vars(wrapper)["normalize_obs"] = normaliser.normalize_obs
             normaliser = None
-        predict = predictor_of(self._model)
+        agent = agent_in(self._model)  # its own predict knows only the constants of its training
+        predict = predictor_of(agent.policy(env) if agent else self._model)
         library = self._chain().array_library
         observations = env.reset()
         state: object = None

@@ -51,6 +51,10 @@ def test_a_model_is_compared_under_the_constants_and_sizes_of_the_test(small):
     trained_here, trained_there = (make_ppo(gym.make(ID, scenario=each)) for each in (small, other))
     found = scores({"here": trained_here, "there": trained_there}, other, draws=2)
     assert found["here"] == found["there"] > 0
+    weaker = small.replace(alice_power_dbm=25, harvest_target_dbm=-5)
+    found = scores({"plain": trained_here, "in its environment": ModelInEnv(trained_here)}, weaker, draws=2)
+    assert found["plain"] == pytest.approx(found["in its environment"], rel=1e-3)
+    assert found["plain"] > 0
 
 
 def test_an_answer_is_not_kept_once_the_weights_change(small):
