@@ -10,7 +10,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
 demo: .venv/fast
-	IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --steps 40960 --checkpoints 10 --baselines zf bcd --draws 16 \
+	IRS_SWIPT_PLAIN=1 $(BIN)/python train.py --steps 20480 --checkpoints 10 --baselines zf bcd --draws 16 \
 	  --out runs/demo/ppo --overwrite
 	@echo "Open runs/demo/ppo/learning_curve.png"
 
