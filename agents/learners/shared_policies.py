@@ -156,7 +156,7 @@ class SharedPpoPolicy(ActorCriticPolicy):
     so it refuses ``net_arch``, ``use_sde`` and the other arguments that would change them.
     """
 
-    @functools.wraps(ActorCriticPolicy.__init__, assigned=())  # it has that signature
+    @functools.wraps(ActorCriticPolicy.__init__, assigned=())  # type: ignore[misc]  # it has that signature
     def __init__(self, *arguments: object, **options: object) -> None:
         signature = inspect.signature(ActorCriticPolicy)
         given = signature.bind(*arguments, **options).arguments
