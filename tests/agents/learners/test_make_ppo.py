@@ -65,7 +65,8 @@ def test_an_answer_is_not_kept_once_the_weights_change(small):
     assert abs(policy.predict(observation, deterministic=True)[0] - before).max() > 1e-3
 
 
-@pytest.mark.parametrize("control", ["full", "phases", "surface", pytest.param("compact", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("control", ["full", "phases", "surface", "compact"])
+@pytest.mark.slow
 def test_it_has_the_network_and_settings_of_train(tmp_path, small, control):
     """Under full control and the same learning rate, the first update gives the same weights."""
     model = make_ppo(gym.make(ID, scenario=small, control=control), seed=3)
@@ -101,6 +102,7 @@ def test_a_fixed_channel_is_the_environments_own(small):
 
 
 @pytest.mark.parametrize("control", ["full", "phases"])
+@pytest.mark.slow
 def test_a_loaded_model_is_not_tested_on_the_channels_that_it_met(tmp_path, small, control):
     channels = sample_channels(small, 0, 6)
     small = small.replace(receive_gain_db=0)
@@ -175,6 +177,7 @@ def test_the_shared_policy_learns_under_a2c(small):
 
 
 @pytest.mark.parametrize("algo", ["ppo", "sac", "unrolled", "equivariant"])
+@pytest.mark.slow
 def test_torchs_default_type_changes_no_training(tmp_path, small, algo):
     training = Training(algo=algo, steps=16, checkpoints=1, episode_length=2, layers=1)
     usual = agents.train(tmp_path / "single", small, training, progress=False)

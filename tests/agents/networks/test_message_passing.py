@@ -63,6 +63,7 @@ def test_the_design_is_feasible_by_the_plain_loop(scenario):
 
 
 @in_each_scenario
+@pytest.mark.slow
 def test_torch_gives_numpys_action_and_a_finite_gradient(scenario):
     weights, channels = weights_of_size(0.03), sample_channels(scenario, 0, 2)
     tensors = {name: torch.tensor(array, requires_grad=True) for name, array in weights.items()}
@@ -72,6 +73,7 @@ def test_torch_gives_numpys_action_and_a_finite_gradient(scenario):
     assert all(each.grad.isfinite().all() and each.grad.any() for each in tensors.values())
 
 
+@pytest.mark.slow
 def test_corners_and_dead_links_give_legal_actions_and_finite_gradients(odd_scenarios):
     for scenario, channels in odd_scenarios(0, 25):
         weights = weights_of_size(0.1)

@@ -37,6 +37,7 @@ def test_a_control_that_is_not_named_follows_the_algorithm(algo, control):
         (["--algo", "td3", "--control", "full"], "full", "mlp"),
     ],
 )
+@pytest.mark.slow
 def test_the_command_has_the_same_defaults(cli, small_flags, flags, control, network):
     cli("train", *small_flags, *QUICK, *flags, "--baselines", "--out", "run")
     assert trained_as("run") == (control, network)
@@ -57,6 +58,7 @@ def test_a_shared_policy_that_does_not_exist_is_refused(settings):
 
 
 @pytest.mark.parametrize("earlier", [{"control": "surface"}, {"policy": "mlp", "learning_rate": 1e-4}])
+@pytest.mark.slow
 def test_a_run_resumes_with_its_own_settings_where_none_are_named(tmp_path, small, earlier):
     settings = {"checkpoints": 1, "episode_length": 2}
     first = agents.train(tmp_path, small, Training(steps=64, **settings, **earlier), progress=False)

@@ -19,6 +19,7 @@ RUNS = {
 
 
 @pytest.mark.parametrize("kind", RUNS)
+@pytest.mark.slow
 def test_the_terminal_markdown_and_latex_say_it_once_also_after_replotting(tmp_path, small, kind):
     for printed in (str(RUNS[kind](small, tmp_path)), str(replot(tmp_path))):
         assert printed.count(f"50%_mine: {WORDS}") == printed.count(": sets") == 1
@@ -47,6 +48,7 @@ def test_a_model_has_the_words_of_its_control_and_its_policy(small):
     assert "gradient" in lines["planned"]
 
 
+@pytest.mark.slow
 def test_a_training_run_and_its_curves_say_it(cli, small_flags):
     flags = ["--steps", 64, "--episode-length", 2, "--draws", 1, "--blind", "--out", "run", "--baselines"]
     words = "sets the whole design (precoders, reflection and split). It is given no observation."
