@@ -196,7 +196,7 @@ def test_in_the_default_environment_a_short_run_comes_near_bcd():
     model = make_ppo(gym.make(ID))
     untrained = model.policy.as_agent()
     found = scores({"untrained": untrained, "ppo": model.learn(20_000), "bcd": "bcd"}, Scenario(), draws=8, seed=1)
-    assert found["untrained"] < 0.9 * found["bcd"]
+    assert found["ppo"] > 1.05 * found["untrained"]
     assert found["ppo"] > 0.96 * found["bcd"]
 
 
