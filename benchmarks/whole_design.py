@@ -63,7 +63,8 @@ def constants_alone(scenario: Scenario) -> agents.Agent:
 
 def measure(name: str) -> None:
     """Train and test in one scenario, unless that is done. A label is the policy, and then any seed."""
-    case, folder = CASES[name], FOLDER / name
+    case = CASES[name]
+    folder = FOLDER / name
     if (folder / "test/table.md").exists():
         return
     trainings = {f"trained:{seed}": agents.Training(seed=seed) for seed in range(case.seeds)}

@@ -125,7 +125,8 @@ class _Rounds:
 
         A decoder combines its user's antennas, and turns toward what they heard of its stream in the last round.
         """
-        xp, scenario = self.xp, self.scenario
+        xp = self.xp
+        scenario = self.scenario
         self.alice_w = knobs.alice_level * self.powers.alice / math.exp(MARGIN)
         self.stream_w = self.alice_w / (scenario.n_subcarriers * scenario.n_streams)
         self.element_gains = self.amplifies * squared(self.reflection)
@@ -180,7 +181,8 @@ class _Rounds:
         If the antennas that receive at least as much as r are the ones to harvest, that gives one c_r. The true c is
         the largest.
         """
-        xp, n_bob = self.xp, self.scenario.n_bob
+        xp = self.xp
+        n_bob = self.scenario.n_bob
         noise_w = (self.surface_noise_w[:, :, :n_bob, 0] + self.powers.antenna_noise).sum(axis=1)
         received_w = signal_w + noise_w
         harvests = self.same_harvester * (received_w[:, None] >= received_w[..., None])
@@ -196,7 +198,8 @@ class _Rounds:
         A stream's own decoder replies with a constant, and any other listener with w_sl times what it heard, each
         times a learned factor. The first messages are the first position.
         """
-        xp, streams = self.xp, self.scenario.n_streams
+        xp = self.xp
+        streams = self.scenario.n_streams
         loudness = (self.shares / (1 + self.shares * self.own_gains))[..., None]
         others = pairs.reply * pairs.nulling * self.heard
         from_bob = pairs.own_reply[..., None] * self.aims.conj() + others[..., :streams] @ self.combiners.conj()
@@ -254,7 +257,8 @@ class _Rounds:
 
     def action(self, knobs: Knobs, columns: ComplexArray) -> RealArray:
         """The action. If the last beams overload the surface, Alice turns them all down, which keeps the nulls."""
-        xp, streams = self.xp, self.scenario.n_streams
+        xp = self.xp
+        streams = self.scenario.n_streams
         noise_w = self.powers.budgeted_noise * self.element_gains.sum(axis=-1)[:, None]
         load_w = (self.element_gains * self.incident_w).sum(axis=-1)[:, None] - noise_w
         cut = xp.clip((self.surface_budget_w - noise_w) / (abs(load_w) + FLOOR), 0.0, 1.0)

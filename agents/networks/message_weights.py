@@ -116,7 +116,8 @@ def _kinds(scenario: Scenario) -> RealArray:
     stream, listener = np.indices((len(user_of_stream), len(user_of_listener)))
     is_same_user = user_of_stream[stream] == user_of_listener[listener]
     is_eve = user_of_listener[listener] < 0
-    earlier, later = is_same_user & (listener < stream), is_same_user & (listener > stream)
+    earlier = is_same_user & (listener < stream)
+    later = is_same_user & (listener > stream)
     return np.stack([listener == stream, earlier, later, ~is_same_user & ~is_eve, is_eve], axis=-1).astype(float)
 
 

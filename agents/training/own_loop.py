@@ -58,9 +58,10 @@ def make_ppo(env: gymnasium.Env | gymnasium.vector.VectorEnv, seed: int = 0, **p
     first_rate = training.schedule.learning_rate
     falling_rate = LinearSchedule(first_rate, (1 - RATE_FALL) * first_rate, end_fraction=1)
     dataset = episodes.dataset
+    met = DrawsMet() if dataset is None else DrawsMet.of(dataset)
     record = TrainingRecord()
     if dataset is not None:
-        record = draws_on_record(DrawsMet.of(dataset))
+        record = draws_on_record(met)
         record["channels"] = ChannelFile(fingerprint=fingerprint(dataset), draws=len(dataset))
     setup = learning_setup(training, [episodes.scenario], dataset)._replace(
         **episodes.settings,  # type: ignore[arg-type]
@@ -72,5 +73,5 @@ def make_ppo(env: gymnasium.Env | gymnasium.vector.VectorEnv, seed: int = 0, **p
         setup = setup._replace(fixed_draw=episodes.process.truth[0])
     with single_precision():
         model = Ppo(setup).model
-    vars(model)["trained_on"] = DrawsMet() if dataset is None else DrawsMet.of(dataset)  # it is saved with the model
+    vars(model)["trained_on"] = met  # it is saved with the model
     return model
