@@ -4,7 +4,9 @@ import importlib
 from typing import TYPE_CHECKING
 
 from agents.agent import Agent
-from agents.training import Training, load, train, untrained
+from agents.training.loop import train, untrained
+from agents.training.settings import Training
+from agents.training.store import load
 
 if TYPE_CHECKING:
     from agents.learners.shared_policies import SharedPpoPolicy

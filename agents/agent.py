@@ -6,21 +6,76 @@ from functools import partial
 from typing import TypedDict, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from agents.networks import Actor, Designer, Network, draws_at_once, in_batches
-from agents.reactive import ReactivePolicy
+from agents.networks.protocol import Actor, Designer, Network, draws_at_once, in_batches
 from agents.roles import role_in_words
-from baselines.base import check_solvable
-from baselines.planning import PlanningPolicy
-from irs_env.beamforming import fitted_to_surface
-from irs_env.channel import tracked
-from irs_env.controls import CONTROLS, Control, ControlSettings, FullControl, roll_out
-from irs_env.envs import episodes_of
-from irs_env.io import Document, DrawsMet, as_dataset
-from irs_env.support import InputError, check_steps
-from irs_env.system import PAPERS_OBJECTIVE, Channels, Design, Scenario
+from baselines.base.solver import check_solvable
+from baselines.expert import PlanningPolicy, State, as_batch, checked_starts, checked_state
+from irs_env.channel.estimation import tracked
+from irs_env.controls.full import FullControl
+from irs_env.controls.protocol import CONTROLS, Control, ControlSettings, roll_out
+from irs_env.envs.episodes import episodes_of
+from irs_env.io.draws_met import DrawsMet
+from irs_env.io.loading import as_dataset
+from irs_env.io.writing import Document
+from irs_env.precoding.precoder import fitted_to_surface
+from irs_env.support.arrays import BoolArray, RealArray
+from irs_env.support.checks import InputError, check_steps
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import PAPERS_OBJECTIVE, Scenario
 
 AMPLITUDE_RTOL = 1e-9  # another processor rounds the links' rms gains differently
+
+
+class ReactivePolicy:
+    """A network as a policy. Its memory is cleared when an episode starts, which an elapsed time of 0 also shows."""
+
+    def __init__(
+        self, network: Actor, observation_size: int, trained_on: frozenset[str] = frozenset(), role: str = ""
+    ) -> None:
+        self.trained_on = trained_on  # the hashes of the user's own draws that it has met
+        self.role = role  # what it sets and is given, in words
+        self._network = network
+        self._observation_size = observation_size
+        self._own_memory: RealArray | None = None  # for callers that pass no state
+
+    def _act(
+        self, observations: RealArray, memory: RealArray | None, starts: BoolArray | bool
+    ) -> tuple[RealArray, RealArray | None]:
+        elapsed = observations[:, -1]
+        fresh = starts | (elapsed == 0)
+        if memory is None or len(memory) != len(fresh) or fresh.all():
+            return self._network(observations)
+        actions, next_memory = self._network(observations, memory)
+        if fresh.any() and next_memory is not None:
+            actions[fresh], next_memory[fresh] = self._network(observations[fresh])
+        return actions, next_memory
+
+    def __call__(self, observations: RealArray) -> RealArray:
+        """The actions for a batch, unchecked."""
+        actions, self._own_memory = self._act(observations, self._own_memory, False)
+        return actions
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: State | None = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[RealArray, State | None]:
+        """The action for one observation or a batch, and the ``state`` to pass next, as in Stable-Baselines3."""
+        batch = as_batch(observation, self._observation_size)
+        starts = checked_starts(episode_start, len(batch))
+        memory_shape = self._network.memory_shape(self._observation_size)
+        if state is None or memory_shape is None:
+            actions, memory = self._act(batch, self._own_memory, starts)
+            self._own_memory = memory
+        else:
+            (last_memory,) = checked_state(state, [(len(batch), *memory_shape)])
+            actions, memory = self._act(batch, last_memory, starts)
+        shaped = actions.astype(np.float32, copy=False).reshape(*np.shape(observation)[:-1], -1)
+        return shaped, state if memory is None else (memory,)
 
 
 class ChannelFile(TypedDict):
@@ -69,6 +124,11 @@ class Agent:
     """How it was trained: settings, versions, and the chosen checkpoint's steps and validation score."""
 
     @property
+    def scenarios(self) -> list[Scenario]:
+        """All the scenarios that it was trained on, but for any random ones."""
+        return [self.scenario, *(self.scenario.replace(**changes) for changes in self.record.get("mix", ()))]
+
+    @property
     def trained_on(self) -> DrawsMet:
         """A hash of each of the user's own draws that the agent was trained or validated on."""
         return DrawsMet(self.record.get("draws_met", "").split(), self.record.get("draw_signatures", "").split())
@@ -102,7 +162,8 @@ class Agent:
         """The ``scenario.variations`` that the agent does not know. It acts as if the scenario had none of them."""
         if not self._knows_variations:
             return scenario.variations
-        return ("objective",) if self.scenario.objective == PAPERS_OBJECTIVE != scenario.objective else ()
+        was_trained_for_the_rate = self.scenario.objective == PAPERS_OBJECTIVE
+        return ("objective",) if was_trained_for_the_rate and scenario.objective != PAPERS_OBJECTIVE else ()
 
     def _aim(self, scenario: Scenario) -> Scenario:
         """The scenario as the agent takes it to be. It pursues the objective that it was trained for."""

@@ -1,8 +1,13 @@
 """What an agent sets and what it is given, in the words that stand under every table."""
 
-from agents.networks import EquivariantNetwork, MessagePassing, UnrolledNetwork
-from irs_env.controls import CompactControl, FullControl, PhasesControl, SurfaceControl
-from irs_env.system import PAPERS_OBJECTIVE
+from agents.networks.equivariant import EquivariantNetwork
+from agents.networks.message_passing import MessagePassing
+from agents.networks.unrolled import UnrolledNetwork
+from irs_env.controls.compact import CompactControl
+from irs_env.controls.full import FullControl
+from irs_env.controls.phases import PhasesControl
+from irs_env.controls.surface import SurfaceControl
+from irs_env.system.scenario import PAPERS_OBJECTIVE
 
 _WHOLE_DESIGN = "the whole design (precoders, reflection and split)"
 _SETS = {

@@ -1,7 +1,7 @@
 """The paper's algorithms and stronger ones, as solvers and as expert policies."""
 
-from baselines.base import Run, Solution, Solver, Status
-from baselines.bounds import HarvestLimit, max_harvest
+from baselines.base.energy import HarvestLimit, max_harvest
+from baselines.base.solver import Run, Solution, Solver, Status
 from baselines.expert import ExpertPolicy
 from baselines.registry import METHODS, register_solver
 from baselines.solving import solve

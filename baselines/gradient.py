@@ -8,15 +8,45 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import USUAL_STEPS, MomentumAscent, PapersSolver, PolicySolver, Run, random_phases, tuning_progress
-from irs_env.channel import VALIDATION_DRAWS, Stream, make_trials
-from irs_env.controls import Policy, SurfaceControl, closed_form_design, play
-from irs_env.support import check_steps
-from irs_env.system import Channels, Design, Scenario, evaluate
+from baselines.base.solver import USUAL_STEPS, PapersSolver, PolicySolver, Run, tuning_progress
+from baselines.base.starts import random_phases
+from irs_env.channel.datasets import VALIDATION_DRAWS
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
+from irs_env.controls.position import closed_form_design
+from irs_env.controls.protocol import Policy, play
+from irs_env.controls.surface import SURFACE_FEATURES, SurfaceControl, feature_column
+from irs_env.support.arrays import RealArray
+from irs_env.support.checks import check_steps
+from irs_env.system.evaluation import evaluate
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario
+
+_GRADIENT = feature_column("gradient")
+_LAST_STEP = feature_column("last_step")
+_ELAPSED = feature_column("elapsed")
 
 COARSE_GRID = {"first_size": (0.04, 0.3, 1.5), "decay": (0.02, 0.2), "momentum": (0.1, 0.6)}
 REFINING_FACTORS = {"first_size": 2.0, "decay": 3.0, "momentum": 1.4}
 REFINING_EXPONENTS = (1.0, 0.4)  # each round of refining raises the factors to its exponent
+
+
+@dataclass(frozen=True)
+class MomentumAscent:
+    """Gradient ascent with momentum.
+
+    A step is size x gradient + momentum x last step, where size = first_size x decay^(elapsed share).
+    """
+
+    first_size: float
+    decay: float
+    momentum: float
+
+    def __call__(self, observations: RealArray) -> RealArray:
+        rows = observations.reshape(len(observations), -1, len(SURFACE_FEATURES))
+        size = self.first_size * self.decay ** rows[..., _ELAPSED, None]
+        steps = size * rows[..., _GRADIENT] + self.momentum * rows[..., _LAST_STEP]
+        return steps.reshape(len(rows), -1)
 
 
 def best_along_the_way(begun: SurfaceControl, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:

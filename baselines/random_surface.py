@@ -5,10 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import Run, Solver, random_phases
-from irs_env.beamforming import design_along
-from irs_env.controls import closed_form_design
-from irs_env.system import Channels, Scenario
+from baselines.base.solver import Run, Solver
+from baselines.base.starts import random_phases
+from irs_env.controls.position import closed_form_design
+from irs_env.precoding.precoder import design_along
+from irs_env.system.records import Channels
+from irs_env.system.scenario import Scenario
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import TypeVar
 
-from baselines.base import Solver
+from baselines.base.solver import Solver
 from baselines.tuning import PowerTuned
-from irs_env.support import InputError, InputTypeError, Registry, check_flag, check_keywords
+from irs_env.support.checks import InputError, InputTypeError, Registry, check_flag, check_keywords
 
 _BUILT_IN = (
     "baselines.random_surface:RandomSurface",

@@ -2,32 +2,24 @@
 
 import copy
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 
-from baselines.advice import explain, ignored_in_words, shortfall_db
-from baselines.base import Run, Solution, Solver, Status, check_solvable
+from baselines.advice import failure_in_words, ignored_in_words, shortfall_db
+from baselines.base.solver import Run, Solution, Solver, Status, check_solvable
 from baselines.registry import make_solver
 from baselines.tuning import tune_margin
-from irs_env.beamforming import fitted_to_surface
-from irs_env.io import as_dataset
-from irs_env.kernels import working_seconds
-from irs_env.support import InputError, RealArray, check_rng, check_type, to_numpy
-from irs_env.system import (
-    NO_RATE,
-    OBJECTIVES,
-    SURFACE_FIELDS,
-    Channels,
-    Design,
-    Metrics,
-    Objective,
-    Scenario,
-    check_one_draw,
-    check_surface_model,
-    evaluate,
-    with_margin,
-)
+from irs_env.io.loading import as_dataset
+from irs_env.precoding.precoder import fitted_to_surface
+from irs_env.support.arrays import RealArray, to_numpy
+from irs_env.support.checks import InputError, check_rng, check_type
+from irs_env.support.clock import working_seconds
+from irs_env.system.evaluation import NO_RATE, evaluate
+from irs_env.system.hardware import check_surface_model
+from irs_env.system.objectives import OBJECTIVES, Objective
+from irs_env.system.records import Channels, Design, Metrics, check_one_draw
+from irs_env.system.scenario import SURFACE_FIELDS, Scenario
+from irs_env.system.targets import with_margin
 
 DESIGNS_AT_ONCE = 16  # a history is scored in batches of this size, to bound the memory
 
@@ -84,11 +76,6 @@ def aimed_at(solver: Solver, scenario: Scenario, options: Mapping[str, object]) 
     return scenario.replace(margin_db=_tuned_margins_db[key])
 
 
-def _finds_feasible(channels: Channels, seed: object, solver: Solver, scenario: Scenario) -> bool:
-    run = run_solver(solver.for_feasibility(scenario), scenario, channels, copy.deepcopy(seed))
-    return bool(evaluate(scenario, channels, run.design).feasible)
-
-
 def _history(scenario: Scenario, channels: Channels, designs: list[Design]) -> RealArray:
     chunks = (Design.stack(designs[i : i + DESIGNS_AT_ONCE]) for i in range(0, len(designs), DESIGNS_AT_ONCE))
     return np.concatenate([evaluate(scenario, channels, chunk).objective for chunk in chunks])
@@ -102,7 +89,6 @@ def final_status(solver: Solver, scenario: Scenario, run: Run, metrics: Metrics)
 def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: object = 0) -> Solution:
     """``solve``, for a solver that is already made."""
     channels = as_dataset(channels)[0]
-    seed_as_given = copy.deepcopy(seed)  # a generator moves on
     started = working_seconds()
     run = run_solver(solver, scenario, channels, seed)
     seconds = working_seconds() - started
@@ -113,9 +99,7 @@ def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
     if not metrics.feasible and solver.plans_for_error(scenario):
         message += " The design is infeasible on the estimate itself. Score it with irs_env.evaluate_under_error."
     elif not metrics.feasible:
-        message += " " + explain(
-            solver, scenario, run.design, metrics, partial(_finds_feasible, channels, seed_as_given)
-        )
+        message += " " + failure_in_words(scenario, run.design, metrics)
     elif metrics.secrecy_rate < NO_RATE:
         message += " No design with a positive secrecy rate was found."
     if ignored := ignored_in_words(scenario, solver.ignores(scenario)):

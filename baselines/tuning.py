@@ -13,9 +13,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.base import Run, Solver, tuning_progress
-from irs_env.channel import Stream, evaluate_under_error, make_trials, stream_rng
-from irs_env.system import GOAL_FIELDS, Channels, Design, Scenario, evaluate, merit, with_less_power
+from baselines.base.solver import Run, Solver, tuning_progress
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream, stream_rng
+from irs_env.channel.under_error import evaluate_under_error
+from irs_env.system.evaluation import evaluate, merit
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import GOAL_FIELDS, Scenario
+from irs_env.system.targets import with_less_power
 
 MARGINS_DB = (0.0, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.5, 7.5, 10.0)
 FIRST_GUESS_DB = 6.0  # the first margin to try is this times the root of the error
@@ -81,12 +86,6 @@ class PowerTuned(Solver):
 
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
         return tuple(name for name in self.solver.ignores(scenario) if name not in GOAL_FIELDS)
-
-    def for_feasibility(self, scenario: Scenario) -> Solver:
-        return self.solver.for_feasibility(scenario)
-
-    def relaxations(self) -> dict[str, Solver]:
-        return self.solver.relaxations()
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         """Search the budgets. The run's designs are the best so far, from the full budgets on."""

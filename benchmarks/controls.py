@@ -9,7 +9,7 @@ from pathlib import Path
 import scores
 
 import agents
-from agents.training import read_curve
+from agents.training.store import read_curve
 from irs_experiments import compare, plot
 
 FOLDER = Path("runs/results")

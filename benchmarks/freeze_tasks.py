@@ -10,9 +10,9 @@ from statistics import fmean
 import numpy as np
 from leaderboard import filled, long_search
 
-from irs_env.envs import SUITES, TASK_FORMAT, TASKS, Task, checksum
+from irs_env.envs.tasks import SUITES, TASK_FORMAT, TASKS, Task, checksum
 from irs_experiments import Result
-from irs_experiments.runs import task_grid
+from irs_experiments.runs.experiments import task_grid
 
 LEAST_EFFORT = 10  # the search's time, over robust's
 DECIMALS = 4

@@ -13,14 +13,21 @@ import numpy as np
 import scores
 
 import agents
-from agents.training import read_curve
+from agents.training.store import read_curve
 from irs_env import SUITES, TASKS, Scenario
-from irs_env.io import locked
-from irs_env.support import check_choice
+from irs_env.io.writing import locked
+from irs_env.support.checks import check_choice
 from irs_experiments import Leaderboard, Result
-from irs_experiments.evaluation import as_methods, standing
-from irs_experiments.reports import NORMALISED_SCORE, Captions, TimedScore, plot_learning, plot_score_against_time
-from irs_experiments.runs import Grid, Journal, Plan, Workers, fill, task_grid, validation_scores
+from irs_experiments.methods.naming import as_methods
+from irs_experiments.reports.canvas import Captions
+from irs_experiments.reports.plots import TimedScore, plot_learning, plot_score_against_time
+from irs_experiments.reports.quantities import NORMALISED_SCORE
+from irs_experiments.runs.experiments import task_grid
+from irs_experiments.runs.grid import Grid, fill
+from irs_experiments.runs.journal import Journal, Plan
+from irs_experiments.runs.leaderboard import standing
+from irs_experiments.runs.learning import validation_scores
+from irs_experiments.runs.workers import Workers
 
 FOLDER = Path("runs/leaderboard")
 LEARNERS = Path("runs/learners")
@@ -119,7 +126,7 @@ BY_LABEL = {row.label: row for row in ROWS}
 def filled(suite: str, plan: Plan, grid: Grid, label: str) -> Journal:
     """The suite's journal, with this work done. That is what ``benchmark`` does before its report."""
     with locked(folder := FOLDER / suite):
-        journal = Journal(plan.added_to(folder), folder)
+        journal = Journal.extended(folder, plan)
         fill(journal, grid, Workers(label=label))
     return journal
 

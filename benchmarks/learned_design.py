@@ -13,8 +13,9 @@ import stress
 
 import agents
 from irs_env import Scenario, evaluate
-from irs_env.channel import Stream, make_trials
-from irs_env.precoding import eve_is_strong
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
+from irs_env.precoding.starts import eve_is_strong
 
 DRAWS = 200
 DEPTHS = (2, 4, 8, 16)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import scores
 
 import agents
-from agents.networks import moves_at
+from agents.networks.equivariant import moves_at
 from irs_env import SUITES, Channels, Design, Scenario
 from irs_env.channel import tracked
 from irs_experiments import benchmark
-from irs_experiments.evaluation import AgentMethod, DrawAsSeen
+from irs_experiments.methods.kinds import AgentMethod, DrawAsSeen
 
 FOLDER = Path("runs/open-problems")
 DRAWS = 16
@@ -40,8 +40,8 @@ class Trick(NamedTuple):
 class BehindKalmansFilter(AgentMethod):
     """An agent that plays its whole episode on the filter's last estimate."""
 
-    def design(self, problem: DrawAsSeen) -> Design:
-        return self.agent.design(*tracked(problem.scenario, problem.seen))[0]
+    def run(self, problem: DrawAsSeen) -> tuple[Design, str]:
+        return self.agent.design(*tracked(problem.scenario, problem.seen))[0], ""
 
 
 def with_layers(agent: agents.Agent, layers: int) -> Function:

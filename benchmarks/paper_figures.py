@@ -6,7 +6,7 @@ from pathlib import Path
 
 import scores
 
-from irs_experiments.runs import FigureSettings, make_figures
+from irs_experiments.runs.figures import FigureSettings, make_figures
 
 FOLDER = Path("runs/figures")
 DRAWS = 32
@@ -26,7 +26,9 @@ def points() -> Iterator[dict[str, str]]:
 
 
 def main() -> None:
-    settings = FigureSettings(preset=None, fields={}, quick=False, draws=DRAWS, seed=0, workers=None, scheduler=None)
+    settings = FigureSettings(
+        preset=None, fields={}, quick=False, draws=DRAWS, seed=0, workers=None, scheduler=None, captions={}
+    )
     for picture in make_figures(FOLDER, ["convergence", *SWEEPS], settings):
         shutil.copy(picture, scores.FIGURES)
     scores.keep("paper", "figures", list(points()))

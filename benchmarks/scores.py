@@ -9,9 +9,9 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from irs_env.io import write_csv
-from irs_experiments.evaluation import summarise
-from irs_experiments.runs import Journal, kinds_in
+from irs_env.io.writing import write_csv
+from irs_experiments.reports.statistics import summarise
+from irs_experiments.runs.journal import Journal, kinds_in
 
 ROOT = Path(__file__).parents[1]
 SCORES = ROOT / "docs/scores"

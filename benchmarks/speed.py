@@ -17,13 +17,14 @@ from threadpoolctl import threadpool_limits
 
 import agents
 import baselines
-from baselines.base import Restrictions
+from baselines.base.feasible import Restrictions
 from baselines.bcd.blocks import Blocks
 from baselines.bcd.descent import iterates
 from irs_env import Scenario, sample_channels
-from irs_env.channel import Stream, make_trials
-from irs_env.kernels import fastest
-from irs_env.precoding import augmented_lagrangian
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
+from irs_env.kernels.dispatch import fastest
+from irs_env.precoding.gradient import augmented_lagrangian
 
 ID = "ActiveIRS-SWIPT-v0"
 DRAWS = 8

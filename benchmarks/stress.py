@@ -23,7 +23,7 @@ from baselines.registry import make_solver
 from baselines.solving import run_solver
 from irs_env import Channels, Design, Scenario, evaluate, sample_channels
 from irs_env.system import random_scenario
-from irs_experiments.evaluation.kinds import LongSearch
+from irs_experiments.methods.kinds import LongSearch
 
 JOURNAL = Path("runs/stress.jsonl")
 DRAWS = 3

@@ -8,7 +8,7 @@ import scores
 import agents
 from irs_env import Scenario
 from irs_experiments import compare, plot, sweep
-from irs_experiments.evaluation import MethodList
+from irs_experiments.methods.naming import MethodList
 
 FOLDER = Path("runs/variations")
 DRAWS = 8

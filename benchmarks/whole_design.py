@@ -13,7 +13,7 @@ import torch
 
 import agents
 from agents.networks.message_weights import DRAW_INPUTS, PAIR_INPUTS
-from agents.training import read_curve
+from agents.training.store import read_curve
 from irs_env import TASKS, Scenario
 from irs_experiments import compare, plot
 

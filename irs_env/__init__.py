@@ -2,23 +2,26 @@
 
 import gymnasium
 
-from irs_env.beamforming import precode
-from irs_env.channel import MetricsUnderError, estimate_channels, evaluate_under_error, sample_channels
-from irs_env.controls import COMPACT_ACTIONS, COMPACT_FEATURES, SURFACE_FEATURES, register_control
-from irs_env.envs import SUITES, TASKS, ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, Task
-from irs_env.io import load_channels, load_scenario, save_channels, save_scenario, split_draws
-from irs_env.support import ChannelGainWarning, InputError, InputWarning
-from irs_env.system import (
-    Channels,
-    Design,
-    Metrics,
-    Scenario,
-    evaluate,
-    harvested_power,
-    register_objective,
-    register_surface,
-    required_input,
-)
+from irs_env.channel.estimation import estimate_channels
+from irs_env.channel.fading import sample_channels
+from irs_env.channel.under_error import MetricsUnderError, evaluate_under_error
+from irs_env.controls.compact import COMPACT_ACTIONS, COMPACT_FEATURES
+from irs_env.controls.protocol import register_control
+from irs_env.controls.surface import SURFACE_FEATURES
+from irs_env.envs.single import ActiveIrsSwiptEnv
+from irs_env.envs.tasks import SUITES, TASKS, Task
+from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
+from irs_env.io.loading import load_channels, split_draws
+from irs_env.io.scenarios import load_scenario, save_scenario
+from irs_env.io.writing import save_channels
+from irs_env.precoding.precoder import precode
+from irs_env.support.checks import ChannelGainWarning, InputError, InputWarning
+from irs_env.system.evaluation import evaluate
+from irs_env.system.hardware import register_surface
+from irs_env.system.objectives import register_objective
+from irs_env.system.records import Channels, Design, Metrics
+from irs_env.system.scenario import Scenario
+from irs_env.system.targets import harvested_power, required_input
 
 __all__ = [
     "COMPACT_ACTIONS",

@@ -2,7 +2,7 @@
 
 import sys
 
-from irs_experiments.cli import main
+from irs_experiments.cli.entry import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 from irs_env import Design, Scenario
-from irs_env.channel import Stream, make_trials
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
 from irs_experiments.cli import main
 
 

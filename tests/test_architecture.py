@@ -46,35 +46,18 @@ def test_no_underscore_name_is_imported():
     assert private == []
 
 
-def test_a_folder_is_entered_only_through_its_init():
-    """A kernel may read the constants of the module that defines it, and what loads torch or JAX is imported late."""
-    inside = [
-        (path.as_posix(), ".".join(module))
-        for path, module, names in own_imports()
-        if len(module) > 2
-        and list(path.parts[:2]) != module[:2]
-        and not (path.parts[1] == "kernels" and all(name.isupper() for name in names))
-        and names not in (["SB3VecEnv"], ["SharedPpoPolicy"], ["CompiledNetwork"], ["Ppo"], ["make_ppo"])
-    ]
-    assert inside == []
-
-
 def test_no_annotation_is_any():
     assert [path for path, tree in modules() if "Any" in {getattr(node, "id", "") for node in ast.walk(tree)}] == []
 
 
 @pytest.mark.parametrize("package", PACKAGES)
-def test_every_exported_function_and_class_has_its_own_docstring(package):
-    folders = [".".join(path.parent.parts) for path, _ in modules() if path.match(f"{package}/*/__init__.py")]
-    names = {name for folder in (package, *folders) for name in vars(importlib.import_module(folder))}
-    exported = {name for name in names if not name.startswith("_")}
-    undocumented = [
-        node.name
-        for path, tree in modules()
-        for node in tree.body
-        if path.parts[0] == package
-        and path.parts[1] != "kernels"
-        and getattr(node, "name", "") in exported
-        and not ast.get_docstring(node)
-    ]
-    assert undocumented == []
+def test_every_public_function_and_class_has_a_docstring(package):
+    module = importlib.import_module(package)
+    public = [getattr(module, name) for name in module.__all__]
+    assert [each for each in public if callable(each) and not each.__doc__] == []
+
+
+def test_the_kernels_have_no_circle_of_files():
+    """import-linter cannot see that ``dispatch`` imports the others by name."""
+    importers = [path for path, module, _ in own_imports() if module[-1] == "dispatch" and path.parts[1] == "kernels"]
+    assert importers == []

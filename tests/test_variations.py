@@ -8,9 +8,9 @@ from plain_model import paired, plain_model
 
 import baselines
 from irs_env import Design, InputError, Scenario, evaluate, precode, register_surface, sample_channels
-from irs_env.system import nearest_realisable
+from irs_env.system.hardware import nearest_realisable
 from irs_experiments import compare
-from irs_experiments.evaluation import Procedure
+from irs_experiments.methods.procedure import Procedure
 
 BASE = Scenario(
     n_subcarriers=2, n_elements=6, n_bob=3, n_eve=3, receive_gain_db=25, harvester_efficiency=0.5, eve_noise_dbm=-40

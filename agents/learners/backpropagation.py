@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import torch
 from torch import Tensor
 
-from agents.networks import Layer
+from agents.networks.protocol import Layer
 
 QUIET_HEAD = 0.01  # a head's first weights, over torch's usual ones
 GRADIENT_NORM = 0.1  # clipping to this gives every scenario an equal say, whatever the size of its rates

@@ -9,12 +9,20 @@ from torch import Tensor
 
 from agents.learners.backpropagation import Descent, quiet_layers, without_outliers
 from agents.learners.protocol import Learner, LearningSetup, as_array, as_tensor
-from agents.networks import REVISIONS, EquivariantNetwork, Expectations, Weights, moves_at, progress_features
-from irs_env import layer
-from irs_env.channel import ChannelProcess, Stream, likely_truths, rms_amplitudes, stream_rng
-from irs_env.envs import usual_penalty_weight
-from irs_env.support import InputError
-from irs_env.system import Channels, Design, Scenario, evaluate
+from agents.networks.chooser import REVISIONS
+from agents.networks.equivariant import EquivariantNetwork, moves_at
+from agents.networks.features import Expectations, progress_features
+from agents.networks.protocol import Weights
+from irs_env.channel.datasets import rms_amplitudes
+from irs_env.channel.estimation import likely_truths
+from irs_env.channel.process import ChannelProcess
+from irs_env.channel.streams import Stream, stream_rng
+from irs_env.envs.rewards import usual_penalty_weight
+from irs_env.support.checks import InputError
+from irs_env.system.evaluation import evaluate
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario
+from irs_env.unfolded.links import ScaledLinks
 
 BATCH = 16
 TRAINING_SAMPLES = 6  # posterior samples of the true channels, for each estimate
@@ -25,7 +33,7 @@ CLIFF_WIDTH = 0.2  # the width of a smoothed constraint, over the spread that th
 LEAST_CLIFF_WIDTH = 1e-5
 ADAM_MEMORIES = (0.9, 0.99)
 
-_Arrays = TypeVar("_Arrays", layer.ScaledLinks, Expectations)
+_Arrays = TypeVar("_Arrays", ScaledLinks, Expectations)
 
 
 def _as_tensors(arrays: _Arrays) -> _Arrays:

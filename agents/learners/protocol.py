@@ -10,11 +10,18 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
 import numpy as np
 
 from agents.agent import TrainingRecord
-from agents.networks import EquivariantNetwork, Network, SharedMlp
-from irs_env.channel import ChannelProcess
-from irs_env.controls import CONTROLS, CompactControl, FullControl, PhasesControl, SurfaceControl
-from irs_env.support import Registry
-from irs_env.system import Channels, Metrics, Scenario, check_papers_optimum, random_scenario
+from agents.networks.equivariant import EquivariantNetwork
+from agents.networks.protocol import Network, SharedMlp
+from irs_env.channel.process import ChannelProcess
+from irs_env.controls.compact import CompactControl
+from irs_env.controls.full import FullControl
+from irs_env.controls.phases import PhasesControl
+from irs_env.controls.protocol import CONTROLS
+from irs_env.controls.surface import SurfaceControl
+from irs_env.support.checks import Registry
+from irs_env.system.distribution import random_scenario
+from irs_env.system.records import Channels, Metrics
+from irs_env.system.scenario import Scenario, check_papers_optimum
 
 if TYPE_CHECKING:
     import torch

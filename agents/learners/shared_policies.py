@@ -1,6 +1,5 @@
 """Stable-Baselines3 policies whose one small network is shared by all elements, so that they fit any M."""
 
-import functools
 import inspect
 import math
 from collections.abc import Sequence
@@ -17,9 +16,10 @@ from stable_baselines3.td3 import policies as td3
 from torch import Tensor, nn
 
 from agents.learners.protocol import as_array, as_tensor
-from agents.networks import STEP_SIZE, SharedMlp, Weights, element_rows
-from irs_env.controls import POWER_ROW, SURFACE_FEATURES, without_subcarrier
-from irs_env.support import InputError, RealArray
+from agents.networks.protocol import STEP_SIZE, SharedMlp, Weights, element_rows
+from irs_env.controls.phases import POWER_ROW, without_subcarrier
+from irs_env.support.arrays import RealArray
+from irs_env.support.checks import InputError
 
 HIDDEN_UNITS = 32
 QUIET_HEAD = 0.01  # an untrained actor's outputs are small beside its exploration
@@ -68,8 +68,6 @@ def dense_weights(*modules: nn.Module) -> dict[str, Tensor]:
 class Elementwise(nn.Module):
     """The weights of a ``SharedMlp``: two numbers per element, from its row alone. They start near ``start``."""
 
-    features = len(SURFACE_FEATURES)  # for a module that release 1.2 pickled
-
     def __init__(self, features: int, start: float = 0.0) -> None:
         super().__init__()
         self.features = features
@@ -91,8 +89,6 @@ class Pooled(nn.Module):
 
     A critic of actions is given the ``complex_columns`` of a row: the first column of each complex feature.
     """
-
-    features = len(SURFACE_FEATURES)  # for a module that release 1.2 pickled
 
     def __init__(self, features: int, complex_columns: Sequence[int] | None = None) -> None:
         super().__init__()
@@ -156,7 +152,6 @@ class SharedPpoPolicy(ActorCriticPolicy):
     so it refuses ``net_arch``, ``use_sde`` and the other arguments that would change them.
     """
 
-    @functools.wraps(ActorCriticPolicy.__init__, assigned=())  # type: ignore[misc]  # it has that signature
     def __init__(self, *arguments: object, **options: object) -> None:
         signature = inspect.signature(ActorCriticPolicy)
         given = signature.bind(*arguments, **options).arguments
@@ -272,9 +267,7 @@ def _complex_columns(element_features: Sequence[str]) -> list[int]:
 class SharedSacPolicy(sac.SACPolicy):
     """An ``Elementwise`` mean and spread, and two ``Pooled`` critics, for a control with these ``element_features``."""
 
-    def __init__(
-        self, *arguments: object, element_features: Sequence[str] = SURFACE_FEATURES, **options: object
-    ) -> None:
+    def __init__(self, *arguments: object, element_features: Sequence[str], **options: object) -> None:
         self._element_features = element_features
         super().__init__(*arguments, **options)  # type: ignore[arg-type]
 
@@ -293,9 +286,7 @@ class SharedSacPolicy(sac.SACPolicy):
 class SharedTd3Policy(td3.TD3Policy):
     """An ``Elementwise`` actor, and ``Pooled`` critics: two for TD3, and one for DDPG."""
 
-    def __init__(
-        self, *arguments: object, element_features: Sequence[str] = SURFACE_FEATURES, **options: object
-    ) -> None:
+    def __init__(self, *arguments: object, element_features: Sequence[str], **options: object) -> None:
         self._element_features = element_features
         super().__init__(*arguments, **options)  # type: ignore[arg-type]
 

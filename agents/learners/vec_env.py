@@ -11,19 +11,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from irs_env.channel import SEED_LIMIT, Stream, stream_rng
-from irs_env.envs import ActiveIrsSwiptVectorEnv, episodes_of
-from irs_env.support import (
-    BoolArray,
-    InputError,
-    InputTypeError,
-    InputWarning,
-    RealArray,
-    check_integer,
-    check_keywords,
-    to_numpy,
-)
-from irs_env.system import Channels
+from irs_env.channel.streams import SEED_LIMIT, Stream, stream_rng
+from irs_env.envs.episodes import episodes_of
+from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
+from irs_env.support.arrays import BoolArray, RealArray, to_numpy
+from irs_env.support.checks import InputError, InputTypeError, InputWarning, check_integer, check_keywords
+from irs_env.system.records import Channels
 
 
 class _Part(NamedTuple):

@@ -1,4 +1,4 @@
-"""The learned part of the equivariant network, which chooses the weights of ``irs_env.layer``.
+"""The learned part of the equivariant network, which chooses the weights of ``irs_env.unfolded``.
 
 One small recurrent network is shared by all subcarriers, and one by all elements. They read only numbers that do not
 change when an element's phase reference turns, and meet each other only through means. So the order of the elements
@@ -12,9 +12,13 @@ import numpy as np
 from agents.networks import features
 from agents.networks.features import LAYER_CHOICES, SETTING_INPUTS, Expectations
 from agents.networks.protocol import Layer, Weights, linear
-from irs_env import layer
-from irs_env.layer import RANGES, Gates, LayerWeights, Margins, mean
-from irs_env.support import RealArray, namespace, squared
+from irs_env.support.arrays import RealArray, namespace, squared
+from irs_env.unfolded.ascent import Motion
+from irs_env.unfolded.effective import View
+from irs_env.unfolded.gradient import ReflectionGradient
+from irs_env.unfolded.links import ScaledLinks
+from irs_env.unfolded.stacks import mean
+from irs_env.unfolded.weights import NEUTRAL, RANGES, Gates, LayerWeights, Margins, Settings
 
 SUBCARRIER_WIDTH = 64
 ELEMENT_WIDTH = 32
@@ -32,7 +36,7 @@ _GATE_REACH = np.array([GATE_REACH[name] for name in Gates._fields], np.float32)
 class Revision(NamedTuple):
     """How a network runs, beside its weights. The defaults are revision 1."""
 
-    settings: layer.Settings = layer.NEUTRAL
+    settings: Settings = NEUTRAL
     reads_regime: bool = False
     """The network also reads the SNRs, ranks and hardware limits, and chooses what the surface spends."""
     precodes_again: bool = False
@@ -70,7 +74,7 @@ class Revision(NamedTuple):
 REVISIONS = {
     1: Revision(),
     2: Revision(
-        layer.Settings(coloured_noise=True, real_for_one_bit=True, one_beam=True),
+        Settings(coloured_noise=True, real_for_one_bit=True, one_beam=True),
         reads_regime=True,
         precodes_again=True,
         least_received=1.05,
@@ -127,10 +131,10 @@ class Chooser(NamedTuple):
 
     def element_state(
         self,
-        links: layer.ScaledLinks,
-        view: layer.View,
-        motion: layer.Motion,
-        gradient: layer.ReflectionGradient,
+        links: ScaledLinks,
+        view: View,
+        motion: Motion,
+        gradient: ReflectionGradient,
         subcarriers: RealArray,
     ) -> RealArray:
         """The elements' hidden state, (draws, M, width)."""

@@ -1,13 +1,9 @@
 """The equivariant network under ``jax.jit``: the same layers, without NumPy's cost for each call."""
 
-import hashlib
 import sys
-import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, partial
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -16,16 +12,16 @@ from agents.networks.chooser import REVISIONS, Chooser, Revision
 from agents.networks.equivariant import EquivariantNetwork, Unfolding
 from agents.networks.features import Expectations, progress_features
 from agents.networks.protocol import Weights, in_batches
-from irs_env.kernels import loading
-from irs_env.layer import ScaledLinks, in_double_precision
-from irs_env.support import RealArray
-from irs_env.system import Channels, Design, Scenario
+from irs_env.support.arrays import RealArray
+from irs_env.support.clock import loading
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario
+from irs_env.unfolded.limits import in_double_precision
+from irs_env.unfolded.links import ScaledLinks
 
 MOST_MOVES = 128  # that one program can take; a deeper network gets a program for a multiple of this
 BATCH = 16  # each size of batch is compiled apart, so there are only two: this and 1
 PROGRAMS_IN_MEMORY = 64
-NAME_DIGITS = 16
-DAMAGED_ENTRY = "Error reading persistent compilation cache entry"  # how JAX's warning begins
 READ_BY_LAYERS = (
     "n_subcarriers",
     "n_alice",
@@ -62,28 +58,6 @@ def _all_layers(
     return unfolding.finish(state, progress[moves]).arrays()
 
 
-def _cache_entries(name: str) -> list[Path]:
-    """The files of the program with this name, in JAX's cache of compiled programs."""
-    folder = jax.config.values["jax_compilation_cache_dir"]
-    return list(Path(folder).glob(f"jit_{name}-*")) if folder else []
-
-
-def _compiled(lowered: jax.stages.Lowered, name: str) -> jax.stages.Compiled:
-    """The compiled program, from JAX's cache if the user or the command line has set one.
-
-    JAX never replaces a damaged entry by itself.
-    """
-    if _cache_entries(name):
-        with warnings.catch_warnings(), suppress(UserWarning):
-            warnings.filterwarnings("error", DAMAGED_ENTRY)
-            return lowered.compile()
-        for path in _cache_entries(name):
-            with suppress(OSError):
-                path.unlink()
-    print("Compiling the network with JAX, once for these sizes.", file=sys.stderr, flush=True)
-    return lowered.compile()
-
-
 @cache
 def _padded_progress(moves: int) -> jax.Array:
     """The progress features, padded so that one program serves many depths."""
@@ -95,28 +69,17 @@ class _Program:
     """The JAX program for one structure of scenario. It is compiled when it first meets a size of batch."""
 
     def __init__(self, revision: Revision, **structure: object) -> None:
-        self._scenario = Scenario().replace(**structure)
-        self._revision = revision
+        self._layers = jax.jit(partial(_all_layers, Scenario().replace(**structure), revision))
         self._compiled: dict[tuple[int, int], Callable[..., list[jax.Array]]] = {}
-
-    def _compile(self, sizes: tuple[int, int], arguments: Sequence[object]) -> jax.stages.Compiled:
-        """Compile the program.
-
-        JAX names an entry of its cache after the function, so each gets a name by which it can be found.
-        """
-        digest = hashlib.sha256(f"{jax.__version__} {self._scenario} {self._revision} {sizes}".encode()).hexdigest()
-        name = f"irs_swipt_{digest[:NAME_DIGITS]}"
-        function = partial(_all_layers, self._scenario, self._revision)
-        vars(function)["__name__"] = name
-        return _compiled(jax.jit(function).lower(*arguments), name)
 
     def __call__(self, weights: Mapping[str, jax.Array], unfolding: Unfolding, moves: int) -> Design:
         progress = _padded_progress(moves)
         arguments = weights, unfolding.links, unfolding.expected, progress, moves
         sizes = len(unfolding.links.budget), len(progress)
         if sizes not in self._compiled:
+            print("Preparing the network with JAX, once for these sizes.", file=sys.stderr, flush=True)
             with loading():
-                self._compiled[sizes] = self._compile(sizes, arguments)
+                self._compiled[sizes] = self._layers.lower(*arguments).compile()
         return Design.unchecked(*map(np.asarray, self._compiled[sizes](*arguments)))
 
 

@@ -13,12 +13,21 @@ from agents.networks.chooser import DRAW_INPUTS, REVISIONS, SUBCARRIER_INPUTS, C
 from agents.networks.features import Expectations, Stage, expectations_of, progress_features
 from agents.networks.protocol import Designer, Layer, Weights
 from agents.networks.restarts import with_restarts
-from irs_env import layer
-from irs_env.controls import Control, FullControl
-from irs_env.layer import FLOOR, LayerWeights, Margins, mean
-from irs_env.precoding import eve_is_strong, wants_rank_loss
-from irs_env.support import ComplexArray, RealArray, check_integer, check_steps, namespace, squared
-from irs_env.system import Channels, Design, Scenario
+from irs_env.controls.full import FullControl
+from irs_env.controls.protocol import Control
+from irs_env.precoding.starts import eve_is_strong, wants_rank_loss
+from irs_env.support.arrays import ComplexArray, RealArray, namespace, squared
+from irs_env.support.checks import check_integer, check_steps
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario
+from irs_env.unfolded.ascent import Motion, first_motion, first_split, leakage_jacobian, projected_step
+from irs_env.unfolded.effective import effective_view
+from irs_env.unfolded.gradient import mmse_receivers, reflection_gradient
+from irs_env.unfolded.limits import as_design, fit_limits, in_double_precision
+from irs_env.unfolded.links import ScaledLinks, scaled_links
+from irs_env.unfolded.precoders import layer_precoders, with_energy_beam
+from irs_env.unfolded.stacks import FLOOR, mean
+from irs_env.unfolded.weights import LayerWeights, Margins
 
 MOST_GROWTH = 2.0  # the largest step of the surface's log power in one layer
 
@@ -29,7 +38,7 @@ RESTART_DEPTH = 3  # a restart has this many times the usual depth
 class LayerState(NamedTuple):
     """What one layer hands to the next."""
 
-    motion: layer.Motion
+    motion: Motion
     split: RealArray
     budget: RealArray  # what the surface is to spend
     inputs: RealArray  # (draws, N, features): what each subcarrier saw, and its hidden state
@@ -45,7 +54,7 @@ class Unfolding(NamedTuple):
 
     scenario: Scenario
     chooser: Chooser
-    links: layer.ScaledLinks
+    links: ScaledLinks
     expected: Expectations
 
     def start(self) -> LayerState:
@@ -53,8 +62,8 @@ class Unfolding(NamedTuple):
         xp = namespace(links.direct)
         draws = len(links.budget)
         return LayerState(
-            motion=layer.first_motion(self.scenario, links, self.chooser.revision.settings),
-            split=layer.first_split(self.scenario, links),
+            motion=first_motion(self.scenario, links, self.chooser.revision.settings),
+            split=first_split(self.scenario, links),
             budget=links.budget,
             inputs=xp.zeros((draws, self.scenario.n_subcarriers, SUBCARRIER_INPUTS), dtype=xp.float32),
             summary=xp.zeros((draws, 1, DRAW_INPUTS), dtype=xp.float32),
@@ -77,12 +86,12 @@ class Unfolding(NamedTuple):
         scenario = self.scenario
         settings = self.chooser.revision.settings
         links = self.links._replace(budget=state.budget)
-        view = layer.effective_view(scenario, links, position, state.split, settings)
-        precoders = layer.precode(scenario, view, weights, settings)
+        view = effective_view(scenario, links, position, state.split, settings)
+        precoders = layer_precoders(scenario, view, weights, settings)
         least_received = self.chooser.revision.least_received if is_played else 0.0
-        precoders = layer.with_energy_beam(scenario, links, view, precoders, weights, settings, least_received)
+        precoders = with_energy_beam(scenario, links, view, precoders, weights, settings, least_received)
         eve_error = self.expected.eve_error if is_played else None
-        fit = layer.fit_limits(scenario, links, view, precoders, margins, eve_error, settings)
+        fit = fit_limits(scenario, links, view, precoders, margins, eve_error, settings)
         return Stage(position, view, precoders, fit)
 
     def _next_budget(self, state: LayerState, spent: RealArray, growth: RealArray | None) -> RealArray:
@@ -101,11 +110,11 @@ class Unfolding(NamedTuple):
         stage = self._stage(state, state.motion.position, weights, margins)
         _, view, precoders, fit = stage
 
-        bob, eve = layer.mmse_receivers(scenario, view, precoders, weights)
-        gradient = layer.reflection_gradient(scenario, links, view, precoders, fit, (bob, eve), weights, settings)
+        bob, eve = mmse_receivers(scenario, view, precoders, weights)
+        gradient = reflection_gradient(scenario, links, view, precoders, fit, (bob, eve), weights, settings)
         leak = None
         if wants_rank_loss(scenario):
-            leak = layer.leakage_jacobian(scenario, links, view, precoders, eve, weights)
+            leak = leakage_jacobian(scenario, links, view, precoders, eve, weights)
 
         regime = state.regime
         growth = None
@@ -118,7 +127,7 @@ class Unfolding(NamedTuple):
         elements = chooser.element_state(links, view, state.motion, gradient, subcarriers)
         links = links._replace(budget=budget)
         gates = chooser.gates(elements)
-        motion = layer.projected_step(scenario, links, state.motion, gradient, gates, margins, leak, settings)
+        motion = projected_step(scenario, links, state.motion, gradient, gates, margins, leak, settings)
 
         xp = namespace(subcarriers)
         inputs = xp.concat([features.subcarrier_features(expected, stage, bob, eve), subcarriers], axis=-1)
@@ -136,7 +145,7 @@ class Unfolding(NamedTuple):
         if self.chooser.revision.precodes_again and scenario.irs == "active" and not eve_is_strong(scenario):
             position = position * self._stage(state, position, weights, margins).fit.scale
         _, view, precoders, fit = self._stage(state, position, weights, margins, is_played=True)
-        return layer.as_design(scenario, self.links, view, precoders, fit)
+        return as_design(scenario, self.links, view, precoders, fit)
 
 
 def moves_at(scenario: Scenario, depth: int) -> int:
@@ -172,7 +181,7 @@ class EquivariantNetwork(Designer):
     def unfolding(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float]) -> Unfolding:
         """The network's layers for a batch of estimates."""
         chooser = Chooser(self.weights, REVISIONS[self.revision])
-        links = layer.scaled_links(scenario, estimate)
+        links = scaled_links(scenario, estimate)
         return Unfolding(scenario, chooser, links, expectations_of(scenario, estimate, amplitudes))
 
     def one_pass(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], moves: int) -> Design:
@@ -180,7 +189,7 @@ class EquivariantNetwork(Designer):
         unfolding = self.unfolding(scenario, estimate, amplitudes)
         *earlier, last = progress_features(moves)
         design = unfolding.finish(reduce(unfolding.advance, earlier, unfolding.start()), last)
-        return layer.in_double_precision(scenario, design)
+        return in_double_precision(scenario, design)
 
     def design(self, scenario: Scenario, estimate: Channels, amplitudes: Sequence[float], depth: int | None) -> Design:
         depth = depth or self.depth

@@ -10,11 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env import layer
-from irs_env.channel import csi_error, link_amplitudes
-from irs_env.layer import FLOOR, RANGES, LayerWeights, Margins, diagonal, mean, mean_gains, power, trace, units_of
-from irs_env.support import ArrayT, ComplexArray, RealArray, namespace, squared
-from irs_env.system import LINKS, Channels, Scenario
+from irs_env.channel.estimation import csi_error
+from irs_env.channel.geometry import link_amplitudes
+from irs_env.support.arrays import ArrayT, ComplexArray, RealArray, namespace, squared
+from irs_env.system.records import LINKS, Channels
+from irs_env.system.scenario import Scenario
+from irs_env.unfolded.ascent import Motion
+from irs_env.unfolded.effective import View
+from irs_env.unfolded.gradient import Reception, ReflectionGradient
+from irs_env.unfolded.limits import Fit
+from irs_env.unfolded.links import ScaledLinks, mean_gains, units_of
+from irs_env.unfolded.precoders import Precoders
+from irs_env.unfolded.stacks import FLOOR, diagonal, inner, mean, power, trace
+from irs_env.unfolded.weights import RANGES, LayerWeights, Margins
 
 LAYER_CHOICES = (*LayerWeights._fields, *Margins._fields)  # the outputs of the subcarriers' network
 SETTING_INPUTS = 10
@@ -128,9 +136,9 @@ class Stage(NamedTuple):
     """The state after one layer."""
 
     position: ComplexArray
-    view: layer.View
-    precoders: layer.Precoders
-    fit: layer.Fit
+    view: View
+    precoders: Precoders
+    fit: Fit
 
 
 def _side_by_side(values: list[ArrayT]) -> ArrayT:
@@ -155,7 +163,7 @@ def progress_features(moves: int) -> RealArray:
     return np.stack(columns, axis=-1).astype(np.float32)
 
 
-def subcarrier_features(expected: Expectations, stage: Stage, bob: layer.Reception, eve: layer.Reception) -> RealArray:
+def subcarrier_features(expected: Expectations, stage: Stage, bob: Reception, eve: Reception) -> RealArray:
     """What is sent, what is heard against the noise and the error, and what each costs, (draws, N, features)."""
     precoders = stage.precoders
     bob_floor = stage.view.bob_noise + expected.bob_error
@@ -204,11 +212,11 @@ def draw_features(expected: Expectations, stage: Stage) -> RealArray:
 
 def regime_features(
     scenario: Scenario,
-    links: layer.ScaledLinks,
+    links: ScaledLinks,
     stage: Stage,
     budget: RealArray,
     surface_share: RealArray,
-    receptions: tuple[layer.Reception, layer.Reception],
+    receptions: tuple[Reception, Reception],
 ) -> RealArray:
     """What the surface is worth, the SNR, and how far the channels are from full rank, (draws, 1, features)."""
     xp = namespace(budget)
@@ -232,21 +240,21 @@ def regime_features(
         xp.tanh(SHARE_SCALE * surface_share),
         xp.tanh(links.need / scenario.n_bob),
         mean(power(bob.signal) / (trace(bob.signal) ** 2 + FLOOR)),
-        mean(layer.inner(bob.inverse, bob.signal)) / scenario.n_streams,
-        mean(layer.inner(eve.inverse, eve.signal)) / scenario.n_streams,
+        mean(inner(bob.inverse, bob.signal)) / scenario.n_streams,
+        mean(inner(eve.inverse, eve.signal)) / scenario.n_streams,
         xp.ones_like(budget) / scenario.n_subcarriers**0.5,
     ]
     return xp.concat([logs_of(ratios), _side_by_side(others)], axis=-1)
 
 
-def hardware_features(links: layer.ScaledLinks, view: layer.View, motion: layer.Motion) -> RealArray:
+def hardware_features(links: ScaledLinks, view: View, motion: Motion) -> RealArray:
     """How near each element is to the gain cap, and how far rounding moves it, (draws, M, features)."""
     gains = squared(motion.position)
     rounding = squared(view.reflection - motion.position) / (gains + LEAST_RATIO * mean(gains) + FLOOR)
     return _side_by_side([gains / (links.cap**2 + FLOOR), rounding])
 
 
-def element_features(links: layer.ScaledLinks, motion: layer.Motion, gradient: layer.ReflectionGradient) -> RealArray:
+def element_features(links: ScaledLinks, motion: Motion, gradient: ReflectionGradient) -> RealArray:
     """The real inner products of four vectors, the element's incident power and its gains, (draws, M, features)."""
     xp = namespace(motion.position)
     gains = [_relative(each + FLOOR) for each in (links.to_bob.sum(axis=0), links.to_eve)]

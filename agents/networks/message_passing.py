@@ -20,10 +20,10 @@ import numpy as np
 
 from agents.networks.message_weights import LAYERS, PAIR_UNITS, Knobs, PairWeights, knobs_for, pair_weights
 from agents.networks.protocol import MOST_ENTRIES_AT_ONCE, Designer, Layer, Weights, in_batches
-from irs_env.controls import Control, FullControl, decode_actions
-from irs_env.support import (
+from irs_env.controls.full import FullControl, decode_actions
+from irs_env.controls.protocol import Control
+from irs_env.support.arrays import (
     ComplexArray,
-    InputError,
     RealArray,
     adjoint,
     as_array_like,
@@ -36,17 +36,12 @@ from irs_env.support import (
     squared,
     total,
 )
-from irs_env.system import (
-    MOST_ENTRIES,
-    Channels,
-    Design,
-    Scenario,
-    has_coarse_phases,
-    nearest_realisable,
-    owners,
-    selections_of,
-    with_margin,
-)
+from irs_env.support.checks import InputError
+from irs_env.system.hardware import has_coarse_phases, nearest_realisable
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import MOST_ENTRIES, Scenario, owners
+from irs_env.system.targets import with_margin
+from irs_env.system.users import selections_of
 
 MOVING_ROUNDS = 16
 SETTLING_ROUNDS = 2  # these leave the elements' direction alone, so that the gain and the last beams fit each other

@@ -1,22 +1,28 @@
-"""The interface of a network, and what all networks are built of."""
+"""The interface of a network, and the stacks of dense layers that all networks are built of."""
 
+import itertools
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import Field
-from typing import ClassVar, NamedTuple, Protocol, TypeAlias, runtime_checkable
+from dataclasses import Field, dataclass
+from typing import ClassVar, Literal, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from irs_env.controls import SURFACE_FEATURES, Control
-from irs_env.precoding import wants_rank_loss
-from irs_env.support import RealArray
-from irs_env.system import Channels, Design, Scenario
+from irs_env.controls.protocol import Control
+from irs_env.controls.surface import SURFACE_FEATURES
+from irs_env.precoding.starts import wants_rank_loss
+from irs_env.support.arrays import RealArray, namespace
+from irs_env.support.checks import InputError, check_choice, check_flag, check_number
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario
 
 Weights: TypeAlias = Mapping[str, RealArray]  # "LAYER.weight" and "LAYER.bias", as torch names and shapes them
 
 
 MOST_DRAWS_AT_ONCE = 64  # so that a network's layers stay in the processor's cache
 MOST_ENTRIES_AT_ONCE = 2**21  # the entries of a batch's channels and damped step; each takes a few hundred bytes
+
+STEP_SIZE = 2  # the real numbers in one element's action
 
 
 class Layer(NamedTuple):
@@ -111,3 +117,95 @@ def linear(weights: Weights, layer: str, inputs: RealArray) -> RealArray:
 def element_rows(observations: RealArray, features: int = len(SURFACE_FEATURES)) -> RealArray:
     """Observations with one row for each element, by default those of surface control, as (draws, M, features)."""
     return observations.reshape(len(observations), -1, features)
+
+
+@dataclass(frozen=True)
+class Mlp(Actor):
+    """Stable-Baselines3's stock actor, on the whole observation. It fits one size of scenario."""
+
+    name: ClassVar[str] = "mlp"
+
+    weights: Weights
+    activation: Literal["tanh", "relu"] = "tanh"
+    squash: bool = False
+    """The output passes through tanh; otherwise it is clipped."""
+
+    def __post_init__(self) -> None:
+        check_choice("activation", self.activation, ("tanh", "relu"))
+        check_flag("squash", self.squash)
+
+    @property
+    def _depth(self) -> int:
+        return len(self.weights) // 2  # a matrix and a bias each
+
+    @property
+    def widths(self) -> list[int]:
+        """The widths of the hidden layers."""
+        return [np.size(self.weights.get(f"{layer}.bias", ())) for layer in range(self._depth - 1)]
+
+    def acts_under(self, control: Control) -> bool:
+        return True
+
+    @classmethod
+    def fixed_sizes(cls, control: type[Control]) -> tuple[str, ...]:
+        return control.sized_by
+
+    def _inputs(self, observations: RealArray) -> RealArray:
+        return observations
+
+    def unbounded(self, inputs: RealArray) -> RealArray:
+        """The last layer's output, along the last axis."""
+        xp = namespace(inputs)
+        values = linear(self.weights, "0", inputs)
+        for layer in range(1, self._depth):
+            values = xp.tanh(values) if self.activation == "tanh" else xp.clip(values, 0, None)
+            values = linear(self.weights, str(layer), values)
+        return values
+
+    def __call__(self, observations: RealArray, memory: RealArray | None = None) -> tuple[RealArray, None]:
+        values = self.unbounded(self._inputs(observations))
+        xp = namespace(values)
+        actions = xp.tanh(values) if self.squash else xp.clip(values, -1, 1)
+        return actions.reshape(len(actions), -1), None
+
+    def layers(self, observation_size: int, action_size: int) -> dict[str, Layer]:
+        sizes = itertools.pairwise([observation_size, *self.widths, action_size])
+        return {str(layer): Layer(*pair) for layer, pair in enumerate(sizes)}
+
+
+@dataclass(frozen=True)
+class SharedMlp(Mlp):
+    """One small MLP from an element's row to its action, shared by all elements."""
+
+    name: ClassVar = "shared"
+
+    levels: Sequence[float] = ()
+    """If given, the last numbers of every action: the power levels of phases control."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.levels) not in (0, STEP_SIZE):
+            raise InputError(f"levels must hold no number or {STEP_SIZE}, not {self.levels!r}.")
+        for level in self.levels:
+            check_number("levels", level, -1, 1)
+
+    def __call__(self, observations: RealArray, memory: RealArray | None = None) -> tuple[RealArray, None]:
+        actions, _ = super().__call__(observations)
+        if self.levels:
+            actions[:, -STEP_SIZE:] = self.levels
+        return actions, None
+
+    def acts_under(self, control: Control) -> bool:
+        return bool(control.element_features)
+
+    @classmethod
+    def fixed_sizes(cls, control: type[Control]) -> tuple[str, ...]:
+        return tuple(name for name in control.sized_by if name != "n_elements")
+
+    def _inputs(self, observations: RealArray) -> RealArray:
+        _, features = self.weights["0.weight"].shape
+        return element_rows(observations, features)
+
+    def layers(self, observation_size: int, action_size: int) -> dict[str, Layer]:
+        elements = action_size // STEP_SIZE
+        return super().layers(observation_size // elements, STEP_SIZE)

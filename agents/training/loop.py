@@ -11,17 +11,24 @@ from pathlib import Path
 import numpy as np
 
 from agents.agent import Agent, draws_on_record
-from agents.learners import ALGORITHMS, LEARNER_SEED_LIMIT, LearningSetup, Schedule
-from agents.networks import EquivariantNetwork, Mlp, Network
+from agents.learners.protocol import ALGORITHMS, LEARNER_SEED_LIMIT, LearningSetup, Schedule
+from agents.networks.equivariant import EquivariantNetwork
+from agents.networks.protocol import Mlp, Network
 from agents.training.plan import TrainingPlan, clear_reports, replace_run, stored_plan
-from agents.training.progress import Progress, read_curve, restore_checkpoint, save_checkpoint, write_curve
 from agents.training.settings import Training, learning_draws, validation_draws, validation_scenarios
-from agents.training.store import load, save
-from irs_env.channel import DrawSplit, Stream, fit_scenario, link_amplitudes, make_trials, rms_amplitudes, stream_rng
-from irs_env.controls import ControlSettings
-from irs_env.io import ChannelSource, DrawsMet, as_dataset, locked, versions, writing
-from irs_env.support import InputError, check_type, import_extra
-from irs_env.system import Channels, Scenario, ScenarioLike, as_scenario, evaluate
+from agents.training.store import Progress, load, read_curve, restore_checkpoint, save, save_checkpoint, write_curve
+from irs_env.channel.datasets import DrawSplit, fit_scenario, rms_amplitudes
+from irs_env.channel.geometry import link_amplitudes
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream, stream_rng
+from irs_env.controls.protocol import ControlSettings
+from irs_env.io.draws_met import DrawsMet
+from irs_env.io.loading import ChannelSource, as_dataset
+from irs_env.io.writing import locked, versions, writing
+from irs_env.support.checks import InputError, check_type, import_extra
+from irs_env.system.evaluation import evaluate
+from irs_env.system.records import Channels
+from irs_env.system.scenario import Scenario, ScenarioLike, as_scenario
 
 STEPS_AT_ONE_RATE = 2048
 QUIET_VALIDATION_S = 1.0  # a quicker validation shows no progress bar of its own
@@ -95,8 +102,7 @@ def untrained(agent: Agent) -> Agent:
     if "training" not in agent.record:
         raise InputError("This agent has no record of its training. Give one from agents.train or agents.load.")
     training = Training(**agent.record["training"])  # type: ignore[arg-type]
-    scenarios = [agent.scenario, *(agent.scenario.replace(**changes) for changes in agent.record.get("mix", ()))]
-    setup = learning_setup(training, scenarios, None, 0, agent.network)
+    setup = learning_setup(training, agent.scenarios, None, 0, agent.network)
     with _one_thread(), single_precision():
         network = ALGORITHMS[training.algo].start(setup).network()
     record = agent.record.copy()

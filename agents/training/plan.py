@@ -4,26 +4,19 @@ import dataclasses
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple, NotRequired, TypedDict, cast
+from typing import NamedTuple, cast
 
 from agents.agent import ChannelFile, TrainingRecord
-from agents.training.progress import CHECKPOINT_FILE, PROGRESS_FILE
+from agents.migrations import upgraded_plan
 from agents.training.settings import DRAWS_PER_RANDOM_SCENARIO, Training
-from agents.training.store import PACKAGED, SETTINGS_FILE, WEIGHTS_FILE, load
-from irs_env.channel import VALIDATION_DRAWS, fingerprint
-from irs_env.io import (
-    SCENARIO_FILE,
-    Document,
-    Format,
-    check_kind,
-    check_unused,
-    differences,
-    fill_in_new_fields,
-    is_used,
-    save_scenario,
-)
-from irs_env.support import InputError
-from irs_env.system import OBJECTIVES, Channels, Scenario, stored_scenario
+from agents.training.store import CHECKPOINT_FILE, PACKAGED, PROGRESS_FILE, SETTINGS_FILE, WEIGHTS_FILE, load
+from irs_env.channel.datasets import fingerprint
+from irs_env.io.scenarios import SCENARIO_FILE, save_scenario
+from irs_env.io.writing import Document, Format, check_kind, check_unused, differences, is_used
+from irs_env.support.checks import InputError
+from irs_env.system.objectives import OBJECTIVES
+from irs_env.system.records import Channels
+from irs_env.system.scenario import Scenario, stored_scenario
 
 PLAN_FILE = "training.json"
 TRAINING_FORMAT = Format("irs-swipt-training", 5)
@@ -34,7 +27,7 @@ _TENSORBOARD_FILES = "tensorboard/events.out.tfevents.*"
 _RUN_FILES = (PLAN_FILE, PROGRESS_FILE, SETTINGS_FILE, WEIGHTS_FILE, CHECKPOINT_FILE, SCENARIO_FILE)
 _REPORT_SIGN = "comparison.json"  # without it, files of the following names are the user's own
 _REPORT_FILES = (  # what the command line and replot write of a trained agent
-    *("results.csv", "table.md", "table.tex"),
+    *("journal.jsonl", "results.csv", "table.md", "table.tex"),
     *(
         f"{figure}.{suffix}"
         for figure in ("learning_curve", "episode_reward", "score_against_time")
@@ -42,26 +35,6 @@ _REPORT_FILES = (  # what the command line and replot write of a trained agent
     ),
     _REPORT_SIGN,
 )
-
-
-class _TrainingDocument(TypedDict):
-    training: Document  # the settings without their steps, since a run may be extended
-    mix: list[Document]
-    channels: ChannelFile | None
-    scenario: Document
-    planned_steps: NotRequired[int | None]
-    draws_per_random_scenario: NotRequired[int]
-    score_name: NotRequired[Sequence[str]]
-
-
-def _read_plan(folder: Path) -> _TrainingDocument:
-    """A folder's ``training.json``. The settings that an earlier version lacked get their defaults."""
-    stored = TRAINING_FORMAT.read(folder / PLAN_FILE)
-    fill_in_new_fields(stored)
-    if isinstance(training := stored.get("training"), dict):
-        for name in ("reward", "layers", "random_scenarios", "start_from", "blind"):
-            training.setdefault(name, getattr(Training, name))
-    return cast(_TrainingDocument, stored)
 
 
 class TrainingPlan(NamedTuple):
@@ -89,16 +62,15 @@ class TrainingPlan(NamedTuple):
         """The part of an agent's record that is known before it is trained."""
         return TrainingRecord(training=dataclasses.asdict(self.training), mix=self.mix, channels=self.channels)
 
-    def _as_stored(self) -> _TrainingDocument:
+    def as_stored(self) -> Document:
+        """What a run that goes on must repeat. That leaves out the steps, since it may be extended."""
         training = dataclasses.asdict(self.training) | {"steps": None}
-        return _TrainingDocument(
-            training=training, mix=self.mix, channels=self.channels, scenario=self.scenario.to_dict()
-        )
+        return {"training": training, "mix": self.mix, "channels": self.channels, "scenario": self.scenario.to_dict()}
 
     def write(self, folder: Path) -> None:
         """Write ``training.json``, and the scenario."""
         extras = {"planned_steps": self.training.steps, "draws_per_random_scenario": self.draws_per_random_scenario}
-        TRAINING_FORMAT.write(folder / PLAN_FILE, {**self._as_stored(), **extras, "score_name": self.score_name})
+        TRAINING_FORMAT.write(folder / PLAN_FILE, {**self.as_stored(), **extras, "score_name": self.score_name})
         if not (folder / SCENARIO_FILE).exists():  # one that is there may also record a command's options
             save_scenario(folder / SCENARIO_FILE, self.scenario)
 
@@ -111,8 +83,8 @@ class TrainingPlan(NamedTuple):
         check_kind(folder, KIND)
         if folder.match(_SEED_FOLDERS):  # the folder above then counts as a run of several seeds
             check_kind(folder.parent, KIND)
-        if resume and (folder / PLAN_FILE).exists():
-            if changed := differences(_read_plan(folder), self._as_stored()):
+        if resume and (earlier := stored_plan(folder)):
+            if changed := differences(earlier.as_stored(), self.as_stored()):
                 lines = [f"{folder} was trained with other settings. Repeat them, or choose a new folder:", *changed]
                 raise InputError("\n".join(lines))
         elif overwrite:
@@ -136,21 +108,16 @@ def stored_plan(folder: Path) -> TrainingPlan | None:
     """The plan that a folder holds, or None if it holds no run."""
     if not (folder / PLAN_FILE).exists():
         return None
-    stored = _read_plan(folder)
+
+    def steps_of_agent() -> object:
+        return load(folder).record["training"]["steps"] if (folder / SETTINGS_FILE).exists() else None
+
+    stored = TRAINING_FORMAT.read(folder / PLAN_FILE)
     try:
-        steps: object = stored.get("planned_steps")
-        if steps is None and (folder / SETTINGS_FILE).exists():  # release 1.0 kept them with the agent alone
-            steps = load(folder).record["training"]["steps"]
-        training = Training(**stored["training"] | {"steps": steps})  # type: ignore[arg-type]
-        draws = stored.get("draws_per_random_scenario", VALIDATION_DRAWS)  # up to version 3, as for any scenario
-        return TrainingPlan(
-            stored_scenario(stored["scenario"]),
-            training,
-            list(stored["mix"]),
-            stored["channels"],
-            draws,
-            stored.get("score_name", ()),
-        )
+        plan = upgraded_plan(stored, steps_of_agent)
+        training = Training(**plan["training"] | {"steps": plan["planned_steps"]})  # type: ignore[arg-type, operator]
+        further = [plan[name] for name in ("mix", "channels", "draws_per_random_scenario", "score_name")]
+        return TrainingPlan(stored_scenario(cast(Document, plan["scenario"])), training, *further)  # type: ignore[arg-type]
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder / PLAN_FILE} is damaged ({error!r}). Restore it, or train anew.") from error
 

@@ -5,13 +5,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from agents.learners import ALGORITHMS, Schedule, passes_messages, tuned_like
-from agents.networks import NETWORKS, EquivariantNetwork, MessagePassing
-from irs_env.channel import VALIDATION_DRAWS, DrawSplit, Stream, sample_channels, stream_rng
-from irs_env.controls import CONTROLS, FullControl
-from irs_env.envs import REWARDS
-from irs_env.support import InputError, check_choice, check_flag, check_integer, check_number, check_steps, check_type
-from irs_env.system import Channels, Scenario, random_scenario
+from agents.learners.protocol import ALGORITHMS, Schedule, passes_messages, tuned_like
+from agents.networks import NETWORKS
+from agents.networks.equivariant import EquivariantNetwork
+from agents.networks.message_passing import MessagePassing
+from irs_env.channel.datasets import VALIDATION_DRAWS, DrawSplit
+from irs_env.channel.fading import sample_channels
+from irs_env.channel.streams import Stream, stream_rng
+from irs_env.controls.full import FullControl
+from irs_env.controls.protocol import CONTROLS
+from irs_env.envs.rewards import REWARDS
+from irs_env.support.checks import (
+    InputError,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    check_steps,
+    check_type,
+)
+from irs_env.system.distribution import random_scenario
+from irs_env.system.records import Channels
+from irs_env.system.scenario import Scenario
 
 LEAST_LEARNING_RATE = 1e-12
 LARGEST_COUNT = 2**32 - 1

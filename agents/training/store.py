@@ -1,19 +1,24 @@
-"""An agent on disk: ``agent.json`` and ``weights.safetensors``. Loading never runs code from either."""
+"""An agent on disk, and its checkpoint with the learning curve. Loading never runs code from any of them."""
 
 import dataclasses
+import math
 import os
 from pathlib import Path
-from typing import TypedDict, cast
+from typing import NamedTuple, TypedDict, cast
 
 import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError
 
 from agents.agent import Agent, TrainingRecord
-from agents.networks import NETWORKS, EquivariantNetwork, Network, Weights
-from irs_env.controls import CONTROLS, ControlSettings
-from irs_env.io import Document, Format, write_bytes
-from irs_env.support import (
+from agents.learners.protocol import Learner
+from agents.migrations import upgraded_network
+from agents.networks import NETWORKS
+from agents.networks.equivariant import EquivariantNetwork
+from agents.networks.protocol import Network, Weights
+from irs_env.controls.protocol import CONTROLS, ControlSettings
+from irs_env.io.writing import Document, Format, write_bytes, write_csv
+from irs_env.support.checks import (
     InputError,
     InputTypeError,
     check_choice,
@@ -22,18 +27,20 @@ from irs_env.support import (
     check_number,
     import_extra,
 )
-from irs_env.system import LINKS, stored_scenario
+from irs_env.system.records import LINKS
+from irs_env.system.scenario import stored_scenario
 
 SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"
 AGENT_FORMAT = Format("irs-swipt-agent", 5)  # earlier versions knew fewer networks, controls and options
-_OPTIONS_OF_EARLIER_VERSIONS = {"revision": 1, "levels": ()}
 PACKAGED = {name: Path(__file__).parents[1] / name for name in ("pretrained", "pretrained-full", "pretrained-ppo")}
 """The folders of the agents that come with the package, by name."""
 _PACKAGED_NAMES = " or ".join(f'"{name}"' for name in PACKAGED)
 BACKENDS = ("numpy", "jax")
 LEAST_AMPLITUDE = 1e-300
-_STORED_FOR_EVERY_NETWORK = {"activation": "tanh", "squash": False}  # also by one that has no such options
+
+CHECKPOINT_FILE = "checkpoint.safetensors"  # its version is that of training.json
+PROGRESS_FILE = "progress.csv"
 
 
 class _AgentDocument(TypedDict):
@@ -55,7 +62,7 @@ def save(agent: Agent, folder: Path) -> None:
     network = agent.network
     options = {name: getattr(network, name) for name in _option_names(network)}
     stored = _AgentDocument(
-        network={"kind": network.name, **_STORED_FOR_EVERY_NETWORK, **options},
+        network={"kind": network.name, **options},
         control=agent.control,
         episode_length=agent.episode_length,
         enforce_budgets=agent.control_settings.enforce_budgets,
@@ -79,7 +86,7 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
 
 def _build(stored: _AgentDocument, weights: Weights) -> Agent:
     kind = NETWORKS[stored["network"]["kind"]]
-    options = {name: (_OPTIONS_OF_EARLIER_VERSIONS | stored["network"])[name] for name in _option_names(kind)}
+    options = {name: upgraded_network(stored["network"])[name] for name in _option_names(kind)}
     check_number("validation_score", stored["record"]["validation_score"], 0)
     amplitudes = zip(LINKS, stored["amplitudes"], strict=True)
     agent = Agent(
@@ -145,3 +152,65 @@ def load(run: str | os.PathLike[str], backend: str = "numpy") -> Agent:
     check_choice("backend", backend, BACKENDS)
     agent = _read_agent(run)
     return agent if backend == "numpy" else dataclasses.replace(agent, network=_under_jax(agent.network))
+
+
+class Progress(NamedTuple):
+    """One row of ``progress.csv``. The score, the rate and the feasible share are means over the validation draws."""
+
+    steps: int
+    seconds: float
+    score: float
+    secrecy_rate: float
+    feasible: float
+    episode_reward: float = math.nan
+    """The mean over the latest training episodes, with exploration. A learner that meets no reward has NaN."""
+
+    def beats(self, other: "Progress") -> bool:
+        """Whether this checkpoint is better: by the score and, where nothing is feasible yet, by the rate."""
+        return (self.score, self.secrecy_rate) > (other.score, other.secrecy_rate)
+
+
+def write_curve(folder: Path, curve: list[Progress]) -> None:
+    """Write the learning curve as ``progress.csv``."""
+    write_csv(folder / PROGRESS_FILE, Progress._fields, curve)
+
+
+def read_curve(folder: Path) -> list[Progress]:
+    """The progress up to the last checkpoint; empty if there is none."""
+    path = folder / CHECKPOINT_FILE
+    if not path.exists():
+        return []
+    curve = read_tensors(path).get("curve", np.zeros(0))
+    columns = len(Progress._fields)
+    if curve.shape[1:] not in ((columns,), (columns - 1,)):  # up to version 3 there was no episode reward
+        raise InputError(f"{path} is a foreign file. Delete it to train from the start.")
+    return [Progress(int(steps), *rest) for steps, *rest in curve.tolist()]
+
+
+def save_checkpoint(folder: Path, learner: Learner, curve: list[Progress]) -> None:
+    """Replace the checkpoint in one step."""
+    arrays = {f"network/{name}": tensor.numpy() for name, tensor in learner.tensors.items()}
+    for index, optimizer in enumerate(learner.optimizers):
+        for parameter, state in optimizer.state_dict()["state"].items():
+            arrays |= {f"optimizer{index}/{parameter}/{name}": value.numpy() for name, value in state.items()}
+    write_bytes(folder / CHECKPOINT_FILE, safetensors.numpy.save({**arrays, "curve": np.array(curve)}))
+
+
+def restore_checkpoint(folder: Path, learner: Learner) -> None:
+    """Put the stored weights and optimiser states into the learner."""
+    import torch
+
+    path = folder / CHECKPOINT_FILE
+    stored = {name: torch.tensor(array) for name, array in read_tensors(path).items()}
+    for name, tensor in learner.tensors.items():
+        values = stored.get(f"network/{name}")
+        if values is None or values.shape != tensor.shape:
+            raise InputError(f"{path} is of another network. Delete it to train from the start.")
+        tensor.copy_(values)
+    for index, optimizer in enumerate(learner.optimizers):
+        state: dict[int, dict[str, torch.Tensor]] = {}
+        for key, values in stored.items():
+            if key.startswith(f"optimizer{index}/"):
+                _, parameter, name = key.split("/")
+                state.setdefault(int(parameter), {})[name] = values
+        optimizer.load_state_dict(optimizer.state_dict() | {"state": state})

@@ -1,6 +1,6 @@
 """Local optimisation of a whole design: L-BFGS-B on an augmented Lagrangian, with gradients from torch.
 
-The variables are V and W of ``irs_env.beamforming``, each element's amplitude and phase, and the logarithms of Alice's
+The variables are V and W of ``irs_env.precoding.nulls``, each element's amplitude and phase, and the logarithms of Alice's
 power and of the splits. Bounds hold C1 and C4, and a projection keeps to what the surface can realise. The
 Lagrangian holds C2, C5 and C6. Importing this module imports torch.
 """
@@ -14,19 +14,13 @@ import numpy as np
 import torch
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
-from irs_env.beamforming import Nulls, with_power, within_limits, without_eve
-from irs_env.support import TINY, BoolArray, ComplexArray, RealArray, rms, squared, to_numpy
-from irs_env.system import (
-    Channels,
-    Design,
-    EffectiveChannels,
-    Metrics,
-    Scenario,
-    effective_in,
-    max_amplitude,
-    metrics_on,
-    nearest_realisable,
-)
+from irs_env.precoding.nulls import Nulls, with_power, within_limits, without_eve
+from irs_env.support.arrays import TINY, BoolArray, ComplexArray, RealArray, rms, squared, to_numpy
+from irs_env.system.effective import EffectiveChannels, effective_in
+from irs_env.system.evaluation import metrics_on
+from irs_env.system.hardware import max_amplitude, nearest_realisable
+from irs_env.system.records import Channels, Design, Metrics
+from irs_env.system.scenario import Scenario
 
 LEAST_POWER_SHARE = 1e-12  # Alice spends at least this share of her budget
 SPLIT_BOUND = 1e-9  # the least split, since its logarithm is a variable

@@ -2,33 +2,29 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from baselines.base import Run, Solver, Status, one_thread, random_phases, with_traces
-from baselines.direct import Direct
-from irs_env.beamforming import design_along, fitted_to_surface, jamming, precode, with_power
-from irs_env.kernels import loading
-from irs_env.precoding import strongest_reflection
-from irs_env.support import TINY, ComplexArray, check_integer
-from irs_env.system import (
-    GOAL_FIELDS,
-    OBJECTIVES,
-    Channels,
-    Design,
-    Metrics,
-    Scenario,
-    effective_in,
-    evaluate,
-    has_coarse_phases,
-    merit,
-    quantised,
-    to_dbm,
-    with_less_power,
-)
+from baselines.base.solver import Run, Solver, Status, one_thread
+from baselines.base.starts import random_phases, with_traces
+from baselines.direct.solver import Direct
+from irs_env.precoding.nulls import jamming, with_power
+from irs_env.precoding.precoder import design_along, fitted_to_surface, precode
+from irs_env.precoding.starts import strongest_reflection
+from irs_env.support.arrays import TINY, ComplexArray
+from irs_env.support.checks import check_integer
+from irs_env.support.clock import loading
+from irs_env.system.effective import effective_in
+from irs_env.system.evaluation import evaluate, merit
+from irs_env.system.hardware import has_coarse_phases, quantised
+from irs_env.system.objectives import OBJECTIVES
+from irs_env.system.powers import to_dbm
+from irs_env.system.records import Channels, Design, Metrics
+from irs_env.system.scenario import GOAL_FIELDS, Scenario
+from irs_env.system.targets import with_less_power
 
 if TYPE_CHECKING:
     from baselines.autograd.local import LocalSearch
@@ -173,13 +169,6 @@ class Autograd(Solver):
     def __post_init__(self) -> None:
         check_integer("restarts", self.restarts, 0)
         check_integer("max_iterations", self.max_iterations, 1)
-
-    def for_feasibility(self, scenario: Scenario) -> Solver:
-        """The quickest variant that is feasible on the same draws.
-
-        Under the paper's constraints, ``direct``'s start suffices.
-        """
-        return replace(self, restarts=0, max_iterations=1) if set(scenario.variations) <= {"objective"} else self
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         with loading():

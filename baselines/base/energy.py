@@ -1,23 +1,20 @@
-"""The design that brings Bob the most RF power: one beam on one subcarrier."""
+"""The most RF power that Bob can be brought, by one beam on one subcarrier."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from baselines.base.starts import alice_back_offs
-from irs_env.precoding import best_aligned, strongest_reflection
-from irs_env.support import TINY, BoolArray, ComplexArray, RealArray, adjoint, gram, squared
-from irs_env.system import (
-    Channels,
-    Design,
-    EffectiveChannels,
-    Powers,
-    Scenario,
-    effective_channels,
-    incident_power,
-    nearest_realisable,
-    received_power,
-)
+from irs_env.precoding.starts import best_aligned, strongest_reflection
+from irs_env.support.arrays import TINY, BoolArray, ComplexArray, RealArray, adjoint, gram, squared
+from irs_env.support.checks import InputError
+from irs_env.system.effective import EffectiveChannels, effective_channels, incident_power, received_power
+from irs_env.system.evaluation import evaluate
+from irs_env.system.hardware import nearest_realisable
+from irs_env.system.powers import Powers
+from irs_env.system.records import Channels, Design, check_one_draw
+from irs_env.system.scenario import Scenario
 
 HARVEST_TOLERANCE = 1e-5  # a sweep with a smaller relative gain counts as idle
 PATIENCE = 10  # the search ends after this many idle sweeps in a row
@@ -104,3 +101,32 @@ def harvest_design(scenario: Scenario, channels: Channels, fixed: ComplexArray |
     if most_noise_w < received_w(loud):
         return loud
     return max(loud, next(energy_beams(alice_back_offs(scenario)[-1], channels)), key=received_w)
+
+
+@dataclass(frozen=True, eq=False)
+class HarvestLimit:
+    """What ``max_harvest`` finds."""
+
+    design: Design
+    """One beam on one subcarrier, within both budgets, with everything split to the harvester."""
+    harvester_input_w: float
+    """E_in."""
+    harvested_power_w: float
+    """gamma(E_in)."""
+    exact: bool
+    """True without a surface. With one, a local search found the design, so more may be possible."""
+
+
+def max_harvest(scenario: Scenario, channels: Channels) -> HarvestLimit:
+    """The most that Bob can be made to harvest on one draw, with nothing spent on information."""
+    check_one_draw(scenario, channels)
+    if scenario.n_users > 1 or not scenario.has_papers_surface:
+        raise InputError(
+            "max_harvest knows only one user and an ideal surface. Solve the scenario with objective='harvest' and "
+            "the method autograd."
+        )
+    design = harvest_design(scenario, channels)
+    metrics = evaluate(scenario, channels, design)
+    return HarvestLimit(
+        design, float(metrics.harvester_input_w), float(metrics.harvested_power_w), exact=scenario.irs == "none"
+    )

@@ -1,19 +1,21 @@
-"""The interface of a solver, and what every solver runs with: one thread, and a progress bar while it is tuned."""
+"""The interface of a solver, what it returns, and the one thread and progress bar that it runs with."""
 
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import Field
+from dataclasses import Field, dataclass
+from enum import StrEnum
 from functools import cache
-from typing import TYPE_CHECKING, ClassVar, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from baselines.base.solution import Run
-from irs_env.controls import Control, Policy
-from irs_env.support import InputError
-from irs_env.system import Channels, Design, Scenario
+from irs_env.controls.protocol import Control, Policy
+from irs_env.support.arrays import RealArray
+from irs_env.support.checks import InputError
+from irs_env.system.records import Channels, Design, Metrics
+from irs_env.system.scenario import Scenario
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -21,6 +23,50 @@ if TYPE_CHECKING:
 USUAL_STEPS = 16  # the length of an episode outside a comparison
 
 PATIENCE_S = 2.0  # shorter tuning shows no progress bar
+
+
+class Status(StrEnum):
+    """How a solver ended. Unless it is ``INFEASIBLE``, the design is feasible."""
+
+    CONVERGED = "converged"
+    MAX_ITERATIONS = "max_iterations"
+    INFEASIBLE = "infeasible"
+    """The design is the nearest miss: it keeps both power budgets and falls short of a target."""
+    MARGIN_MISSED = "margin_missed"
+    """The scenario's margin was out of reach. The design is the method's best for the real constraints."""
+    SOLVER_FAILED = "solver_failed"
+    """A block of BCD could not be solved. The design is the best feasible iterate before that."""
+
+
+class Run(NamedTuple):
+    """A solver's designs in turn, the last being its answer. ``solve`` scores them."""
+
+    designs: list[Design]
+    status: Status = Status.CONVERGED
+    note: str = ""
+    """Why it stopped early, for the user."""
+
+    @property
+    def design(self) -> Design:
+        """The answer."""
+        return self.designs[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What ``solve`` returns."""
+
+    design: Design
+    metrics: Metrics
+    """``evaluate`` of the design, on the channels that the solver was given."""
+    status: Status
+    history: RealArray
+    """The objective, by default the secrecy rate, of the solver's answer at the start and after each iteration."""
+    seconds: float
+    message: str = ""
+    """Which constraint an infeasible design misses and by how much, or why the solver stopped early."""
+    shortfall_db: float = 0.0
+    """How far the harvester's input is below its need."""
 
 
 def check_solvable(method: str, scenario: Scenario, ignored: Collection[str]) -> None:
@@ -59,14 +105,6 @@ class Solver(Protocol):
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
         """The ``scenario.variations`` that the solver does not know. It is given the scenario without them."""
         return ()
-
-    def for_feasibility(self, scenario: Scenario) -> "Solver":
-        """The quickest variant that is feasible on the same draws. Advice is tried out with it."""
-        return self
-
-    def relaxations(self) -> dict[str, "Solver"]:
-        """Variants that may be feasible where this is not, each under the words that tell a user how to get it."""
-        return {}
 
 
 class PapersSolver(Solver):

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from irs_env.support import ComplexArray, rms, squared
-from irs_env.system import Design, Scenario, with_less_power
+from irs_env.support.arrays import ComplexArray, rms, squared
+from irs_env.system.records import Design
+from irs_env.system.scenario import Scenario
+from irs_env.system.targets import with_less_power
 
 INFORMATION_SHARE = 0.9  # a random design gives this share of Alice's power to the information
 NOISE_SHARE = 0.1

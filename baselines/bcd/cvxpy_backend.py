@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from baselines.bcd.qcqp import Qcqp, Relaxed, SolverFailure
-from irs_env.support import JITTER, ComplexArray, RealArray, adjoint, import_extra
+from irs_env.support.arrays import JITTER, ComplexArray, RealArray, adjoint
+from irs_env.support.checks import import_extra
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Expression

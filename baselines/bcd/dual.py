@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from baselines.bcd.qcqp import DAMPING, Qcqp, Relaxed, real_rows
-from irs_env.support import TINY, ComplexArray, RealArray, lifted
+from irs_env.support.arrays import TINY, ComplexArray, RealArray, lifted
 
 RESIDUAL = 1e-8  # the tolerance on the optimality conditions
 LAST_STEP_GAIN = 1e-10  # a step that promises less is taken to first order, which spares a factorisation

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from irs_env.support import ComplexArray, IntArray, RealArray
+from irs_env.support.arrays import ComplexArray, IntArray, RealArray
 
 ACCURACY = 1e-6  # how far a block's answer may pass a constraint, relative to its budget
 DAMPING = 1e-12  # a relative lift of the diagonal, which keeps a singular quadratic from rounding to an indefinite one

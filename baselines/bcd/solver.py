@@ -5,43 +5,19 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from baselines.base import (
-    PapersSolver,
-    Restrictions,
-    Run,
-    Solver,
-    is_feasible,
-    one_thread,
-    random_design,
-    random_phases,
-    reach_target,
-    repair,
-    with_traces,
-)
+from baselines.base.feasible import Restrictions, is_feasible, reach_target, repair
+from baselines.base.solver import PapersSolver, Run, one_thread
+from baselines.base.starts import random_design, random_phases, with_traces
 from baselines.bcd.blocks import BLOCK_BACKENDS, Blocks
 from baselines.bcd.descent import descend
 from baselines.bcd.start import Starts, fair_starts
-from irs_env.precoding import best_aligned, even_incident_power
-from irs_env.support import (
-    ComplexArray,
-    InputError,
-    check_choice,
-    check_flag,
-    check_integer,
-    check_number,
-    import_extra,
-    to_numpy,
-)
-from irs_env.system import (
-    MOST_ENTRIES,
-    Channels,
-    Design,
-    Scenario,
-    evaluate,
-    has_hardware_limits,
-    nearest_realisable,
-    without_hardware_limits,
-)
+from irs_env.precoding.starts import best_aligned, even_incident_power
+from irs_env.support.arrays import ComplexArray, to_numpy
+from irs_env.support.checks import InputError, check_choice, check_flag, check_integer, check_number, import_extra
+from irs_env.system.evaluation import evaluate
+from irs_env.system.hardware import has_hardware_limits, nearest_realisable, without_hardware_limits
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import MOST_ENTRIES, Scenario
 
 TRACE = 1e-4  # this share of Alice's power fills the unused columns of a start
 PAPERS_SPLIT = 0.1  # the fixed split of the paper's ablation
@@ -108,16 +84,6 @@ class Bcd(PapersSolver):
                 f"BCD may solve a dense system in the elements, so at these sizes its limit is n_elements={most:,}, "
                 f"not {scenario.n_elements:,}. Use direct or zf, whose cost is linear in the elements."
             )
-
-    def for_feasibility(self, scenario: Scenario) -> Solver:
-        """The quickest variant that is feasible on the same draws.
-
-        A feasible start stays feasible, unless it is then fitted to the hardware.
-        """
-        return self if has_hardware_limits(scenario) else replace(self, max_iterations=1)
-
-    def relaxations(self) -> dict[str, Solver]:
-        return {} if self.fixed_split is None else {"set fixed_split=None": replace(self, fixed_split=None)}
 
     @property
     def _restrictions(self) -> Restrictions:

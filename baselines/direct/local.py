@@ -6,12 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from baselines.base import Coordinates, Penalty, Point, Run, Status, maximise, repair, streams_in_use, with_traces
+from baselines.base.feasible import repair
+from baselines.base.lbfgs import Coordinates, Penalty, Point, maximise, streams_in_use
+from baselines.base.solver import Run, Status
+from baselines.base.starts import with_traces
 from baselines.direct.problem import Problem
-from irs_env.kernels import fastest
-from irs_env.precoding import LagrangianValue, augmented_lagrangian, realise, tuned_split, undo_soft_null
-from irs_env.support import TINY, BoolArray
-from irs_env.system import Design, effective_channels, with_less_power
+from irs_env.kernels.dispatch import fastest
+from irs_env.precoding.gradient import LagrangianValue, augmented_lagrangian, realise
+from irs_env.precoding.soft_null import undo_soft_null
+from irs_env.precoding.split import tuned_split
+from irs_env.support.arrays import TINY, BoolArray
+from irs_env.system.effective import effective_channels
+from irs_env.system.records import Design
+from irs_env.system.targets import with_less_power
 
 HEADROOM_DB = 3.0  # Alice's power rises by at most this much before the coordinates are made anew
 ALL_OF_IT = 0.95  # a budget counts as spent above this share

@@ -11,19 +11,22 @@ from typing import TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from baselines.base import alice_back_offs, energy_beams
+from baselines.base.energy import energy_beams
+from baselines.base.starts import alice_back_offs
 from baselines.direct.local import AugmentedLagrangian
 from baselines.direct.problem import Problem
-from irs_env.precoding import (
-    TIGHT_SPLIT,
+from irs_env.precoding.closed_form import TIGHT_SPLIT
+from irs_env.precoding.starts import (
     eve_is_strong,
     even_incident_power,
     rank_loss_reflection,
     strongest_reflection,
     wants_rank_loss,
 )
-from irs_env.support import TINY, ComplexArray, adjoint, squared
-from irs_env.system import Design, effective_channels, max_amplitude
+from irs_env.support.arrays import TINY, ComplexArray, adjoint, squared
+from irs_env.system.effective import effective_channels
+from irs_env.system.hardware import max_amplitude
+from irs_env.system.records import Design
 
 STAGE_DB = 12.0  # Eve's noise falls by at most this from one stage of the continuation to the next
 STAGE_ITERATIONS = 200

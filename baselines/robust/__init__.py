@@ -1,4 +1,3 @@
 """``robust``: the best expected score, given an estimate and the scenario's CSI errors. It is ours, not the paper's."""
 
-from baselines.robust.search import deepened
 from baselines.robust.solver import Robust

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.support import TINY, ComplexArray, RealArray, adjoint, identity_like
+from irs_env.support.arrays import TINY, ComplexArray, RealArray, adjoint, identity_like
 
 ROOT_JITTER = 1e-9  # a relative lift of the diagonal, since L and G are singular on a small surface
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from irs_env.channel.geometry import link_amplitudes
-from irs_env.support import ChannelGainWarning, InputError, InputWarning
-from irs_env.system import LINKS, Channels, Scenario
+from irs_env.support.checks import ChannelGainWarning, InputError, InputWarning
+from irs_env.system.records import LINKS, Channels
+from irs_env.system.scenario import Scenario
 
 FAR_OFF_DB = 25.0  # a gain this far from the scenario's gets a warning; DeepMIMO scales its links by 27 dB
 DRAWS_PER_TEST_DRAW = 5

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.support import ComplexArray, RealArray
-from irs_env.system import Scenario
+from irs_env.support.arrays import ComplexArray, RealArray
+from irs_env.system.scenario import Scenario
 
 
 class Profile(NamedTuple):

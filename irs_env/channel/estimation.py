@@ -13,8 +13,9 @@ from irs_env.channel.fading import Mix, blend
 from irs_env.channel.geometry import LIGHT_SPEED_MPS, Statistics
 from irs_env.channel.recognition import recognised_statistics
 from irs_env.channel.streams import Generators
-from irs_env.support import check_rng
-from irs_env.system import LINKS, Channels, Scenario
+from irs_env.support.checks import check_rng
+from irs_env.system.records import LINKS, Channels
+from irs_env.system.scenario import Scenario
 
 
 def step_correlation(scenario: Scenario) -> float:

@@ -9,8 +9,10 @@ import numpy as np
 from irs_env.channel.delays import tap_response
 from irs_env.channel.geometry import Statistics, draw_positions, has_regions, nominal_statistics, statistics_at
 from irs_env.channel.streams import Generators
-from irs_env.support import ComplexArray, check_integer, check_rng, check_type
-from irs_env.system import LINKS, Channels, Scenario, check_batch_size
+from irs_env.support.arrays import ComplexArray
+from irs_env.support.checks import check_integer, check_rng, check_type
+from irs_env.system.records import LINKS, Channels
+from irs_env.system.scenario import Scenario, check_batch_size
 
 # The direct links take their random numbers first, so that a seed gives the same ones at any M.
 _DRAWING_ORDER = ("alice_bob", "alice_eve", "alice_irs", "irs_bob", "irs_eve")

@@ -8,8 +8,10 @@ import numpy as np
 
 from irs_env.channel.delays import tap_powers
 from irs_env.channel.streams import Generators
-from irs_env.support import ComplexArray, IntArray, RealArray
-from irs_env.system import LINKS, Scenario, from_db, owners
+from irs_env.support.arrays import ComplexArray, IntArray, RealArray
+from irs_env.system.powers import from_db
+from irs_env.system.records import LINKS
+from irs_env.system.scenario import Scenario, owners
 
 LIGHT_SPEED_MPS = 299_792_458.0
 

@@ -1,7 +1,7 @@
-"""The channels of a batch of episodes, step by step."""
+"""The channels of a batch of episodes, step by step, in an environment or as the trials of a test."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from irs_env.channel.estimation import aged, estimate
 from irs_env.channel.fading import Draws, draw
 from irs_env.channel.geometry import LinkStatistics, nominal_positions
 from irs_env.channel.recognition import measured_statistics
-from irs_env.channel.streams import Generators
-from irs_env.support import ComplexArray
-from irs_env.system import LINKS, Channels, Scenario
+from irs_env.channel.streams import Generators, Stream, stream_rng
+from irs_env.support.arrays import ComplexArray
+from irs_env.support.checks import InputError
+from irs_env.system.records import LINKS, Channels
+from irs_env.system.scenario import MOST_ENTRIES, Scenario, check_batch_size
 
 # A batch; or for each copy a batch of one, or None to draw it; or None to draw all.
 GivenChannels: TypeAlias = Channels | Sequence[Channels | None] | None
@@ -107,3 +109,33 @@ class ChannelProcess:
         self.truth = aged(self._scenario, self.truth, self._statistics, rngs)
         self.estimate = estimate(self._scenario, self.truth, self._statistics, rngs)
         return True
+
+
+class Trials(NamedTuple):
+    """A batch of episodes' channels. A method designs from ``seen``, and ``truth`` scores its final design."""
+
+    seen: list[Channels]  # the estimate; where channels age, one for each step
+    truth: Channels  # the true channels at the last step
+
+
+def make_trials(
+    scenario: Scenario, stream: Stream, seed: int, indices: Sequence[int], steps: int, given: Channels | None = None
+) -> Trials:
+    """Make the episodes' channels with these indices.
+
+    Draw i depends on the stream, the seed and i alone. ``given`` channels, one for each, replace the fading.
+    """
+    check_batch_size(scenario, len(indices))
+    most_steps = MOST_ENTRIES // (len(indices) * scenario.entries_per_draw)
+    if scenario.is_ageing and steps > most_steps:
+        raise InputError(
+            f"An episode_length of {steps:,} with ageing channels passes the limit of {MOST_ENTRIES:,} channel "
+            f"entries (2 GiB). At these sizes, take at most {most_steps:,} steps."
+        )
+    rngs = [stream_rng(stream, seed, index) for index in indices]
+    process = ChannelProcess(scenario)
+    process.begin(rngs, given)
+    seen = [process.estimate]
+    while len(seen) < steps and process.advance(rngs):
+        seen.append(process.estimate)
+    return Trials(seen, process.truth)

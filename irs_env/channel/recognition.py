@@ -18,8 +18,9 @@ from irs_env.channel.geometry import (
     receivers_of,
     statistics_at,
 )
-from irs_env.support import TINY, ComplexArray, RealArray, gram, phase_of, squared
-from irs_env.system import LINKS, Channels, Scenario
+from irs_env.support.arrays import TINY, ComplexArray, RealArray, gram, phase_of, squared
+from irs_env.system.records import LINKS, Channels
+from irs_env.system.scenario import Scenario
 
 UNLIKELY = 45.0  # a deviance that a draw from the scenario passes about once in a million
 LEAST_VARIANCE = 0.05**2  # the least relative variance of a measured power, since a fitted position is not exact either

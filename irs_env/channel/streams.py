@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from irs_env.support import check_integer
+from irs_env.support.checks import check_integer
 
 SEED_LIMIT = 2**63  # a seed that is drawn from a generator is below this
 

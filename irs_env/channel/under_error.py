@@ -18,18 +18,13 @@ from irs_env.channel.estimation import csi_error
 from irs_env.channel.fading import unit_fading
 from irs_env.channel.geometry import draw_positions, has_regions, receivers_of, statistics_at
 from irs_env.channel.recognition import UNLIKELY, power_deviance
-from irs_env.support import (
-    InputError,
-    InputTypeError,
-    RealArray,
-    check_choice,
-    check_integer,
-    check_number,
-    check_rng,
-    squared,
-    to_numpy,
-)
-from irs_env.system import LINKS, TOLERANCE, Channels, Design, Metrics, Scenario, check_one_draw, evaluate, from_db
+from irs_env.support.arrays import RealArray, squared, to_numpy
+from irs_env.support.checks import InputError, InputTypeError, check_choice, check_integer, check_number, check_rng
+from irs_env.system.evaluation import evaluate
+from irs_env.system.hardware import TOLERANCE
+from irs_env.system.powers import from_db
+from irs_env.system.records import LINKS, Channels, Design, Metrics, check_one_draw
+from irs_env.system.scenario import Scenario
 
 CANDIDATE_POSITIONS = 512
 SAMPLED_ENTRIES_AT_ONCE = 2**20

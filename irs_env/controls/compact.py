@@ -1,4 +1,4 @@
-"""Compact control: an action is the weights of one layer of ``irs_env.layer``, shared by all subcarriers and elements.
+"""Compact control: an action is the weights of one unfolded layer, shared by all subcarriers and elements.
 
 Neither the action nor the observation depends on the scenario's sizes.
 """
@@ -8,13 +8,21 @@ from typing import ClassVar
 
 import numpy as np
 
-from irs_env import layer
 from irs_env.controls.protocol import NO_SETTINGS, Control, ControlSettings
-from irs_env.kernels import fastest
-from irs_env.layer import FLOOR, RANGES, Gates, LayerWeights, Margins, mean, trace
-from irs_env.precoding import wants_rank_loss
-from irs_env.support import ComplexArray, RealArray, squared
-from irs_env.system import Channels, Design, Performance, Scenario, check_papers_optimum, performance_of
+from irs_env.kernels.dispatch import fastest
+from irs_env.precoding.starts import wants_rank_loss
+from irs_env.support.arrays import ComplexArray, RealArray, squared
+from irs_env.system.evaluation import Performance, performance_of
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario, check_papers_optimum
+from irs_env.unfolded.ascent import first_motion, first_split, leakage_jacobian, projected_step
+from irs_env.unfolded.effective import effective_view
+from irs_env.unfolded.gradient import mmse_receivers, reflection_gradient
+from irs_env.unfolded.limits import as_design, fit_limits, in_double_precision
+from irs_env.unfolded.links import scaled_links
+from irs_env.unfolded.precoders import layer_precoders, with_energy_beam
+from irs_env.unfolded.stacks import FLOOR, mean, trace
+from irs_env.unfolded.weights import RANGES, Gates, LayerWeights, Margins
 
 COMPACT_ACTIONS = tuple(RANGES)
 """What each number a of an action sets: the weight of that name becomes usual x exp(reach x a)."""
@@ -118,27 +126,27 @@ class CompactControl(Control):
         scenario = self._scenario
         weights, _, margins = _read_actions(actions)
         self._actions = actions
-        self._view = layer.effective_view(scenario, self._links, self._motion.position, split)
-        precoders = layer.precode(scenario, self._view, weights)
-        self._precoders = layer.with_energy_beam(scenario, self._links, self._view, precoders, weights)
-        self._fit = layer.fit_limits(scenario, self._links, self._view, self._precoders, margins, weights.eve_error)
-        self._receptions = layer.mmse_receivers(scenario, self._view, self._precoders, weights)
+        self._view = effective_view(scenario, self._links, self._motion.position, split)
+        precoders = layer_precoders(scenario, self._view, weights)
+        self._precoders = with_energy_beam(scenario, self._links, self._view, precoders, weights)
+        self._fit = fit_limits(scenario, self._links, self._view, self._precoders, margins, weights.eve_error)
+        self._receptions = mmse_receivers(scenario, self._view, self._precoders, weights)
 
     def _play(self) -> None:
-        design = layer.as_design(self._scenario, self._links, self._view, self._precoders, self._fit)
-        self._played = layer.in_double_precision(self._scenario, design)
+        design = as_design(self._scenario, self._links, self._view, self._precoders, self._fit)
+        self._played = in_double_precision(self._scenario, design)
 
     def begin(self, estimate: Channels) -> None:
         """Start in phase with the direct path, under the usual weights."""
-        self._links = layer.scaled_links(self._scenario, estimate)
-        self._motion = layer.first_motion(self._scenario, self._links)
+        self._links = scaled_links(self._scenario, estimate)
+        self._motion = first_motion(self._scenario, self._links)
         self._last_step = self._motion.step
         usual = np.zeros((len(estimate), self.action_size), np.float32)
-        self._precode(usual, layer.first_split(self._scenario, self._links))
+        self._precode(usual, first_split(self._scenario, self._links))
         self._play()
 
     def see(self, estimate: Channels) -> None:
-        self._links = layer.scaled_links(self._scenario, estimate)
+        self._links = scaled_links(self._scenario, estimate)
         self._precode(self._actions, self._fit.working_split)
 
     def observe(self, elapsed: float) -> RealArray:
@@ -179,11 +187,11 @@ class CompactControl(Control):
         scenario = self._scenario
         weights, gates, margins = _read_actions(actions)
         state = self._links, self._view, self._precoders
-        gradient = layer.reflection_gradient(scenario, *state, self._fit, self._receptions, weights)
+        gradient = reflection_gradient(scenario, *state, self._fit, self._receptions, weights)
         _, eve = self._receptions
-        leak = layer.leakage_jacobian(scenario, *state, eve, weights) if self._is_damped else None
+        leak = leakage_jacobian(scenario, *state, eve, weights) if self._is_damped else None
         self._last_step = self._motion.step
-        self._motion = layer.projected_step(scenario, self._links, self._motion, gradient, gates, margins, leak)
+        self._motion = projected_step(scenario, self._links, self._motion, gradient, gates, margins, leak)
         self._precode(actions, self._fit.working_split)
         self._play()
 

@@ -10,25 +10,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from irs_env.channel import link_amplitudes
+from irs_env.channel.geometry import link_amplitudes
 from irs_env.controls.protocol import OBSERVATION_BOUND, Control, ControlSettings, rate_unit
-from irs_env.kernels import fastest
-from irs_env.support import ComplexArray, InputError, RealArray, squared
-from irs_env.system import (
-    TOLERANCE,
-    Channels,
-    Design,
-    Performance,
-    Scenario,
-    applied_split,
-    effective_in,
-    has_hardware_limits,
-    incident_power,
-    irs_power,
-    nearest_realisable,
-    performance_in,
-    performance_of,
-)
+from irs_env.kernels.dispatch import fastest
+from irs_env.support.arrays import ComplexArray, RealArray, squared
+from irs_env.support.checks import InputError
+from irs_env.system.effective import effective_in, incident_power, irs_power
+from irs_env.system.evaluation import Performance, performance_in, performance_of
+from irs_env.system.hardware import TOLERANCE, has_hardware_limits, nearest_realisable
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario
+from irs_env.system.users import applied_split
 
 LEVELS = 2  # Alice's and the surface's
 HIGHEST_LEVEL = 2.0  # an action can spend at most this many times a budget

@@ -14,22 +14,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from irs_env.beamforming import design_along
 from irs_env.controls.position import design_within_reach, position_of, solve_at
 from irs_env.controls.protocol import NO_SETTINGS, OBSERVATION_BOUND, Control, ControlSettings, rate_unit
-from irs_env.precoding import even_incident_power
-from irs_env.support import TINY, ComplexArray, InputError, RealArray, adjoint, phase_of, squared
-from irs_env.system import (
-    PAPERS_OBJECTIVE,
-    TOLERANCE,
-    Channels,
-    Design,
-    Performance,
-    Scenario,
-    max_amplitude,
-    performance_in,
-    with_margin,
-)
+from irs_env.precoding.precoder import design_along
+from irs_env.precoding.starts import even_incident_power
+from irs_env.support.arrays import TINY, ComplexArray, RealArray, adjoint, phase_of, squared
+from irs_env.support.checks import InputError
+from irs_env.system.evaluation import Performance, performance_in
+from irs_env.system.hardware import TOLERANCE, max_amplitude
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import PAPERS_OBJECTIVE, Scenario
+from irs_env.system.targets import with_margin
 
 MOST_OBSERVATION_ENTRIES = 2**28  # the numbers in a whole batch's observations: 1 GiB
 MOST_PATHS = 2**16  # the limit on the paths through one element

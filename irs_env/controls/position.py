@@ -10,20 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.kernels import fastest
-from irs_env.precoding import ClosedFormSolution, even_incident_power, solve_for_reflection
-from irs_env.support import ComplexArray, InputError, RealArray, phase_of, rms, squared
-from irs_env.system import (
-    Channels,
-    Design,
-    Powers,
-    Scenario,
-    capped_amplitudes,
-    from_db,
-    max_amplitude,
-    quantised,
-    with_margin,
-)
+from irs_env.kernels.dispatch import fastest
+from irs_env.precoding.closed_form import ClosedFormSolution, solve_for_reflection
+from irs_env.precoding.starts import even_incident_power
+from irs_env.support.arrays import ComplexArray, RealArray, phase_of, rms, squared
+from irs_env.support.checks import InputError
+from irs_env.system.hardware import capped_amplitudes, max_amplitude, quantised
+from irs_env.system.powers import Powers, from_db
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario
+from irs_env.system.targets import with_margin
 
 LEAST_RMS = 1e-9  # a smaller reflection has no direction
 ROUNDING_VIOLATION = 1e-9  # a smaller relative violation is only rounding

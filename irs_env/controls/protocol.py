@@ -6,8 +6,11 @@ from typing import ClassVar, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from irs_env.support import InputError, InputTypeError, RealArray, Registry
-from irs_env.system import Channels, Design, Performance, Scenario
+from irs_env.support.arrays import RealArray
+from irs_env.support.checks import InputError, InputTypeError, Registry
+from irs_env.system.evaluation import Performance
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario
 
 OBSERVATION_BOUND = 1e6
 BITS_PER_STREAM = 10.0

@@ -7,29 +7,23 @@ import numpy as np
 
 from irs_env.controls.position import NO_BACK_OFF, BackOff, design_within_reach, position_of, solve_at
 from irs_env.controls.protocol import NO_SETTINGS, Control, ControlSettings, rate_unit
-from irs_env.precoding import (
-    ClosedFormSolution,
-    along_budget,
+from irs_env.precoding.closed_form import ClosedFormSolution
+from irs_env.precoding.gradient import along_budget
+from irs_env.precoding.starts import (
     eve_is_strong,
     even_incident_power,
     in_phase_reflection,
     rank_loss_reflection,
     wants_rank_loss,
 )
-from irs_env.support import TINY, BoolArray, ComplexArray, InputError, IntArray, RealArray, phase_of, rms, squared
-from irs_env.system import (
-    NO_RATE,
-    TOLERANCE,
-    Channels,
-    Design,
-    Performance,
-    Powers,
-    Scenario,
-    check_papers_optimum,
-    max_amplitude,
-    performance_of,
-    with_margin,
-)
+from irs_env.support.arrays import TINY, BoolArray, ComplexArray, IntArray, RealArray, phase_of, rms, squared
+from irs_env.support.checks import InputError
+from irs_env.system.evaluation import NO_RATE, Performance, performance_of
+from irs_env.system.hardware import TOLERANCE, max_amplitude
+from irs_env.system.powers import Powers
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario, check_papers_optimum
+from irs_env.system.targets import with_margin
 
 POOR_RATE = 4.0  # bit/s/Hz on each subcarrier; below it, more starts are tried
 DROWNING = 10.0  # more starts are also tried where the surface's noise at Bob is this many times his own

@@ -11,32 +11,21 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from irs_env.channel import ChannelProcess, Generators, GivenChannels, fit_scenario, link_amplitudes, rms_amplitudes
-from irs_env.controls import CONTROLS, OBSERVATION_BOUND, ControlSettings, FullControl
+from irs_env.channel.datasets import fit_scenario, rms_amplitudes
+from irs_env.channel.geometry import link_amplitudes
+from irs_env.channel.process import ChannelProcess, GivenChannels
+from irs_env.channel.streams import Generators
+from irs_env.controls.full import FullControl
+from irs_env.controls.protocol import CONTROLS, OBSERVATION_BOUND, ControlSettings
 from irs_env.envs.rewards import StepResult, as_reward, usual_penalty_weight
 from irs_env.envs.tasks import TASKS
-from irs_env.io import ChannelSource, as_dataset
-from irs_env.support import (
-    InputError,
-    InputTypeError,
-    RealArray,
-    check_flag,
-    check_integer,
-    check_keywords,
-    check_number,
-    to_numpy,
-)
-from irs_env.system import (
-    FIELDS,
-    Channels,
-    Metrics,
-    Performance,
-    ScenarioLike,
-    as_scenario,
-    check_batch_size,
-    check_surface_model,
-    evaluate,
-)
+from irs_env.io.loading import ChannelSource, as_dataset
+from irs_env.support.arrays import RealArray, to_numpy
+from irs_env.support.checks import InputError, InputTypeError, check_flag, check_integer, check_keywords, check_number
+from irs_env.system.evaluation import Performance, evaluate
+from irs_env.system.hardware import check_surface_model
+from irs_env.system.records import Channels, Metrics
+from irs_env.system.scenario import FIELDS, ScenarioLike, as_scenario, check_batch_size
 
 LONGEST_EPISODE = 2**24  # beyond it, the elapsed time in a float32 observation stops counting steps
 HIGHEST_PENALTY_WEIGHT = 1e12

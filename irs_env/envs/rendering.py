@@ -6,8 +6,12 @@ import gymnasium
 import numpy as np
 
 from irs_env.envs.episodes import Episodes
-from irs_env.support import TINY, ComplexArray, RealArray
-from irs_env.system import MILLIWATTS_PER_WATT, OBJECTIVES, PAPERS_OBJECTIVE, TOLERANCE, Metrics, Scenario, to_dbm
+from irs_env.support.arrays import TINY, ComplexArray, RealArray
+from irs_env.system.hardware import TOLERANCE
+from irs_env.system.objectives import OBJECTIVES
+from irs_env.system.powers import MILLIWATTS_PER_WATT, to_dbm
+from irs_env.system.records import Metrics
+from irs_env.system.scenario import PAPERS_OBJECTIVE, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

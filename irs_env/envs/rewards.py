@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.beamforming import design_along
-from irs_env.channel import Stream, sample_channels, stream_rng
-from irs_env.precoding import strongest_reflection
-from irs_env.support import BoolArray, InputError, RealArray, Registry
-from irs_env.system import PAPERS_OBJECTIVE, Channels, Metrics, Scenario, evaluate
+from irs_env.channel.fading import sample_channels
+from irs_env.channel.streams import Stream, stream_rng
+from irs_env.precoding.precoder import design_along
+from irs_env.precoding.starts import strongest_reflection
+from irs_env.support.arrays import BoolArray, RealArray
+from irs_env.support.checks import InputError, check_choice
+from irs_env.system.evaluation import evaluate
+from irs_env.system.records import Channels, Metrics
+from irs_env.system.scenario import PAPERS_OBJECTIVE, Scenario
 
 PENALTY_PER_STREAM = 4.0  # bit/s/Hz for a relative violation of 1
 PENALTY_PER_OBJECTIVE = 4.0
@@ -42,53 +46,27 @@ class StepResult(NamedTuple):
     metrics: Callable[[], Metrics]  # all the rest, which costs a call of ``evaluate``
 
 
-class Reward(Protocol):
-    """A rule that turns a step's result into one reward for each copy."""
-
-    name: ClassVar[str]
-
-    def __call__(self, outcome: StepResult) -> RealArray: ...
+def _penalised(step: StepResult) -> RealArray:
+    """The objective less the penalty. Being continuous, it pays almost in full for a design that misses by a hair."""
+    return step.objective - step.penalty
 
 
-class PenalisedRate(Reward):
-    """The objective less the penalty.
-
-    It is continuous, so it pays almost in full for a design that misses by a hair.
-    """
-
-    name: ClassVar = "penalty"
-
-    def __call__(self, outcome: StepResult) -> RealArray:
-        return outcome.objective - outcome.penalty
-
-
-class Score(Reward):
+def _score(step: StepResult) -> RealArray:
     """The objective where the design is feasible, as in the tables, and otherwise minus the penalty."""
-
-    name: ClassVar = "score"
-
-    def __call__(self, outcome: StepResult) -> RealArray:
-        return np.where(outcome.feasible, outcome.objective, -outcome.penalty)
+    return np.where(step.feasible, step.objective, -step.penalty)
 
 
-@dataclass(frozen=True)
-class UsersReward(Reward):
-    """A function from one copy's ``Metrics`` to a number."""
-
-    name: ClassVar = "function"
-    function: Callable[[Metrics], float]
-
-    def __call__(self, outcome: StepResult) -> RealArray:
-        values = [self.function(metrics) for metrics in outcome.metrics()]
-        for value in values:
-            if np.shape(value) != () or np.asarray(value).dtype.kind not in "biuf" or not np.isfinite(value):
-                raise InputError(f"The reward function must return one finite number, not {value!r}.")
-        return np.array(values, float)
+def _users_reward(function: Callable[[Metrics], float], step: StepResult) -> RealArray:
+    values = [function(metrics) for metrics in step.metrics()]
+    for value in values:
+        if np.shape(value) != () or np.asarray(value).dtype.kind not in "biuf" or not np.isfinite(value):
+            raise InputError(f"The reward function must return one finite number, not {value!r}.")
+    return np.array(values, float)
 
 
-REWARDS: Registry[Reward] = Registry("reward", [PenalisedRate(), Score()])
+REWARDS = {"penalty": _penalised, "score": _score}
 
 
-def as_reward(reward: str | Callable[[Metrics], float]) -> Reward:
-    """The reward of that name, or the one that a user's function of the step's metrics defines."""
-    return UsersReward(reward) if callable(reward) else REWARDS[reward]
+def as_reward(reward: str | Callable[[Metrics], float]) -> Callable[[StepResult], RealArray]:
+    """The rule that pays each copy: that of this name, or a user's function of one copy's metrics."""
+    return partial(_users_reward, reward) if callable(reward) else REWARDS[check_choice("reward", reward, REWARDS)]

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from irs_env.envs.episodes import Episodes, Info
 from irs_env.envs.rendering import RENDER_FPS, RENDER_MODES, Renderer
-from irs_env.support import InputError, RealArray, check_choice, to_numpy
-from irs_env.system import Channels, Design, Metrics, Scenario, ScenarioLike
+from irs_env.support.arrays import RealArray, to_numpy
+from irs_env.support.checks import InputError, check_choice
+from irs_env.system.records import Channels, Design, Metrics
+from irs_env.system.scenario import Scenario, ScenarioLike
 
 
 def _as_numbers(info: Info) -> dict[str, float]:
@@ -40,7 +42,7 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
     Under ``control="surface"`` an action is one complex step per element, in that element's phase frame; the
     precoder and split follow in closed form. The observation is one row of ``SURFACE_FEATURES`` per element.
 
-    Under ``control="compact"`` an action is the weights of one layer of ``irs_env.layer`` (``COMPACT_ACTIONS``), and
+    Under ``control="compact"`` an action is the weights of one layer of ``irs_env.unfolded`` (``COMPACT_ACTIONS``), and
     the observation is a few pooled numbers (``COMPACT_FEATURES``). Neither size depends on the scenario.
 
     Arguments:

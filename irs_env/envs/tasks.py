@@ -14,10 +14,13 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from irs_env.channel import Stream, Trials, make_trials
-from irs_env.io import Document, Format
-from irs_env.support import InputError, InputWarning, RealArray, check_choice, check_integer, unknown
-from irs_env.system import LINKS, PRESETS, Scenario, ScenarioLike, as_scenario
+from irs_env.channel.process import Trials, make_trials
+from irs_env.channel.streams import Stream
+from irs_env.io.writing import Document, Format
+from irs_env.support.arrays import RealArray
+from irs_env.support.checks import InputError, InputWarning, check_choice, check_integer, unknown
+from irs_env.system.records import LINKS
+from irs_env.system.scenario import PRESETS, Scenario, ScenarioLike, as_scenario
 
 TASK_FORMAT = Format("irs-swipt-task", 1)
 TASK_FOLDER = Path(__file__).with_name("best_known")

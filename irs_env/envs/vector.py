@@ -10,11 +10,14 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from irs_env.channel import SEED_LIMIT, Generators, GivenChannels
+from irs_env.channel.process import GivenChannels
+from irs_env.channel.streams import SEED_LIMIT, Generators
 from irs_env.envs.episodes import Episodes, Info, Step
 from irs_env.envs.rendering import RENDER_FPS, Renderer
-from irs_env.support import BoolArray, InputError, RealArray, check_choice, check_integer, check_type
-from irs_env.system import Channels, Design, Metrics, Scenario
+from irs_env.support.arrays import BoolArray, RealArray
+from irs_env.support.checks import InputError, check_choice, check_integer, check_type
+from irs_env.system.records import Channels, Design, Metrics
+from irs_env.system.scenario import Scenario
 
 _RENDER_MODES = ["rgb_array", "ansi"]
 _BY_COPY = ("channels", "estimate", "design", "metrics", "render")  # these have one row for each copy

@@ -5,14 +5,14 @@ fixed vectors. A gain does not change them, and rounding changes them only a lit
 signatures agree on every link that both have.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
 
-from irs_env.channel import draw_marks
-from irs_env.support import BoolArray, ComplexArray, IntArray
-from irs_env.system import LINKS, Channels
+from irs_env.channel.datasets import draw_marks
+from irs_env.support.arrays import BoolArray, ComplexArray, IntArray
+from irs_env.system.records import LINKS, Channels
 
 PROJECTIONS = 3
 PHASE_STEPS = 2**16
@@ -98,9 +98,9 @@ class DrawsMet(frozenset[str]):
         """The signatures as (draws, links, PROJECTIONS). A damaged one raises ``ValueError``."""
         return np.array([_read_signature(each) for each in self.signatures], int).reshape(-1, len(LINKS), PROJECTIONS)
 
-    def among(self, dataset: Channels, hashes: Sequence[str]) -> list[bool]:
-        """Whether each draw was met, under any gains or with links left out. ``hashes`` holds the draws' hashes."""
-        met = np.array([each in self for each in hashes])
-        if self.signatures:
-            met |= _are_among(_phases(dataset), self.phases())
-        return met.tolist()
+    def among(self, dataset: Channels) -> BoolArray:
+        """Whether each draw was met, under any gains or with links left out, (draws,)."""
+        if not self:
+            return np.zeros(len(dataset), bool)
+        met = np.array([each in self for each in draw_marks(dataset)])
+        return met | _are_among(_phases(dataset), self.phases())

@@ -5,39 +5,44 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
-from irs_env.channel import DrawSplit, has_surface, mean_powers, pathless_notes
-from irs_env.io.axes import (
+from irs_env.channel.datasets import DrawSplit, has_surface, mean_powers, pathless_notes
+from irs_env.io.finding import Stored, find_links
+from irs_env.io.layout import (
     AXES,
     AXES_HELP,
     COMPLEX,
     Arrangement,
+    Axes,
+    Files,
+    Gains,
     LayoutError,
+    LinkRequest,
+    Names,
+    Request,
     arrangement,
-    entries_in,
+    checked_request,
     full_shapes,
-    in_words,
 )
-from irs_env.io.documents import FORMAT_KEY, FORMAT_VERSION, RANK_KEY
-from irs_env.io.finding import Stored, find_links
-from irs_env.io.readers import Contents, opened
-from irs_env.io.request import Axes, Files, Gains, LinkRequest, Names, Request, checked_request
-from irs_env.support import (
+from irs_env.io.readers import Variables, read_variables, reading
+from irs_env.io.writing import FORMAT_KEY, FORMAT_VERSION, RANK_KEY
+from irs_env.support.arrays import to_numpy
+from irs_env.support.checks import (
     ChannelGainWarning,
     InputError,
     InputTypeError,
     InputWarning,
     check_choice,
     check_keywords,
-    to_numpy,
 )
-from irs_env.system import LINKS, MOST_ENTRIES, Channels
+from irs_env.system.records import LINKS, Channels
+from irs_env.system.scenario import MOST_ENTRIES
 
+MOST_LISTED = 200  # variables, in an error message
 MOST_AXES = 32  # that NumPy allows in every version
 NORMALISED_GAIN = 0.25  # no physical link has a higher mean power gain
 LINK_RANK = 3  # (subcarrier, rx, tx)
@@ -47,16 +52,12 @@ LINK_RANK = 3  # (subcarrier, rx, tx)
 ChannelSource: TypeAlias = Channels | str | os.PathLike[str] | Mapping[str, object]
 
 
-def is_own_file(contents: Contents) -> bool:
-    """Whether ``save_channels`` wrote this file."""
-    return all(key in contents.variables and contents.variables[key].cost == 1 for key in (FORMAT_KEY, RANK_KEY))
-
-
-def _saved_rank(contents: Contents) -> int | None:
+def _saved_rank(path: Path, variables: Variables) -> int | None:
     """The number of axes that ``save_channels`` wrote; None for other files."""
-    if not is_own_file(contents):
+    if not all(key in variables and variables[key].entries == 1 for key in (FORMAT_KEY, RANK_KEY)):
         return None
-    version, rank = (int(contents.variables[key].read().item()) for key in (FORMAT_KEY, RANK_KEY))
+    with reading(path):
+        version, rank = (int(variables[key].read().item()) for key in (FORMAT_KEY, RANK_KEY))
     if version > FORMAT_VERSION:
         raise LayoutError(
             f"Its format is version {version}, and this release reads {FORMAT_VERSION}. Upgrade active-irs-swipt."
@@ -111,22 +112,13 @@ def _link(stored: Stored, asked: LinkRequest, arranged: Arrangement, shape: tupl
     return link
 
 
-def _check_cost(found: Mapping[str, Stored]) -> None:
-    """Refuse variables that would take too much memory to read.
-
-    A struct is read whole, and once: its fields all carry its cost.
-    """
-    parts = [part for stored in found.values() for part in stored.parts]
-    _check_entries(max(sum(math.prod(part.shape) for part in parts), *(part.cost for part in parts)))
-
-
-def _read_channels(request: Request, files: Mapping[Path, Contents]) -> tuple[Channels, tuple[str, ...] | None]:
+def _read_channels(request: Request, files: Mapping[Path, Variables]) -> tuple[Channels, tuple[str, ...] | None]:
     """The channels, and the axes that were assumed, if any. All sizes are checked before anything is read."""
     lacks_axes = [asked.axes is None for asked in request.links.values()]
-    ranks = {_saved_rank(contents) for contents in files.values()} if all(lacks_axes) else set()
+    ranks = {_saved_rank(*file) for file in files.items()} if all(lacks_axes) else set()
     found = find_links(request, files)
     saved_rank = ranks.pop() if len(ranks) == 1 and not any(each.is_indexed for each in found.values()) else None
-    _check_cost(found)
+    _check_entries(max(stored.entries for stored in found.values()))
     assumed = _assumed_axes(request, found) if any(lacks_axes) and saved_rank is None else None
 
     arranged = {}
@@ -139,7 +131,7 @@ def _read_channels(request: Request, files: Mapping[Path, Contents]) -> tuple[Ch
         else:
             arranged[link], batch_shape = _as_saved(stored, saved_rank or LINK_RANK, asked.flipped)
     shapes = full_shapes(arranged)
-    _check_entries(entries_in(shapes))
+    _check_entries(sum(map(math.prod, shapes.values())))
     links = [
         _link(found[link], request.links[link], arranged[link], shape) if link in found else np.zeros(shape, complex)
         for link, shape in shapes.items()
@@ -147,12 +139,27 @@ def _read_channels(request: Request, files: Mapping[Path, Contents]) -> tuple[Ch
     return Channels(*links).reshape(batch_shape), assumed
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def described(channels: Channels) -> str:
     """The channels' sizes, in words."""
     sizes = channels.sizes
-    draws = math.prod(channels.batch_shape)
-    has_eve = bool(channels.alice_eve.any() or channels.irs_eve.any())
-    return in_words({"draws": draws, **sizes}, has_eve, has_surface(channels))
+    has_eve = channels.alice_eve.any() or channels.irs_eve.any()
+    parts = [
+        f"{_counted(math.prod(channels.batch_shape), 'draw')} of {_counted(sizes['n_subcarriers'], 'subcarrier')}",
+        f"N_A = {sizes['n_alice']}",
+        f"N_B = {sizes['n_bob']}",
+        f"N_E = {sizes['n_eve']}" if has_eve else "no eavesdropper",
+        f"M = {sizes['n_elements']}" if has_surface(channels) else "no surface",
+    ]
+    return ", ".join(parts)
+
+
+def _listing(path: Path, variables: Variables) -> str:
+    lines = [f"  {name}: {variable.description}" for name, variable in variables.items()] or ["  nothing"]
+    return "\n".join([f"{path} holds:", *lines[:MOST_LISTED], *["  ..."] * (len(lines) > MOST_LISTED)])
 
 
 def _warnings_about(source: str, channels: Channels, assumed: tuple[str, ...] | None) -> Iterator[Warning]:
@@ -181,7 +188,7 @@ def load_channels(
     transpose: Sequence[str] = (),
     gain_db: Gains = 0.0,
 ) -> Channels:
-    """Read channels from NumPy, MATLAB (v5 to v7.3), HDF5, torch, safetensors or text files.
+    """Read channels from NumPy, MATLAB (v5 to v7.3), HDF5, torch, safetensors or text files, by their suffix.
 
     Arguments:
         path: one file, or a dict from our five link names to one file each.
@@ -199,14 +206,12 @@ def load_channels(
     request = checked_request(path, names, axes, conjugate_transpose, transpose, gain_db)
     paths = dict.fromkeys(each for asked in request.links.values() for each in asked.paths)
     source = ", ".join(map(str, paths))
-    with ExitStack() as stack:
-        files = {each: stack.enter_context(opened(each)) for each in paths}
-        try:
-            channels, assumed = _read_channels(request, files)
-        except LayoutError as error:
-            listings = [f"{each} holds:\n{contents.listing()}" for each, contents in files.items()]
-            hint = "`irs-swipt inspect` lists the readings that fit a file's shapes."
-            raise InputError("\n".join([f"Cannot load {source or 'the channels'}. {error}", *listings, hint])) from None
+    files = {each: read_variables(each) for each in paths}
+    try:
+        channels, assumed = _read_channels(request, files)
+    except LayoutError as error:
+        listings = [_listing(each, variables) for each, variables in files.items()]
+        raise InputError("\n".join([f"Cannot load {source or 'the channels'}. {error}", *listings])) from None
     for warning in _warnings_about(source, channels, assumed):
         warnings.warn(warning, stacklevel=2)
     return channels

@@ -1,4 +1,4 @@
-"""Scenario files: TOML or JSON, as editors of any system save them."""
+"""Scenario files: JSON where the name ends in .json, and otherwise TOML."""
 
 import json
 import os
@@ -8,15 +8,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple, cast
 
-from irs_env.io.documents import Document, Format
-from irs_env.support import InputError, check_keywords, check_type
-from irs_env.system import FIELDS, Scenario
+from irs_env.io.migrations import upgraded_run
+from irs_env.io.text import read_text
+from irs_env.io.writing import Document, Format
+from irs_env.support.checks import InputError, check_keywords, check_type
+from irs_env.system.scenario import FIELDS, Scenario
 
 SCENARIO_FILE = "scenario.json"
 SCENARIO_FORMAT = Format("irs-swipt-scenario", 4)  # the fields that an earlier version lacks have their defaults
-FIRST_WITH_SHARED_FULL_POLICY = 4  # a version of that format
 MOST_SCENARIO_BYTES = 2**20
-MOST_QUOTED = 200  # characters of a faulty line
 EXACT_IN_A_FLOAT = 2**53
 _DECIMAL_COMMA = re.compile(r"""["']?(?P<name>\w+)["']?\s*[=:]\s*["']?(?P<number>[-+]?\d+,\d+)""")
 
@@ -29,19 +29,6 @@ class Config(NamedTuple):
     run: Document  # the command that wrote the file, and its options
 
 
-def _file_text(path: Path) -> str:
-    try:
-        with path.open("rb") as stream:
-            data = stream.read(MOST_SCENARIO_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be opened: {error.strerror}. Check the path.") from error
-    if len(data) > MOST_SCENARIO_BYTES:
-        raise InputError("is larger than 1 MiB, so it is not a scenario file. Check the path.")
-    # Keys and values are ASCII, so a legacy code page can touch only comments.
-    text = data.decode(json.detect_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
-    return re.sub("\r+\n?", "\n", text).replace("\xa0", " ").replace("\u2212", "-")
-
-
 def _once_each(pairs: list[tuple[str, object]]) -> Document:
     keys = [key for key, _ in pairs]
     if repeated := [key for key in keys if keys.count(key) > 1]:
@@ -49,28 +36,17 @@ def _once_each(pairs: list[tuple[str, object]]) -> Document:
     return dict(pairs)
 
 
-def _syntax_error(text: str, language: str, error: Exception) -> InputError:
-    number = re.search(r"line (\d+)", str(error))
-    line = text.split("\n")[int(number[1]) - 1] if number else text.strip().split("\n")[-1]
-    line = line.strip()[:MOST_QUOTED]
-    if comma := _DECIMAL_COMMA.search(line):
-        corrected = comma["number"].replace(",", ".")
-        return InputError(f"has a decimal comma in {comma['name']}: {comma['number']}. Write {corrected}.")
-    return InputError(f"is not valid {language}: {error}. Correct it at or before: {line}")
-
-
 def _parsed_file(path: Path) -> Document:
-    text = _file_text(path)
+    text = read_text(path, MOST_SCENARIO_BYTES)
     if not text.strip():
         raise InputError("is empty. Write fields in it, such as n_elements = 64.")
-    suffix = path.suffix.lower()
-    is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
+    is_json = path.suffix.lower() == ".json"
     try:
         contents = json.loads(text, object_pairs_hook=_once_each) if is_json else tomllib.loads(text)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise _syntax_error(text, "JSON" if is_json else "TOML", error) from None
+    except (json.JSONDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
+        if comma := _DECIMAL_COMMA.search(text):
+            raise InputError(f"has a decimal comma in {comma['name']}: {comma['number']}. Write a point.") from None
+        raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there.") from None
     if not isinstance(contents, dict):
         raise InputError('must hold one object of fields, such as {"n_elements": 64}.')
     return contents
@@ -91,8 +67,6 @@ def _whole(value: object) -> object:
 def _field_value(name: str, value: object) -> object:
     if not isinstance(value, str):
         return _whole(value)
-    if re.fullmatch(r"[-+]?\d+,\d+", value.strip()):
-        raise InputError(f"has a decimal comma in {name}: {value}. Write {value.replace(',', '.')}, without quotes.")
     means_nothing = value.lower() == "none" and name not in ("irs", "objective")  # TOML has no null
     return None if means_nothing else value
 
@@ -109,15 +83,6 @@ def _check_format(name: object, version: object) -> None:
         )
 
 
-def _upgraded_run(run: Document) -> Document:
-    """The options that ``train`` recorded up to version 3, as they would be given now to train the same agent."""
-    if (run.get("algo"), run.get("control"), run.get("policy")) == ("ppo", "full", None):
-        run["policy"] = "mlp"
-    if run.get("baselines") == ["random", "gradient", "zf", "bcd"]:  # the usual ones, which adapt to the problem
-        del run["baselines"]
-    return run
-
-
 def _config(contents: Document) -> Config:
     version = _whole(contents.pop("version", SCENARIO_FORMAT.version))
     _check_format(contents.pop("format", SCENARIO_FORMAT.name), version)
@@ -126,10 +91,9 @@ def _config(contents: Document) -> Config:
     fields = {name: _field_value(name, value) for name, value in contents.items()}
     try:
         check_type("run", run, dict)
-        if cast(int, version) < FIRST_WITH_SHARED_FULL_POLICY:
-            run = _upgraded_run(cast(Document, run))
         check_keywords("key", fields, ["preset", *FIELDS])
-        config = Config(None if preset is None else str(preset), fields, cast(Document, run))
+        run = upgraded_run(cast(Document, run), cast(int, version))
+        config = Config(None if preset is None else str(preset), fields, run)
         Scenario.preset("paper" if config.preset is None else config.preset).replace(**fields)
     except InputError as error:
         raise InputError(f"has a mistake. {error}") from None
@@ -142,18 +106,14 @@ def read_config(path: Path) -> Config:
         return _config(_parsed_file(path))
     except InputError as error:
         raise InputError(f"The scenario file {path} {error}") from None
+    except OSError as error:
+        raise InputError(f"The scenario file {path} cannot be opened: {error.strerror}. Check the path.") from None
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Read TOML or JSON: an optional ``preset``, and any ``Scenario`` fields. ``"none"`` stands for None."""
     config = read_config(Path(path))
     return Scenario.preset(config.preset or "paper").replace(**config.fields)
-
-
-def fill_in_new_fields(document: Document) -> None:
-    """Give a stored ``"scenario"`` the defaults of the fields that were added after it was written."""
-    if isinstance(stored := document.get("scenario"), dict):
-        document["scenario"] = json.loads(json.dumps(Scenario().to_dict())) | stored
 
 
 def write_config(path: Path, scenario: Scenario, run: Mapping[str, object]) -> None:

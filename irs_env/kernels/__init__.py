@@ -8,5 +8,3 @@ the lanes, so that the compiler can vectorise them. A stack (``Lanes``) holds on
 (rows, columns, real or imaginary, lanes). A value that belongs to a draw is repeated on its ``n`` = N lanes.
 Sizes are not compiled in: one compilation serves every scenario.
 """
-
-from irs_env.kernels.dispatch import compile_kernels, fastest, loading, working_seconds

@@ -3,7 +3,7 @@
 import numpy as np
 
 from irs_env.kernels.stacks import Lanes, add_to, add_to_diagonal, copy, get, inner, put, squared, zeros
-from irs_env.support import JITTER, RealArray
+from irs_env.support.arrays import JITTER, RealArray
 
 HUGE = 1e300  # fast-math code may not meet infinity
 LEAST_SQUARE = 1e-290  # keeps a rotation of a zero matrix from dividing by zero

@@ -8,9 +8,13 @@ import numpy as np
 from irs_env.kernels import entry
 from irs_env.kernels.layout import Layout
 from irs_env.kernels.stacks import FLOATS_PER_CACHE_LINE
-from irs_env.precoding import ClosedFormSolution, Gradient, LagrangianValue, Prices
-from irs_env.support import ComplexArray, RealArray
-from irs_env.system import Channels, Design, Performance, Powers, Scenario
+from irs_env.precoding.closed_form import ClosedFormSolution
+from irs_env.precoding.gradient import Gradient, LagrangianValue, Prices
+from irs_env.support.arrays import ComplexArray, RealArray
+from irs_env.system.evaluation import Performance
+from irs_env.system.powers import Powers
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import Scenario
 
 _layouts: WeakKeyDictionary[Channels, tuple[RealArray, ...]] = WeakKeyDictionary()
 

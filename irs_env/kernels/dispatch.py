@@ -1,52 +1,25 @@
-"""The choice between a plain NumPy function and its compiled kernel, and the compiling of all kernels ahead of time.
-
-The clock that times methods stands still while a kernel is compiled or loaded.
-"""
+"""The choice between a plain NumPy function and its compiled kernel, and the compiling of all kernels ahead of time."""
 
 import importlib
 import os
-import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import cache, partial
 from types import ModuleType
 from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from irs_env.channel import sample_channels
-from irs_env.precoding import solve_for_reflection
-from irs_env.support import InputError, check_integer, import_extra
-from irs_env.system import Scenario
+from irs_env.channel.fading import sample_channels
+from irs_env.precoding.closed_form import solve_for_reflection
+from irs_env.support.checks import InputError, check_integer, import_extra
+from irs_env.support.clock import loading
+from irs_env.system.scenario import Scenario
 
 Arguments = ParamSpec("Arguments")
 ReturnT = TypeVar("ReturnT")
 
 ACTION_SIZE = 64  # an action of this size is long enough for the tiny scenario that compiles the kernels
-
-
-class _Pauses(threading.local):
-    seconds = 0.0
-
-
-_pauses = _Pauses()
-
-
-@contextmanager
-def loading() -> Iterator[None]:
-    """Stop this thread's clock."""
-    started = time.perf_counter()
-    try:
-        yield
-    finally:
-        _pauses.seconds += time.perf_counter() - started
-
-
-def working_seconds() -> float:
-    """The seconds of ``time.perf_counter``, less the time that this thread has waited for kernels."""
-    return time.perf_counter() - _pauses.seconds
 
 
 @cache

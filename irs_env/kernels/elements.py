@@ -16,8 +16,8 @@ from irs_env.kernels.stacks import (
     squared,
     zeros,
 )
-from irs_env.support import ComplexArray, RealArray
-from irs_env.system import Powers
+from irs_env.support.arrays import ComplexArray, RealArray
+from irs_env.system.powers import Powers
 
 PREFETCH_LANES = 2  # how far ahead a link is fetched
 

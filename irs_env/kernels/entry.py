@@ -3,7 +3,6 @@
 import numpy as np
 
 from irs_env.kernels.caching import EntryPoint
-from irs_env.kernels.closed_form import closed_form
 from irs_env.kernels.elements import reflected_part
 from irs_env.kernels.gradient import Decoder, decoder_precisions, lagrangian_gradient, soft_null
 from irs_env.kernels.layout import Group, KernelPrecoders, Layout, as_powers, as_stack, group_of, unpack, write_stack
@@ -20,10 +19,11 @@ from irs_env.kernels.model import (
     received_power,
 )
 from irs_env.kernels.stacks import inlined, inner, spread, squared
-from irs_env.precoding import LEAST_SPLIT
+from irs_env.kernels.streams import closed_form
 from irs_env.precoding.gradient import STARVED_SPLIT
-from irs_env.support import TINY, ComplexArray, RealArray
-from irs_env.system import Powers
+from irs_env.precoding.split import LEAST_SPLIT
+from irs_env.support.arrays import TINY, ComplexArray, RealArray
+from irs_env.system.powers import Powers
 
 LANES = 96  # a group of draws has about so many lanes: enough to fill vector registers, few enough for the cache
 IRS_MULTIPLIER, HARVEST_MULTIPLIER = range(2)  # the rows of an array that holds ``Prices``

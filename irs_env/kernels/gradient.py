@@ -20,8 +20,8 @@ from irs_env.kernels.stacks import (
     scaled,
     times,
 )
-from irs_env.support import TINY, ComplexArray, RealArray
-from irs_env.system import Powers
+from irs_env.support.arrays import TINY, ComplexArray, RealArray
+from irs_env.system.powers import Powers
 
 
 class Decoder(NamedTuple):

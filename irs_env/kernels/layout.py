@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from irs_env.kernels.stacks import Lanes, empty, get, inner
-from irs_env.support import ComplexArray, RealArray
-from irs_env.system import Powers
+from irs_env.support.arrays import ComplexArray, RealArray
+from irs_env.system.powers import Powers
 
 
 class Layout(NamedTuple):

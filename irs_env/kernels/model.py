@@ -20,9 +20,9 @@ from irs_env.kernels.stacks import (
     times,
 )
 from irs_env.precoding.split import LEAST_SHAPE
-from irs_env.support import TINY, RealArray
-from irs_env.system import Performance, Powers
-from irs_env.system.evaluation import DETERMINANT_JITTER
+from irs_env.support.arrays import TINY, RealArray
+from irs_env.system.evaluation import DETERMINANT_JITTER, Performance
+from irs_env.system.powers import Powers
 
 # The columns of an array that holds a ``Performance``, (draws, fields).
 SECRECY_RATE, ALICE_W, IRS_W, HARVESTER_INPUT_W, ALICE_VIOLATION, IRS_VIOLATION, HARVEST_VIOLATION = range(7)

@@ -12,21 +12,19 @@ import numpy as np
 from irs_env.precoding.gradient import Prices, lagrangian_gradient
 from irs_env.precoding.split import LEAST_SPLIT, Precisions, decoder_precisions, fit_split, split_slope
 from irs_env.precoding.streams import eigen_streams, energy_beam, harvested_by, tilted_fill
-from irs_env.support import TINY, ComplexArray, IntArray, RealArray, identity_like
-from irs_env.system import (
-    Channels,
-    Design,
+from irs_env.support.arrays import TINY, ComplexArray, IntArray, RealArray, identity_like
+from irs_env.system.effective import (
     EffectiveChannels,
-    Performance,
-    Powers,
     incident_power,
     irs_power,
-    performance_on,
     received_power,
     reflected_part,
     scaled_part,
     with_direct_part,
 )
+from irs_env.system.evaluation import Performance, performance_on
+from irs_env.system.powers import Powers
+from irs_env.system.records import Channels, Design
 
 PASSES = 3
 FIRST_SPLIT = 0.5  # the first pass takes this to be the split

@@ -14,19 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.precoding.nulling import soft_null, through_soft_null
+from irs_env.precoding.soft_null import soft_null, through_soft_null
 from irs_env.precoding.split import Precisions, decoder_precisions, fit_split, precisions, split_slope
-from irs_env.support import TINY, ComplexArray, RealArray, adjoint, identity_like, total
-from irs_env.system import (
-    Channels,
-    Design,
-    EffectiveChannels,
-    Powers,
-    effective_channels,
-    irs_power,
-    rates_on,
-    received_power,
-)
+from irs_env.support.arrays import TINY, ComplexArray, RealArray, adjoint, identity_like, total
+from irs_env.system.effective import EffectiveChannels, effective_channels, irs_power, received_power
+from irs_env.system.evaluation import rates_on
+from irs_env.system.powers import Powers
+from irs_env.system.records import Channels, Design
 
 STARVED_SPLIT = 1e-8  # where too little arrives, this keeps a slope that leads back
 

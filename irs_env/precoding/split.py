@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.support import TINY, ComplexArray, RealArray, inverse
-from irs_env.system import Design, EffectiveChannels, Powers, behind_split, heard_covariances, received_power
+from irs_env.support.arrays import TINY, ComplexArray, RealArray, inverse
+from irs_env.system.effective import EffectiveChannels, behind_split, heard_covariances, received_power
+from irs_env.system.powers import Powers
+from irs_env.system.records import Design
 
 LEAST_SPLIT = 1e-3  # the least split in the decoder's noise and the gradient; a design's own split may be 0
 LEAST_SHAPE = 1e-9  # an antenna's least shape over the largest, since one with none could never take up spare power

@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from irs_env.support import TINY, ComplexArray, RealArray, adjoint, gram, phase_of, solve, squared
-from irs_env.system import Channels, Powers, Scenario, incident_power
+from irs_env.support.arrays import TINY, ComplexArray, RealArray, adjoint, gram, phase_of, solve, squared
+from irs_env.system.effective import incident_power
+from irs_env.system.powers import Powers
+from irs_env.system.records import Channels
+from irs_env.system.scenario import Scenario
 
 GAIN_TOLERANCE = 1e-6  # the sweeps stop at a smaller relative gain
 

@@ -1,4 +1,4 @@
-"""Checks on users' input, and the registries whose names they check. Each error says what is allowed."""
+"""The errors that users' input can cause, the checks that raise them, and the registries whose names they check."""
 
 import difflib
 import importlib
@@ -11,10 +11,28 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from irs_env.support.errors import InputError, InputTypeError, MissingExtraError
-
 MOST_STEPS = 10_000
 LARGEST_INTEGER = 2**63 - 1
+
+
+class InputError(ValueError):
+    """A mistake in the caller's input. The command line prints it without a traceback."""
+
+
+class InputTypeError(InputError, TypeError):
+    """Input of the wrong type, or an unknown keyword."""
+
+
+class MissingExtraError(InputError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class InputWarning(UserWarning):
+    """Input that is legal, and probably does not do what the caller meant."""
+
+
+class ChannelGainWarning(UserWarning):
+    """The channels' gains do not look like the physical amplitude gains that the model expects."""
 
 
 def did_you_mean(name: object, known: Iterable[str]) -> str:

@@ -7,7 +7,8 @@ from typing import ClassVar, NoReturn, Self
 import numpy as np
 from array_api_compat import is_torch_array
 
-from irs_env.support import BoolArray, InputError, InputTypeError, check_type, is_traced, namespace
+from irs_env.support.arrays import BoolArray, is_traced, namespace
+from irs_env.support.checks import InputError, InputTypeError, check_type
 from irs_env.system.scenario import Scenario
 
 _PYTREES: set[type] = set()

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from irs_env.support import InputError
+from irs_env.support.checks import InputError
 from irs_env.system.scenario import Scenario
 
 NOISES = ("irs_noise_dbm", "antenna_noise_dbm", "processing_noise_dbm", "eve_noise_dbm")

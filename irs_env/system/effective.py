@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.support import ComplexArray, RealArray, adjoint, gram, identity_like, namespace, squared, total
+from irs_env.support.arrays import ComplexArray, RealArray, adjoint, gram, identity_like, namespace, squared, total
 from irs_env.system.powers import Powers
 from irs_env.system.records import Channels, Design
 from irs_env.system.scenario import Scenario

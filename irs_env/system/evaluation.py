@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from array_api_compat import device, is_jax_array, is_torch_array
 
-from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, identity_like, lifted, namespace, soft_max
+from irs_env.support.arrays import BoolArray, ComplexArray, RealArray, identity_like, lifted, namespace, soft_max
+from irs_env.support.checks import InputError
 from irs_env.system.effective import (
     EffectiveChannels,
     effective_channels,
@@ -199,6 +200,7 @@ def metrics_on(scenario: Scenario, effective: EffectiveChannels, design: Design,
         consumed_power_w=consumed_w,
         energy_efficiency=secrecy_rate / consumed_w,
         rate_violation=rate_violation,
+        objective=secrecy_rate,
         user_rates=user_rates,
         harvester_inputs_w=inputs_w,
     )

@@ -11,19 +11,17 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from array_api_compat import is_array_api_obj
 
-from irs_env.support import (
+from irs_env.support.arrays import (
     TINY,
     BoolArray,
     ComplexArray,
-    InputError,
-    InputTypeError,
     RealArray,
-    Registry,
     as_array_like,
     constant,
     namespace,
     phase_of,
 )
+from irs_env.support.checks import InputError, InputTypeError, Registry
 from irs_env.system.fields import allow_names
 from irs_env.system.scenario import Scenario
 

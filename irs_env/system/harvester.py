@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from array_api_compat import device
 
-from irs_env.support import RealArray, namespace
+from irs_env.support.arrays import RealArray, namespace
 
 
 class Harvester(Protocol):

@@ -7,7 +7,8 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from array_api_compat import is_array_api_obj
 
-from irs_env.support import InputError, InputTypeError, RealArray, Registry, check_type, namespace, soft_max
+from irs_env.support.arrays import RealArray, namespace, soft_max
+from irs_env.support.checks import InputError, InputTypeError, Registry, check_type
 from irs_env.system.fields import allow_names
 from irs_env.system.powers import MILLIWATTS_PER_WATT
 from irs_env.system.records import Metrics

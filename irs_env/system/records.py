@@ -1,12 +1,12 @@
 """The three records that pass between all parts: channels, a design and its metrics."""
 
-from dataclasses import dataclass, field
-from typing import ClassVar, cast
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
-from array_api_compat import is_array_api_obj
 
-from irs_env.support import BoolArray, ComplexArray, InputError, RealArray, gram, namespace, squared, total
+from irs_env.support.arrays import BoolArray, ComplexArray, RealArray, gram, namespace, squared, total
+from irs_env.support.checks import InputError
 from irs_env.system.batches import Record
 from irs_env.system.scenario import Scenario
 
@@ -107,9 +107,6 @@ class Design(Record):
         return self.replace(information=gain * self.information, artificial_noise=gain * self.artificial_noise)
 
 
-_FROM_OTHER_FIELDS = cast(RealArray, None)  # the default of a field that ``Metrics`` then fills in
-
-
 @dataclass(frozen=True, eq=False)
 class Metrics(Record):
     """What ``evaluate`` finds. Rates are in bit/s/Hz; a violation is relative, and 0 where there is none."""
@@ -136,17 +133,17 @@ class Metrics(Record):
     """gamma(E_in), summed over the harvesters."""
     feasible: BoolArray
     """No violation passes 1e-4, the split is in [0, 1], and the surface can realise the reflection."""
-    consumed_power_w: RealArray = field(default_factory=lambda: np.array(np.nan))
-    """What the link draws from its supplies. It and the next are NaN in ``Metrics`` built by hand without them."""
-    energy_efficiency: RealArray = field(default_factory=lambda: np.array(np.nan))
+    consumed_power_w: RealArray
+    """What the link draws from its supplies."""
+    energy_efficiency: RealArray
     """The secrecy rate over the consumed power, in bit/J/Hz. Times the subcarrier spacing, it is in bit/J."""
-    rate_violation: RealArray = field(default_factory=lambda: np.array(0.0))
+    rate_violation: RealArray
     """The shortfall of the secrecy rate below ``rate_target`` (C6)."""
-    objective: RealArray = field(default=_FROM_OTHER_FIELDS)
-    """The scenario's objective, feasible or not. In ``Metrics`` built by hand without it, it is the secrecy rate."""
-    user_rates: RealArray = field(default=_FROM_OTHER_FIELDS)
+    objective: RealArray
+    """The scenario's objective, feasible or not."""
+    user_rates: RealArray
     """(decoders,): the secrecy rate of each user who decodes. Their sum is ``secrecy_rate``."""
-    harvester_inputs_w: RealArray = field(default=_FROM_OTHER_FIELDS)
+    harvester_inputs_w: RealArray
     """(harvesters,): E_in of each user who harvests."""
 
     axes: ClassVar = {
@@ -169,21 +166,6 @@ class Metrics(Record):
         "harvester_inputs_w": ("n_harvesters",),
     }
 
-    def __post_init__(self) -> None:
-        for name in ("consumed_power_w", "energy_efficiency", "rate_violation"):
-            if np.shape(getattr(self, name)) != np.shape(self.secrecy_rate):
-                object.__setattr__(self, name, np.full(np.shape(self.secrecy_rate), getattr(self, name)))
-        if self.objective is _FROM_OTHER_FIELDS:
-            object.__setattr__(self, "objective", self.secrecy_rate)
-        for name, of_one_user in (("user_rates", self.secrecy_rate), ("harvester_inputs_w", self.harvester_input_w)):
-            if getattr(self, name) is _FROM_OTHER_FIELDS:
-                array = of_one_user if hasattr(of_one_user, "shape") else np.asarray(of_one_user)
-                object.__setattr__(self, name, array[..., None])
-
-    def __setstate__(self, state: dict[str, np.ndarray]) -> None:
-        """A record that an earlier release pickled gets the fields that it lacks."""
-        vars(self).update(vars(Metrics(**state)))
-
     @property
     def cost(self) -> RealArray:
         """The sum of the violations."""
@@ -192,7 +174,7 @@ class Metrics(Record):
     @property
     def score(self) -> RealArray:
         """The objective where it is positive and the design is feasible, else 0."""
-        xp = namespace(self.objective) if is_array_api_obj(self.objective) else np
+        xp = namespace(self.objective)
         return xp.where(self.feasible & (self.objective > 0), self.objective, 0.0)[()]
 
 

@@ -6,12 +6,38 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 
-from irs_env.support import InputError, InputTypeError, InputWarning, IntArray, check_choice, check_keywords
-from irs_env.system.fields import check_field, with_stored_names
+from irs_env.support.arrays import IntArray
+from irs_env.support.checks import InputError, InputTypeError, InputWarning, check_choice, check_keywords
+from irs_env.system.fields import (
+    LONGEST_DELAY_NS,
+    MOST_ANTENNAS,
+    MOST_ELEMENTS,
+    Curve,
+    Dbm,
+    Efficiency,
+    Exponent,
+    Flag,
+    GainDb,
+    Height,
+    Point,
+    Points,
+    Radius,
+    RicianFactor,
+    Share,
+    Taps,
+    between,
+    check_of,
+    count,
+    eves_antennas,
+    frequency,
+    registered,
+    warn_of_milliwatts,
+    with_stored_names,
+)
 from irs_env.system.harvester import Harvester, LinearHarvester, LogisticHarvester, MeasuredHarvester
 from irs_env.system.powers import Powers, to_dbm, to_watts
 
@@ -40,159 +66,159 @@ def owners(antennas: int, receivers: int) -> IntArray:
 class Scenario:
     """The system's sizes, budgets, noise, geometry and imperfections. The defaults are the paper's."""
 
-    n_subcarriers: int = 12
+    n_subcarriers: Annotated[int, count(4096)] = 12
     """N, the OFDM subcarriers."""
-    n_alice: int = 4
+    n_alice: Annotated[int, count(MOST_ANTENNAS)] = 4
     """N_A, Alice's antennas."""
-    n_bob: int = 2
+    n_bob: Annotated[int, count(MOST_ANTENNAS)] = 2
     """N_B, the antennas of Bob, or of all users together."""
-    n_eve: int = 2
+    n_eve: Annotated[int, eves_antennas] = 2
     """N_E, the antennas of all eavesdroppers together."""
-    n_elements: int = 40
+    n_elements: Annotated[int, count(MOST_ELEMENTS)] = 40
     """M, the surface's elements."""
     irs: Literal["active", "passive", "none"] = "active"
     """The type of surface."""
-    eavesdropper: bool = True
+    eavesdropper: Flag = True
     """False: nobody listens, so the secrecy rate is Bob's rate."""
 
-    alice_power_dbm: float = 34.0
+    alice_power_dbm: Dbm = 34.0
     """P_A, Alice's budget over all subcarriers, in dBm."""
-    irs_power_dbm: float = 22.0
+    irs_power_dbm: Dbm = 22.0
     """P_I, the active surface's budget, in dBm."""
-    harvest_target_dbm: float | None = -10.0
+    harvest_target_dbm: Dbm | None = -10.0
     """E_th, the power that Bob must harvest, in dBm. None: no harvesting."""
-    compensate_power: bool = True
+    compensate_power: Flag = True
     """Give P_I to Alice when the surface is passive or absent."""
 
-    irs_noise_dbm: float = -40.0
+    irs_noise_dbm: Dbm = -40.0
     """Noise of each active element, in dBm per subcarrier."""
-    antenna_noise_dbm: float = -60.0
+    antenna_noise_dbm: Dbm = -60.0
     """Noise of each of Bob's antennas, in dBm per subcarrier."""
-    processing_noise_dbm: float = -40.0
+    processing_noise_dbm: Dbm = -40.0
     """Noise that Bob's decoder adds after the split, in dBm per subcarrier."""
-    eve_noise_dbm: float = -60.0
+    eve_noise_dbm: Dbm = -60.0
     """Noise of each of Eve's antennas, in dBm per subcarrier."""
-    irs_noise_on_all_subcarriers: bool = False
+    irs_noise_on_all_subcarriers: Flag = False
     """Count the surface's own noise N times in its budget; the paper counts it once."""
 
-    harvester_xi_per_w: float = 274.0
+    harvester_xi_per_w: Annotated[float, between(1e-3, 1e9)] = 274.0
     """xi, the steepness of the harvester's curve, per watt."""
-    harvester_nu: float = 0.29
+    harvester_nu: Annotated[float, between(-100, 100)] = 0.29
     """nu, the offset of the harvester's curve (no unit)."""
-    harvester_activation_w: float = 0.064e-3
+    harvester_activation_w: Annotated[float, between(0, 1e3), warn_of_milliwatts] = 0.064e-3
     """E_0, the input below which nothing is harvested, in watts."""
-    harvester_saturation_w: float = 4.927e-3
+    harvester_saturation_w: Annotated[float, between(1e-15, 1e3), warn_of_milliwatts] = 4.927e-3
     """E_m, the most that can be harvested, in watts."""
-    harvester_efficiency: float | None = None
+    harvester_efficiency: Efficiency | None = None
     """A linear harvester with this efficiency, above 0 and at most 1, in place of the paper's curve."""
-    harvester_curve_w: tuple[tuple[float, float], ...] = ()
+    harvester_curve_w: Curve = ()
     """A measured curve in its place: pairs of RF input and harvested power, in watts."""
 
-    amplifier_efficiency: float = 0.8
+    amplifier_efficiency: Efficiency = 0.8
     """The efficiency of Alice's and the surface's amplifiers. It affects only the consumed power."""
-    circuit_power_dbm: float = 30.0
+    circuit_power_dbm: Dbm = 30.0
     """What Alice's and Bob's circuits consume together, in dBm."""
-    element_power_dbm: float = -10.0
+    element_power_dbm: Dbm = -10.0
     """What the control of each element consumes, in dBm."""
-    element_bias_dbm: float = -5.0
+    element_bias_dbm: Dbm = -5.0
     """What each active element's amplifier consumes beside its output, in dBm."""
 
-    carrier_hz: float = 750e6
+    carrier_hz: Annotated[float, frequency(1e6, "28e9 for 28 GHz")] = 750e6
     """The carrier frequency, in Hz."""
-    subcarrier_spacing_hz: float = 15e3
+    subcarrier_spacing_hz: Annotated[float, frequency(1e3, "15e3 for 15 kHz")] = 15e3
     """The subcarrier spacing, in Hz."""
-    fft_size: int = 2048
+    fft_size: Annotated[int, count(2**20)] = 2048
     """FFT points; the sampling rate is this times the spacing."""
     delay_profile: Literal["etu", "eva", "epa", "flat", "tdl-a", "tdl-b", "tdl-c"] = "etu"
     """The power delay profile of every link (3GPP TS 36.104, or TR 38.901's TDL), or one tap."""
-    delay_spread_ns: float = 100.0
+    delay_spread_ns: Annotated[float, between(0, LONGEST_DELAY_NS)] = 100.0
     """The rms delay spread of a TDL profile, in ns."""
-    delay_taps: tuple[tuple[float, float], ...] = ()
+    delay_taps: Taps = ()
     """Your own profile in place of delay_profile: pairs of a delay in ns and a power in dB."""
-    normalize_taps: bool = False
+    normalize_taps: Flag = False
     """Scale the tap powers to sum to 1."""
-    receive_gain_db: float = 0.0
+    receive_gain_db: GainDb = 0.0
     """Extra gain on the four links that end at Bob or Eve, in dB."""
 
-    alice_position_m: tuple[float, float] = (0.0, 0.0)
+    alice_position_m: Point = (0.0, 0.0)
     """Alice's x and y, in metres."""
-    irs_position_m: tuple[float, float] = (8.0, 4.0)
+    irs_position_m: Point = (8.0, 4.0)
     """The surface's x and y, in metres."""
-    bob_position_m: tuple[float, float] = (10.0, 0.0)
+    bob_position_m: Point = (10.0, 0.0)
     """Bob's x and y, in metres."""
-    eve_positions_m: tuple[tuple[float, float], ...] = ((8.0, 0.0),)
+    eve_positions_m: Points = ((8.0, 0.0),)
     """x and y of each eavesdropper, in metres. They share the n_eve antennas evenly."""
-    alice_height_m: float = 0.0
+    alice_height_m: Height = 0.0
     """Alice's z, in metres."""
-    irs_height_m: float = 0.0
+    irs_height_m: Height = 0.0
     """The surface's z, in metres."""
-    bob_height_m: float = 0.0
+    bob_height_m: Height = 0.0
     """Bob's z, in metres."""
-    eve_height_m: float = 0.0
+    eve_height_m: Height = 0.0
     """Every eavesdropper's z, in metres."""
-    bob_region_m: float = 0.0
+    bob_region_m: Radius = 0.0
     """Radius of the disc around his position in which Bob, or each user, stands on each draw, in metres."""
-    eve_region_m: float = 0.0
+    eve_region_m: Radius = 0.0
     """Radius of the disc around her position in which each eavesdropper stands on each draw, in metres."""
 
-    exponent_alice_bob: float = 3.2
+    exponent_alice_bob: Exponent = 3.2
     """Path-loss exponent from Alice to Bob."""
-    exponent_alice_irs: float = 2.2
+    exponent_alice_irs: Exponent = 2.2
     """Path-loss exponent from Alice to the surface."""
-    exponent_irs_bob: float = 2.2
+    exponent_irs_bob: Exponent = 2.2
     """Path-loss exponent from the surface to Bob."""
-    exponent_alice_eve: float = 3.2
+    exponent_alice_eve: Exponent = 3.2
     """Path-loss exponent from Alice to Eve."""
-    exponent_irs_eve: float = 2.8
+    exponent_irs_eve: Exponent = 2.8
     """Path-loss exponent from the surface to Eve."""
 
-    rician_alice_bob: float = 0.0
+    rician_alice_bob: RicianFactor = 0.0
     """Line-of-sight over scattered power from Alice to Bob (a ratio, not dB)."""
-    rician_alice_irs: float = 0.0
+    rician_alice_irs: RicianFactor = 0.0
     """Rician factor from Alice to the surface (a ratio)."""
-    rician_irs_bob: float = 0.0
+    rician_irs_bob: RicianFactor = 0.0
     """Rician factor from the surface to Bob (a ratio)."""
-    rician_alice_eve: float = 0.0
+    rician_alice_eve: RicianFactor = 0.0
     """Rician factor from Alice to Eve (a ratio)."""
-    rician_irs_eve: float = 0.0
+    rician_irs_eve: RicianFactor = 0.0
     """Rician factor from the surface to Eve (a ratio)."""
-    spacing_wavelengths: float = 0.5
+    spacing_wavelengths: Annotated[float, between(1e-3, 1e3)] = 0.5
     """Spacing of antennas and of elements in their arrays, in wavelengths."""
-    irs_rows: int = 1
+    irs_rows: Annotated[int, count(MOST_ELEMENTS)] = 1
     """The surface has this many rows, one above the other, of n_elements / irs_rows columns."""
 
-    csi_error_bob: float = 0.0
+    csi_error_bob: Share = 0.0
     """Normalised mean squared error of the estimates of Alice-Bob, Alice-IRS and IRS-Bob, from 0 to 1."""
-    csi_error_eve: float = 0.0
+    csi_error_eve: Share = 0.0
     """Normalised mean squared error of the estimates of Alice-Eve and IRS-Eve, from 0 to 1."""
-    margin_db: float = 0.0
+    margin_db: Annotated[float, between(0, 30)] = 0.0
     """Methods aim this far below the surface's budget and above the harvester's need, in dB."""
-    phase_bits: int | None = None
+    phase_bits: Annotated[int, count(16)] | None = None
     """Resolution of each element's phase, in bits. None: any phase."""
-    max_gain_db: float | None = None
+    max_gain_db: GainDb | None = None
     """Cap on each active element's power gain, in dB. None: no cap."""
-    speed_mps: float = 0.0
+    speed_mps: Annotated[float, between(0, 1e4)] = 0.0
     """The speed that ages the channels within an episode, in metres per second."""
-    step_duration_s: float = 1e-3
+    step_duration_s: Annotated[float, between(0, 1e3)] = 1e-3
     """The time between two steps of an episode, in seconds."""
 
-    objective: str = PAPERS_OBJECTIVE
+    objective: Annotated[str, registered] = PAPERS_OBJECTIVE
     """What is maximised: secrecy-rate, energy-efficiency, harvest, max-min, or a name from register_objective."""
-    rate_target: float | None = None
+    rate_target: Annotated[float, between(0, 1e9)] | None = None
     """The secrecy sum-rate that a design must reach (C6), in bit/s/Hz. None: any."""
-    n_users: int = 1
+    n_users: Annotated[int, count(16)] = 1
     """The users, who share the n_bob antennas evenly. Each has its own streams, split and harvester."""
-    user_positions_m: tuple[tuple[float, float], ...] = ()
+    user_positions_m: Points = ()
     """x and y of each user, in metres. Without them, all stand at bob_position_m."""
-    n_energy_receivers: int = 0
+    n_energy_receivers: Annotated[int, count(15, least=0)] = 0
     """The last so many users only harvest, and the others then only decode."""
-    eves_collude: bool = True
+    eves_collude: Flag = True
     """False: each entry of eve_positions_m decodes alone, and the one who hears most counts."""
-    n_active_elements: int | None = None
+    n_active_elements: Annotated[int, count(MOST_ELEMENTS, least=0)] | None = None
     """A hybrid surface: only the first so many elements of an active one amplify. None: all."""
-    element_min_amplitude: float | None = None
+    element_min_amplitude: Share | None = None
     """The amplitude of an element that does not amplify depends on its phase, and falls to this. None: it is 1."""
-    surface_model: str | None = None
+    surface_model: Annotated[str, registered] | None = None
     """A name from register_surface. None: the surface that the other fields describe."""
 
     def __new__(cls, /, *positional: object, **fields: object) -> "Scenario":
@@ -202,8 +228,8 @@ class Scenario:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        for name in FIELDS:
-            object.__setattr__(self, name, check_field(name, getattr(self, name)))
+        for name, check in _CHECKS.items():
+            object.__setattr__(self, name, check(name, getattr(self, name)))
         _check_sizes(self)
         _check_alternatives(self)
         _check_users(self)
@@ -355,7 +381,8 @@ class Scenario:
         )
 
 
-FIELDS = tuple(field.name for field in dataclasses.fields(Scenario))
+_CHECKS = {field.name: check_of(field.type) for field in dataclasses.fields(Scenario)}
+FIELDS = tuple(_CHECKS)
 ScenarioLike: TypeAlias = Scenario | str | Mapping[str, object]
 
 
@@ -404,6 +431,8 @@ def _check_sizes(scenario: Scenario) -> None:
         )
     if scenario.n_subcarriers > scenario.fft_size:
         raise InputError(f"n_subcarriers={scenario.n_subcarriers} must be at most fft_size={scenario.fft_size}.")
+    if not scenario.eve_positions_m:
+        raise InputError("eve_positions_m must list pairs (x, y), such as [(8, 0)]. For none, set eavesdropper=False.")
     if len(scenario.eve_positions_m) > scenario.n_eve:
         raise InputError(
             f"eve_positions_m lists {len(scenario.eve_positions_m)} eavesdroppers, who share "

@@ -4,7 +4,7 @@ import numpy as np
 from array_api_compat import is_array_api_obj
 from numpy.typing import ArrayLike
 
-from irs_env.support import RealArray
+from irs_env.support.arrays import RealArray
 from irs_env.system.fields import LEAST_DBM
 from irs_env.system.powers import from_db, to_dbm, to_watts
 from irs_env.system.scenario import Scenario

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.support import ComplexArray, IntArray, RealArray, as_array_like, identity_like, namespace
+from irs_env.support.arrays import ComplexArray, IntArray, RealArray, as_array_like, identity_like, namespace
 from irs_env.system.effective import EffectiveChannels
 from irs_env.system.records import Design
 from irs_env.system.scenario import Scenario, owners

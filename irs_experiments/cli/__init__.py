@@ -1,5 +1,3 @@
 """The ``irs-swipt`` command line."""
 
 from irs_experiments.cli.entry import main
-
-__all__ = ["main"]

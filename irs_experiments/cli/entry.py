@@ -1,52 +1,95 @@
-"""The command line's entry: from arguments to a command, and from its errors to messages and an exit status."""
+"""The command line's entry: from arguments to a command, and from its errors to messages and an exit status.
 
+Flags override the scenario file, which overrides the preset, which overrides a resumed run's own settings.
+"""
+
+import argparse
+import dataclasses
 import io
 import os
+import re
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import ClassVar
+from typing import TypeVar
 
-from irs_env.io import versions
-from irs_env.kernels import compile_kernels
-from irs_env.support import ChannelGainWarning, InputError, InputWarning, Registry
-from irs_experiments.cli.demonstrations import Demonstrations
-from irs_experiments.cli.experiments import Benchmark, Compare, Figures, Replot, SweepCommand
-from irs_experiments.cli.inspection import Inspect
-from irs_experiments.cli.options import Command
-from irs_experiments.cli.parsing import parse
-from irs_experiments.cli.solve import Solve
-from irs_experiments.cli.train import Train
-from irs_experiments.runs import WorkerError
+import tyro
 
+from irs_env.envs.tasks import TASKS
+from irs_env.io.scenarios import Config, read_config
+from irs_env.io.writing import versions
+from irs_env.support.checks import ChannelGainWarning, InputError, InputWarning
+from irs_env.system.scenario import PRESETS, Scenario
+from irs_experiments.cli.commands import COMMANDS
+from irs_experiments.cli.options import Command, ScenarioCommand, Setup, with_recorded
+from irs_experiments.runs.workers import WorkerError
 
-@dataclass(frozen=True, kw_only=True)
-class Compile(Command):
-    """Compile the Numba kernels ahead of time, as for a cluster or a container."""
-
-    name: ClassVar = "compile"
-
-    workers: int | None = None
-    """Kernels at a time. None takes every core."""
-
-    def run(self) -> None:
-        from joblib import cpu_count
-
-        print(f"The kernels are in {compile_kernels(cpu_count() if self.workers is None else self.workers)}.")
+CommandT = TypeVar("CommandT", bound=Command)
 
 
-COMMANDS: Registry[type[Command]] = Registry(
-    "command", [Train, Compare, Benchmark, Solve, SweepCommand, Replot, Figures, Demonstrations, Inspect, Compile]
+_NONE = tyro.constructors.PrimitiveConstructorSpec(
+    nargs=1,
+    metavar="{none}",
+    instance_from_str=lambda _: None,
+    is_instance=lambda value: value is None,
+    str_from_instance=lambda _: ["none"],
+    choices=("none", "None", "NONE"),
 )
+_RULES = tyro.constructors.ConstructorRegistry()
+_RULES.primitive_rule(lambda wanted: _NONE if wanted.type is type(None) else None)
 
 WORKER_LOST = 1
 MISTAKE = 2
 INTERRUPTED = 130
-JAX_CACHE_VARIABLE = "JAX_COMPILATION_CACHE_DIR"
+
+
+def _parse(command: type[CommandT], arguments: list[str], default: CommandT | None) -> CommandT:
+    return tyro.cli(
+        command,
+        args=arguments,
+        default=default or tyro.MISSING_NONPROP,
+        prog=f"irs-swipt {command.name}",
+        config=(tyro.conf.OmitArgPrefixes,),
+        registry=_RULES,
+    )
+
+
+def _parse_with_scenario(command: type[ScenarioCommand], arguments: list[str]) -> ScenarioCommand:
+    """Parse a command that has a scenario.
+
+    The preset and the scenario file give the flags their defaults, so they are read first.
+    """
+    ahead = argparse.ArgumentParser(f"irs-swipt {command.name}", add_help=False, allow_abbrev=False)
+    for flag in ("--config", "--preset", "--task"):
+        ahead.add_argument(flag, type=lambda word: None if word.lower() == "none" else word)
+    path, preset, task = vars(ahead.parse_known_args(arguments)[0]).values()
+    config = Config(None, {}, {}) if path is None else read_config(Path(path))
+    preset = preset or config.preset
+    if task and (path or preset):
+        raise InputError("--task is a whole scenario. Leave out --preset and --config, or --task.")
+    fields = TASKS[task].scenario.to_dict() if task else config.fields
+    scenario = Scenario.preset(preset or "paper").replace(**fields)
+    defaults = command(setup=Setup(preset=preset), scenario=scenario)  # type: ignore[arg-type]
+    parsed = _parse(command, arguments, with_recorded(defaults, config.run))
+
+    if stored := parsed.as_stored():
+        preset_fields = {name: getattr(scenario, name) for fields in PRESETS.values() for name in fields}
+        scenario = stored.scenario.replace(**(preset_fields if preset else {}) | fields)
+        parsed = _parse(command, arguments, with_recorded(dataclasses.replace(stored, scenario=scenario), config.run))
+
+    flagged = {found[1].replace("-", "_") for word in arguments if (found := re.match("--(?:no-)?([^=]*)", word))}
+    chosen = flagged | set(TASKS[task].changes if task else config.fields)
+    asked = {name: value for name, value in parsed.scenario.to_dict().items() if name in chosen}
+    return dataclasses.replace(parsed, asked=asked)
+
+
+def parse(command: type[Command], arguments: list[str]) -> Command:
+    """The command with all its options."""
+    if issubclass(command, ScenarioCommand):
+        return _parse_with_scenario(command, arguments)
+    return _parse(command, arguments, None)
 
 
 def _overview() -> str:
@@ -62,27 +105,15 @@ def _show_once(shown: set[str], message: Warning | str, category: type[Warning],
         print(f"irs-swipt: {kind}: {message}", file=sys.stderr)
 
 
-@contextmanager
-def _with_jax_cache() -> Iterator[None]:
-    """Give JAX a folder for its compiled programs, here and in the workers, unless the user has chosen one."""
-    if JAX_CACHE_VARIABLE in os.environ:
-        yield
-        return
-    caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    os.environ[JAX_CACHE_VARIABLE] = str(Path(caches, "irs-swipt", "jax"))
-    try:
-        yield
-    finally:
-        del os.environ[JAX_CACHE_VARIABLE]
-
-
 def _run_command(name: str, arguments: list[str]) -> None:
     if name in ("-h", "--help"):
         print(_overview())
     elif name == "--version":
         print(f"irs-swipt {versions().get('active-irs-swipt', '(not installed)')}")
     else:
-        with warnings.catch_warnings(), _with_jax_cache():
+        caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", os.path.join(caches, "irs-swipt", "jax"))  # workers' too
+        with warnings.catch_warnings():
             warnings.showwarning = partial(_show_once, set())
             parse(COMMANDS[name], arguments).run()
 

@@ -1,22 +1,78 @@
-"""What every figure shares: IEEE column width, the legend, the user's captions, fonts for any script, and saving."""
+"""What every figure shares: each method's name and look, the column width, the legend and the user's captions."""
 
 import math
 import warnings
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypedDict
 
-from irs_env.io import replacing
-from irs_env.support import InputTypeError, InputWarning, check_keywords, check_number
+from numpy.typing import ArrayLike
+
+from agents.learners.protocol import ALGORITHMS
+from baselines.registry import SOLVERS
+from irs_env.io.writing import replacing
+from irs_env.support.checks import InputTypeError, InputWarning, check_keywords, check_number
+from irs_experiments.methods.kinds import LongSearch
 from irs_experiments.reports.quantities import Quantity
-from irs_experiments.reports.style import Line, Look, look_of, paper_name
 from irs_experiments.reports.tables import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Line: TypeAlias = str | tuple[int, tuple[int, ...]]
+Marker: TypeAlias = str | tuple[int, int, int]
+
+LINES: tuple[Line, ...] = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+_STYLES: dict[str, tuple[str, Marker]] = {
+    "bcd": ("#0072b2", "o"),
+    "zf": ("#e69f00", "s"),
+    "direct": ("#000000", "*"),
+    "autograd": ("#117733", (5, 1, 180)),
+    "robust": ("#cc3311", "P"),
+    "search": ("#555555", "."),
+    "BCD, tuned margin": ("#56b4e9", "v"),
+    "Direct, tuned margin": ("#777777", "p"),
+    "rate-max": ("#777777", "x"),
+    "pretrained": ("#d55e00", "D"),
+    "pretrained-full": ("#aa3377", "X"),
+    "equivariant": ("#ee3377", (4, 1, 0)),
+    "constant": ("#228833", "2"),
+    "gradient": ("#009e73", "^"),
+    "random": ("#999999", "+"),
+    "bcd-no-an": ("#cc79a7", "1"),
+    "bcd-fixed-split": ("#33bbee", "<"),
+    "bcd-fixed-irs": ("#8c6d31", ">"),
+    "ppo": ("#882255", "d"),
+    "sac": ("#44aa99", "3"),
+    "td3": ("#999933", "h"),
+    "ddpg": ("#997700", (3, 0, 90)),
+    "pretrained-ppo": ("#6699cc", "8"),
+    "unrolled": ("#332288", "4"),
+}
+# Their numbers share no factor, so that two other labels rarely look the same.
+_OTHER_COLOURS = ("#aa4499", "#117733", "#cc6677", "#6699cc", "#661100", "#ddaa33", "#555599")
+_OTHER_MARKERS: tuple[Marker, ...] = (
+    (3, 1, 0),
+    (3, 1, 180),
+    (4, 1, 45),
+    (6, 1, 0),
+    (5, 0, 180),
+    (6, 2, 0),
+    (5, 2, 0),
+    (6, 0, 30),
+    "|",
+    "_",
+)
+_NAMES = {
+    "pretrained": "Learned reflection",
+    "pretrained-full": "Learned design",
+    "pretrained-ppo": "Packaged PPO",
+    LongSearch.name: LongSearch.label,
+}
 
 INCHES = (1.5, 40.0)  # the least and the most, for each side
 
@@ -28,6 +84,36 @@ SYMBOL_CHARACTERS = 7  # the room that an axis label needs for its symbol, space
 MARGIN_INCHES = 0.6  # the room for the title and the x axis
 REMARK_POINTS = 6
 LONGEST_NAME = 40  # characters
+
+
+class Look(NamedTuple):
+    """How one curve is drawn."""
+
+    colour: str
+    marker: Marker
+    line: Line
+
+    def plot(self, axes: "Axes", x: ArrayLike, y: ArrayLike, mark_every: int | tuple[int, int] = 1) -> None:
+        axes.plot(x, y, color=self.colour, marker=self.marker, linestyle=self.line, mfc="none", markevery=mark_every)
+
+
+def look_of(method: str, line: Line = "-") -> Look:
+    """How a method is drawn. That depends on the label alone, so that it looks the same in every figure."""
+    if method in _STYLES:
+        return Look(*_STYLES[method], line)
+    code = zlib.crc32(method.encode(errors="replace"))
+    return Look(_OTHER_COLOURS[code % len(_OTHER_COLOURS)], _OTHER_MARKERS[code % len(_OTHER_MARKERS)], line)
+
+
+def paper_name(method: str) -> str:
+    """A built-in method's name in a figure, with any options after it.
+
+    Any other label was chosen by the user, and stays.
+    """
+    name, _, options = method.partition(":")
+    if name in SOLVERS:
+        return f"{SOLVERS[name].label} ({options})" if options else SOLVERS[name].label
+    return ALGORITHMS[method].label if method in ALGORITHMS else _NAMES.get(method, method)
 
 
 class CaptionOptions(TypedDict, total=False):
@@ -76,43 +162,6 @@ class Captions:
 
 
 NO_CAPTIONS = Captions()
-
-
-def _characters_of(font_file: str) -> set[str]:
-    from matplotlib.font_manager import get_font
-
-    try:
-        return set(map(chr, get_font(font_file).get_charmap()))
-    except (OSError, RuntimeError):  # a font that FreeType cannot open
-        return set()
-
-
-def cover_all_text(figure: "Figure") -> None:
-    """Give the figure's text fallback fonts where it needs them, and warn of the labels that none can draw."""
-    from matplotlib import font_manager
-    from matplotlib.text import Text
-
-    texts = figure.findobj(Text)
-    wanted = {character for text in texts for character in text.get_text() if not character.isascii()}
-    missing = wanted - _characters_of(font_manager.findfont(font_manager.FontProperties()))
-    if not missing:
-        return
-    families = []
-    for name in sorted(set(font_manager.get_font_names())):
-        if "last resort" in name.lower() or "lastresort" in name.lower():  # it draws every character as a box
-            continue
-        if found := missing & _characters_of(font_manager.findfont(font_manager.FontProperties(family=[name]))):
-            families.append(name)
-            missing -= found
-    for text in texts:
-        text.set_fontfamily([*text.get_fontfamily(), *families])
-    if labels := sorted({text.get_text() for text in texts if missing & set(text.get_text())}):
-        warnings.warn(
-            f"No installed font can draw {', '.join(map(repr, labels))}, so the figure shows boxes there. The tables "
-            f"are right. Change the label, or install a font such as Noto Sans and delete matplotlib's font cache.",
-            InputWarning,
-            stacklevel=1,
-        )
 
 
 def short(label: str, most: int = LONGEST_NAME) -> str:
@@ -193,14 +242,13 @@ class Canvas:
             self.figure.set_figheight(self.figure.get_figheight() + LEGEND_ROW_INCHES * rows)
 
     def finish(self) -> None:
-        """Add the legend, and find a font for every label."""
+        """Add the legend, and warn of names that were given for nothing."""
         if self._legend:
             self._add_legend()
         self.figure.align_ylabels()
         if unused := [name for name in self._captions.labels if name not in self._named]:
             known = ", ".join(dict.fromkeys(self._named))
             warnings.warn(f"labels names {unused}, but the figure has only: {known}.", InputWarning, stacklevel=1)
-        cover_all_text(self.figure)
 
 
 @contextmanager

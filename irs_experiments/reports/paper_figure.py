@@ -1,9 +1,7 @@
 """A figure that keeps its settings when a user saves it. Importing this module loads matplotlib."""
 
 import io
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -25,12 +23,9 @@ _SETTINGS = {
 }
 
 
-@contextmanager
-def paper_settings() -> Iterator[None]:
-    """Apply a journal's style while a figure is drawn or saved."""
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # cover_all_text says it better
-        yield
+def paper_settings() -> AbstractContextManager[None]:
+    """A journal's style, for the time in which a figure is drawn or saved."""
+    return matplotlib.rc_context(_SETTINGS)  # type: ignore[arg-type]
 
 
 class PaperFigure(Figure):

@@ -1,15 +1,14 @@
-"""The figures of a sweep, a benchmark, a training run, BCD's convergence and a single solution."""
+"""The figures of a comparison, a sweep, a benchmark, a training run, BCD's convergence and a single solution."""
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from irs_env.support import RealArray
-from irs_env.system import Metrics
-from irs_experiments.evaluation import Summary
-from irs_experiments.reports.canvas import NO_CAPTIONS, Canvas, Captions, drawing, short
+from irs_env.support.arrays import RealArray
+from irs_env.system.records import Metrics
+from irs_experiments.reports.canvas import LINES, NO_CAPTIONS, Canvas, Captions, Line, drawing, look_of, short
 from irs_experiments.reports.quantities import (
     EPISODE_REWARD,
     ESTIMATION_ERROR,
@@ -21,8 +20,8 @@ from irs_experiments.reports.quantities import (
     quantity_of,
     tick_text,
 )
-from irs_experiments.reports.style import LINES, Line, look_of
-from irs_experiments.reports.tables import SweepPoint
+from irs_experiments.reports.statistics import Summary
+from irs_experiments.reports.tables import Rows, SweepPoint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +34,8 @@ LEAST_TICK_GAP = 0.07  # the labels of ticks would touch if they were nearer tha
 DECADES = 100  # values that span this ratio are spaced evenly
 MARKERS_ON_A_CURVE = 10
 THRESHOLDS = np.linspace(0, 1.25, 251)  # the x axis of a performance profile
+
+LEADING = 0.9  # a method counts as a leader from this share of the best score
 
 _SURFACE_COLOURS = ("#0072b2", "#d55e00", "#000000")
 
@@ -101,7 +102,7 @@ def _list_curves(
 
 def plot_sweep(
     fields: Sequence[str],
-    rows: Sequence[tuple[SweepPoint, Summary]],
+    rows: Rows,
     title: str,
     quantity: Quantity = SECRECY_RATE,
     captions: Captions = NO_CAPTIONS,
@@ -137,8 +138,8 @@ def plot_sweep(
 
 def plot_trade_off(
     fields: Sequence[str],
-    across: tuple[Quantity, Sequence[tuple[SweepPoint, Summary]]],
-    up: tuple[Quantity, Sequence[tuple[SweepPoint, Summary]]],
+    across: tuple[Quantity, Rows],
+    up: tuple[Quantity, Rows],
     title: str = "",
     captions: Captions = NO_CAPTIONS,
     remark: str = "",
@@ -160,6 +161,43 @@ def plot_trade_off(
             look_of(method, line).plot(axes, [x for x, _ in curve], [y for _, y in curve])
         _list_curves(canvas, fields, methods, lines)
         canvas.label(x_quantity, y_quantity, title)
+        canvas.remark(remark)
+    return canvas.figure
+
+
+class TimedScore(NamedTuple):
+    """What ``plot_score_against_time`` reads of a ``Summary``."""
+
+    method: str
+    score: float
+    score_low: float
+    score_high: float
+    milliseconds: float
+
+
+def plot_score_against_time(
+    summaries: Sequence[Summary | TimedScore],
+    captions: Captions = NO_CAPTIONS,
+    quantity: Quantity = SECRECY_RATE,
+    remark: str = "",
+) -> "Figure":
+    """Mean scores with their 95% intervals, against time. Beside weak methods, the leaders get a panel."""
+    from matplotlib.ticker import LogFormatter
+
+    best_first = sorted(summaries, key=lambda each: -each.score)
+    leaders = [each for each in best_first if each.score >= LEADING * best_first[0].score]
+    groups = [leaders, best_first[len(leaders) :]] if 1 < len(leaders) < len(summaries) else [best_first]
+    with drawing(1.7 + 0.9 * len(groups), captions, [5, 2][: len(groups)]) as canvas:
+        for axes, group in zip(canvas.panels, groups, strict=True):
+            for each in group:
+                look = look_of(each.method)
+                axes.vlines(each.milliseconds, each.score_low, each.score_high, color=look.colour, alpha=0.4)
+                look.plot(axes, each.milliseconds, each.score)
+                canvas.list_method(each.method, "none")
+            axes.set(xscale="log", xmargin=0.1, ymargin=0.15)
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter(LogFormatter())
+        canvas.label(Quantity("Time per draw", unit="ms"), quantity)
         canvas.remark(remark)
     return canvas.figure
 

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, cast
 
-from irs_env.support import InputError, check_choice, check_number
-from irs_env.system import MILLIWATTS_PER_WATT, Scenario
-from irs_experiments.evaluation import Result, Summary, summarise
+from irs_env.support.checks import InputError, check_choice, check_number
+from irs_env.system.powers import MILLIWATTS_PER_WATT
+from irs_env.system.scenario import Scenario
+from irs_experiments.methods.procedure import Result
+from irs_experiments.reports.statistics import Summary, summarise
 
 
 class Quantity(NamedTuple):
@@ -23,6 +25,11 @@ class Quantity(NamedTuple):
         symbol = f" ${self.symbol}$" if self.symbol else ""
         unit = f" ({self.unit})" if self.unit else ""
         return f"{self.name}{symbol}{unit}"
+
+    @property
+    def in_table(self) -> str:
+        """The heading of a column, as in "Harvested power, mW"."""
+        return ", ".join(filter(None, [self.name, self.unit]))
 
     def equal_to(self, value: object) -> str:
         """The quantity with a value, as in "$P_A$ = 30 dBm"."""
@@ -44,18 +51,12 @@ ScoreNames: TypeAlias = Mapping[str, Sequence[str]]  # each objective's label an
 
 
 def score_quantity(names: ScoreNames) -> Quantity:
-    """What the score is under these objectives. Results of releases up to 1.2 name none."""
+    """What the score is under these objectives."""
     if len(names) > 1:
         return Quantity("Score")
     name, (label, unit) = next(iter(names.items()), (Scenario.objective, ("", "")))
     built_in = {Scenario.objective: SECRECY_RATE, "energy-efficiency": ENERGY_EFFICIENCY}
     return built_in.get(name) or Quantity(label, unit=unit, is_users=True)
-
-
-def score_notes(names: ScoreNames) -> list[str]:
-    """The note that names the scores of a sweep over objectives."""
-    each = [f"for {name}, {Quantity(label, unit=unit).on_axis}" for name, (label, unit) in names.items()]
-    return [f"The score is: {'; '.join(each)}."] if len(names) > 1 else []
 
 
 _FIELD_QUANTITIES = {
@@ -155,7 +156,7 @@ QUANTITIES = ("score", *_ON_AXIS)
 def _measured(name: str, result: Result, columns: Columns) -> float:
     """One of a result's further columns. A draw on which the method raised an error has 0."""
     if name not in columns and not result.error:
-        raise InputError(f"Results of releases up to 1.2 do not hold {name}. Run the command again, in a new folder.")
+        raise InputError(f"An earlier release made these results, without {name}. Run them again, in a new folder.")
     return cast(float, columns.get(name, 0.0))
 
 
@@ -182,23 +183,19 @@ class FigureAxes:
         if self.outage_rate is not None:
             check_number("outage_rate", self.outage_rate, 0)
 
-    def on_axis(self, name: str, score: Quantity) -> Quantity:
-        """How the quantity of that name is labelled, given what the score is."""
+    def on_axis(self, name: str) -> Quantity:
+        """How the quantity of that name is labelled, unless it is the score."""
         if name == "secrecy_outage":
             return SECRECY_OUTAGE._replace(unit=f"below {self.outage_rate:g} bit/s/Hz")
-        return _ON_AXIS.get(name, score)
+        return _ON_AXIS[name]
 
     def _value(self, name: str, result: Result, columns: Columns) -> float:
         rate = result.secrecy_rate * result.feasible
         match name:
-            case "score":
-                return result.score
             case "secrecy_rate":
                 return rate
             case "secrecy_outage":
                 return float(not result.feasible or rate < cast(float, self.outage_rate))
-            case "energy_efficiency":
-                return rate and rate / _measured("consumed_power_w", result, columns)
             case "harvested_power_w":
                 return MILLIWATTS_PER_WATT * _measured(name, result, columns) * result.feasible
         return _measured(name, result, columns)

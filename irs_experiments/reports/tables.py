@@ -7,15 +7,16 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from irs_env.io import write_bytes
-from irs_experiments.evaluation import REFERENCE, Summary
+from irs_env.io.writing import write_bytes
 from irs_experiments.reports.quantities import SECRECY_RATE, Quantity
+from irs_experiments.reports.statistics import REFERENCE, Summary
 
 MOST_DECIMALS = 15
 LATEX_LINE = 100  # the characters in a line of the legend, since a cell does not break its own
 
 Table: TypeAlias = list[list[str]]  # the first row is the header
 SweepPoint: TypeAlias = tuple[object, ...]  # the values of the swept fields
+Rows: TypeAlias = list[tuple[SweepPoint, Summary]]  # a summary for each point and method
 Roles: TypeAlias = dict[str, list[str]]  # what each agent sets and is given, by label
 
 
@@ -34,29 +35,31 @@ def digits_for(score: Quantity, values: Iterable[float]) -> int:
     return min(max(3 - math.floor(math.log10(largest)), 0), MOST_DECIMALS)
 
 
+def _with_intervals(quantity: Quantity, rows: Rows) -> list[str]:
+    digits = digits_for(quantity, [each.score for _, each in rows])
+    return [with_interval(digits, each.score, each.score_low, each.score_high) for _, each in rows]
+
+
 def tabulate(
-    summaries: Sequence[Summary],
-    fields: Sequence[str] = (),
-    points: Sequence[SweepPoint] = (),
-    reliable: Sequence[float] = (),
-    efficiencies: Sequence[Summary] = (),
-    score: Quantity = SECRECY_RATE,
+    fields: Sequence[str],
+    scores: tuple[Quantity, Rows],
+    further: Iterable[tuple[Quantity, Rows]],
+    reliable: Sequence[float],
 ) -> Table:
     """A table with one row per summary, led by the values of the swept fields. Columns that say nothing are left out.
 
-    ``reliable`` holds, under CSI error, the score that 95% of each row's draws reach. ``efficiencies`` holds each
-    row's summary of the energy efficiency, if that is wanted. ``score`` heads its column unless it is the secrecy rate.
+    ``further`` has other quantities to show. ``reliable`` holds, under CSI error, the score that 95% of draws reach.
     """
+    score, rows = scores
+    summaries = [each for _, each in rows]
     digits = digits_for(score, [each.score for each in summaries])
-    heading = "score" if score == SECRECY_RATE else ", ".join(filter(None, [score.name, score.unit]))
     columns = {
+        **{field: [str(point[index]) for point, _ in rows] for index, field in enumerate(fields)},
         "method": [each.method for each in summaries],
         "draws": [str(each.draws) for each in summaries],
-        f"{heading} (95% interval)": [
-            with_interval(digits, each.score, each.score_low, each.score_high) for each in summaries
-        ],
+        f"{'score' if score == SECRECY_RATE else score.in_table} (95% interval)": _with_intervals(score, rows),
         "95% of draws reach": [f"{each:.{digits}f}" for each in reliable],
-        "bit/J/Hz": [with_interval(2, each.score, each.score_low, each.score_high) for each in efficiencies],
+        **{quantity.in_table: _with_intervals(quantity, own) for quantity, own in further},
         "feasible": [f"{round(100 * each.feasible, 1):g}%" for each in summaries],
         "ratio to bcd": [with_interval(3, each.ratio, each.ratio_low, each.ratio_high) for each in summaries],
         "ms per draw": [f"{each.milliseconds:.1f}" for each in summaries],
@@ -66,19 +69,9 @@ def tabulate(
         del columns["ratio to bcd"]
     if not reliable:
         del columns["95% of draws reach"]
-    if not efficiencies:
-        del columns["bit/J/Hz"]
     if not any(each.failed for each in summaries):
         del columns["failed"]
-    columns = {field: [str(point[index]) for point in points] for index, field in enumerate(fields)} | columns
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
-
-
-def ratio_notes(summaries: Iterable[Summary]) -> list[str]:
-    """The note that explains a missing ratio, if one is missing."""
-    if any(each.method == REFERENCE and math.isnan(each.ratio) for each in summaries):
-        return [f"n/a: there is no ratio where {REFERENCE} scores 0."]
-    return []
 
 
 def legend_of(roles: Roles) -> list[str]:
@@ -139,10 +132,3 @@ def write_tables(
     markdown = _as_markdown(table) + "".join(f"\n{_markdown_text(note)}\n" for note in (*legend, *notes))
     write_bytes(folder / f"{stem}.md", markdown.encode())
     write_bytes(folder / f"{stem}.tex", _as_latex(table, legend).encode())
-
-
-def notes_under_table(folder: Path) -> list[str]:
-    """The notes that ``write_tables`` wrote in this folder."""
-    path = folder / "table.md"
-    lines = path.read_text(encoding="utf-8", errors="replace").splitlines() if path.exists() else []
-    return [re.sub(r"\\(.)", r"\1", line) for line in lines if line and not line.startswith("|")]

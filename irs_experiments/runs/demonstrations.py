@@ -1,13 +1,9 @@
 """An expert's episodes for imitation learning, as arrays or as a Minari data set."""
 
 import json
-import os
 import re
-import shutil
-import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,17 +11,27 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irs_env.channel import SEED_LIMIT, Stream, stream_rng
-from irs_env.envs import TASKS, ActiveIrsSwiptEnv, episodes_of
-from irs_env.io import Document, versions, writing
-from irs_env.support import BoolArray, InputError, IntArray, RealArray, check_integer, import_extra
-from irs_experiments.evaluation import Method
+from agents.networks.protocol import Designer
+from baselines.base.solver import USUAL_STEPS
+from baselines.expert import ExpertPolicy
+from irs_env.channel.datasets import LEAST_DRAWS_TO_SPLIT, DrawSplit
+from irs_env.channel.streams import SEED_LIMIT, Stream, stream_rng
+from irs_env.controls.full import FullControl
+from irs_env.envs.episodes import episodes_of
+from irs_env.envs.single import ActiveIrsSwiptEnv
+from irs_env.envs.tasks import TASKS
+from irs_env.io.writing import Document, check_array_file, check_free, save_arrays, versions, writing
+from irs_env.support.arrays import BoolArray, IntArray, RealArray
+from irs_env.support.checks import InputError, InputWarning, check_integer, check_steps, import_extra
+from irs_env.system.records import Channels
+from irs_env.system.scenario import Scenario
+from irs_experiments.methods.kinds import AgentMethod, Method, SolverMethod
+from irs_experiments.methods.naming import as_method
 
 MOST_RECORDED_BYTES = 2**31
 FLOAT_BYTES = 4
 RECORDED_INFO = {"cost": float, "feasible": bool}
-
-ROOT_VARIABLE = "MINARI_DATASETS_PATH"
+USUAL_FILE = Path("demonstrations.npz")
 _ID = re.compile(r"([-\w]{2,}/)*[-\w]+-v\d+", re.ASCII)
 
 
@@ -55,7 +61,23 @@ class Demonstrated(NamedTuple):
         }
 
 
-def record_demonstrations(
+def _expert(method: Method, env: ActiveIrsSwiptEnv, resolve_every: int | None) -> Callable[[RealArray], RealArray]:
+    """The method as a function from one observation of this environment to one action."""
+    if isinstance(method, AgentMethod):
+        policy = method.agent.policy(env)
+    elif not isinstance(method, SolverMethod):
+        raise InputError("Only a solver or an agent can be an expert.")
+    elif (solver := method.policy_solver(env.scenario)) and isinstance(env.episodes.control, solver.control):
+        if method.tracks(env.scenario):
+            raise InputError("track=True needs the channels, which only full control shows. Leave it out.")
+        act = solver.policy(env.scenario, env.episodes.length)
+        return lambda observation: act(observation[None])[0].clip(-1, 1)
+    else:
+        policy = ExpertPolicy(method.solver.name, env, resolve_every, **method.options)
+    return lambda observation: policy.predict(observation)[0]
+
+
+def _recorded(
     method: Method, env: ActiveIrsSwiptEnv, episodes: int, seed: int, resolve_every: int | None, file: Document | None
 ) -> Demonstrated:
     """Record an expert on draws from the training stream, so that a student never meets a test draw.
@@ -71,7 +93,7 @@ def record_demonstrations(
     )
     if check_integer("episodes", episodes, 1) > most:
         raise InputError(f"{episodes:,} episodes would pass 2 GiB. Record at most {most:,} to a file, or shorter ones.")
-    act = method.expert(env, resolve_every)
+    act = _expert(method, env, resolve_every)
 
     seeds = stream_rng(Stream.TRAIN, seed, 2).integers(SEED_LIMIT, size=episodes)
     observations = np.zeros((episodes, length + 1, control.observation_size), np.float32)
@@ -96,53 +118,19 @@ def record_demonstrations(
     return Demonstrated(observations, actions, rewards, terminated, infos, seeds, settings)
 
 
-def _is_data_set(path: Path) -> bool:
-    return (path / "data" / "metadata.json").is_file()
-
-
-def check_minari_id(dataset_id: str, overwrite: bool) -> None:
+def _check_minari_id(dataset_id: str, overwrite: bool) -> None:
     """Refuse, before any work, an id that is malformed or taken."""
     minari = import_extra("minari", "minari")
     if not _ID.fullmatch(dataset_id):
         raise InputError(f"A Minari id is NAMESPACE/NAME-vVERSION, as in irs/bcd-v0, not {dataset_id!r}.")
+    data_sets = minari.list_local_datasets()
     path = minari.storage.get_dataset_path(dataset_id)
-    if holders := [
-        each for each in Path(dataset_id).parents[:-1] if _is_data_set(minari.storage.get_dataset_path(each))
-    ]:
+    if holders := [each for each in data_sets if dataset_id.startswith(f"{each}/")]:
         raise InputError(f"{holders[0]} is a Minari data set, so it cannot be a namespace too. Choose another id.")
-    if path.exists() and not _is_data_set(path):
+    if path.exists() and dataset_id not in data_sets:
         raise InputError(f"{path} is no Minari data set: it may be a namespace that holds others. Choose another id.")
     if path.exists() and not overwrite:
         raise InputError(f"The Minari data set {dataset_id} exists. Choose another id, or overwrite it (--overwrite).")
-
-
-@contextmanager
-def _writing_aside(dataset_id: str) -> Iterator[None]:
-    """Let Minari write into a hidden folder. Only a whole data set then takes the place of the id's ``data``."""
-    from minari.namespace import create_namespace, list_local_namespaces
-    from minari.storage import get_dataset_path
-
-    root = get_dataset_path("")
-    aside = Path(tempfile.mkdtemp(prefix=".partial-", dir=root))
-    users_root = os.environ.get(ROOT_VARIABLE)
-    os.environ[ROOT_VARIABLE] = str(aside)
-    try:
-        yield
-    except BaseException:
-        shutil.rmtree(aside)
-        raise
-    finally:
-        del os.environ[ROOT_VARIABLE]
-        os.environ |= {} if users_root is None else {ROOT_VARIABLE: users_root}
-    namespace, _, _ = dataset_id.rpartition("/")
-    if namespace and namespace not in list_local_namespaces():
-        create_namespace(namespace)
-    data = root / dataset_id / "data"
-    data.parent.mkdir(exist_ok=True)
-    if data.exists():
-        data.rename(aside / ".earlier")
-    (aside / dataset_id / "data").rename(data)
-    shutil.rmtree(aside)
 
 
 def _reference_scores(env: gymnasium.Env) -> dict[str, float]:
@@ -152,7 +140,7 @@ def _reference_scores(env: gymnasium.Env) -> dict[str, float]:
     return {"ref_min_score": 0.0, "ref_max_score": episodes.length * float(tasks[0].best_known.mean())} if tasks else {}
 
 
-def save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> str:
+def _save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> str:
     """Save the episodes in Minari's own folder, in place of any data set of that id. Returns its path."""
     minari = import_extra("minari", "minari")
     from minari.data_collector import EpisodeBuffer
@@ -171,7 +159,9 @@ def save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> str
     ]
     env = gymnasium.make("ActiveIRS-SWIPT-v0", **demonstrated.settings)  # type: ignore[arg-type]
     path = minari.storage.get_dataset_path(dataset_id)
-    with writing(path), _writing_aside(dataset_id), warnings.catch_warnings():
+    with writing(path), warnings.catch_warnings():
+        if path.exists():
+            minari.delete_dataset(dataset_id)
         warnings.filterwarnings("ignore", "`.*` is set to None")  # the author and so on are the user's to add
         minari.create_dataset_from_buffers(
             dataset_id,
@@ -182,3 +172,51 @@ def save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> str
             **_reference_scores(env),
         )
     return str(path)
+
+
+def demonstrate(
+    expert: str,
+    scenario: Scenario,
+    dataset: Channels | None,
+    file: Document | None,
+    *,
+    control: str,
+    episodes: int,
+    episode_length: int | None,
+    seed: int,
+    resolve_every: int | None,
+    out: Path | None,
+    minari: str | None,
+    overwrite: bool,
+) -> str:
+    """Record an expert's episodes, save them, and say where. ``file`` describes the ``dataset``."""
+    method = as_method(expert)
+    if out is None and minari is None:
+        out = USUAL_FILE
+    if out is not None:
+        check_array_file(out)
+        check_free([out], overwrite)
+    if minari is not None:
+        _check_minari_id(minari, overwrite)
+    if episode_length is None:
+        agent = method.agent if isinstance(method, AgentMethod) else None
+        is_reactive = agent and agent.control == FullControl.name and not isinstance(agent.network, Designer)
+        repeats_one_action = control == FullControl.name and not is_reactive and not scenario.is_ageing
+        episode_length = 1 if repeats_one_action else USUAL_STEPS
+    if dataset is not None and len(dataset) < LEAST_DRAWS_TO_SPLIT:
+        warnings.warn("The file has too few draws to leave any for a test.", InputWarning, stacklevel=1)
+    elif dataset is not None and file is not None:
+        dataset = DrawSplit.of(dataset).training
+        file = file | {"part": "training"}
+
+    steps = check_steps("episode_length", episode_length)
+    env = ActiveIrsSwiptEnv(scenario, control=control, episode_length=steps, channels=dataset)
+    demonstrated = _recorded(method, env, episodes, seed, resolve_every, file)
+    places = []
+    if out is not None:
+        save_arrays(out, demonstrated.arrays())
+        places.append(str(out))
+    if minari is not None:
+        places.append(_save_minari(minari, demonstrated, expert))
+    last_reward = demonstrated.rewards[:, -1].mean()
+    return f"Saved {episodes} episodes to {' and '.join(places)}. Mean last reward: {last_reward:.1f}"

@@ -10,13 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 import baselines
-from irs_env.io import SCENARIO_FILE, check_kind, locked, save_scenario, write_bytes, write_csv
-from irs_env.support import RealArray, check_choice
-from irs_env.system import Scenario
-from irs_experiments.evaluation import Procedure
-from irs_experiments.reports import NO_CAPTIONS, Captions, legend_text, plot_convergence, plot_noise_share, save_figure
+from irs_env.io.scenarios import SCENARIO_FILE, save_scenario
+from irs_env.io.writing import check_kind, locked, write_bytes, write_csv
+from irs_env.support.arrays import RealArray
+from irs_env.support.checks import check_choice
+from irs_env.system.scenario import Scenario
+from irs_experiments.methods.procedure import Procedure
+from irs_experiments.reports.canvas import CaptionOptions, Captions, save_figure
+from irs_experiments.reports.plots import plot_convergence, plot_noise_share
+from irs_experiments.reports.quantities import legend_text
+from irs_experiments.runs.experiments import sweep
 from irs_experiments.runs.journal import Journal
-from irs_experiments.runs.sweep_results import sweep
 from irs_experiments.runs.workers import Workers
 
 SURFACE_TYPES = ["active", "passive", "none"]
@@ -119,7 +123,9 @@ def draw_noise_share(
     for links, sweep_folder in sweeps.items():
         for (error,), outcomes in Journal.read(sweep_folder, "sweep").by_point().items():
             for method in methods:
-                shares = [details.noise_share for result, details in outcomes if result.method == method and details]
+                shares = [
+                    details.noise_share for result, details in outcomes if result.method == method and not result.error
+                ]
                 curves.setdefault((method, links), {})[error] = float(np.mean(shares))
     rows = [(*key, error, round(share, 4)) for key, curve in curves.items() for error, share in curve.items()]
     check_kind(folder, "figure")
@@ -181,7 +187,7 @@ SWEEPS = {
 }
 FIGURES = ("convergence", *SWEEPS, "noise-share")
 NOISE_SHARE_SWEEPS = {"Eve's links": "estimation-error-eve", "All links": "estimation-error"}
-FOLDERS = {"estimation-error": "estimation-error-all"}  # a folder of the figure's own name may hold release 1.0's sweep
+FOLDERS = {"estimation-error": "estimation-error-all"}  # a stored folder of its own name may hold another sweep
 
 
 class FigureSettings(NamedTuple):
@@ -194,7 +200,7 @@ class FigureSettings(NamedTuple):
     seed: int
     workers: int | None
     scheduler: str | None
-    captions: Captions = NO_CAPTIONS
+    captions: CaptionOptions
 
     @property
     def effort(self) -> FigureEffort:
@@ -218,7 +224,6 @@ def _draw_sweep(name: str, out: Path, settings: FigureSettings) -> Path:
     declared = SWEEPS[name]
     folder = out / FOLDERS.get(name, name)
     scenario, title = _scenario_and_title(declared.preset, settings, declared.title)
-    captions = settings.captions
     sweep(
         _thinned(declared.vary) if settings.quick else declared.vary,
         declared.methods,
@@ -229,11 +234,7 @@ def _draw_sweep(name: str, out: Path, settings: FigureSettings) -> Path:
         workers=settings.workers,
         scheduler=settings.scheduler,
         progress=True,
-        title=captions.title or title,
-        xlabel=captions.xlabel,
-        ylabel=captions.ylabel,
-        labels=captions.labels,
-        size=captions.size,
+        **settings.captions | CaptionOptions(title=settings.captions.get("title") or title),
     )
     return folder
 
@@ -242,7 +243,7 @@ def _draw_convergence(name: str, out: Path, settings: FigureSettings) -> Path:
     draw_convergence(
         out / name,
         *_scenario_and_title("high-gain", settings),
-        captions=settings.captions,
+        captions=Captions.of(settings.captions),
         starts=settings.effort.starts,
         iterations=settings.effort.iterations,
         seed=settings.seed,
@@ -254,7 +255,7 @@ def _draw_convergence(name: str, out: Path, settings: FigureSettings) -> Path:
 def _draw_noise_share(name: str, out: Path, settings: FigureSettings) -> Path:
     sweeps = {links: _draw_sweep(figure, out, settings) for links, figure in NOISE_SHARE_SWEEPS.items()}
     _, title = _scenario_and_title("paper", settings)
-    draw_noise_share(out / name, sweeps, ["bcd", "robust"], title, settings.captions)
+    draw_noise_share(out / name, sweeps, ["bcd", "robust"], title, Captions.of(settings.captions))
     return out / name
 
 

@@ -1,39 +1,106 @@
-"""The one way in which methods are run on draws: a comparison is a grid of one point, and a benchmark one of tasks."""
+"""The one way in which methods are run on draws: a comparison is a grid of one point, and a benchmark one of tasks.
+
+No fingerprint of a function or a model holds all that decides its designs. So before a folder goes on, each method
+repeats one draw that it has finished.
+"""
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+import math
+import warnings
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
-from baselines.base import one_thread
-from irs_env.channel import Stream, Trials
-from irs_env.controls import CONTROLS, Control
-from irs_env.io import Document, locked, versions
-from irs_env.system import OBJECTIVES, SURFACE_MODELS, Channels, Objective, Scenario, SurfaceModel, check_surface_model
-from irs_experiments.evaluation import (
-    AgentMethod,
-    DrawsToTest,
-    Method,
-    Outcome,
-    Procedure,
-    Result,
-    ageing_notes,
-    caveats,
-    mismatch_notes,
-    run_method,
-)
-from irs_experiments.reports import Roles, SweepPoint
-from irs_experiments.runs.journal import Journal
-from irs_experiments.runs.plan import Identities, Plan, joined_roles
-from irs_experiments.runs.rerunning import note_changes, results_to_repeat
+from baselines.base.solver import one_thread
+from irs_env.channel.datasets import fingerprint, pathless_notes
+from irs_env.channel.process import Trials
+from irs_env.channel.streams import Stream
+from irs_env.controls.protocol import CONTROLS, Control
+from irs_env.io.writing import locked, versions
+from irs_env.support.checks import InputWarning
+from irs_env.system.evaluation import NO_RATE
+from irs_env.system.hardware import SURFACE_MODELS, SurfaceModel
+from irs_env.system.objectives import OBJECTIVES, Objective
+from irs_env.system.records import Channels
+from irs_env.system.scenario import Scenario
+from irs_experiments.methods.kinds import AgentMethod, Method, SolverMethod
+from irs_experiments.methods.procedure import DrawsToTest, Outcome, Procedure, Result, check_can_run, run_method
+from irs_experiments.reports.tables import SweepPoint
+from irs_experiments.runs.journal import Journal, Plan
+from irs_experiments.runs.notes import notes_on_planning, notes_on_training
 from irs_experiments.runs.workers import WorkerError, Workers
+
+RELATIVE_TOLERANCE = 1e-5  # one machine repeats a rate exactly, and most methods do so to this on another
+
+Row: TypeAlias = tuple[SweepPoint, str]  # a table's row: a point, and a method's label
 
 ReportT = TypeVar("ReportT")
 
 _versions_here = cache(versions)
+
+
+def results_to_repeat(
+    journal: Journal, methods_at: Mapping[SweepPoint, Mapping[str, Method]], unfinished: Collection[Row]
+) -> dict[Row, Result]:
+    """One stored result for each distinct method: that with the highest rate, since many methods agree on 0.
+
+    An ``unfinished`` row comes first, because its method has been tuned for that point already.
+    """
+    candidates: dict[tuple[str, int], list[tuple[Row, Result]]] = {}
+    for point, outcomes in journal.by_point().items():
+        for result, _ in outcomes:
+            if not result.error and (method := methods_at[point].get(result.method)):
+                candidates.setdefault((result.method, id(method)), []).append(((point, result.method), result))
+
+    def rank(candidate: tuple[Row, Result]) -> tuple[bool, bool, float]:
+        row, result = candidate
+        return result.score > 0 and result.secrecy_rate > NO_RATE, row in unfinished, result.secrecy_rate
+
+    return dict(max(each, key=rank) for each in candidates.values())
+
+
+def _in_words(result: Result) -> str:
+    if result.error:
+        return "an error"
+    rate = f"{result.secrecy_rate:.6g} bit/s/Hz"
+    if not result.feasible:
+        return f"{rate} (infeasible)"
+    return rate if result.score == result.secrecy_rate else f"a score of {result.score:.6g} at {rate}"
+
+
+def _is_repeated(then: Result, now: Result) -> bool:
+    same_rate = math.isclose(then.secrecy_rate, now.secrecy_rate, rel_tol=RELATIVE_TOLERANCE, abs_tol=NO_RATE)
+    score_is_rate = then.score == then.secrecy_rate and now.score == now.secrecy_rate
+    same_score = score_is_rate or math.isclose(then.score, now.score, rel_tol=RELATIVE_TOLERANCE)
+    return same_rate and same_score and then.feasible == now.feasible and not now.error
+
+
+def note_changes(
+    journal: Journal, stored: Mapping[Row, Result], repeated: Mapping[Row, Result], going_on: Collection[str]
+) -> None:
+    """Warn of each method that did not repeat its result, and put a note in the plan.
+
+    The note stays for good if the method is ``going_on`` to add results. Otherwise it stays until the next check.
+    """
+    checked = {label for _, label in stored}
+    mixed = dict(journal.plan.mixed_rows)
+    outdated = {label: note for label, note in journal.plan.outdated_rows.items() if label not in checked}
+    for (point, label), then in stored.items():
+        if _is_repeated(then, now := repeated[point, label]):
+            continue
+        place = f"draw {then.channel}" + (f" at {', '.join(map(str, point))}" if point else "")
+        consequence = "mix two methods" if label in going_on else "are those of the earlier method"
+        note = (
+            f"{label} has changed, or is random: it gave {_in_words(then)} on {place}, and now gives {_in_words(now)}. "
+            f"Its results {consequence}. Give the new method another label, or use a new folder."
+        )
+        warnings.warn(note, InputWarning, stacklevel=1)
+        (mixed if label in going_on else outdated).setdefault(label, note)
+    journal.plan = replace(journal.plan, mixed_rows=mixed, outdated_rows=outdated)
 
 
 class Rules(NamedTuple):
@@ -71,48 +138,24 @@ class Grid(NamedTuple):
     def plan(self, kind: str, base: Scenario, swept: Collection[str] = (), **settings: object) -> Plan:
         """The plan, where all points have the same methods, and scenarios that differ from ``base`` in ``swept``."""
         methods = next(iter(self.methods.values()))
-        procedure = self.rules.procedure
+        check_can_run(methods, self.scenarios.values())
+        indices, dataset = self.tests
         scenario = {name: value for name, value in base.to_dict().items() if name not in swept}
-        settings |= dataclasses.asdict(procedure) | {"channels": self.tests.fingerprint, "scenario": scenario}
-        for each in self.scenarios.values():
-            check_surface_model(each)
-        notes = caveats(methods, base, self.tests.dataset, swept)
-        notes += mismatch_notes(methods, self.scenarios.values())
-        notes += ageing_notes(methods, self.scenarios.values(), procedure) + self.tests.notes
-        identities: Identities = {label: each.identity() for label, each in methods.items()}
+        channels = None if dataset is None else fingerprint(dataset)
+        settings |= dataclasses.asdict(self.rules.procedure) | {"channels": channels, "scenario": scenario}
+        notes = [
+            *notes_on_training(methods, base, dataset, swept),
+            *notes_on_planning(methods, self.scenarios.values(), self.rules.procedure),
+            *([] if dataset is None else pathless_notes(dataset, indices)),
+        ]
         objectives = [OBJECTIVES[each.objective] for each in self.scenarios.values()]
         score_names: dict[str, Sequence[str]] = {each.name: (each.label, each.unit) for each in objectives}
-        return Plan(
-            kind,
-            list(self.scenarios),
-            identities,
-            settings,
-            notes,
-            tested_with=setups_of([methods]),
-            score_names=score_names,
-            roles=roles_of([methods]),
-        )
-
-
-def roles_of(method_sets: Iterable[Mapping[str, Method]]) -> Roles:
-    """What each agent among the methods sets and is given."""
-    return joined_roles(
-        {label: [role] for label, each in methods.items() if (role := each.role())} for methods in method_sets
-    )
-
-
-def setups_of(method_sets: Iterable[Mapping[str, Method]]) -> dict[str, list[Document]]:
-    """The distinct settings and wrappers with which the users' models play, by label."""
-    setups: dict[str, list[Document]] = {}
-    for methods in method_sets:
-        for label, method in methods.items():
-            if (setup := method.tested_with()) and setup not in setups.setdefault(label, []):
-                setups[label].append(setup)
-    return setups
+        plan = Plan(kind, list(self.scenarios), {}, settings, notes, score_names=score_names)
+        return plan.with_methods({label: method.facts() for label, method in methods.items()})
 
 
 def _tune(
-    point: SweepPoint, label: str, method: Method, scenario: Scenario, rules: Rules
+    point: SweepPoint, label: str, method: SolverMethod, scenario: Scenario, rules: Rules
 ) -> tuple[SweepPoint, str, Method]:
     rules.register()
     try:
@@ -128,7 +171,8 @@ def _tuned(grid: Grid, journal: Journal, workers: Workers) -> dict[SweepPoint, d
         partial(_tune, point, label, method, scenario, grid.rules)
         for point, scenario in grid.scenarios.items()
         for label, method in grid.methods[point].items()
-        if method.needs_tuning(scenario) and not all(journal.has(point, label, draw) for draw in grid.tests.indices)
+        if isinstance(method, SolverMethod) and method.needs_tuning(scenario)
+        if not all(journal.has(point, label, draw) for draw in grid.tests.indices)
     ]
     methods = {point: dict(each) for point, each in grid.methods.items()}
     tuners = workers._replace(label="Tuning" if workers.label and len(jobs) > 1 else None)
@@ -153,9 +197,7 @@ def _run_draw(
     for label, method in methods.items():
         try:
             result, details = run_method(label, method, problem, truth)
-            if details and not rules.keeps_designs:
-                details = details._replace(design=None)
-            outcomes.append(Outcome(result, details))
+            outcomes.append(Outcome(result, details if rules.keeps_designs else details._replace(design=None)))
         except Exception as error:
             if rules.raises:
                 error.add_note(f"In the method {label}, on draw {draw}.")
@@ -183,7 +225,9 @@ def _check_unchanged(
     for (point, label), result in results_to_repeat(journal, methods_at, unfinished).items():
         method = tuned.get(point, methods_at[point])[label]
         scenario = journal.plan.scenario_at(point)
-        if label in going_on or not method.needs_tuning(scenario):  # tuning takes too long for a row that stays
+        if label in going_on or not (
+            isinstance(method, SolverMethod) and method.needs_tuning(scenario)
+        ):  # tuning takes too long for a row that stays
             draw = result.channel
             stored[point, label] = result
             jobs.append(partial(_run_draw, {label: method}, point, scenario, grid.rules, draw, grid.tests.given(draw)))
@@ -196,12 +240,12 @@ def _check_unchanged(
 
 def _rules_for(journal: Journal, grid: Grid) -> Rules:
     """The grid's rules, with all that a worker must know. A name that is not registered here is refused."""
-    methods = [method for each in grid.methods.values() for method in each.values()]
+    methods = {id(method): method for each in grid.methods.values() for method in each.values()}.values()
     scenarios = [*grid.scenarios.values(), *(each.agent.scenario for each in methods if isinstance(each, AgentMethod))]
     swept = cast(list[str], journal.plan.settings.get("vary", ()))
     if "objective" in swept or "surface_model" in swept:  # any stored point may be run again
         scenarios += map(journal.plan.scenario_at, journal.plan.points)
-    control_names = {method.control_name() for method in methods}
+    control_names = {method.facts().control for method in methods}
     return grid.rules._replace(
         keeps_designs=journal.plan.stores_designs,
         controls=[CONTROLS[name] for name in CONTROLS if name in control_names],

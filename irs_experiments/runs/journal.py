@@ -1,31 +1,175 @@
-"""``journal.jsonl``: one line for each finished result of a comparison, a sweep or a benchmark.
+"""What a run keeps: its plan, in the JSON file named for its kind, and a line of ``journal.jsonl`` for each result.
 
 A line is a list: the point, the fields of ``Result``, and an object of its ``Details``. That object also holds the
 ``versions`` that made the result, where they are not the plan's. If the plan ``stores_designs``, each design is the
 file ``designs/POINT-METHOD-DRAW.npz``, where the point and the method are numbered in the plan's order.
 """
 
+import dataclasses
 import json
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 from zipfile import BadZipFile
 
 import numpy as np
 
-from irs_env.io import save_arrays, write_csv, writing
-from irs_env.support import InputError
-from irs_env.system import Design
-from irs_experiments.evaluation import MEASURES, Details, Outcome, Result
-from irs_experiments.reports import Columns, SweepPoint, score_notes
-from irs_experiments.runs.plan import Plan, as_point
+from irs_env.envs.tasks import TASKS
+from irs_env.io.writing import Document, Format, check_kind, check_unused, differences, save_arrays, versions, writing
+from irs_env.support.checks import InputError
+from irs_env.system.records import Design
+from irs_env.system.scenario import Scenario, stored_scenario
+from irs_experiments.methods.kinds import Facts
+from irs_experiments.methods.naming import ABSENT
+from irs_experiments.methods.procedure import Details, Outcome, Result
+from irs_experiments.reports.quantities import Columns, Quantity
+from irs_experiments.reports.tables import Roles, SweepPoint
+from irs_experiments.runs.migrations import comparison_without_journal, upgraded_plan
+
+FORMATS = {
+    "sweep": Format("irs-swipt-sweep", 5),
+    "comparison": Format("irs-swipt-comparison", 4),
+    "benchmark": Format("irs-swipt-benchmark", 4),
+}
+
+_T = TypeVar("_T")
+Identities: TypeAlias = dict[str, str | dict[str, str]]  # each method's identity by label and, in a benchmark, by task
 
 JOURNAL_FILE = "journal.jsonl"
 DESIGNS_FOLDER = "designs"
 _COMPARISON_REPORTS = ("results.csv", "table.md", "table.tex", "score_against_time.png", "score_against_time.pdf")
+
+
+def as_point(values: Iterable[object]) -> SweepPoint:
+    """Stored values as a point, with JSON's lists as tuples."""
+    return tuple(as_point(value) if isinstance(value, list) else value for value in values)
+
+
+def kinds_in(folder: Path) -> list[str]:
+    """The kinds of run in ``FORMATS`` whose file the folder holds."""
+    return [kind for kind in FORMATS if (folder / f"{kind}.json").is_file()]
+
+
+def _joined(earlier: Mapping[str, list[_T]], later: Mapping[str, list[_T]]) -> dict[str, list[_T]]:
+    """Each label's distinct entries. In a benchmark, a label may have another role or set-up on each task."""
+    joined = {label: list(entries) for label, entries in earlier.items()}
+    for label, entries in later.items():
+        joined[label] = joined.get(label, []) + [entry for entry in entries if entry not in joined.get(label, [])]
+    return joined
+
+
+def _joined_identities(earlier: Identities, later: Identities) -> Identities:
+    joined = dict(earlier)
+    for label, identity in later.items():
+        known = joined.get(label)
+        joined[label] = known | identity if isinstance(known, dict) and isinstance(identity, dict) else identity
+    return joined
+
+
+def _flat(methods: Identities) -> dict[str, str]:
+    flat: dict[str, str] = {}
+    for label, each in methods.items():
+        flat |= {label: each} if isinstance(each, str) else {f"{label} on {task}": each[task] for task in each}
+    return flat
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a folder was asked for.
+
+    A comparison has the one point ``()``, and a benchmark's points are the names of its tasks.
+    """
+
+    kind: str
+    points: list[SweepPoint]
+    methods: Identities
+    settings: Document = field(default_factory=dict)  # all that must stay the same when the folder is extended
+    notes: list[str] = field(default_factory=list)
+    title: str = ""
+    versions: Mapping[str, str] = field(default_factory=versions)  # they hold where the journal gives no others
+    tested_with: dict[str, list[Document]] = field(default_factory=dict)  # each user's model's settings and wrappers
+    mixed_rows: dict[str, str] = field(default_factory=dict)  # notes where a changed method added results, by label
+    outdated_rows: dict[str, str] = field(default_factory=dict)  # notes where a changed method added no result
+    score_names: dict[str, Sequence[str]] = field(default_factory=dict)  # each objective's label and unit
+    stores_designs: bool = False
+    roles: Roles = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, folder: Path, kind: str) -> "Plan":
+        path = folder / f"{kind}.json"
+        stored = FORMATS[kind].read(path)
+        try:
+            settings = upgraded_plan(kind, stored)
+            own = {each.name: settings.pop(each.name) for each in fields(cls) if each.name in settings}
+            plan = cls(kind=kind, settings=settings, **own)  # type: ignore[arg-type]
+            if kind == "sweep" and not settings["vary"]:
+                raise ValueError("no field is varied")
+            return replace(plan, points=list(map(as_point, plan.points)), methods=dict(plan.methods))
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{path} is damaged ({error!r}). Restore it, or begin in a new folder.") from error
+
+    def document(self) -> Document:
+        """The plan as its file holds it."""
+        return self.settings | {name: value for name, value in vars(self).items() if name not in ("kind", "settings")}
+
+    def write(self, folder: Path) -> None:
+        FORMATS[self.kind].write(folder / f"{self.kind}.json", self.document())
+
+    def scenario_at(self, point: SweepPoint) -> Scenario:
+        """The scenario of one of its points."""
+        if self.kind == "benchmark":
+            if point[0] not in TASKS:
+                raise InputError(f"The benchmark has the task {point[0]!r}, which this release lacks. Upgrade it.")
+            return TASKS[str(point[0])].scenario
+        axes = zip(cast(list[str], self.settings.get("vary", ())), point, strict=True)
+        swept = {name: value for axis, value in axes for name in axis.split("+")}
+        return stored_scenario(cast(Document, self.settings["scenario"]) | swept)
+
+    def with_methods(self, facts: Mapping[str, Facts], task: str | None = None) -> "Plan":
+        """The plan with these methods, by label. In a benchmark they are those of one task."""
+        identities: Identities = {}
+        for label, each in facts.items():
+            on_task = {} if task is None or each.identity == ABSENT else {task: each.identity}
+            identities[label] = each.identity if task is None else on_task
+        return replace(
+            self,
+            methods=_joined_identities(self.methods, identities),
+            tested_with=_joined(self.tested_with, {label: [each.setup] for label, each in facts.items() if each.setup}),
+            roles=_joined(self.roles, {label: [each.role] for label, each in facts.items() if each.role}),
+        )
+
+    def conflicts_with(self, earlier: "Plan") -> list[str]:
+        """One line for each setting, and each label's method, that is not as it was."""
+        known = _flat(earlier.methods)
+        again = {name: identity for name, identity in _flat(self.methods).items() if name in known}
+        return differences(earlier.settings, self.settings) + differences(known, again)
+
+    def added_to(self, folder: Path) -> "Plan":
+        """The folder's plan, if it has one, with these points and methods added. Other changes are refused."""
+        check_kind(folder, self.kind)
+        if self.kind not in kinds_in(folder):
+            check_unused(folder, f"one that holds a {self.kind}")
+            return self
+        earlier = Plan.read(folder, self.kind)
+        if conflicts := self.conflicts_with(earlier):
+            remedy = "Repeat them, give a changed method another label, or choose a new folder:"
+            raise InputError("\n".join([f"{folder} holds a {self.kind} with other settings. {remedy}", *conflicts]))
+        return replace(
+            earlier,
+            points=list(dict.fromkeys([*earlier.points, *self.points])),
+            methods=_joined_identities(earlier.methods, self.methods),
+            tested_with=_joined(earlier.tested_with, self.tested_with),
+            settings=self.settings,
+            notes=list(dict.fromkeys([*earlier.notes, *self.notes])),
+            title=self.title or earlier.title,
+            score_names=earlier.score_names | self.score_names,
+            stores_designs=self.stores_designs or earlier.stores_designs,
+            roles=_joined(earlier.roles, self.roles),
+        )
 
 
 class _Key(NamedTuple):
@@ -55,15 +199,27 @@ class Journal:
 
     @classmethod
     def read(cls, folder: Path, kind: str) -> "Journal":
-        return cls(Plan.read(folder, kind), folder)
+        """The results in a folder."""
+        plan = Plan.read(folder, kind)
+        if not plan.settings.get("finished") or (folder / JOURNAL_FILE).exists():
+            return cls(plan, folder)
+        outcomes, notes = comparison_without_journal(folder, list(plan.methods), cast(int, plan.settings["draws"]))
+        journal = cls(dataclasses.replace(plan, notes=notes))
+        journal.add((), outcomes, plan.versions)
+        return journal
+
+    @classmethod
+    def extended(cls, folder: Path, plan: Plan) -> "Journal":
+        """The folder's journal, if it has one, with the plan's points and methods added."""
+        return cls(plan.added_to(folder), folder)
 
     def _keep(self, line: str | bytes) -> None:
         point, *row = json.loads(line)
-        details = row.pop() if row and isinstance(row[-1], dict) else {}  # release 1.0 wrote none
+        details = row.pop() if row and isinstance(row[-1], dict) else {}
         result = Result(*row)
         key = _Key(as_point(point), result.method, result.channel)
         self._versions[key] = details.pop("versions", self.plan.versions)
-        self._outcomes[key] = Outcome(result, Details(**details) if details else None)
+        self._outcomes[key] = Outcome(result, Details(**details))
 
     def _design_file(self, key: _Key) -> str:
         """The path of a design within the folder.
@@ -92,10 +248,10 @@ class Journal:
         except (OSError, KeyError, ValueError, EOFError, BadZipFile) as error:
             raise InputError(f"{path} is damaged ({error!r}). Delete it, and run the same command again.") from error
 
-    def designs(self, point: SweepPoint, outcomes: Sequence[Outcome]) -> dict[str, dict[int, Design]]:
-        """The designs that are stored for these outcomes at one point: by method, and then by draw."""
+    def designs(self, point: SweepPoint, results: Sequence[Result]) -> dict[str, dict[int, Design]]:
+        """The designs that are stored for these results at one point: by method, and then by draw."""
         designs: dict[str, dict[int, Design]] = {}
-        for result, _ in outcomes:
+        for result in results:
             if self.plan.stores_designs and self._has_design(key := _Key(point, result.method, result.channel)):
                 designs.setdefault(result.method, {})[result.channel] = self._design(key)
         return designs
@@ -103,21 +259,18 @@ class Journal:
     def columns(self, point: SweepPoint, outcome: Outcome) -> Columns:
         """What the outcome's row of ``results.csv`` holds beside its ``Result``."""
         result, details = outcome
-        columns: dict[str, object] = {"status": outcome.status, **(details.measures if details else {})}
+        columns: dict[str, object] = {"status": details.status, **details.measures}
+        if details.energy_efficiency is not None:
+            columns["energy_efficiency"] = details.energy_efficiency
         key = _Key(point, result.method, result.channel)
         if self.folder and self.plan.stores_designs and self._has_design(key):
             columns["design_file"] = self._design_file(key)
         return columns
 
     def has(self, point: SweepPoint, label: str, draw: int) -> bool:
-        """Whether a result is finished.
-
-        A failed draw does not count, so it is tried again. Nor does one that lacks a wanted efficiency or design.
-        """
+        """Whether a result is finished. One that failed, or that lacks a wanted design, is tried again."""
         outcome = self._outcomes.get(key := _Key(point, label, draw))
-        if outcome is None or outcome.result.error or (self.plan.stores_designs and not self._has_design(key)):
-            return False
-        return not self.plan.energy_efficiency or outcome.energy_efficiency is not None
+        return bool(outcome and not outcome.result.error and (self._has_design(key) or not self.plan.stores_designs))
 
     def save_plan(self) -> None:
         """Write the plan, if that has not been done. Until then, the folder is as it was."""
@@ -137,7 +290,7 @@ class Journal:
         self.save_plan()
         lines = []
         for result, details in outcomes:
-            stored = details._asdict() if details else {}
+            stored = details._asdict()
             if design := stored.pop("design", None):
                 self._store_design(_Key(point, result.method, result.channel), design)
             lines.append(json.dumps([point, *result, stored | stamp]))
@@ -163,11 +316,10 @@ class Journal:
     @property
     def notes(self) -> list[str]:
         """The plan's notes, and one more if the results come from different versions of any package."""
-        notes = [
-            *score_notes(self.plan.score_names),
-            *self.plan.notes,
-            *(self.plan.outdated_rows | self.plan.mixed_rows).values(),
-        ]
+        notes = [*self.plan.notes, *(self.plan.outdated_rows | self.plan.mixed_rows).values()]
+        if len(names := self.plan.score_names) > 1:
+            each = [f"for {name}, {Quantity(label, unit=unit).on_axis}" for name, (label, unit) in names.items()]
+            notes.append(f"The score is: {'; '.join(each)}.")
         in_use = {pair for versions in self._versions.values() for pair in versions.items()}
         mixed = sorted(name for name, count in Counter(name for name, _ in in_use).items() if count > 1)
         if not mixed:
@@ -175,15 +327,3 @@ class Journal:
         counts = Counter(", ".join(f"{name} {each.get(name)}" for name in mixed) for each in self._versions.values())
         shares = "; ".join(f"{count:,} from {versions}" for versions, count in counts.items())
         return [*notes, f"The results are of mixed versions: {shares}. For one version, use a new folder."]
-
-
-def write_results(
-    path: Path, names: Sequence[str], rows: Sequence[Sequence[object]], columns: Sequence[Columns]
-) -> None:
-    """Write ``results.csv``: rows under these names, and then their further columns.
-
-    A cell that a row lacks stays empty.
-    """
-    further = list(dict.fromkeys(["status", *MEASURES, *(name for each in columns for name in each)]))
-    cells = ([*row, *(more.get(name, "") for name in further)] for row, more in zip(rows, columns, strict=True))
-    write_csv(path, [*names, *further], cells)

@@ -10,26 +10,24 @@ import numpy as np
 
 import agents
 from agents.roles import role_in_words
-from agents.training import PLAN_FILE, Progress, read_curve, stored_plan, validation_draws
-from irs_env.channel import Stream
-from irs_env.support import InputError, InputTypeError, RealArray, check_choice
-from irs_env.system import Channels, Scenario
-from irs_experiments.evaluation import DrawsToTest, Method, MethodList, Procedure, as_methods, compensation_remark
-from irs_experiments.reports import (
-    EPISODE_REWARD,
-    NO_CAPTIONS,
-    Captions,
-    Quantity,
-    SweepPoint,
-    as_text,
-    digits_for,
-    legend_of,
-    plot_learning,
-    score_quantity,
-)
+from agents.training.plan import PLAN_FILE, stored_plan
+from agents.training.settings import validation_draws
+from agents.training.store import Progress, read_curve
+from irs_env.channel.streams import Stream
+from irs_env.support.arrays import RealArray
+from irs_env.support.checks import InputError, InputTypeError
+from irs_env.system.records import Channels
+from irs_env.system.scenario import Scenario
+from irs_experiments.methods.kinds import Method
+from irs_experiments.methods.naming import MethodList, as_methods
+from irs_experiments.methods.procedure import DrawsToTest, Procedure
+from irs_experiments.reports.canvas import NO_CAPTIONS, Captions
+from irs_experiments.reports.plots import plot_learning
+from irs_experiments.reports.quantities import EPISODE_REWARD, Quantity, score_quantity
+from irs_experiments.reports.tables import SweepPoint, as_text, digits_for, legend_of
 from irs_experiments.runs.grid import Grid, Rules, fill
-from irs_experiments.runs.journal import Journal
-from irs_experiments.runs.plan import Plan, kinds_in
+from irs_experiments.runs.journal import Journal, Plan, kinds_in
+from irs_experiments.runs.notes import compensation_remark
 from irs_experiments.runs.workers import Workers
 
 if TYPE_CHECKING:
@@ -142,6 +140,7 @@ class LearningCurves:
 
     runs: dict[str, TrainingRun]
     """The runs, by label."""
+    quantity: CurveQuantity = "score"  # what the figure shows
 
     def __init__(self, folders: Folders, baselines: MethodList = ()) -> None:
         methods = as_methods(baselines) if baselines else {}
@@ -166,9 +165,9 @@ class LearningCurves:
             for level, label in levels.items()
         }
 
-    def figure(self, captions: Captions = NO_CAPTIONS, quantity: CurveQuantity = "score") -> "Figure":
+    def figure(self, captions: Captions = NO_CAPTIONS) -> "Figure":
         """The validation score or the episode reward against the steps, with a band from the worst seed to the best."""
-        check_choice("quantity", quantity, FIGURE_NAMES)
+        quantity = self.quantity
         curves = {label: run.values(quantity) for label, run in self.runs.items()}
         if unlogged := [label for label, curve in curves.items() if np.isnan(curve[:, 1:]).all()]:
             raise InputError(

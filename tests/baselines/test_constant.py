@@ -4,8 +4,10 @@ import pytest
 import baselines
 from baselines.constant import Constant, FixedAction, tuned_action
 from irs_env import SUITES, TASKS, InputError, Scenario, evaluate, sample_channels
-from irs_env.channel import Stream, make_trials
-from irs_env.controls import CompactControl, roll_out
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
+from irs_env.controls import CompactControl
+from irs_env.controls.protocol import roll_out
 
 
 def score(scenario, policy):

@@ -1,10 +1,10 @@
 import numpy as np
 
 import baselines
-from baselines.base import MomentumAscent
-from baselines.gradient import best_along_the_way
+from baselines.gradient import MomentumAscent, best_along_the_way
 from irs_env import evaluate, sample_channels
-from irs_env.controls import SurfaceControl, play
+from irs_env.controls import SurfaceControl
+from irs_env.controls.protocol import play
 
 
 def test_ascent_keeps_the_best_design_that_it_met_on_the_latest_estimate(small):

@@ -4,7 +4,8 @@ import pytest
 from baselines import solve
 from baselines.tuning import tune_margin
 from irs_env import Scenario, evaluate_under_error
-from irs_env.channel import Stream, make_trials
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
 
 SCENARIO = Scenario(n_subcarriers=3, n_elements=16, receive_gain_db=6, csi_error_bob=0.02)
 

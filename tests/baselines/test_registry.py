@@ -12,7 +12,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples/own_solver.py"
 USE_IT_EVERYWHERE = """
 import gymnasium as gym
 import baselines, irs_env, irs_experiments
-from irs_experiments.reports.style import paper_name
+from irs_experiments.reports.canvas import paper_name
 
 env = gym.make("ActiveIRS-SWIPT-v0")
 observation, _ = env.reset(seed=0)

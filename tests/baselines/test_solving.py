@@ -8,7 +8,7 @@ import baselines
 from baselines import solve
 from baselines.registry import SOLVERS
 from irs_env import Channels, InputError, Scenario, evaluate, sample_channels
-from irs_env.system import LINKS
+from irs_env.system.records import LINKS
 
 NOTEBOOK = np.random.RandomState(10).randn(2, 2, 2)
 ONE_ANTENNA = np.array([[1, 0.5j, -0.3]]), np.array([[0.4, 0.1, 0.9j], [0.2j, -0.7, 0.3]])

@@ -8,8 +8,10 @@ import pytest
 from baselines import ExpertPolicy, Run, Solver, register_solver, solve
 from baselines.zf import ZeroForcing
 from irs_env import InputError, Scenario, sample_channels
-from irs_env.channel import Stream, after_tracking, make_trials, tracked
-from irs_env.channel.estimation import step_correlation
+from irs_env.channel import tracked
+from irs_env.channel.estimation import after_tracking, step_correlation
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
 from irs_env.support import squared
 from irs_experiments import compare
 

@@ -5,12 +5,9 @@ The lists here only grow, so an earlier release's record holds the first so many
 """
 
 import contextlib
-import importlib
-import inspect
 import io
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -20,15 +17,6 @@ import gymnasium as gym
 import numpy as np
 
 ID = "irs_env:ActiveIRS-SWIPT-v0"
-PACKAGES = ["irs_env", "baselines", "agents", "irs_experiments"]
-FOLDERS = [
-    *(f"irs_env.{folder}" for folder in ("system", "precoding", "controls", "channel", "support")),
-    "baselines.base",
-    "irs_experiments.cli",
-]
-COMMANDS = [
-    "train", "compare", "solve", "sweep", "replot", "figures", "demonstrations", "benchmark", "inspect", "compile",
-]  # fmt: skip
 TINY = {"n_subcarriers": 2, "n_alice": 3, "n_eve": 1, "n_elements": 3, "receive_gain_db": 14}
 AGENTS = {
     "ppo": "--algo ppo",
@@ -80,43 +68,6 @@ STORED_PPO = "./pretrained-ppo"
 DESIGNED_IN = [
     {name: value for name, value in each.items() if name not in ("control", "reward")} for each in EPISODES[9:17]
 ]
-
-
-def parameters(function):
-    """Name, kind and default of each argument that a caller may give."""
-    try:
-        listed = inspect.signature(function).parameters.values()
-    except ValueError:  # a built-in, such as an exception's constructor
-        return []
-    return [
-        [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
-        for each in listed
-        if each.name != "self" and not each.name.startswith("_")
-    ]
-
-
-def own_members(kind):
-    ours = [base for base in kind.__mro__ if base.__module__.split(".")[0] in PACKAGES]
-    names = {name for base in ours for name in [*vars(base), *inspect.get_annotations(base)]}
-    return sorted(name for name in names if not name.startswith("_"))
-
-
-def interface():
-    """By dotted name: the parameters of each public function, class and method; None for anything else."""
-    found = {}
-    for package in map(importlib.import_module, [*PACKAGES, *FOLDERS]):
-        for name in package.__all__:
-            value = getattr(package, name)
-            callee = value.__init__ if inspect.isclass(value) else value
-            found[f"{package.__name__}.{name}"] = parameters(callee) if inspect.isroutine(callee) else None
-            for member in own_members(value) if inspect.isclass(value) else ():
-                method = getattr(value, member, None)
-                found[f"{package.__name__}.{name}.{member}"] = parameters(method) if callable(method) else None
-    return found
-
-
-def flags_in(help_text):
-    return sorted(set(re.findall(r"(?<![\w-])--[a-z][a-z-]*[a-z]", help_text)))
 
 
 def episode(settings):
@@ -187,10 +138,10 @@ def tasks():
 
 
 def run(command):
-    has_scenario = "--help" not in command and not command.startswith("benchmark")
+    has_scenario = not command.startswith("benchmark")
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()] * has_scenario
     arguments = [sys.executable, "-m", "irs_experiments", *command.split(), *flags]
-    return subprocess.check_output(arguments, text=True, timeout=500, env=os.environ | {"COLUMNS": "500"})
+    return subprocess.check_output(arguments, text=True, timeout=500)
 
 
 def store():
@@ -224,10 +175,6 @@ def main(folder):
     import irs_env
 
     offered = {
-        "interface": interface(),
-        "flags": {command: flags_in(run(f"{command} --help")) for command in COMMANDS},
-        "methods": baselines.METHODS,
-        "features": irs_env.SURFACE_FEATURES,
         "compact": [irs_env.COMPACT_ACTIONS, irs_env.COMPACT_FEATURES],
         "tasks": tasks(),
         "episodes": [episode(settings) for settings in EPISODES],

@@ -7,9 +7,10 @@ import pytest
 import agents
 import irs_env
 from agents import Training
-from agents.training import read_curve
+from agents.training.store import read_curve
 from irs_env import TASKS, InputError, evaluate, sample_channels
-from irs_env.channel import Stream, make_trials
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
 from irs_env.controls import Control, PhasesControl
 from irs_experiments import compare
 

@@ -5,7 +5,7 @@ import pytest
 
 import agents
 from agents import Training
-from agents.learners import ALGORITHMS, LearningSetup
+from agents.learners.protocol import ALGORITHMS, LearningSetup
 from agents.learners.unrolled import Slope, lagrangian
 from irs_env import Scenario, evaluate, sample_channels
 from irs_env.controls import SurfaceControl

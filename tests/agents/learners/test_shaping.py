@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import agents
-from agents.learners import LearningSetup
+from agents.learners.protocol import LearningSetup
 from agents.learners.tunings import OFF_POLICY, ON_POLICY
 from baselines import ExpertPolicy
 from irs_env import COMPACT_ACTIONS, SURFACE_FEATURES, Scenario

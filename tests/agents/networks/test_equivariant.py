@@ -10,11 +10,14 @@ import pytest
 
 import agents
 import baselines
-from agents.networks import moves_at, progress_features
-from agents.training import PACKAGED
-from irs_env import TASKS, InputError, Scenario, evaluate, layer, sample_channels
-from irs_env.channel import Stream, make_trials
-from irs_env.system import LINKS
+from agents.networks.equivariant import moves_at
+from agents.networks.features import progress_features
+from agents.training.store import PACKAGED
+from irs_env import TASKS, InputError, Scenario, evaluate, sample_channels
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
+from irs_env.system.records import LINKS
+from irs_env.unfolded.limits import in_double_precision
 
 SCENARIOS = [
     Scenario(),
@@ -102,7 +105,7 @@ def test_numpy_and_torch_agree(agent, scenario):
     *earlier, last = torch.from_numpy(progress_features(moves_at(scenario, network.depth)))
     design = unfolding.finish(reduce(unfolding.advance, earlier, unfolding.start()), last).map(lambda x: x.numpy())
     plain = agent.network.one_pass(scenario, channels, (), len(earlier))
-    assert_same(scenario, channels, layer.in_double_precision(scenario, design), plain)
+    assert_same(scenario, channels, in_double_precision(scenario, design), plain)
 
 
 def test_it_acts_in_the_default_environment_from_the_observation(agent):

@@ -10,9 +10,11 @@ import torch
 from plain_model import paired, plain_model
 
 from agents import Agent
-from agents.networks import MESSAGE_LAYERS, MessagePassing, actions_for, message_passing
+from agents.networks import message_passing
+from agents.networks.message_passing import MessagePassing, actions_for
+from agents.networks.message_weights import LAYERS as MESSAGE_LAYERS
 from irs_env import Scenario, evaluate, register_surface, sample_channels
-from irs_env.controls import ControlSettings
+from irs_env.controls.protocol import ControlSettings
 from irs_env.system import evaluation
 
 register_surface("test-paired")(paired)

@@ -2,8 +2,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from agents.learners import ALGORITHMS, LearningSetup
-from agents.networks import NETWORKS, Actor
+from agents.learners.protocol import ALGORITHMS, LearningSetup
+from agents.networks import NETWORKS
+from agents.networks.protocol import Actor
 
 ID = "ActiveIRS-SWIPT-v0"
 

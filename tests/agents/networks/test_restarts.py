@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import agents
-from agents.networks import moves_at
+from agents.networks.equivariant import moves_at
 from agents.networks.restarts import Relaxation, is_hard
 from irs_env import Scenario, evaluate, sample_channels
 

@@ -9,7 +9,7 @@ import pytest
 
 import agents
 from agents import Training
-from agents.learners import ALGORITHMS, LearningSetup
+from agents.learners.protocol import ALGORITHMS, LearningSetup
 from irs_env import InputError
 
 QUICK = ["--steps", 64, "--checkpoints", 1, "--episode-length", 2, "--draws", 1]

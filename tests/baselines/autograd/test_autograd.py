@@ -8,7 +8,8 @@ from scipy.special import lambertw
 
 import baselines
 from irs_env import Channels, InputError, Scenario, register_objective, sample_channels
-from irs_env.channel import Stream, make_trials
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
 
 UNIT_NOISE = {"antenna_noise_dbm": 30, "processing_noise_dbm": -200, "eve_noise_dbm": 30}
 BARE = {"n_subcarriers": 1, "irs": "none", "n_elements": 1, "harvest_target_dbm": None, "compensate_power": False}
@@ -47,7 +48,7 @@ def test_the_least_power_for_a_rate_is_shannons_at_any_scale_of_the_objective(sc
 def test_a_target_out_of_reach_is_named():
     solution = baselines.solve("autograd", *bare_link(100, objective="energy-efficiency", rate_target=9))
     assert solution.status == "infeasible"
-    assert "C6, the rate target, fails" in solution.message
+    assert "misses C6 (the rate target)" in solution.message
     assert solution.metrics.secrecy_rate == pytest.approx(np.log2(1 + 100 * 10**0.4), rel=1e-3)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.base import Restrictions
+from baselines.base.feasible import Restrictions
 from baselines.bcd import cvxpy_backend
 from baselines.bcd.blocks import Blocks
 from baselines.bcd.descent import iterates

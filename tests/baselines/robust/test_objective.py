@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
-from baselines.base import Penalty
+from baselines.base.lbfgs import Penalty
 from baselines.robust.objective import ExpectedLagrangian
 from irs_env import evaluate_under_error
-from irs_env.channel import Posterior, Stream, make_trials
+from irs_env.channel import Posterior
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
 
 ERRORS = {"csi_error_bob": 0.05, "csi_error_eve": 0.3}
 VARIED = [

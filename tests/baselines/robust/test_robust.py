@@ -4,9 +4,10 @@ import pytest
 from scipy.linalg import null_space
 
 from baselines import ExpertPolicy, solve
-from baselines.robust import deepened
+from baselines.robust.solver import deepened
 from irs_env import Design, InputError, Scenario, estimate_channels, evaluate_under_error, sample_channels
-from irs_env.channel import Stream, make_trials
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
 from irs_experiments import compare
 
 

@@ -3,9 +3,10 @@ import pytest
 from scipy.special import j0
 
 from irs_env import Scenario, estimate_channels, sample_channels
-from irs_env.channel import ChannelProcess, Stream, stream_rng
 from irs_env.channel.delays import PROFILES
-from irs_env.system import LINKS
+from irs_env.channel.process import ChannelProcess
+from irs_env.channel.streams import Stream, stream_rng
+from irs_env.system.records import LINKS
 
 
 def power(values):

@@ -5,7 +5,7 @@ import pytest
 import baselines
 from irs_env import InputError, estimate_channels, evaluate, evaluate_under_error, sample_channels
 from irs_env.channel import Posterior
-from irs_env.system import LINKS
+from irs_env.system.records import LINKS
 
 ID = "ActiveIRS-SWIPT-v0"
 ERRORS = {"csi_error_bob": 0.03, "csi_error_eve": 0.2}

@@ -5,7 +5,8 @@ import pytest
 import baselines
 from baselines.constant import FixedAction
 from irs_env import COMPACT_ACTIONS, COMPACT_FEATURES, Scenario, evaluate, sample_channels
-from irs_env.controls import CompactControl, roll_out
+from irs_env.controls import CompactControl
+from irs_env.controls.protocol import roll_out
 
 ID = "ActiveIRS-SWIPT-v0"
 ZERO = FixedAction(np.zeros(len(COMPACT_ACTIONS)))

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from irs_env import InputError
-from irs_env.controls import CONTROLS
+from irs_env.controls.protocol import CONTROLS
 
 ID = "ActiveIRS-SWIPT-v0"
 

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from irs_env import SUITES, TASKS, InputError, InputWarning, Scenario
-from irs_env.channel import Stream, make_trials, tracked
-from irs_env.envs import checksum
+from irs_env.channel import tracked
+from irs_env.channel.process import make_trials
+from irs_env.channel.streams import Stream
+from irs_env.envs.tasks import checksum
 from irs_env.support import squared
 
 FROZEN = {

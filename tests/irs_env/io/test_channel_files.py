@@ -10,7 +10,7 @@ import pytest
 from scipy.io import savemat
 
 from irs_env import ChannelGainWarning, InputError, load_channels, sample_channels, save_channels
-from irs_env.system import LINKS
+from irs_env.system.records import LINKS
 
 MATLAB_AXES = ("rx", "tx", "subcarrier", "draw")
 NAMES = dict(zip(LINKS, ["Hd", "G", "Hr", "He", "Hre"], strict=True))
@@ -39,7 +39,7 @@ def save_v73(path, links):
             stored = np.rec.fromarrays([values.T.real, values.T.imag], names="real,imag")
             file.create_dataset(f"chan/{name}", data=stored).attrs["MATLAB_class"] = np.bytes_("double")
     with path.open("r+b") as stream:
-        stream.write(b"MATLAB 7.3 MAT-file")
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat", ".MAT"])
@@ -142,24 +142,24 @@ def test_a_huge_declared_size_is_refused_unread(tmp_path):
             header = io.BytesIO()
             np.lib.format.write_array_header_1_0(header, {"descr": "<c16", "fortran_order": False, "shape": shape})
             archive.writestr(f"{link}.npy", header.getvalue())
-    savemat(tmp_path / "c.mat", {"chan": dict.fromkeys(LINKS, np.ones((3, 7)))})
+    savemat(tmp_path / "c.mat", dict.fromkeys(LINKS, np.ones((3, 7))))
     data = (tmp_path / "c.mat").read_bytes().replace(struct.pack("<2i", 3, 7), struct.pack("<2i", *shape))
     (tmp_path / "c.mat").write_bytes(data)
-    for name, names in (("c.h5", None), ("c.npz", None), ("c.mat", {link: f"chan.{link}" for link in LINKS})):
-        with pytest.raises(InputError, match="declares 50,000,000,000 entries"):
-            load_channels(tmp_path / name, names)
+    for name in ("c.h5", "c.npz", "c.mat"):
+        with pytest.raises(InputError, match="declares 10,000,000,000 entries"):
+            load_channels(tmp_path / name)
 
 
 @pytest.mark.parametrize("name", ["c.npz", "c.mat"])
 def test_missing_cut_and_newer_files_say_so(tmp_path, channels, name, monkeypatch):
     with pytest.raises(InputError, match="Cannot open"):
         load_channels(tmp_path / name)
-    monkeypatch.setattr("irs_env.io.documents.FORMAT_VERSION", 99)
+    monkeypatch.setattr("irs_env.io.writing.FORMAT_VERSION", 99)
     save_channels(tmp_path / name, channels)
     with pytest.raises(InputError, match="version 99"):
         load_channels(tmp_path / name)
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:150])
-    with pytest.raises(InputError, match="damaged or cut short"):
+    with pytest.raises(InputError, match="truncated or damaged"):
         load_channels(tmp_path / name)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from irs_env import Scenario, sample_channels
-from irs_env.channel import draw_marks
-from irs_env.io import DrawsMet
+from irs_env.channel.datasets import draw_marks
+from irs_env.io.draws_met import DrawsMet
 
 
 def without(channels, *links):
@@ -28,15 +28,15 @@ def test_exactly_the_draws_that_were_met_are_recognised_either_way_round(small, 
     changed = CHANGES[change](channels)
     for learned, tested in ((channels, changed), (changed, channels)):
         met = pickle.loads(pickle.dumps(DrawsMet.of(learned[::2])))
-        assert met.among(tested, draw_marks(tested)) == [True, False] * 1000
+        assert met.among(tested).tolist() == [True, False] * 1000
 
 
 def test_draws_of_single_entries_are_not_all_alike():
     scenario = Scenario(n_subcarriers=1, n_alice=1, n_bob=1, n_eve=1, n_elements=1)
     channels = sample_channels(scenario, 0, 4).map(lambda link: abs(link) + 0j)
-    assert DrawsMet.of(channels[:2]).among(channels, draw_marks(channels)) == [True, True, False, False]
+    assert DrawsMet.of(channels[:2]).among(channels).tolist() == [True, True, False, False]
 
 
 def test_hashes_alone_still_recognise_an_unchanged_draw(small):
     channels = sample_channels(small, 0, 3)
-    assert DrawsMet().joined(draw_marks(channels[1:])).among(channels, draw_marks(channels)) == [False, True, True]
+    assert DrawsMet().joined(draw_marks(channels[1:])).among(channels).tolist() == [False, True, True]

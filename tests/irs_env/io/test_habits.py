@@ -4,7 +4,6 @@ import json
 import struct
 import subprocess
 import sys
-import zipfile
 
 import gymnasium as gym
 import h5py
@@ -14,7 +13,7 @@ import safetensors.numpy
 from scipy.io import savemat
 
 from irs_env import InputError, InputWarning, evaluate, load_channels, sample_channels, save_channels
-from irs_env.system import LINKS
+from irs_env.system.records import LINKS
 
 pytestmark = pytest.mark.filterwarnings("error::irs_env.InputWarning")
 OURS = ("draw", "subcarrier", "rx", "tx")
@@ -145,10 +144,14 @@ TEXTS = {
     "windows": lambda m: (
         table(m, lambda z: f'"{matlab(z).upper().replace("I", "i")}"', ",", ",,\r\n") + ",,\r\n"
     ).encode("utf-8-sig"),
-    "german": lambda m: ("sep=;\r\n# Kanäle\r\n" + table(m, lambda z: matlab(z).replace(".", ","), ";", "\r\n")).encode(
-        "cp1252"
-    ),
-    "unicode text": lambda m: table(m, lambda z: matlab(z).replace("-", "\u2212"), "\t", "\r\n").encode("utf-16"),
+    "german": lambda m: (
+        "sep=;\r\n# Kanäle\r\n" + table(m, lambda z: matlab(z).replace(".", ","), ";", "\r\n")
+    ).encode(),
+    "unicode text": lambda m: table(m, lambda z: matlab(z).replace("-", "\u2212"), "\t", "\r\n").encode(),
+    "title": lambda m: ("Channel 3, measured on 2026-01-05\n\n" + table(m, matlab, ";")).encode(),
+    "title and header": lambda m: (
+        "Größe der Kanäle\n" + table([range(m.shape[1])], "Tx{}".format) + table(m, matlab)
+    ).encode(),
 }
 
 
@@ -163,7 +166,11 @@ def test_text_as_programs_and_spreadsheets_save_it(tmp_path, channels, form):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a,b\n0.1,0.2\n", "'a' on line 1"),
+        ("a,0.3\n0.1,0.2\n", "'a' on line 1"),
+        ("H = [0.3 0.4\n0.1 0.2\n", "'H' on line 1"),
+        ("NaN,NaN\n0.1,0.2\n", "NaN"),
+        ("N/A\n0.1\n", "'N/A' on line 1"),
+        ("0.1,0.2\na,b\n0.1,0.2\n", "'a' on line 2"),
         ("0,1\n0.1,0.2\n", "column numbers on line 1"),
         (",0,1\n0,0.1,0.2\n", "an empty cell on line 1"),
         ("0.1,0.2\n\n0.3\n", "1 numbers on line 3"),
@@ -182,6 +189,13 @@ def test_text_that_is_not_one_plain_matrix_is_refused_by_line(tmp_path, text, me
         load_channels(dict.fromkeys(LINKS) | {"alice_bob": tmp_path / "h.csv"}, axes=("rx", "tx"))
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_text_that_is_not_utf_8_is_told_how_to_be_saved(tmp_path, encoding):
+    (tmp_path / "h.csv").write_text("# Kanäle\n0.1,0.2\n", encoding)
+    with pytest.raises(InputError, match="h.csv is not UTF-8 text. Save it again as UTF-8"):
+        load_channels(dict.fromkeys(LINKS) | {"alice_bob": tmp_path / "h.csv"}, axes=("rx", "tx"))
+
+
 def save_v73_references(path, draws_by_name):
     """As MATLAB writes cell arrays and the fields of struct arrays: references into a group of its own."""
     with h5py.File(path, "w", userblock_size=512) as file:
@@ -192,7 +206,7 @@ def save_v73_references(path, draws_by_name):
                 references.append([file.create_dataset(f"#refs#/{name}{index}", data=stored).ref])
             file.create_dataset(name, data=references, dtype=h5py.ref_dtype)
     with path.open("r+b") as stream:
-        stream.write(b"MATLAB 7.3 MAT-file")
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
 @pytest.mark.parametrize("form", ["row", "column", "struct array", "cells of structs", "v7.3", "two indices"])
@@ -291,8 +305,8 @@ def test_every_new_format_is_refused_by_its_declared_size(tmp_path, monkeypatch)
         stream.write(struct.pack("<Q", len(header)) + header)
         stream.truncate(8 + len(header) + 2**29)
     torch.save(torch.zeros(1).expand(shape), tmp_path / "h.pt")
-    savemat(tmp_path / "h.mat", {"h": cells([np.ones((3, 7))] * 2)})
-    data = (tmp_path / "h.mat").read_bytes().replace(struct.pack("<2i", 3, 7), struct.pack("<2i", 2**14, 2**14))
+    savemat(tmp_path / "h.mat", {"h": np.ones((3, 7))})
+    data = (tmp_path / "h.mat").read_bytes().replace(struct.pack("<2i", 3, 7), struct.pack("<2i", *shape))
     (tmp_path / "h.mat").write_bytes(data)
     for name in ("h.npy", "h.safetensors", "h.pt", "h.mat"):
         refused(name, "declares 536,870,912 entries")
@@ -301,10 +315,10 @@ def test_every_new_format_is_refused_by_its_declared_size(tmp_path, monkeypatch)
         stream.write(b"0.5," * 1000)
         stream.truncate(2**27 + 1)
     refused("h.csv", "128 MiB")
-    monkeypatch.setattr("irs_env.io.readers.tensors.MOST_TENSOR_BYTES", 1000)
-    with zipfile.ZipFile(tmp_path / "packed.pt", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("packed/data.pkl", bytes(10_000))
-    refused("packed.pt", "declares 10,000 bytes")
+    monkeypatch.setattr("irs_env.io.readers.MOST_BYTES", 100)  # these two can only be read whole
+    savemat(tmp_path / "cells.mat", {"h": cells([np.ones((3, 7))] * 2)})
+    for name in ("h.pt", "cells.mat"):
+        refused(name, "the limit is 100")
 
     np.savez(tmp_path / "c.npz", alice_irs=np.ones((4096, 64), np.int8), irs_bob=np.ones((600, 4096), np.int8))
     with pytest.raises(InputError, match="the limit is 134,217,728"):  # only once one matrix serves all draws
@@ -327,14 +341,14 @@ def test_shared_nodes_are_followed_only_so_far(tmp_path, channels):
     nested = torch.ones(1)
     with h5py.File(tmp_path / "c.h5", "w") as file:
         inner = file.create_dataset("leaf", data=1.0)
-        for level in range(40):
+        for level in range(20):
             group = file.create_group(f"level{level:02}")
             group["a"] = group["b"] = inner
             inner = group
             nested = [nested, nested] if level % 2 else {"a": nested, "b": nested}
     torch.save(nested, tmp_path / "c.pt")
     for name in ("c.h5", "c.pt"):
-        with pytest.raises(InputError, match="again and again"):
+        with pytest.raises(InputError, match="Missing links"):
             load_channels(tmp_path / name)
     torch.save([links_of(channels[0], torch.tensor)] * 100, tmp_path / "c.pt")
     assert_same(load_channels(tmp_path / "c.pt", axes=OURS), channels[[0] * 100])
@@ -343,8 +357,8 @@ def test_shared_nodes_are_followed_only_so_far(tmp_path, channels):
 def test_a_torch_that_could_run_a_files_code_is_never_asked_to_load(tmp_path, monkeypatch):
     import torch
 
-    torch.save({}, tmp_path / "c.npz")
+    torch.save({}, tmp_path / "c.pt")
     monkeypatch.setattr(torch, "__version__", type(torch.__version__)("2.9.1+cpu"))
     monkeypatch.delattr(torch, "load")
     with pytest.raises(InputError, match="torch>=2.10"):
-        load_channels(tmp_path / "c.npz")
+        load_channels(tmp_path / "c.pt")

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from irs_env import InputError, Scenario, load_channels, sample_channels, save_channels
-from irs_env.system import LINKS
+from irs_env.system.records import LINKS
 
 OURS = ("draw", "subcarrier", "rx", "tx")
 NO_SURFACE = dict.fromkeys(("alice_irs", "irs_bob", "irs_eve"))
@@ -44,7 +44,7 @@ def save_cells(path, cells, version):
                 references[cell] = file.create_dataset(f"#refs#/{name}{cell}", data=entry.T).ref
             file.create_dataset(name, data=references.T)
     with path.open("r+b") as stream:
-        stream.write(b"MATLAB 7.3 MAT-file")
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
 @pytest.mark.parametrize("version", [5, 7.3])
@@ -71,10 +71,8 @@ def test_an_index_on_our_own_file_does_not_keep_the_files_axes(tmp_path, small):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("Hd(:,1)", '"Hd[:, 0:1]"'),
-        ("Hd(2:3, end)", '"Hd[1:3, -1:]"'),
-        ("Hd(1:2:end-1,:)", '"Hd[0:-1:2, :]"'),
-        ("Hd{2}", '"Hd[1]"'),
+        ("Hd(:,1)", "square brackets, counts from 0"),
+        ("Hd{2}", "square brackets, counts from 0"),
         ("Hd[__import__('os').getpid()]", "Cannot read the index"),
         ("Hd[1+1]", "Cannot read the index"),
         ("Hd[::0]", "Cannot read the index"),
@@ -96,7 +94,7 @@ def test_a_wrong_index_is_explained(tmp_path, name, message):
 
 @pytest.mark.parametrize("version", [5, 7.3])
 @pytest.mark.parametrize("shape", [(1, 3), (3, 1), (4, 3)])
-def test_cells_that_hold_one_link_each_are_found_and_matlabs_spelling_is_translated(cli, tmp_path, version, shape):
+def test_cells_that_hold_one_link_each_are_listed_and_picked(cli, tmp_path, version, shape):
     channels = sample_channels(Scenario(n_subcarriers=1, n_elements=9), 0, 4)
     links = [link[:, 0] for link in channels.arrays()[:3]]
     cells = np.empty(shape, object)
@@ -104,12 +102,8 @@ def test_cells_that_hold_one_link_each_are_found_and_matlabs_spelling_is_transla
         cells[row, column] = links[column][row] if shape[0] == 4 else links[row + column][0]
     save_cells(path := tmp_path / "c.mat", {"A": cells}, version)
     each = "A[:, {}]" if shape[0] == 4 else "A[{}]"
-    flags = " ".join(f'"{link}={each.format(index)}"' for index, link in enumerate(LINKS[:3]))
-    assert flags in cli("inspect", path)
-    for row, column in np.ndindex(shape):
-        for spelling in (f"A{{{row + 1},{column + 1}}}", f"A{{{column * shape[0] + row + 1}}}"):
-            with pytest.raises(InputError, match="MATLAB's spelling") as refusal:
-                load_channels(path, {"alice_bob": spelling, "alice_eve": None, **NO_SURFACE})
-            ours = re.search('Write "(.*?)"', str(refusal.value))[1]
-            found = load_channels(path, {"alice_bob": ours, "alice_eve": None, **NO_SURFACE}, ("rx", "tx"))
-            np.testing.assert_array_equal(found.alice_bob[0], cells[row, column])
+    assert "(2, 4); (9, 4); (2, 9)" in cli("inspect", path)
+    names = {link: each.format(index) for index, link in enumerate(LINKS[:3])} | dict.fromkeys(LINKS[3:])
+    found = load_channels(path, names, ("draw", "rx", "tx")[shape[0] != 4 :]).reshape((-1,))
+    for link, expected in zip(found.arrays(), links, strict=False):
+        np.testing.assert_array_equal(link[:, 0], expected[: len(found)])

@@ -8,8 +8,8 @@ TOML = '# Größe\npreset = "high-gain"\nalice_power_dbm = 30.5\nharvest_target_
 JSON = json.dumps({"preset": "high-gain", "alice_power_dbm": 30.5, "harvest_target_dbm": None, "irs": "none"}, indent=1)
 
 
-@pytest.mark.parametrize(("name", "text"), [("s.toml", TOML), ("S.TOML", TOML), ("s.JSON", JSON), ("s.txt", JSON)])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(("name", "text"), [("s.toml", TOML), ("S.TOML", TOML), ("s.JSON", JSON), ("s.txt", TOML)])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 def test_a_scenario_file_reads_alike_however_it_was_saved(tmp_path, name, text, encoding):
     (tmp_path / name).write_bytes(text.replace("\n", "\r\n").encode(encoding))
     expected = Scenario(receive_gain_db=12, alice_power_dbm=30.5, harvest_target_dbm=None, irs="none")
@@ -22,7 +22,7 @@ def test_a_scenario_file_reads_alike_however_it_was_saved(tmp_path, name, text, 
         ("s.toml", "n_elemnts = 4", "'n_elemnts'. Did you mean 'n_elements'"),
         ("s.toml", "alice_power_dbm = 30,5", "decimal comma in alice_power_dbm"),
         ("s.json", '{"alice_power_dbm": 30,5}', "decimal comma in alice_power_dbm"),
-        ("s.json", '{"alice_power_dbm": "30,5"}', "decimal comma in alice_power_dbm"),
+        ("s.json", '{"alice_power_dbm": "30,5"}', "alice_power_dbm.*with a decimal point"),
         ("s.json", '{"n_bob": 1, "n_bob": 2}', "n_bob twice"),
         ("s.json", '{"version": 99}', "Upgrade"),
         ("s.json", "[1]", "one object"),
@@ -47,3 +47,10 @@ def test_a_whole_number_may_have_a_decimal_point_in_a_file(tmp_path):
     (tmp_path / "s.json").write_text(json.dumps({"n_elements": 64.5}))
     with pytest.raises(InputError, match="whole number"):
         load_scenario(tmp_path / "s.json")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_a_scenario_file_that_is_not_utf_8_is_told_how_to_be_saved(tmp_path, encoding):
+    (tmp_path / "s.toml").write_text(TOML, encoding)
+    with pytest.raises(InputError, match="s.toml is not UTF-8 text. Save it again as UTF-8"):
+        load_scenario(tmp_path / "s.toml")

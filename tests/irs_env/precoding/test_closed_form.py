@@ -6,15 +6,10 @@ from scipy.optimize import minimize
 import agents
 import baselines
 from irs_env import Design, Scenario, evaluate, sample_channels
-from irs_env.precoding import (
-    augmented_lagrangian,
-    best_aligned,
-    even_incident_power,
-    fit_split,
-    realise,
-    solve_for_reflection,
-    strongest_reflection,
-)
+from irs_env.precoding import fit_split, strongest_reflection
+from irs_env.precoding.closed_form import solve_for_reflection
+from irs_env.precoding.gradient import augmented_lagrangian, realise
+from irs_env.precoding.starts import best_aligned, even_incident_power
 from irs_env.system import effective_channels
 
 VARIED = [

@@ -3,7 +3,7 @@ import pytest
 
 import baselines
 from irs_env import Scenario, evaluate, sample_channels
-from irs_env.precoding import refilled
+from irs_env.precoding.streams import refilled
 
 QUIET = {"irs_noise_dbm": -90, "eve_noise_dbm": -100, "rician_alice_irs": 10}
 

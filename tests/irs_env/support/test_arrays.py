@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from irs_env.support import gram, leading_eigenpairs, whiten
+from irs_env.support.arrays import gram, leading_eigenpairs, whiten
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])

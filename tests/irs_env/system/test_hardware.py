@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from irs_env.system import capped_amplitudes
+from irs_env.system.hardware import capped_amplitudes
 
 
 @pytest.mark.parametrize("budget_w", [0.1, 30, 700, 1e4])

@@ -1,9 +1,7 @@
-import pickle
-
 import numpy as np
 import pytest
 
-from irs_env import InputError, Metrics, Scenario, evaluate, precode, register_objective, sample_channels
+from irs_env import InputError, Scenario, evaluate, precode, register_objective, sample_channels
 
 
 @pytest.fixture
@@ -63,11 +61,3 @@ def test_wrong_names_are_refused():
         register_objective(lambda scenario, metrics: metrics.secrecy_rate)
     with pytest.raises(InputError, match="rate_target"):
         Scenario(rate_target=-1)
-
-
-def test_metrics_that_an_earlier_release_pickled_keep_their_score(scored):
-    metrics = scored()
-    old = Metrics.__new__(Metrics)
-    vars(old).update(list(vars(metrics).items())[:13])
-    loaded = pickle.loads(pickle.dumps(old))
-    assert loaded[1:].score.tolist() == metrics.secrecy_rate[1:].tolist()

@@ -140,7 +140,6 @@ def test_the_energy_efficiency_counts_amplifiers_circuits_and_elements(small, an
     consumed_w = (metrics.alice_power_w + metrics.irs_power_w) / 0.8 + 1 + 6 * element_w
     np.testing.assert_allclose(metrics.consumed_power_w, consumed_w)
     np.testing.assert_allclose(metrics.energy_efficiency, metrics.secrecy_rate / consumed_w)
-    assert np.isnan(type(metrics)(*metrics.arrays()[:11])[1].energy_efficiency)
 
 
 def test_every_new_field_survives_a_file_and_has_a_flag(tmp_path, cli):

@@ -109,7 +109,7 @@ def test_demonstrations_replay(cli, tmp_path, small_flags, method, control):
         ("solve --out design.txt", ".npz or .mat"),
         ("sweep", "--vary"),
         ("sweep --vary n_element=1,2", "Did you mean 'n_elements'"),
-        ("sweep --vary n_eve=4:1:1", "Check its step"),
+        ("sweep --vary n_eve=4:1:1", "must reach its end"),
         ("sweep --vary n_eve=1:4:0", "START:STOP:STEP"),
         ("replot gone", "no sweep.json"),
         ("figures --only elemnts", "Did you mean 'elements'"),

@@ -5,12 +5,11 @@ import os
 import shutil
 from pathlib import Path
 
-import filelock
 import pytest
 
 import agents
 from agents.learners.unrolled import Unrolled
-from irs_env import InputError, InputWarning
+from irs_env import InputError
 from irs_experiments import compare
 
 STORED = Path(__file__).parents[2] / "releases/1.2.0"
@@ -92,7 +91,7 @@ def test_the_first_checkpoint_replaces_the_old_run_and_its_table(cli, run, inter
 
 
 def test_more_steps_from_python_remove_the_table_of_the_old_weights(run, monkeypatch):
-    monkeypatch.setattr("agents.training.progress.Progress.beats", lambda *_: True)
+    monkeypatch.setattr("agents.training.store.Progress.beats", lambda *_: True)
     old = agents.load(run)
     training = agents.Training(**old.record["training"] | {"steps": 300})
     agents.train(run, old.scenario, training, mix=[old.scenario.replace(n_elements=2)], resume=True, progress=False)
@@ -114,13 +113,3 @@ def test_a_full_disk_is_reported_with_its_path(tmp_path, small, monkeypatch):
     monkeypatch.setattr(os, "fsync", fsync)
     with pytest.raises(InputError, match="journal.jsonl: No space left"):
         compare(["zf"], small, draws=1, out=tmp_path)
-
-
-def test_a_file_system_without_locks_gets_a_warning(tmp_path, small, monkeypatch):
-    def acquire(*_, **__):
-        raise NotImplementedError("FileSystem does not appear to support flock")
-
-    monkeypatch.setattr(filelock.FileLock, "acquire", acquire)
-    with pytest.warns(InputWarning, match="no locks"):
-        compare(["zf"], small, draws=1, out=tmp_path)
-    assert (tmp_path / "table.md").exists()

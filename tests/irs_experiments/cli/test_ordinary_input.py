@@ -61,7 +61,7 @@ def test_a_carrier_in_gigahertz_gets_one_warning(capsys):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("sweep --vary n_elements=10:10:100", "write 10:100:10"),
+        ("sweep --vary n_elements=10:10:100", "the step last, unlike in MATLAB"),
         ("sweep --vary alice_power_dbm=1:99:0.01 irs_power_dbm=1:99:0.01", "limit of 100,000 points"),
         ("sweep --vary n_elements=40,16384 --methods bcd", "limit is n_elements=4,096"),
         ("solve --n-elements 16384", "limit is n_elements=4,096"),

@@ -6,13 +6,13 @@ import pytest
 from PIL import Image
 
 import baselines
-from agents.learners import ALGORITHMS
+from agents.learners.protocol import ALGORITHMS
 from irs_env import InputError, InputWarning
-from irs_env.system import FIELDS
+from irs_env.system.scenario import FIELDS
 from irs_experiments import Summary, compare, plot, replot, sweep
-from irs_experiments.reports import plot_score_against_time
+from irs_experiments.reports.canvas import look_of, paper_name
+from irs_experiments.reports.plots import plot_score_against_time
 from irs_experiments.reports.quantities import quantity_of
-from irs_experiments.reports.style import look_of, paper_name
 
 
 def rows(path):
@@ -31,10 +31,10 @@ def test_labels_stay_text(tmp_path, small):
 
 
 def test_a_label_that_no_font_can_draw_gets_a_warning(tmp_path, small):
-    with pytest.warns(InputWarning, match="No installed font"):
+    with pytest.warns(UserWarning, match="missing from font"):
         compare({"\U00030000": "zf"}, small, draws=1, out=tmp_path / "rare")
     with warnings.catch_warnings():
-        warnings.simplefilter("error", InputWarning)
+        warnings.simplefilter("error")
         compare({"Λύση Метод": "zf"}, small, draws=1, out=tmp_path / "common")
 
 
@@ -65,13 +65,10 @@ def test_a_sweeps_figure_has_the_papers_words_and_takes_the_users(cli, tmp_path,
         replot(tmp_path / "s", labels={"fz": "ZF"})
 
 
-def test_names_in_score_against_time_do_not_overlap():
-    crowd = [Summary(f"method {i}", 9, 188 - 0.1 * i, 187, 189, 1, 1, 1, 1, 8 + 0.1 * i, 0) for i in range(8)]
-    figure = plot_score_against_time([*crowd, crowd[0]._replace(method="bcd", score=180, milliseconds=300)])
-    figure.draw_without_rendering()
-    boxes = [text.get_window_extent() for text in figure.axes[0].texts if text.get_text()]
-    assert len(boxes) == 9
-    assert not any(first.overlaps(second) for first, second in itertools.combinations(boxes, 2))
+def test_the_legend_of_score_against_time_lists_the_best_method_first():
+    summaries = [Summary(f"method {i}", 9, 180 + i, 179, 190, 1, 1, 1, 1, 8 + i, 0) for i in range(3)]
+    (legend,) = plot_score_against_time(summaries).legends
+    assert [text.get_text() for text in legend.get_texts()] == ["method 2", "method 1", "method 0"]
 
 
 @pytest.mark.parametrize(("quick_ms", "slow_ms"), [(90, 110), (70, 140), (35, 160), (400, 1900), (3, 400)])

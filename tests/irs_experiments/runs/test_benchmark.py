@@ -8,7 +8,7 @@ import agents
 import baselines
 from irs_env import SUITES, TASKS, InputError
 from irs_experiments import Result, benchmark, compare, replot
-from irs_experiments.evaluation import standing
+from irs_experiments.runs.leaderboard import standing
 
 TWO = ["default", "passive"]
 
@@ -23,7 +23,7 @@ def test_the_command_normalises_compares_scores_by_the_mean_best_known(cli, tmp_
     found = rows(tmp_path / "b/results.csv")
     compare(["zf"], draws=3, out=tmp_path / "c")
     same = rows(tmp_path / "c/results.csv")
-    assert list(found[0]) == [*same[0], "task", "normalised_score"]
+    assert list(found[0]) == ["task", *same[0], "normalised_score"]
     assert [row["score"] for row in found[:3]] == [row["score"] for row in same]
     means = {}
     for task in TWO:
@@ -136,7 +136,7 @@ def test_each_task_can_have_its_own_agent(cli):
 
 
 def test_other_draws_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("irs_env.channel.trials.stream_rng", lambda *_: np.random.default_rng(1))
+    monkeypatch.setattr("irs_env.channel.process.stream_rng", lambda *_: np.random.default_rng(1))
     with pytest.raises(InputError, match="checksum"):
         benchmark(["zf"], tmp_path / "b", tasks=["default"], draws=1)
     assert not (tmp_path / "b").exists()
@@ -147,9 +147,9 @@ def test_a_cluster_that_makes_other_draws_is_refused(tmp_path):
     from distributed import Client, LocalCluster
 
     def draw_other_numbers():
-        import irs_env.channel.trials
+        import irs_env.channel.process
 
-        irs_env.channel.trials.stream_rng = lambda *_: np.random.default_rng(1)
+        irs_env.channel.process.stream_rng = lambda *_: np.random.default_rng(1)
 
     quiet = {"dashboard_address": None, "silence_logs": 50, "local_directory": str(tmp_path)}
     with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", **quiet) as cluster:

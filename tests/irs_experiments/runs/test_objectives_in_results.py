@@ -8,7 +8,7 @@ import pytest
 import agents
 from irs_env import Design, InputError, evaluate, evaluate_under_error, register_objective, sample_channels
 from irs_experiments import compare, plot, replot, sweep
-from irs_experiments.evaluation import Procedure
+from irs_experiments.methods.procedure import Procedure
 
 SCRIPT = """
 import sys
@@ -140,7 +140,7 @@ def test_the_secrecy_outage_probability_is_the_share_of_draws_below_a_rate(swept
 
 
 def test_a_long_label_stays_beside_its_own_panel(swept):
-    for figure in (swept.energy_figure(), plot(swept, quantity="secrecy_outage", outage_rate=100)):
+    for figure in (plot(swept, quantity="energy_efficiency"), plot(swept, quantity="secrecy_outage", outage_rate=100)):
         figure.draw_without_rendering()
         upper, lower = (axes.yaxis.label.get_window_extent() for axes in figure.axes)
         assert upper.y0 > lower.y1

@@ -1,6 +1,5 @@
 import csv
 import os
-import re
 import signal
 import threading
 import time
@@ -10,8 +9,8 @@ import pytest
 import baselines
 from irs_env import InputError
 from irs_experiments import compare, replot, sweep
-from irs_experiments.evaluation import Procedure
-from irs_experiments.runs import FIGURES
+from irs_experiments.methods.procedure import Procedure
+from irs_experiments.runs.figures import FIGURES
 
 POWERS = {"alice_power_dbm": [30, 34]}
 
@@ -67,7 +66,7 @@ def test_other_settings_are_refused_with_the_difference(tmp_path, small):
 def test_a_failure_is_recorded_and_the_rest_goes_on(tmp_path, small):
     result = sweep({"irs": ["none", "active"]}, ["pretrained", "zf"], tmp_path, small, draws=2, workers=1)
     assert [summary.failed for _, summary in result.summary] == [2, 0, 0, 0]
-    assert "pretrained failed on 2 draws" in str(result)
+    assert "pretrained failed on 2 of 4 draws" in str(result)
     assert "controls a surface" in (tmp_path / "table.md").read_text()
 
 
@@ -142,18 +141,12 @@ def test_every_figure_is_drawn(cli, tmp_path):
         assert all(row.get("failed", "0") == "0" for row in rows), name
 
 
-def test_the_energy_efficiency_is_reported_on_request_and_missing_ones_are_solved_again(tmp_path, small):
-    vary = {"irs": ["active", "passive"]}
-    assert "bit/J/Hz" not in str(sweep(vary, ["zf"], tmp_path, small, draws=2, workers=1))
-    journal = tmp_path / "journal.jsonl"
-    journal.write_text(re.sub(r", \{.*\}\]", "]", journal.read_text()))  # as release 1.0 wrote it
-    result = sweep(vary, ["zf"], tmp_path, small, draws=2, workers=1, energy_efficiency=True)
+def test_the_figures_quantity_has_a_column_in_the_tables(tmp_path, small):
+    assert "bit/J/Hz" not in str(sweep({"irs": ["passive"]}, ["zf"], tmp_path, small, draws=1, workers=1))
     passive = small.replace(irs="passive")
-    _, truth = Procedure().problem(passive, 1)
+    _, truth = Procedure().problem(passive, 0)
     expected = baselines.solve("zf", passive, truth).metrics.energy_efficiency
-    assert result.energy_efficiencies["passive",][1] == pytest.approx(expected)
-    assert "bit/J/Hz" in str(replot(tmp_path))
-    assert (
-        (tmp_path / "results.csv").read_text().splitlines()[-1].endswith(str(result.energy_efficiencies["passive",][1]))
-    )
-    assert (tmp_path / "energy_efficiency.pdf").exists()
+    assert "Secrecy energy efficiency, bit/J/Hz" in str(replot(tmp_path, quantity="energy_efficiency"))
+    for name in ("results.csv", "summary.csv"):
+        with (tmp_path / name).open() as stream:
+            assert float(next(csv.DictReader(stream))["energy_efficiency"]) == pytest.approx(expected, rel=1e-5)

@@ -10,11 +10,10 @@ import pytest
 
 import agents
 import baselines
-from baselines.base import MomentumAscent
-from baselines.gradient import GradientAscent
+from baselines.gradient import GradientAscent, MomentumAscent
 from irs_env import InputError
 from irs_experiments import ModelInEnv, WorkerError, compare, replot, sweep
-from irs_experiments.runs import Workers
+from irs_experiments.runs.workers import Workers
 
 POWERS = {"alice_power_dbm": [30, 34]}
 

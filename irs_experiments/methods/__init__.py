@@ -1,0 +1,1 @@
+"""What can stand in a table, and how it meets the test draws."""
