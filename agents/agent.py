@@ -12,6 +12,7 @@ from agents.networks.protocol import Actor, Designer, Network, draws_at_once, in
 from agents.roles import role_in_words
 from baselines.base.solver import check_solvable
 from baselines.expert import PlanningPolicy, State, as_batch, checked_starts, checked_state
+from irs_env import Channels, Design, InputError, Scenario
 from irs_env.channel.estimation import tracked
 from irs_env.controls.full import FullControl
 from irs_env.controls.protocol import CONTROLS, Control, ControlSettings, roll_out
@@ -21,9 +22,8 @@ from irs_env.io.loading import as_dataset
 from irs_env.io.writing import Document
 from irs_env.precoding.precoder import fitted_to_surface
 from irs_env.support.arrays import BoolArray, RealArray
-from irs_env.support.checks import InputError, check_steps
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import PAPERS_OBJECTIVE, Scenario
+from irs_env.support.checks import check_steps
+from irs_env.system.scenario import PAPERS_OBJECTIVE
 
 AMPLITUDE_RTOL = 1e-9  # another processor rounds the links' rms gains differently
 

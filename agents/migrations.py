@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import cast
 
 from agents.agent import Agent
+from irs_env import Channels
 from irs_env.channel.datasets import VALIDATION_DRAWS, DrawSplit, fingerprint
 from irs_env.io.draws_met import DrawsMet
 from irs_env.io.migrations import with_new_fields
 from irs_env.io.writing import Document
-from irs_env.system.records import Channels
 
 
 def upgraded_network(network: Document) -> Document:

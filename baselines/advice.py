@@ -3,10 +3,10 @@
 import math
 from collections.abc import Collection
 
+from irs_env import Design, Metrics, Scenario
 from irs_env.system.hardware import TOLERANCE, realisable
 from irs_env.system.powers import to_dbm
-from irs_env.system.records import Design, Metrics
-from irs_env.system.scenario import SURFACE_FIELDS, Scenario
+from irs_env.system.scenario import SURFACE_FIELDS
 from irs_env.system.users import applied_split
 
 

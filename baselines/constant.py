@@ -9,17 +9,16 @@ from typing import ClassVar
 import numpy as np
 
 from baselines.base.solver import USUAL_STEPS, PapersSolver, PolicySolver, Run, tuning_progress
+from irs_env import TASKS, Channels, Design, InputError, Scenario, evaluate
 from irs_env.channel.estimation import likely_truths
 from irs_env.channel.process import ChannelProcess
 from irs_env.channel.streams import Stream, stream_rng
 from irs_env.controls.compact import CompactControl
 from irs_env.controls.protocol import Policy, roll_out
-from irs_env.envs.tasks import TASKS, suite_tasks
+from irs_env.envs.tasks import suite_tasks
 from irs_env.support.arrays import RealArray
-from irs_env.support.checks import InputError, InputTypeError, check_integer, check_steps
-from irs_env.system.evaluation import evaluate
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import MOST_ENTRIES, Scenario
+from irs_env.support.checks import InputTypeError, check_integer, check_steps
+from irs_env.system.scenario import MOST_ENTRIES
 
 PAIRS = 16  # a generation has so many pairs of opposite trial actions
 DRAWS_PER_GENERATION = 6  # all trial actions meet the same draws

@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 from baselines.base.solver import check_solvable
 from baselines.registry import make_solver, tracks
 from baselines.solving import aimed_at, run_solver
+from irs_env import Channels, Design, InputError, Scenario
 from irs_env.channel.estimation import after_tracking, filtered
 from irs_env.envs.episodes import episodes_of
 from irs_env.support.arrays import BoolArray, RealArray
-from irs_env.support.checks import InputError, check_integer
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
+from irs_env.support.checks import check_integer
 
 State: TypeAlias = tuple[RealArray, ...]  # a policy's memory, with one row for each copy
 

@@ -10,17 +10,15 @@ import numpy as np
 
 from baselines.base.solver import USUAL_STEPS, PapersSolver, PolicySolver, Run, tuning_progress
 from baselines.base.starts import random_phases
+from irs_env import SURFACE_FEATURES, Channels, Design, Scenario, evaluate
 from irs_env.channel.datasets import VALIDATION_DRAWS
 from irs_env.channel.process import make_trials
 from irs_env.channel.streams import Stream
 from irs_env.controls.position import closed_form_design
 from irs_env.controls.protocol import Policy, play
-from irs_env.controls.surface import SURFACE_FEATURES, SurfaceControl, feature_column
+from irs_env.controls.surface import SurfaceControl, feature_column
 from irs_env.support.arrays import RealArray
 from irs_env.support.checks import check_steps
-from irs_env.system.evaluation import evaluate
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 
 _GRADIENT = feature_column("gradient")
 _LAST_STEP = feature_column("last_step")

@@ -7,10 +7,9 @@ import numpy as np
 
 from baselines.base.solver import Run, Solver
 from baselines.base.starts import random_phases
+from irs_env import Channels, Scenario
 from irs_env.controls.position import closed_form_design
 from irs_env.precoding.precoder import design_along
-from irs_env.system.records import Channels
-from irs_env.system.scenario import Scenario
 
 
 @dataclass(frozen=True, kw_only=True)

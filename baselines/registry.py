@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from baselines.base.solver import Solver
 from baselines.tuning import PowerTuned
-from irs_env.support.checks import InputError, InputTypeError, Registry, check_flag, check_keywords
+from irs_env import InputError
+from irs_env.support.checks import InputTypeError, Registry, check_flag, check_keywords
 
 _BUILT_IN = (
     "baselines.random_surface:RandomSurface",

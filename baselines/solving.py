@@ -9,16 +9,17 @@ from baselines.advice import failure_in_words, ignored_in_words, shortfall_db
 from baselines.base.solver import Run, Solution, Solver, Status, check_solvable
 from baselines.registry import make_solver
 from baselines.tuning import tune_margin
+from irs_env import Channels, Design, InputError, Metrics, Scenario, evaluate
 from irs_env.io.loading import as_dataset
 from irs_env.precoding.precoder import fitted_to_surface
 from irs_env.support.arrays import RealArray, to_numpy
-from irs_env.support.checks import InputError, check_rng, check_type
+from irs_env.support.checks import check_rng, check_type
 from irs_env.support.clock import working_seconds
-from irs_env.system.evaluation import NO_RATE, evaluate
+from irs_env.system.evaluation import NO_RATE
 from irs_env.system.hardware import check_surface_model
 from irs_env.system.objectives import OBJECTIVES, Objective
-from irs_env.system.records import Channels, Design, Metrics, check_one_draw
-from irs_env.system.scenario import SURFACE_FIELDS, Scenario
+from irs_env.system.records import check_one_draw
+from irs_env.system.scenario import SURFACE_FIELDS
 from irs_env.system.targets import with_margin
 
 DESIGNS_AT_ONCE = 16  # a history is scored in batches of this size, to bound the memory

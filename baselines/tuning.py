@@ -14,12 +14,11 @@ from typing import ClassVar
 import numpy as np
 
 from baselines.base.solver import Run, Solver, tuning_progress
+from irs_env import Channels, Design, Scenario, evaluate, evaluate_under_error
 from irs_env.channel.process import make_trials
 from irs_env.channel.streams import Stream, stream_rng
-from irs_env.channel.under_error import evaluate_under_error
-from irs_env.system.evaluation import evaluate, merit
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import GOAL_FIELDS, Scenario
+from irs_env.system.evaluation import merit
+from irs_env.system.scenario import GOAL_FIELDS
 from irs_env.system.targets import with_less_power
 
 MARGINS_DB = (0.0, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.5, 7.5, 10.0)

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from baselines.base.solver import Run, Solver
+from irs_env import Channels, Design, Scenario
 from irs_env.precoding.nulls import within_limits
 from irs_env.precoding.split import tuned_split
 from irs_env.precoding.starts import strongest_reflection
@@ -14,8 +15,7 @@ from irs_env.support.arrays import TINY, ComplexArray, IntArray, RealArray, adjo
 from irs_env.system.effective import EffectiveChannels, effective_channels
 from irs_env.system.hardware import nearest_realisable
 from irs_env.system.powers import Powers
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import USER_FIELDS, Scenario
+from irs_env.system.scenario import USER_FIELDS
 from irs_env.system.users import selections_of
 
 BUDGETS = 2  # Alice's and the surface's, which are the first constraints

@@ -17,6 +17,13 @@ from irs_env.channel.streams import Stream
 from irs_experiments.cli import main
 
 
+@pytest.fixture(autouse=True)
+def _blank_figures(request, monkeypatch):
+    """Figures are built and their files written. Rendering, a fifth of the time, is left to tests marked ``renders``."""
+    if not request.node.get_closest_marker("renders"):
+        monkeypatch.setattr("irs_experiments.reports.paper_figure.PaperFigure.savefig", lambda *_, **__: None)
+
+
 @pytest.fixture
 def small():
     """Feasible on nearly every draw, for every surface type, with no two sizes equal to mask a mix-up."""

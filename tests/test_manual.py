@@ -95,6 +95,7 @@ def assert_prints(name, printed):
 
 
 @pytest.mark.parametrize("page", marked(page for page in PAGES if blocks(page, "python")))
+@pytest.mark.renders
 def test_python_snippets_print_what_their_page_leads_one_to_expect(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})

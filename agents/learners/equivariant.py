@@ -13,15 +13,12 @@ from agents.networks.chooser import REVISIONS
 from agents.networks.equivariant import EquivariantNetwork, moves_at
 from agents.networks.features import Expectations, progress_features
 from agents.networks.protocol import Weights
+from irs_env import Channels, Design, InputError, Scenario, evaluate
 from irs_env.channel.datasets import rms_amplitudes
 from irs_env.channel.estimation import likely_truths
 from irs_env.channel.process import ChannelProcess
 from irs_env.channel.streams import Stream, stream_rng
 from irs_env.envs.rewards import usual_penalty_weight
-from irs_env.support.checks import InputError
-from irs_env.system.evaluation import evaluate
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 from irs_env.unfolded.links import ScaledLinks
 
 BATCH = 16

@@ -22,13 +22,11 @@ from agents.learners.shared_policies import SharedSacPolicy, SharedTd3Policy, de
 from agents.learners.tunings import OFF_POLICY, Blind, Tuning
 from agents.learners.vec_env import SB3VecEnv
 from agents.networks.protocol import Mlp, Network, SharedMlp
+from irs_env import ActiveIrsSwiptVectorEnv, InputError, InputWarning, Scenario
 from irs_env.channel.streams import SEED_LIMIT, Stream, stream_rng
 from irs_env.controls.protocol import CONTROLS, ControlSettings
-from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
 from irs_env.support.arrays import RealArray
-from irs_env.support.checks import InputError, InputWarning
 from irs_env.system.distribution import MOST_RANDOM_ELEMENTS
-from irs_env.system.scenario import Scenario
 
 BUFFER_BYTES = 500e6  # the size of the replay or rollout buffer
 LEAST_BUFFER_STEPS = 4  # the buffer holds so many steps of each copy, so large observations get fewer copies

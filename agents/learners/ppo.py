@@ -14,9 +14,9 @@ from agents.learners.tunings import ON_POLICY, WHOLE_DESIGN, Tuning
 from agents.learners.whole_design import WholeDesignPolicy
 from agents.networks.message_passing import draws_per_pass
 from agents.networks.protocol import Mlp, Network, SharedMlp
+from irs_env import Scenario
 from irs_env.channel.streams import Stream, stream_rng
 from irs_env.envs.episodes import episodes_of
-from irs_env.system.scenario import Scenario
 
 STOCK_WIDTHS = [64, 64]  # the hidden layers of Stable-Baselines3's PPO
 GAE_LAMBDA = 0.6

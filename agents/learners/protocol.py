@@ -12,6 +12,7 @@ import numpy as np
 from agents.agent import TrainingRecord
 from agents.networks.equivariant import EquivariantNetwork
 from agents.networks.protocol import Network, SharedMlp
+from irs_env import Channels, Metrics, Scenario
 from irs_env.channel.process import ChannelProcess
 from irs_env.controls.compact import CompactControl
 from irs_env.controls.full import FullControl
@@ -20,8 +21,7 @@ from irs_env.controls.protocol import CONTROLS
 from irs_env.controls.surface import SurfaceControl
 from irs_env.support.checks import Registry
 from irs_env.system.distribution import random_scenario
-from irs_env.system.records import Channels, Metrics
-from irs_env.system.scenario import Scenario, check_papers_optimum
+from irs_env.system.scenario import check_papers_optimum
 
 if TYPE_CHECKING:
     import torch

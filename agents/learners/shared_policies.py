@@ -17,9 +17,9 @@ from torch import Tensor, nn
 
 from agents.learners.protocol import as_array, as_tensor
 from agents.networks.protocol import STEP_SIZE, SharedMlp, Weights, element_rows
+from irs_env import InputError
 from irs_env.controls.phases import POWER_ROW, without_subcarrier
 from irs_env.support.arrays import RealArray
-from irs_env.support.checks import InputError
 
 HIDDEN_UNITS = 32
 QUIET_HEAD = 0.01  # an untrained actor's outputs are small beside its exploration

@@ -14,6 +14,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from agents.learners.protocol import LearningSetup
 from agents.learners.vec_env import SB3VecEnv
 from baselines.constant import FixedAction
+from irs_env import Channels, Scenario, evaluate
 from irs_env.channel.process import ChannelProcess
 from irs_env.channel.streams import Stream, stream_rng
 from irs_env.controls.compact import CompactControl
@@ -23,9 +24,6 @@ from irs_env.controls.protocol import roll_out
 from irs_env.controls.surface import SurfaceControl
 from irs_env.envs.rewards import PENALTY_PER_STREAM
 from irs_env.support.arrays import TINY, RealArray
-from irs_env.system.evaluation import evaluate
-from irs_env.system.records import Channels
-from irs_env.system.scenario import Scenario
 
 LEVEL_DRAWS = 8  # the zero action's usual rate is measured on so many draws
 LEVEL_STEPS = 8

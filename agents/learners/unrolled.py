@@ -11,17 +11,14 @@ from agents.learners.backpropagation import Descent, quiet_layers, without_outli
 from agents.learners.protocol import Learner, LearningSetup, as_array, as_tensor
 from agents.networks.protocol import STEP_SIZE, Network, Weights, element_rows
 from agents.networks.unrolled import UnrolledNetwork
+from irs_env import Channels, InputError, Scenario, evaluate
 from irs_env.channel.process import ChannelProcess
 from irs_env.channel.streams import Stream, stream_rng
 from irs_env.controls.surface import SurfaceControl
 from irs_env.precoding.soft_null import soft_null, undo_soft_null
 from irs_env.precoding.split import LEAST_SPLIT
 from irs_env.support.arrays import TINY, ComplexArray, RealArray, phase_of, squared
-from irs_env.support.checks import InputError
 from irs_env.system.effective import effective_channels
-from irs_env.system.evaluation import evaluate
-from irs_env.system.records import Channels
-from irs_env.system.scenario import Scenario
 from irs_env.system.targets import with_margin
 
 DIFFERENCE_STEP = 1e-6

@@ -11,12 +11,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from irs_env import ActiveIrsSwiptVectorEnv, Channels, InputError, InputWarning
 from irs_env.channel.streams import SEED_LIMIT, Stream, stream_rng
 from irs_env.envs.episodes import episodes_of
-from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
 from irs_env.support.arrays import BoolArray, RealArray, to_numpy
-from irs_env.support.checks import InputError, InputTypeError, InputWarning, check_integer, check_keywords
-from irs_env.system.records import Channels
+from irs_env.support.checks import InputTypeError, check_integer, check_keywords
 
 
 class _Part(NamedTuple):

@@ -13,10 +13,10 @@ from agents.learners.shared_policies import NoCritic, SharedPpoPolicy
 from agents.networks.message_passing import MessagePassing, actions_for
 from agents.networks.message_weights import LAYERS as MESSAGE_LAYERS
 from agents.networks.protocol import Weights
+from irs_env import Scenario
 from irs_env.controls.full import LEVELS, FullControl
 from irs_env.controls.protocol import ControlSettings
 from irs_env.support.arrays import IntArray, RealArray
-from irs_env.system.scenario import Scenario
 
 # One level or split moves the reward about as far as all entries of a direction together, so it explores less.
 SCALARS_EXPLORATION = 0.1

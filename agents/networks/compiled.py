@@ -12,10 +12,9 @@ from agents.networks.chooser import REVISIONS, Chooser, Revision
 from agents.networks.equivariant import EquivariantNetwork, Unfolding
 from agents.networks.features import Expectations, progress_features
 from agents.networks.protocol import Weights, in_batches
+from irs_env import Channels, Design, Scenario
 from irs_env.support.arrays import RealArray
 from irs_env.support.clock import loading
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 from irs_env.unfolded.limits import in_double_precision
 from irs_env.unfolded.links import ScaledLinks
 

@@ -13,13 +13,12 @@ from agents.networks.chooser import DRAW_INPUTS, REVISIONS, SUBCARRIER_INPUTS, C
 from agents.networks.features import Expectations, Stage, expectations_of, progress_features
 from agents.networks.protocol import Designer, Layer, Weights
 from agents.networks.restarts import with_restarts
+from irs_env import Channels, Design, Scenario
 from irs_env.controls.full import FullControl
 from irs_env.controls.protocol import Control
 from irs_env.precoding.starts import eve_is_strong, wants_rank_loss
 from irs_env.support.arrays import ComplexArray, RealArray, namespace, squared
 from irs_env.support.checks import check_integer, check_steps
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 from irs_env.unfolded.ascent import Motion, first_motion, first_split, leakage_jacobian, projected_step
 from irs_env.unfolded.effective import effective_view
 from irs_env.unfolded.gradient import mmse_receivers, reflection_gradient

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irs_env import Channels, Scenario
 from irs_env.channel.estimation import csi_error
 from irs_env.channel.geometry import link_amplitudes
 from irs_env.support.arrays import ArrayT, ComplexArray, RealArray, namespace, squared
-from irs_env.system.records import LINKS, Channels
-from irs_env.system.scenario import Scenario
+from irs_env.system.records import LINKS
 from irs_env.unfolded.ascent import Motion
 from irs_env.unfolded.effective import View
 from irs_env.unfolded.gradient import Reception, ReflectionGradient

@@ -20,6 +20,7 @@ import numpy as np
 
 from agents.networks.message_weights import LAYERS, PAIR_UNITS, Knobs, PairWeights, knobs_for, pair_weights
 from agents.networks.protocol import MOST_ENTRIES_AT_ONCE, Designer, Layer, Weights, in_batches
+from irs_env import Channels, Design, InputError, Scenario
 from irs_env.controls.full import FullControl, decode_actions
 from irs_env.controls.protocol import Control
 from irs_env.support.arrays import (
@@ -36,10 +37,8 @@ from irs_env.support.arrays import (
     squared,
     total,
 )
-from irs_env.support.checks import InputError
 from irs_env.system.hardware import has_coarse_phases, nearest_realisable
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import MOST_ENTRIES, Scenario, owners
+from irs_env.system.scenario import MOST_ENTRIES, owners
 from irs_env.system.targets import with_margin
 from irs_env.system.users import selections_of
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.networks.protocol import Layer, Weights, linear
+from irs_env import Scenario
 from irs_env.support.arrays import ComplexArray, RealArray, adjoint, as_array_like, constant, namespace, squared
-from irs_env.system.scenario import Scenario
 
 PAIR_UNITS = 24
 DRAW_UNITS = 16

@@ -8,13 +8,11 @@ from typing import ClassVar, Literal, NamedTuple, Protocol, TypeAlias, runtime_c
 
 import numpy as np
 
+from irs_env import SURFACE_FEATURES, Channels, Design, InputError, Scenario
 from irs_env.controls.protocol import Control
-from irs_env.controls.surface import SURFACE_FEATURES
 from irs_env.precoding.starts import wants_rank_loss
 from irs_env.support.arrays import RealArray, namespace
-from irs_env.support.checks import InputError, check_choice, check_flag, check_number
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
+from irs_env.support.checks import check_choice, check_flag, check_number
 
 Weights: TypeAlias = Mapping[str, RealArray]  # "LAYER.weight" and "LAYER.bias", as torch names and shapes them
 

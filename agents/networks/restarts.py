@@ -9,15 +9,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from agents.networks.protocol import draws_at_once
+from irs_env import Channels, Design, Scenario, evaluate
 from irs_env.controls.position import closed_form_design
 from irs_env.precoding.closed_form import TIGHT_SPLIT
 from irs_env.precoding.starts import eve_is_strong
 from irs_env.precoding.streams import refilled
 from irs_env.support.arrays import BoolArray, RealArray
-from irs_env.system.evaluation import evaluate
 from irs_env.system.powers import from_db
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 
 LEAKY = 0.02  # a draw counts as leaking where Eve has this share of Bob's rate
 LOW_SNR_RATE = 4.0  # bit/s/Hz on the mean stream; below it, water-filling matters

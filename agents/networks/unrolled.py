@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from agents.networks.protocol import Actor, Layer, Weights, element_rows, linear
+from irs_env import SURFACE_FEATURES
 from irs_env.controls.protocol import Control
-from irs_env.controls.surface import SURFACE_FEATURES, SurfaceControl, feature_column
+from irs_env.controls.surface import SurfaceControl, feature_column
 from irs_env.support.arrays import RealArray, namespace
 
 WIDTH = 48

@@ -17,6 +17,7 @@ from agents.networks.protocol import Mlp, Network
 from agents.training.plan import TrainingPlan, clear_reports, replace_run, stored_plan
 from agents.training.settings import Training, learning_draws, validation_draws, validation_scenarios
 from agents.training.store import Progress, load, read_curve, restore_checkpoint, save, save_checkpoint, write_curve
+from irs_env import Channels, InputError, Scenario, evaluate
 from irs_env.channel.datasets import DrawSplit, fit_scenario, rms_amplitudes
 from irs_env.channel.geometry import link_amplitudes
 from irs_env.channel.process import make_trials
@@ -25,10 +26,8 @@ from irs_env.controls.protocol import ControlSettings
 from irs_env.io.draws_met import DrawsMet
 from irs_env.io.loading import ChannelSource, as_dataset
 from irs_env.io.writing import locked, versions, writing
-from irs_env.support.checks import InputError, check_type, import_extra
-from irs_env.system.evaluation import evaluate
-from irs_env.system.records import Channels
-from irs_env.system.scenario import Scenario, ScenarioLike, as_scenario
+from irs_env.support.checks import check_type, import_extra
+from irs_env.system.scenario import ScenarioLike, as_scenario
 
 STEPS_AT_ONE_RATE = 2048
 QUIET_VALIDATION_S = 1.0  # a quicker validation shows no progress bar of its own

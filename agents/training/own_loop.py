@@ -11,12 +11,11 @@ from agents.agent import ChannelFile, TrainingRecord, draws_on_record
 from agents.learners.ppo import Ppo
 from agents.training.loop import RATE_FALL, learning_setup, single_precision
 from agents.training.settings import Training
+from irs_env import ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, InputError
 from irs_env.channel.datasets import fingerprint
 from irs_env.envs.episodes import episodes_of
-from irs_env.envs.single import ActiveIrsSwiptEnv
-from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
 from irs_env.io.draws_met import DrawsMet
-from irs_env.support.checks import InputError, check_keywords
+from irs_env.support.checks import check_keywords
 
 _PPO_ARGUMENTS = [name for name in inspect.signature(sb3.PPO).parameters if name not in ("policy", "env", "seed")]
 _CHECKS_AND_STATISTICS = (

@@ -10,13 +10,12 @@ from agents.agent import ChannelFile, TrainingRecord
 from agents.migrations import upgraded_plan
 from agents.training.settings import DRAWS_PER_RANDOM_SCENARIO, Training
 from agents.training.store import CHECKPOINT_FILE, PACKAGED, PROGRESS_FILE, SETTINGS_FILE, WEIGHTS_FILE, load
+from irs_env import Channels, InputError, Scenario, save_scenario
 from irs_env.channel.datasets import fingerprint
-from irs_env.io.scenarios import SCENARIO_FILE, save_scenario
+from irs_env.io.scenarios import SCENARIO_FILE
 from irs_env.io.writing import Document, Format, check_kind, check_unused, differences, is_used
-from irs_env.support.checks import InputError
 from irs_env.system.objectives import OBJECTIVES
-from irs_env.system.records import Channels
-from irs_env.system.scenario import Scenario, stored_scenario
+from irs_env.system.scenario import stored_scenario
 
 PLAN_FILE = "training.json"
 TRAINING_FORMAT = Format("irs-swipt-training", 5)

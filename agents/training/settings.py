@@ -9,24 +9,14 @@ from agents.learners.protocol import ALGORITHMS, Schedule, passes_messages, tune
 from agents.networks import NETWORKS
 from agents.networks.equivariant import EquivariantNetwork
 from agents.networks.message_passing import MessagePassing
+from irs_env import Channels, InputError, Scenario, sample_channels
 from irs_env.channel.datasets import VALIDATION_DRAWS, DrawSplit
-from irs_env.channel.fading import sample_channels
 from irs_env.channel.streams import Stream, stream_rng
 from irs_env.controls.full import FullControl
 from irs_env.controls.protocol import CONTROLS
 from irs_env.envs.rewards import REWARDS
-from irs_env.support.checks import (
-    InputError,
-    check_choice,
-    check_flag,
-    check_integer,
-    check_number,
-    check_steps,
-    check_type,
-)
+from irs_env.support.checks import check_choice, check_flag, check_integer, check_number, check_steps, check_type
 from irs_env.system.distribution import random_scenario
-from irs_env.system.records import Channels
-from irs_env.system.scenario import Scenario
 
 LEAST_LEARNING_RATE = 1e-12
 LARGEST_COUNT = 2**32 - 1

@@ -14,13 +14,12 @@ import numpy as np
 import torch
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
+from irs_env import Channels, Design, Metrics, Scenario
 from irs_env.precoding.nulls import Nulls, with_power, within_limits, without_eve
 from irs_env.support.arrays import TINY, BoolArray, ComplexArray, RealArray, rms, squared, to_numpy
 from irs_env.system.effective import EffectiveChannels, effective_in
 from irs_env.system.evaluation import metrics_on
 from irs_env.system.hardware import max_amplitude, nearest_realisable
-from irs_env.system.records import Channels, Design, Metrics
-from irs_env.system.scenario import Scenario
 
 LEAST_POWER_SHARE = 1e-12  # Alice spends at least this share of her budget
 SPLIT_BOUND = 1e-9  # the least split, since its logarithm is a variable

@@ -11,19 +11,19 @@ import numpy as np
 from baselines.base.solver import Run, Solver, Status, one_thread
 from baselines.base.starts import random_phases, with_traces
 from baselines.direct.solver import Direct
+from irs_env import Channels, Design, Metrics, Scenario, evaluate, precode
 from irs_env.precoding.nulls import jamming, with_power
-from irs_env.precoding.precoder import design_along, fitted_to_surface, precode
+from irs_env.precoding.precoder import design_along, fitted_to_surface
 from irs_env.precoding.starts import strongest_reflection
 from irs_env.support.arrays import TINY, ComplexArray
 from irs_env.support.checks import check_integer
 from irs_env.support.clock import loading
 from irs_env.system.effective import effective_in
-from irs_env.system.evaluation import evaluate, merit
+from irs_env.system.evaluation import merit
 from irs_env.system.hardware import has_coarse_phases, quantised
 from irs_env.system.objectives import OBJECTIVES
 from irs_env.system.powers import to_dbm
-from irs_env.system.records import Channels, Design, Metrics
-from irs_env.system.scenario import GOAL_FIELDS, Scenario
+from irs_env.system.scenario import GOAL_FIELDS
 from irs_env.system.targets import with_less_power
 
 if TYPE_CHECKING:

@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from baselines.base.starts import alice_back_offs
+from irs_env import Channels, Design, InputError, Scenario, evaluate
 from irs_env.precoding.starts import best_aligned, strongest_reflection
 from irs_env.support.arrays import TINY, BoolArray, ComplexArray, RealArray, adjoint, gram, squared
-from irs_env.support.checks import InputError
 from irs_env.system.effective import EffectiveChannels, effective_channels, incident_power, received_power
-from irs_env.system.evaluation import evaluate
 from irs_env.system.hardware import nearest_realisable
 from irs_env.system.powers import Powers
-from irs_env.system.records import Channels, Design, check_one_draw
-from irs_env.system.scenario import Scenario
+from irs_env.system.records import check_one_draw
 
 HARVEST_TOLERANCE = 1e-5  # a sweep with a smaller relative gain counts as idle
 PATIENCE = 10  # the search ends after this many idle sweeps in a row

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.base.energy import energy_beams, harvest_design
+from irs_env import Channels, Design, Scenario
 from irs_env.precoding.split import fit_split
 from irs_env.support.arrays import TINY
 from irs_env.system.effective import effective_channels, irs_power, received_power
 from irs_env.system.evaluation import performance_of
 from irs_env.system.hardware import nearest_realisable
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 
 STRICT_TOLERANCE = 1e-7  # leaves nearly all of ``evaluate``'s tolerance to spare
 USELESS_SPLIT = 0.01  # Bob decodes nothing worth having unless a split is larger

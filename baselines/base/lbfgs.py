@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irs_env import Channels, Design, Scenario
 from irs_env.precoding.gradient import Gradient, LagrangianValue
 from irs_env.support.arrays import TINY, BoolArray, ComplexArray, RealArray, squared
 from irs_env.system.effective import effective_channels
 from irs_env.system.evaluation import rates_on
 from irs_env.system.hardware import has_hardware_limits, max_amplitude
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 
 LEAST_RELATIVE_SPLIT = 1e-3  # a smaller one would be too far down the logarithmic scale to come back
 SPLIT_BOUND = 1e-9  # the least split, since its logarithm is a variable

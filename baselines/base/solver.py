@@ -11,11 +11,9 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, runtime_checka
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from irs_env import Channels, Design, InputError, Metrics, Scenario
 from irs_env.controls.protocol import Control, Policy
 from irs_env.support.arrays import RealArray
-from irs_env.support.checks import InputError
-from irs_env.system.records import Channels, Design, Metrics
-from irs_env.system.scenario import Scenario
 
 if TYPE_CHECKING:
     from tqdm import tqdm

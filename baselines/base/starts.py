@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from irs_env import Design, Scenario
 from irs_env.support.arrays import ComplexArray, rms, squared
-from irs_env.system.records import Design
-from irs_env.system.scenario import Scenario
 from irs_env.system.targets import with_less_power
 
 INFORMATION_SHARE = 0.9  # a random design gives this share of Alice's power to the information

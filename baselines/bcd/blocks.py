@@ -11,10 +11,9 @@ from baselines.bcd.dual import DualBackend, WarmStartedNewton
 from baselines.bcd.qcqp import Backend, Qcqp, best_move
 from baselines.bcd.reflection import ActiveProblem, ReflectionProblem, Surface
 from baselines.bcd.surrogate import Auxiliary, as_blocks, auxiliary, best_split, precoder_problem
+from irs_env import Channels, Design, Scenario
 from irs_env.support.arrays import TINY, ComplexArray, phase_of
 from irs_env.system.effective import EffectiveChannels, effective_channels
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 
 BLOCK_BACKENDS = ("dual", "cvxpy")
 INNER_STEPS = 4  # linearisations of C5 in one update of the reflection; the next iteration goes on from there

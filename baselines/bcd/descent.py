@@ -14,12 +14,11 @@ from baselines.base.feasible import Restrictions
 from baselines.base.solver import Run, Status
 from baselines.bcd.blocks import Blocks
 from baselines.bcd.qcqp import SolverFailure
+from irs_env import Channels, Design, Scenario
 from irs_env.precoding.closed_form import solve_for_reflection
 from irs_env.support.arrays import TINY, phase_of, squared
 from irs_env.system.evaluation import performance_of
 from irs_env.system.hardware import TOLERANCE
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 
 WINDOW = 3  # iterations whose gains are read
 ROUNDING_GAIN = 1e-9  # a relative gain below this is noise of the blocks' solvers

@@ -16,10 +16,10 @@ import scipy
 from baselines.bcd.dual import DualPoint
 from baselines.bcd.qcqp import DAMPING, Qcqp, real_rows, usable_slack
 from baselines.bcd.surrogate import Auxiliary
+from irs_env import Channels, Design
 from irs_env.support.arrays import ComplexArray, RealArray, adjoint, gram, squared
 from irs_env.system.effective import EffectiveChannels, incident_power
 from irs_env.system.powers import Powers
-from irs_env.system.records import Channels, Design
 
 LOW_RANK_SHARE = 0.7  # systems are solved among the paths if there are fewer than this for each element
 WORST_CONDITION = 1e7  # beyond it, Woodbury's identity loses too many digits

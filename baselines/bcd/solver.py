@@ -11,13 +11,12 @@ from baselines.base.starts import random_design, random_phases, with_traces
 from baselines.bcd.blocks import BLOCK_BACKENDS, Blocks
 from baselines.bcd.descent import descend
 from baselines.bcd.start import Starts, fair_starts
+from irs_env import Channels, Design, InputError, Scenario, evaluate
 from irs_env.precoding.starts import best_aligned, even_incident_power
 from irs_env.support.arrays import ComplexArray, to_numpy
-from irs_env.support.checks import InputError, check_choice, check_flag, check_integer, check_number, import_extra
-from irs_env.system.evaluation import evaluate
+from irs_env.support.checks import check_choice, check_flag, check_integer, check_number, import_extra
 from irs_env.system.hardware import has_hardware_limits, nearest_realisable, without_hardware_limits
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import MOST_ENTRIES, Scenario
+from irs_env.system.scenario import MOST_ENTRIES
 
 TRACE = 1e-4  # this share of Alice's power fills the unused columns of a start
 PAPERS_SPLIT = 0.1  # the fixed split of the paper's ablation

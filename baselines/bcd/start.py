@@ -12,13 +12,11 @@ import numpy as np
 from baselines.base.feasible import Restrictions, reach_target
 from baselines.base.starts import alice_back_offs, random_design, surface_back_offs
 from baselines.zf import zero_forcing
+from irs_env import Channels, Design, Scenario, evaluate
 from irs_env.controls.position import closed_form_design
 from irs_env.precoding.starts import eve_is_strong, rank_loss_reflection, strongest_reflection, wants_rank_loss
 from irs_env.support.arrays import ComplexArray
-from irs_env.system.evaluation import evaluate
 from irs_env.system.hardware import nearest_realisable
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 
 GIVE_UP = 0.85  # a budget is lowered no further once the score is below this share of the best
 LEAD_OVER_ZF = 1.3  # the closed form replaces the paper's own ZF only where it scores this many times as much

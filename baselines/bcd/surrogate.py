@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.bcd.qcqp import Qcqp, real_rows, usable_slack
+from irs_env import Design
 from irs_env.precoding.split import fit_split, precisions
 from irs_env.support.arrays import ComplexArray, RealArray, adjoint, identity_like, inverse
 from irs_env.system.effective import EffectiveChannels, behind_split, received_power
 from irs_env.system.evaluation import Rates
 from irs_env.system.powers import Powers
-from irs_env.system.records import Design
 
 LEAST_SCALE = 1e-3
 

@@ -11,13 +11,13 @@ from baselines.base.lbfgs import Coordinates, Penalty, Point, maximise, streams_
 from baselines.base.solver import Run, Status
 from baselines.base.starts import with_traces
 from baselines.direct.problem import Problem
+from irs_env import Design
 from irs_env.kernels.dispatch import fastest
 from irs_env.precoding.gradient import LagrangianValue, augmented_lagrangian, realise
 from irs_env.precoding.soft_null import undo_soft_null
 from irs_env.precoding.split import tuned_split
 from irs_env.support.arrays import TINY, BoolArray
 from irs_env.system.effective import effective_channels
-from irs_env.system.records import Design
 from irs_env.system.targets import with_less_power
 
 HEADROOM_DB = 3.0  # Alice's power rises by at most this much before the coordinates are made anew

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from baselines.base.feasible import Restrictions, reach_target
+from irs_env import Channels, Design, Scenario
 from irs_env.controls.position import closed_form_design
 from irs_env.support.arrays import ComplexArray
 from irs_env.system.effective import effective_channels
 from irs_env.system.evaluation import Rates, performance_on, rates_on
 from irs_env.system.fields import MOST_DBM
 from irs_env.system.hardware import TOLERANCE, has_coarse_phases
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 
 NO_SHORTFALL = TOLERANCE / 100
 

@@ -21,11 +21,10 @@ from baselines.direct.starts import (
     uses_every_stream,
 )
 from baselines.direct.tabu import TabuSearch
+from irs_env import Channels, Design, Scenario
 from irs_env.precoding.starts import eve_is_strong
 from irs_env.support.checks import check_flag, check_integer
 from irs_env.system.hardware import phase_step, quantised
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 
 HIGH_RATE = 3.0  # bit/s/Hz a stream; above it the closed form is a good start
 ROUNDED_SHARES = (0.4, 0.65, 0.8, 0.9, 0.96)  # the shares of the elements that are rounded after each stage

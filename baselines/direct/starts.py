@@ -15,6 +15,7 @@ from baselines.base.energy import energy_beams
 from baselines.base.starts import alice_back_offs
 from baselines.direct.local import AugmentedLagrangian
 from baselines.direct.problem import Problem
+from irs_env import Design
 from irs_env.precoding.closed_form import TIGHT_SPLIT
 from irs_env.precoding.starts import (
     eve_is_strong,
@@ -26,7 +27,6 @@ from irs_env.precoding.starts import (
 from irs_env.support.arrays import TINY, ComplexArray, adjoint, squared
 from irs_env.system.effective import effective_channels
 from irs_env.system.hardware import max_amplitude
-from irs_env.system.records import Design
 
 STAGE_DB = 12.0  # Eve's noise falls by at most this from one stage of the continuation to the next
 STAGE_ITERATIONS = 200

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from baselines.direct.problem import Problem
+from irs_env import Design
 from irs_env.precoding.soft_null import regularisation
 from irs_env.support.arrays import TINY, ComplexArray, RealArray, adjoint, squared, whiten
 from irs_env.system.effective import effective_channels
-from irs_env.system.records import Design
 
 TRUSTED_SPLIT = 0.5  # a start that barely feeds the harvester says little of the split at a good reflection
 LEAST_GAIN_NATS = 1e-4  # a reflection counts as better if it gains so many nats

@@ -15,6 +15,7 @@ import numpy as np
 import scipy
 
 from baselines.robust.objective import Expectation
+from irs_env import Design, Scenario
 from irs_env.channel.streams import SEED_LIMIT
 from irs_env.channel.under_error import Posterior
 from irs_env.support.arrays import TINY, RealArray
@@ -22,8 +23,6 @@ from irs_env.system.effective import EffectiveChannels, effective_channels, irs_
 from irs_env.system.evaluation import Performance, performance_of
 from irs_env.system.hardware import TOLERANCE
 from irs_env.system.powers import Powers
-from irs_env.system.records import Design
-from irs_env.system.scenario import Scenario
 
 POSTERIOR_SAMPLES = 128
 MOST_ENTRIES_KEPT = 2**24  # more samples than this are drawn again for each use

@@ -15,6 +15,7 @@ import scipy
 
 from baselines.base.lbfgs import Penalty, Point
 from baselines.robust.sampling import ReceiverErrors, root_of, sample_sum, through_root, times
+from irs_env import Design
 from irs_env.channel.under_error import Posterior
 from irs_env.precoding.gradient import STARVED_SPLIT, Gradient, LagrangianValue, to_reflection
 from irs_env.precoding.soft_null import SoftNull, regularisation
@@ -22,7 +23,6 @@ from irs_env.precoding.split import fit_split
 from irs_env.support.arrays import JITTER, TINY, ComplexArray, RealArray, adjoint, gram, identity_like
 from irs_env.system.effective import EffectiveChannels, effective_channels
 from irs_env.system.powers import Powers
-from irs_env.system.records import Design
 
 CLIP_WIDTH = 0.05  # the corner of max(R_B - R_E, 0) is rounded over so many nats
 

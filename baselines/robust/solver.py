@@ -15,8 +15,9 @@ from baselines.base.starts import kicked, random_phases, with_traces
 from baselines.direct.solver import Direct
 from baselines.robust.margins import Judge, best_deviations, outage_of_each, with_deviations, within_outage
 from baselines.robust.objective import Expectation, ExpectedLagrangian
+from irs_env import Channels, Design, Scenario, evaluate_under_error
 from irs_env.channel.streams import SEED_LIMIT
-from irs_env.channel.under_error import Posterior, check_link_gains, evaluate_under_error
+from irs_env.channel.under_error import Posterior, check_link_gains
 from irs_env.controls.position import closed_form_design
 from irs_env.precoding.closed_form import TIGHT_SPLIT
 from irs_env.precoding.soft_null import SoftNull
@@ -26,8 +27,6 @@ from irs_env.support.checks import check_integer, check_number
 from irs_env.system.effective import effective_channels
 from irs_env.system.hardware import has_coarse_phases, quantised
 from irs_env.system.powers import Powers
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 
 NOISE_SHARES = (1e-5, 3e-3, 0.05, 0.25, 0.6)  # the shares of Alice's power that are tried as a start's noise
 NULL_DEPTH = 1e-6  # the floor of that noise's null on Bob, over his mean gain

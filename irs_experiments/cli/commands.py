@@ -10,11 +10,12 @@ from tyro.conf import Positional, arg
 
 import agents
 from agents.training.plan import stored_plan
-from irs_env.envs.tasks import TASKS, suite_tasks
+from irs_env import TASKS, InputError
+from irs_env.envs.tasks import suite_tasks
 from irs_env.io.scenarios import SCENARIO_FILE, read_config, write_config
 from irs_env.io.writing import is_used
 from irs_env.kernels.dispatch import compile_kernels
-from irs_env.support.checks import InputError, Registry
+from irs_env.support.checks import Registry
 from irs_experiments.cli.options import (
     METHODS_HELP,
     Captioned,

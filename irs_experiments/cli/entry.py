@@ -17,11 +17,10 @@ from typing import TypeVar
 
 import tyro
 
-from irs_env.envs.tasks import TASKS
+from irs_env import TASKS, ChannelGainWarning, InputError, InputWarning, Scenario
 from irs_env.io.scenarios import Config, read_config
 from irs_env.io.writing import versions
-from irs_env.support.checks import ChannelGainWarning, InputError, InputWarning
-from irs_env.system.scenario import PRESETS, Scenario
+from irs_env.system.scenario import PRESETS
 from irs_experiments.cli.commands import COMMANDS
 from irs_experiments.cli.options import Command, ScenarioCommand, Setup, with_recorded
 from irs_experiments.runs.workers import WorkerError

@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, TypeVar
 from tyro.conf import Suppress, arg
 
 from baselines import METHODS
+from irs_env import Channels, InputError, Scenario
 from irs_env.channel.datasets import fit_scenario
 from irs_env.io.loading import as_dataset, described
 from irs_env.io.scenarios import SCENARIO_FILE, write_config
 from irs_env.io.writing import Document
-from irs_env.support.checks import InputError, check_keywords
-from irs_env.system.records import LINKS, Channels
-from irs_env.system.scenario import Scenario
+from irs_env.support.checks import check_keywords
+from irs_env.system.records import LINKS
 from irs_experiments.reports.canvas import CaptionOptions
 from irs_experiments.reports.quantities import QUANTITIES
 from irs_experiments.reports.tables import printable

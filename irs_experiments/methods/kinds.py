@@ -10,16 +10,18 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 import agents
-from agents.agent import Agent
+from agents import Agent
 from agents.migrations import draws_met_by
 from agents.networks import NETWORKS
-from baselines.base.solver import PolicySolver, Run, Solution, Solver
+from baselines import Run, Solution, Solver
+from baselines.base.solver import PolicySolver
 from baselines.direct.solver import deepened
 from baselines.registry import make_solver, tracks
 from baselines.robust.solver import Robust
 from baselines.robust.solver import deepened as deepened_under_error
 from baselines.solving import aimed_at, final_status, run_solver, solve_with
 from baselines.zf import ZeroForcing
+from irs_env import Channels, Design, Scenario, evaluate
 from irs_env.channel.estimation import after_tracking, tracked, tracking
 from irs_env.channel.streams import Stream, stream_rng
 from irs_env.controls.protocol import Policy
@@ -29,9 +31,6 @@ from irs_env.precoding.precoder import fitted_to_surface
 from irs_env.support.arrays import to_numpy
 from irs_env.support.checks import check_integer
 from irs_env.support.clock import loading
-from irs_env.system.evaluation import evaluate
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import Scenario
 from irs_env.system.targets import with_margin
 
 DIGEST_DIGITS = 16

@@ -12,6 +12,7 @@ from agents.agent import ReactivePolicy
 from agents.roles import role_in_words
 from baselines.base.solver import USUAL_STEPS
 from baselines.expert import PlanningPolicy
+from irs_env import Channels, Design, InputError, InputWarning, Scenario
 from irs_env.channel.datasets import rms_amplitudes
 from irs_env.channel.process import ChannelProcess, GivenChannels
 from irs_env.channel.streams import Generators
@@ -23,10 +24,9 @@ from irs_env.io.loading import ChannelSource, as_dataset
 from irs_env.io.writing import Document
 from irs_env.precoding.precoder import fitted_to_surface
 from irs_env.support.arrays import RealArray
-from irs_env.support.checks import InputError, InputTypeError, InputWarning, check_keywords, check_steps
+from irs_env.support.checks import InputTypeError, check_keywords, check_steps
 from irs_env.support.clock import loading
-from irs_env.system.records import Channels, Design
-from irs_env.system.scenario import PAPERS_OBJECTIVE, Scenario
+from irs_env.system.scenario import PAPERS_OBJECTIVE
 from irs_experiments.methods.kinds import DrawAsSeen, Facts, Method
 from irs_experiments.methods.user_models import (
     Model,

@@ -13,9 +13,8 @@ from typing import TypeAlias, cast
 import agents
 from agents.training.store import PACKAGED
 from baselines.registry import SOLVERS
-from irs_env.envs.tasks import TASKS
-from irs_env.support.checks import InputError, InputTypeError, check_keywords, unknown
-from irs_env.system.records import Channels, Design
+from irs_env import TASKS, Channels, Design, InputError
+from irs_env.support.checks import InputTypeError, check_keywords, unknown
 from irs_experiments.methods.kinds import (
     AgentMethod,
     DrawAsSeen,

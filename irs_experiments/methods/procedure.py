@@ -11,16 +11,14 @@ import numpy as np
 from baselines.advice import missed_constraints, shortfall_db
 from baselines.base.solver import check_solvable, one_thread
 from baselines.solving import checked_design
+from irs_env import Channels, Design, InputError, Metrics, Scenario, evaluate
 from irs_env.channel.process import make_trials
 from irs_env.channel.streams import Stream
 from irs_env.io.loading import ChannelSource, as_dataset
 from irs_env.support.arrays import TINY, squared
-from irs_env.support.checks import InputError, check_integer, check_steps
+from irs_env.support.checks import check_integer, check_steps
 from irs_env.support.clock import working_seconds
-from irs_env.system.evaluation import evaluate
 from irs_env.system.hardware import check_surface_model
-from irs_env.system.records import Channels, Design, Metrics
-from irs_env.system.scenario import Scenario
 from irs_experiments.methods.kinds import DrawAsSeen, Method, SolverMethod
 
 USUAL_DRAWS = 32

@@ -9,8 +9,9 @@ from typing import Protocol, cast
 import numpy as np
 
 from agents import Agent
+from irs_env import InputError
 from irs_env.support.arrays import RealArray, to_numpy
-from irs_env.support.checks import InputError, InputTypeError
+from irs_env.support.checks import InputTypeError
 from irs_experiments.methods.wrappers import NormaliserStatistics
 
 TIME_TOLERANCE = 1e-6  # the rounding of an episode's elapsed share, in single precision

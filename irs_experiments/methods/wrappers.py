@@ -14,10 +14,8 @@ import gymnasium
 import numpy as np
 
 import agents
+from irs_env import ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, InputError
 from irs_env.envs.episodes import Episodes, episodes_of
-from irs_env.envs.single import ActiveIrsSwiptEnv
-from irs_env.envs.vector import ActiveIrsSwiptVectorEnv
-from irs_env.support.checks import InputError
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from agents.learners.protocol import ALGORITHMS
 from baselines.registry import SOLVERS
+from irs_env import InputWarning
 from irs_env.io.writing import replacing
-from irs_env.support.checks import InputTypeError, InputWarning, check_keywords, check_number
+from irs_env.support.checks import InputTypeError, check_keywords, check_number
 from irs_experiments.methods.kinds import LongSearch
 from irs_experiments.reports.quantities import Quantity
 from irs_experiments.reports.tables import printable

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
+from irs_env import Metrics
 from irs_env.support.arrays import RealArray
-from irs_env.system.records import Metrics
 from irs_experiments.reports.canvas import LINES, NO_CAPTIONS, Canvas, Captions, Line, drawing, look_of, short
 from irs_experiments.reports.quantities import (
     EPISODE_REWARD,

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, cast
 
-from irs_env.support.checks import InputError, check_choice, check_number
+from irs_env import InputError, Scenario
+from irs_env.support.checks import check_choice, check_number
 from irs_env.system.powers import MILLIWATTS_PER_WATT
-from irs_env.system.scenario import Scenario
 from irs_experiments.methods.procedure import Result
 from irs_experiments.reports.statistics import Summary, summarise
 

@@ -12,19 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agents.networks.protocol import Designer
+from baselines import ExpertPolicy
 from baselines.base.solver import USUAL_STEPS
-from baselines.expert import ExpertPolicy
+from irs_env import TASKS, ActiveIrsSwiptEnv, Channels, InputError, InputWarning, Scenario
 from irs_env.channel.datasets import LEAST_DRAWS_TO_SPLIT, DrawSplit
 from irs_env.channel.streams import SEED_LIMIT, Stream, stream_rng
 from irs_env.controls.full import FullControl
 from irs_env.envs.episodes import episodes_of
-from irs_env.envs.single import ActiveIrsSwiptEnv
-from irs_env.envs.tasks import TASKS
 from irs_env.io.writing import Document, check_array_file, check_free, save_arrays, versions, writing
 from irs_env.support.arrays import BoolArray, IntArray, RealArray
-from irs_env.support.checks import InputError, InputWarning, check_integer, check_steps, import_extra
-from irs_env.system.records import Channels
-from irs_env.system.scenario import Scenario
+from irs_env.support.checks import check_integer, check_steps, import_extra
 from irs_experiments.methods.kinds import AgentMethod, Method, SolverMethod
 from irs_experiments.methods.naming import as_method
 

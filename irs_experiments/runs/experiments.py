@@ -10,15 +10,15 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias, Unpack
 
+from irs_env import TASKS, Channels, InputError, Scenario, Task, save_scenario
 from irs_env.channel.datasets import FADING_FIELDS, fit_scenario, has_surface, warn_of_ignored_fields
 from irs_env.channel.process import Trials
-from irs_env.envs.tasks import TASKS, Task, suite_tasks
+from irs_env.envs.tasks import suite_tasks
 from irs_env.io.loading import ChannelSource
-from irs_env.io.scenarios import SCENARIO_FILE, save_scenario
+from irs_env.io.scenarios import SCENARIO_FILE
 from irs_env.io.writing import check_kind, check_unused
-from irs_env.support.checks import InputError, InputTypeError, check_choice, check_flag, check_integer, check_keywords
-from irs_env.system.records import Channels
-from irs_env.system.scenario import FIELDS, Scenario, ScenarioLike, as_scenario
+from irs_env.support.checks import InputTypeError, check_choice, check_flag, check_integer, check_keywords
+from irs_env.system.scenario import FIELDS, ScenarioLike, as_scenario
 from irs_experiments.methods.kinds import AgentMethod
 from irs_experiments.methods.naming import MethodList, as_methods, as_methods_by_task
 from irs_experiments.methods.procedure import DrawsToTest, Procedure, draws_to_test

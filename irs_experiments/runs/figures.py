@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 import baselines
-from irs_env.io.scenarios import SCENARIO_FILE, save_scenario
+from irs_env import Scenario, save_scenario
+from irs_env.io.scenarios import SCENARIO_FILE
 from irs_env.io.writing import check_kind, locked, write_bytes, write_csv
 from irs_env.support.arrays import RealArray
 from irs_env.support.checks import check_choice
-from irs_env.system.scenario import Scenario
 from irs_experiments.methods.procedure import Procedure
 from irs_experiments.reports.canvas import CaptionOptions, Captions, save_figure
 from irs_experiments.reports.plots import plot_convergence, plot_noise_share

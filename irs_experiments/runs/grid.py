@@ -16,17 +16,15 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 from baselines.base.solver import one_thread
+from irs_env import Channels, InputWarning, Scenario
 from irs_env.channel.datasets import fingerprint, pathless_notes
 from irs_env.channel.process import Trials
 from irs_env.channel.streams import Stream
 from irs_env.controls.protocol import CONTROLS, Control
 from irs_env.io.writing import locked, versions
-from irs_env.support.checks import InputWarning
 from irs_env.system.evaluation import NO_RATE
 from irs_env.system.hardware import SURFACE_MODELS, SurfaceModel
 from irs_env.system.objectives import OBJECTIVES, Objective
-from irs_env.system.records import Channels
-from irs_env.system.scenario import Scenario
 from irs_experiments.methods.kinds import AgentMethod, Method, SolverMethod
 from irs_experiments.methods.procedure import DrawsToTest, Outcome, Procedure, Result, check_can_run, run_method
 from irs_experiments.reports.tables import SweepPoint

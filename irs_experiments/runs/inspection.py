@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from irs_env.io.loading import described, load_channels
+from irs_env import InputError, load_channels
+from irs_env.io.loading import described
 from irs_env.io.readers import Variable, read_variables, reading
 from irs_env.io.writing import RANK_KEY
-from irs_env.support.checks import InputError
 from irs_env.system.records import LINKS
 from irs_env.system.scenario import MOST_ENTRIES
 from irs_experiments.reports.tables import as_text, printable

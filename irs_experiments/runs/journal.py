@@ -18,11 +18,9 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from irs_env.envs.tasks import TASKS
+from irs_env import TASKS, Design, InputError, Scenario
 from irs_env.io.writing import Document, Format, check_kind, check_unused, differences, save_arrays, versions, writing
-from irs_env.support.checks import InputError
-from irs_env.system.records import Design
-from irs_env.system.scenario import Scenario, stored_scenario
+from irs_env.system.scenario import stored_scenario
 from irs_experiments.methods.kinds import Facts
 from irs_experiments.methods.naming import ABSENT
 from irs_experiments.methods.procedure import Details, Outcome, Result

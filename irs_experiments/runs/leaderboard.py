@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from irs_env.envs.tasks import SUITES, TASKS
+from irs_env import SUITES, TASKS, InputError
 from irs_env.io.writing import Document, write_rows
 from irs_env.support.arrays import TINY, IntArray, RealArray
-from irs_env.support.checks import InputError
 from irs_experiments.methods.procedure import Result
 from irs_experiments.reports.canvas import NO_CAPTIONS, Captions, save_figure
 from irs_experiments.reports.plots import TimedScore, plot_profile, plot_score_against_time

@@ -13,11 +13,10 @@ from agents.roles import role_in_words
 from agents.training.plan import PLAN_FILE, stored_plan
 from agents.training.settings import validation_draws
 from agents.training.store import Progress, read_curve
+from irs_env import Channels, InputError, Scenario
 from irs_env.channel.streams import Stream
 from irs_env.support.arrays import RealArray
-from irs_env.support.checks import InputError, InputTypeError
-from irs_env.system.records import Channels
-from irs_env.system.scenario import Scenario
+from irs_env.support.checks import InputTypeError
 from irs_experiments.methods.kinds import Method
 from irs_experiments.methods.naming import MethodList, as_methods
 from irs_experiments.methods.procedure import DrawsToTest, Procedure

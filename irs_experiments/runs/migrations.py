@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
 
-from irs_env.envs.tasks import TASKS
+from irs_env import TASKS, InputError
 from irs_env.io.migrations import with_new_fields
 from irs_env.io.writing import Document, csv_cell
-from irs_env.support.checks import InputError
 from irs_experiments.methods.procedure import Details, Outcome, Result
 
 

@@ -7,13 +7,12 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from baselines import Status
 from baselines.advice import ignored_in_words
-from baselines.base.solver import Status
+from irs_env import Channels, Scenario
 from irs_env.controls.compact import CompactControl
 from irs_env.system.distribution import fields_in_papers_ranges
 from irs_env.system.powers import to_dbm
-from irs_env.system.records import Channels
-from irs_env.system.scenario import Scenario
 from irs_experiments.methods.kinds import Method, SolverMethod, steps_since_plan
 from irs_experiments.methods.procedure import NOTHING_ARRIVES_DB, Outcome, Procedure
 

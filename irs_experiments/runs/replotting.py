@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Unpack, cast
 
+from irs_env import InputError
 from irs_env.io.writing import locked
-from irs_env.support.checks import InputError, InputTypeError
+from irs_env.support.checks import InputTypeError
 from irs_experiments.methods.naming import MethodList
 from irs_experiments.reports.canvas import CaptionOptions, Captions, save_figure
 from irs_experiments.reports.quantities import USUAL_AXES, FigureAxes

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, ClassVar, TypeVar, cast
 
 import numpy as np
 
+from irs_env import Design, InputError
 from irs_env.io.writing import Document, write_rows
-from irs_env.support.checks import InputError
-from irs_env.system.records import Design
 from irs_experiments.methods.procedure import Result
 from irs_experiments.reports.canvas import NO_CAPTIONS, Captions, save_figure
 from irs_experiments.reports.plots import plot_score_against_time, plot_sweep, plot_trade_off

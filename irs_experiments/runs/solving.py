@@ -8,6 +8,7 @@ import numpy as np
 
 from baselines.advice import missed_constraints
 from baselines.base.solver import one_thread
+from irs_env import Channels, Design, Metrics, Scenario, evaluate
 from irs_env.envs.rendering import gauges, users_in_words
 from irs_env.io.writing import (
     check_array_file,
@@ -19,11 +20,8 @@ from irs_env.io.writing import (
     versions,
 )
 from irs_env.support.checks import check_integer
-from irs_env.system.evaluation import evaluate
 from irs_env.system.objectives import OBJECTIVES
 from irs_env.system.powers import MILLIWATTS_PER_WATT
-from irs_env.system.records import Channels, Design, Metrics
-from irs_env.system.scenario import Scenario
 from irs_experiments.methods.kinds import SolverMethod
 from irs_experiments.methods.naming import as_method
 from irs_experiments.methods.procedure import Procedure, check_can_run, timed_design

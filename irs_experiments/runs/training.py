@@ -8,15 +8,15 @@ from functools import cache, partial
 from pathlib import Path
 
 import agents
+from agents import Training
 from agents.training.plan import PLAN_FILE, clear_reports, clear_run, starts_within
-from agents.training.settings import Training
 from baselines.constant import Constant
+from irs_env import Channels, InputError, Scenario
 from irs_env.controls.surface import SurfaceControl
 from irs_env.io.scenarios import SCENARIO_FILE, write_config
 from irs_env.io.writing import Document, check_kind, check_unused, is_used, locked
-from irs_env.support.checks import InputError, check_integer
-from irs_env.system.records import Channels
-from irs_env.system.scenario import FIELDS, Scenario
+from irs_env.support.checks import check_integer
+from irs_env.system.scenario import FIELDS
 from irs_experiments.methods.kinds import Method, SolverMethod
 from irs_experiments.methods.naming import as_methods
 from irs_experiments.methods.procedure import MOST_DRAWS, Procedure, check_can_run, draws_to_test

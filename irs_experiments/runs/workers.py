@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from irs_env.support.checks import InputError, check_integer, import_extra
+from irs_env import InputError
+from irs_env.support.checks import check_integer, import_extra
 
 if TYPE_CHECKING:
     from distributed import Client, Future

@@ -14,6 +14,8 @@ from irs_experiments.reports.canvas import look_of, paper_name
 from irs_experiments.reports.plots import plot_score_against_time
 from irs_experiments.reports.quantities import quantity_of
 
+pytestmark = pytest.mark.renders
+
 
 def rows(path):
     with path.open(newline="") as stream:

@@ -116,6 +116,7 @@ def test_a_dask_cluster_gives_the_same_results_with_a_worker_killed(tmp_path, sm
 
 
 @pytest.mark.slow
+@pytest.mark.renders
 def test_every_figure_is_drawn(cli, tmp_path):
     cli(
         "figures",
