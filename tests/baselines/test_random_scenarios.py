@@ -1,5 +1,5 @@
 import pytest
-from stress import outcome
+from stress import Outcome, new_faults, outcome
 
 KNOWN_LIMITS = {1014: {"gradient"}}  # surface control against a strong Eve, as the manual says
 
@@ -9,3 +9,14 @@ KNOWN_LIMITS = {1014: {"gradient"}}  # surface control against a strong Eve, as 
 def test_random_scenarios_show_no_new_fault(seed):
     faults = outcome(seed, search=False).faults
     assert {fault.split()[0] for fault in faults} <= KNOWN_LIMITS.get(seed, set()), faults
+
+
+def test_the_stress_run_passes_the_known_limits_and_fails_on_a_new_fault():
+    def verdict(*faults):
+        listed = [[fault] for fault in faults] + [[]] * (225 - len(faults))
+        return new_faults([Outcome(seed, each, [], []) for seed, each in enumerate(listed)])
+
+    known = ["direct is behind:", *["bcd falls:", "bcd is behind:"] * 3, *["gradient collapses:"] * 12]
+    assert verdict(*known) == []
+    assert verdict(*known, "direct falls: from 9 to 8") == ["direct falls"]
+    assert verdict(*known, *["gradient collapses:"] * 12) == ["gradient collapses"]
