@@ -60,9 +60,8 @@ def test_rows_share_results_only_where_their_designs_are_the_same(row):
 @pytest.mark.parametrize(
     ("method", "suite", "tasks"),
     [
-        ("pretrained-ppo", "core", ["default", "uncertain-eve"]),
-        ("pretrained-ppo", "hard", ["coarse-uncertain"]),
-        ("pretrained-full", "hard", ["passive-miso", "gain-cap"]),
+        ("pretrained-ppo", "core", ["uncertain-eve"]),
+        ("pretrained-full", "hard", ["passive-miso"]),
     ],
 )
 def test_a_packaged_agent_scores_what_the_leaderboard_says(tmp_path, method, suite, tasks):

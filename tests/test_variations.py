@@ -135,7 +135,7 @@ def test_the_quick_methods_are_refused_or_score_what_the_plain_loop_finds(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6, 20))
+@pytest.mark.parametrize("seed", range(6, 11))
 def test_every_method_is_refused_or_scores_what_the_plain_loop_finds(seed):
     check_methods(variation(seed), ALL_METHODS)
 

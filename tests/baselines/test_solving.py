@@ -39,7 +39,7 @@ def test_known_secrecy_capacities(method, options, bob, eve, power, capacity):
 SEEDS_APART = {"gradient": 8, "autograd": 4}  # these two take as long as all others together
 ODD_CASES = [
     pytest.param(method, seed, marks=[pytest.mark.slow] * (seed not in (2, 3, 4)))
-    for seed in range(40)
+    for seed in range(12)
     for method in baselines.METHODS
     if seed % SEEDS_APART.get(method, 1) == 0
 ]

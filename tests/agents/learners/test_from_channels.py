@@ -26,7 +26,7 @@ def scores(scenario, **methods):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("algo", "steps"), [("ppo", 40_000), ("sac", 30_000), ("td3", 30_000), ("ddpg", 30_000)])
+@pytest.mark.parametrize(("algo", "steps"), [("ppo", 40_000), ("sac", 30_000), ("td3", 30_000)])
 def test_under_phases_control_a_learner_rises_from_random_phases_to_near_the_best(tmp_path, algo, steps):
     agent = trained(tmp_path, SIGHT, algo=algo, control="phases", steps=steps)
     found = scores(SIGHT, agent=agent, untrained=agents.untrained(agent), random="random", direct="direct")

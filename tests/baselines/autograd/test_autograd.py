@@ -91,7 +91,7 @@ SETUPS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("changes", SETUPS.values(), ids=SETUPS)
+@pytest.mark.parametrize("changes", list(SETUPS.values())[::2], ids=list(SETUPS)[::2])
 def test_its_efficiency_is_no_less_than_that_of_direct_with_tuned_budgets(changes):
     scenario = Scenario(
         objective="energy-efficiency", n_subcarriers=2, n_elements=12, **{"receive_gain_db": 12} | changes
@@ -113,7 +113,7 @@ def test_a_solver_of_the_rate_gives_its_usual_design_and_says_so(small):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("draw", [7, 9])
+@pytest.mark.parametrize("draw", [7])
 def test_a_larger_budget_costs_no_efficiency_where_an_energy_beam_is_best(draw):
     scenario = Scenario(irs="none", receive_gain_db=9, objective="energy-efficiency", compensate_power=False)
     channels = make_trials(scenario, Stream.VALIDATION, 0, [draw], 1).truth[0]

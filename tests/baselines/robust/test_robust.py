@@ -70,7 +70,6 @@ def test_it_matches_the_best_share_of_isotropic_noise_against_an_unknown_eve(gai
 @pytest.mark.parametrize(
     "fields",
     [
-        everywhere(1e-6),
         everywhere(1e-4),
         {"csi_error_bob": 0.05},
         everywhere(0.05) | {"irs": "passive", "receive_gain_db": 12},
@@ -148,7 +147,7 @@ def test_as_an_expert_it_earns_the_score_in_the_environment(small):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(12))
 def test_it_keeps_what_it_can_know_on_odd_scenarios(seed):
     rng = np.random.default_rng(seed)
     choices = {

@@ -94,17 +94,20 @@ def test_processes_that_start_together_compile_once_and_all_load_from_disk(compi
 
 
 @pytest.mark.slow
-def test_after_the_compile_command_no_job_compiles(compiled, tmp_path):
-    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    command = [sys.executable, "-m", "irs_experiments"]
-    assert str(tmp_path) in subprocess.check_output([*command, "compile"], env=settings, text=True, timeout=500)
-    kernels = set(tmp_path.rglob("*.nbc"))
-    methods = ["direct", "pretrained", "constant=constant:generations=1", "robust"]
-    subprocess.check_call([*command, "compare", "--draws", "1", "--methods", *methods], env=settings, cwd=tmp_path)
-    compact = STEP.replace("v0'", "v0', control='compact'")
-    subprocess.check_call([sys.executable, "-c", f"{STEP}; {compact}"], env=settings)
-    assert set(tmp_path.rglob("*.nbc")) == kernels
-    assert len(kernels) == 4
+def test_after_the_compile_command_no_job_compiles(compiled):
+    script = f"""
+from irs_experiments import compare
+from irs_experiments.cli import main
+assert main(["compile"]) == 0
+from irs_env.kernels import caching, entry
+kernels = [each.dispatcher for each in vars(entry).values() if isinstance(each, caching.EntryPoint)]
+compiled = [kernel.signatures for kernel in kernels]
+assert list(map(len, compiled)) == [1] * 4
+compare(["direct", "pretrained", "constant=constant:generations=1", "robust"], {{"csi_error_eve": 0.1}}, draws=1)
+{STEP}
+assert [kernel.signatures for kernel in kernels] == compiled
+"""
+    subprocess.check_call([sys.executable, "-c", script], timeout=500)
 
 
 def test_the_papers_solvers_do_not_even_load_numba(compiled):

@@ -121,7 +121,7 @@ def test_a_method_that_cannot_run_is_shown_and_scores_zero(tmp_path):
     assert board.standings["some"].worst.value == 0
     assert board.standings["some"].mean.value == pytest.approx(board.scores["some"]["default"].normalised.value / 2)
     assert "cannot run" in (tmp_path / "tasks.md").read_text()
-    assert "some cannot run on passive" in str(replot(tmp_path))
+    assert "some failed on 2 of 4 draws, scored 0: InputError: It was given for other tasks" in str(replot(tmp_path))
     completed = benchmark({"some": "zf"}, tmp_path, tasks=TWO, draws=2, workers=1)
     assert completed.standings["some"].worst.value > 0
 
@@ -163,7 +163,7 @@ def test_a_cluster_that_makes_other_draws_is_refused(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", ["default", "coarse-phases", "ageing", "passive-miso", "small-swipt"])
 def test_the_search_finds_the_best_known_scores_again_and_no_solver_passes_them(tmp_path, task):
     as_when_frozen = leaderboard.long_search(task) if task in SUITES["hard"] else "search"
     board = benchmark([f"search={as_when_frozen}", "robust"], tmp_path, tasks=[task], draws=1, workers=1)

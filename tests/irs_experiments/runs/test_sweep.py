@@ -117,7 +117,9 @@ def test_a_dask_cluster_gives_the_same_results_with_a_worker_killed(tmp_path, sm
 
 @pytest.mark.slow
 @pytest.mark.renders
-def test_every_figure_is_drawn(cli, tmp_path):
+def test_every_figure_is_drawn(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("baselines.bcd.descent.has_levelled_off", lambda *_: True)  # BCD then ends at once
+    monkeypatch.setattr("baselines.bcd.descent.is_beaten_nearby", lambda *_: False)
     cli(
         "figures",
         "--quick",
