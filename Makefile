@@ -61,7 +61,7 @@ $(BIN)/python:
 # The commands behind the packaged agents and the docs. Each resumes if it was stopped.
 
 pretrained: .venv/fast
-	$(CLI) train --algo unrolled --steps 900000 --out runs/pretrained --resume --baselines zf --mix \
+	$(CLI) train --algo unrolled --steps 900000 --out runs/pretrained --resume --baselines zf --compensate-power --mix \
 	  n_elements=16 n_elements=100 receive_gain_db=12 receive_gain_db=12,irs=passive n_eve=3 n_eve=4 \
 	  normalize_taps=True normalize_taps=True,n_elements=64,alice_power_dbm=30
 	cp runs/pretrained/agent.json runs/pretrained/weights.safetensors agents/pretrained/
@@ -75,7 +75,7 @@ SCARCE := normalize_taps=True
 pretrained-full: .venv/fast
 	$(CLI) train --algo equivariant --steps 96000 --learning-rate 0.001 --random-scenarios 0.5 --checkpoints 12 \
 	  --start-from tests/releases/1.1.0/pretrained-full \
-	  --out runs/pretrained-full --resume --baselines --mix \
+	  --out runs/pretrained-full --resume --baselines --compensate-power --mix \
 	  csi_error_eve=0.1 $(SCARCE) $(call SIGHT,10) n_eve=6 $(call ALL_LINKS,0.1) $(SCARCE) phase_bits=1 \
 	  $(call SIGHT,100) csi_error_eve=1 harvest_target_dbm=-2 n_eve=4 $(call ALL_LINKS,0.005) $(SCARCE) \
 	  $(HIGH_GAIN),irs=passive $(call SIGHT,30) n_subcarriers=48,n_elements=96 $(HIGH_GAIN),irs=none $(SCARCE) \

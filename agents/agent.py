@@ -8,17 +8,18 @@ from typing import TypedDict, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.networks.protocol import Actor, Designer, Network, draws_at_once, in_batches
+from agents.networks.protocol import Actor, Designer, Network, draws_at_once
 from agents.roles import role_in_words
 from baselines.base.solver import check_solvable
 from baselines.expert import PlanningPolicy, State, as_batch, checked_starts, checked_state
 from irs_env import Channels, Design, InputError, Scenario
 from irs_env.channel.estimation import tracked
 from irs_env.controls.full import FullControl
-from irs_env.controls.protocol import CONTROLS, Control, ControlSettings, roll_out
+from irs_env.controls.protocol import CONTROLS, Control, ControlSettings, feeds_back_the_truth, roll_out
 from irs_env.envs.episodes import episodes_of
 from irs_env.io.draws_met import DrawsMet
 from irs_env.io.loading import as_dataset
+from irs_env.io.migrations import stored_scenario
 from irs_env.io.writing import Document
 from irs_env.precoding.precoder import fitted_to_surface
 from irs_env.support.arrays import BoolArray, RealArray
@@ -126,7 +127,10 @@ class Agent:
     @property
     def scenarios(self) -> list[Scenario]:
         """All the scenarios that it was trained on, but for any random ones."""
-        return [self.scenario, *(self.scenario.replace(**changes) for changes in self.record.get("mix", ()))]
+        return [
+            self.scenario,
+            *(stored_scenario(self.scenario.to_dict() | each) for each in self.record.get("mix", ())),
+        ]
 
     @property
     def trained_on(self) -> DrawsMet:
@@ -191,26 +195,41 @@ class Agent:
     def _reactive(self, control: Control) -> ReactivePolicy:
         return ReactivePolicy(cast(Actor, self.network), control.observation_size, self.trained_on, self.role)
 
-    def _final_designs(self, scenario: Scenario, seen: Sequence[Channels], steps: int, layers: int | None) -> Design:
+    @property
+    def has_feedback(self) -> bool:
+        """Whether it observes how its last step fared on the true channels."""
+        return not isinstance(self.network, Designer) and feeds_back_the_truth(self.control)
+
+    def _final_designs(
+        self, scenario: Scenario, seen: Sequence[Channels], truths: Sequence[Channels], steps: int, layers: int | None
+    ) -> Design:
         """The final designs, batch by batch.
 
         An ``Actor`` plays so many steps, and a ``Designer`` takes so many layers.
         """
         designs = []
-        for batch in zip(*(in_batches(estimate, draws_at_once(scenario)) for estimate in seen), strict=True):
+        size = draws_at_once(scenario)
+        for first in range(0, len(seen[0]), size):
+            batch = [estimate[first : first + size] for estimate in seen]
             if isinstance(self.network, Designer):
                 is_tracking = self.network.remembers and len(batch) > 1
                 believed, estimate = tracked(scenario, batch) if is_tracking else (scenario, batch[-1])
                 designs.append(self._design_at_once(believed, estimate, self._known_amplitudes, layers))
             else:
                 control = self.control_for(scenario)
-                design = roll_out(control, batch, self._reactive(control), steps)
+                told_by = [truth[first : first + size] for truth in truths if self.has_feedback]
+                design = roll_out(control, batch, self._reactive(control), steps, told_by)
                 designs.append(design if control.knows_variations else fitted_to_surface(scenario, batch[-1], design))
         return Design.concatenate(designs)
 
-    def track(self, scenario: Scenario, seen: Sequence[Channels], steps: int) -> Design:
-        """The final designs of a batch of episodes. ``seen`` holds one batch of estimates, or one for each step."""
-        return self._final_designs(scenario, seen, steps, layers=None)
+    def track(
+        self, scenario: Scenario, seen: Sequence[Channels], steps: int, truths: Sequence[Channels] = ()
+    ) -> Design:
+        """The final designs of a batch of episodes. ``seen`` holds one batch of estimates, or one for each step.
+
+        With the ``truths`` behind them, an agent that ``has_feedback`` gets that of the environment.
+        """
+        return self._final_designs(scenario, seen, truths, steps, layers=None)
 
     def design(self, scenario: Scenario, channels: Channels, steps: int | None = None) -> Design:
         """The design after ``steps`` steps or layers (default: as in training), for one draw or a batch."""
@@ -218,7 +237,7 @@ class Agent:
         self.check_fits(scenario)
         if steps is not None:
             check_steps("steps", steps)
-        designs = self._final_designs(scenario, [as_dataset(channels)], steps or self.episode_length, layers=steps)
+        designs = self._final_designs(scenario, [as_dataset(channels)], (), steps or self.episode_length, layers=steps)
         return designs.reshape(channels.batch_shape)
 
     def policy(self, env: object) -> ReactivePolicy | PlanningPolicy:

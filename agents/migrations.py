@@ -7,7 +7,7 @@ from agents.agent import Agent
 from irs_env import Channels
 from irs_env.channel.datasets import VALIDATION_DRAWS, DrawSplit, fingerprint
 from irs_env.io.draws_met import DrawsMet
-from irs_env.io.migrations import with_new_fields
+from irs_env.io.migrations import upgraded_scenario
 from irs_env.io.writing import Document
 
 
@@ -23,7 +23,7 @@ def upgraded_plan(plan: Document, steps_of_agent: Callable[[], object]) -> Docum
         {"draws_per_random_scenario": VALIDATION_DRAWS, "score_name": ()}
         | plan
         | {
-            "scenario": with_new_fields(cast(Document, plan["scenario"])),
+            "scenario": upgraded_scenario(cast(Document, plan["scenario"])),
             "training": later_settings | cast(Document, plan["training"]),
             "planned_steps": plan.get("planned_steps") or steps_of_agent(),
         }

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from baselines.base.solver import check_solvable
 from baselines.registry import make_solver, tracks
-from baselines.solving import aimed_at, run_solver
+from baselines.solving import run_solver
 from irs_env import Channels, Design, InputError, Scenario
 from irs_env.channel.estimation import after_tracking, filtered
 from irs_env.envs.episodes import episodes_of
@@ -80,8 +80,8 @@ class PlanningPolicy:
         self._control = episodes.full_control()
         self._length = episodes.length
         self._track = track and episodes.scenario.is_ageing
-        period = self._length if resolve_every is None else check_integer("resolve_every", resolve_every, 1)
-        self.period = period if episodes.scenario.is_ageing else 1
+        period = 1 if resolve_every is None else check_integer("resolve_every", resolve_every, 1)
+        self._period = period if episodes.scenario.is_ageing else 1
         self._own_state: State | None = None  # for callers that pass none
 
     def _recalled(self, state: State | None, copies: int) -> Memory:
@@ -122,7 +122,7 @@ class PlanningPolicy:
         begins = (steps == 0) | checked_starts(episode_start, len(batch))
         self._update_belief(memory, seen, begins)
 
-        on_schedule = (steps % self.period == 0) & (steps < self._length)
+        on_schedule = (steps % self._period == 0) & (steps < self._length)
         has_no_plan = np.isnan(memory.actions[:, 0])
         due = (on_schedule | begins | has_no_plan) & (memory.belief != memory.planned_for).any(axis=1)
         for count in np.unique(memory.steps_seen[due]):
@@ -140,8 +140,8 @@ class PlanningPolicy:
 class ExpertPolicy(PlanningPolicy):
     """A solver with Stable-Baselines3's ``predict``, for an environment under full control.
 
-    It reads the channels from the observation and solves once an episode. Where channels age, ``resolve_every=k``
-    solves again every k steps. Other keywords are the options of ``solve``. With ``track=True``, k is 1 unless given.
+    It reads the channels from the observation and solves once an episode. Where channels age, it solves again at every
+    step, or every ``resolve_every`` steps. Other keywords are the options of ``solve``.
     """
 
     def __init__(self, method: str, env: object, resolve_every: int | None = None, **options: object) -> None:
@@ -149,14 +149,8 @@ class ExpertPolicy(PlanningPolicy):
         episodes = episodes_of(env)
         solver.check_sizes(episodes.scenario)
         check_solvable(method, episodes.scenario, solver.ignores(episodes.scenario))
-        track = tracks(solver, options)
-        if track and resolve_every is None:
-            resolve_every = 1
-        at_the_end = after_tracking(episodes.scenario, episodes.length if track and episodes.scenario.is_ageing else 1)
-        margin_db = aimed_at(solver, at_the_end, options).margin_db
 
         def plan(scenario: Scenario, channels: Channels) -> Design:
-            aim = scenario.replace(margin_db=margin_db)
-            return Design.stack([run_solver(solver, aim, draw, options.get("seed", 0)).design for draw in channels])
+            return Design.stack([run_solver(solver, scenario, draw, options).design for draw in channels])
 
-        super().__init__(plan, env, resolve_every, track=track)
+        super().__init__(plan, env, resolve_every, track=tracks(solver, options))

@@ -22,5 +22,5 @@ class RandomSurface(Solver):
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         phases = random_phases(scenario, rng)
         if scenario.has_papers_optimum:
-            return Run([closed_form_design(scenario, channels, phases, compiled=False)])
+            return Run([closed_form_design(scenario, channels, phases, compiled=False, may_save=True)])
         return Run([design_along(scenario, channels, phases)])

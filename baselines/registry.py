@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import TypeVar
 
-from baselines.base.solver import Solver
+from baselines.base.solver import PolicySolver, Solver
 from baselines.tuning import PowerTuned
 from irs_env import InputError
 from irs_env.support.checks import InputTypeError, Registry, check_flag, check_keywords
@@ -71,6 +71,9 @@ def make_solver(method: str, options: Mapping[str, object]) -> Solver:
 
 
 def tracks(solver: Solver, options: Mapping[str, object]) -> bool:
-    """Whether the options ask for Kalman's filter in front of the solver."""
+    """Whether Kalman's filter stands in front of the solver.
+
+    Unless it is asked for, it does not stand before one that plays episodes, which sees what an agent there sees.
+    """
     inner = solver.solver if isinstance(solver, PowerTuned) else solver
-    return bool(options.get("track")) and "track" not in _own_options(inner)
+    return bool(options.get("track", not isinstance(inner, PolicySolver))) and "track" not in _own_options(inner)

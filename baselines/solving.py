@@ -2,29 +2,27 @@
 
 import copy
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from baselines.advice import failure_in_words, ignored_in_words, shortfall_db
 from baselines.base.solver import Run, Solution, Solver, Status, check_solvable
+from baselines.margins import is_at_risk, run_with_margins
 from baselines.registry import make_solver
-from baselines.tuning import tune_margin
 from irs_env import Channels, Design, InputError, Metrics, Scenario, evaluate
 from irs_env.io.loading import as_dataset
 from irs_env.precoding.precoder import fitted_to_surface
+from irs_env.precoding.probing import check_users_functions
 from irs_env.support.arrays import RealArray, to_numpy
 from irs_env.support.checks import check_rng, check_type
 from irs_env.support.clock import working_seconds
 from irs_env.system.evaluation import NO_RATE
-from irs_env.system.hardware import check_surface_model
-from irs_env.system.objectives import OBJECTIVES, Objective
 from irs_env.system.records import check_one_draw
 from irs_env.system.scenario import SURFACE_FIELDS
 from irs_env.system.targets import with_margin
 
 DESIGNS_AT_ONCE = 16  # a history is scored in batches of this size, to bound the memory
-
-_tuned_margins_db: dict[tuple[type, str, Scenario, Objective], float] = {}
 
 
 def checked_design(method: str, scenario: Scenario, design: Design) -> Design:
@@ -42,22 +40,31 @@ def _checked_run(solver: Solver, scenario: Scenario, channels: Channels, rng: np
     """Run the solver on the problem that it knows. It gets a copy of the channels, so it cannot change its score."""
     run = solver.run(scenario.without(solver.ignores(scenario)), channels.map(np.copy), rng)
     check_type(f"What {solver.name} returns", run, Run)
-    checked_design(solver.name, scenario, run.design)
+    run = run._replace(designs=[*run.designs[:-1], checked_design(solver.name, scenario, run.design)])
     if set(solver.ignores(scenario)) & set(SURFACE_FIELDS):
         return run._replace(designs=[fitted_to_surface(scenario, channels, run.design)])
     return run
 
 
-def run_solver(solver: Solver, scenario: Scenario, channels: Channels, seed: object = 0) -> Run:
+def chooses_margins(solver: Solver, scenario: Scenario, options: Mapping[str, object]) -> bool:
+    """Whether ``run_with_margins`` serves the solver: under an error, unless the user sets a margin or wants none."""
+    is_wanted = options.get("tune_margin", not scenario.margin_db)
+    return bool(is_wanted) and is_at_risk(scenario) and not solver.plans_for_error(scenario)
+
+
+def run_solver(solver: Solver, scenario: Scenario, channels: Channels, options: Mapping[str, object]) -> Run:
     """A solver's designs, unscored. It aims at the scenario with its margin or, if that is out of reach, without."""
     solver.check_sizes(scenario)
     check_solvable(solver.name, scenario, solver.ignores(scenario))
-    check_surface_model(scenario)
-    rng = check_rng(seed)
-    if not scenario.margin_db:
-        return _checked_run(solver, scenario, channels, rng)
-    if solver.plans_for_error(scenario):
-        return _checked_run(solver, scenario.replace(margin_db=0), channels, rng)
+    check_users_functions(scenario)
+    rng = check_rng(options.get("seed", 0))
+    if chooses_margins(solver, scenario, options):
+        known = scenario.without(solver.ignores(scenario))
+        aims = bool(known.rate_target) and not known.has_papers_optimum
+        solve = partial(_checked_run, solver, channels=channels, rng=rng)
+        return run_with_margins(solve, scenario.replace(margin_db=0), channels, copy.deepcopy(rng), aims)
+    if not scenario.margin_db or solver.plans_for_error(scenario):
+        return _checked_run(solver, scenario.replace(margin_db=0) if scenario.margin_db else scenario, channels, rng)
     tighter = with_margin(scenario)
     run = _checked_run(solver, tighter, channels, copy.deepcopy(rng))
     if evaluate(tighter, channels, run.design).feasible:
@@ -65,16 +72,6 @@ def run_solver(solver: Solver, scenario: Scenario, channels: Channels, seed: obj
     run = _checked_run(solver, scenario.replace(margin_db=0), channels, rng)
     note = f"{solver.name} cannot meet margin_db={scenario.margin_db:g} on this draw, so the design has no margin."
     return Run(run.designs, Status.MARGIN_MISSED, f"{note} {run.note}".strip())
-
-
-def aimed_at(solver: Solver, scenario: Scenario, options: Mapping[str, object]) -> Scenario:
-    """The scenario or, with the option ``tune_margin``, the same with the solver's best margin. It is tuned once."""
-    if not options.get("tune_margin") or solver.plans_for_error(scenario):
-        return scenario
-    key = type(solver), repr(solver), scenario.replace(margin_db=0), OBJECTIVES[scenario.objective]
-    if key not in _tuned_margins_db:
-        _tuned_margins_db[key] = tune_margin(lambda aim, estimate: run_solver(solver, aim, estimate).design, scenario)
-    return scenario.replace(margin_db=_tuned_margins_db[key])
 
 
 def _history(scenario: Scenario, channels: Channels, designs: list[Design]) -> RealArray:
@@ -87,11 +84,11 @@ def final_status(solver: Solver, scenario: Scenario, run: Run, metrics: Metrics)
     return run.status if metrics.feasible or solver.plans_for_error(scenario) else Status.INFEASIBLE
 
 
-def solve_with(solver: Solver, scenario: Scenario, channels: Channels, seed: object = 0) -> Solution:
+def solve_with(solver: Solver, scenario: Scenario, channels: Channels, options: Mapping[str, object]) -> Solution:
     """``solve``, for a solver that is already made."""
     channels = as_dataset(channels)[0]
     started = working_seconds()
-    run = run_solver(solver, scenario, channels, seed)
+    run = run_solver(solver, scenario, channels, options)
     seconds = working_seconds() - started
 
     metrics = evaluate(scenario, channels, run.design)
@@ -115,12 +112,12 @@ def solve(method: str, scenario: Scenario, channels: Channels, **options: object
     The options are the fields of the solver's class, such as ``baselines.bcd.Bcd``, and four that every solver has:
 
     - ``seed`` (0), for whatever it draws at random.
-    - ``tune_margin`` (False) replaces ``margin_db`` by the one that scores best under the scenario's CSI error, on
-      validation draws.
+    - ``tune_margin``: under a CSI error, keep the margins that score best on this draw's posterior samples. That is the
+      default, unless the scenario has a ``margin_db``. False trusts the estimate.
     - ``tune_power`` (False) searches over both budgets on each draw, for the design that scores best.
-    - ``track`` (False) plans on the Kalman estimate of all steps so far. It matters only in an episode whose channels
+    - ``track`` (True) plans on the Kalman estimate of all steps so far. It matters only in an episode whose channels
       age, as in ``compare`` and ``ExpertPolicy``.
     """
     solver = make_solver(method, options)
     check_one_draw(scenario, channels)
-    return solve_with(solver, aimed_at(solver, scenario, options), channels, options.get("seed", 0))
+    return solve_with(solver, scenario, channels, options)

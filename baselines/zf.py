@@ -1,6 +1,7 @@
 """The paper's Algorithm 4: the reflection, a zero-forcing precoder and the split, once each."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -30,6 +31,7 @@ MOST_NEWTON_STEPS = 1000  # a few dozen are usual
 SPLITS_AT_ONCE = 9
 SEARCH_REACHES = (6.0, 1.2)  # how far each round tries the common split's logit from the best so far
 RANK_TOLERANCE = 1e-12  # a singular value below this share of the largest counts as 0
+LEAST_HEARD = 1e-9  # a user hears nothing in a null space that holds a smaller share of its channel
 LEAST_IRS_SHARE = 1e-12  # at least this share of the surface's budget is taken to be left for the signal
 NO_ALLOCATION_SHORTFALL = 1e-6
 NEED_LIMITS = (-1, 2)  # the need is clipped to these, over the best mode's harvest; C23 is slack or hopeless beyond
@@ -111,16 +113,44 @@ class _User(NamedTuple):
     basis: ComplexArray  # spans the null space of the eavesdroppers and the other users who decode
 
 
-def _users(scenario: Scenario, effective: EffectiveChannels) -> list[_User]:
+def _served(scenario: Scenario, effective: EffectiveChannels, chosen: Sequence[int]) -> list[_User]:
+    """The chosen users, each in the null space of Eve and of the others. One that hears nothing there is left out."""
     layout = selections_of(scenario)
     eve = effective.eve if scenario.eavesdropper else np.zeros_like(effective.eve)
-    decoding_rows = np.flatnonzero(layout.decoders.sum(axis=(0, 1)))
+    rows = {user: np.flatnonzero(layout.decoders[user].sum(axis=0)) for user in chosen}
     users = []
-    for antennas, streams in zip(layout.decoders, layout.streams, strict=True):
-        rows = np.flatnonzero(antennas.sum(axis=0))
-        basis = _null_space(np.concatenate([eve, effective.bob[:, np.setdiff1d(decoding_rows, rows)]], axis=1))
-        users.append(_User(rows, np.flatnonzero(streams.sum(axis=0))[: basis.shape[-1]], basis))
-    return [user for user in users if len(user.columns)]
+    for user, own in rows.items():
+        others = [effective.bob[:, each] for other, each in rows.items() if other != user]
+        basis = _null_space(np.concatenate([eve, *others], axis=1))
+        channel = effective.bob[:, own]
+        if np.linalg.norm(channel @ basis) > LEAST_HEARD * np.linalg.norm(channel):
+            users.append(_User(own, np.flatnonzero(layout.streams[user].sum(axis=0))[: basis.shape[-1]], basis))
+    return users
+
+
+def _users(scenario: Scenario, effective: EffectiveChannels) -> list[_User]:
+    """All users who decode or, where their null spaces leave some nothing, a greedy selection of them.
+
+    The selection adds the user who raises the sum-rate most at equal powers, for as long as one does (Dimic and
+    Sidiropoulos, 2005).
+    """
+    everyone = range(scenario.n_decoders)
+    if len(users := _served(scenario, effective, everyone)) == len(everyone):
+        return users
+
+    def rate(chosen: list[int]) -> float:
+        users = _served(scenario, effective, chosen)
+        if not users or len(users) < len(chosen):
+            return 0.0
+        snr = np.concatenate([_modes(scenario.watts, effective, user, np.ones(1))[1] for user in users], axis=-1)
+        return float(np.log1p(snr / snr.size).sum())
+
+    chosen: list[int] = []
+    while True:
+        best = max([chosen, *(sorted([*chosen, user]) for user in everyone if user not in chosen)], key=rate)
+        if best is chosen:
+            return _served(scenario, effective, chosen)
+        chosen = best
 
 
 def _modes(
@@ -193,15 +223,9 @@ def zero_forcing(scenario: Scenario, channels: Channels, reflection: ComplexArra
     note = ""
     if users := _users(scenario, effective):
         information[..., np.concatenate([user.columns for user in users])] = _best_precoder(scenario, effective, users)
-    elif scenario.n_users == 1:
-        note = (
-            f"Eve's {scenario.n_eve} antennas leave Alice's {scenario.n_alice} no null space, so ZF sends nothing. "
-            "Use bcd or direct."
-        )
     else:
         note = (
-            f"Eve and the other users leave Alice's {scenario.n_alice} antennas no null space, so ZF sends nothing. "
-            "Use autograd."
+            f"Nothing reaches a user past a null on Eve's {scenario.n_eve} antennas, so ZF sends nothing. Use autograd."
         )
     design = Design.without_noise(information, reflection, np.ones(scenario.n_bob))
     if scenario.n_users > 1:

@@ -36,7 +36,7 @@ def untrained(agent: agents.Agent) -> agents.Agent:
 
 def depth_rows(agent: agents.Agent, name: str) -> list[dict[str, object]]:
     scenario = SCENARIOS[name]
-    (estimate,), truth = make_trials(scenario, Stream.TEST, 0, range(DRAWS), steps=1)
+    (estimate,), (truth,) = make_trials(scenario, Stream.TEST, 0, range(DRAWS), steps=1)
     designs = {f"Untrained, {agent.network.depth} layers": untrained(agent).design(scenario, estimate)}
     designs |= {f"{depth} layers": agent.design(scenario, estimate, depth) for depth in DEPTHS}
     return [

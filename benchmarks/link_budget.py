@@ -13,7 +13,7 @@ SURFACES = ("active", "passive", "none")
 
 def row(preset: str, irs: str) -> dict[str, object]:
     """The median of the most input power found, and the share of draws on which that meets the need."""
-    scenario = Scenario.preset(preset).replace(irs=irs)
+    scenario = Scenario.preset(preset).replace(irs=irs, compensate_power=True)
     draws = sample_channels(scenario, 0, DRAWS)
     inputs_w = np.array([max_harvest(scenario, draw).harvester_input_w for draw in draws])
     median_dbm = 10 * np.log10(np.median(inputs_w)) + 30

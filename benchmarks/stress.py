@@ -106,7 +106,7 @@ def easier(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
 
 def designs_of(method: str, scenario: Scenario, draws: Channels) -> list[Design]:
     solver = make_solver(method, {})
-    return [run_solver(solver, scenario, draw).design for draw in draws]
+    return [run_solver(solver, scenario, draw, {}).design for draw in draws]
 
 
 def scores_of(scenario: Scenario, draws: Channels, designs: list[Design]) -> list[float]:
@@ -116,6 +116,7 @@ def scores_of(scenario: Scenario, draws: Channels, designs: list[Design]) -> lis
 def case_of(seed: int) -> Case:
     rng = np.random.default_rng(seed)
     scenario = corner_scenario(rng) if is_corner(seed) else random_scenario(rng)
+    scenario = scenario.replace(compensate_power=True)  # the known shares were counted so
     return Case(scenario, easier(scenario, rng), sample_channels(scenario, rng, DRAWS))
 
 

@@ -48,7 +48,7 @@ def beside_ppo(name: str, target: str, scenario: Scenario, solvers: list[str], s
 
 def efficiency() -> None:
     """Alice does not get a missing surface's budget, so that every surface is compared at the same power."""
-    scenario = HIGH_GAIN.replace(objective="energy-efficiency", compensate_power=False)
+    scenario = HIGH_GAIN.replace(objective="energy-efficiency")
     sweeps = {
         "budget": ({"alice_power_dbm": [18, 24, 30, 36, 42]}, ["autograd", "direct"], scenario),
         "elements": ({"n_elements": [10, 40, 160, 640]}, ["autograd"], scenario),

@@ -19,7 +19,7 @@ from irs_experiments.cli import main
 
 @pytest.fixture(autouse=True)
 def _blank_figures(request, monkeypatch):
-    """Figures are built and their files written. Rendering, a fifth of the time, is left to tests marked ``renders``."""
+    """Figures are built and their files written. Rendering is slow, and left to tests marked ``renders``."""
     if not request.node.get_closest_marker("renders"):
         monkeypatch.setattr("irs_experiments.reports.paper_figure.PaperFigure.savefig", lambda *_, **__: None)
 

@@ -107,7 +107,8 @@ def test_every_control_refuses_or_pays_what_the_plain_loop_finds(seed):
             observations, rewards, _, _, info = envs.step(actions)
             plain = plain_model(scenario, channels, envs.design[1])
             assert observations in envs.observation_space
-            assert rewards[1] == pytest.approx(plain.objective - envs.episodes.penalty_weight * plain.cost, abs=1e-6)
+            paid = plain.objective * (plain.feasible or not scenario.csi_error_bob)
+            assert rewards[1] == pytest.approx(paid - envs.episodes.penalty_weight * plain.cost, abs=1e-6)
             assert info["feasible"][1] == plain.feasible
             assert plain.feasible or plain.cost > 1e-4  # the surface can realise what every action asks for
 
@@ -147,7 +148,7 @@ def test_an_expert_earns_its_solvers_objective(seed):
     env = gym.make("ActiveIRS-SWIPT-v0", scenario=scenario)
     observation, _ = env.reset(seed=seed)
     solved = baselines.solving.run_solver(
-        baselines.registry.make_solver(method, options), scenario, env.unwrapped.channels
+        baselines.registry.make_solver(method, options), scenario, env.unwrapped.channels, {}
     )
     metrics = evaluate(scenario, env.unwrapped.channels, solved.design)
     info = env.step(baselines.ExpertPolicy(method, env, **options).predict(observation)[0])[-1]

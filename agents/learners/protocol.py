@@ -40,7 +40,7 @@ class LearningSetup(NamedTuple):
     enforce_budgets: bool
     steps: int  # the steps of the whole run
     seed: int
-    reward: str | Callable[[Metrics], float] = "penalty"
+    reward: str | Callable[[Metrics], float] | None = None
     layers: int = EquivariantNetwork.depth
     revision: int = EquivariantNetwork.revision
     random_scenarios: float = 0.0  # the share of turns

@@ -1,6 +1,5 @@
 """The batched environment as Stable-Baselines3 wants it."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from operator import methodcaller
@@ -11,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from irs_env import ActiveIrsSwiptVectorEnv, Channels, InputError, InputWarning
+from irs_env import ActiveIrsSwiptVectorEnv, Channels, InputError
 from irs_env.channel.streams import SEED_LIMIT, Stream, stream_rng
 from irs_env.envs.episodes import episodes_of
 from irs_env.support.arrays import BoolArray, RealArray, to_numpy
@@ -155,12 +154,11 @@ class SB3VecEnv(VecEnv):
         return self._for_each_copy(indices, methodcaller("get_attr", attr_name))
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
-        """Set an attribute on the batched environments that hold these copies, and so for all their copies."""
-        owners = [self._homes[index][0] for index in self._get_indices(indices)]
-        for owner, count in Counter(owners).items():
-            if count < owner.num_envs:
-                message = f"The copies of a batch share {attr_name}, so it is set for all {owner.num_envs} of them."
-                warnings.warn(message, InputWarning, stacklevel=2)
+        """Set an attribute on the batched environments that hold these copies, which must be all of their copies."""
+        owners = Counter(self._homes[index][0] for index in self._get_indices(indices))
+        if any(count < owner.num_envs for owner, count in owners.items()):
+            raise InputError(f"The copies of a batch share {attr_name}, so set it for all of them.")
+        for owner in owners:
             setattr(owner, attr_name, value)
 
     def env_method(

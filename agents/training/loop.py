@@ -178,7 +178,8 @@ class _TrainingState:
         for scenario, trials in tqdm(
             self._trials, "validating", unit="scenario", delay=QUIET_VALIDATION_S, leave=False, disable=not show
         ):
-            metrics = evaluate(scenario, trials.truth, agent.track(scenario, trials.seen, agent.episode_length))
+            designs = agent.track(scenario, trials.seen, agent.episode_length, trials.truths)
+            metrics = evaluate(scenario, trials.truth, designs)
             means.append([metrics.score.mean(), metrics.secrecy_rate.mean(), metrics.feasible.mean()])
         score, rate, feasible = np.mean(means, axis=0).tolist()
         return Progress(self.steps_done, round(seconds, 1), score, rate, feasible, self.learner.episode_reward())

@@ -12,10 +12,11 @@ from agents.training.settings import DRAWS_PER_RANDOM_SCENARIO, Training
 from agents.training.store import CHECKPOINT_FILE, PACKAGED, PROGRESS_FILE, SETTINGS_FILE, WEIGHTS_FILE, load
 from irs_env import Channels, InputError, Scenario, save_scenario
 from irs_env.channel.datasets import fingerprint
+from irs_env.io.migrations import stored_scenario
 from irs_env.io.scenarios import SCENARIO_FILE
 from irs_env.io.writing import Document, Format, check_kind, check_unused, differences, is_used
 from irs_env.system.objectives import OBJECTIVES
-from irs_env.system.scenario import stored_scenario
+from irs_env.system.scenario import idle_fields
 
 PLAN_FILE = "training.json"
 TRAINING_FORMAT = Format("irs-swipt-training", 5)
@@ -83,7 +84,9 @@ class TrainingPlan(NamedTuple):
         if folder.match(_SEED_FOLDERS):  # the folder above then counts as a run of several seeds
             check_kind(folder.parent, KIND)
         if resume and (earlier := stored_plan(folder)):
-            if changed := differences(earlier.as_stored(), self.as_stored()):
+            scenarios = [self.scenario.replace(**changes) for changes in [{}, *self.mix]]
+            idle = () if self.training.random_scenarios else idle_fields(scenarios)
+            if changed := differences(earlier.as_stored(), self.as_stored(), idle):
                 lines = [f"{folder} was trained with other settings. Repeat them, or choose a new folder:", *changed]
                 raise InputError("\n".join(lines))
         elif overwrite:

@@ -50,8 +50,8 @@ class Training:
     """Train and validate on one draw, as many papers do."""
     enforce_budgets: bool = False
     """Under full control, cap the power levels instead of penalising them."""
-    reward: str = "penalty"
-    """penalty: the secrecy rate less the penalty. score: the rate only where feasible, which suits CSI error."""
+    reward: str | None = None
+    """penalty: the objective less the penalty. score: the objective where feasible. None: the environment's own."""
     seed: int = 0
     """Seeds the network and the training draws."""
     checkpoints: int = 20
@@ -70,7 +70,10 @@ class Training:
             object.__setattr__(self, "control", _UsualControl(next(iter(ALGORITHMS[self.algo].schedules))))
         check_choice("control", self.control, CONTROLS)
         self._check_policy()
-        if check_choice("reward", self.reward, REWARDS) != "penalty" and not ALGORITHMS[self.algo].learns_from_reward:
+        if (
+            check_choice("reward", self.reward or "penalty", REWARDS) != "penalty"
+            and not ALGORITHMS[self.algo].learns_from_reward
+        ):
             raise InputError(f'algo="{self.algo}" learns from the model and meets no reward. Leave reward out.')
         if self.steps is not None:
             check_integer("steps", self.steps, 1)
@@ -154,6 +157,7 @@ class Training:
             self,
             control=control,
             policy=self.policy or earlier.policy,
+            reward=self.reward or earlier.reward,
             steps=self.steps or earlier.steps,
             learning_rate=self.learning_rate or earlier.learning_rate,
         )

@@ -18,10 +18,10 @@ from agents.networks.equivariant import EquivariantNetwork
 from agents.networks.protocol import Network, Weights
 from irs_env import InputError
 from irs_env.controls.protocol import CONTROLS, ControlSettings
+from irs_env.io.migrations import stored_scenario
 from irs_env.io.writing import Document, Format, write_bytes, write_csv
 from irs_env.support.checks import InputTypeError, check_choice, check_flag, check_integer, check_number, import_extra
 from irs_env.system.records import LINKS
-from irs_env.system.scenario import stored_scenario
 
 SETTINGS_FILE = "agent.json"
 WEIGHTS_FILE = "weights.safetensors"

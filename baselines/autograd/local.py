@@ -1,7 +1,7 @@
 """Local optimisation of a whole design: L-BFGS-B on an augmented Lagrangian, with gradients from torch.
 
-The variables are V and W of ``irs_env.precoding.nulls``, each element's amplitude and phase, and the logarithms of Alice's
-power and of the splits. Bounds hold C1 and C4, and a projection keeps to what the surface can realise. The
+The variables are V and W of ``irs_env.precoding.nulls``, each element's amplitude and phase, and the logarithms of
+Alice's power and of the splits. Bounds hold C1 and C4, and a projection keeps to what the surface can realise. The
 Lagrangian holds C2, C5 and C6. Importing this module imports torch.
 """
 

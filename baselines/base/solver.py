@@ -31,7 +31,7 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"
     """The design is the nearest miss: it keeps both power budgets and falls short of a target."""
     MARGIN_MISSED = "margin_missed"
-    """The scenario's margin was out of reach. The design is the method's best for the real constraints."""
+    """No margin was in reach. The design is feasible on the estimate, but may well not be on the true channels."""
     SOLVER_FAILED = "solver_failed"
     """A block of BCD could not be solved. The design is the best feasible iterate before that."""
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from irs_env.channel.geometry import link_amplitudes
+from irs_env.support.arrays import BoolArray
 from irs_env.support.checks import ChannelGainWarning, InputError, InputWarning
 from irs_env.system.records import LINKS, Channels
-from irs_env.system.scenario import Scenario
+from irs_env.system.scenario import Scenario, owners
 
 FAR_OFF_DB = 25.0  # a gain this far from the scenario's gets a warning; DeepMIMO scales its links by 27 dB
 DRAWS_PER_TEST_DRAW = 5
@@ -77,19 +78,30 @@ def has_surface(channels: Channels) -> bool:
     return channels.sizes["n_elements"] > 1 or any(link.any() for link in links)
 
 
-def pathless_notes(dataset: Channels, indices: Sequence[int] | None = None) -> list[str]:
+def has_path(dataset: Channels, receiver: str, count: int = 1) -> BoolArray:
+    """Whether anything reaches each of so many receivers, who share the rows of "bob" or "eve", (draws, count)."""
+    reaches_surface = np.any(dataset.alice_irs, axis=(1, 2, 3))[:, None]
+    direct, reflected = (getattr(dataset, f"{sender}_{receiver}").any(axis=(1, 3)) for sender in ("alice", "irs"))
+    by_antenna: BoolArray = direct | (reaches_surface & reflected)
+    return by_antenna @ (owners(by_antenna.shape[1], count)[:, None] == np.arange(count))
+
+
+def pathless_notes(dataset: Channels, n_users: int, indices: Sequence[int] | None = None) -> list[str]:
     """A sentence for each receiver that nothing reaches on some of the draws with these ``indices``; None: all."""
-    exists = {link: getattr(dataset, link).any(axis=(1, 2, 3)) for link in LINKS}
     chosen = np.arange(len(dataset)) if indices is None else np.asarray(indices)
-    consequences = {"bob": "They score 0 with every method", "eve": "There the secrecy rate is Bob's rate"}
+    users = has_path(dataset, "bob", n_users).T
+    receivers = [("Bob", users[0], "They score 0 with every method")]
+    if n_users > 1:
+        consequence = "There that user has no rate and, if it must harvest, no design is feasible"
+        receivers = [(f"User {user}", reached, consequence) for user, reached in enumerate(users, start=1)]
+    if (eve := has_path(dataset, "eve")[:, 0]).any():  # a file with no Eve at all is nothing to report
+        receivers.append(("Eve", eve, "There the secrecy rate is Bob's rate"))
     notes = []
-    for receiver, consequence in consequences.items():
-        reached = exists[f"alice_{receiver}"] | (exists["alice_irs"] & exists[f"irs_{receiver}"])
-        pathless = chosen[~reached[chosen]].tolist()
-        if pathless and (receiver == "bob" or reached.any()):  # a file with no Eve at all is nothing to report
+    for name, reached, consequence in receivers:
+        if pathless := chosen[~reached[chosen]].tolist():
             named = ", ".join(map(str, pathless[:MOST_NAMED])) + (", ..." if len(pathless) > MOST_NAMED else "")
             notes.append(
-                f"{receiver.title()} has no path at all on {len(pathless):,} of {len(chosen):,} draws, "
+                f"{name} has no path at all on {len(pathless):,} of {len(chosen):,} draws, "
                 f"counting from 0: {named}. {consequence}."
             )
     return notes

@@ -115,7 +115,12 @@ class Trials(NamedTuple):
     """A batch of episodes' channels. A method designs from ``seen``, and ``truth`` scores its final design."""
 
     seen: list[Channels]  # the estimate; where channels age, one for each step
-    truth: Channels  # the true channels at the last step
+    truths: list[Channels]  # the true channels behind each
+
+    @property
+    def truth(self) -> Channels:
+        """The true channels at the last step."""
+        return self.truths[-1]
 
 
 def make_trials(
@@ -135,7 +140,8 @@ def make_trials(
     rngs = [stream_rng(stream, seed, index) for index in indices]
     process = ChannelProcess(scenario)
     process.begin(rngs, given)
-    seen = [process.estimate]
-    while len(seen) < steps and process.advance(rngs):
-        seen.append(process.estimate)
-    return Trials(seen, process.truth)
+    trials = Trials([process.estimate], [process.truth])
+    while len(trials.seen) < steps and process.advance(rngs):
+        trials.seen.append(process.estimate)
+        trials.truths.append(process.truth)
+    return trials

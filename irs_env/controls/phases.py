@@ -2,8 +2,8 @@
 
 The observation shows the channels in *turned axes*. Stack the two receivers' effective channels on subcarrier k,
 E_k = H_k + R_k Phi T_k, and factorise E_k = L_k Q_k^H, with Q_k unitary and L_k lower triangular with a diagonal
-that is not negative (the LQ decomposition). Alice's antenna axes are then turned by Q_k. Nothing is lost by that, since
-the precoder can turn back, and a good reflection is nearly a linear function of the turned paths.
+that is not negative (the LQ decomposition). Alice's antenna axes are then turned by Q_k. The precoder can undo a
+unitary turn, so no rate changes. The turn makes a good reflection nearly linear in the paths, which a policy can learn.
 """
 
 import math
@@ -14,7 +14,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from irs_env.controls.position import design_within_reach, position_of, solve_at
+from irs_env.controls.position import design_within_reach, position_of, solve_within_budget
 from irs_env.controls.protocol import NO_SETTINGS, OBSERVATION_BOUND, Control, ControlSettings, rate_unit
 from irs_env.precoding.precoder import design_along
 from irs_env.precoding.starts import even_incident_power
@@ -29,13 +29,25 @@ from irs_env.system.targets import with_margin
 MOST_OBSERVATION_ENTRIES = 2**28  # the numbers in a whole batch's observations: 1 GiB
 MOST_PATHS = 2**16  # the limit on the paths through one element
 LEVEL_RANGE_DB = 30.0  # a level of 1 spends the budget, and one of -1 this much less
+DEPENDENT = 1e-9  # a row depends on others if a smaller share of it is left beside them
+NUDGE = 1e-7  # far above rounding, and no more than single precision shows
 POWER_ROW = "is_power_row"  # the column that marks the row of the two levels
 POWER_ROW_FLAG = 10.0  # large beside the other columns, so that a shared network soon tells that row apart
 
 
 def lq_decomposition(matrices: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    """L and Q with matrices = L Q^H, on the last two axes. L's diagonal is real and not negative."""
+    """L and Q with matrices = L Q^H, on the last two axes. L's diagonal is real and not negative.
+
+    Where a row depends on those above it, rounding would choose Q's next column. A tiny fixed matrix does so instead.
+    """
     axes, upper = np.linalg.qr(adjoint(matrices), mode="complete")
+    norms = np.linalg.vector_norm(matrices, axis=-1)
+    pivots = abs(np.linalg.diagonal(upper))
+    lacks_rank = (pivots < DEPENDENT * norms[..., : pivots.shape[-1]]).any(axis=-1)
+    if lacks_rank.any():
+        rows, columns = np.indices(matrices.shape[-2:]) + 1
+        nudge = NUDGE * (lacks_rank[..., None] * norms)[..., None] * np.exp(1j * math.sqrt(2) * rows * columns**2)
+        axes, upper = np.linalg.qr(adjoint(matrices + nudge), mode="complete")
     signs = np.ones_like(axes[..., 0, :])
     diagonal = np.linalg.diagonal(upper)
     signs[..., : diagonal.shape[-1]] = phase_of(diagonal)
@@ -143,7 +155,11 @@ class PhasesControl(Control):
 
     def _solve_papers_problem(self, position: ComplexArray) -> None:
         solve = partial(
-            solve_at, self.scenario, channels=self._estimate, position=position, incident_w=self._even_incident_w
+            solve_within_budget,
+            self.scenario,
+            channels=self._estimate,
+            position=position,
+            incident_w=self._even_incident_w,
         )
         solution = solve(self._powers)
         self._on_estimate = solution.performance
@@ -156,7 +172,7 @@ class PhasesControl(Control):
         """
         alice_share, irs_share = 10 ** (LEVEL_RANGE_DB / 10 * (levels.T - 1) / 2)
         aim = with_margin(self.scenario)
-        powers_w = alice_share * aim.watts.alice, irs_share * aim.watts.irs
+        powers_w = alice_share * aim.watts.alice, irs_share * aim.watts.irs if self._sets_powers else None
         self._played = design_along(aim, self._estimate, position, *powers_w)
         self._on_estimate = performance_in(aim, self._estimate, self._played)
         if self.scenario.margin_db and (starved := self._on_estimate.harvest_violation > TOLERANCE).any():
@@ -233,7 +249,7 @@ class PhasesControl(Control):
         return performance_in(self.scenario, truth, self._played)
 
     def move(self, actions: RealArray) -> None:
-        """Set phi to the action, at unit modulus if the surface is passive, and at its budget if it is active."""
+        """Set phi to the action, at unit modulus if the surface is passive, and within its budget if it is active."""
         self._solve(actions)
         self._has_acted = True
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from irs_env.kernels.dispatch import fastest
 from irs_env.precoding.closed_form import ClosedFormSolution, solve_for_reflection
+from irs_env.precoding.precoder import quieter_scales
 from irs_env.precoding.starts import even_incident_power
 from irs_env.support.arrays import ComplexArray, RealArray, phase_of, rms, squared
 from irs_env.support.checks import InputError
@@ -79,6 +80,29 @@ def solve_at(
     return solve(spent, channels, reflection, max_scale)
 
 
+def solve_within_budget(
+    scenario: Scenario,
+    powers: Powers,
+    channels: Channels,
+    position: ComplexArray,
+    incident_w: RealArray,
+    *,
+    compiled: bool = True,
+) -> ClosedFormSolution:
+    """``solve_at``, at a lower gain on the draws where that scores more than spending the surface's budget."""
+    best = solve_at(scenario, powers, channels, position, incident_w, compiled=compiled)
+    reflection = best.design.reflection
+    solve = fastest(solve_for_reflection) if compiled else solve_for_reflection
+    draws = np.arange(len(position))
+    for scale in quieter_scales(scenario, channels, reflection) if powers.active else ():
+        if (scale < 1).any():
+            quieter = solve(powers, channels, scale[:, None] * reflection, np.ones(len(draws)))
+            is_better = (scale < 1) & (quieter.performance.secrecy_rate > best.performance.secrecy_rate)
+            is_better &= quieter.performance.harvest_violation <= ROUNDING_VIOLATION
+            best = ClosedFormSolution.joined([best, quieter], draws + len(draws) * is_better)
+    return best
+
+
 def design_within_reach(
     scenario: Scenario, solution: ClosedFormSolution, solve_again: Callable[[Powers], ClosedFormSolution]
 ) -> Design:
@@ -93,9 +117,12 @@ def design_within_reach(
 
 
 def closed_form_design(
-    scenario: Scenario, channels: Channels, direction: ComplexArray, *, compiled: bool = True
+    scenario: Scenario, channels: Channels, direction: ComplexArray, *, compiled: bool = True, may_save: bool = False
 ) -> Design:
-    """The closed-form design for one draw, at the realisable reflection nearest to this direction, (M,)."""
+    """The closed-form design for one draw, at the realisable reflection nearest to this direction, (M,).
+
+    An active surface spends its budget unless it ``may_save``, and then only if that scores best.
+    """
     if not scenario.has_papers_system:
         raise InputError("closed_form_design knows only the paper's receivers and surface. Use irs_env.precode.")
     powers = scenario.watts
@@ -103,5 +130,6 @@ def closed_form_design(
         return solve_for_reflection(powers, channels, np.zeros_like(direction), np.array(np.inf)).design.padded()
     batch = channels[None]
     position = position_of(powers, direction[None])
-    solution = solve_at(scenario, powers, batch, position, even_incident_power(powers, batch), compiled=compiled)
+    solve = solve_within_budget if may_save else solve_at
+    solution = solve(scenario, powers, batch, position, even_incident_power(powers, batch), compiled=compiled)
     return solution.design.padded()[0]

@@ -1,4 +1,4 @@
-"""The interface of a control, the registry of controls, and episodes played on the estimates alone."""
+"""The interface of a control, the registry of controls, and episodes played outside an environment."""
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
@@ -86,22 +86,37 @@ def rate_unit(scenario: Scenario) -> float:
     return BITS_PER_STREAM * scenario.n_subcarriers * scenario.n_streams
 
 
-def play(begun: ControlT, seen: Sequence[Channels], policy: Policy, steps: int) -> Iterator[ControlT]:
-    """Yield a copy of a control that has begun on ``seen[0]``, after each step. A surface control can serve again."""
+def play(
+    begun: ControlT, seen: Sequence[Channels], policy: Policy, steps: int, truths: Sequence[Channels] = ()
+) -> Iterator[ControlT]:
+    """Yield a copy of a control that has begun on ``seen[0]``, after each step. A surface control can serve again.
+
+    With the ``truths`` behind the estimates, any feedback is the environment's. Without, it comes from the estimates.
+    """
     control = copy.copy(begun)
     for step in range(steps):
         if 0 < step < len(seen):
             control.see(seen[step])
-        actions = policy(control.observe(step / steps))
-        control.move(np.clip(actions, -1, 1).astype(np.float32))
+        actions = np.clip(policy(control.observe(step / steps)), -1, 1).astype(np.float32)
+        if truths:
+            control.act(actions, truths[min(step, len(truths) - 1)])
+        else:
+            control.move(actions)
         yield control
 
 
-def roll_out(control: Control, seen: Sequence[Channels], policy: Policy, steps: int) -> Design:
+def roll_out(
+    control: Control, seen: Sequence[Channels], policy: Policy, steps: int, truths: Sequence[Channels] = ()
+) -> Design:
     """The final designs of a policy on a batch. ``seen`` holds one batch of estimates, or one for each step."""
     control.begin(seen[0])
-    *_, ended = play(control, seen, policy, steps)
+    *_, ended = play(control, seen, policy, steps, truths)
     return ended.design()
+
+
+def feeds_back_the_truth(control: str) -> bool:
+    """Whether the control's observation may hold how the last step fared on the true channels. A user's own may."""
+    return control == "full" or control not in BUILT_IN_NAMES
 
 
 CONTROLS: Registry[type[Control]] = Registry("control", ())

@@ -17,13 +17,13 @@ from irs_env.channel.process import ChannelProcess, GivenChannels
 from irs_env.channel.streams import Generators
 from irs_env.controls.full import FullControl
 from irs_env.controls.protocol import CONTROLS, OBSERVATION_BOUND, ControlSettings
-from irs_env.envs.rewards import StepResult, as_reward, usual_penalty_weight
+from irs_env.envs.rewards import StepResult, as_reward, usual_penalty_weight, usual_reward
 from irs_env.envs.tasks import TASKS
 from irs_env.io.loading import ChannelSource, as_dataset
+from irs_env.precoding.probing import check_users_functions
 from irs_env.support.arrays import RealArray, to_numpy
 from irs_env.support.checks import InputError, InputTypeError, check_flag, check_integer, check_keywords, check_number
 from irs_env.system.evaluation import Performance, evaluate
-from irs_env.system.hardware import check_surface_model
 from irs_env.system.records import Channels, Metrics
 from irs_env.system.scenario import FIELDS, ScenarioLike, as_scenario, check_batch_size
 
@@ -57,7 +57,7 @@ class Episodes:
         enforce_budgets: bool = False,
         penalty_weight: float | None = None,
         channels: ChannelSource | None = None,
-        reward: str | Callable[[Metrics], float] = "penalty",
+        reward: str | Callable[[Metrics], float] | None = None,
         task: str | None = None,
         **fields: object,
     ) -> None:
@@ -66,7 +66,7 @@ class Episodes:
         self.dataset = None if channels is None else as_dataset(channels)
         base = as_scenario(scenario) if task is None else TASKS[task].applied_to(scenario)
         self.scenario = fit_scenario(base.replace(**fields), self.dataset, fields)
-        check_surface_model(self.scenario)
+        check_users_functions(self.scenario)
         self.copies = check_integer("num_envs", copies, 1)
         check_batch_size(self.scenario, copies)
         self.length = check_integer("episode_length", episode_length, 1, LONGEST_EPISODE)
@@ -74,7 +74,7 @@ class Episodes:
             self.penalty_weight = usual_penalty_weight(self.scenario, self.dataset)
         else:
             self.penalty_weight = check_number("penalty_weight", penalty_weight, 0, HIGHEST_PENALTY_WEIGHT)
-        self._reward = as_reward(reward)
+        self._reward = as_reward(usual_reward(self.scenario) if reward is None else reward)
         self.fixed_channel = check_flag("fixed_channel", fixed_channel)
         self.process = ChannelProcess(self.scenario, self.dataset, self.fixed_channel)
 

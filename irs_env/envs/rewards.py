@@ -14,6 +14,7 @@ from irs_env.precoding.starts import strongest_reflection
 from irs_env.support.arrays import BoolArray, RealArray
 from irs_env.support.checks import InputError, check_choice
 from irs_env.system.evaluation import evaluate
+from irs_env.system.objectives import OBJECTIVES
 from irs_env.system.records import Channels, Metrics
 from irs_env.system.scenario import PAPERS_OBJECTIVE, Scenario
 
@@ -65,6 +66,15 @@ def _users_reward(function: Callable[[Metrics], float], step: StepResult) -> Rea
 
 
 REWARDS = {"penalty": _penalised, "score": _score}
+
+
+def usual_reward(scenario: Scenario) -> str:
+    """The default reward. That is the score wherever the penalty would pay well for a design that scores 0.
+
+    Under an error a design misses by a hair on half the channels, and no fixed penalty outweighs every objective.
+    """
+    may_miss_by_error = scenario.csi_error_bob > 0 or (scenario.has_csi_error and bool(scenario.rate_target))
+    return "score" if may_miss_by_error or OBJECTIVES[scenario.objective].is_users else "penalty"
 
 
 def as_reward(reward: str | Callable[[Metrics], float]) -> Callable[[StepResult], RealArray]:

@@ -1,6 +1,7 @@
 """The Gymnasium environment."""
 
 from collections.abc import Mapping
+from typing import cast
 
 import gymnasium
 import numpy as np
@@ -11,7 +12,7 @@ from irs_env.envs.rendering import RENDER_FPS, RENDER_MODES, Renderer
 from irs_env.support.arrays import RealArray, to_numpy
 from irs_env.support.checks import InputError, check_choice
 from irs_env.system.records import Channels, Design, Metrics
-from irs_env.system.scenario import Scenario, ScenarioLike
+from irs_env.system.scenario import FIELDS, Scenario, ScenarioLike
 
 
 def _as_numbers(info: Info) -> dict[str, float]:
@@ -47,13 +48,15 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
 
     Arguments:
         scenario: a preset's name, a ``Scenario`` or a dict. Any of its fields, as a keyword, overrides it.
+            A dict may also hold the other arguments, as RLlib passes them.
         task: the name of one of ``TASKS``, whose scenario a preset or a dict then changes. A task's id sets it.
         control: ``"full"``, ``"phases"``, ``"surface"``, ``"compact"``, or one that you have registered.
         episode_length: steps per draw; 1 makes a contextual bandit. Default 16.
         fixed_channel: keep the first draw for every episode.
         enforce_budgets: cap both levels at the budgets. The other controls always keep them.
-        reward: ``"penalty"`` (the default) is the objective less the penalty. ``"score"`` is the objective where
-            the design is feasible, and otherwise minus the penalty. Or a function from the step's ``Metrics``.
+        reward: ``"penalty"`` is the objective less the penalty. ``"score"`` is the objective where the design is
+            feasible, and otherwise minus the penalty. Or a function from the step's ``Metrics``. The default is
+            ``"score"`` where an estimation error can break a constraint, or under a registered objective.
         penalty_weight: default 4 N N_s for the secrecy rate, and otherwise 4 times the objective's usual size.
         channels: a batch or a channel file to draw episodes from. It sets the sizes.
         render_mode: ``"rgb_array"``, ``"human"`` or ``"ansi"``.
@@ -62,6 +65,13 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **settings: object) -> None:
+        if isinstance(scenario, Mapping):
+            settings = {name: value for name, value in scenario.items() if name not in FIELDS} | settings
+            fields = {name: value for name, value in scenario.items() if name in FIELDS}
+            render_mode = render_mode or cast(str | None, settings.pop("render_mode", None))
+            if "scenario" in settings:
+                settings = fields | settings
+            scenario = cast(ScenarioLike, settings.pop("scenario", fields))
         self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
         self.episodes = Episodes(1, scenario, **settings)  # type: ignore[arg-type]
         self.action_space = self.episodes.action_space

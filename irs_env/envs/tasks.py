@@ -136,7 +136,7 @@ class _Tasks(Mapping[str, Task]):
         return repr(self._tasks)
 
 
-_PASSIVE = {"irs": "passive", "receive_gain_db": 12}
+_PASSIVE = {"irs": "passive", "receive_gain_db": 12, "compensate_power": True}
 _SIGHT = {"rician_alice_irs": 10, "rician_irs_bob": 10, "rician_irs_eve": 10}
 _LOW_TARGET = {"harvest_target_dbm": -20}  # so that every draw has a feasible design
 _MISO = _LOW_TARGET | {"n_alice": 2, "n_bob": 1}  # Eve then has as many antennas as Alice
@@ -166,7 +166,6 @@ _NARROWBAND = {"n_subcarriers": 1, "delay_profile": "flat", "n_bob": 1, "n_eve":
 _WEAK_DIRECT_PATHS = {
     "irs": "passive",
     "alice_power_dbm": 10,
-    "compensate_power": False,
     "harvest_target_dbm": None,
     **{f"{source}_noise_dbm": -80 for source in ("irs", "antenna", "processing", "eve")},
     "exponent_alice_bob": 5,

@@ -1,7 +1,7 @@
 """The natively batched environment."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, NoReturn, TypeVar, cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -21,6 +21,8 @@ from irs_env.system.scenario import Scenario
 
 _RENDER_MODES = ["rgb_array", "ansi"]
 _BY_COPY = ("channels", "estimate", "design", "metrics", "render")  # these have one row for each copy
+_NOT_BY_COPY = ("np_random", "np_random_seed", "reset", "step", "encode", "decode")  # the batch does these at once
+_SEPARATE_COPIES = 'For separate copies, use gym.make_vec(..., vectorization_mode="sync").'
 
 _RecordT = TypeVar("_RecordT", Channels, Design, Metrics)
 
@@ -225,6 +227,8 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         return tuple(cast(Sequence[object], value)) if name in _BY_COPY else (value,) * self.num_envs
 
     def _single_attribute(self, name: str) -> object:
+        if name in _NOT_BY_COPY:
+            raise InputError(f"The copies are one batch, and have no {name} each. {_SEPARATE_COPIES}")
         return getattr(self, f"single_{name}" if name in ("action_space", "observation_space") else name)
 
     def get_attr(self, name: str) -> tuple[object, ...]:
@@ -235,6 +239,10 @@ class ActiveIrsSwiptVectorEnv(VectorEnv):
         """Call a method once for all copies, or read an attribute. Each gets its own picture, and any other result."""
         value = self._single_attribute(name)
         return self._for_each_copy(name, value(*args, **kwargs) if callable(value) else value)
+
+    def set_attr(self, name: str, values: object) -> NoReturn:
+        """Refused, since the copies share their settings."""
+        raise InputError(f"The copies are one batch, so {name} cannot be set for each. {_SEPARATE_COPIES}")
 
     def _gathered(self, read: Callable[[Episodes], _RecordT]) -> _RecordT:
         """A copy of what ``read`` gives, with one row for each copy of the environment."""

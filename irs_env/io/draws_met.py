@@ -1,8 +1,8 @@
 """A record of the user's draws that a method has learned from, so that it is never tested on them.
 
 A draw is recognised by its hash, or by its signature. A link's signature is the phases of its projections on a few
-fixed vectors. A gain does not change them, and rounding changes them only a little. Two draws are the same if their
-signatures agree on every link that both have.
+fixed vectors. A gain does not change them, and rounding changes them only a little. One link that matches is
+enough, since a file may come back with another Eve or fewer elements.
 """
 
 from collections.abc import Iterable
@@ -16,7 +16,9 @@ from irs_env.system.records import LINKS, Channels
 
 PROJECTIONS = 3
 PHASE_STEPS = 2**16
-TOLERANCE_STEPS = 2  # about 2e-4 radians; two unrelated links agree that well once in 2e12
+NEAR_SHARE = 0.01  # a link matches within this share of the way to the next known one: by chance, once in a million
+TOLERANCE_STEPS = 2  # it always matches within so many steps
+MOST_REPEATS = 2  # a link that more draws share, such as one Alice-IRS matrix for all, tells none of them apart
 HEX_DIGITS = 4 * PROJECTIONS  # the length of one link's signature
 NO_LINK = -1  # stands for each phase of a link that has no signature
 
@@ -51,25 +53,28 @@ def _read_signature(signature: str) -> IntArray:
     return np.array([np.frombuffer(bytes.fromhex(link), ">u2") if link else [NO_LINK] * PROJECTIONS for link in links])
 
 
-def _by_links_present(phases: IntArray) -> list[tuple[BoolArray, BoolArray]]:
-    """Each set of links that some draws have, (links,), paired with those draws, (draws,)."""
-    present = phases[:, :, 0] != NO_LINK
-    return [(links, (present == links).all(axis=1)) for links in np.unique(present, axis=0)]
+def _telling(phases: IntArray) -> BoolArray:
+    """Which draws have a link of their own, given its phases, (draws, PROJECTIONS)."""
+    _, kinds, counts = np.unique(phases, axis=0, return_inverse=True, return_counts=True)
+    return (phases[:, 0] != NO_LINK) & (counts[kinds.ravel()] <= MOST_REPEATS)
 
 
-def _are_among(phases: IntArray, known: IntArray) -> BoolArray:
-    """Whether each has the signature of a known draw, on the links that both have, (draws,)."""
+def _match(phases: IntArray, known: IntArray) -> BoolArray:
+    """Whether each draw's link is that of a known draw, (draws,). Both are (draws, PROJECTIONS).
+
+    The tolerance follows the spacing of the known ones, which is close where a line of sight makes all draws alike.
+    """
     from scipy.spatial import KDTree
 
-    found = np.zeros(len(phases), bool)
-    for known_links, known_draws in _by_links_present(known):
-        for links, draws in _by_links_present(phases):
-            if (shared := known_links & links).any():
-                tree = KDTree(known[known_draws][:, shared].reshape(known_draws.sum(), -1), boxsize=PHASE_STEPS)
-                points = phases[draws][:, shared].reshape(draws.sum(), -1)
-                distances, _ = tree.query(points, p=np.inf, distance_upper_bound=TOLERANCE_STEPS + 0.5)
-                found[draws] |= np.isfinite(distances)
-    return found
+    is_static = len(known) <= MOST_REPEATS and ~_telling(phases)  # so few known draws cannot show it
+    known = np.unique(known[_telling(known)], axis=0)
+    if not len(known):
+        return np.zeros(len(phases), bool)
+    tree = KDTree(known, boxsize=PHASE_STEPS)
+    spacings, _ = tree.query(known, k=[2], p=np.inf)
+    tolerances = np.clip(NEAR_SHARE * spacings[:, 0], TOLERANCE_STEPS, NEAR_SHARE * PHASE_STEPS / 2)
+    distances, nearest = tree.query(phases % PHASE_STEPS, p=np.inf)
+    return (distances <= tolerances[nearest]) & (phases[:, 0] != NO_LINK) & np.logical_not(is_static)
 
 
 class DrawsMet(frozenset[str]):
@@ -99,8 +104,10 @@ class DrawsMet(frozenset[str]):
         return np.array([_read_signature(each) for each in self.signatures], int).reshape(-1, len(LINKS), PROJECTIONS)
 
     def among(self, dataset: Channels) -> BoolArray:
-        """Whether each draw was met, under any gains or with links left out, (draws,)."""
+        """Whether each draw was met, on any one link and under any gain, (draws,)."""
         if not self:
             return np.zeros(len(dataset), bool)
         met = np.array([each in self for each in draw_marks(dataset)])
-        return met | _are_among(_phases(dataset), self.phases())
+        for phases, known in zip(_phases(dataset).swapaxes(0, 1), self.phases().swapaxes(0, 1), strict=True):
+            met |= _match(phases, known)
+        return met

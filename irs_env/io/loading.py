@@ -16,6 +16,7 @@ from irs_env.io.layout import (
     AXES,
     AXES_HELP,
     COMPLEX,
+    USER,
     Arrangement,
     Axes,
     Files,
@@ -39,7 +40,7 @@ from irs_env.support.checks import (
     check_choice,
     check_keywords,
 )
-from irs_env.system.records import LINKS, Channels
+from irs_env.system.records import LINKS, Channels, UsersChannels
 from irs_env.system.scenario import MOST_ENTRIES
 
 MOST_LISTED = 200  # variables, in an error message
@@ -136,7 +137,9 @@ def _read_channels(request: Request, files: Mapping[Path, Variables]) -> tuple[C
         _link(found[link], request.links[link], arranged[link], shape) if link in found else np.zeros(shape, complex)
         for link, shape in shapes.items()
     ]
-    return Channels(*links).reshape(batch_shape), assumed
+    users = max(each.lengths.get(USER, 1) for link, each in arranged.items() if link in ("alice_bob", "irs_bob"))
+    channels = UsersChannels(*links).of_users(users) if users > 1 else Channels(*links)
+    return channels.reshape(batch_shape), assumed
 
 
 def _counted(count: int, noun: str) -> str:
@@ -150,7 +153,7 @@ def described(channels: Channels) -> str:
     parts = [
         f"{_counted(math.prod(channels.batch_shape), 'draw')} of {_counted(sizes['n_subcarriers'], 'subcarrier')}",
         f"N_A = {sizes['n_alice']}",
-        f"N_B = {sizes['n_bob']}",
+        f"N_B = {sizes['n_bob']}" + (f" for {sizes['n_users']} users" if "n_users" in sizes else ""),
         f"N_E = {sizes['n_eve']}" if has_eve else "no eavesdropper",
         f"M = {sizes['n_elements']}" if has_surface(channels) else "no surface",
     ]
@@ -176,7 +179,7 @@ def _warnings_about(source: str, channels: Channels, assumed: tuple[str, ...] | 
             "noise, or normalised with the path loss left out. The model needs physical amplitude gains: give the "
             "path loss as gain_db (--gain-db), or set the scenario's noise powers to match."
         )
-    for note in pathless_notes(channels.reshape((-1,))):
+    for note in pathless_notes(channels.reshape((-1,)), channels.sizes.get("n_users", 1)):
         yield InputWarning(f"In {source}, {note}")
 
 

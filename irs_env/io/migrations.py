@@ -1,14 +1,25 @@
-"""How the scenario files of earlier releases are brought to the present format."""
+"""How the stored scenarios of earlier releases are brought to the present format."""
 
 import json
 
 from irs_env.io.writing import Document
-from irs_env.system.scenario import Scenario
+from irs_env.system.fields import with_stored_names
+from irs_env.system.scenario import Scenario, as_scenario, overridden_fields
 
 
-def with_new_fields(scenario: Document) -> Document:
-    """A stored scenario, in which the fields that came later have the values that they then had in effect."""
-    return json.loads(json.dumps(Scenario().to_dict())) | scenario
+def without_overridden(fields: Document) -> Document:
+    """Stored fields without those that did nothing beside another. Earlier releases accepted them."""
+    return {name: value for name, value in fields.items() if name not in overridden_fields(fields)}
+
+
+def upgraded_scenario(fields: Document) -> Document:
+    """A stored scenario's fields. Those that came later, or did nothing, have their defaults."""
+    return json.loads(json.dumps(Scenario().to_dict())) | without_overridden(fields)
+
+
+def stored_scenario(fields: Document) -> Scenario:
+    """The scenario of a stored run. It may name an objective or a surface that this program has not registered."""
+    return as_scenario(with_stored_names(without_overridden(fields)))
 
 
 def upgraded_run(run: Document, version: int) -> Document:

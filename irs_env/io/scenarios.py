@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple, cast
 
-from irs_env.io.migrations import upgraded_run
+from irs_env.io.migrations import upgraded_run, without_overridden
 from irs_env.io.text import read_text
 from irs_env.io.writing import Document, Format
 from irs_env.support.checks import InputError, check_keywords, check_type
@@ -84,6 +84,7 @@ def _check_format(name: object, version: object) -> None:
 
 
 def _config(contents: Document) -> Config:
+    was_stored = "format" in contents
     version = _whole(contents.pop("version", SCENARIO_FORMAT.version))
     _check_format(contents.pop("format", SCENARIO_FORMAT.name), version)
     preset = contents.pop("preset", None)
@@ -91,6 +92,8 @@ def _config(contents: Document) -> Config:
     fields = {name: _field_value(name, value) for name, value in contents.items()}
     try:
         check_type("run", run, dict)
+        if was_stored and cast(int, version) < SCENARIO_FORMAT.version:
+            fields = without_overridden(fields)
         check_keywords("key", fields, ["preset", *FIELDS])
         run = upgraded_run(cast(Document, run), cast(int, version))
         config = Config(None if preset is None else str(preset), fields, run)

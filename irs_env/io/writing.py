@@ -6,7 +6,7 @@ import json
 import math
 import os
 import platform
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
@@ -166,15 +166,15 @@ class Format(NamedTuple):
         return contents
 
 
-def differences(stored: Mapping[str, object], asked: Mapping[str, object]) -> list[str]:
-    """One line for each setting that ``asked`` would change."""
+def differences(stored: Mapping[str, object], asked: Mapping[str, object], idle: Collection[str] = ()) -> list[str]:
+    """One line for each setting that ``asked`` would change, but for those that are ``idle``."""
     stored, asked = json.loads(json.dumps([stored, asked], default=_for_json))
     lines = []
     for key, value in asked.items():
         there = stored.get(key)
         if isinstance(value, dict) and isinstance(there, dict):
-            lines += differences(there, value)
-        elif there != value:
+            lines += differences(there, value, idle)
+        elif there != value and key not in idle:
             lines.append(f"  {key}: {there!r} there, {value!r} now")
     return lines
 

@@ -50,6 +50,7 @@ class EntryPoint(Generic[Arguments, ReturnT]):
 
     def __init__(self, function: Callable[Arguments, ReturnT]) -> None:
         self._function = function
+        self._is_loaded = False
         function.__qualname__ += f"_{_checksum():08x}"  # it names the cache's files
         try:
             self.dispatcher = numba.njit(function, **OPTIONS, cache=True)  # type: ignore[call-overload]
@@ -79,9 +80,10 @@ class EntryPoint(Generic[Arguments, ReturnT]):
             )
 
     def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> ReturnT:
-        if not self.dispatcher.signatures:
+        if not self._is_loaded:
             with loading():
                 types = tuple(map(numba.typeof, arguments))
                 self._compile_apart(types)
                 self.dispatcher.compile(types)
+            self._is_loaded = True
         return self.dispatcher(*arguments)

@@ -36,7 +36,16 @@ from irs_env.kernels.stacks import (
     times,
     zeros,
 )
-from irs_env.precoding.closed_form import BEAM_GAIN, FIRST_SPLIT, IRS_SHARE, LEAST_REGULARISATION, PASSES, TIGHT_SPLIT
+from irs_env.precoding.closed_form import (
+    BEAM_GAIN,
+    FIRST_SPLIT,
+    HELD_LEAD,
+    IRS_SHARE,
+    LEAK_SNR,
+    LEAST_REGULARISATION,
+    PASSES,
+    TIGHT_SPLIT,
+)
 from irs_env.precoding.split import LEAST_SPLIT
 from irs_env.precoding.streams import (
     BISECTION_STEPS,
@@ -307,6 +316,21 @@ def _cost(powers: Powers, surface_load: Lanes, irs_share: RealArray) -> Lanes:
     return cost
 
 
+@inner
+def leaks(part: Effective, effective: Effective, information: Lanes, change: RealArray, n: int) -> BoolArray:
+    """Whether this change of the scale lets Eve hear the streams, on each draw."""
+    gains = _gains(part.eve, information)
+    noise_w = diagonal_sums(effective.eve_noise, n)
+    found = np.zeros(change.size // n, np.bool_)
+    for draw in range(found.size):
+        leaked_w = 0.0
+        for k in range(draw * n, draw * n + n):
+            for j in range(len(gains)):
+                leaked_w += change[k] ** 2 * gains[j, k]
+        found[draw] = leaked_w > LEAK_SNR * len(gains) * noise_w[:, draw * n].sum() / len(noise_w)
+    return found
+
+
 @inlined
 def best_pass(
     powers: Powers, effective: Effective, latest: KernelPass, tight: BoolArray, best: KernelPass, best_merit: RealArray
@@ -354,17 +378,32 @@ def closed_form(
         KernelPrecoders(zeros(n_alice, streams, lanes), zeros(n_alice, 1, lanes)), scale.copy(), split.copy()
     )
     best_merit = np.full(draws, -HUGE)
-    for index in range(PASSES):
+    is_leaking = np.zeros(draws, np.bool_)
+    change = np.zeros(lanes)
+    index = 0
+    while index < PASSES + is_leaking.any():
         precoders = _precode(
             powers, effective, split, regularisation, _cost(powers, effective.surface_load, irs_share), n
         )
-        if powers.active:
+        if index == PASSES:
+            back_off = irs_power(effective, precoders, n)
+            for k in range(lanes):
+                noise_w = effective.surface_noise_w[k]
+                back_off[k] = np.sqrt(min(max(powers.irs - noise_w, 0.0) / max(back_off[k] - noise_w, TINY), 1.0))
+            precoders = amplified(precoders, back_off)
+            for draw in range(draws):  # from here on, every draw keeps its best pass unless it is beaten
+                tight[draw] = True
+                best_merit[draw] += HELD_LEAD * n * streams if is_leaking[draw] else HUGE
+        elif powers.active:
             spent_w = irs_power(part, precoders, n)
             for k in range(lanes):
                 affordable = np.sqrt(powers.irs / max(spent_w[k], TINY))
+                change[k] = min(affordable, lane_max_scale[k]) - scale[k]
                 scale[k] = min(affordable, lane_max_scale[k])
                 irs_share[k] = IRS_SHARE * (scale[k] / affordable) ** 2
             effective = effective_channels(powers, group, part, scale)
+            if index == PASSES - 1:
+                is_leaking = leaks(part, effective, precoders.information, change, n)
         received_w = received_power(effective, precoders, n)
         for r in range(n_bob):
             for k in range(0, lanes, n):
@@ -375,8 +414,9 @@ def closed_form(
         if index == 0:
             for draw in range(draws):
                 tight[draw] = split[:, draw * n].sum() < TIGHT_SPLIT * n_bob
-        if tight.any():
+        if tight.any() or is_leaking.any():
             best_pass(powers, effective, latest, tight, best, best_merit)
+        index += 1
     if tight.any():
         latest = best
         effective = effective_channels(powers, group, part, best.scale)

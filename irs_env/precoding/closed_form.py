@@ -1,7 +1,9 @@
 """The precoder and split that follow from a reflection in closed form, and which way the reflection should move.
 
 Each pass finds the streams' directions as generalised eigenvectors, fills Alice's power over them, scales an
-active surface's gain to its own budget, and gives the harvester what it needs. It is ours, not the paper's.
+active surface's gain to its own budget, and gives the harvester what it needs. Scaling the gain moves Eve's null
+space from under the streams. Where that leaks, one more pass holds the gain, and Alice backs off instead.
+It is ours, not the paper's.
 """
 
 from collections.abc import Sequence
@@ -12,7 +14,7 @@ import numpy as np
 from irs_env.precoding.gradient import Prices, lagrangian_gradient
 from irs_env.precoding.split import LEAST_SPLIT, Precisions, decoder_precisions, fit_split, split_slope
 from irs_env.precoding.streams import eigen_streams, energy_beam, harvested_by, tilted_fill
-from irs_env.support.arrays import TINY, ComplexArray, IntArray, RealArray, identity_like
+from irs_env.support.arrays import TINY, BoolArray, ComplexArray, IntArray, RealArray, identity_like, squared, total
 from irs_env.system.effective import (
     EffectiveChannels,
     incident_power,
@@ -32,6 +34,8 @@ IRS_SHARE = 0.5  # the weight of the surface's budget in a direction's cost; Ali
 TIGHT_SPLIT = 0.7  # a lower mean split means that the harvester takes much
 BEAM_GAIN = 1.5  # the energy beam jams a stream, so it must promise this much more SNR
 LEAST_REGULARISATION = 1e-3
+LEAK_SNR = 0.05  # the gain is held for a pass where its last change raised Eve's SNR on a stream by more
+HELD_LEAD = 0.01  # that pass must gain so many bit/s/Hz a stream, or the design would switch on rounding
 
 
 class Pass(NamedTuple):
@@ -102,21 +106,34 @@ def _precode(
     return design.amplified(gain[..., None, None, None]), next_regularisation
 
 
-def best_pass(powers: Powers, channels: Channels, part: EffectiveChannels, passes: list[Pass]) -> Pass:
-    """Each draw's last pass or, where the harvester takes much, the one that scores best.
+def leaks(part: EffectiveChannels, effective: EffectiveChannels, design: Design, change: RealArray) -> BoolArray:
+    """Whether this change of the scale lets Eve hear the streams: |change R' Phi T B|^2 passes ``LEAK_SNR`` x noise."""
+    streams = design.information.shape[-1]
+    leaked_w = change**2 * total(squared(part.eve @ design.information))
+    noise_w = effective.eve_noise.diagonal(0, -2, -1).real.mean(axis=-1).sum(axis=-1)
+    return leaked_w > LEAK_SNR * streams * noise_w
 
-    There the passes need not settle. Tilting the power changes the gain that the surface can afford, which moves
-    Eve's null space from under the streams. ``part`` is the ``reflected_part`` of the unscaled reflection.
+
+def best_pass(
+    powers: Powers, channels: Channels, part: EffectiveChannels, passes: list[Pass], is_leaking: BoolArray
+) -> Pass:
+    """Each draw's best pass. The last of the ``PASSES`` always competes, and any held pass where that one leaks.
+
+    Where the harvester takes much, the earlier ones compete too. There the passes need not settle, since tilting the
+    power changes the gain that the surface can afford. ``part`` is the ``reflected_part`` of the unscaled reflection.
     """
     tight = passes[0].design.split.mean(axis=-1) < TIGHT_SPLIT
-    if not tight.any():
+    if not (tight | is_leaking).any():
         return passes[-1]
     has_beam = any(each.design.has_noise_columns for each in passes)
     designs = Design.stack([with_beam_column(each.design) if has_beam else each.design for each in passes])
     scales = np.array([each.scale for each in passes])
     performance = performance_on(powers, with_direct_part(powers, channels, scaled_part(part, scales)), designs)
     merits = performance.secrecy_rate - performance.harvest_violation
-    best = np.where(tight, merits.argmax(axis=0), len(passes) - 1)
+    subcarriers, _, streams = designs.information.shape[-3:]
+    merits[: PASSES - 1] = np.where(tight, merits[: PASSES - 1], -np.inf)
+    merits[PASSES:] = np.where(is_leaking, merits[PASSES:] - HELD_LEAD * subcarriers * streams, -np.inf)
+    best = merits.argmax(axis=0)
     draws = np.indices(tight.shape)
     return Pass(designs[best, *draws], scales[best, *draws])
 
@@ -139,22 +156,29 @@ def closed_form(powers: Powers, channels: Channels, reflection: ComplexArray, ma
     design = Design.unchecked(no_precoder, no_precoder, reflection, first_split)
     regularisation = np.full((*batch, subcarriers), float(subcarriers * min(n_bob, n_alice)))
     irs_share: RealArray | float = IRS_SHARE if powers.active else 0.0
-    passes = []
-    for _ in range(PASSES):
+    passes: list[Pass] = []
+    is_leaking = np.zeros(batch, bool)
+    while len(passes) < PASSES + is_leaking.any():
         alice_cost = (1 - irs_share) / powers.alice * identity_like(effective.surface_load)
         cost = np.add(alice_cost, irs_share / powers.irs * effective.surface_load)
         design, regularisation = _precode(powers, effective, design, regularisation, cost)
-        covariance = design.covariance
-        if powers.active:
-            affordable = np.sqrt(powers.irs / np.maximum(irs_power(part, covariance), TINY))
+        if len(passes) == PASSES:
+            signal_w = irs_power(effective, design.covariance) - effective.surface_noise_w
+            back_off = np.clip((powers.irs - effective.surface_noise_w) / np.maximum(signal_w, TINY), 0, 1)
+            design = design.amplified(np.sqrt(back_off)[..., None, None, None])
+        elif powers.active:
+            affordable = np.sqrt(powers.irs / np.maximum(irs_power(part, design.covariance), TINY))
+            change = np.minimum(affordable, max_scale) - scale
             scale = np.minimum(affordable, max_scale)
             irs_share = IRS_SHARE * (scale / affordable)[..., None, None, None] ** 2  # a slack budget costs less
             effective = with_direct_part(powers, channels, scaled_part(part, scale))
+            if len(passes) == PASSES - 1:
+                is_leaking = leaks(part, effective, design, change)
         # Rounding can take the power at an antenna in a deep null below that antenna's own noise, and below 0.
-        received_w = np.maximum(received_power(effective, covariance), powers.antenna_noise)
+        received_w = np.maximum(received_power(effective, design.covariance), powers.antenna_noise)
         design = design.replace(split=fit_split(received_w**-0.5, received_w, powers.need))
         passes.append(Pass(design, scale))
-    best = best_pass(powers, channels, part, passes)
+    best = best_pass(powers, channels, part, passes, is_leaking)
     if best is not passes[-1]:
         effective = with_direct_part(powers, channels, scaled_part(part, best.scale))
     return ClosedForm(best.design.replace(reflection=best.scale[..., None] * reflection), effective)

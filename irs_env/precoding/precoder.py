@@ -4,9 +4,11 @@ The streams come in closed form from regularised zero-forcing. A few numbers tha
 power, are then chosen by trial. ``precode`` runs on NumPy, torch and JAX arrays, with batch axes leading.
 """
 
-from typing import NamedTuple
+import math
+from typing import NamedTuple, cast
 
 import numpy as np
+from array_api_compat import is_jax_array, is_torch_array
 
 from irs_env.precoding.nulls import (
     NEGLIGIBLE,
@@ -52,6 +54,11 @@ BEAM_SQUARINGS = 12  # so many leave the beam on one subcarrier; it jams each on
 POWER_SHARES = 10 ** (-np.arange(0, 42, 2) / 10)  # the shares of Alice's budget, down to -40 dB
 SHARES = np.array([0, 0.15, 0.35, 0.6, 0.85, 0.99])  # the weights of the tilt, and the shares of the energy beam
 SPLITS = 0.5 ** np.arange(14)
+ENTRIES_AT_ONCE = 2**21  # of the largest array, over the trials that are scored together: 32 MiB
+
+# Where an active surface's noise at Bob is DROWNING times his own, gains that bring it to these ratios are tried too.
+DROWNING = 3.0
+NOISE_RATIOS = np.array([np.inf, 10, 1, 0.1])
 
 
 def _unit_power(precoder: ComplexArray) -> ComplexArray:
@@ -132,6 +139,13 @@ def _may_jam(scenario: Scenario) -> bool:
     return scenario.eavesdropper and (scenario.n_decoders > 1 or not scenario.eves_collude)
 
 
+def _entries_of_a_trial(scenario: Scenario) -> int:
+    """About the size of the largest array in scoring one design, where each user sees every other's streams."""
+    antennas = max(scenario.n_alice, scenario.n_bob, scenario.n_eve)
+    listeners = 1 if scenario.eves_collude else len(scenario.eve_positions_m)
+    return scenario.n_subcarriers * scenario.n_users * listeners * antennas * (scenario.n_alice + scenario.n_streams)
+
+
 class _Candidates:
     """The designs that ``precode`` chooses among. Their directions are found once, for one power."""
 
@@ -172,17 +186,23 @@ class _Candidates:
         like = choice.tilt
         grids = np.meshgrid(*values.values())
         tried = {name: as_array_like(grid.ravel(), like) for name, grid in zip(values, grids, strict=True)}
-        on_a_new_axis = {name: xp.reshape(each, (-1, *[1] * like.ndim)) for name, each in tried.items()}
-        merits = merit(metrics_on(self._scenario, self._effective, self.design(choice._replace(**on_a_new_axis))))
-        best = xp.reshape(xp.argmax(constant(merits), axis=0), (-1,))
+        at_once = max(ENTRIES_AT_ONCE // (math.prod(like.shape) * _entries_of_a_trial(self._scenario)), 1)
+        merits = []
+        for first in range(0, grids[0].size, at_once):
+            some = {
+                name: xp.reshape(each[first : first + at_once], (-1, *[1] * like.ndim)) for name, each in tried.items()
+            }
+            designs = self.design(choice._replace(**some))
+            merits.append(constant(merit(metrics_on(self._scenario, self._effective, designs))))
+        best = xp.reshape(xp.argmax(xp.concat(merits), axis=0), (-1,))
         chosen = {name: xp.reshape(xp.take(each, best), like.shape) for name, each in tried.items()}
         return choice._replace(**chosen)
 
 
 def _checked_arguments(
-    scenario: Scenario, channels: Channels, reflection: ComplexArray
+    scenario: Scenario, channels: Channels, reflection: ComplexArray, alice_power_w: RealArray | None
 ) -> tuple[Channels, ComplexArray]:
-    """The channels and the reflection, checked, in one array library, and with a reflection for each draw."""
+    """The channels and the reflection, checked, in the array library of all three, and with a reflection a draw."""
     Channels.check_fits(scenario, channels)
     shapes = Design.shapes(scenario)
     if np.shape(reflection)[-1:] != shapes["reflection"]:
@@ -193,6 +213,8 @@ def _checked_arguments(
     # ``in_one_library`` takes a whole design, so a blank one carries the reflection.
     blank: dict[str, np.ndarray] = {name: np.broadcast_to(0.0, (*batch, *shape)) for name, shape in shapes.items()}
     carrier = Design(blank["information"], blank["artificial_noise"], reflection, blank["split"])
+    if is_torch_array(alice_power_w) or is_jax_array(alice_power_w):
+        carrier = carrier.replace(split=as_array_like(carrier.split, cast(RealArray, alice_power_w) * 1.0))
     channels, design = in_one_library(channels, carrier)
     shape = (*np.broadcast_shapes(channels.batch_shape, batch), scenario.n_elements)
     return channels, namespace(design.reflection).broadcast_to(design.reflection, shape)
@@ -210,14 +232,14 @@ def precode(
     Arguments:
         alice_power_w: the most that Alice is to spend within her budget, one number a draw, in place of that search.
     """
-    channels, reflection = _checked_arguments(scenario, channels, reflection)
+    channels, reflection = _checked_arguments(scenario, channels, reflection, alice_power_w)
     objective = OBJECTIVES[scenario.objective]
     effective = effective_in(scenario, channels, reflection)
     xp = namespace(reflection)
     zeros = xp.zeros_like(effective.surface_noise_w)
     budget_w = scenario.watts.alice
     power_w = zeros + (
-        budget_w if alice_power_w is None else xp.clip(as_array_like(alice_power_w, zeros), 0.0, budget_w)
+        budget_w if alice_power_w is None else xp.clip(as_array_like(alice_power_w, zeros), NEGLIGIBLE, budget_w)
     )
     may_save_power = alice_power_w is None and objective.may_save_power
 
@@ -256,6 +278,21 @@ def _scaled_to_power(
     return nearest_realisable(scenario, scaled * phase_of(direction))
 
 
+def quieter_scales(scenario: Scenario, channels: Channels, reflection: ComplexArray) -> RealArray:
+    """Factors to try on the amplifying elements' gain, (``NOISE_RATIOS``, draws...). The first is 1.
+
+    A budget is a limit. Past some gain, the noise sigma_I^2 sum_m |R_m phi_m|^2 drowns what reaches Bob by other paths.
+    On a draw where that noise is small, all factors are 1.
+    """
+    powers = scenario.watts
+    amplifying = np.s_[..., : scenario.n_amplifying]
+    to_bob = squared(channels.irs_bob[amplifying]).mean(axis=(-3, -2))
+    amplified_w = powers.irs_noise * (to_bob * squared(reflection[amplifying])).sum(axis=-1)
+    ratio = amplified_w / (powers.antenna_noise + powers.processing_noise)
+    wanted = NOISE_RATIOS.reshape(-1, *[1] * ratio.ndim)
+    return np.where(ratio > DROWNING, np.sqrt(np.minimum(wanted / (ratio + NEGLIGIBLE), 1)), 1)
+
+
 def design_along(
     scenario: Scenario,
     channels: Channels,
@@ -266,7 +303,8 @@ def design_along(
     """``precode`` at the realisable reflection along a direction, (M,). NumPy only.
 
     An active surface's gain is set so that it spends ``irs_power_w`` while Alice spends ``alice_power_w``, by default
-    their budgets. The gain is found first for her power spread evenly, and then for her actual precoders.
+    their budgets. The gain is found first for her power spread evenly, and then for her actual precoders. Without
+    ``irs_power_w``, a lower gain is taken where it scores more.
     """
     if not scenario.n_amplifying:
         return precode(scenario, channels, nearest_realisable(scenario, direction), alice_power_w)
@@ -278,7 +316,15 @@ def design_along(
     reflection = _scaled_to_power(scenario, direction, incident_w, irs_w)
     streams = _streams(scenario, effective_in(scenario, channels, reflection), alice_w)
     incident_w = incident_power(powers, channels, per_matrix(alice_w) * gram(streams))
-    return precode(scenario, channels, _scaled_to_power(scenario, direction, incident_w, irs_w), alice_power_w)
+    reflection = _scaled_to_power(scenario, direction, incident_w, irs_w)
+    best = precode(scenario, channels, reflection, alice_power_w)
+    for scale in quieter_scales(scenario, channels, reflection) if irs_power_w is None else ():
+        if (scale < 1).any():
+            quieter = _scaled_to_power(scenario, direction, incident_w, irs_w * scale**2)
+            design = precode(scenario, channels, quieter, alice_power_w)
+            best_merit, new_merit = (merit(evaluate(scenario, channels, each)) for each in (best, design))
+            best = Design.where(new_merit > best_merit, design, best)
+    return best
 
 
 def fitted_to_surface(scenario: Scenario, channels: Channels, design: Design) -> Design:

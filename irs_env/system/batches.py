@@ -90,7 +90,7 @@ class Record:
 
     def replace(self, **changed: np.ndarray) -> Self:
         """A record with some fields changed."""
-        return self.unchecked(*(vars(self) | changed).values())
+        return self.unchecked(*(dict(zip(self.axes, self.arrays(), strict=True)) | changed).values())
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
         """A record of the function's result for each field."""

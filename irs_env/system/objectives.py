@@ -30,6 +30,11 @@ class Objective:
     may_want_harvest: bool = True  # whether it can gain from harvesting more than C5 asks for
     softened: Callable[[Scenario, Metrics, float], RealArray] | None = None  # a smooth form, for solvers
 
+    @property
+    def is_users(self) -> bool:
+        """Whether it came from ``register_objective``."""
+        return self.name not in [objective.name for objective in _BUILT_IN]
+
     def value(self, scenario: Scenario, metrics: Metrics, softness: float = 0.0) -> RealArray:
         """The function's result, which must be a real array like ``metrics.secrecy_rate``."""
         if softness and self.softened:

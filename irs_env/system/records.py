@@ -1,7 +1,8 @@
 """The three records that pass between all parts: channels, a design and its metrics."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -44,6 +45,30 @@ class Channels(Record):
 
 
 LINKS = tuple(Channels.axes)
+
+
+class UsersChannels(Channels):
+    """Channels from a file that has the users on an axis. Their number is one of the sizes, also after indexing."""
+
+    n_users = 1
+
+    def of_users(self, n_users: int) -> Self:
+        vars(self)["n_users"] = n_users
+        return self
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Self:
+        return super().map(function).of_users(self.n_users)
+
+    def replace(self, **changed: np.ndarray) -> Self:
+        return super().replace(**changed).of_users(self.n_users)
+
+    def __getitem__(self, index: object) -> Self:
+        return super().__getitem__(index).of_users(self.n_users)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The five sizes and ``n_users``, as keywords for ``Scenario``."""
+        return super().sizes | {"n_users": self.n_users}
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,5 +206,7 @@ class Metrics(Record):
 def check_one_draw(scenario: Scenario, channels: Channels) -> None:
     """Refuse a batch, or channels of other sizes than the scenario's."""
     Channels.check_fits(scenario, channels)
+    if (n_users := channels.sizes.get("n_users", scenario.n_users)) != scenario.n_users:
+        raise InputError(f"The channels are of {n_users} users. Set n_users={n_users}, not {scenario.n_users}.")
     if channels.batch_shape:
         raise InputError(f"channels must be one draw, not a batch of shape {channels.batch_shape}. Pass channels[i].")

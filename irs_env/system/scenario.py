@@ -2,16 +2,15 @@
 
 import dataclasses
 import math
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias, cast
 
 import numpy as np
 
 from irs_env.support.arrays import IntArray
-from irs_env.support.checks import InputError, InputTypeError, InputWarning, check_choice, check_keywords
+from irs_env.support.checks import InputError, InputTypeError, check_choice, check_keywords
 from irs_env.system.fields import (
     LONGEST_DELAY_NS,
     MOST_ANTENNAS,
@@ -36,7 +35,6 @@ from irs_env.system.fields import (
     frequency,
     registered,
     warn_of_milliwatts,
-    with_stored_names,
 )
 from irs_env.system.harvester import Harvester, LinearHarvester, LogisticHarvester, MeasuredHarvester
 from irs_env.system.powers import Powers, to_dbm, to_watts
@@ -52,6 +50,7 @@ LEAST_DISTANCE_M = 0.01
 DEAFENING_NOISE_W = 1e30  # an absent Eve has this noise, so that her rate is 0 whatever her links hold
 PAPERS_OBJECTIVE = "secrecy-rate"
 GOAL_FIELDS = ("objective", "rate_target")  # these change what is asked for, and not the system
+PAPERS_HARVESTER_FIELDS = ("harvester_xi_per_w", "harvester_nu", "harvester_activation_w", "harvester_saturation_w")
 USER_FIELDS = ("n_users", "n_energy_receivers")
 SURFACE_FIELDS = ("n_active_elements", "element_min_amplitude", "surface_model")
 VARIATION_FIELDS = (*GOAL_FIELDS, *USER_FIELDS, "eves_collude", *SURFACE_FIELDS)
@@ -87,8 +86,8 @@ class Scenario:
     """P_I, the active surface's budget, in dBm."""
     harvest_target_dbm: Dbm | None = -10.0
     """E_th, the power that Bob must harvest, in dBm. None: no harvesting."""
-    compensate_power: Flag = True
-    """Give P_I to Alice when the surface is passive or absent."""
+    compensate_power: Flag = False
+    """Also give P_I to Alice when the surface is passive or absent, as the paper does to compare surface types."""
 
     irs_noise_dbm: Dbm = -40.0
     """Noise of each active element, in dBm per subcarrier."""
@@ -407,9 +406,30 @@ def check_papers_optimum(what: str, scenario: Scenario) -> None:
         )
 
 
-def stored_scenario(fields: Mapping[str, object]) -> Scenario:
-    """The scenario of a stored run. It may name an objective or a surface that this program has not registered."""
-    return as_scenario(with_stored_names(fields))
+def idle_fields(scenarios: Iterable[Scenario]) -> tuple[str, ...]:
+    """The fields that two runs on these scenarios may differ in, and still be the same run."""
+    return ("compensate_power",) if all(each.irs == "active" for each in scenarios) else ()
+
+
+def overridden_fields(fields: Mapping[str, object]) -> dict[str, str]:
+    """The fields that are set and cannot act, since another takes their place. Each comes with the reason."""
+
+    def value(name: str) -> object:
+        return fields.get(name, getattr(Scenario, name))
+
+    reasons = {}
+    if len(cast(Sized, value("eve_positions_m"))) == 1:
+        reasons["eves_collude"] = "eve_positions_m lists one eavesdropper. List each, even if they stand together"
+    if value("user_positions_m"):
+        reasons["bob_position_m"] = "user_positions_m takes its place. Give one of the two"
+    if not str(value("delay_profile")).startswith("tdl"):
+        reasons["delay_spread_ns"] = 'it scales only a TDL profile. Add one, such as delay_profile="tdl-a"'
+    for other in ("harvester_curve_w", "harvester_efficiency"):
+        if value(other):
+            reasons |= dict.fromkeys(
+                PAPERS_HARVESTER_FIELDS, f"{other} replaces the paper's harvester. Give one of the two"
+            )
+    return {name: why for name, why in reasons.items() if not np.array_equal(value(name), getattr(Scenario, name))}  # type: ignore[arg-type]
 
 
 def check_batch_size(scenario: Scenario, draws: int) -> None:
@@ -449,8 +469,8 @@ def _check_alternatives(scenario: Scenario) -> None:
         raise InputError("harvester_curve_w and harvester_efficiency each replace the paper's harvester. Give one.")
     if scenario.delay_taps and scenario.delay_profile != Scenario.delay_profile:
         raise InputError(f"delay_taps replaces delay_profile={scenario.delay_profile!r}. Give one of them.")
-    if scenario.delay_spread_ns != Scenario.delay_spread_ns and not scenario.delay_profile.startswith("tdl"):
-        warnings.warn('delay_spread_ns scales only a TDL profile, such as "tdl-a".', InputWarning, stacklevel=1)
+    for name, reason in overridden_fields(vars(scenario)).items():
+        raise InputError(f"{name}={getattr(scenario, name)!r} would do nothing: {reason}.")
 
 
 def _check_users(scenario: Scenario) -> None:

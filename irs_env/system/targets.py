@@ -36,13 +36,16 @@ def with_margin(scenario: Scenario) -> Scenario:
 
     Alice's power does not depend on the channels, so C1 needs no margin.
     """
-    if scenario.margin_db == 0:
-        return scenario
+    return with_margins(scenario, scenario.margin_db, scenario.margin_db) if scenario.margin_db else scenario
+
+
+def with_margins(scenario: Scenario, irs_db: float, harvest_db: float) -> Scenario:
+    """The scenario with the surface's budget lowered, and the harvester's need raised, by so many dB."""
     fields = {"margin_db": 0.0}
     if scenario.irs == "active":
-        fields["irs_power_dbm"] = max(scenario.irs_power_dbm - scenario.margin_db, LEAST_DBM)
+        fields["irs_power_dbm"] = max(scenario.irs_power_dbm - irs_db, LEAST_DBM)
     if scenario.harvest_target_dbm is not None:
-        target_w = float(harvested_power(scenario, scenario.watts.need * from_db(scenario.margin_db)))
+        target_w = float(harvested_power(scenario, scenario.watts.need * from_db(harvest_db)))
         fields["harvest_target_dbm"] = to_dbm(min(target_w, BELOW_SATURATION * scenario.harvester.saturation_w))
     return scenario.replace(**fields)
 

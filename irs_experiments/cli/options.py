@@ -189,7 +189,7 @@ class ReadsChannels(ScenarioCommand):
 @dataclass(frozen=True, kw_only=True)
 class RunsSolvers(ReadsChannels):
     resolve_every: int | None = None
-    """Where channels age, solvers run every so many steps. None: once."""
+    """Where channels age, solvers plan every so many steps. None: at each."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,10 +16,11 @@ from agents.networks import NETWORKS
 from baselines import Run, Solution, Solver
 from baselines.base.solver import PolicySolver
 from baselines.direct.solver import deepened
+from baselines.margins import run_with_margins
 from baselines.registry import make_solver, tracks
 from baselines.robust.solver import Robust
 from baselines.robust.solver import deepened as deepened_under_error
-from baselines.solving import aimed_at, final_status, run_solver, solve_with
+from baselines.solving import chooses_margins, final_status, run_solver, solve_with
 from baselines.zf import ZeroForcing
 from irs_env import Channels, Design, Scenario, evaluate
 from irs_env.channel.estimation import after_tracking, tracked, tracking
@@ -32,6 +33,7 @@ from irs_env.support.arrays import to_numpy
 from irs_env.support.checks import check_integer
 from irs_env.support.clock import loading
 from irs_env.system.targets import with_margin
+from irs_experiments.methods.user_models import in_evaluation_mode
 
 DIGEST_DIGITS = 16
 LAYERS = 24  # the long search runs pretrained-full this deep, since it gains from more layers than it trained with
@@ -39,16 +41,12 @@ LAYERS = 24  # the long search runs pretrained-full this deep, since it gains fr
 _packaged = cache(agents.load)
 
 
-def steps_since_plan(steps: int, resolve_every: int | None) -> int:
-    """The age of the last plan at an episode's last step. ``resolve_every=None`` plans only at the first step."""
-    return (steps - 1) % (resolve_every or steps)
-
-
 class DrawAsSeen(NamedTuple):
     """One draw as a method meets it."""
 
     scenario: Scenario
     seen: list[Channels]  # batches of one: the estimate or, where channels age, one for each step
+    truths: list[Channels]  # likewise; only an environment may read them, for its rewards and its feedback
     steps: int
     resolve_every: int | None
     stream: Stream  # the stream, the seed and the index made the draw
@@ -66,7 +64,8 @@ class DrawAsSeen(NamedTuple):
     @property
     def seen_by_last_plan(self) -> list[Channels]:
         """The estimates up to the last step on which a solver runs."""
-        return self.seen[: len(self.seen) - steps_since_plan(len(self.seen), self.resolve_every)]
+        age = (len(self.seen) - 1) % (self.resolve_every or 1)
+        return self.seen[: len(self.seen) - age]
 
 
 class Facts(NamedTuple):
@@ -79,11 +78,12 @@ class Facts(NamedTuple):
     trained_in: Sequence[Scenario] = ()
     on_random_scenarios: bool = False  # whether it was trained on those too
     trained_on: DrawsMet = DrawsMet()  # the user's draws that it has learned from
+    has_feedback: bool = False  # whether it may be told how its steps fared on the true channels
     caveats: Sequence[str] = ()  # what a reader of the table must know, as sentences that follow its label
 
 
 class Method(Protocol):
-    """A solver, an agent, a user's model or a user's function. It sees the estimates and never the truth."""
+    """A solver, an agent, a user's model or a user's function. It sees the estimates, and never the true channels."""
 
     @abstractmethod
     def facts(self, dataset: Channels | None = None) -> Facts:
@@ -97,18 +97,6 @@ class Method(Protocol):
         """The ``scenario.variations`` that the method does not know. The table says so."""
         return ()
 
-    def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
-        """Where channels age, the steps from one estimate that it uses to the next. None: it uses only the first."""
-        return 1
-
-
-class Tuned(NamedTuple):
-    """What a solver has learnt of one scenario."""
-
-    aim: Scenario  # the scenario with the solver's margin
-    policy: Policy | None  # if it plays episodes
-    steps: int
-
 
 @dataclass(frozen=True)
 class SolverMethod(Method):
@@ -116,7 +104,7 @@ class SolverMethod(Method):
 
     solver: Solver
     options: Mapping[str, object]
-    tuning: Tuned | None = None
+    policy: Policy | None = None  # if it plays episodes, once it is tuned for one scenario
 
     @classmethod
     def named(cls, name: str, options: Mapping[str, object]) -> "SolverMethod":
@@ -125,7 +113,7 @@ class SolverMethod(Method):
 
     def facts(self, dataset: Channels | None = None) -> Facts:
         control = self.solver.control.name if isinstance(self.solver, PolicySolver) else None
-        is_tuned_elsewhere = dataset is not None and (control or self.options.get("tune_margin"))
+        is_tuned_elsewhere = dataset is not None and control is not None
         caveats = ["is tuned on draws from the fading model, not on these channels."] if is_tuned_elsewhere else []
         return Facts(f"{self.solver.name} {sorted(self.options.items())}", control, caveats=caveats)
 
@@ -142,54 +130,48 @@ class SolverMethod(Method):
         """Whether Kalman's filter stands in front of the solver."""
         return scenario.is_ageing and tracks(self.solver, self.options)
 
-    def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
-        if self.policy_solver(scenario) or (resolve_every is None and self.tracks(scenario)):
-            return 1
-        return resolve_every
-
-    def needs_tuning(self, scenario: Scenario) -> bool:
-        """Whether ``tuned`` has any work to do."""
-        return self.tuning is None and bool(self.options.get("tune_margin") or self.policy_solver(scenario))
-
-    def _tune(self, scenario: Scenario, episode_length: int) -> Tuned:
-        at_the_end = after_tracking(scenario, episode_length if self.tracks(scenario) else 1)
-        aim = aimed_at(self.solver, at_the_end, self.options)
-        if not (solver := self.policy_solver(scenario)):
-            return Tuned(aim, None, episode_length)
+    def _steps(self, scenario: Scenario, solver: PolicySolver, episode_length: int) -> int:
         is_tracking = scenario.is_ageing and episode_length > 1  # everyone then plays the same episode
-        steps = episode_length if is_tracking else solver.steps or episode_length
-        return Tuned(aim, solver.policy(aim.without(self.ignores(aim)), steps), steps)
+        return episode_length if is_tracking else solver.steps or episode_length
 
-    def tuned(self, scenario: Scenario, steps: int) -> "SolverMethod":
-        """The method for this scenario and episode length alone. Tuning is no part of the time per draw."""
-        return replace(self, tuning=self._tune(scenario, steps))
+    def tuned(self, scenario: Scenario, episode_length: int) -> "SolverMethod":
+        """The method with its policy for this scenario, if it plays episodes. A draw's time leaves the tuning out."""
+        if self.policy or not (solver := self.policy_solver(scenario)):
+            return self
+        believed = after_tracking(scenario, episode_length) if self.tracks(scenario) else scenario
+        steps = self._steps(scenario, solver, episode_length)
+        return replace(self, policy=solver.policy(believed.without(self.ignores(scenario)), steps))
 
-    def _beliefs(self, problem: DrawAsSeen, aim: Scenario) -> tuple[Scenario, list[Channels]]:
+    def _beliefs(self, problem: DrawAsSeen) -> tuple[Scenario, list[Channels]]:
         """What the solver plans on at each step so far, and the scenario whose errors are those of the last."""
         scenario = problem.scenario
-        period = self.plans_every(scenario, problem.resolve_every)
-        seen = problem._replace(resolve_every=period).seen_by_last_plan
+        seen = problem.seen if self.policy_solver(scenario) else problem.seen_by_last_plan
         if not self.tracks(scenario):
-            return aim, seen
-        return after_tracking(scenario, len(seen)).replace(margin_db=aim.margin_db), list(tracking(scenario, seen))
+            return scenario, seen
+        return after_tracking(scenario, len(seen)), list(tracking(scenario, seen))
 
     def run(self, problem: DrawAsSeen) -> tuple[Design, str]:
         with loading():
-            aim, policy, steps = self.tuning or self._tune(problem.scenario, problem.steps)
-        aim, beliefs = self._beliefs(problem, aim)
-        if policy is not None and (solver := self.policy_solver(aim)):
-            designs = solver.track(aim.without(self.ignores(aim)), beliefs, policy, steps)
-            run = Run([fitted_to_surface(with_margin(aim), beliefs[-1], designs)[0]])
+            policy = self.tuned(problem.scenario, problem.steps).policy
+        aim, beliefs = self._beliefs(problem)
+        estimate = beliefs[-1][0]
+        if policy and (solver := self.policy_solver(aim)):
+            designs = solver.track(
+                aim.without(self.ignores(aim)), beliefs, policy, self._steps(aim, solver, problem.steps)
+            )
+            run = Run([fitted_to_surface(with_margin(aim), estimate, designs[0])])
+            if chooses_margins(solver, aim, self.options):
+                run = run_with_margins(lambda _: run, aim, estimate, problem.new_rng(), aims=False)
         else:
-            run = run_solver(self.solver, aim, beliefs[-1][0], self.options.get("seed", problem.new_rng()))
+            run = run_solver(self.solver, aim, estimate, {"seed": problem.new_rng(), **self.options})
         with loading():  # finding the status is no part of the solver's time
-            metrics = evaluate(aim, beliefs[-1][0], run.design.map(to_numpy))
+            metrics = evaluate(aim, estimate, run.design.map(to_numpy))
         return run.design, final_status(self.solver, aim, run, metrics)
 
     def solution(self, problem: DrawAsSeen) -> Solution:
         """The design with its status and history."""
-        aim, beliefs = self._beliefs(problem, self._tune(problem.scenario, problem.steps).aim)
-        return solve_with(self.solver, aim, beliefs[-1][0], self.options.get("seed", problem.new_rng()))
+        aim, beliefs = self._beliefs(problem)
+        return solve_with(self.solver, aim, beliefs[-1][0], {"seed": problem.new_rng(), **self.options})
 
 
 @dataclass(frozen=True)
@@ -210,6 +192,7 @@ class AgentMethod(Method):
             trained_in=agent.scenarios,
             on_random_scenarios=bool(agent.record.get("training", {}).get("random_scenarios")),
             trained_on=met,
+            has_feedback=agent.has_feedback,
             caveats=caveats,
         )
 
@@ -218,7 +201,8 @@ class AgentMethod(Method):
 
     def run(self, problem: DrawAsSeen) -> tuple[Design, str]:
         self.agent.check_fits(problem.scenario)
-        return self.agent.track(problem.scenario, problem.seen, problem.steps_for(self.agent.episode_length))[0], ""
+        steps = problem.steps_for(self.agent.episode_length)
+        return self.agent.track(problem.scenario, problem.seen, steps, problem.truths)[0], ""
 
 
 @dataclass(frozen=True)
@@ -230,11 +214,9 @@ class FunctionMethod(Method):
     def facts(self, dataset: Channels | None = None) -> Facts:
         return Facts("a function")
 
-    def plans_every(self, scenario: Scenario, resolve_every: int | None) -> int | None:
-        return resolve_every
-
     def run(self, problem: DrawAsSeen) -> tuple[Design, str]:
-        return self.function(problem.scenario, problem.seen_by_last_plan[-1][0]), ""
+        with in_evaluation_mode(self.function):
+            return self.function(problem.scenario, problem.seen_by_last_plan[-1][0]), ""
 
 
 @dataclass(frozen=True, kw_only=True)

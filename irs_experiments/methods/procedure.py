@@ -12,13 +12,14 @@ from baselines.advice import missed_constraints, shortfall_db
 from baselines.base.solver import check_solvable, one_thread
 from baselines.solving import checked_design
 from irs_env import Channels, Design, InputError, Metrics, Scenario, evaluate
+from irs_env.channel.datasets import has_path
 from irs_env.channel.process import make_trials
 from irs_env.channel.streams import Stream
 from irs_env.io.loading import ChannelSource, as_dataset
+from irs_env.precoding.probing import check_users_functions
 from irs_env.support.arrays import TINY, squared
 from irs_env.support.checks import check_integer, check_steps
 from irs_env.support.clock import working_seconds
-from irs_env.system.hardware import check_surface_model
 from irs_experiments.methods.kinds import DrawAsSeen, Method, SolverMethod
 
 USUAL_DRAWS = 32
@@ -37,12 +38,12 @@ class Result(NamedTuple):
     feasible: bool
     seconds: float
     error: str = ""
+    """Why the method failed on this draw. Its score and its rate are then NaN."""
 
 
 class Details(NamedTuple):
     """What is known of a result beside its score. A failed draw has none of it, and an earlier release stored less."""
 
-    feasible_on_estimate: bool = False
     noise_share: float = 0.0  # the artificial noise's share of the power that Alice spends
     energy_efficiency: float | None = None  # the efficiency in bit/J/Hz, or 0 where the design is infeasible
     shortfall_db: float | None = None  # how far the harvester's input is below its need
@@ -93,7 +94,7 @@ def draws_to_test(channels: ChannelSource | None, draws: int | None, methods: Ma
 def check_can_run(methods: Mapping[str, Method], scenarios: Iterable[Scenario]) -> None:
     """Refuse, before any work, a method that has no such problem to solve, or would run out of memory or time."""
     for scenario, (label, method) in itertools.product(scenarios, methods.items()):
-        check_surface_model(scenario)
+        check_users_functions(scenario)
         check_solvable(label, scenario, method.ignores(scenario))
         if isinstance(method, SolverMethod):
             method.solver.check_sizes(scenario)
@@ -105,7 +106,7 @@ class Procedure:
 
     seed: int = 0
     episode_length: int = 16
-    resolve_every: int | None = None
+    resolve_every: int | None = None  # None: solvers and functions plan at every step
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", check_integer("seed", self.seed, 0))
@@ -119,7 +120,7 @@ class Procedure:
         """One draw as a method sees it, and the true channels that score it. ``given`` is the user's own draw."""
         batch = None if given is None else given[None]
         trials = make_trials(scenario, stream, self.seed, [draw], self.episode_length, batch)
-        problem = DrawAsSeen(scenario, trials.seen, self.episode_length, self.resolve_every, stream, self.seed, draw)
+        problem = DrawAsSeen(scenario, *trials, self.episode_length, self.resolve_every, stream, self.seed, draw)
         return problem, trials.truth[0]
 
 
@@ -133,21 +134,21 @@ def _by_user(scenario: Scenario, metrics: Metrics) -> dict[str, float]:
     return rates | {f"user_{user}_harvested_power_w": float(watts) for user, watts in harvests_w}
 
 
-def _details(problem: DrawAsSeen, design: Design, metrics: Metrics, status: str) -> Details:
-    on_estimate = evaluate(problem.scenario, problem.seen[-1][0], design) if problem.scenario.has_csi_error else metrics
+def _details(problem: DrawAsSeen, truth: Channels, design: Design, metrics: Metrics, status: str) -> Details:
     noise_share = squared(design.artificial_noise).sum() / (design.alice_power_w + TINY)
     efficiency = float(metrics.energy_efficiency * metrics.feasible)
-    shortfall = min(shortfall_db(problem.scenario, metrics), NOTHING_ARRIVES_DB)
+    is_reached = has_path(truth[None], "bob", problem.scenario.n_users).all()  # otherwise no gain would help
+    shortfall = min(shortfall_db(problem.scenario, metrics), NOTHING_ARRIVES_DB) if is_reached else None
     missed = missed_constraints(problem.scenario, design, metrics)
     measures = {name: float(getattr(metrics, name)) for name in MEASURES} | _by_user(problem.scenario, metrics)
-    return Details(
-        bool(on_estimate.feasible), float(noise_share), efficiency, shortfall, str(status), missed, measures, design
-    )
+    return Details(float(noise_share), efficiency, shortfall, str(status), missed, measures, design)
 
 
 def timed_design(label: str, method: Method, problem: DrawAsSeen) -> tuple[Design, str, float]:
     """The method's checked design, its status, and its seconds on one thread. The method gets a copy of the input."""
     own = problem._replace(seen=[estimate.map(np.copy) for estimate in problem.seen])
+    if not problem.scenario.has_csi_error:
+        own = own._replace(truths=own.seen)
     with one_thread():
         started = working_seconds()
         design, status = method.run(own)
@@ -162,11 +163,12 @@ def run_method(label: str, method: Method, problem: DrawAsSeen, truth: Channels)
         metrics = evaluate(problem.scenario, truth, design)
     if not math.isfinite(metrics.secrecy_rate):
         raise InputError(f"The design of {label} is so large that its rate overflows. Scale it to the power budgets.")
-    if not math.isfinite(metrics.score):
+    if metrics.feasible and not math.isfinite(metrics.objective):
         raise InputError(
-            f"The objective {problem.scenario.objective!r} is infinite for the design of {label}. Bound it."
+            f"The objective {problem.scenario.objective!r} is {metrics.objective} for the design of {label}. Bound it, "
+            "and keep its divisors, roots and logarithms from 0 and below."
         )
     result = Result(
         label, problem.draw, float(metrics.score), float(metrics.secrecy_rate), bool(metrics.feasible), seconds
     )
-    return Outcome(result, _details(problem, design, metrics, status))
+    return Outcome(result, _details(problem, truth, design, metrics, status))

@@ -3,7 +3,8 @@
 import importlib
 import inspect
 import sys
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Protocol, cast
 
 import numpy as np
@@ -73,6 +74,26 @@ def predictor_of(model: object) -> Callable[..., object]:
     raise InputTypeError(f"model needs a predict method, and a {type(model).__name__} has none.")
 
 
+@contextmanager
+def in_evaluation_mode(model: object) -> Iterator[None]:
+    """Turn off dropout and freeze batch normalisation, and then leave every part of a torch module as it was.
+
+    The module is the model itself, the owner of a bound method, or an attribute of either.
+    """
+    torch = sys.modules.get("torch")
+    owner = getattr(model, "__self__", model)
+    candidates = [owner, *getattr(owner, "__dict__", {}).values()]
+    networks = [each for each in candidates if torch and isinstance(each, torch.nn.Module)]
+    modes = [(part, part.training) for network in networks for part in network.modules()]
+    for network in networks:
+        network.eval()
+    try:
+        yield
+    finally:
+        for part, was_training in modes:
+            part.training = was_training
+
+
 def in_library(observation: object, library: str) -> object:
     """One observation as an array of NumPy, torch or JAX, or as a dict of such."""
     if isinstance(observation, dict):
@@ -114,36 +135,32 @@ def doubts_of_statistics(model: object, normalisers: Iterable[NormaliserStatisti
             )
         if is_new:
             doubts.append(
-                f"is tested under a {wrapper} that has seen only {observations:,.0f} observations, too few to be "
-                "those of its training. Give that the obs_rms of the training, or the score is wrong."
+                f"Its {wrapper} has seen only {observations:,.0f} observations, too few to be those of a training. "
+                "Give that the obs_rms of the training."
             )
     return doubts
 
 
-def doubts_of_no_normaliser(model: object, lengths: Collection[int], sees_raw_observations: bool) -> list[str]:
+def doubts_of_no_normaliser(model: object, lengths: Collection[int], ends_in_the_time: bool) -> list[str]:
     """The doubts about a test without ``VecNormalize``. A saved model that surely had one is refused.
 
     A saved model keeps ``_last_original_obs`` if it met a ``VecNormalize`` or is off-policy. It also keeps
-    ``_last_obs``, unless it is loaded with ``env=``. A raw observation ends in the elapsed time, k / steps. A
-    normalised one does so only if every episode has one step.
+    ``_last_obs``, unless it is loaded with ``env=``. Under our controls a raw observation ends in the elapsed
+    time, k / steps. A normalised one does so only if every episode has one step.
     """
     if getattr(model, "_last_original_obs", None) is None:
         return []
     last = getattr(model, "_last_obs", None)
-    if isinstance(last, np.ndarray) and sees_raw_observations and min(lengths) > 1:
+    if isinstance(last, np.ndarray) and ends_in_the_time and min(lengths) > 1:
         elapsed = last[..., -1]
         misses = [abs(elapsed - np.rint(elapsed * steps).clip(0, steps) / steps).max() for steps in lengths]
         if min(misses) > TIME_TOLERANCE:
             raise InputError(
                 f"The model was trained under VecNormalize, or on another episode_length. {_NORMALISER_REMEDY}"
             )
-    elif hasattr(model, "rollout_buffer"):
+        return []
+    if hasattr(model, "rollout_buffer"):
         return [
-            f"was trained under VecNormalize. Unless that had norm_obs=False, its score is wrong. {_NORMALISER_REMEDY}"
+            f"It was trained under VecNormalize, which matters unless that had norm_obs=False. {_NORMALISER_REMEDY}"
         ]
-    elif last is None:
-        return [
-            "was loaded with env=, which hides whether it was trained under VecNormalize. If it was, its score is "
-            "wrong. To have that checked, load it without env=, and pass ModelInEnv(model, env=...)."
-        ]
-    return []
+    return [f"It cannot tell whether it was trained under VecNormalize. If it was: {_NORMALISER_REMEDY}"]

@@ -173,6 +173,8 @@ class WrapperChain:
         self._outer = [_taken(layer, tokens) for layer in outer]
         self._inner = [_taken(layer, tokens) for layer in inner]
         self.names = _acting([*outer, *inner])
+        kinds = [each.kind for each in (*self._outer, *self._inner) if each.acts]
+        self.may_read_rewards = any(not kind.__module__.startswith(KNOWN_PACKAGES) for kind in kinds)  # a user's own
         self.observation_shape = core.episodes.observation_space.shape if self.names and isinstance(core, Core) else ()
         self.statistics = [found for layer in (*outer, *inner) if (found := statistics_of(layer))]
         self.array_library = _array_library(inner)

@@ -83,7 +83,6 @@ LEGEND_CHARACTERS_PER_INCH = 18
 LEGEND_HANDLE_CHARACTERS = 6
 SYMBOL_CHARACTERS = 7  # the room that an axis label needs for its symbol, spaces and brackets
 MARGIN_INCHES = 0.6  # the room for the title and the x axis
-REMARK_POINTS = 6
 LONGEST_NAME = 40  # characters
 
 
@@ -217,11 +216,6 @@ class Canvas:
         ):
             put(text if chosen is None else printable(chosen), parse_math=chosen is None and not own.is_users)
         self.panels[0].set_title(printable(title if captions.title is None else captions.title))
-
-    def remark(self, text: str) -> None:
-        """Add a line of small print above the figure, which no caption replaces."""
-        if text:
-            self.figure.suptitle(text, fontsize=REMARK_POINTS, wrap=True)
 
     def _add_legend(self) -> None:
         """Add the legend below the axes. Unless the user chose its size, the figure grows to hold it."""

@@ -44,7 +44,6 @@ def plot_learning(
     curves: Mapping[str, RealArray],
     levels: Mapping[str, float],
     captions: Captions = NO_CAPTIONS,
-    remark: str = "",
     quantity: Quantity = SECRECY_RATE,
 ) -> "Figure":
     """A quantity against the steps of training, with a dashed line at the level of each baseline.
@@ -67,7 +66,6 @@ def plot_learning(
             canvas.list_method(name, "--")
         title = "During training, with exploration" if quantity == EPISODE_REWARD else "Mean over the validation draws"
         canvas.label(Quantity("Environment steps", unit=unit_name), quantity, title)
-        canvas.remark(remark)
     return canvas.figure
 
 
@@ -106,7 +104,6 @@ def plot_sweep(
     title: str,
     quantity: Quantity = SECRECY_RATE,
     captions: Captions = NO_CAPTIONS,
-    remark: str = "",
 ) -> "Figure":
     """A sweep's figure, with one line per method and value of the second field.
 
@@ -132,7 +129,6 @@ def plot_sweep(
                 axes.set(ylabel=FEASIBLE.on_axis, ymargin=0.15)
         _list_curves(canvas, fields, methods, lines)
         canvas.label(quantity_of(fields[0]), quantity, title)
-        canvas.remark(remark)
     return canvas.figure
 
 
@@ -142,7 +138,6 @@ def plot_trade_off(
     up: tuple[Quantity, Rows],
     title: str = "",
     captions: Captions = NO_CAPTIONS,
-    remark: str = "",
 ) -> "Figure":
     """One quantity's means against another's, as for a rate-energy region.
 
@@ -161,7 +156,6 @@ def plot_trade_off(
             look_of(method, line).plot(axes, [x for x, _ in curve], [y for _, y in curve])
         _list_curves(canvas, fields, methods, lines)
         canvas.label(x_quantity, y_quantity, title)
-        canvas.remark(remark)
     return canvas.figure
 
 
@@ -179,7 +173,6 @@ def plot_score_against_time(
     summaries: Sequence[Summary | TimedScore],
     captions: Captions = NO_CAPTIONS,
     quantity: Quantity = SECRECY_RATE,
-    remark: str = "",
 ) -> "Figure":
     """Mean scores with their 95% intervals, against time. Beside weak methods, the leaders get a panel."""
     from matplotlib.ticker import LogFormatter
@@ -198,7 +191,6 @@ def plot_score_against_time(
             axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter(LogFormatter())
         canvas.label(Quantity("Time per draw", unit="ms"), quantity)
-        canvas.remark(remark)
     return canvas.figure
 
 

@@ -1,5 +1,6 @@
 """The quantities that a figure can show, with their symbols and units, and the user's choice among them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias, cast
@@ -153,11 +154,11 @@ _ON_AXIS = {
 QUANTITIES = ("score", *_ON_AXIS)
 
 
-def _measured(name: str, result: Result, columns: Columns) -> float:
-    """One of a result's further columns. A draw on which the method raised an error has 0."""
-    if name not in columns and not result.error:
+def _measured(name: str, columns: Columns) -> float:
+    """One of a result's further columns."""
+    if name not in columns:
         raise InputError(f"An earlier release made these results, without {name}. Run them again, in a new folder.")
-    return cast(float, columns.get(name, 0.0))
+    return cast(float, columns[name])
 
 
 @dataclass(frozen=True)
@@ -190,6 +191,8 @@ class FigureAxes:
         return _ON_AXIS[name]
 
     def _value(self, name: str, result: Result, columns: Columns) -> float:
+        if result.error:
+            return math.nan
         rate = result.secrecy_rate * result.feasible
         match name:
             case "secrecy_rate":
@@ -197,8 +200,8 @@ class FigureAxes:
             case "secrecy_outage":
                 return float(not result.feasible or rate < cast(float, self.outage_rate))
             case "harvested_power_w":
-                return MILLIWATTS_PER_WATT * _measured(name, result, columns) * result.feasible
-        return _measured(name, result, columns)
+                return MILLIWATTS_PER_WATT * _measured(name, columns) * result.feasible
+        return _measured(name, columns)
 
     def summaries(self, name: str, results: Sequence[Result], columns: Sequence[Columns]) -> list[Summary]:
         """A summary for each method, with the quantity of that name in place of the score."""

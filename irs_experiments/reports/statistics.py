@@ -47,7 +47,7 @@ def bootstrapped(statistic: Callable[[IntArray], RealArray], draws: int) -> Esti
     from scipy.stats import bootstrap
 
     value = float(statistic(np.arange(draws)))
-    if draws < 2:
+    if draws < 2 or math.isnan(value):
         return Estimate(value)
     options = {"n_resamples": RESAMPLES, "batch": RESAMPLES_AT_ONCE, "method": "percentile", "rng": 0}
     interval = bootstrap([np.arange(draws)], lambda picks, axis: statistic(picks), **options).confidence_interval
@@ -65,7 +65,7 @@ def _ratio(results: list[Result], reference_by_draw: dict[int, float], least: fl
     """
     shared = [result for result in results if result.channel in reference_by_draw]
     reference = np.array([reference_by_draw[result.channel] for result in shared])
-    if not shared or reference.mean() < least:
+    if not shared or not reference.mean() >= least:
         return Estimate()
     scores = np.array([result.score for result in shared])
     ratio = bootstrapped(
@@ -83,7 +83,7 @@ def _summary(method: str, results: list[Result], reference_by_draw: dict[int, fl
         score=score.value,
         score_low=score.low,
         score_high=score.high,
-        feasible=float(np.mean([result.feasible for result in results])),
+        feasible=float(np.mean([math.nan if result.error else result.feasible for result in results])),
         ratio=ratio.value,
         ratio_low=ratio.low,
         ratio_high=ratio.high,
@@ -95,7 +95,7 @@ def _summary(method: str, results: list[Result], reference_by_draw: dict[int, fl
 def summarise(results: Iterable[Result], is_rate: bool = True) -> list[Summary]:
     """A summary of each method, in order of first appearance.
 
-    A failed draw scores 0. A score that is no rate may have any scale.
+    A method that has failed on any draw has no means. A score that is no rate may have any scale.
     """
     by_method: dict[str, list[Result]] = {}
     for result in results:

@@ -12,7 +12,7 @@ from irs_experiments.reports.quantities import SECRECY_RATE, Quantity
 from irs_experiments.reports.statistics import REFERENCE, Summary
 
 MOST_DECIMALS = 15
-LATEX_LINE = 100  # the characters in a line of the legend, since a cell does not break its own
+LATEX_LINE = 100  # the characters in a line of a note, since a cell does not break its own
 
 Table: TypeAlias = list[list[str]]  # the first row is the header
 SweepPoint: TypeAlias = tuple[object, ...]  # the values of the swept fields
@@ -20,7 +20,7 @@ Rows: TypeAlias = list[tuple[SweepPoint, Summary]]  # a summary for each point a
 Roles: TypeAlias = dict[str, list[str]]  # what each agent sets and is given, by label
 
 
-def with_interval(digits: int, value: float, low: float, high: float) -> str:
+def with_interval(digits: int, value: float, low: float = math.nan, high: float = math.nan) -> str:
     """A value with its interval, as in "1.04 (1.02 to 1.05)". What is NaN is left out."""
     if math.isnan(value):
         return "n/a"
@@ -29,7 +29,7 @@ def with_interval(digits: int, value: float, low: float, high: float) -> str:
 
 def digits_for(score: Quantity, values: Iterable[float]) -> int:
     """The decimals of a column of scores: one for a rate, and otherwise four significant digits of the largest."""
-    largest = max(values, default=0.0)
+    largest = max((value for value in values if not math.isnan(value)), default=0.0)
     if score == SECRECY_RATE or not largest > 0:
         return 1
     return min(max(3 - math.floor(math.log10(largest)), 0), MOST_DECIMALS)
@@ -58,11 +58,11 @@ def tabulate(
         "method": [each.method for each in summaries],
         "draws": [str(each.draws) for each in summaries],
         f"{'score' if score == SECRECY_RATE else score.in_table} (95% interval)": _with_intervals(score, rows),
-        "95% of draws reach": [f"{each:.{digits}f}" for each in reliable],
+        "95% of draws reach": [with_interval(digits, each) for each in reliable],
         **{quantity.in_table: _with_intervals(quantity, own) for quantity, own in further},
-        "feasible": [f"{round(100 * each.feasible, 1):g}%" for each in summaries],
+        "feasible": ["n/a" if each.failed else f"{round(100 * each.feasible, 1):g}%" for each in summaries],
         "ratio to bcd": [with_interval(3, each.ratio, each.ratio_low, each.ratio_high) for each in summaries],
-        "ms per draw": [f"{each.milliseconds:.1f}" for each in summaries],
+        "ms per draw": [with_interval(1, each.milliseconds) for each in summaries],
         "failed": [str(each.failed) for each in summaries],
     }
     if not any(each.method == REFERENCE for each in summaries):
@@ -116,19 +116,17 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 
 
-def _as_latex(table: Table, legend: Sequence[str]) -> str:
+def _as_latex(table: Table, notes: Sequence[str]) -> str:
     escapes = str.maketrans(_LATEX)
     header, *rows = (" & ".join(printable(cell).translate(escapes) for cell in row) + r" \\" for row in table)
     lines = [rf"\begin{{tabular}}{{{'l' * len(table[0])}}}", r"\hline", header, r"\hline", *rows, r"\hline"]
-    for part in (part for line in legend for part in textwrap.wrap(line, LATEX_LINE)):
+    for part in (part for note in notes for part in textwrap.wrap(printable(note), LATEX_LINE)):
         lines.append(rf"\multicolumn{{{len(table[0])}}}{{l}}{{\footnotesize {part.translate(escapes)}}} \\")
     return "\n".join([*lines, r"\end{tabular}", ""])
 
 
-def write_tables(
-    folder: Path, table: Table, notes: Sequence[str] = (), legend: Sequence[str] = (), stem: str = "table"
-) -> None:
-    """Write ``table.md``, with the legend and the notes under it, and ``table.tex``, with the legend."""
-    markdown = _as_markdown(table) + "".join(f"\n{_markdown_text(note)}\n" for note in (*legend, *notes))
+def write_tables(folder: Path, table: Table, notes: Sequence[str], stem: str = "table") -> None:
+    """Write ``table.md`` and ``table.tex``, each with the notes under it."""
+    markdown = _as_markdown(table) + "".join(f"\n{_markdown_text(note)}\n" for note in notes)
     write_bytes(folder / f"{stem}.md", markdown.encode())
-    write_bytes(folder / f"{stem}.tex", _as_latex(table, legend).encode())
+    write_bytes(folder / f"{stem}.tex", _as_latex(table, notes).encode())

@@ -19,6 +19,7 @@ from irs_env.channel.datasets import LEAST_DRAWS_TO_SPLIT, DrawSplit
 from irs_env.channel.streams import SEED_LIMIT, Stream, stream_rng
 from irs_env.controls.full import FullControl
 from irs_env.envs.episodes import episodes_of
+from irs_env.envs.rewards import usual_reward
 from irs_env.io.writing import Document, check_array_file, check_free, save_arrays, versions, writing
 from irs_env.support.arrays import BoolArray, IntArray, RealArray
 from irs_env.support.checks import check_integer, check_steps, import_extra
@@ -110,6 +111,7 @@ def _recorded(
                 observation, rewards[now], terminated[now], _, info = env.step(actions[now])
 
     settings: Document = {"scenario": env.scenario.to_dict(), "control": control.name, "episode_length": length}
+    settings["reward"] = usual_reward(env.scenario)
     if file is not None:
         settings["channels"] = file
     return Demonstrated(observations, actions, rewards, terminated, infos, seeds, settings)

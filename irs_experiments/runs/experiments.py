@@ -28,7 +28,6 @@ from irs_experiments.reports.tables import SweepPoint
 from irs_experiments.runs.grid import Grid, Rules, run_grid
 from irs_experiments.runs.journal import Journal, Plan, kinds_in
 from irs_experiments.runs.leaderboard import Leaderboard
-from irs_experiments.runs.notes import notes_on_planning
 from irs_experiments.runs.results import Comparison, Sweep, report
 from irs_experiments.runs.workers import Workers
 
@@ -38,8 +37,7 @@ MOST_DRAWS_IN_ALL = 10_000_000  # points times draws
 
 SweptValues: TypeAlias = Mapping[str, Iterable[object]]
 
-# Where channels age, a solver gets the last estimate, so that it is no straw man.
-PROCEDURE = Procedure(seed=0, episode_length=Task.episode_length, resolve_every=1)
+PROCEDURE = Procedure(seed=0, episode_length=Task.episode_length)
 
 
 def _begin(plan: Plan, folder: Path | None, overwrite: bool) -> Journal:
@@ -84,7 +82,7 @@ def compare(
             function from a scenario and one draw's channels to a ``Design``.
         draws: default 32, or all of ``channels`` that no listed agent was trained on.
         episode_length: the steps of ``gradient``, and of everyone where channels age.
-        resolve_every: where channels age, solvers and functions run every so many steps. None: once.
+        resolve_every: where channels age, solvers and functions plan every so many steps. None: at each.
         out: a folder for ``results.csv``, the table, the figure and the settings. After a stop, the same call goes on.
         overwrite: begin anew, in place of an earlier or a stopped comparison there.
         workers: local processes; None takes every core.
@@ -263,8 +261,8 @@ def task_grid(methods: MethodList, tasks: list[str], draws: int) -> tuple[Plan, 
     chosen = as_methods_by_task(methods, tasks)
     plan = Plan("benchmark", [(task,) for task in tasks], {})
     for task in tasks:
-        plan.notes.extend(notes_on_planning(chosen[task], [TASKS[task].scenario], PROCEDURE))
-        plan = plan.with_methods({label: method.facts() for label, method in chosen[task].items()}, task)
+        facts = {label: method.facts() for label, method in chosen[task].items()}
+        plan = plan.with_methods(facts, TASKS[task].scenario.has_csi_error, task)
     grid = Grid(
         scenarios={(task,): TASKS[task].scenario for task in tasks},
         methods={(task,): chosen[task] for task in tasks},

@@ -213,17 +213,22 @@ def _thinned(vary: dict[str, Sequence[object]]) -> dict[str, Sequence[object]]:
     return vary | {first: [values[0], values[len(values) // 2], values[-1]]}
 
 
-def _scenario_and_title(own_preset: str, settings: FigureSettings, own_title: str = "") -> tuple[Scenario, str]:
+def _scenario_and_title(
+    own_preset: str, settings: FigureSettings, own_title: str = "", compares_surfaces: bool = False
+) -> tuple[Scenario, str]:
+    """A figure's scenario and its title. Where surface types are compared, all get the same total power."""
     preset = settings.preset or own_preset
-    scenario = Scenario.preset(preset).replace(**settings.fields)
+    scenario = Scenario.preset(preset).replace(**{"compensate_power": compares_surfaces, **settings.fields})
     title = own_title if own_title and preset == own_preset else PRESET_TITLES[preset]
-    return scenario, f"{title}, modified" if settings.fields else title
+    if settings.fields:
+        title += ", modified"
+    return scenario, f"{title}\nWithout an active IRS, Alice gets its budget" if scenario.compensate_power else title
 
 
 def _draw_sweep(name: str, out: Path, settings: FigureSettings) -> Path:
     declared = SWEEPS[name]
     folder = out / FOLDERS.get(name, name)
-    scenario, title = _scenario_and_title(declared.preset, settings, declared.title)
+    scenario, title = _scenario_and_title(declared.preset, settings, declared.title, "irs" in declared.vary)
     sweep(
         _thinned(declared.vary) if settings.quick else declared.vary,
         declared.methods,
@@ -242,7 +247,7 @@ def _draw_sweep(name: str, out: Path, settings: FigureSettings) -> Path:
 def _draw_convergence(name: str, out: Path, settings: FigureSettings) -> Path:
     draw_convergence(
         out / name,
-        *_scenario_and_title("high-gain", settings),
+        *_scenario_and_title("high-gain", settings, compares_surfaces=True),
         captions=Captions.of(settings.captions),
         starts=settings.effort.starts,
         iterations=settings.effort.iterations,

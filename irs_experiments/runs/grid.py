@@ -1,104 +1,33 @@
-"""The one way in which methods are run on draws: a comparison is a grid of one point, and a benchmark one of tasks.
-
-No fingerprint of a function or a model holds all that decides its designs. So before a folder goes on, each method
-repeats one draw that it has finished.
-"""
+"""The one way in which methods are run on draws: a comparison is a grid of one point, and a benchmark one of tasks."""
 
 import dataclasses
 import itertools
-import math
-import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple, TypeAlias, TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 from baselines.base.solver import one_thread
-from irs_env import Channels, InputWarning, Scenario
+from irs_env import Channels, Scenario
 from irs_env.channel.datasets import fingerprint, pathless_notes
 from irs_env.channel.process import Trials
 from irs_env.channel.streams import Stream
 from irs_env.controls.protocol import CONTROLS, Control
 from irs_env.io.writing import locked, versions
-from irs_env.system.evaluation import NO_RATE
 from irs_env.system.hardware import SURFACE_MODELS, SurfaceModel
 from irs_env.system.objectives import OBJECTIVES, Objective
 from irs_experiments.methods.kinds import AgentMethod, Method, SolverMethod
 from irs_experiments.methods.procedure import DrawsToTest, Outcome, Procedure, Result, check_can_run, run_method
 from irs_experiments.reports.tables import SweepPoint
 from irs_experiments.runs.journal import Journal, Plan
-from irs_experiments.runs.notes import notes_on_planning, notes_on_training
+from irs_experiments.runs.notes import notes_on_problems, notes_on_training
+from irs_experiments.runs.repeating import check_repeated, results_to_repeat
 from irs_experiments.runs.workers import WorkerError, Workers
-
-RELATIVE_TOLERANCE = 1e-5  # one machine repeats a rate exactly, and most methods do so to this on another
-
-Row: TypeAlias = tuple[SweepPoint, str]  # a table's row: a point, and a method's label
 
 ReportT = TypeVar("ReportT")
 
 _versions_here = cache(versions)
-
-
-def results_to_repeat(
-    journal: Journal, methods_at: Mapping[SweepPoint, Mapping[str, Method]], unfinished: Collection[Row]
-) -> dict[Row, Result]:
-    """One stored result for each distinct method: that with the highest rate, since many methods agree on 0.
-
-    An ``unfinished`` row comes first, because its method has been tuned for that point already.
-    """
-    candidates: dict[tuple[str, int], list[tuple[Row, Result]]] = {}
-    for point, outcomes in journal.by_point().items():
-        for result, _ in outcomes:
-            if not result.error and (method := methods_at[point].get(result.method)):
-                candidates.setdefault((result.method, id(method)), []).append(((point, result.method), result))
-
-    def rank(candidate: tuple[Row, Result]) -> tuple[bool, bool, float]:
-        row, result = candidate
-        return result.score > 0 and result.secrecy_rate > NO_RATE, row in unfinished, result.secrecy_rate
-
-    return dict(max(each, key=rank) for each in candidates.values())
-
-
-def _in_words(result: Result) -> str:
-    if result.error:
-        return "an error"
-    rate = f"{result.secrecy_rate:.6g} bit/s/Hz"
-    if not result.feasible:
-        return f"{rate} (infeasible)"
-    return rate if result.score == result.secrecy_rate else f"a score of {result.score:.6g} at {rate}"
-
-
-def _is_repeated(then: Result, now: Result) -> bool:
-    same_rate = math.isclose(then.secrecy_rate, now.secrecy_rate, rel_tol=RELATIVE_TOLERANCE, abs_tol=NO_RATE)
-    score_is_rate = then.score == then.secrecy_rate and now.score == now.secrecy_rate
-    same_score = score_is_rate or math.isclose(then.score, now.score, rel_tol=RELATIVE_TOLERANCE)
-    return same_rate and same_score and then.feasible == now.feasible and not now.error
-
-
-def note_changes(
-    journal: Journal, stored: Mapping[Row, Result], repeated: Mapping[Row, Result], going_on: Collection[str]
-) -> None:
-    """Warn of each method that did not repeat its result, and put a note in the plan.
-
-    The note stays for good if the method is ``going_on`` to add results. Otherwise it stays until the next check.
-    """
-    checked = {label for _, label in stored}
-    mixed = dict(journal.plan.mixed_rows)
-    outdated = {label: note for label, note in journal.plan.outdated_rows.items() if label not in checked}
-    for (point, label), then in stored.items():
-        if _is_repeated(then, now := repeated[point, label]):
-            continue
-        place = f"draw {then.channel}" + (f" at {', '.join(map(str, point))}" if point else "")
-        consequence = "mix two methods" if label in going_on else "are those of the earlier method"
-        note = (
-            f"{label} has changed, or is random: it gave {_in_words(then)} on {place}, and now gives {_in_words(now)}. "
-            f"Its results {consequence}. Give the new method another label, or use a new folder."
-        )
-        warnings.warn(note, InputWarning, stacklevel=1)
-        (mixed if label in going_on else outdated).setdefault(label, note)
-    journal.plan = replace(journal.plan, mixed_rows=mixed, outdated_rows=outdated)
 
 
 class Rules(NamedTuple):
@@ -143,13 +72,14 @@ class Grid(NamedTuple):
         settings |= dataclasses.asdict(self.rules.procedure) | {"channels": channels, "scenario": scenario}
         notes = [
             *notes_on_training(methods, base, dataset, swept),
-            *notes_on_planning(methods, self.scenarios.values(), self.rules.procedure),
-            *([] if dataset is None else pathless_notes(dataset, indices)),
+            *notes_on_problems(methods, self.scenarios.values()),
+            *([] if dataset is None else pathless_notes(dataset, base.n_users, indices)),
         ]
         objectives = [OBJECTIVES[each.objective] for each in self.scenarios.values()]
         score_names: dict[str, Sequence[str]] = {each.name: (each.label, each.unit) for each in objectives}
         plan = Plan(kind, list(self.scenarios), {}, settings, notes, score_names=score_names)
-        return plan.with_methods({label: method.facts() for label, method in methods.items()})
+        has_csi_error = any(each.has_csi_error for each in self.scenarios.values())
+        return plan.with_methods({label: method.facts() for label, method in methods.items()}, has_csi_error)
 
 
 def _tune(
@@ -169,7 +99,7 @@ def _tuned(grid: Grid, journal: Journal, workers: Workers) -> dict[SweepPoint, d
         partial(_tune, point, label, method, scenario, grid.rules)
         for point, scenario in grid.scenarios.items()
         for label, method in grid.methods[point].items()
-        if isinstance(method, SolverMethod) and method.needs_tuning(scenario)
+        if isinstance(method, SolverMethod) and method.policy_solver(scenario)
         if not all(journal.has(point, label, draw) for draw in grid.tests.indices)
     ]
     methods = {point: dict(each) for point, each in grid.methods.items()}
@@ -190,7 +120,7 @@ def _run_draw(
     rules.register()
     problem, truth = rules.procedure.problem(scenario, draw, given, rules.stream)
     if rules.check:
-        rules.check(point, draw, Trials(problem.seen, truth[None]))
+        rules.check(point, draw, Trials(problem.seen, problem.truths))
     outcomes = []
     for label, method in methods.items():
         try:
@@ -209,31 +139,21 @@ def _run_draw(
 def _check_unchanged(
     journal: Journal, grid: Grid, tuned: Mapping[SweepPoint, Mapping[str, Method]], workers: Workers
 ) -> None:
-    """Run each method again on a draw that it has finished, and note any whose result is no longer the same."""
-    unfinished = {
+    """Run methods again on draws that they have finished, and refuse to go on if any result is no longer the same."""
+    methods_at = {point: tuned.get(point) or grid.methods_elsewhere(point) for point in journal.plan.points}
+    growing = {
         (point, label)
         for point, methods in grid.methods.items()
         for label in methods
         if not all(journal.has(point, label, draw) for draw in grid.tests.indices)
     }
-    methods_at = {point: grid.methods.get(point) or grid.methods_elsewhere(point) for point in journal.plan.points}
-    going_on = {label for _, label in unfinished}
-    stored = {}
+    stored = results_to_repeat(journal.by_point(), methods_at, growing)
     jobs = []
-    for (point, label), result in results_to_repeat(journal, methods_at, unfinished).items():
-        method = tuned.get(point, methods_at[point])[label]
-        scenario = journal.plan.scenario_at(point)
-        if label in going_on or not (
-            isinstance(method, SolverMethod) and method.needs_tuning(scenario)
-        ):  # tuning takes too long for a row that stays
-            draw = result.channel
-            stored[point, label] = result
-            jobs.append(partial(_run_draw, {label: method}, point, scenario, grid.rules, draw, grid.tests.given(draw)))
-    checkers = workers._replace(label=workers.label and "Checking")
-    repeated = {
-        (point, outcome.result.method): outcome.result for point, (outcome,), _ in checkers.run(jobs, len(jobs))
-    }
-    note_changes(journal, stored, repeated, going_on)
+    for (point, label), result in stored.items():
+        place = point, journal.plan.scenario_at(point), grid.rules, result.channel, grid.tests.given(result.channel)
+        jobs.append(partial(_run_draw, {label: methods_at[point][label]}, *place))
+    for point, ((now, _),), _ in workers._replace(label=workers.label and "Checking").run(jobs, len(jobs)):
+        check_repeated(methods_at[point][now.method], point, stored[point, now.method], now)
 
 
 def _rules_for(journal: Journal, grid: Grid) -> Rules:

@@ -7,6 +7,7 @@ file ``designs/POINT-METHOD-DRAW.npz``, where the point and the method are numbe
 
 import dataclasses
 import json
+import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,14 +20,15 @@ from zipfile import BadZipFile
 import numpy as np
 
 from irs_env import TASKS, Design, InputError, Scenario
+from irs_env.io.migrations import stored_scenario
 from irs_env.io.writing import Document, Format, check_kind, check_unused, differences, save_arrays, versions, writing
-from irs_env.system.scenario import stored_scenario
+from irs_env.system.scenario import idle_fields
 from irs_experiments.methods.kinds import Facts
 from irs_experiments.methods.naming import ABSENT
-from irs_experiments.methods.procedure import Details, Outcome, Result
+from irs_experiments.methods.procedure import Outcome, Result
 from irs_experiments.reports.quantities import Columns, Quantity
 from irs_experiments.reports.tables import Roles, SweepPoint
-from irs_experiments.runs.migrations import comparison_without_journal, upgraded_plan
+from irs_experiments.runs.migrations import comparison_without_journal, upgraded_details, upgraded_plan
 
 FORMATS = {
     "sweep": Format("irs-swipt-sweep", 5),
@@ -37,6 +39,7 @@ FORMATS = {
 _T = TypeVar("_T")
 Identities: TypeAlias = dict[str, str | dict[str, str]]  # each method's identity by label and, in a benchmark, by task
 
+FEEDBACK = "may use feedback: it is told how each of its steps fared on the true channels."
 JOURNAL_FILE = "journal.jsonl"
 DESIGNS_FOLDER = "designs"
 _COMPARISON_REPORTS = ("results.csv", "table.md", "table.tex", "score_against_time.png", "score_against_time.pdf")
@@ -90,8 +93,6 @@ class Plan:
     title: str = ""
     versions: Mapping[str, str] = field(default_factory=versions)  # they hold where the journal gives no others
     tested_with: dict[str, list[Document]] = field(default_factory=dict)  # each user's model's settings and wrappers
-    mixed_rows: dict[str, str] = field(default_factory=dict)  # notes where a changed method added results, by label
-    outdated_rows: dict[str, str] = field(default_factory=dict)  # notes where a changed method added no result
     score_names: dict[str, Sequence[str]] = field(default_factory=dict)  # each objective's label and unit
     stores_designs: bool = False
     roles: Roles = field(default_factory=dict)
@@ -127,9 +128,11 @@ class Plan:
         swept = {name: value for axis, value in axes for name in axis.split("+")}
         return stored_scenario(cast(Document, self.settings["scenario"]) | swept)
 
-    def with_methods(self, facts: Mapping[str, Facts], task: str | None = None) -> "Plan":
+    def with_methods(self, facts: Mapping[str, Facts], has_csi_error: bool, task: str | None = None) -> "Plan":
         """The plan with these methods, by label. In a benchmark they are those of one task."""
         identities: Identities = {}
+        roles = {label: [each.role] for label, each in facts.items() if each.role}
+        feedback = {label: [FEEDBACK] for label, each in facts.items() if each.has_feedback and has_csi_error}
         for label, each in facts.items():
             on_task = {} if task is None or each.identity == ABSENT else {task: each.identity}
             identities[label] = each.identity if task is None else on_task
@@ -137,14 +140,15 @@ class Plan:
             self,
             methods=_joined_identities(self.methods, identities),
             tested_with=_joined(self.tested_with, {label: [each.setup] for label, each in facts.items() if each.setup}),
-            roles=_joined(self.roles, {label: [each.role] for label, each in facts.items() if each.role}),
+            roles=_joined(_joined(self.roles, roles), feedback),
         )
 
     def conflicts_with(self, earlier: "Plan") -> list[str]:
         """One line for each setting, and each label's method, that is not as it was."""
         known = _flat(earlier.methods)
         again = {name: identity for name, identity in _flat(self.methods).items() if name in known}
-        return differences(earlier.settings, self.settings) + differences(known, again)
+        scenarios = [plan.scenario_at(point) for plan in (earlier, self) for point in plan.points]
+        return differences(earlier.settings, self.settings, idle_fields(scenarios)) + differences(known, again)
 
     def added_to(self, folder: Path) -> "Plan":
         """The folder's plan, if it has one, with these points and methods added. Other changes are refused."""
@@ -215,9 +219,11 @@ class Journal:
         point, *row = json.loads(line)
         details = row.pop() if row and isinstance(row[-1], dict) else {}
         result = Result(*row)
+        if result.error:  # JSON has no NaN
+            result = result._replace(score=math.nan, secrecy_rate=math.nan, seconds=math.nan)
         key = _Key(as_point(point), result.method, result.channel)
         self._versions[key] = details.pop("versions", self.plan.versions)
-        self._outcomes[key] = Outcome(result, Details(**details))
+        self._outcomes[key] = Outcome(result, upgraded_details(details))
 
     def _design_file(self, key: _Key) -> str:
         """The path of a design within the folder.
@@ -314,7 +320,7 @@ class Journal:
     @property
     def notes(self) -> list[str]:
         """The plan's notes, and one more if the results come from different versions of any package."""
-        notes = [*self.plan.notes, *(self.plan.outdated_rows | self.plan.mixed_rows).values()]
+        notes = list(self.plan.notes)
         if len(names := self.plan.score_names) > 1:
             each = [f"for {name}, {Quantity(label, unit=unit).on_axis}" for name, (label, unit) in names.items()]
             notes.append(f"The score is: {'; '.join(each)}.")

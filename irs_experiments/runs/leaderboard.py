@@ -43,12 +43,9 @@ class TaskScore(NamedTuple):
     milliseconds: float
     """NaN if no draw ran."""
     failed: int
-    """Draws that raised an error. They score 0."""
-
-    @property
-    def cannot_run(self) -> bool:
-        """Whether every draw failed."""
-        return self.failed == self.draws
+    """Draws that raised an error. The scores are then NaN, unless the method ``cannot_run``."""
+    cannot_run: bool
+    """Whether it refused every draw, as an agent of other sizes does. It then scores 0."""
 
 
 class Standing(NamedTuple):
@@ -71,9 +68,18 @@ def _normalised(scores: RealArray, best_known: RealArray, picks: IntArray) -> Re
     return scores[:, picks] / (best_known[:, picks].mean(axis=-1, keepdims=True) + TINY)
 
 
+def _cannot_run(results: Sequence[Result]) -> bool:
+    return all(result.error.startswith(f"{InputError.__name__}:") for result in results)
+
+
+def _scores_by_draw(results: Sequence[Result]) -> dict[int, float]:
+    cannot_run = _cannot_run(results)
+    return {result.channel: 0.0 if cannot_run else result.score for result in results}
+
+
 def task_score(results: Sequence[Result], best_known: RealArray) -> TaskScore:
     """One method's score on one task. ``best_known`` has all of the task's draws."""
-    scores = np.array([[result.score for result in results]])
+    scores = np.array([list(_scores_by_draw(results).values())])
     best = best_known[None, [result.channel for result in results]]
     seconds = [result.seconds for result in results if not result.error]
     return TaskScore(
@@ -83,16 +89,17 @@ def task_score(results: Sequence[Result], best_known: RealArray) -> TaskScore:
         feasible=float(np.mean([result.feasible for result in results])),
         milliseconds=1e3 * float(np.mean(seconds)) if seconds else np.nan,
         failed=len(results) - len(seconds),
+        cannot_run=_cannot_run(results),
     )
 
 
 def standing(results: Sequence[Sequence[Result]], best_known: Sequence[RealArray]) -> Standing | None:
-    """One method's standing over all tasks, on the draws that it met in all of them, or None without any."""
+    """One method's standing over all tasks, on the draws that it met in all, or None without any or after a failure."""
     from scipy.stats import trim_mean
 
-    by_draw = [{result.channel: result.score for result in each} for each in results]
+    by_draw = list(map(_scores_by_draw, results))
     draws = sorted(set.intersection(*map(set, by_draw)))
-    if not draws:
+    if not draws or any(math.isnan(score) for each in by_draw for score in each.values()):
         return None
     scores = np.array([[each[draw] for draw in draws] for each in by_draw])
     normalised = partial(_normalised, scores, np.array([each[draws] for each in best_known]))
@@ -111,7 +118,9 @@ def standing(results: Sequence[Sequence[Result]], best_known: Sequence[RealArray
 def _cell(score: TaskScore | None) -> str:
     if score is None:
         return "not run"
-    return "cannot run" if score.cannot_run else f"{score.normalised.value:.{DIGITS}f}"
+    if score.failed:
+        return "cannot run" if score.cannot_run else f"{score.failed} failed"
+    return f"{score.normalised.value:.{DIGITS}f}"
 
 
 def _with_ends(**estimates: Estimate) -> Document:
@@ -138,7 +147,7 @@ class Leaderboard(Results):
     scores: dict[str, dict[str, TaskScore]]
     """The scores, by method and task."""
     standings: dict[str, Standing]
-    """Each method's standing, the best mean first. A method that was not run on every task of the folder has none."""
+    """Each method's standing, the best mean first. A method that has not finished every task of the folder has none."""
     known_channels: dict[str, Estimate]
     """Each method's mean over the tasks without estimation error, which are those of the paper's algorithms."""
 
@@ -175,7 +184,7 @@ class Leaderboard(Results):
 
     def milliseconds(self, method: str) -> float:
         """A method's time per draw, as the mean over the tasks on which it ran."""
-        times = [each.milliseconds for each in self.scores[method].values() if not each.cannot_run]
+        times = [each.milliseconds for each in self.scores[method].values() if each.failed < each.draws]
         return float(np.mean(times)) if times else math.nan
 
     def _own_notes(self) -> list[str]:
@@ -206,12 +215,12 @@ class Leaderboard(Results):
             ]
         ]
         for method in self.methods:
-            cells = ["0", "not run on every task", "n/a", "n/a"]
+            cells = ["0", "not finished on every task", "n/a", "n/a"]
             if each := self.standings.get(method):
                 estimates = [with_interval(DIGITS, *one) for one in (each.mean, each.interquartile_mean, each.worst)]
                 cells = [str(each.normalised_scores.shape[1]), *estimates]
             known = with_interval(DIGITS, *self.known_channels.get(method, Estimate()))
-            table.append([method, *cells, with_interval(0, *Estimate(self.milliseconds(method))), known])
+            table.append([method, *cells, with_interval(0, self.milliseconds(method)), known])
         return table
 
     def figure(self, captions: Captions = NO_CAPTIONS) -> "Figure":
@@ -234,7 +243,7 @@ class Leaderboard(Results):
     def write(self, folder: Path, captions: Captions | None = NO_CAPTIONS) -> None:
         """Write the files of a comparison, the scores by task, their aggregates, and the score against the time."""
         super().write(folder, captions)
-        write_tables(folder, self._task_table(), self.notes, self.legend, stem="tasks")
+        write_tables(folder, self._task_table(), [*self.legend, *self.notes], stem="tasks")
         by_task = []
         for method in self.methods:
             for task, score in self.scores[method].items():

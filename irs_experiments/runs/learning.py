@@ -26,7 +26,6 @@ from irs_experiments.reports.quantities import EPISODE_REWARD, Quantity, score_q
 from irs_experiments.reports.tables import SweepPoint, as_text, digits_for, legend_of
 from irs_experiments.runs.grid import Grid, Rules, fill
 from irs_experiments.runs.journal import Journal, Plan, kinds_in
-from irs_experiments.runs.notes import compensation_remark
 from irs_experiments.runs.workers import Workers
 
 if TYPE_CHECKING:
@@ -173,9 +172,8 @@ class LearningCurves:
                 f"{unlogged[0]} has logged no episode reward: it learns through the model, has ended no episode, or is "
                 'of an earlier release. Draw the quantity "score".'
             )
-        remark = compensation_remark(run.scenario for run in self.runs.values())
         on_axis = self._score if quantity == "score" else EPISODE_REWARD
-        return plot_learning(curves, self._levels(quantity), captions, remark, on_axis)
+        return plot_learning(curves, self._levels(quantity), captions, on_axis)
 
     def __str__(self) -> str:
         table = [["run", "seeds", "steps", "at the start", "best", "at the end"]]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import cast
 
 from irs_env import TASKS, InputError
-from irs_env.io.migrations import with_new_fields
+from irs_env.io.migrations import upgraded_scenario
 from irs_env.io.writing import Document, csv_cell
 from irs_experiments.methods.procedure import Details, Outcome, Result
 
@@ -16,8 +16,10 @@ def upgraded_plan(kind: str, stored: Document) -> Document:
     """A stored plan in today's layout. In releases 1.0 and 1.1 each kind had a layout of its own."""
     stored = cast(Document, stored.pop("settings", {})) | stored
     stored.pop("energy_efficiency", None)  # it chose what to show, and results.csv now always has that column
+    changed = cast(Document, stored.pop("outdated_rows", {})) | cast(Document, stored.pop("mixed_rows", {}))
+    stored["notes"] = [*cast(list[str], stored.get("notes", [])), *changed.values()]
     if "scenario" in stored:
-        stored["scenario"] = with_new_fields(cast(Document, stored["scenario"]))
+        stored["scenario"] = upgraded_scenario(cast(Document, stored["scenario"]))
     if kind == "comparison":
         return {"points": [[]], "finished": True} | stored
     if "points" in stored:
@@ -29,6 +31,11 @@ def upgraded_plan(kind: str, stored: Document) -> Document:
         for label, identity in identities.items():
             methods.setdefault(label, {}).update({} if identity == "absent" else {task: identity})
     return stored | {"points": [[task] for task in by_task], "methods": methods}
+
+
+def upgraded_details(stored: Document) -> Details:
+    """The details of a line in a journal, without those that only a former note needed."""
+    return Details(**{name: value for name, value in stored.items() if name in Details._fields})  # type: ignore[arg-type]
 
 
 def _outcome(label: str, row: dict[str, str]) -> Outcome:

@@ -12,16 +12,14 @@ from baselines.advice import ignored_in_words
 from irs_env import Channels, Scenario
 from irs_env.controls.compact import CompactControl
 from irs_env.system.distribution import fields_in_papers_ranges
-from irs_env.system.powers import to_dbm
-from irs_experiments.methods.kinds import Method, SolverMethod, steps_since_plan
-from irs_experiments.methods.procedure import NOTHING_ARRIVES_DB, Outcome, Procedure
+from irs_env.system.scenario import idle_fields
+from irs_experiments.methods.kinds import Method, SolverMethod
+from irs_experiments.methods.procedure import NOTHING_ARRIVES_DB, Outcome
 
 LONGEST_VALUE = 40  # characters
-MOSTLY = 0.5
-NOTABLE_COMPENSATION_DB = 1.0
 _FAILURES = {
     Status.SOLVER_FAILED: "Its last feasible design was scored there",
-    Status.MARGIN_MISSED: "Its design has no margin there",
+    Status.MARGIN_MISSED: "No margin was in reach there",
 }
 
 
@@ -43,7 +41,7 @@ def notes_on_training(
     for label, method in methods.items():
         facts = method.facts(dataset)
         picked_at_random = fields_in_papers_ranges(scenario) if facts.on_random_scenarios else ()
-        skipped = [*swept, *picked_at_random, *method.ignores(scenario)]
+        skipped = [*swept, *picked_at_random, *idle_fields([scenario]), *method.ignores(scenario)]
         if nearest := min((_changes(each, scenario, skipped) for each in facts.trained_in), key=len, default=[]):
             yield f"{label} was trained on another scenario: {'; '.join(nearest)}."
         yield from (f"{label} {caveat}" for caveat in facts.caveats)
@@ -54,33 +52,13 @@ def notes_on_training(
         yield f"Under compact control a constant action may do as well as {listed}. Add the method constant to see."
 
 
-def notes_on_planning(
-    methods: Mapping[str, Method], scenarios: Iterable[Scenario], procedure: Procedure
-) -> Iterator[str]:
-    """Which methods solve another problem than a scenario's, or plan on an old estimate. Those alike share a note."""
+def notes_on_problems(methods: Mapping[str, Method], scenarios: Iterable[Scenario]) -> Iterator[str]:
+    """Which methods solve another problem than a scenario's. Those that ignore the same share a note."""
     labels_by_note: dict[str, dict[str, None]] = defaultdict(dict)
-    steps = procedure.episode_length
     for scenario, (label, method) in itertools.product(scenarios, methods.items()):
         if note := ignored_in_words(scenario, method.ignores(scenario)):
             labels_by_note[note][label] = None
-        if scenario.is_ageing and (
-            age := steps_since_plan(steps, method.plans_every(scenario, procedure.resolve_every))
-        ):
-            note = (
-                f"planned on an old estimate, and the channels then aged for {age} of the episode's {steps} steps. "
-                "To plan on the last estimate, set resolve_every=1 (--resolve-every 1)."
-            )
-            labels_by_note[note][label] = None
     return (f"{'; '.join(labels)}: {note}" for note, labels in labels_by_note.items())
-
-
-def compensation_remark(scenarios: Iterable[Scenario]) -> str:
-    """The remark, for a figure or a table, that Alice has notably more than ``alice_power_dbm``; or nothing."""
-    gains_db = {round(to_dbm(each.watts.alice) - each.alice_power_dbm, 6) for each in scenarios}
-    if max(gains_db, default=0) <= NOTABLE_COMPENSATION_DB:
-        return ""
-    amount = f"{'up to ' if len(gains_db) > 1 else ''}{max(gains_db):.1f} dB"
-    return f"Without an active IRS, compensate_power gives Alice {amount} more."
 
 
 def _by_label(outcomes: Iterable[Outcome]) -> dict[str, list[Outcome]]:
@@ -99,13 +77,7 @@ def _notes_on_row(label: str, outcomes: Sequence[Outcome]) -> Iterator[str]:
         if count := sum(details.status == status for _, details in outcomes):
             yield f"{label} ends in {status} on {count:,} {draws}. {consequence}."
     for error, count in Counter(result.error for result, _ in outcomes if result.error).items():
-        yield f"{label} failed on {count:,} {draws}, scored 0: {error}"
-
-
-def _fails_by_trusting(outcomes: Sequence[Outcome]) -> bool:
-    """Whether a method is mostly feasible on its estimates, and mostly infeasible on the true channels."""
-    on_truth = np.mean([result.feasible for result, _ in outcomes])
-    return bool(on_truth < MOSTLY < np.mean([details.feasible_on_estimate for _, details in outcomes]))
+        yield f"{label} failed on {count:,} {draws}: {error}"
 
 
 def _least_shortfall_db(outcomes: Sequence[Outcome]) -> float:
@@ -121,13 +93,6 @@ def notes_on_results(by_point: Collection[Sequence[Outcome]], on_users_channels:
     """Which constraints each method misses and where it failed, and what is to blame where most designs do."""
     for label, outcomes in _by_label(itertools.chain(*by_point)).items():
         yield from _notes_on_row(label, outcomes)
-    trusting = [label for each in by_point for label, own in _by_label(each).items() if _fails_by_trusting(own)]
-    if trusting:
-        yield (
-            f"{'; '.join(dict.fromkeys(trusting))}: mostly infeasible only from trusting the estimate, on which the "
-            "designs are feasible. Use the method robust, tune a solver's margin (as in direct:tune_margin=True), or "
-            "set margin_db."
-        )
     starved_db = [each for each in map(_least_shortfall_db, by_point) if each > 0]
     if starved_db and on_users_channels:
         where = f"At {len(starved_db)} of {len(by_point)} points, no" if len(by_point) > 1 else "No"

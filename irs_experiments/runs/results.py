@@ -16,7 +16,7 @@ from irs_experiments.reports.quantities import SECRECY_RATE, USUAL_AXES, Columns
 from irs_experiments.reports.statistics import REFERENCE, Summary, summarise
 from irs_experiments.reports.tables import Rows, SweepPoint, Table, as_text, legend_of, tabulate, write_tables
 from irs_experiments.runs.journal import Journal
-from irs_experiments.runs.notes import compensation_remark, notes_on_results
+from irs_experiments.runs.notes import notes_on_results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +46,6 @@ class Results:
         self._outcomes = self.journal.by_point()
         self._score = score_quantity(self._plan.score_names)
         self._scenarios = [self._plan.scenario_at(point) for point in self._outcomes]
-        self._remark = compensation_remark(self._scenarios)
         self.settings = self._plan.document()
         self.fields = list(cast(list[str], self.settings.get("vary", ())))
         self.legend = legend_of(self._plan.roles)
@@ -78,15 +77,20 @@ class Results:
         return self.view.on_axis(name), [(point, each) for point, own in by_point.items() for each in own]
 
     def _own_notes(self) -> list[str]:
-        lacks_ratio = any(each.method == REFERENCE and math.isnan(each.ratio) for _, each in self._summaries)
-        return [f"n/a: there is no ratio where {REFERENCE} scores 0."] if lacks_ratio else []
+        lacks_ratio = any(
+            each.method == REFERENCE and math.isnan(each.ratio) and not each.failed for _, each in self._summaries
+        )
+        notes = [f"n/a: there is no ratio where {REFERENCE} scores 0."] if lacks_ratio else []
+        if any(each.failed for _, each in self._summaries):
+            notes.append("n/a: a row has no mean while any of its draws has failed. The same command tries them again.")
+        return notes
 
     @property
     def notes(self) -> list[str]:
         """What a reader of the table must know."""
         on_results = notes_on_results(self._outcomes.values(), bool(self.settings.get("channels")))
-        notes = dict.fromkeys([*self._own_notes(), self._remark, *on_results, *self.journal.notes])
-        return [note for note in notes if note and note not in self.legend]
+        notes = dict.fromkeys([*self._own_notes(), *on_results, *self.journal.notes])
+        return [note for note in notes if note not in self.legend]
 
     def table(self) -> Table:
         """The header and the rows, as text. The figure's quantity has a column too."""
@@ -99,10 +103,10 @@ class Results:
         quantity, rows = self._drawn(self.view.quantity)
         if self.view.against:
             across = self._drawn(self.view.against)
-            return plot_trade_off(self.fields, across, (quantity, rows), self._plan.title, captions, self._remark)
+            return plot_trade_off(self.fields, across, (quantity, rows), self._plan.title, captions)
         if self.fields:
-            return plot_sweep(self.fields, rows, self._plan.title, quantity, captions, self._remark)
-        return plot_score_against_time([each for _, each in rows], captions, quantity, self._remark)
+            return plot_sweep(self.fields, rows, self._plan.title, quantity, captions)
+        return plot_score_against_time([each for _, each in rows], captions, quantity)
 
     def _csv_rows(self, point: SweepPoint) -> list[Document]:
         """The rows of ``results.csv`` at one point."""
@@ -115,7 +119,7 @@ class Results:
             raise InputError(f"{folder} holds no finished draw yet. Run its command again.")
         figure = self.figure(captions) if captions else None  # first, since it refuses a quantity that is lacking
         write_rows(folder / "results.csv", [row for point in self._outcomes for row in self._csv_rows(point)])
-        write_tables(folder, self.table(), self.notes, self.legend)
+        write_tables(folder, self.table(), [*self.legend, *self.notes])
         if figure:
             save_figure(figure, folder / self.figure_name)
 

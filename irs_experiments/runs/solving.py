@@ -9,6 +9,7 @@ import numpy as np
 from baselines.advice import missed_constraints
 from baselines.base.solver import one_thread
 from irs_env import Channels, Design, Metrics, Scenario, evaluate
+from irs_env.channel.datasets import pathless_notes
 from irs_env.envs.rendering import gauges, users_in_words
 from irs_env.io.writing import (
     check_array_file,
@@ -28,7 +29,7 @@ from irs_experiments.methods.procedure import Procedure, check_can_run, timed_de
 from irs_experiments.reports.canvas import save_figure
 from irs_experiments.reports.plots import plot_solution
 from irs_experiments.reports.quantities import score_quantity
-from irs_experiments.runs.notes import compensation_remark, notes_on_planning, notes_on_training
+from irs_experiments.runs.notes import notes_on_problems, notes_on_training
 
 LAST_DRAW = 2**32 - 1
 DESIGN_FILE = "design.npz"
@@ -72,7 +73,7 @@ def solve_draw(
     check_can_run({name: method}, [scenario])
     file = None if out is None else _design_file(out, overwrite)
     check_integer("draw", draw, 0, LAST_DRAW if dataset is None else len(dataset) - 1)
-    procedure = Procedure(seed, resolve_every=1)
+    procedure = Procedure(seed)
     problem, truth = procedure.problem(scenario, draw, None if dataset is None else dataset[draw])
 
     if isinstance(method, SolverMethod):
@@ -83,12 +84,14 @@ def solve_draw(
     else:
         design, _, seconds = timed_design(name, method, problem)
         history = np.array([evaluate(scenario, truth, design).objective])
-        lines = [f"{name}: done", *notes_on_planning({name: method}, [scenario], procedure)]
+        lines = [f"{name}: done", *notes_on_problems({name: method}, [scenario])]
     metrics = evaluate(scenario, truth, design)
     lines += notes_on_training({name: method}, scenario, dataset)
     if dataset is not None and method.facts(dataset).trained_on.among(dataset)[draw]:
         lines.append(f"{name} was trained on this draw, so this is no test.")
-    lines += [*_metrics_in_words(scenario, design, metrics, seconds), compensation_remark([scenario])]
+    if dataset is not None:
+        lines += pathless_notes(dataset, scenario.n_users, [draw])
+    lines += _metrics_in_words(scenario, design, metrics, seconds)
 
     if file is not None:
         origin = {"scenario": json.dumps(scenario.to_dict()), "versions": json.dumps(versions())}
@@ -98,4 +101,4 @@ def solve_draw(
         score = score_quantity({objective.name: (objective.label, objective.unit)})
         save_figure(plot_solution(name, history, metrics, score), file.with_suffix(""), [".png"])
         lines.append(f"Saved {file} and {file.with_suffix('.png')}")
-    return "\n".join(filter(None, lines))
+    return "\n".join(lines)

@@ -61,7 +61,7 @@ def test_an_agent_needs_a_surface(pretrained, small):
 
 @pytest.mark.parametrize("kind", ["agent", "expert"])
 def test_environments_that_share_a_policy_do_not_share_its_memory(small, kind):
-    settings = {"control": "surface"} if kind == "agent" else {"speed_mps": 20}
+    settings = {"control": "surface"} if kind == "agent" else {"speed_mps": 20, "csi_error_eve": 0.1}
     envs = [gym.make(ID, scenario=small, episode_length=4, **settings) for _ in range(2)]
 
     def new_policy():

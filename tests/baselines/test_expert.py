@@ -39,7 +39,7 @@ def test_an_expert_works_in_evaluate_policy(small, solves):
 
 def test_solving_again_tracks_ageing_channels(small, solves):
     returns = []
-    for period, count in ((None, 1), (3, 2), (1, 6)):
+    for period, count in ((6, 1), (3, 2), (None, 6)):
         env = gym.make(ID, scenario=small, speed_mps=20, episode_length=6)
         expert, (observation, _), total = ExpertPolicy("zf", env, resolve_every=period), env.reset(seed=0), 0
         solves.clear()

@@ -56,7 +56,7 @@ def test_an_expert_filters_each_episode_anew(given, rician):
     scenario = AGEING.replace(rician_irs_eve=rician)
     env = gym.make("ActiveIRS-SWIPT-v0", scenario=scenario, episode_length=STEPS)
     control = env.unwrapped.episodes.control
-    expert = ExpertPolicy("spy", env, track=True)
+    expert = ExpertPolicy("spy", env, tune_margin=False)
     state = None
     for seed in range(2):
         observation, _ = env.reset(seed=seed)
@@ -73,7 +73,7 @@ def test_an_expert_filters_each_episode_anew(given, rician):
 @pytest.mark.parametrize("changes", [{}, {"eve_region_m": 1.0}])
 def test_tracking_under_a_line_of_sight_has_the_error_that_it_claims(changes):
     scenario = AGEING.replace(rician_irs_eve=5, n_elements=32, **changes)
-    seen, truth = make_trials(scenario, Stream.VALIDATION, 0, range(60), 8)
+    seen, (*_, truth) = make_trials(scenario, Stream.VALIDATION, 0, range(60), 8)
     surer, estimate = tracked(scenario, seen)
     error = squared(estimate.irs_eve - truth.irs_eve).mean() / squared(seen[-1].irs_eve - truth.irs_eve).mean()
     assert error == pytest.approx(surer.csi_error_eve / scenario.csi_error_eve, rel=0.2)

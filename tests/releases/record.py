@@ -58,13 +58,15 @@ EPISODES = [
     {"control": "phases", **IMPERFECT},
     {"control": "phases", "objective": "energy-efficiency"},
     {"control": "phases", "objective": "harvest", "rate_target": 50, "receive_gain_db": 12},
-    {"control": "phases", "objective": "max-min", "n_users": 2, "receive_gain_db": 12},
+    {"control": "phases", "objective": "max-min", "n_users": 2, "receive_gain_db": 12, "penalty_weight": 290},
     {"control": "phases", "n_active_elements": 4, "element_min_amplitude": 0.2, "receive_gain_db": 12},
     {"control": "full", "n_bob": 3, "n_users": 3, "n_energy_receivers": 1},
     {"control": "full", "eves_collude": False, "eve_positions_m": [(8, 0), (7, 1)]},
 ]
 STORED_DESIGNER = "./pretrained-full"  # the packaged weights, as a user would keep a copy of them
 STORED_PPO = "./pretrained-ppo"
+FIRST_DEFAULTS = {"compensate_power": True, "reward": "penalty"}  # under which the first records were made
+EPISODES = [FIRST_DEFAULTS | each for each in EPISODES]
 DESIGNED_IN = [
     {name: value for name, value in each.items() if name not in ("control", "reward")} for each in EPISODES[9:17]
 ]

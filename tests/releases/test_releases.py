@@ -16,18 +16,20 @@ import agents
 import baselines
 import irs_env
 from agents.training.store import read_tensors
-from irs_env import Design, InputWarning, Scenario, evaluate, load_channels, load_scenario, sample_channels
+from irs_env import Design, Scenario, evaluate, load_channels, load_scenario, sample_channels
 from irs_env.io.writing import versions
+from irs_env.support.checks import InputError
 from irs_experiments import compare, replot, sweep
 from irs_experiments.cli.commands import Train
 from irs_experiments.cli.entry import parse
 
 HERE = Path(__file__).parent
 record = SimpleNamespace(**runpy.run_path(str(HERE / "record.py")))
-TINY = Scenario(**record.TINY)
+TINY = Scenario(**record.TINY, compensate_power=True)
 RELEASES = {path.parent.name: json.loads(path.read_text()) for path in sorted(HERE.glob("*/offered.json"))}
 LATEST = list(RELEASES)[-1:]  # it was held to the earlier ones, so its record has all that they promised
 since_1_1 = pytest.mark.parametrize("offered", list(RELEASES)[1:], indirect=True)
+WITH_A_BETTER_PRECODER = (4, 22, 23)  # episodes in which it holds a null, or saves on the surface's budget
 NO_RATE = 1e-6  # bit/s/Hz: a constraint that one processor meets exactly, another misses by rounding
 
 
@@ -70,8 +72,13 @@ def test_every_solver_option_remains():
         assert baselines.solve(method, TINY, channels, seed=1, **given).metrics.feasible, method
 
 
-def assert_same_episode(now, then, control):
-    if control == "compact":  # in single precision, where processors drift further apart with each step
+def assert_same_episode(now, then, index):
+    if index in WITH_A_BETTER_PRECODER:
+        assert (np.array(now["rewards"]) >= then["rewards"] - 1e-5 * np.abs(then["rewards"])).all()
+        np.testing.assert_allclose(now["observations"][0], then["observations"][0], rtol=1e-3, atol=1e-4)
+    elif (
+        record.EPISODES[index]["control"] == "compact"
+    ):  # in single precision, where processors drift further apart with each step
         drift = 1e-3 * len(then["rewards"])
         np.testing.assert_allclose(now["rewards"], then["rewards"], rtol=1e-3, atol=1e-3)
         np.testing.assert_allclose(now["observations"], then["observations"], rtol=1e-3, atol=drift)
@@ -83,14 +90,14 @@ def assert_same_episode(now, then, control):
 @for_each("index", lambda offered: range(len(offered["episodes"])), LATEST)
 def test_a_seed_and_actions_give_what_they_gave(offered, index):
     settings = record.EPISODES[index]
-    assert_same_episode(record.episode(settings), offered["episodes"][index], settings["control"])
+    assert_same_episode(record.episode(settings), offered["episodes"][index], index)
 
 
 @for_each("index", lambda offered: range(len(offered["whole_episodes"])), LATEST)
 def test_so_they_do_over_a_whole_episode(offered, index):
     settings = record.EPISODES[index]
     assert len(offered["whole_episodes"][index]["rewards"]) == 16
-    assert_same_episode(record.whole_episode(settings), offered["whole_episodes"][index], settings["control"])
+    assert_same_episode(record.whole_episode(settings), offered["whole_episodes"][index], index)
 
 
 @pytest.mark.parametrize("offered", LATEST, indirect=True)
@@ -98,7 +105,11 @@ def test_the_tasks_and_compact_control_are_as_they_were(offered):
     now = json.loads(json.dumps(record.tasks()))
     for name, then in offered["tasks"].items():
         assert (now[name]["id"], now[name]["best"]) == (then["id"], pytest.approx(then["best"], abs=1e-6))
-        assert Scenario(**now[name]["scenario"]) == Scenario(**then["scenario"])
+        ours, theirs = Scenario(**now[name]["scenario"]), Scenario(**then["scenario"])
+        assert (ours.replace(compensate_power=theirs.compensate_power), ours.watts.alice) == (
+            theirs,
+            theirs.watts.alice,
+        )
     assert [list(irs_env.COMPACT_ACTIONS), list(irs_env.COMPACT_FEATURES)] == offered["compact"]
     for suite, names in offered["suites"].items():
         assert list(irs_env.SUITES[suite]) == names
@@ -196,7 +207,7 @@ def test_a_stored_function_is_told_from_another(offered):
     is_mixed = json.loads(Path("own-sweep/sweep.json").read_text())["versions"] != versions()
     notes = extended(record.own_method, 3).notes
     assert [note.partition(":")[0] for note in notes] == ["The results are of mixed versions"] * is_mixed
-    with pytest.warns(InputWarning, match="mine has changed"):
+    with pytest.raises(InputError, match="mine has changed"):
         extended(lambda scenario, channels: record.own_method(scenario, channels).amplified(0.5), 4)
 
 
@@ -216,13 +227,15 @@ def test_a_benchmark_opens_and_extends(offered, cli):
     stored = rows("benchmark/results.csv")
     assert replot("benchmark").tasks == ["default", "ageing"]
     assert stored_columns(rows("benchmark/results.csv"), stored) == stored
-    again = ["--tasks", "default", "ageing", "--workers", 1, "--methods", "zf", "compact"]
+    again = ["--workers", 1, "--methods", "zf", "compact", "--tasks", "default"]
     cli("benchmark", *again, "--draws", 3, "--out", "benchmark")
+    assert "zf has changed" in cli("benchmark", *again, "ageing", "--draws", 3, "--out", "benchmark", status=2)
     extended = [row for row in rows("benchmark/results.csv") if row["channel"] != "2"]
     assert [(row["score"], row["seconds"]) for row in extended] == [(row["score"], row["seconds"]) for row in stored]
-    cli("benchmark", *again, "--draws", 2, "--out", "anew")
-    rates = [[float(row["secrecy_rate"]) for row in each] for each in (rows("anew/results.csv"), stored)]
-    np.testing.assert_allclose(*rates, rtol=1e-3, atol=1e-3)
+    cli("benchmark", *again, "ageing", "--draws", 2, "--out", "anew")
+    for now, then in zip(rows("anew/results.csv"), stored, strict=True):
+        if (then["task"], then["method"]) != ("ageing", "zf"):  # it keeps a margin now
+            assert float(now["secrecy_rate"]) == pytest.approx(float(then["secrecy_rate"]), rel=1e-3, abs=1e-3)
 
 
 def test_a_scenario_opens(offered):

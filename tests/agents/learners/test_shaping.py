@@ -55,7 +55,8 @@ def test_a_shaping_prefers_what_the_environment_prefers(tunings, control, reward
 
 
 def test_improvements_add_up_to_the_true_gain_over_the_start():
-    envs = gym.make_vec(ID, 2, control="surface", episode_length=3, csi_error_eve=0.1, csi_error_bob=0.1, speed_mps=5)
+    imperfect = {"csi_error_eve": 0.1, "csi_error_bob": 0.1, "speed_mps": 5}
+    envs = gym.make_vec(ID, 2, control="surface", episode_length=3, reward="penalty", **imperfect)
     env = ON_POLICY["surface"].shaped(agents.SB3VecEnv(envs), None)
     env.reset()
     for _ in range(2):

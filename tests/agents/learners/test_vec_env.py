@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import agents
-from irs_env import InputWarning, sample_channels
+from irs_env import sample_channels
+from irs_env.support.checks import InputError
 
 ID = "ActiveIRS-SWIPT-v0"
 
@@ -57,5 +58,5 @@ def test_get_attr_gives_each_copy_its_own(small):
     assert [each.batch_shape for name in ("estimate", "design", "metrics") for each in envs.get_attr(name)] == [()] * 12
     assert envs.get_attr("action_space", 0) == [envs.action_space]
     assert envs.env_method("render", indices=[1]) == [first.render()[1]]
-    with pytest.warns(InputWarning, match="all 2"):
+    with pytest.raises(InputError, match="all of them"):
         envs.set_attr("note", 1, [0])

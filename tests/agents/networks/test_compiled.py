@@ -42,7 +42,7 @@ def test_jax_scores_as_numpy_does_and_keeps_its_settings(scenarios):
     both = [agents.load("pretrained-full", backend) for backend in ("jax", "numpy")]
     for fields in scenarios:
         scenario = Scenario(**fields)
-        (estimates,), truth = make_trials(scenario, Stream.VALIDATION, 0, range(35), 1)
+        (estimates,), (truth,) = make_trials(scenario, Stream.VALIDATION, 0, range(35), 1)
         traced, plain = (evaluate(scenario, truth, agent.design(scenario, estimates)).score for agent in both)
         assert traced.mean() == pytest.approx(plain.mean(), rel=3e-3)
         assert np.median(abs(traced - plain)) < 1e-3 * plain.mean()

@@ -132,7 +132,7 @@ def test_it_acts_in_the_default_environment_from_the_observation(agent):
 @pytest.mark.slow
 def test_the_packaged_weights_come_near_the_best_solver(agent, fields, solver, share):
     scenario = Scenario(**fields)
-    (estimates,), truth = make_trials(scenario, Stream.VALIDATION, 1, range(3), 1)
+    (estimates,), (truth,) = make_trials(scenario, Stream.VALIDATION, 1, range(3), 1)
     designs = [baselines.solve(solver, scenario, draw).design for draw in estimates]
     best = evaluate(scenario, truth, designs[0].stack(designs)).score.mean()
     assert evaluate(scenario, truth, agent.design(scenario, estimates)).score.mean() > share * best
@@ -156,7 +156,7 @@ def test_a_short_training_improves_on_the_untrained_network_and_resumes(tmp_path
     assert (trained.control, trained.network.depth) == ("full", 2)
     zeros = {name: 0 * values for name, values in trained.network.weights.items()}
     untrained = dataclasses.replace(trained, network=dataclasses.replace(trained.network, weights=zeros))
-    (estimates,), truth = make_trials(scenario, Stream.VALIDATION, 1, range(256), 1)
+    (estimates,), (truth,) = make_trials(scenario, Stream.VALIDATION, 1, range(256), 1)
     after, before = (
         evaluate(scenario, truth, each.design(scenario, estimates)).score.mean() for each in (trained, untrained)
     )

@@ -37,7 +37,7 @@ def test_bcd_takes_a_start(small):
 def test_without_a_null_space_zf_says_so_and_bcd_starts_itself(small):
     scenario = small.replace(n_eve=4)
     channels = sample_channels(scenario, 0)
-    assert "no null space" in solve("zf", scenario, channels).message
+    assert "ZF sends nothing" in solve("zf", scenario, channels).message
     assert solve("bcd", scenario, channels, max_iterations=30).metrics.score > 2
 
 

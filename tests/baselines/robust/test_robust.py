@@ -38,7 +38,7 @@ def test_without_an_error_it_is_direct(small):
 )
 def test_it_keeps_most_of_the_rate_at_the_default_sizes(errors, least):
     scenario = Scenario(**errors)
-    assert expected("robust", scenario, 2) > least > 1.5 * expected("direct", scenario, 2)
+    assert expected("robust", scenario, 2) > least > 1.5 * expected("direct", scenario, 2, tune_margin=False)
 
 
 @pytest.mark.parametrize("gain_db", [0, 12])
@@ -141,7 +141,7 @@ def test_own_channels_size_their_errors_or_ask_for_the_gain(small):
 def test_as_an_expert_it_earns_the_score_in_the_environment(small):
     env, returns = gym.make("ActiveIRS-SWIPT-v0", scenario=small, reward="score", **everywhere(0.05)), {}
     for method in ("robust", "direct"):
-        expert = ExpertPolicy(method, env)
+        expert = ExpertPolicy(method, env, tune_margin=False)
         returns[method] = np.mean([env.step(expert.predict(env.reset(seed=seed)[0])[0])[1] for seed in range(6)])
     assert returns["robust"] > max(40, 1.5 * returns["direct"])
 

@@ -67,7 +67,8 @@ def test_the_full_observation_has_its_layout():
     [("full", slice(-5, -1)), ("surface", slice(0)), ("compact", slice(0)), ("phases", slice(0))],
 )
 def test_the_truth_reaches_an_agent_only_as_feedback(small, control, fed_back):
-    (env, _), (other, _) = (started(small, control=control, csi_error_bob=0.1, csi_error_eve=0.1) for _ in range(2))
+    settings = {"control": control, "csi_error_bob": 0.1, "csi_error_eve": 0.1, "reward": "penalty"}
+    (env, _), (other, _) = (started(small, **settings) for _ in range(2))
     other.unwrapped.episodes.process.truth = sample_channels(small, 9, 1)
     for _ in range(3):
         action = env.action_space.sample()

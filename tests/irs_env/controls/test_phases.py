@@ -106,7 +106,9 @@ def test_an_action_plays_the_closed_form_design_of_the_estimate_and_the_truth_sc
     for _ in range(3):
         action, estimate, truth = env.action_space.sample(), env.estimate, env.channels
         *_, info = env.step(action)
-        design = closed_form_design(scenario, estimate, action.astype(float).view(complex), compiled=False)
+        design = closed_form_design(
+            scenario, estimate, action.astype(float).view(complex), compiled=False, may_save=True
+        )
         expected = evaluate(scenario, truth, design)
         for name in ("secrecy_rate", "irs_power_w", "harvester_input_w"):
             assert info[name] == pytest.approx(getattr(expected, name), rel=1e-5, abs=1e-9)
@@ -153,3 +155,13 @@ def test_a_control_must_be_whole_and_have_a_name_of_its_own():
         irs_env.register_control(type("Mine", (Control,), {"name": "mine"}))
     with pytest.raises(InputError, match="subclass"):
         irs_env.register_control(dict)
+
+
+def test_rounding_does_not_move_the_observation_where_the_direct_link_has_rank_one():
+    scenario = Scenario(n_subcarriers=2, n_elements=8, receive_gain_db=18, rician_alice_bob=1e12)
+    channels = sample_channels(scenario, 0)
+    channels = channels.replace(alice_bob=channels.alice_bob[:, :1] * np.array([[1], [0.5j]]))
+    nudged = channels.replace(alice_bob=channels.alice_bob * (1 + 1e-15 * np.arange(4)))
+    env, _ = started(scenario)
+    first, second = (env.reset(options={"channels": each})[0] for each in (channels, nudged))
+    np.testing.assert_allclose(first, second, atol=1e-3)

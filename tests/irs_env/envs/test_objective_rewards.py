@@ -4,7 +4,9 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import agents
+import baselines
 from irs_env import InputError, evaluate, register_objective
+from irs_experiments import compare
 
 
 def make(small, **settings):
@@ -15,7 +17,7 @@ def make(small, **settings):
 @pytest.mark.parametrize("objective", ["secrecy-rate", "energy-efficiency", "harvest"])
 @pytest.mark.parametrize("changes", [{}, {"csi_error_bob": 0.1, "margin_db": 1, "speed_mps": 5}, {"irs": "passive"}])
 def test_the_reward_and_info_are_those_of_evaluate(small, control, objective, changes):
-    env = make(small, control=control, objective=objective, rate_target=45, **changes)
+    env = make(small, control=control, objective=objective, rate_target=45, reward="penalty", **changes)
     env.reset(seed=0)
     env.action_space.seed(0)
     for _ in range(3):
@@ -54,11 +56,11 @@ def test_the_default_penalty_scales_with_the_objective(small):
 def test_an_infinite_reward_is_refused_with_a_remedy_that_works(small):
     register_objective("test-inverse")(lambda scenario, metrics: 1 / metrics.alice_power_w)
     with np.errstate(divide="ignore"):
-        env = make(small, objective="test-inverse")
+        env = make(small, objective="test-inverse", reward="penalty")
         env.reset(seed=0)
         with pytest.raises(InputError, match='reward="score"'):
             env.step(0 * env.action_space.low)
-        env = make(small, objective="test-inverse", reward="score")
+        env = make(small, objective="test-inverse")
         env.reset(seed=0)
         assert -np.inf < env.step(0 * env.action_space.low)[1] < 0
 
@@ -79,3 +81,30 @@ def test_learners_for_the_rate_refuse_before_they_take_a_folder(small, settings,
     with pytest.raises(InputError, match="--control phases"):
         agents.train(tmp_path / "run", small.replace(objective="harvest"), agents.Training(**settings))
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("function", "remedy"),
+    [(lambda s, m: -m.alice_power_w, "1 / x in place of -x"), (lambda s, m: np.nan * m.secrecy_rate, "is NaN")],
+)
+def test_an_objective_under_which_all_methods_would_tie_is_refused(small, tmp_path, function, remedy):
+    register_objective("test-hopeless")(function)
+    scenario = small.replace(objective="test-hopeless")
+    for use in (lambda: make(scenario), lambda: compare(["zf"], scenario, draws=1, out=tmp_path / "run")):
+        with pytest.raises(InputError, match=remedy):
+            use()
+    assert not (tmp_path / "run" / "results.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("changes", "pays_infeasible"),
+    [({}, True), ({"csi_error_eve": 0.1}, True), ({"csi_error_bob": 1e-4}, False), ({"objective": "test-rate"}, False)],
+)
+def test_the_default_reward_is_the_score_wherever_the_penalty_would_mislead(small, changes, pays_infeasible):
+    register_objective("test-rate")(lambda scenario, metrics: metrics.secrecy_rate)
+    env = make(small, **changes)
+    env.reset(seed=0)
+    design = baselines.solve("zf", small, env.channels).design.amplified(1.01)
+    _, reward, *_, info = env.step(env.encode(design))
+    assert not info["feasible"]
+    assert (reward > 0) == pays_infeasible

@@ -4,6 +4,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 
+import irs_env
 from irs_env import InputError, evaluate, sample_channels
 
 ID = "ActiveIRS-SWIPT-v0"
@@ -33,7 +34,7 @@ def test_both_checkers_pass(control, irs):
 @pytest.mark.parametrize("fields", [{}, IMPERFECT])
 @pytest.mark.parametrize(("control", "irs"), KINDS)
 def test_the_reward_is_evaluate_less_the_penalties(small, control, irs, fields):
-    env, _ = started(small, control=control, irs=irs, episode_length=3, **fields)
+    env, _ = started(small, control=control, irs=irs, episode_length=3, reward="penalty", **fields)
     for step in range(3):
         channels = env.unwrapped.channels
         observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
@@ -114,3 +115,11 @@ def test_large_sizes_work(control, size):
 def test_bad_settings_are_named(settings, message):
     with pytest.raises((InputError, TypeError), match=message):
         gym.make(ID, **settings)
+
+
+@pytest.mark.parametrize(
+    "config", [{"n_elements": 5}, {"scenario": {"n_elements": 5}}, {"scenario": "high-gain", "n_elements": 5}]
+)
+def test_one_dict_may_hold_all_settings_as_rllib_passes_them(config):
+    env = irs_env.ActiveIrsSwiptEnv(config | {"control": "phases", "episode_length": 3})
+    assert (env.action_space.shape, env.episodes.length) == ((10,), 3)

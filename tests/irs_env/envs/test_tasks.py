@@ -37,7 +37,9 @@ FROZEN = {
 @pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
 def test_a_task_never_changes(task):
     stored = json.loads(task.file.read_text())
-    assert Scenario(**stored["scenario"]) == task.scenario
+    frozen = Scenario(**stored["scenario"])
+    assert task.scenario.replace(compensate_power=frozen.compensate_power) == frozen
+    assert task.scenario.watts.alice == frozen.watts.alice
     assert task.best_known.shape == (task.draws,)
     assert hashlib.sha256(task.best_known.tobytes()).hexdigest()[:12] == FROZEN[task.id]
     task.check_draws(3)
@@ -74,13 +76,13 @@ def test_the_checksum_notices_small_changes_and_not_rounding():
     nudged = truth.irs_eve.copy()
     nudged[0, 3, 1, 7] *= 1.001
     for changed in (
-        trials._replace(truth=truth.replace(irs_eve=nudged)),
-        trials._replace(truth=truth.replace(alice_bob=1.0001 * truth.alice_bob)),
-        trials._replace(truth=truth.replace(alice_bob=truth.alice_eve, alice_eve=truth.alice_bob)),
+        trials._replace(truths=[truth.replace(irs_eve=nudged)]),
+        trials._replace(truths=[truth.replace(alice_bob=1.0001 * truth.alice_bob)]),
+        trials._replace(truths=[truth.replace(alice_bob=truth.alice_eve, alice_eve=truth.alice_bob)]),
         trials._replace(seen=trials.seen[::-1]),
     ):
         assert abs(checksum(changed) - checksum(trials)) > 1e-7
-    assert checksum(trials._replace(truth=truth.map(lambda link: link * (1 + 1e-14)))) == pytest.approx(
+    assert checksum(trials._replace(truths=[truth.map(lambda link: link * (1 + 1e-14))])) == pytest.approx(
         checksum(trials), abs=1e-10
     )
 
@@ -93,7 +95,7 @@ def test_an_unknown_task_is_named():
 
 def test_tracking_has_the_error_that_it_claims():
     scenario = Scenario(speed_mps=10, csi_error_bob=0.05, csi_error_eve=0.5, n_subcarriers=1, n_elements=4)
-    seen, truth = make_trials(scenario, Stream.VALIDATION, 0, range(300), 16)
+    seen, (*_, truth) = make_trials(scenario, Stream.VALIDATION, 0, range(300), 16)
     surer, estimate = tracked(scenario, seen)
     for link, claimed in (("alice_irs", surer.csi_error_bob), ("irs_eve", surer.csi_error_eve)):
         error = squared(getattr(estimate, link) - getattr(truth, link)).mean() / squared(getattr(truth, link)).mean()

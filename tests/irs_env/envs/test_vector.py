@@ -2,6 +2,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from irs_env.support.checks import InputError
+
 ID = "ActiveIRS-SWIPT-v0"
 ROUNDING = {"full": 1e-6, "surface": 1e-6, "compact": 1e-3}  # the last computes in single precision
 IMPERFECT = {
@@ -92,4 +94,12 @@ def test_get_attr_and_call_answer_as_gymnasiums_own_vector_environment_does(smal
     for name in ("scenario", "action_space"):
         assert ours.get_attr(name) == theirs.get_attr(name)
     assert ours.call("render") == theirs.call("render")
+    for refused in (
+        lambda: ours.get_attr("np_random_seed"),
+        lambda: ours.call("reset"),
+        lambda: ours.call("decode", ours.single_action_space.sample()),
+        lambda: ours.set_attr("render_mode", [None, None]),
+    ):
+        with pytest.raises(InputError, match='vectorization_mode="sync"'):
+            refused()
     np.testing.assert_allclose(*(envs.get_attr("channels")[1].irs_bob for envs in (ours, theirs)), atol=1e-12)

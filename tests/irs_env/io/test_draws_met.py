@@ -12,10 +12,22 @@ def without(channels, *links):
     return channels.replace(**{link: np.zeros_like(getattr(channels, link)) for link in links})
 
 
+def to_four_digits(link):
+    step = 10 ** (np.floor(np.log10(abs(link))) - 3)
+    return np.round(link / step) * step
+
+
 CHANGES = {
     "none": lambda channels: channels,
     "gains": lambda channels: channels.replace(irs_bob=10**0.15 * channels.irs_bob, alice_bob=channels.alice_bob / 7),
     "single precision": lambda channels: channels.map(lambda link: (3 * link).astype(np.complex64).astype(complex)),
+    "another Eve": lambda channels: channels.replace(
+        alice_eve=channels.alice_eve.conj(), irs_eve=channels.irs_eve.conj()
+    ),
+    "fewer elements": lambda channels: channels.replace(
+        alice_irs=channels.alice_irs[..., :4, :], irs_bob=channels.irs_bob[..., :4], irs_eve=channels.irs_eve[..., :4]
+    ),
+    "four digits": lambda channels: channels.map(to_four_digits),
     "no Eve": lambda channels: without(channels, "alice_eve", "irs_eve"),
     "no surface": lambda channels: without(channels, "alice_irs", "irs_bob", "irs_eve"),
 }

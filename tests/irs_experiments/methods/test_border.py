@@ -1,5 +1,6 @@
 """Whatever a method does, it cannot change a score, and what it gets wrong is said."""
 
+import re
 from dataclasses import dataclass
 
 import gymnasium as gym
@@ -9,6 +10,7 @@ import pytest
 import baselines
 from irs_env import InputError, sample_channels
 from irs_experiments import ModelInEnv, compare, sweep
+from irs_experiments.methods.procedure import Procedure
 
 
 def zf(scenario, channels):
@@ -61,30 +63,27 @@ def test_a_design_with_nan_is_refused_by_method_and_block(tmp_path, small, block
         baselines.solve("mine", small, sample_channels(small, 0))
 
 
-def test_a_design_whose_rate_overflows_is_a_failure_and_no_nan(tmp_path, small):
+def test_a_design_whose_rate_overflows_is_a_failure(tmp_path, small):
     huge = {"huge": lambda scenario, channels: zf(scenario, channels).amplified(1e200)}
     result = sweep({"n_eve": [1]}, huge, tmp_path, small, draws=1, workers=1)
     assert "huge failed on 1 of 1 draws" in str(result)
-    assert result.summary[0][1].score == 0
+    assert np.isnan(result.summary[0][1].score)
 
 
-def test_the_table_names_the_rows_that_planned_on_an_old_estimate(tmp_path, small):
-    moving = small.replace(speed_mps=10)
+def test_where_channels_age_every_kind_of_method_plans_on_the_last_estimate(small):
+    moving = small.replace(speed_mps=3)
     expert = ModelInEnv(baselines.ExpertPolicy("zf", gym.make("ActiveIRS-SWIPT-v0", scenario=moving)))
-    methods = {"zf": "zf", "function": zf, "agent": "pretrained-full", "expert": expert}
-
-    def old(result):
-        return [note.partition(" of the")[0] for note in result.notes if "resolve_every=1" in note]
-
-    aged = "planned on an old estimate, and the channels then aged for"
-    assert old(compare(methods, moving, draws=1)) == [f"zf; function; expert: {aged} 15"]
-    assert old(compare(methods, moving, draws=1, resolve_every=4)) == [f"zf; function: {aged} 3", f"expert: {aged} 15"]
-    assert old(compare([zf], moving, draws=1, resolve_every=5)) == old(compare([zf], small, draws=1)) == []
-    assert old(sweep({"speed_mps": [0, 10]}, [zf], tmp_path, small, draws=1, workers=1)) == [f"zf: {aged} 15"]
+    usual = compare({"zf": "zf", "function": zf, "expert": expert}, moving, draws=2).summary
+    last = [Procedure().problem(moving, draw)[1] for draw in range(2)]
+    right = np.mean([baselines.solve("zf", moving, channels).metrics.score for channels in last])
+    assert [each.score for each in usual.values()] == pytest.approx([right] * 3, rel=1e-4)
+    assert compare(["zf"], moving, draws=2, resolve_every=16).summary["zf"].score < 0.7 * right
 
 
 def test_train_passes_resolve_every_to_its_baselines(cli, small_flags):
     command = ["train", *small_flags, "--speed-mps", 10, "--algo", "unrolled", "--steps", 16, "--episode-length", 2]
     command += ["--checkpoints", 1, "--draws", 1, "--baselines", "zf"]
-    assert "zf: planned on an old estimate" in cli(*command)
-    assert "old estimate" not in cli(*command, "--resolve-every", 1)
+    fresh, stale = (
+        re.search(r"^zf +1 +(\S+)", cli(*command, *flags), re.M)[1] for flags in ([], ["--resolve-every", 2])
+    )
+    assert float(stale) < float(fresh)

@@ -38,7 +38,7 @@ def test_an_agent_scores_the_same_inside_model_in_env_under_estimation_error(tmp
     np.testing.assert_allclose(rates(comparison, "model"), rates(comparison, "agent"), rtol=1e-6)
 
 
-def test_a_models_feedback_comes_from_the_estimate(small, any_design):
+def test_a_models_feedback_comes_from_the_true_channels_and_the_table_says_so(small, any_design):
     scenario = small.replace(csi_error_eve=0.5)
     env, seen, believed = gym.make(ID, scenario=scenario).unwrapped, [], []
 
@@ -54,11 +54,13 @@ def test_a_models_feedback_comes_from_the_estimate(small, any_design):
             return self.expert.predict(observation)
 
     comparison = compare([function, Watcher()], scenario, draws=1)
-    assert seen[-1] == pytest.approx(believed[0].metrics.secrecy_rate, rel=1e-4)
-    assert rates(comparison, "Watcher")[0] < 0.9 * seen[-1]
+    assert seen[-1] == pytest.approx(rates(comparison, "Watcher")[0], rel=1e-4)
+    assert seen[-1] < 0.9 * believed[0].metrics.secrecy_rate
+    (line,) = [line for line in str(comparison).splitlines() if "feedback" in line]
+    assert "Watcher" in line
+    assert "function" not in line
 
 
-@pytest.mark.filterwarnings("ignore:The model is tested under")
 def test_a_model_gets_the_normalised_inputs_that_it_was_trained_on(small):
     from stable_baselines3.common.vec_env import VecNormalize
 
@@ -71,8 +73,8 @@ def test_a_model_gets_the_normalised_inputs_that_it_was_trained_on(small):
 
     methods = {
         "by hand": ModelInEnv(ByHand(), control="surface"),
-        "held": ModelInEnv(model, control="surface"),
-        "given": ModelInEnv(model.policy, control="surface", vec_normalize=env),
+        "held": ModelInEnv(model, control="surface", as_trained=True),
+        "given": ModelInEnv(model.policy, control="surface", vec_normalize=env, as_trained=True),
         "raw": ModelInEnv(model.policy, control="surface"),
     }
     comparison = compare(methods, small, draws=2)

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFram
 
 import agents
 import baselines
-from irs_env import InputError, InputWarning, Scenario
+from irs_env import InputError, Scenario
 from irs_experiments import ModelInEnv, compare
 from irs_experiments.methods.procedure import Procedure
 
@@ -141,7 +141,7 @@ def test_the_users_objects_stay_as_they_were(tmp_path):
     assert state() == before
 
 
-def test_a_wrapper_meets_neither_the_truth_nor_its_reward():
+def test_a_wrapper_meets_the_true_reward_as_in_the_environment():
     scenario = SMALL.replace(csi_error_eve=0.5)
     seen = []
 
@@ -151,14 +151,9 @@ def test_a_wrapper_meets_neither_the_truth_nor_its_reward():
             return np.zeros(12)
 
     (true_rate, _) = rates(ModelInEnv(Watcher(), env=WithReward(single(scenario=scenario))), scenario)
-    problem, truth = Procedure().problem(scenario, 0)
-    believed = single().unwrapped
-    believed.reset(options={"channels": problem.seen[0][0]})
-    rewards = [believed.step(np.zeros(12))[1] for _ in range(4)]
-    assert 50 * seen[4][0] == pytest.approx(rewards[-1], rel=1e-4)
-    assert true_rate < 0.9 * rewards[-1]
-    assert seen[4][1] == pytest.approx(100 * abs(problem.seen[0].alice_eve).mean())
-    assert seen[4][1] != pytest.approx(100 * abs(truth.alice_eve).mean())
+    _, truth = Procedure().problem(scenario, 0)
+    assert 50 * seen[4][0] == pytest.approx(true_rate, rel=1e-4)
+    assert seen[4][1] == pytest.approx(100 * abs(truth.alice_eve).mean())
 
 
 @pytest.mark.parametrize(
@@ -186,10 +181,10 @@ def test_a_forgotten_vec_normalize_is_noticed_and_no_other_loaded_model_is_refus
         assert rates(ModelInEnv(loaded(model, tmp_path), control="surface")) == pytest.approx(by_hand(model), rel=1e-4)
 
 
-def test_what_cannot_be_known_of_a_loaded_model_is_warned_of(tmp_path):
-    with pytest.warns(InputWarning, match="VecNormalize"):
+def test_what_cannot_be_known_of_a_loaded_model_is_refused(tmp_path):
+    with pytest.raises(InputError, match="VecNormalize.*as_trained=True"):
         ModelInEnv(loaded(trained(VecNormalize(dummy(single))), tmp_path, env=dummy(single)))
-    with pytest.warns(InputWarning, match="enforce_budgets"):
+    with pytest.raises(InputError, match="enforce_budgets"):
         ModelInEnv(loaded(trained(STACKS["budgets"]()), tmp_path))
 
 
@@ -241,26 +236,25 @@ def no_move(observation):
         lambda: wrappers.NormalizeObservation(single()),
     ],
 )
-def test_a_new_normaliser_is_doubted_beside_any_model_and_the_trained_one_is_not(tmp_path, recwarn, make):
+def test_a_new_normaliser_is_refused_beside_any_model_and_the_trained_one_is_not(tmp_path, make):
     env = make()
     policy = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
     model = PPO(policy, env, n_steps=60, batch_size=60, n_epochs=1, device="cpu").learn(120)
     for each in (loaded(model, tmp_path), no_move):
         ModelInEnv(each, env=env)
-        assert not [warning for warning in recwarn if warning.category is InputWarning]
-        with pytest.warns(InputWarning, match="too few to be those of its training"):
-            doubted = ModelInEnv(each, env=after_one_reset(make()))
-        assert "too few" in str(compare({"model": doubted}, SMALL, draws=1))
+        with pytest.raises(InputError, match="too few to be those of a training"):
+            ModelInEnv(each, env=after_one_reset(make()))
+        assert compare([ModelInEnv(each, env=after_one_reset(make()), as_trained=True)], SMALL, draws=1).results
 
 
-def test_a_new_normaliser_that_is_given_apart_is_doubted():
-    with pytest.warns(InputWarning, match="VecNormalize that has seen only 0"):
+def test_a_new_normaliser_that_is_given_apart_is_refused():
+    with pytest.raises(InputError, match="VecNormalize has seen only 0"):
         ModelInEnv(no_move, control="surface", vec_normalize=VecNormalize(dummy(single)))
 
 
-def test_an_off_policy_model_that_was_loaded_into_a_bare_environment_is_doubted(tmp_path):
+def test_an_off_policy_model_that_was_loaded_into_a_bare_environment_must_say_how_it_was_trained(tmp_path):
     model = trained(VecNormalize(dummy(single)), SAC)
-    with pytest.warns(InputWarning, match="loaded with env="):
+    with pytest.raises(InputError, match="cannot tell whether.*as_trained=True"):
         ModelInEnv(loaded(model, tmp_path, env=dummy(single)))
 
 

@@ -1,4 +1,5 @@
 import csv
+import re
 
 import leaderboard
 import numpy as np
@@ -109,7 +110,7 @@ def test_it_resumes_and_extends_and_refuses_another_method_under_one_label(tmp_p
     assert calls == ["active", "active", "passive", "active", "passive"]  # the second checks the function
     board = benchmark(["zf"], tmp_path, tasks=TWO[:1], draws=1, workers=1)
     assert list(board.standings) == ["mine"]
-    assert "not run on every task" in str(board)
+    assert re.search(r"^zf .* not run$", str(board), re.M)
     with pytest.raises(InputError, match="another label"):
         benchmark({"mine": "zf"}, tmp_path, tasks=TWO, draws=1)
 

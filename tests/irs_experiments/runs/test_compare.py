@@ -24,13 +24,14 @@ def test_every_kind_of_method_meets_the_same_draws(small, fields):
     policy = agent.policy(gym.make(ID, scenario=scenario, control="surface"))
     methods = {
         "zf": "zf",
+        "last": "zf:track=False",
         "function": lambda scenario, channels: baselines.solve("zf", scenario, channels).design,
         "expert": ModelInEnv(baselines.ExpertPolicy("zf", gym.make(ID, scenario=scenario), resolve_every=1)),
         "agent": agent,
         "policy": ModelInEnv(policy, control="surface"),
     }
     comparison = compare(methods, scenario, draws=3, resolve_every=1)
-    assert scores(comparison, "function") == scores(comparison, "zf")
+    assert scores(comparison, "function") == scores(comparison, "last")
     np.testing.assert_allclose(scores(comparison, "expert"), scores(comparison, "zf"), rtol=1e-4)
     np.testing.assert_allclose(scores(comparison, "policy"), scores(comparison, "agent"), rtol=1e-6)
     assert len(set(scores(comparison, "agent"))) == 3
@@ -49,9 +50,11 @@ def test_methods_see_the_estimate_and_the_truth_scores_them(small):
 
 def test_a_margin_buys_feasibility_and_solving_again_buys_rate(small):
     noisy, moving = small.replace(csi_error_bob=0.01), small.replace(speed_mps=10)
-    bare, padded = (compare(["direct"], noisy.replace(margin_db=db), draws=8).summary["direct"] for db in (0, 1))
+    bare, padded = (
+        compare(["d=direct:tune_margin=False"], noisy.replace(margin_db=db), draws=8).summary["d"] for db in (0, 1)
+    )
     assert bare.feasible < 0.7 < padded.feasible
-    stale, fresh = (compare(["zf"], moving, draws=4, resolve_every=k).summary["zf"].score for k in (None, 5))
+    stale, fresh = (compare(["zf"], moving, draws=4, resolve_every=k).summary["zf"].score for k in (16, 5))
     assert stale < 0.7 * fresh
 
 

@@ -11,8 +11,8 @@ import pytest
 import agents
 import baselines
 from baselines.zf import ZeroForcing
-from irs_env import InputError, InputWarning
-from irs_experiments import ModelInEnv, benchmark, compare, plot, replot, sweep
+from irs_env import InputError
+from irs_experiments import ModelInEnv, benchmark, compare, replot, sweep
 
 
 def zf(scenario, channels):
@@ -59,28 +59,53 @@ def test_another_method_under_the_same_label_is_noticed(extend, tmp_path, kind):
     first, second = PAIRS[kind]()
     stored = extend(first).results[30,]
     assert "changed" not in str(extend(first, draws=3))
-    with pytest.warns(InputWarning, match="mine has changed.*mix two methods.*another label"):
-        mixed = extend(second, powers=[34])  # at a new point alone
-    assert mixed.results[30,][:2] == stored
-    assert "mix two methods" in str(extend(first)) == str(replot(tmp_path))
+    with pytest.raises(InputError, match="mine has changed.*another label"):
+        extend(second, powers=[34])  # at a new point alone
+    assert list(replot(tmp_path).results) == [(30,)]
+    assert extend(first).results[30,][:2] == stored
 
 
-def test_an_edited_solver_is_noticed_and_undoing_the_edit_clears_the_note(extend, monkeypatch):
+@pytest.mark.parametrize("edited_at", [30, 34])
+def test_a_function_that_changed_at_one_point_alone_extends_no_row(extend, tmp_path, edited_at):
+    extend(zf, powers=[30, 34])
+    stored = (tmp_path / "journal.jsonl").read_text()
+    with pytest.raises(InputError, match=f"mine has changed.* at {edited_at}"):
+        extend(lambda s, c: (quieter if s.alice_power_dbm == edited_at else zf)(s, c), powers=[30, 34], draws=4)
+    assert (tmp_path / "journal.jsonl").read_text() == stored
+
+
+def test_an_edited_solver_extends_its_row_only_once_the_edit_is_undone(extend, monkeypatch):
     extend("zf")
     run = ZeroForcing.run
-    with monkeypatch.context() as patch, pytest.warns(InputWarning, match="mine has changed"):
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="mine has changed"):
         patch.setattr(ZeroForcing, "run", lambda *arguments: baselines.Run([run(*arguments).design.amplified(0.5)]))
-        assert "those of the earlier method" in str(extend("zf"))
-    assert "changed" not in str(extend("zf"))
+        extend("zf", draws=3)
+    assert len(extend("zf", draws=3).results[30,]) == 3
 
 
 def test_a_benchmark_checks_on_an_earlier_task_only_the_methods_that_serve_all(tmp_path):
     benchmark({"all": zf, "each": {"default": zf}}, tmp_path, tasks=["default"], draws=1, workers=1)
-    with pytest.warns(InputWarning, match="all has changed"):
-        board = benchmark(
-            {"all": quieter, "each": {"passive": quieter}}, tmp_path, tasks=["passive"], draws=1, workers=1
-        )
-    assert "each has changed" not in str(board)
+    with pytest.raises(InputError, match="all has changed"):
+        benchmark({"all": quieter}, tmp_path, tasks=["passive"], draws=1, workers=1)
+    board = benchmark({"each": {"passive": quieter}}, tmp_path, tasks=["passive"], draws=1, workers=1)
+    assert list(board.standings) == ["each"]
+
+
+def test_a_row_has_no_mean_until_its_failed_draws_are_run(extend, tmp_path):
+    calls = []
+
+    def crashes(scenario, channels):
+        calls.append(1)
+        return zf(scenario, channels) if len(calls) % 2 else 1 / 0
+
+    broken = extend(crashes, draws=4)
+    assert np.isnan(broken.summary[0][1].score)
+    for table in (str(broken), *((tmp_path / name).read_text() for name in ("table.md", "table.tex"))):
+        assert "mine failed on 2 of 4 draws" in table
+        assert "n/a" in table
+    mended = extend(zf, draws=4)
+    assert mended.summary[0][1].score == pytest.approx(np.mean([row.score for row in mended.results[30,]]))
+    assert min(row.score for row in mended.results[30,]) > 0
 
 
 def test_values_that_differ_by_rounding_are_one_point(tmp_path, small):
@@ -91,21 +116,12 @@ def test_values_that_differ_by_rounding_are_one_point(tmp_path, small):
     assert points([0.3, 0.30001]) == [(0.1 + 0.2,), (0.30001,)]
 
 
-def test_the_surfaces_budget_at_alice_is_named_where_it_adds_over_a_decibel(tmp_path, small):
-    passive = small.replace(irs="passive")
-    swept = sweep({"alice_power_dbm": [-10, 34]}, ["zf"], tmp_path, passive, draws=1, workers=1)
-    low = compare(["zf"], passive.replace(alice_power_dbm=22), draws=1)
-    for result, amount in ((swept, "up to 32.0 dB"), (replot(tmp_path), "up to 32.0 dB"), (low, "3.0 dB")):
-        for text in (str(result), plot(result).get_suptitle()):
-            assert amount in text
-            assert "compensate_power" in text
-    for scenario in (
-        passive,
-        passive.replace(alice_power_dbm=0, compensate_power=False),
-        small.replace(alice_power_dbm=0),
-    ):
-        result = compare(["zf"], scenario, draws=1)
-        assert "compensate_power" not in str(result) + plot(result).get_suptitle()
+@pytest.mark.parametrize("irs", ["passive", "none"])
+def test_alice_has_the_power_that_was_asked_for(small, irs):
+    scenario = small.replace(irs=irs, alice_power_dbm=-10, harvest_target_dbm=None)
+    for changes, watts in (({}, 1e-4), ({"compensate_power": True}, 1e-4 + 10**-0.8)):
+        (columns,) = compare(["zf"], scenario.replace(**changes), draws=1).columns
+        assert columns["alice_power_w"] == pytest.approx(watts, rel=1e-3)
 
 
 @pytest.mark.parametrize(

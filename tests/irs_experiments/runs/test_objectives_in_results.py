@@ -85,7 +85,7 @@ def test_an_objective_that_was_edited_does_not_extend_a_sweep_in_silence(small, 
     scenario = small.replace(objective="test-edited")
     sweep({"n_eve": [1]}, ["zf"], tmp_path, scenario, draws=1, workers=1)
     register_objective("test-edited")(lambda scenario, metrics: 2 * metrics.secrecy_rate)
-    with pytest.warns(UserWarning, match="zf has changed"):
+    with pytest.raises(InputError, match="zf has changed"):
         sweep({"n_eve": [2]}, ["zf"], tmp_path, scenario, draws=1, workers=1)
 
 

@@ -51,10 +51,10 @@ def test_a_folder_is_extended_and_replotted_without_solving_twice(tmp_path, smal
     sweep({"alice_power_dbm": [34.0, 30.0]}, [counted], tmp_path, small, draws=2, workers=1)
     assert counted.calls == 4 + 1  # going on begins with one call, to check the function
     result = sweep({"alice_power_dbm": [30, 34, 38]}, [counted, "random"], tmp_path, small, draws=3, workers=1)
-    assert (counted.calls, len(scores(result))) == (9 + 2, 18)
+    assert (counted.calls, len(scores(result))) == (9 + 1 + 2, 18)  # and here with one for each row that grows
     (tmp_path / "figure.png").unlink()
     assert scores(replot(tmp_path)) == scores(result)
-    assert (counted.calls, (tmp_path / "figure.png").exists()) == (9 + 2, True)
+    assert (counted.calls, (tmp_path / "figure.png").exists()) == (9 + 1 + 2, True)
 
 
 def test_other_settings_are_refused_with_the_difference(tmp_path, small):

@@ -1,0 +1,51 @@
+"""A trial of the user's registered functions on a few designs, so that a faulty one is refused before any work."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from irs_env.channel.fading import sample_channels
+from irs_env.channel.streams import Stream, stream_rng
+from irs_env.precoding.precoder import design_along
+from irs_env.precoding.starts import strongest_reflection
+from irs_env.support.checks import InputError
+from irs_env.system.evaluation import evaluate
+from irs_env.system.hardware import check_surface_model
+from irs_env.system.objectives import OBJECTIVES, Objective
+from irs_env.system.records import Channels, Design
+from irs_env.system.scenario import GOAL_FIELDS, Scenario
+
+PROBED_DRAWS = 2
+POWER_SHARES = 10.0 ** np.array([0, -2, -4, -6])  # of Alice's budget
+GENEROUS_GAIN = 100.0  # on every link's amplitude, so that the rates pass any that a method could reach
+
+
+@lru_cache(maxsize=256)
+def _check_objective(scenario: Scenario, objective: Objective) -> None:
+    draws = sample_channels(scenario, stream_rng(Stream.TRAIN, 0, 7), PROBED_DRAWS)
+    generous = draws.map(lambda link: GENEROUS_GAIN * link).replace(
+        alice_eve=0 * draws.alice_eve, irs_eve=0 * draws.irs_eve
+    )
+    channels = Channels.concatenate([draws, generous])
+    reflection = strongest_reflection(scenario.watts, channels)
+    design = design_along(scenario.without(GOAL_FIELDS), channels, reflection)
+    designs = Design.stack([design.amplified(share**0.5) for share in POWER_SHARES])
+    with np.errstate(all="ignore"):
+        values = evaluate(scenario, channels, designs).objective
+    if np.isnan(values).all():
+        raise InputError(
+            f"The objective {objective.name!r} is NaN for every design that was tried. Keep its divisors, roots and "
+            "logarithms from 0 and below."
+        )
+    if not (values > 0).any():
+        raise InputError(
+            f"The objective {objective.name!r} is not positive for any design that was tried, and a score is never "
+            "below 0, so all methods would tie. Maximise 1 / x in place of -x, or add a constant."
+        )
+
+
+def check_users_functions(scenario: Scenario) -> None:
+    """Refuse a registered surface or objective under which every design would score 0."""
+    check_surface_model(scenario)
+    if (objective := OBJECTIVES[scenario.objective]).is_users:
+        _check_objective(scenario, objective)
