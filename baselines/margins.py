@@ -6,6 +6,7 @@ A design that keeps z standard deviations from a limit therefore meets it with t
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from irs_env.precoding.nulls import per_matrix
 from irs_env.precoding.precoder import design_along
 from irs_env.precoding.starts import strongest_reflection
 from irs_env.support.arrays import TINY, ComplexArray, RealArray
+from irs_env.system.constraints import Excess, excesses_of
 from irs_env.system.effective import EffectiveChannels, effective_in, irs_power, received_power
 from irs_env.system.evaluation import NO_RATE, metrics_on
 from irs_env.system.hardware import TOLERANCE
@@ -28,17 +30,22 @@ from irs_env.system.users import selections_of, sum_by_harvester
 SAMPLES = 48
 AIMED_DEVIATIONS = 2.5  # the z that a solver aims at, where it pursues a rate target
 DEVIATIONS = np.array([1.0, 2.0, 2.5, 3.0, 4.0])  # the z to choose from
+POWER_SHARES = (0.97, 0.9, 0.8, 0.6, 0.4, 0.2)
 LEAST_ROOT = 0.05  # a root that lies z deviations below its mean is taken to keep at least this share of it
 LIKELY = 0.5  # a design that is feasible less often has missed its margin
 ENOUGH_KEPT = 0.95  # where the margins leave less of the score, the solver aims at them in a second solve
 REFITS = 2  # a split changes how much each antenna's error counts, so it is fitted so many times
 
 
+def _may_depend_on_eve(scenario: Scenario) -> bool:
+    return scenario.has_rate_targets or bool(scenario.constraints)
+
+
 def is_at_risk(scenario: Scenario) -> bool:
-    """Whether the estimation error can make a design miss a constraint. Eve's error can cost only the rate target."""
+    """Whether the estimation error can make a design miss a constraint. Eve's error cannot cost C2 or C5."""
     powers = scenario.watts
     has_uncertain_power = scenario.csi_error_bob > 0 and bool(powers.active or powers.need)
-    return has_uncertain_power or (scenario.has_csi_error and bool(scenario.rate_target))
+    return has_uncertain_power or (scenario.has_csi_error and _may_depend_on_eve(scenario))
 
 
 def _quantile(values: RealArray, deviations: RealArray | float) -> RealArray:
@@ -47,12 +54,14 @@ def _quantile(values: RealArray, deviations: RealArray | float) -> RealArray:
     return np.maximum(roots.mean(axis=0) + deviations * roots.std(axis=0), LEAST_ROOT * roots.mean(axis=0)) ** 2
 
 
-def _chance_above(values: RealArray, limit: float) -> RealArray:
-    """The probability of a value above the limit, from the samples on the first axis."""
+def _chance_to_hold(excess: Excess) -> RealArray:
+    """The probability that all parts of a constraint hold, from the samples on the first axis."""
     from scipy.special import ndtr
 
-    roots = np.sqrt(np.maximum(values, 0))
-    return ndtr((roots.mean(axis=0) - math.sqrt(limit)) / (roots.std(axis=0) + TINY))
+    side = -1 if excess.is_target else 1
+    roots = np.sqrt(np.maximum(1 + side * excess.values, 0))
+    slack = side * (math.sqrt(1 + side * TOLERANCE) - roots.mean(axis=0))
+    return ndtr(slack / (roots.std(axis=0) + TINY)).prod(axis=-1)
 
 
 class Assessed(NamedTuple):
@@ -70,7 +79,7 @@ class Margins:
     def __init__(self, scenario: Scenario, estimate: Channels, rng: np.random.Generator) -> None:
         self._scenario = scenario
         self._estimate = estimate
-        uncertain = scenario if scenario.rate_target else scenario.replace(eavesdropper=False, csi_error_eve=0)
+        uncertain = scenario if _may_depend_on_eve(scenario) else scenario.replace(eavesdropper=False, csi_error_eve=0)
         self._posterior = Posterior(uncertain, estimate, rng)
         self._seed = int(rng.integers(SEED_LIMIT))
         self._kept = list(self._batches()) if SAMPLES * scenario.entries_per_draw <= MOST_ENTRIES_PER_DRAW else None
@@ -87,20 +96,30 @@ class Margins:
             *(np.concatenate(field) if field[0].ndim > 1 else field[0] for field in zip(*parts, strict=True))
         )
 
+    @cached_property
+    def _channels(self) -> Channels:
+        """The samples themselves, which only a user's constraint reads. Otherwise the estimate stands in for them."""
+        if not self._scenario.constraints:
+            return self._estimate
+        return Channels.concatenate(list(self._kept or self._batches()))[:, None]
+
     def aim(self, design: Design) -> Scenario:
         """The scenario with each limit moved by as much as the truth may differ from the estimate for this design."""
         scenario = self._scenario.without(["objective"])
         planned = evaluate(scenario, self._estimate, design)
-        true = metrics_on(scenario, self._effective(design.reflection), design)
+        true = metrics_on(scenario, self._channels, self._effective(design.reflection), design)
         irs_w = _quantile(true.irs_power_w, AIMED_DEVIATIONS).item()
         inputs_w = _quantile(true.harvester_inputs_w, -AIMED_DEVIATIONS)
         irs_db = 10 * np.log10(np.max(irs_w / (planned.irs_power_w + TINY), initial=1))
         harvest_db = 10 * np.log10(np.max(planned.harvester_inputs_w / (inputs_w + TINY), initial=1))
         aim = with_margins(self._scenario, irs_db, harvest_db)
-        if not scenario.rate_target:
-            return aim
-        lost = planned.secrecy_rate - _quantile(true.secrecy_rate, -AIMED_DEVIATIONS).item()
-        return aim.replace(rate_target=scenario.rate_target + max(float(lost), 0))
+        if scenario.rate_target:
+            lost = planned.secrecy_rate - _quantile(true.secrecy_rate, -AIMED_DEVIATIONS).item()
+            aim = aim.replace(rate_target=scenario.rate_target + max(float(lost), 0))
+        if targets := scenario.user_rate_targets:
+            lost = np.maximum(planned.user_rates - _quantile(true.user_rates, -AIMED_DEVIATIONS)[0], 0)
+            aim = aim.replace(user_rate_targets=np.where(targets, targets + lost, 0))
+        return aim
 
     def _kept_from_limits(self, effective: EffectiveChannels, design: Design) -> Design:
         """The design for each of the ``DEVIATIONS``. Alice backs off for C2, and the splits fall for C5."""
@@ -128,15 +147,13 @@ class Margins:
     def best(self, design: Design) -> Assessed:
         """The design, or one that keeps other margins, whichever has the best expected score."""
         scenario = self._scenario
-        powers = scenario.watts
         effective = self._effective(design.reflection)
-        designs = Design.concatenate([design[None], self._kept_from_limits(effective, design)])
-        metrics = metrics_on(scenario, effective, designs)
-        chance = 1 - _chance_above(metrics.irs_power_w, powers.irs * (1 + TOLERANCE))
-        if powers.need:
-            chance = chance * _chance_above(metrics.harvester_inputs_w, powers.need * (1 - TOLERANCE)).prod(axis=-1)
-        if scenario.rate_target:
-            chance = chance * _chance_above(metrics.secrecy_rate, scenario.rate_target * (1 - TOLERANCE))
+        candidates = [design[None], self._kept_from_limits(effective, design)]
+        if scenario.constraints:  # nothing is known of them, but less power may help
+            candidates += [candidates[-1].amplified(share**0.5) for share in POWER_SHARES]
+        designs = Design.concatenate(candidates)
+        metrics = metrics_on(scenario, self._channels, effective, designs)
+        chance = np.prod(list(map(_chance_to_hold, excesses_of(scenario, self._channels, designs, metrics))), axis=0)
         objectives = np.maximum(metrics.objective, 0).mean(axis=0) + NO_RATE
         scores = chance * objectives
         best = scores.argmax()

@@ -23,6 +23,7 @@ _BUILT_IN = (
     "baselines.robust:Robust",
     "baselines.constant:Constant",
     "baselines.autograd:Autograd",
+    "baselines.wmmse:Wmmse",
 )
 SOLVERS: Registry[type[Solver]] = Registry("method", map(resolve_name, _BUILT_IN))
 METHODS = tuple(SOLVERS)

@@ -60,7 +60,7 @@ def run_solver(solver: Solver, scenario: Scenario, channels: Channels, options: 
     rng = check_rng(options.get("seed", 0))
     if chooses_margins(solver, scenario, options):
         known = scenario.without(solver.ignores(scenario))
-        aims = bool(known.rate_target) and not known.has_papers_optimum
+        aims = known.has_rate_targets and not known.has_papers_optimum
         solve = partial(_checked_run, solver, channels=channels, rng=rng)
         return run_with_margins(solve, scenario.replace(margin_db=0), channels, copy.deepcopy(rng), aims)
     if not scenario.margin_db or solver.plans_for_error(scenario):
@@ -97,7 +97,7 @@ def solve_with(solver: Solver, scenario: Scenario, channels: Channels, options: 
     if not metrics.feasible and solver.plans_for_error(scenario):
         message += " The design is infeasible on the estimate itself. Score it with irs_env.evaluate_under_error."
     elif not metrics.feasible:
-        message += " " + failure_in_words(scenario, run.design, metrics)
+        message += " " + failure_in_words(scenario, channels, run.design, metrics)
     elif metrics.secrecy_rate < NO_RATE:
         message += " No design with a positive secrecy rate was found."
     if ignored := ignored_in_words(scenario, solver.ignores(scenario)):

@@ -44,8 +44,8 @@ class Allocation(NamedTuple):
     shortfall: RealArray  # the largest among the harvesters, (batch,)
 
 
-def allocate(gains: RealArray, rows: RealArray, bounds: RealArray) -> Allocation:
-    """Maximise sum log(1 + gain z) over z >= 0 with rows z <= bounds, by a primal-dual interior-point method.
+def allocate(gains: RealArray, rows: RealArray, bounds: RealArray, weights: RealArray | float = 1.0) -> Allocation:
+    """Maximise sum weight log(1 + gain z) over z >= 0 with rows z <= bounds, by a primal-dual interior-point method.
 
     ``gains`` is (batch, modes), ``rows`` (batch, constraints, modes) and ``bounds`` (batch, constraints). The rows
     after the two budgets may be missed at a high price.
@@ -56,6 +56,7 @@ def allocate(gains: RealArray, rows: RealArray, bounds: RealArray) -> Allocation
     relaxed = np.where(np.arange(constraints) < BUDGETS, 0.0, -1.0)
     rows = np.concatenate([rows, np.broadcast_to(relaxed[:, None], (batch, constraints, 1))], axis=-1)
     gains = np.pad(gains, ((0, 0), (0, 1)))
+    weights = np.append(np.broadcast_to(weights, modes), 1)
     price = np.append(np.zeros(modes), SHORTFALL_PRICE * modes)
 
     # ``primal`` holds the variables and then the rows' slacks; ``dual`` holds the multiplier of each.
@@ -75,8 +76,8 @@ def allocate(gains: RealArray, rows: RealArray, bounds: RealArray) -> Allocation
 
         # Newton's system, reduced to one equation for each row.
         marginal = gains / (1 + gains * z)
-        inverse_hessian = 1 / (marginal**2 / scale + stiffness[of_variables])
-        gradient = marginal / scale - price - (multipliers[:, None] @ rows)[:, 0] + aim / z
+        inverse_hessian = 1 / (weights * marginal**2 / scale + stiffness[of_variables])
+        gradient = weights * marginal / scale - price - (multipliers[:, None] @ rows)[:, 0] + aim / z
         residual = (rows @ (z + inverse_hessian * gradient)[..., None])[..., 0] - bounds + aim / multipliers
         system = (rows * inverse_hessian[:, None]) @ rows.mT * (1 + ALLOCATION_RIDGE * identity)
         system = system + identity / stiffness[of_rows][..., None]
@@ -111,6 +112,7 @@ class _User(NamedTuple):
     rows: IntArray  # its antennas
     columns: IntArray  # its columns of B, as many as the null space has room for
     basis: ComplexArray  # spans the null space of the eavesdroppers and the other users who decode
+    weight: float  # over the largest
 
 
 def _served(scenario: Scenario, effective: EffectiveChannels, chosen: Sequence[int]) -> list[_User]:
@@ -118,20 +120,27 @@ def _served(scenario: Scenario, effective: EffectiveChannels, chosen: Sequence[i
     layout = selections_of(scenario)
     eve = effective.eve if scenario.eavesdropper else np.zeros_like(effective.eve)
     rows = {user: np.flatnonzero(layout.decoders[user].sum(axis=0)) for user in chosen}
+    weights = scenario.user_weights or (1.0,) * scenario.n_decoders
     users = []
     for user, own in rows.items():
         others = [effective.bob[:, each] for other, each in rows.items() if other != user]
         basis = _null_space(np.concatenate([eve, *others], axis=1))
         channel = effective.bob[:, own]
         if np.linalg.norm(channel @ basis) > LEAST_HEARD * np.linalg.norm(channel):
-            users.append(_User(own, np.flatnonzero(layout.streams[user].sum(axis=0))[: basis.shape[-1]], basis))
+            columns = np.flatnonzero(layout.streams[user].sum(axis=0))[: basis.shape[-1]]
+            users.append(_User(own, columns, basis, weights[user] / max(weights)))
     return users
+
+
+def _mode_weights(users: list[_User]) -> RealArray:
+    """The weight of each of these users' columns."""
+    return np.array([user.weight for user in users for _ in user.columns])
 
 
 def _users(scenario: Scenario, effective: EffectiveChannels) -> list[_User]:
     """All users who decode or, where their null spaces leave some nothing, a greedy selection of them.
 
-    The selection adds the user who raises the sum-rate most at equal powers, for as long as one does (Dimic and
+    The selection adds the user who raises the weighted sum-rate most at equal powers, for as long as one does (Dimic and
     Sidiropoulos, 2005).
     """
     everyone = range(scenario.n_decoders)
@@ -143,7 +152,7 @@ def _users(scenario: Scenario, effective: EffectiveChannels) -> list[_User]:
         if not users or len(users) < len(chosen):
             return 0.0
         snr = np.concatenate([_modes(scenario.watts, effective, user, np.ones(1))[1] for user in users], axis=-1)
-        return float(np.log1p(snr / snr.size).sum())
+        return float((_mode_weights(users) * np.log1p(snr / snr.size)).sum())
 
     chosen: list[int] = []
     while True:
@@ -193,10 +202,11 @@ def _precoders(
         rows.append(-harvest_w / best_w[:, None])
         bounds.append(-np.clip((powers.need / harvested_share - noise_w) / best_w, *NEED_LIMITS))
     constraints = np.stack(rows, axis=1)
-    shares, shortfall = allocate(snr, constraints, np.stack(bounds, axis=1))
+    weights = np.tile(_mode_weights(users), scenario.n_subcarriers)
+    shares, shortfall = allocate(snr, constraints, np.stack(bounds, axis=1), weights)
     shares = shares / np.maximum((constraints[:, :BUDGETS] @ shares[..., None]).max(axis=1), 1)
 
-    merit = np.where(shortfall < NO_ALLOCATION_SHORTFALL, np.log1p(snr * shares).sum(axis=-1), -splits)
+    merit = np.where(shortfall < NO_ALLOCATION_SHORTFALL, (weights * np.log1p(snr * shares)).sum(axis=-1), -splits)
     return directions * np.sqrt(shares).reshape(batch, scenario.n_subcarriers, 1, -1), merit
 
 
@@ -244,7 +254,7 @@ class ZeroForcing(Solver):
     label: ClassVar = "ZF"
 
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
-        return tuple(name for name in scenario.variations if name not in USER_FIELDS)
+        return tuple(name for name in scenario.variations if name not in (*USER_FIELDS, "user_weights"))
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         return zero_forcing(scenario, channels)

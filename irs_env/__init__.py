@@ -16,6 +16,7 @@ from irs_env.io.scenarios import load_scenario, save_scenario
 from irs_env.io.writing import save_channels
 from irs_env.precoding.precoder import precode
 from irs_env.support.checks import ChannelGainWarning, InputError, InputWarning
+from irs_env.system.constraints import register_constraint
 from irs_env.system.evaluation import evaluate
 from irs_env.system.hardware import register_surface
 from irs_env.system.objectives import register_objective
@@ -47,6 +48,7 @@ __all__ = [
     "load_channels",
     "load_scenario",
     "precode",
+    "register_constraint",
     "register_control",
     "register_objective",
     "register_surface",

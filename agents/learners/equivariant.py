@@ -14,7 +14,6 @@ from agents.networks.equivariant import EquivariantNetwork, moves_at
 from agents.networks.features import Expectations, progress_features
 from agents.networks.protocol import Weights
 from irs_env import Channels, Design, InputError, Scenario, evaluate
-from irs_env.channel.datasets import rms_amplitudes
 from irs_env.channel.estimation import likely_truths
 from irs_env.channel.process import ChannelProcess
 from irs_env.channel.streams import Stream, stream_rng
@@ -74,7 +73,7 @@ class Equivariant(Learner):
         self._layers = quiet_layers(sizes, [name for name in sizes if name.endswith("_head")], setup.seed)
         weights = cast(Weights, dict(self._layers.named_parameters()))
         self._network = EquivariantNetwork(weights, setup.layers, setup.revision)
-        self._amplitudes = () if setup.dataset is None else rms_amplitudes(setup.dataset)
+        self._amplitudes = setup.amplitudes
         self._rng = stream_rng(Stream.TRAIN, setup.seed)
         self._turns = setup.processes(self._rng)
         self.tensors = self._layers.state_dict()

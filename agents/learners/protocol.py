@@ -13,6 +13,8 @@ from agents.agent import TrainingRecord
 from agents.networks.equivariant import EquivariantNetwork
 from agents.networks.protocol import Network, SharedMlp
 from irs_env import Channels, Metrics, Scenario
+from irs_env.channel.datasets import rms_amplitudes
+from irs_env.channel.functions import OwnChannels, typical_draws
 from irs_env.channel.process import ChannelProcess
 from irs_env.controls.compact import CompactControl
 from irs_env.controls.full import FullControl
@@ -33,7 +35,7 @@ class LearningSetup(NamedTuple):
     """What a learner is to train on."""
 
     scenarios: list[Scenario]  # they get equal shares of the training
-    dataset: Channels | None  # the draws to learn from; None: new ones from the model
+    dataset: OwnChannels | None  # the draws to learn from, or a function that makes them; None: new ones from the model
     control: str
     policy: str  # "shared" or "mlp"
     episode_length: int
@@ -51,6 +53,11 @@ class LearningSetup(NamedTuple):
     fixed_draw: Channels | None = None  # every copy keeps this draw
     record: TrainingRecord | None = None  # what the policy is to know of the dataset
     ppo_arguments: Mapping[str, object] = MappingProxyType({})
+
+    @property
+    def amplitudes(self) -> Sequence[float]:
+        """Each link's rms gain in the user's own draws. Without any, each scenario has its own."""
+        return () if self.dataset is None else rms_amplitudes(typical_draws(self.dataset, self.scenarios[0]))
 
     def turns(self, rng: np.random.Generator) -> Iterator[Scenario]:
         """Each scenario in turn, without end. Some are replaced by a ``random_scenario`` made from them."""

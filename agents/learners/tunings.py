@@ -14,7 +14,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from agents.learners.protocol import LearningSetup
 from agents.learners.vec_env import SB3VecEnv
 from baselines.constant import FixedAction
-from irs_env import Channels, Scenario, evaluate
+from irs_env import Scenario, evaluate
+from irs_env.channel.functions import OwnChannels
 from irs_env.channel.process import ChannelProcess
 from irs_env.channel.streams import Stream, stream_rng
 from irs_env.controls.compact import CompactControl
@@ -65,7 +66,7 @@ class Improvement(VecEnvWrapper):
         return observations, gains.astype(np.float32), done, infos
 
 
-def _usual_rate(scenario: Scenario, dataset: Channels | None) -> float:
+def _usual_rate(scenario: Scenario, dataset: OwnChannels | None) -> float:
     """The mean rate of the zero action, on training draws that are the same for every run."""
     process = ChannelProcess(scenario, dataset)
     process.begin([stream_rng(Stream.TRAIN, 0, 4)] * LEVEL_DRAWS)
@@ -80,7 +81,7 @@ class Lead(VecEnvWrapper):
     A critic then need not learn each scenario's level to a fraction of a percent before it can tell actions apart.
     """
 
-    def __init__(self, env: SB3VecEnv, dataset: Channels | None) -> None:
+    def __init__(self, env: SB3VecEnv, dataset: OwnChannels | None) -> None:
         super().__init__(env)
         scenarios = cast(list[Scenario], env.get_attr("scenario"))
         levels = {scenario: _usual_rate(scenario, dataset) for scenario in dict.fromkeys(scenarios)}

@@ -18,13 +18,14 @@ from agents.training.plan import TrainingPlan, clear_reports, replace_run, store
 from agents.training.settings import Training, learning_draws, validation_draws, validation_scenarios
 from agents.training.store import Progress, load, read_curve, restore_checkpoint, save, save_checkpoint, write_curve
 from irs_env import Channels, InputError, Scenario, evaluate
-from irs_env.channel.datasets import DrawSplit, fit_scenario, rms_amplitudes
+from irs_env.channel.datasets import DrawSplit, fit_scenario
+from irs_env.channel.functions import ChannelFunction, OwnChannels
 from irs_env.channel.geometry import link_amplitudes
 from irs_env.channel.process import make_trials
 from irs_env.channel.streams import Stream, stream_rng
 from irs_env.controls.protocol import ControlSettings
 from irs_env.io.draws_met import DrawsMet
-from irs_env.io.loading import ChannelSource, as_dataset
+from irs_env.io.loading import ChannelSource, as_own_channels
 from irs_env.io.writing import locked, versions, writing
 from irs_env.support.checks import check_type, import_extra
 from irs_env.system.scenario import ScenarioLike, as_scenario
@@ -68,7 +69,7 @@ def _one_thread() -> Iterator[None]:
 def learning_setup(
     training: Training,
     scenarios: list[Scenario],
-    draws: Channels | None,
+    draws: OwnChannels | None,
     steps_done: int = 0,
     earlier: Network | None = None,
 ) -> LearningSetup:
@@ -117,7 +118,7 @@ class _TrainingState:
         self,
         plan: TrainingPlan,
         scenarios: list[Scenario],
-        dataset: Channels | None,
+        dataset: OwnChannels | None,
         curve: list[Progress],
         earlier: Network | None,
     ) -> None:
@@ -130,10 +131,10 @@ class _TrainingState:
         learning = learning_draws(training, scenarios[0], dataset)
         setup = learning_setup(training, scenarios, learning, self.steps_done, earlier)
         self.learner = ALGORITHMS[training.algo].start(setup)
-        amplitudes = link_amplitudes(scenarios[0]) if learning is None else rms_amplitudes(learning)
+        amplitudes = setup.amplitudes or link_amplitudes(scenarios[0])
         self._control_settings = ControlSettings(amplitudes, training.enforce_budgets)
         self._record = self.plan.as_record()
-        if dataset is not None:
+        if isinstance(dataset, Channels):
             self.count_as_met(DrawsMet.of(dataset[len(DrawSplit.of(dataset).test) :]))
         for scenario in scenarios:
             self._agent().check_fits(scenario)
@@ -245,7 +246,7 @@ def train(
     training: Training | None = None,
     *,
     mix: Sequence[ScenarioLike] = (),
-    channels: ChannelSource | None = None,
+    channels: ChannelSource | ChannelFunction | None = None,
     resume: bool = False,
     overwrite: bool = False,
     tensorboard: bool = False,
@@ -257,7 +258,8 @@ def train(
 
     Arguments:
         mix: further scenarios to train on, in equal shares.
-        channels: your own draws. The first fifth is left for testing, and the next tenth validates.
+        channels: your own draws. The first fifth is left for testing, and the next tenth validates. Or a
+            function from ``(scenario, rng)`` to one new draw.
         resume: go on from the last checkpoint in ``out``. Only ``training.steps`` may differ. Without
             ``training``, and where it leaves a choice open, the folder's own settings apply.
         overwrite: replace an earlier run in ``out``, once the new one has its first checkpoint.
@@ -266,8 +268,8 @@ def train(
     """
     folder = Path(out)
     training = _settled(training, folder, resume)
-    dataset = None if channels is None else as_dataset(channels)
-    if dataset is not None and training.random_scenarios:
+    dataset = as_own_channels(channels)
+    if isinstance(dataset, Channels) and training.random_scenarios:
         raise InputError(
             "Your own channels have one size, and cannot serve random scenarios. Leave out one of the two."
         )

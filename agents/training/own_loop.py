@@ -7,12 +7,11 @@ import stable_baselines3 as sb3
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.utils import LinearSchedule
 
-from agents.agent import ChannelFile, TrainingRecord, draws_on_record
+from agents.agent import TrainingRecord, channels_on_record, draws_on_record
 from agents.learners.ppo import Ppo
 from agents.training.loop import RATE_FALL, learning_setup, single_precision
 from agents.training.settings import Training
 from irs_env import ActiveIrsSwiptEnv, ActiveIrsSwiptVectorEnv, InputError
-from irs_env.channel.datasets import fingerprint
 from irs_env.envs.episodes import episodes_of
 from irs_env.io.draws_met import DrawsMet
 from irs_env.support.checks import check_keywords
@@ -58,13 +57,12 @@ def make_ppo(env: gymnasium.Env | gymnasium.vector.VectorEnv, seed: int = 0, **p
     training = Training(control=episodes.control.name, episode_length=episodes.length, seed=seed)
     first_rate = training.schedule.learning_rate
     falling_rate = LinearSchedule(first_rate, (1 - RATE_FALL) * first_rate, end_fraction=1)
-    dataset = episodes.dataset
-    met = DrawsMet() if dataset is None else DrawsMet.of(dataset)
-    record = TrainingRecord()
-    if dataset is not None:
-        record = draws_on_record(met)
-        record["channels"] = ChannelFile(fingerprint=fingerprint(dataset), draws=len(dataset))
-    setup = learning_setup(training, [episodes.scenario], dataset)._replace(
+    own = episodes.own_channels
+    met = DrawsMet() if episodes.dataset is None else DrawsMet.of(episodes.dataset)
+    record = draws_on_record(met) if met else TrainingRecord()
+    if own is not None:
+        record["channels"] = channels_on_record(own, episodes.scenario)
+    setup = learning_setup(training, [episodes.scenario], own)._replace(
         **episodes.settings,  # type: ignore[arg-type]
         record=record,
         ppo_arguments={"learning_rate": falling_rate} | ppo_arguments,

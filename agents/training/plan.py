@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, cast
 
-from agents.agent import ChannelFile, TrainingRecord
+from agents.agent import ChannelFile, TrainingRecord, channels_on_record
 from agents.migrations import upgraded_plan
 from agents.training.settings import DRAWS_PER_RANDOM_SCENARIO, Training
 from agents.training.store import CHECKPOINT_FILE, PACKAGED, PROGRESS_FILE, SETTINGS_FILE, WEIGHTS_FILE, load
-from irs_env import Channels, InputError, Scenario, save_scenario
-from irs_env.channel.datasets import fingerprint
+from irs_env import InputError, Scenario, save_scenario
+from irs_env.channel.functions import OwnChannels
 from irs_env.io.migrations import stored_scenario
 from irs_env.io.scenarios import SCENARIO_FILE
 from irs_env.io.writing import Document, Format, check_kind, check_unused, differences, is_used
-from irs_env.system.objectives import OBJECTIVES
+from irs_env.system.objectives import score_name
 from irs_env.system.scenario import idle_fields
 
 PLAN_FILE = "training.json"
@@ -48,15 +48,14 @@ class TrainingPlan(NamedTuple):
     score_name: Sequence[str] = ()  # the objective's label and unit, so that the curve can be drawn without it
 
     @classmethod
-    def of(cls, scenarios: Sequence[Scenario], training: Training, dataset: Channels | None) -> "TrainingPlan":
+    def of(cls, scenarios: Sequence[Scenario], training: Training, dataset: OwnChannels | None) -> "TrainingPlan":
         """The plan for these settings. The first scenario is the main one."""
         first, *further = scenarios
         mix = [each.changes_from(first) for each in further]
-        file = None if dataset is None else ChannelFile(fingerprint=fingerprint(dataset), draws=len(dataset))
+        file = None if dataset is None else channels_on_record(dataset, first)
         if any(each.objective != first.objective for each in further):
             raise InputError("The scenarios of a mix must share one objective, since their scores are averaged.")
-        objective = OBJECTIVES[first.objective]
-        return cls(first, training, mix, file, score_name=(objective.label, objective.unit))
+        return cls(first, training, mix, file, score_name=score_name(first))
 
     def as_record(self) -> TrainingRecord:
         """The part of an agent's record that is known before it is trained."""

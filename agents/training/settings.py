@@ -11,6 +11,7 @@ from agents.networks.equivariant import EquivariantNetwork
 from agents.networks.message_passing import MessagePassing
 from irs_env import Channels, InputError, Scenario, sample_channels
 from irs_env.channel.datasets import VALIDATION_DRAWS, DrawSplit
+from irs_env.channel.functions import OwnChannels, draws_of
 from irs_env.channel.streams import Stream, stream_rng
 from irs_env.controls.full import FullControl
 from irs_env.controls.protocol import CONTROLS
@@ -170,26 +171,30 @@ class Training:
         )
 
 
-def _fixed_draw(training: Training, scenario: Scenario, dataset: Channels | None) -> Channels:
+def _fixed_draw(training: Training, scenario: Scenario, dataset: OwnChannels | None) -> Channels:
     """The one draw of ``fixed_channel``, as a batch of one."""
     if dataset is None:
         return sample_channels(scenario, stream_rng(Stream.TRAIN, training.seed, 0), 1)
+    if not isinstance(dataset, Channels):
+        return draws_of(dataset, scenario, [stream_rng(Stream.TRAIN, training.seed, 0)])
     return DrawSplit.of(dataset).training[-1:]
 
 
-def learning_draws(training: Training, scenario: Scenario, dataset: Channels | None) -> Channels | None:
-    """The draws to learn from, or None for new ones from the model."""
+def learning_draws(training: Training, scenario: Scenario, dataset: OwnChannels | None) -> OwnChannels | None:
+    """The draws to learn from, or a function or None for new ones."""
     if training.fixed_channel:
         return _fixed_draw(training, scenario, dataset)
-    return None if dataset is None else DrawSplit.of(dataset).training
+    return DrawSplit.of(dataset).training if isinstance(dataset, Channels) else dataset
 
 
-def validation_draws(training: Training, scenario: Scenario, dataset: Channels | None) -> tuple[Channels | None, int]:
-    """The channels, or None where they come from the model's validation stream; and their number."""
+def validation_draws(
+    training: Training, scenario: Scenario, dataset: OwnChannels | None
+) -> tuple[OwnChannels | None, int]:
+    """The channels or, for the validation stream, a function or None; and their number."""
     if training.fixed_channel:
         return _fixed_draw(training, scenario, dataset), 1
-    if dataset is None:
-        return None, VALIDATION_DRAWS
+    if not isinstance(dataset, Channels):
+        return dataset, VALIDATION_DRAWS
     validation = DrawSplit.of(dataset).validation
     return validation, len(validation)
 

@@ -11,12 +11,14 @@ import numpy as np
 from baselines.base.solver import Run, Solver, Status, one_thread
 from baselines.base.starts import random_phases, with_traces
 from baselines.direct.solver import Direct
+from baselines.wmmse import Wmmse
+from baselines.zf import ZeroForcing
 from irs_env import Channels, Design, Metrics, Scenario, evaluate, precode
 from irs_env.precoding.nulls import jamming, with_power
 from irs_env.precoding.precoder import design_along, fitted_to_surface
 from irs_env.precoding.starts import strongest_reflection
 from irs_env.support.arrays import TINY, ComplexArray
-from irs_env.support.checks import check_integer
+from irs_env.support.checks import check_choice, check_integer
 from irs_env.support.clock import loading
 from irs_env.system.effective import effective_in
 from irs_env.system.evaluation import merit
@@ -25,12 +27,14 @@ from irs_env.system.objectives import OBJECTIVES
 from irs_env.system.powers import to_dbm
 from irs_env.system.scenario import GOAL_FIELDS
 from irs_env.system.targets import with_less_power
+from irs_env.system.users import own_columns
 
 if TYPE_CHECKING:
     from baselines.autograd.local import LocalSearch
 
 TRACE_SHARE = 0.01  # this share of Alice's power fills a start's empty columns, which have no gradient
 RANDOM_STARTS_FOR_USERS = 2  # several users get random starts, since the others were made for one user
+ROUGH_WMMSE = 5e-3  # without Eve, each random start is also given to WMMSE, with this tolerance
 QUIETER_DB = (6.0, 4.0, 2.0, 0.0)  # the back-offs below the power that ``precode`` chooses for Alice
 QUIETER_STARTS = 2
 HEATS = ((40, 3), (80, 2), (80, 1))  # the iterations of a round, and how many searches go on after it
@@ -69,6 +73,12 @@ def _quieter_starts(
     return map(_StartingPoint, islice(feasible, QUIETER_STARTS))
 
 
+def _design_of(solver: Solver, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Design:
+    """Another solver's design, on this scenario's surface."""
+    known = scenario.without(solver.ignores(scenario))
+    return fitted_to_surface(scenario, channels, solver.run(known, channels, rng).design)
+
+
 def _starts(
     scenario: Scenario, channels: Channels, rng: np.random.Generator, restarts: int
 ) -> Iterator[_StartingPoint]:
@@ -84,26 +94,34 @@ def _starts(
         yield _StartingPoint(fitted_to_surface(scenario, channels, solved))
         if OBJECTIVES[scenario.objective].may_save_power:
             yield from _quieter_starts(scenario, channels, float(first.alice_power_w), rng)
+    else:
+        yield _StartingPoint(_design_of(Wmmse(), scenario, channels, rng), nulls_eve=False)
     any_phase = scenario.replace(phase_bits=None)
     strongest = design_along(any_phase, channels, strongest_reflection(scenario.watts, channels))
     yield _StartingPoint(strongest)
     if scenario.eavesdropper and not scenario.has_papers_system:
         yield _jamming_start(any_phase, channels, strongest.reflection)
     for _ in range(restarts + (RANDOM_STARTS_FOR_USERS if scenario.n_users > 1 else 0)):
-        yield _StartingPoint(design_along(any_phase, channels, random_phases(scenario, rng)))
+        design = design_along(any_phase, channels, random_phases(scenario, rng))
+        yield _StartingPoint(design)
+        if scenario.n_users > 1 and scenario.irs != "none" and not scenario.eavesdropper:
+            known = any_phase.without(Wmmse().ignores(scenario))
+            design = Wmmse(tolerance=ROUGH_WMMSE).run_from(known, channels, design.reflection).design
+            yield _StartingPoint(fitted_to_surface(any_phase, channels, design))
 
 
 class _Race:
-    """Local searches on one draw, and the best design that any of them has had."""
+    """Local searches on one draw, and the best design that any of them has had, or any of the ``rivals``."""
 
     def __init__(
-        self, scenario: Scenario, channels: Channels, rng: np.random.Generator, starts: list[_StartingPoint]
+        self, scenario: Scenario, channels: Channels, rng: np.random.Generator, rivals: list[Design], backend: str
     ) -> None:
+        self._backend = backend
         self._scenario = scenario
         self._channels = channels
         self._rng = rng
-        self._unit = max(abs(float(self._metrics(start.design).objective)) for start in starts) or 1.0
-        self.history = [max((start.design for start in starts), key=self._merit)]
+        self._unit = max(abs(float(self._metrics(design).objective)) for design in rivals) or 1.0
+        self.history = [max(rivals, key=self._merit)]
 
     def _metrics(self, design: Design) -> Metrics:
         return evaluate(self._scenario, self._channels, design)
@@ -112,15 +130,26 @@ class _Race:
         return float(merit(self._metrics(design), self._unit))
 
     def _promise(self, search: "LocalSearch") -> float:
-        """How good a search looks while it is under way: the logarithm of its objective, less its violations."""
+        """How good a search looks while it is under way: the logarithm of its objective, less its violations.
+
+        If its repaired design scores more than that, it counts.
+        """
         metrics = self._metrics(search.position)
-        return math.log(max(float(metrics.objective) / self._unit, TINY)) - VIOLATION_PRICE * float(metrics.cost)
+        penalised = float(metrics.objective) * math.exp(-VIOLATION_PRICE * float(metrics.cost))
+        promise = max(penalised, float(self._metrics(search.design()).score))
+        return math.log(promise / self._unit) if promise > 0 else math.log(TINY) - float(metrics.cost)
 
     def search_from(self, start: _StartingPoint) -> "LocalSearch":
-        from baselines.autograd.local import LocalSearch
+        with loading():
+            from baselines.autograd.backends import BACKENDS
+            from baselines.autograd.lagrangian import Nulling
+            from baselines.autograd.local import LocalSearch
 
-        traced = with_traces(self._scenario, start.design, self._rng, TRACE_SHARE)
-        return LocalSearch(self._scenario, self._channels, traced, self._unit, start.nulls_eve)
+        scenario = self._scenario
+        is_served = own_columns(scenario, start.design.information).any(axis=(-2, -1), keepdims=True)
+        nulling = Nulling(eve=np.array(float(start.nulls_eve)), users=1.0 * (is_served | (scenario.n_decoders == 1)))
+        traced = with_traces(scenario, start.design, self._rng, TRACE_SHARE)
+        return LocalSearch(scenario, self._channels, traced, self._unit, nulling, BACKENDS[self._backend])
 
     def heat(self, searches: list["LocalSearch"], iterations: int) -> list["LocalSearch"]:
         """Give each search one round. Returns them with the most promising first."""
@@ -153,7 +182,7 @@ def _round_phases(scenario: Scenario, search: "LocalSearch") -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Autograd(Solver):
-    """Maximise any objective in any scenario, by differentiating the model with torch.
+    """Maximise any objective in any scenario, by differentiating the model.
 
     Each entry of its run is the best design so far.
     """
@@ -165,18 +194,20 @@ class Autograd(Solver):
     """Starts from random phases, beside the others."""
     max_iterations: int = 200
     """The most iterations of L-BFGS in each round of the best start."""
+    backend: str = "torch"
+    """Or "jax", which needs that extra. It first compiles for some seconds, and then solves several times as fast."""
 
     def __post_init__(self) -> None:
+        check_choice("backend", self.backend, ("torch", "jax"))
         check_integer("restarts", self.restarts, 0)
         check_integer("max_iterations", self.max_iterations, 1)
 
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
-        with loading():
-            from baselines.autograd.local import differentiating
-
-        with one_thread(), differentiating():
+        with one_thread():
             starts = list(_starts(scenario, channels, rng, self.restarts))
-            race = _Race(scenario, channels, rng, starts)
+            others = [ZeroForcing()] if scenario.n_users > 1 else [ZeroForcing(), Wmmse()]  # those that are no start
+            rivals = [start.design for start in starts] + [_design_of(each, scenario, channels, rng) for each in others]
+            race = _Race(scenario, channels, rng, rivals, self.backend)
             searches = [race.search_from(start) for start in starts]
             for iterations, going_on in HEATS:
                 searches = race.heat(searches, min(iterations, self.max_iterations))[:going_on]
@@ -189,4 +220,6 @@ class Autograd(Solver):
         if has_converged:
             return Run(race.history)
         remedy = "A constraint stays out of reach. Raise restarts." if searches[0].is_stuck else "Raise max_iterations."
+        if searches[0].has_failed:
+            remedy = "The objective, a constraint or a gradient is not finite near its design. Keep divisors from 0."
         return Run(race.history, Status.MAX_ITERATIONS, f"autograd has not settled. {remedy}")

@@ -72,7 +72,7 @@ def check_solvable(method: str, scenario: Scenario, ignored: Collection[str]) ->
     if "n_users" in ignored:
         raise InputError(
             f"{method} knows only one user, and this scenario has n_users={scenario.n_users}. The methods that run "
-            "here are autograd, zf, random, and agents that were trained under phases or full control."
+            "here are autograd, wmmse, zf, random, and agents that were trained under phases or full control."
         )
 
 
@@ -101,7 +101,7 @@ class Solver(Protocol):
         return False
 
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
-        """The ``scenario.variations`` that the solver does not know. It is given the scenario without them."""
+        """The ``scenario.variations`` that the solver does not know, and is not given; or ``eavesdropper``."""
         return ()
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irs_env.channel.functions import OwnChannels, check_follows_its_generator
 from irs_env.channel.geometry import link_amplitudes
 from irs_env.support.arrays import BoolArray
 from irs_env.support.checks import ChannelGainWarning, InputError, InputWarning
@@ -140,9 +141,14 @@ def _warn_of_far_gains(scenario: Scenario, dataset: Channels) -> None:
         )
 
 
-def fit_scenario(scenario: Scenario, dataset: Channels | None, asked: Mapping[str, object] | None = None) -> Scenario:
+def fit_scenario(
+    scenario: Scenario, dataset: OwnChannels | None, asked: Mapping[str, object] | None = None
+) -> Scenario:
     """The scenario with the sizes of the data set, if there is one. ``asked`` holds the fields that the user set."""
     if dataset is None:
+        return scenario
+    if not isinstance(dataset, Channels):  # a function takes its sizes from the scenario
+        check_follows_its_generator(dataset, scenario)
         return scenario
     for name, size in dataset.sizes.items():
         if asked and asked.get(name, size) != size:

@@ -7,6 +7,7 @@ import numpy as np
 
 from irs_env.channel.estimation import aged, estimate
 from irs_env.channel.fading import Draws, draw
+from irs_env.channel.functions import OwnChannels, draws_of
 from irs_env.channel.geometry import LinkStatistics, nominal_positions
 from irs_env.channel.recognition import measured_statistics
 from irs_env.channel.streams import Generators, Stream, stream_rng
@@ -49,7 +50,7 @@ class ChannelProcess:
     Without CSI error they are the same object.
 
     Arguments:
-        dataset: the user's own draws, to pick from in place of the fading model.
+        dataset: the user's own draws to pick from, or a function that makes them, in place of the fading model.
         fixed: keep the first draws for all episodes.
         kept: those draws, if they are already made.
     """
@@ -59,7 +60,7 @@ class ChannelProcess:
     positions: ComplexArray
 
     def __init__(
-        self, scenario: Scenario, dataset: Channels | None = None, fixed: bool = False, kept: Draws | None = None
+        self, scenario: Scenario, dataset: OwnChannels | None = None, fixed: bool = False, kept: Draws | None = None
     ) -> None:
         self._scenario = scenario
         self._dataset = dataset
@@ -76,6 +77,8 @@ class ChannelProcess:
     def _new_draws(self, rngs: Generators) -> Draws:
         if self._dataset is None:
             return draw(self._scenario, rngs)
+        if not isinstance(self._dataset, Channels):
+            return self._as_given(draws_of(self._dataset, self._scenario, rngs))
         return self._as_given(self._dataset[np.array([rng.integers(len(self._dataset)) for rng in rngs])])
 
     def _draws_for_copy(self, index: int, rng: np.random.Generator, given: Channels | None) -> Draws:
@@ -124,11 +127,12 @@ class Trials(NamedTuple):
 
 
 def make_trials(
-    scenario: Scenario, stream: Stream, seed: int, indices: Sequence[int], steps: int, given: Channels | None = None
+    scenario: Scenario, stream: Stream, seed: int, indices: Sequence[int], steps: int, given: OwnChannels | None = None
 ) -> Trials:
     """Make the episodes' channels with these indices.
 
-    Draw i depends on the stream, the seed and i alone. ``given`` channels, one for each, replace the fading.
+    Draw i depends on the stream, the seed and i alone. ``given`` channels, one for each, or a function
+    that makes them, replace the fading.
     """
     check_batch_size(scenario, len(indices))
     most_steps = MOST_ENTRIES // (len(indices) * scenario.entries_per_draw)
@@ -138,8 +142,8 @@ def make_trials(
             f"entries (2 GiB). At these sizes, take at most {most_steps:,} steps."
         )
     rngs = [stream_rng(stream, seed, index) for index in indices]
-    process = ChannelProcess(scenario)
-    process.begin(rngs, given)
+    process = ChannelProcess(scenario, given)
+    process.begin(rngs, given if isinstance(given, Channels) else None)
     trials = Trials([process.estimate], [process.truth])
     while len(trials.seen) < steps and process.advance(rngs):
         trials.seen.append(process.estimate)

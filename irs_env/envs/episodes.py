@@ -12,6 +12,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from irs_env.channel.datasets import fit_scenario, rms_amplitudes
+from irs_env.channel.functions import ChannelFunction, typical_draws
 from irs_env.channel.geometry import link_amplitudes
 from irs_env.channel.process import ChannelProcess, GivenChannels
 from irs_env.channel.streams import Generators
@@ -19,7 +20,7 @@ from irs_env.controls.full import FullControl
 from irs_env.controls.protocol import CONTROLS, OBSERVATION_BOUND, ControlSettings
 from irs_env.envs.rewards import StepResult, as_reward, usual_penalty_weight, usual_reward
 from irs_env.envs.tasks import TASKS
-from irs_env.io.loading import ChannelSource, as_dataset
+from irs_env.io.loading import ChannelSource, as_own_channels
 from irs_env.precoding.probing import check_users_functions
 from irs_env.support.arrays import RealArray, to_numpy
 from irs_env.support.checks import InputError, InputTypeError, check_flag, check_integer, check_keywords, check_number
@@ -30,7 +31,8 @@ from irs_env.system.scenario import FIELDS, ScenarioLike, as_scenario, check_bat
 LONGEST_EPISODE = 2**24  # beyond it, the elapsed time in a float32 observation stops counting steps
 HIGHEST_PENALTY_WEIGHT = 1e12
 
-VARIATIONS_INFO = (*Performance._fields, "objective", "rate_violation", "cost", "feasible")  # fields of ``Metrics``
+# The fields of ``Metrics`` that ``info`` holds outside the paper's problem.
+VARIATIONS_INFO = (*Performance._fields, "objective", "rate_violation", "constraint_violation", "cost", "feasible")
 
 Info: TypeAlias = dict[str, np.ndarray]
 
@@ -56,29 +58,31 @@ class Episodes:
         fixed_channel: bool = False,
         enforce_budgets: bool = False,
         penalty_weight: float | None = None,
-        channels: ChannelSource | None = None,
+        channels: ChannelSource | ChannelFunction | None = None,
         reward: str | Callable[[Metrics], float] | None = None,
         task: str | None = None,
         **fields: object,
     ) -> None:
         # TorchRL offers keywords of its own, and tries again without them only on Python's words for a wrong one.
         check_keywords("or unexpected keyword argument", fields, (*SETTINGS, "render_mode", *FIELDS))
-        self.dataset = None if channels is None else as_dataset(channels)
+        self.own_channels = as_own_channels(channels)
+        self.dataset = self.own_channels if isinstance(self.own_channels, Channels) else None
         base = as_scenario(scenario) if task is None else TASKS[task].applied_to(scenario)
-        self.scenario = fit_scenario(base.replace(**fields), self.dataset, fields)
+        self.scenario = fit_scenario(base.replace(**fields), self.own_channels, fields)
+        typical = None if self.own_channels is None else typical_draws(self.own_channels, self.scenario)
         check_users_functions(self.scenario)
         self.copies = check_integer("num_envs", copies, 1)
         check_batch_size(self.scenario, copies)
         self.length = check_integer("episode_length", episode_length, 1, LONGEST_EPISODE)
         if penalty_weight is None:
-            self.penalty_weight = usual_penalty_weight(self.scenario, self.dataset)
+            self.penalty_weight = usual_penalty_weight(self.scenario, typical)
         else:
             self.penalty_weight = check_number("penalty_weight", penalty_weight, 0, HIGHEST_PENALTY_WEIGHT)
         self._reward = as_reward(usual_reward(self.scenario) if reward is None else reward)
         self.fixed_channel = check_flag("fixed_channel", fixed_channel)
-        self.process = ChannelProcess(self.scenario, self.dataset, self.fixed_channel)
+        self.process = ChannelProcess(self.scenario, self.own_channels, self.fixed_channel)
 
-        amplitudes = link_amplitudes(self.scenario) if self.dataset is None else rms_amplitudes(self.dataset)
+        amplitudes = link_amplitudes(self.scenario) if typical is None else rms_amplitudes(typical)
         self.control_settings = ControlSettings(amplitudes, check_flag("enforce_budgets", enforce_budgets))
         self.control = CONTROLS[control](self.scenario, self.control_settings)
         self.control.check_copies(copies)
@@ -203,8 +207,8 @@ class Episodes:
         rewards = self._reward(StepResult(objective, info["penalty"], info["feasible"], self.metrics))
         if not self.scenario.is_papers_problem and not np.isfinite(rewards).all():
             raise InputError(
-                f"The objective {self.scenario.objective!r} is not finite for this action's design. Keep its divisors "
-                'from 0, or use reward="score", which pays the objective only where the design is feasible.'
+                f"The objective {self.scenario.objective!r}, or a constraint, is not finite for this action's design. "
+                'Keep its divisors from 0, or use reward="score", which pays the objective only where it is feasible.'
             )
         return Step(self.observe(), rewards, info)
 

@@ -8,10 +8,10 @@ import numpy as np
 from irs_env.envs.episodes import Episodes
 from irs_env.support.arrays import TINY, ComplexArray, RealArray
 from irs_env.system.hardware import TOLERANCE
-from irs_env.system.objectives import OBJECTIVES
+from irs_env.system.objectives import score_name
 from irs_env.system.powers import MILLIWATTS_PER_WATT, to_dbm
 from irs_env.system.records import Metrics
-from irs_env.system.scenario import PAPERS_OBJECTIVE, Scenario
+from irs_env.system.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +47,7 @@ def _gauge(name: str, value_w: RealArray, side: str, bound_w: float, violation: 
 
 
 def gauges(scenario: Scenario, metrics: Metrics) -> list[Gauge]:
-    """The gauges of C1, C2 and C5, and of C6 if there is a rate target."""
+    """The gauges of C1, C2 and C5, and of any further constraints."""
     powers = scenario.watts
     irs_budget_w = powers.irs if powers.active else 0.0
     all_gauges = [
@@ -63,8 +63,14 @@ def gauges(scenario: Scenario, metrics: Metrics) -> list[Gauge]:
     ]
     if target := scenario.rate_target:
         text = f"{metrics.secrecy_rate:.2f} bit/s/Hz, at least {target:g}"
-        holds = bool(metrics.rate_violation <= TOLERANCE)
+        holds = bool(metrics.secrecy_rate >= target * (1 - TOLERANCE))
         all_gauges.append(Gauge("Rate target", float(metrics.secrecy_rate) / target, holds, text))
+    if any(targets := scenario.user_rate_targets):
+        least = min(float(rate) / target for rate, target in zip(metrics.user_rates, targets, strict=True) if target)
+        all_gauges.append(Gauge("Users' targets", least, least >= 1 - TOLERANCE, f"the least share is {least:.0%}"))
+    if scenario.constraints:
+        excess = float(metrics.constraint_violation)
+        all_gauges.append(Gauge("Own constraints", 1 + excess, excess <= TOLERANCE, f"an excess of {excess:.2%}"))
     return all_gauges
 
 
@@ -105,10 +111,11 @@ def _frame_of(episodes: Episodes, copy: int) -> _Frame:
     nodes += [_Node("Bob" if scenario.n_users == 1 else "User", place) for place in places[: scenario.n_users]]
     if scenario.eavesdropper:
         nodes += [_Node("Eve", eve) for eve in places[scenario.n_users :]]
-    title = f"Step {episodes.steps} of {episodes.length}: secrecy rate {metrics.secrecy_rate:.1f} bit/s/Hz"
-    if scenario.objective != PAPERS_OBJECTIVE:
-        objective = OBJECTIVES[scenario.objective]
-        title += f", {objective.label} {metrics.objective:.4g} {objective.unit}".rstrip()
+    rate = "secrecy rate" if scenario.eavesdropper else "sum-rate"
+    title = f"Step {episodes.steps} of {episodes.length}: {rate} {metrics.secrecy_rate:.1f} bit/s/Hz"
+    if not scenario.has_rate_as_objective:
+        label, unit = score_name(scenario)
+        title += f", {label} {metrics.objective:.4g} {unit}".rstrip()
     if not metrics.feasible:
         title += ", infeasible"
     return _Frame(title, scenario, metrics, episodes.control.design().reflection[copy], nodes)

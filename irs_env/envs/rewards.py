@@ -17,6 +17,7 @@ from irs_env.system.evaluation import evaluate
 from irs_env.system.objectives import OBJECTIVES
 from irs_env.system.records import Channels, Metrics
 from irs_env.system.scenario import PAPERS_OBJECTIVE, Scenario
+from irs_env.system.users import stream_weights
 
 PENALTY_PER_STREAM = 4.0  # bit/s/Hz for a relative violation of 1
 PENALTY_PER_OBJECTIVE = 4.0
@@ -24,13 +25,13 @@ SIZING_DRAWS = 4
 
 
 def usual_penalty_weight(scenario: Scenario, dataset: Channels | None = None) -> float:
-    """The default weight w of the penalty, which is 4 N N_s for the secrecy rate.
+    """The default weight w of the penalty, which is 4 N N_s for the secrecy rate, with each stream weighted.
 
     For any other objective, w is 4 times its mean size at the reflection that is strongest for Bob, to two digits.
     That is measured on a few training draws, or on the first of the user's own.
     """
     if scenario.objective == PAPERS_OBJECTIVE:
-        return PENALTY_PER_STREAM * scenario.n_subcarriers * scenario.n_streams
+        return PENALTY_PER_STREAM * scenario.n_subcarriers * float(stream_weights(scenario).sum())
     draws = sample_channels(scenario, stream_rng(Stream.TRAIN, 0, 6), SIZING_DRAWS) if dataset is None else dataset
     draws = draws[:SIZING_DRAWS]
     designs = design_along(scenario, draws, strongest_reflection(scenario.watts, draws))
@@ -73,8 +74,9 @@ def usual_reward(scenario: Scenario) -> str:
 
     Under an error a design misses by a hair on half the channels, and no fixed penalty outweighs every objective.
     """
-    may_miss_by_error = scenario.csi_error_bob > 0 or (scenario.has_csi_error and bool(scenario.rate_target))
-    return "score" if may_miss_by_error or OBJECTIVES[scenario.objective].is_users else "penalty"
+    may_miss_by_error = scenario.csi_error_bob > 0 or (scenario.has_csi_error and scenario.has_rate_targets)
+    has_users_functions = OBJECTIVES[scenario.objective].is_users or bool(scenario.constraints)
+    return "score" if may_miss_by_error or has_users_functions else "penalty"
 
 
 def as_reward(reward: str | Callable[[Metrics], float]) -> Callable[[StepResult], RealArray]:

@@ -28,7 +28,7 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
 
     ``info`` holds ``secrecy_rate``, ``alice_power_w``, ``irs_power_w``, ``harvester_input_w``, the three
     violations, their sum ``cost``, the ``penalty`` and ``feasible``. In a variation of the paper's problem it also
-    holds the ``objective`` and ``rate_violation``. Actions are a float32 ``Box(-1, 1)``;
+    holds the ``objective``, ``rate_violation`` and ``constraint_violation``. Actions are a float32 ``Box(-1, 1)``;
     finite values outside it are clipped. Complex numbers are stored as real and imaginary part in turn.
 
     Under ``control="full"`` an action is the direction of B and A, the direction of phi, the splits
@@ -56,9 +56,10 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
         enforce_budgets: cap both levels at the budgets. The other controls always keep them.
         reward: ``"penalty"`` is the objective less the penalty. ``"score"`` is the objective where the design is
             feasible, and otherwise minus the penalty. Or a function from the step's ``Metrics``. The default is
-            ``"score"`` where an estimation error can break a constraint, or under a registered objective.
+            ``"score"`` where an estimation error can break a constraint, or under a registered function.
         penalty_weight: default 4 N N_s for the secrecy rate, and otherwise 4 times the objective's usual size.
-        channels: a batch or a channel file to draw episodes from. It sets the sizes.
+        channels: a batch or a channel file to draw episodes from. It sets the sizes. Or a function from
+            ``(scenario, rng)`` to one new draw.
         render_mode: ``"rgb_array"``, ``"human"`` or ``"ansi"``.
     """
 

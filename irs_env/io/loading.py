@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from irs_env.channel.datasets import DrawSplit, has_surface, mean_powers, pathless_notes
+from irs_env.channel.functions import ChannelFunction, OwnChannels
 from irs_env.io.finding import Stored, find_links
 from irs_env.io.layout import (
     AXES,
@@ -245,6 +246,11 @@ def as_dataset(source: ChannelSource) -> Channels:
     if 0 in source.batch_shape:
         raise InputError("channels holds no draw. Give at least one.")
     return source.map(lambda link: to_numpy(link).astype(complex, copy=False)).reshape((-1,))
+
+
+def as_own_channels(source: ChannelSource | ChannelFunction | None) -> OwnChannels | None:
+    """What a ``channels`` argument gives: a data set, a function, or None for draws from the scenario's model."""
+    return source if source is None or callable(source) else as_dataset(source)
 
 
 def split_draws(channels: ChannelSource) -> DrawSplit:

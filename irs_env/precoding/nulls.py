@@ -52,6 +52,12 @@ def _gain_over_noise(channel: ComplexArray, noise: ComplexArray) -> ComplexArray
     return adjoint(channel) @ solve(noise, channel)
 
 
+def heard_by_eves(scenario: Scenario, effective: EffectiveChannels) -> ComplexArray:
+    """The sum of H^H Z^-1 H over the eavesdroppers, (N, N_A, N_A), in 1 / watts."""
+    listeners = selected(selections_of(scenario).listeners, effective.eve, effective.eve_noise)
+    return _gain_over_noise(*listeners).sum(axis=USER_AXIS)
+
+
 def decoders_links(scenario: Scenario, effective: EffectiveChannels) -> tuple[ComplexArray, ComplexArray]:
     """The channel H and the noise Z of each user who decodes, (decoders, N, ...), when it harvests nothing."""
     noise = effective.bob_noise + scenario.watts.processing_noise * identity_like(effective.bob_noise)
@@ -71,11 +77,15 @@ class Nulls(NamedTuple):
     noise: ComplexArray  # K_A, (N, N_A, N_A)
 
     @classmethod
-    def of(cls, scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> "Nulls":
-        """The matrices at Alice's total power, which is one number a draw."""
-        listeners = selected(selections_of(scenario).listeners, effective.eve, effective.eve_noise)
-        at_eves = _gain_over_noise(*listeners).sum(axis=USER_AXIS)
-        at_each_user = _gain_over_noise(*decoders_links(scenario, effective))
+    def of(
+        cls, scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray, served: RealArray | float = 1.0
+    ) -> "Nulls":
+        """The matrices at Alice's total power, which is one number a draw.
+
+        ``served``, (decoders, N, 1, 1), is 0 where a user gets no stream, and so needs no null.
+        """
+        at_eves = heard_by_eves(scenario, effective)
+        at_each_user = served * _gain_over_noise(*decoders_links(scenario, effective))
         at_users = at_each_user.sum(axis=USER_AXIS)
         at_others = for_each_user(at_eves) + (for_each_user(at_users) - at_each_user)
         # At a low SNR, Eve could lead Bob with a leak that lies below her noise. So p is never taken to be lower.

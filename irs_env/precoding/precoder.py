@@ -16,6 +16,7 @@ from irs_env.precoding.nulls import (
     Nulls,
     decoders_links,
     for_each_user,
+    heard_by_eves,
     jamming,
     per_matrix,
     real_trace,
@@ -23,6 +24,7 @@ from irs_env.precoding.nulls import (
     within_limits,
     without_eve,
 )
+from irs_env.precoding.selection import selected_streams
 from irs_env.support.arrays import (
     ComplexArray,
     RealArray,
@@ -93,6 +95,14 @@ def _streams(scenario: Scenario, effective: EffectiveChannels, alice_power_w: Re
     return _unit_power((by_user @ columns).sum(axis=USER_AXIS))
 
 
+def _selected(scenario: Scenario, effective: EffectiveChannels, alice_power_w: RealArray) -> ComplexArray:
+    """The information precoder for the users who are worth serving. It avoids Eve and spares the surface."""
+    stream_w = per_matrix(alice_power_w) / (scenario.n_subcarriers * min(scenario.n_streams, scenario.n_alice))
+    at_eves = stream_w * heard_by_eves(scenario, effective)
+    cost = identity_like(at_eves) + at_eves + _surface_cost(scenario, effective, alice_power_w)
+    return selected_streams(scenario, effective, alice_power_w, cost)
+
+
 def _leading_modes(matrix: ComplexArray, squarings: int) -> ComplexArray:
     """The matrix of each subcarrier to the power 2^squarings, up to one factor. The strongest modes are what stays."""
     for _ in range(squarings):
@@ -131,6 +141,7 @@ class _Choice(NamedTuple):
     tilt: RealArray  # the weight of the tilted streams beside the even ones
     beam_share: RealArray  # the energy beam's share of Alice's power
     largest_split: RealArray
+    selects: RealArray  # 1 where only selected users are served, and 0 where all have equal shares
     jams: RealArray  # 1 where the eavesdroppers are jammed, and 0 where they are nulled
 
 
@@ -150,13 +161,17 @@ class _Candidates:
     """The designs that ``precode`` chooses among. Their directions are found once, for one power."""
 
     def __init__(
-        self, scenario: Scenario, effective: EffectiveChannels, reflection: ComplexArray, alice_power_w: RealArray
+        self, scenario: Scenario, channels: Channels, reflection: ComplexArray, alice_power_w: RealArray
     ) -> None:
+        effective = effective_in(scenario, channels, reflection)
         self._scenario = scenario
+        self._channels = channels
         self._effective = effective
         self._reflection = reflection
         self._beams = _energy_beams(scenario, effective, alice_power_w)
         self._nulling = self._even_and_tilted(effective, alice_power_w)
+        if scenario.n_decoders > 1:
+            self._selected = _selected(scenario, effective, alice_power_w)
         if _may_jam(scenario):
             self._not_nulling = self._even_and_tilted(without_eve(effective), alice_power_w)
             self._jamming = jamming(scenario, effective, alice_power_w)
@@ -167,14 +182,17 @@ class _Candidates:
 
     def design(self, choice: _Choice) -> Design:
         xp = namespace(self._reflection)
-        alice_power_w, tilt, beam_share, largest_split, jams = xp.broadcast_arrays(*choice)
+        alice_power_w, tilt, beam_share, largest_split, selects, jams = xp.broadcast_arrays(*choice)
         even, tilted = self._nulling
         noise = per_matrix(beam_share**0.5) * self._beams
         if _may_jam(self._scenario):
             is_jamming = per_matrix(jams) > 0
             even, tilted = (xp.where(is_jamming, *each) for each in zip(self._not_nulling, self._nulling, strict=True))
             noise = noise + per_matrix(jams) * self._jamming
-        streams = _unit_power(per_matrix(1 - tilt) * even + per_matrix(tilt) * tilted)
+        streams = per_matrix(1 - tilt) * even + per_matrix(tilt) * tilted
+        if self._scenario.n_decoders > 1:
+            streams = xp.where(per_matrix(selects) > 0, self._selected, streams)
+        streams = _unit_power(streams)
         information = per_matrix((1 - beam_share) ** 0.5) * streams
         split = xp.stack([largest_split] * self._scenario.n_bob, axis=-1)
         design = with_power(Design.unchecked(information, noise, self._reflection, split), alice_power_w)
@@ -193,7 +211,7 @@ class _Candidates:
                 name: xp.reshape(each[first : first + at_once], (-1, *[1] * like.ndim)) for name, each in tried.items()
             }
             designs = self.design(choice._replace(**some))
-            merits.append(constant(merit(metrics_on(self._scenario, self._effective, designs))))
+            merits.append(constant(merit(metrics_on(self._scenario, self._channels, self._effective, designs))))
         best = xp.reshape(xp.argmax(xp.concat(merits), axis=0), (-1,))
         chosen = {name: xp.reshape(xp.take(each, best), like.shape) for name, each in tried.items()}
         return choice._replace(**chosen)
@@ -226,7 +244,8 @@ def precode(
     """A good design for the reflection phi, (M,), which it takes as it is. Batch axes lead, and broadcast.
 
     The information is sent by regularised zero-forcing. Alice backs off until C2 holds, and the splits meet C5. Her
-    power, how much of it she turns toward the harvester, and the splits are the best of a few trials for the objective.
+    power, how much of it she turns toward the harvester, the splits, and whether she serves all users or a greedy
+    selection of them, are the best of a few trials for the objective.
     With torch tensors or JAX arrays the design is differentiable. ``margin_db`` is not applied.
 
     Arguments:
@@ -234,17 +253,18 @@ def precode(
     """
     channels, reflection = _checked_arguments(scenario, channels, reflection, alice_power_w)
     objective = OBJECTIVES[scenario.objective]
-    effective = effective_in(scenario, channels, reflection)
     xp = namespace(reflection)
-    zeros = xp.zeros_like(effective.surface_noise_w)
+    zeros = xp.zeros_like(reflection[..., 0].real)
     budget_w = scenario.watts.alice
     power_w = zeros + (
         budget_w if alice_power_w is None else xp.clip(as_array_like(alice_power_w, zeros), NEGLIGIBLE, budget_w)
     )
-    may_save_power = alice_power_w is None and objective.may_save_power
+    may_save_power = alice_power_w is None and (objective.may_save_power or bool(scenario.constraints))
 
-    candidates = _Candidates(scenario, effective, reflection, power_w)
-    choice = _Choice(alice_power_w=power_w, tilt=zeros, beam_share=zeros, largest_split=zeros + 1, jams=zeros)
+    candidates = _Candidates(scenario, channels, reflection, power_w)
+    choice = _Choice(
+        alice_power_w=power_w, tilt=zeros, beam_share=zeros, largest_split=zeros + 1, selects=zeros, jams=zeros
+    )
     if _may_jam(scenario):
         choice = candidates.improved(choice, tilt=SHARES, jams=np.array([0.0, 1.0]))
     elif not may_save_power:
@@ -259,6 +279,10 @@ def precode(
         choice = candidates.improved(choice, tilt=SHARES, beam_share=SHARES)
     elif scenario.watts.need or objective.may_want_harvest:
         choice = candidates.improved(choice, beam_share=SHARES)
+    if scenario.n_decoders > 1:
+        choice = candidates.improved(choice, selects=np.array([0.0, 1.0]))
+        if may_save_power:
+            choice = candidates.improved(choice, alice_power_w=budget_w * POWER_SHARES)
     return candidates.design(choice)
 
 

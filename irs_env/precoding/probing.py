@@ -9,6 +9,7 @@ from irs_env.channel.streams import Stream, stream_rng
 from irs_env.precoding.precoder import design_along
 from irs_env.precoding.starts import strongest_reflection
 from irs_env.support.checks import InputError
+from irs_env.system.constraints import CONSTRAINTS, UsersConstraint
 from irs_env.system.evaluation import evaluate
 from irs_env.system.hardware import check_surface_model
 from irs_env.system.objectives import OBJECTIVES, Objective
@@ -20,8 +21,8 @@ POWER_SHARES = 10.0 ** np.array([0, -2, -4, -6])  # of Alice's budget
 GENEROUS_GAIN = 100.0  # on every link's amplitude, so that the rates pass any that a method could reach
 
 
-@lru_cache(maxsize=256)
-def _check_objective(scenario: Scenario, objective: Objective) -> None:
+def _probes(scenario: Scenario) -> tuple[Channels, Design]:
+    """Some channels, and designs for them at several powers."""
     draws = sample_channels(scenario, stream_rng(Stream.TRAIN, 0, 7), PROBED_DRAWS)
     generous = draws.map(lambda link: GENEROUS_GAIN * link).replace(
         alice_eve=0 * draws.alice_eve, irs_eve=0 * draws.irs_eve
@@ -29,9 +30,25 @@ def _check_objective(scenario: Scenario, objective: Objective) -> None:
     channels = Channels.concatenate([draws, generous])
     reflection = strongest_reflection(scenario.watts, channels)
     design = design_along(scenario.without(GOAL_FIELDS), channels, reflection)
-    designs = Design.stack([design.amplified(share**0.5) for share in POWER_SHARES])
+    return channels, Design.stack([design.amplified(share**0.5) for share in POWER_SHARES])
+
+
+@lru_cache(maxsize=256)
+def _check_constraint(scenario: Scenario, constraint: UsersConstraint) -> None:
+    alone = scenario.without(GOAL_FIELDS).replace(constraints=[constraint.name])
     with np.errstate(all="ignore"):
-        values = evaluate(scenario, channels, designs).objective
+        violations = evaluate(alone, *_probes(scenario)).constraint_violation
+    if np.isnan(violations).all():
+        raise InputError(
+            f"The constraint {constraint.name!r} is NaN for every design that was tried. Keep its divisors, roots and "
+            "logarithms from 0 and below."
+        )
+
+
+@lru_cache(maxsize=256)
+def _check_objective(scenario: Scenario, objective: Objective) -> None:
+    with np.errstate(all="ignore"):
+        values = evaluate(scenario, *_probes(scenario)).objective
     if np.isnan(values).all():
         raise InputError(
             f"The objective {objective.name!r} is NaN for every design that was tried. Keep its divisors, roots and "
@@ -45,7 +62,9 @@ def _check_objective(scenario: Scenario, objective: Objective) -> None:
 
 
 def check_users_functions(scenario: Scenario) -> None:
-    """Refuse a registered surface or objective under which every design would score 0."""
+    """Refuse a registered surface, objective or constraint under which every design would score 0."""
     check_surface_model(scenario)
     if (objective := OBJECTIVES[scenario.objective]).is_users:
         _check_objective(scenario, objective)
+    for name in scenario.constraints:
+        _check_constraint(scenario, CONSTRAINTS[name])

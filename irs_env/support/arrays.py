@@ -17,6 +17,7 @@ RealArray: TypeAlias = NDArray[np.floating]
 ComplexArray: TypeAlias = NDArray[np.complexfloating]
 BoolArray: TypeAlias = NDArray[np.bool_]
 IntArray: TypeAlias = NDArray[np.integer]
+Softness: TypeAlias = RealArray | float | None  # how far a solver rounds off a kink; None leaves it
 ArrayT = TypeVar("ArrayT", bound=np.ndarray)
 _Arrays = TypeVar("_Arrays")  # an array, or a tuple of them
 
@@ -84,10 +85,10 @@ def squared(values: ComplexArray | RealArray) -> RealArray:
     return values.real**2 + values.imag**2
 
 
-def soft_max(values: RealArray, axis: int, softness: float) -> RealArray:
+def soft_max(values: RealArray, axis: int, softness: Softness) -> RealArray:
     """The maximum along an axis. With a softness s > 0 it is s log mean exp(values / s), which is smooth."""
     xp = namespace(values)
-    if not softness:
+    if softness is None:
         return xp.max(values, axis=axis)
     largest = constant(xp.max(values, axis=axis, keepdims=True))
     weights = xp.exp((values - largest) / softness)

@@ -96,6 +96,12 @@ class Record:
         """A record of the function's result for each field."""
         return self.unchecked(*map(function, self.arrays()))
 
+    def broadcast_to(self, batch_shape: tuple[int, ...]) -> Self:
+        """A view in which the draws are repeated along further batch axes."""
+        pairs = zip(self.arrays(), self.axes.values(), strict=True)
+        shapes = ((array, (*batch_shape, *array.shape[array.ndim - len(axes) :])) for array, axes in pairs)
+        return self.unchecked(*(namespace(array).broadcast_to(array, shape) for array, shape in shapes))
+
     def reshape(self, batch_shape: tuple[int, ...]) -> Self:
         """The same draws under other batch axes."""
         depth = len(self.batch_shape)

@@ -9,8 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from array_api_compat import device, is_jax_array, is_torch_array
 
-from irs_env.support.arrays import BoolArray, ComplexArray, RealArray, identity_like, lifted, namespace, soft_max
+from irs_env.support.arrays import (
+    BoolArray,
+    ComplexArray,
+    RealArray,
+    Softness,
+    identity_like,
+    lifted,
+    namespace,
+    soft_max,
+)
 from irs_env.support.checks import InputError
+from irs_env.system.constraints import VIOLATIONS, Excess, excesses_of
 from irs_env.system.effective import (
     EffectiveChannels,
     effective_channels,
@@ -93,28 +103,6 @@ def rates_on(powers: Powers, effective: EffectiveChannels, design: Design) -> Ra
     return Rates(_rate(at_decoder), _rate(heard_covariances(effective.eve, effective.eve_noise, design)))
 
 
-def _performance(
-    powers: Powers,
-    effective: EffectiveChannels,
-    design: Design,
-    covariance: ComplexArray,
-    secrecy_rate: RealArray,
-    input_w: RealArray,
-) -> Performance:
-    irs_w = irs_power(effective, covariance)
-    zeros = namespace(irs_w).zeros_like(irs_w)  # one for each draw, also where they share a design
-    alice_w = design.alice_power_w + zeros
-    return Performance(
-        secrecy_rate=secrecy_rate,
-        alice_power_w=alice_w,
-        irs_power_w=irs_w,
-        harvester_input_w=input_w,
-        alice_violation=_positive(alice_w / powers.alice - 1),
-        irs_violation=_positive(irs_w / powers.irs - 1),
-        harvest_violation=_positive(1 - input_w / powers.need) if powers.need else 0 * input_w,
-    )
-
-
 def performance_on(
     powers: Powers, effective: EffectiveChannels, design: Design, rates: Rates | None = None
 ) -> Performance:
@@ -125,7 +113,17 @@ def performance_on(
     rates = rates or rates_on(powers, effective, design)
     covariance = design.covariance
     input_w = ((1 - design.split) * received_power(effective, covariance)).sum(axis=-1)
-    return _performance(powers, effective, design, covariance, rates.secrecy_rate, input_w)
+    irs_w = irs_power(effective, covariance)
+    alice_w = design.alice_power_w + namespace(irs_w).zeros_like(irs_w)  # one for each draw, also of a shared design
+    return Performance(
+        secrecy_rate=rates.secrecy_rate,
+        alice_power_w=alice_w,
+        irs_power_w=irs_w,
+        harvester_input_w=input_w,
+        alice_violation=_positive(alice_w / powers.alice - 1),
+        irs_violation=_positive(irs_w / powers.irs - 1),
+        harvest_violation=_positive(1 - input_w / powers.need) if powers.need else 0 * input_w,
+    )
 
 
 def performance_of(powers: Powers, channels: Channels, design: Design) -> Performance:
@@ -162,7 +160,7 @@ def in_one_library(channels: Channels, design: Design) -> tuple[Channels, Design
     return channels.map(convert), design.map(convert).replace(split=convert(design.split, real_type))
 
 
-def _rates_by_user(scenario: Scenario, effective: EffectiveChannels, design: Design, softness: float) -> Rates:
+def _rates_by_user(scenario: Scenario, effective: EffectiveChannels, design: Design, softness: Softness) -> Rates:
     """Each user's rate, and the highest that an eavesdropper has on that user's message, (decoders, N)."""
     if scenario.n_users == 1 and scenario.eves_collude:
         bob, eve = rates_on(scenario.watts, effective, design)
@@ -171,7 +169,20 @@ def _rates_by_user(scenario: Scenario, effective: EffectiveChannels, design: Des
     return Rates(bob[..., 0, :, :], soft_max(by_listener, -3, softness))
 
 
-def metrics_on(scenario: Scenario, effective: EffectiveChannels, design: Design, softness: float = 0.0) -> Metrics:
+def _with_violations(metrics: Metrics, excesses: list[Excess]) -> Metrics:
+    """The metrics with each constraint's largest excess added to its field, and infeasible where one is too large."""
+    violations = {name: getattr(metrics, name) for name in VIOLATIONS}
+    feasible = metrics.feasible
+    for excess in excesses:
+        largest = namespace(excess.values).max(excess.values, axis=-1)
+        violations[excess.violation] = violations[excess.violation] + _positive(largest)
+        feasible = feasible & (largest <= TOLERANCE)
+    return metrics.replace(feasible=feasible, **violations)
+
+
+def metrics_on(
+    scenario: Scenario, channels: Channels, effective: EffectiveChannels, design: Design, softness: Softness = None
+) -> Metrics:
     """``evaluate`` for a design whose effective channels are at hand. It does not check C4 or the surface's limits.
 
     A solver passes a ``softness`` from 0 to 1, which rounds off the kinks: where Eve leads, the secrecy rate keeps that
@@ -183,27 +194,32 @@ def metrics_on(scenario: Scenario, effective: EffectiveChannels, design: Design,
 
     rates = _rates_by_user(scenario, effective, design, softness)
     user_rates = rates.secrecy_rate
-    if softness:
+    if softness is not None:
         user_rates = user_rates - softness * _positive(rates.eve - rates.bob).sum(axis=-1)
     secrecy_rate = user_rates.sum(axis=-1)
     inputs_w = sum_by_harvester(scenario, (1 - design.split) * received_power(effective, covariance))
 
-    performance = _performance(scenario.watts, effective, design, covariance, secrecy_rate, xp.min(inputs_w, axis=-1))
-    rate_violation = _positive(1 - secrecy_rate / scenario.rate_target) if scenario.rate_target else 0 * secrecy_rate
-    consumed_w = consumed_power(scenario, performance.alice_power_w, performance.irs_power_w)
+    zeros = xp.zeros_like(secrecy_rate)
+    alice_w = design.alice_power_w + zeros  # one for each draw, also where they share a design
+    irs_w = irs_power(effective, covariance) if scenario.irs == "active" else zeros
+    consumed_w = consumed_power(scenario, alice_w, irs_w)
     metrics = Metrics(
-        rates.bob.sum(axis=-2),
-        rates.eve.sum(axis=-2),
-        *performance,
+        bob_rate=rates.bob.sum(axis=-2),
+        eve_rate=rates.eve.sum(axis=-2),
+        secrecy_rate=secrecy_rate,
+        alice_power_w=alice_w,
+        irs_power_w=irs_w,
+        harvester_input_w=xp.min(inputs_w, axis=-1),
         harvested_power_w=scenario.harvester.output(inputs_w).sum(axis=-1),
-        feasible=performance.meets_constraints() & (rate_violation <= TOLERANCE),
         consumed_power_w=consumed_w,
         energy_efficiency=secrecy_rate / consumed_w,
-        rate_violation=rate_violation,
         objective=secrecy_rate,
         user_rates=user_rates,
         harvester_inputs_w=inputs_w,
+        feasible=zeros == 0,
+        **dict.fromkeys(VIOLATIONS, zeros),
     )
+    metrics = _with_violations(metrics, excesses_of(scenario, channels, design, metrics))
     return metrics.replace(objective=OBJECTIVES[scenario.objective].value(scenario, metrics, softness))
 
 
@@ -222,7 +238,7 @@ def evaluate(scenario: Scenario, channels: Channels, design: Design) -> Metrics:
     is_in_bounds = bounded == design.split  # C4
     clipped = design.replace(split=xp.where(is_in_bounds, design.split, bounded))  # JAX's clip halves a slope at 1
 
-    metrics = metrics_on(scenario, effective_in(scenario, channels, design.reflection), clipped)
+    metrics = metrics_on(scenario, channels, effective_in(scenario, channels, design.reflection), clipped)
     is_legal = xp.all(is_in_bounds, axis=-1) & realisable(scenario, design.reflection)
     return metrics.replace(feasible=metrics.feasible & is_legal)
 

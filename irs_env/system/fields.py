@@ -29,6 +29,7 @@ MOST_DBM = 120.0
 FARTHEST_M = 1e6
 LONGEST_DELAY_NS = 1e7
 MOST_ANTENNAS = 64
+MOST_USERS = 32
 MOST_ELEMENTS = 16384
 MOST_PAIRS = 256  # the most entries of a harvester's curve or a delay profile
 MOST_TABLE_W = 1e3
@@ -81,12 +82,29 @@ def allow_names(field: str, registry: Registry[EntryT]) -> None:
 
 def with_stored_names(fields: Mapping[str, object]) -> dict[str, object]:
     """A stored scenario's fields, in which the name of what a user registered is accepted as it is."""
-    names = {field: fields.get(field) for field in _REGISTRIES}
-    return {**fields, **{field: StoredName(name) for field, name in names.items() if isinstance(name, str)}}
+    stored = dict(fields)
+    for field in _REGISTRIES.keys() & stored.keys():
+        if isinstance(value := stored[field], str):
+            stored[field] = StoredName(value)
+        elif _is_sequence(value):
+            stored[field] = tuple(map(StoredName, value))
+    return stored
 
 
 def _is_sequence(value: object) -> TypeGuard[Sequence[object]]:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _check_names(name: str, value: object) -> tuple[object, ...]:
+    if not _is_sequence(value):
+        raise InputTypeError(f"{name} must list names, such as [{value!r}], not {value!r}.")
+    return tuple(dict.fromkeys(registered(name, each) for each in value))
+
+
+def _check_by_user(name: str, value: object) -> tuple[float, ...]:
+    if not _is_sequence(value):
+        raise InputTypeError(f"{name} must list a number for each user, such as [1, 2], not {value!r}.")
+    return tuple(check_number(name, each, 0, 1e9) for each in value)
 
 
 def _check_point(name: str, value: object) -> Pair:
@@ -161,6 +179,8 @@ Height: TypeAlias = Annotated[float, between(-FARTHEST_M, FARTHEST_M)]
 Radius: TypeAlias = Annotated[float, between(0, FARTHEST_M)]
 Point: TypeAlias = Annotated[Pair, _check_point]
 Points: TypeAlias = Annotated[tuple[Pair, ...], _check_points]
+Names: TypeAlias = Annotated[tuple[str, ...], _check_names]
+ByUser: TypeAlias = Annotated[tuple[float, ...], _check_by_user]
 Curve: TypeAlias = Annotated[tuple[Pair, ...], _check_curve]
 Taps: TypeAlias = Annotated[tuple[Pair, ...], _check_taps]
 

@@ -163,7 +163,9 @@ class Metrics(Record):
     energy_efficiency: RealArray
     """The secrecy rate over the consumed power, in bit/J/Hz. Times the subcarrier spacing, it is in bit/J."""
     rate_violation: RealArray
-    """The shortfall of the secrecy rate below ``rate_target`` (C6)."""
+    """The secrecy rate's shortfall below ``rate_target`` (C6), plus the largest below ``user_rate_targets`` (C7)."""
+    constraint_violation: RealArray
+    """The largest excess of each of the scenario's ``constraints``, summed."""
     objective: RealArray
     """The scenario's objective, feasible or not."""
     user_rates: RealArray
@@ -186,6 +188,7 @@ class Metrics(Record):
         "consumed_power_w": (),
         "energy_efficiency": (),
         "rate_violation": (),
+        "constraint_violation": (),
         "objective": (),
         "user_rates": ("n_decoders",),
         "harvester_inputs_w": ("n_harvesters",),
@@ -194,7 +197,8 @@ class Metrics(Record):
     @property
     def cost(self) -> RealArray:
         """The sum of the violations."""
-        return self.alice_violation + self.irs_violation + self.harvest_violation + self.rate_violation
+        of_powers = self.alice_violation + self.irs_violation + self.harvest_violation
+        return of_powers + self.rate_violation + self.constraint_violation
 
     @property
     def score(self) -> RealArray:

@@ -12,9 +12,12 @@ import numpy as np
 from irs_env.support.arrays import IntArray
 from irs_env.support.checks import InputError, InputTypeError, check_choice, check_keywords
 from irs_env.system.fields import (
+    LEAST_DBM,
     LONGEST_DELAY_NS,
     MOST_ANTENNAS,
     MOST_ELEMENTS,
+    MOST_USERS,
+    ByUser,
     Curve,
     Dbm,
     Efficiency,
@@ -22,6 +25,7 @@ from irs_env.system.fields import (
     Flag,
     GainDb,
     Height,
+    Names,
     Point,
     Points,
     Radius,
@@ -43,13 +47,29 @@ PRESETS: dict[str, dict[str, object]] = {
     "paper": {},
     "energy-limited": {"normalize_taps": True},
     "high-gain": {"receive_gain_db": 12.0},
+    "downlink": {  # the commonest paper with several users. Its direct links are weak, so that the surface matters.
+        "n_subcarriers": 1,
+        "n_bob": 4,
+        "n_users": 4,
+        "n_eve": 1,
+        "n_elements": 32,
+        "irs": "passive",
+        "eavesdropper": False,
+        "alice_power_dbm": 10.0,
+        "harvest_target_dbm": None,
+        "antenna_noise_dbm": -80.0,
+        "processing_noise_dbm": LEAST_DBM,
+        "delay_profile": "flat",
+        "exponent_alice_bob": 4.0,
+    },
 }
 MOST_ENTRIES_PER_DRAW = 2**25  # complex numbers: 512 MiB
 MOST_ENTRIES = 2**27  # complex numbers in one batch or file: 2 GiB
 LEAST_DISTANCE_M = 0.01
 DEAFENING_NOISE_W = 1e30  # an absent Eve has this noise, so that her rate is 0 whatever her links hold
 PAPERS_OBJECTIVE = "secrecy-rate"
-GOAL_FIELDS = ("objective", "rate_target")  # these change what is asked for, and not the system
+# These change what is asked for, and not the system.
+GOAL_FIELDS = ("objective", "rate_target", "user_weights", "user_rate_targets", "constraints")
 PAPERS_HARVESTER_FIELDS = ("harvester_xi_per_w", "harvester_nu", "harvester_activation_w", "harvester_saturation_w")
 USER_FIELDS = ("n_users", "n_energy_receivers")
 SURFACE_FIELDS = ("n_active_elements", "element_min_amplitude", "surface_model")
@@ -205,11 +225,15 @@ class Scenario:
     """What is maximised: secrecy-rate, energy-efficiency, harvest, max-min, or a name from register_objective."""
     rate_target: Annotated[float, between(0, 1e9)] | None = None
     """The secrecy sum-rate that a design must reach (C6), in bit/s/Hz. None: any."""
-    n_users: Annotated[int, count(16)] = 1
+    n_users: Annotated[int, count(MOST_USERS)] = 1
     """The users, who share the n_bob antennas evenly. Each has its own streams, split and harvester."""
     user_positions_m: Points = ()
     """x and y of each user, in metres. Without them, all stand at bob_position_m."""
-    n_energy_receivers: Annotated[int, count(15, least=0)] = 0
+    user_weights: ByUser = ()
+    """The weight of each decoding user's rate in the objective's sum. Without them, all weigh 1."""
+    user_rate_targets: ByUser = ()
+    """The secrecy rate that each decoding user must reach (C7), in bit/s/Hz. Without them, any."""
+    n_energy_receivers: Annotated[int, count(MOST_USERS - 1, least=0)] = 0
     """The last so many users only harvest, and the others then only decode."""
     eves_collude: Flag = True
     """False: each entry of eve_positions_m decodes alone, and the one who hears most counts."""
@@ -219,6 +243,8 @@ class Scenario:
     """The amplitude of an element that does not amplify depends on its phase, and falls to this. None: it is 1."""
     surface_model: Annotated[str, registered] | None = None
     """A name from register_surface. None: the surface that the other fields describe."""
+    constraints: Names = ()
+    """Further constraints: names from register_constraint."""
 
     def __new__(cls, /, *positional: object, **fields: object) -> "Scenario":
         if positional:
@@ -238,7 +264,7 @@ class Scenario:
 
     @classmethod
     def preset(cls, name: str) -> "Scenario":
-        """The scenario named ``"paper"``, ``"energy-limited"`` or ``"high-gain"``."""
+        """The scenario named ``"paper"``, ``"energy-limited"``, ``"high-gain"`` or ``"downlink"``."""
         return cls().replace(**PRESETS[check_choice("preset", name, PRESETS)])
 
     def replace(self, **fields: object) -> "Scenario":
@@ -328,8 +354,18 @@ class Scenario:
         """The scenario with these fields as the paper has them."""
         changes = {name: getattr(Scenario, name) for name in variations}
         if "n_users" in changes:
-            changes["user_positions_m"] = ()
+            changes |= dict.fromkeys(("user_positions_m", "user_weights", "user_rate_targets"), ())
         return self.replace(**changes) if changes else self
+
+    @property
+    def has_rate_as_objective(self) -> bool:
+        """Whether the objective is the plain sum of the users' rates."""
+        return self.objective == PAPERS_OBJECTIVE and not self.user_weights
+
+    @property
+    def has_rate_targets(self) -> bool:
+        """Whether the sum-rate or a user's rate has a target."""
+        return bool(self.rate_target) or any(self.user_rate_targets)
 
     @property
     def has_csi_error(self) -> bool:
@@ -422,6 +458,8 @@ def overridden_fields(fields: Mapping[str, object]) -> dict[str, str]:
         reasons["eves_collude"] = "eve_positions_m lists one eavesdropper. List each, even if they stand together"
     if value("user_positions_m"):
         reasons["bob_position_m"] = "user_positions_m takes its place. Give one of the two"
+    if value("objective") in ("harvest", "max-min"):
+        reasons["user_weights"] = f"the objective {value('objective')} is no sum of the users' rates"
     if not str(value("delay_profile")).startswith("tdl"):
         reasons["delay_spread_ns"] = 'it scales only a TDL profile. Add one, such as delay_profile="tdl-a"'
     for other in ("harvester_curve_w", "harvester_efficiency"):
@@ -486,6 +524,13 @@ def _check_users(scenario: Scenario) -> None:
         raise InputError(
             f"user_positions_m lists {len(scenario.user_positions_m)} places for n_users={users}. Give one for each."
         )
+    for name in ("user_weights", "user_rate_targets"):
+        if len(values := getattr(scenario, name)) not in (0, scenario.n_decoders):
+            raise InputError(
+                f"{name} has {len(values)} entries, and {scenario.n_decoders} users decode. Give one for each."
+            )
+    if scenario.user_weights and not any(scenario.user_weights):
+        raise InputError("user_weights are all 0, so every design would score 0. Make at least one positive.")
 
 
 def _check_surface(scenario: Scenario) -> None:

@@ -58,6 +58,11 @@ def selections_of(scenario: Scenario) -> Selections:
     )
 
 
+def stream_weights(scenario: Scenario) -> RealArray:
+    """The weight of each stream's user, (N_s,)."""
+    return np.repeat(scenario.user_weights or np.ones(scenario.n_decoders), scenario.streams_by_user)
+
+
 def applied_split(scenario: Scenario, split: RealArray) -> RealArray:
     """The design's own split or, with energy receivers, 0 at their antennas and 1 at the decoders', (N_B,)."""
     if not scenario.n_energy_receivers:

@@ -74,7 +74,10 @@ def _parse_with_scenario(command: type[ScenarioCommand], arguments: list[str]) -
     parsed = _parse(command, arguments, with_recorded(defaults, config.run))
 
     if stored := parsed.as_stored():
-        preset_fields = {name: getattr(scenario, name) for fields in PRESETS.values() for name in fields}
+        of_stored = [each for each in PRESETS.values() if each.items() <= stored.scenario.to_dict().items()]
+        preset_fields = {
+            name: getattr(scenario, name) for each in (*of_stored, PRESETS[preset or "paper"]) for name in each
+        }
         scenario = stored.scenario.replace(**(preset_fields if preset else {}) | fields)
         parsed = _parse(command, arguments, with_recorded(dataclasses.replace(stored, scenario=scenario), config.run))
 

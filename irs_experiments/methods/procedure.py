@@ -13,9 +13,10 @@ from baselines.base.solver import check_solvable, one_thread
 from baselines.solving import checked_design
 from irs_env import Channels, Design, InputError, Metrics, Scenario, evaluate
 from irs_env.channel.datasets import has_path
+from irs_env.channel.functions import ChannelFunction, OwnChannels
 from irs_env.channel.process import make_trials
 from irs_env.channel.streams import Stream
-from irs_env.io.loading import ChannelSource, as_dataset
+from irs_env.io.loading import ChannelSource, as_own_channels
 from irs_env.precoding.probing import check_users_functions
 from irs_env.support.arrays import TINY, squared
 from irs_env.support.checks import check_integer, check_steps
@@ -64,19 +65,27 @@ class DrawsToTest(NamedTuple):
     """The draws on which methods meet."""
 
     indices: Sequence[int]
-    dataset: Channels | None  # the user's own channels; None where the draws come from the model
+    own: OwnChannels | None  # the user's own channels; None where the draws come from the model
 
-    def given(self, index: int) -> Channels | None:
-        return None if self.dataset is None else self.dataset[index]
+    @property
+    def dataset(self) -> Channels | None:
+        """The user's own channels, unless a function makes them."""
+        return self.own if isinstance(self.own, Channels) else None
+
+    def given(self, index: int) -> OwnChannels | None:
+        """One draw of the data set, or else what makes the draws."""
+        return self.own[index] if isinstance(self.own, Channels) else self.own
 
 
-def draws_to_test(channels: ChannelSource | None, draws: int | None, methods: Mapping[str, Method]) -> DrawsToTest:
+def draws_to_test(
+    channels: ChannelSource | ChannelFunction | None, draws: int | None, methods: Mapping[str, Method]
+) -> DrawsToTest:
     """The first ``draws`` test draws. Of the user's own channels, those that a method was trained on are left out."""
     if draws is not None:
         check_integer("draws", draws, 1, MOST_DRAWS)
-    if channels is None:
-        return DrawsToTest(range(draws or USUAL_DRAWS), None)
-    dataset = as_dataset(channels)
+    dataset = as_own_channels(channels)
+    if not isinstance(dataset, Channels):
+        return DrawsToTest(range(draws or USUAL_DRAWS), dataset)
     met = {label: method.facts(dataset).trained_on.among(dataset) for label, method in methods.items()}
     fresh = np.flatnonzero(~np.any(list(met.values()), axis=0)).tolist()
     learners = ", ".join(label for label, flags in met.items() if flags.any())
@@ -115,10 +124,10 @@ class Procedure:
             check_integer("resolve_every", self.resolve_every, 1)
 
     def problem(
-        self, scenario: Scenario, draw: int, given: Channels | None = None, stream: Stream = Stream.TEST
+        self, scenario: Scenario, draw: int, given: OwnChannels | None = None, stream: Stream = Stream.TEST
     ) -> tuple[DrawAsSeen, Channels]:
-        """One draw as a method sees it, and the true channels that score it. ``given`` is the user's own draw."""
-        batch = None if given is None else given[None]
+        """One draw as a method sees it, and the true channels that score it. ``given`` is the user's own."""
+        batch = given[None] if isinstance(given, Channels) else given
         trials = make_trials(scenario, stream, self.seed, [draw], self.episode_length, batch)
         problem = DrawAsSeen(scenario, *trials, self.episode_length, self.resolve_every, stream, self.seed, draw)
         return problem, trials.truth[0]
@@ -139,7 +148,7 @@ def _details(problem: DrawAsSeen, truth: Channels, design: Design, metrics: Metr
     efficiency = float(metrics.energy_efficiency * metrics.feasible)
     is_reached = has_path(truth[None], "bob", problem.scenario.n_users).all()  # otherwise no gain would help
     shortfall = min(shortfall_db(problem.scenario, metrics), NOTHING_ARRIVES_DB) if is_reached else None
-    missed = missed_constraints(problem.scenario, design, metrics)
+    missed = missed_constraints(problem.scenario, truth, design, metrics)
     measures = {name: float(getattr(metrics, name)) for name in MEASURES} | _by_user(problem.scenario, metrics)
     return Details(float(noise_share), efficiency, shortfall, str(status), missed, measures, design)
 

@@ -32,6 +32,13 @@ class Quantity(NamedTuple):
         """The heading of a column, as in "Harvested power, mW"."""
         return ", ".join(filter(None, [self.name, self.unit]))
 
+    @property
+    def without_secrecy(self) -> "Quantity":
+        """The same quantity where there is no Eve, as in "Sum-rate"."""
+        if not self.name.startswith("Secrecy "):
+            return self
+        return Quantity(self.name.removeprefix("Secrecy ").capitalize(), unit=self.unit)
+
     def equal_to(self, value: object) -> str:
         """The quantity with a value, as in "$P_A$ = 30 dBm"."""
         name = f"${self.symbol}$" if self.symbol else self.name
@@ -56,8 +63,8 @@ def score_quantity(names: ScoreNames) -> Quantity:
     if len(names) > 1:
         return Quantity("Score")
     name, (label, unit) = next(iter(names.items()), (Scenario.objective, ("", "")))
-    built_in = {Scenario.objective: SECRECY_RATE, "energy-efficiency": ENERGY_EFFICIENCY}
-    return built_in.get(name) or Quantity(label, unit=unit, is_users=True)
+    usual = {Scenario.objective: SECRECY_RATE, "energy-efficiency": ENERGY_EFFICIENCY}.get(name)
+    return usual if usual and label in ("", usual.name) else Quantity(label, unit=unit, is_users=True)
 
 
 _FIELD_QUANTITIES = {
@@ -134,7 +141,7 @@ def legend_text(field: str, value: object) -> str:
     """A field's value in a legend."""
     if field == "irs":
         return tick_text(field, value)
-    if field in ("objective", "surface_model"):
+    if field in ("objective", "surface_model", "constraints"):
         return str(value).replace("$", r"\$")
     is_unlimited = value is None and field in _WITHOUT_LIMIT
     return quantity_of(field).equal_to(tick_text(field, value) if is_unlimited else value)

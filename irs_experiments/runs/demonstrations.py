@@ -135,7 +135,7 @@ def _check_minari_id(dataset_id: str, overwrite: bool) -> None:
 def _reference_scores(env: gymnasium.Env) -> dict[str, float]:
     """Minari's reference returns on a task: a score of 0 and the mean best known score, each paid at every step."""
     episodes = episodes_of(env)
-    tasks = [task for task in TASKS.values() if task.scenario == episodes.scenario and episodes.dataset is None]
+    tasks = [task for task in TASKS.values() if task.scenario == episodes.scenario and episodes.own_channels is None]
     return {"ref_min_score": 0.0, "ref_max_score": episodes.length * float(tasks[0].best_known.mean())} if tasks else {}
 
 

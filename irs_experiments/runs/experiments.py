@@ -12,6 +12,7 @@ from typing import TypeAlias, Unpack
 
 from irs_env import TASKS, Channels, InputError, Scenario, Task, save_scenario
 from irs_env.channel.datasets import FADING_FIELDS, fit_scenario, has_surface, warn_of_ignored_fields
+from irs_env.channel.functions import ChannelFunction
 from irs_env.channel.process import Trials
 from irs_env.envs.tasks import suite_tasks
 from irs_env.io.loading import ChannelSource
@@ -60,7 +61,7 @@ def compare(
     *,
     draws: int | None = None,
     seed: int = 0,
-    channels: ChannelSource | None = None,
+    channels: ChannelSource | ChannelFunction | None = None,
     episode_length: int = 16,
     resolve_every: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -81,6 +82,7 @@ def compare(
             ``"bcd:start=random"``; a packaged agent's name, a run folder or an ``Agent``; a ``ModelInEnv``; or a
             function from a scenario and one draw's channels to a ``Design``.
         draws: default 32, or all of ``channels`` that no listed agent was trained on.
+        channels: your own: a batch, a file, or a function from ``(scenario, rng)`` to one new draw.
         episode_length: the steps of ``gradient``, and of everyone where channels age.
         resolve_every: where channels age, solvers and functions plan every so many steps. None: at each.
         out: a folder for ``results.csv``, the table, the figure and the settings. After a stop, the same call goes on.
@@ -95,7 +97,7 @@ def compare(
     chosen = as_methods(methods)
     procedure = Procedure(seed, episode_length, resolve_every)
     tests = draws_to_test(channels, draws, chosen)
-    fitted = fit_scenario(as_scenario(scenario), tests.dataset)
+    fitted = fit_scenario(as_scenario(scenario), tests.own)
     for method in chosen.values():
         if isinstance(method, AgentMethod):
             method.agent.check_fits(fitted)
@@ -185,7 +187,7 @@ def sweep(
     *,
     draws: int | None = None,
     seed: int = 0,
-    channels: ChannelSource | None = None,
+    channels: ChannelSource | ChannelFunction | None = None,
     episode_length: int = 16,
     resolve_every: int | None = None,
     workers: int | None = None,
@@ -210,7 +212,7 @@ def sweep(
     chosen = as_methods(methods)
     procedure = Procedure(seed, episode_length, resolve_every)
     tests = draws_to_test(channels, draws, chosen)
-    base = fit_scenario(as_scenario(scenario), tests.dataset)
+    base = fit_scenario(as_scenario(scenario), tests.own)
     swept = _swept_fields(vary)
     folder = Path(out)
     scenarios = _scenarios_by_point(base, vary, _stored_points(folder, vary))

@@ -42,6 +42,7 @@ PRESET_TITLES = {
     "paper": "Default parameters",
     "high-gain": "12 dB of receive gain",
     "energy-limited": "Normalised taps",
+    "downlink": "Four users",
 }
 ERRORS = [0, 0.001, 0.01, 0.1, 0.3]
 

@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar, cast
 
 from baselines.base.solver import one_thread
-from irs_env import Channels, Scenario
+from irs_env import Scenario
 from irs_env.channel.datasets import fingerprint, pathless_notes
+from irs_env.channel.functions import OwnChannels
 from irs_env.channel.process import Trials
 from irs_env.channel.streams import Stream
 from irs_env.controls.protocol import CONTROLS, Control
 from irs_env.io.writing import locked, versions
+from irs_env.system.constraints import CONSTRAINTS, UsersConstraint
 from irs_env.system.hardware import SURFACE_MODELS, SurfaceModel
-from irs_env.system.objectives import OBJECTIVES, Objective
+from irs_env.system.objectives import OBJECTIVES, Objective, score_name
 from irs_experiments.methods.kinds import AgentMethod, Method, SolverMethod
 from irs_experiments.methods.procedure import DrawsToTest, Outcome, Procedure, Result, check_can_run, run_method
 from irs_experiments.reports.tables import SweepPoint
@@ -26,6 +28,8 @@ from irs_experiments.runs.repeating import check_repeated, results_to_repeat
 from irs_experiments.runs.workers import WorkerError, Workers
 
 ReportT = TypeVar("ReportT")
+
+A_FUNCTION = "a function"  # stands for the channels' fingerprint, since a function shows a change only when it is run
 
 _versions_here = cache(versions)
 
@@ -42,15 +46,18 @@ class Rules(NamedTuple):
     controls: Sequence[type[Control]] = ()
     objectives: Sequence[Objective] = ()
     surfaces: Sequence[SurfaceModel] = ()
+    constraints: Sequence[UsersConstraint] = ()
 
     def register(self) -> None:
-        """Make this process know the controls, objectives and surfaces that were sent along."""
+        """Make this process know the controls, objectives, surfaces and constraints that were sent along."""
         for control in self.controls:
             CONTROLS.add(control)
         for objective in self.objectives:
             OBJECTIVES.add(objective)
         for surface in self.surfaces:
             SURFACE_MODELS.add(surface)
+        for constraint in self.constraints:
+            CONSTRAINTS.add(constraint)
 
 
 class Grid(NamedTuple):
@@ -66,17 +73,17 @@ class Grid(NamedTuple):
         """The plan, where all points have the same methods, and scenarios that differ from ``base`` in ``swept``."""
         methods = next(iter(self.methods.values()))
         check_can_run(methods, self.scenarios.values())
-        indices, dataset = self.tests
+        indices, dataset = self.tests.indices, self.tests.dataset
         scenario = {name: value for name, value in base.to_dict().items() if name not in swept}
-        channels = None if dataset is None else fingerprint(dataset)
+        channels = (self.tests.own and A_FUNCTION) if dataset is None else fingerprint(dataset)
         settings |= dataclasses.asdict(self.rules.procedure) | {"channels": channels, "scenario": scenario}
         notes = [
             *notes_on_training(methods, base, dataset, swept),
             *notes_on_problems(methods, self.scenarios.values()),
             *([] if dataset is None else pathless_notes(dataset, base.n_users, indices)),
         ]
-        objectives = [OBJECTIVES[each.objective] for each in self.scenarios.values()]
-        score_names: dict[str, Sequence[str]] = {each.name: (each.label, each.unit) for each in objectives}
+        eves_last = sorted(self.scenarios.values(), key=lambda each: each.eavesdropper)
+        score_names: dict[str, Sequence[str]] = {each.objective: score_name(each) for each in eves_last}
         plan = Plan(kind, list(self.scenarios), {}, settings, notes, score_names=score_names)
         has_csi_error = any(each.has_csi_error for each in self.scenarios.values())
         return plan.with_methods({label: method.facts() for label, method in methods.items()}, has_csi_error)
@@ -115,7 +122,7 @@ def _run_draw(
     scenario: Scenario,
     rules: Rules,
     draw: int,
-    given: Channels | None,
+    given: OwnChannels | None,
 ) -> tuple[SweepPoint, list[Outcome], Mapping[str, str]]:
     rules.register()
     problem, truth = rules.procedure.problem(scenario, draw, given, rules.stream)
@@ -147,13 +154,14 @@ def _check_unchanged(
         for label in methods
         if not all(journal.has(point, label, draw) for draw in grid.tests.indices)
     }
-    stored = results_to_repeat(journal.by_point(), methods_at, growing)
+    has_users_draws = callable(grid.tests.own)
+    stored = results_to_repeat(journal.by_point(), methods_at, growing, has_users_draws)
     jobs = []
     for (point, label), result in stored.items():
         place = point, journal.plan.scenario_at(point), grid.rules, result.channel, grid.tests.given(result.channel)
         jobs.append(partial(_run_draw, {label: methods_at[point][label]}, *place))
     for point, ((now, _),), _ in workers._replace(label=workers.label and "Checking").run(jobs, len(jobs)):
-        check_repeated(methods_at[point][now.method], point, stored[point, now.method], now)
+        check_repeated(methods_at[point][now.method], point, stored[point, now.method], now, has_users_draws)
 
 
 def _rules_for(journal: Journal, grid: Grid) -> Rules:
@@ -161,7 +169,7 @@ def _rules_for(journal: Journal, grid: Grid) -> Rules:
     methods = {id(method): method for each in grid.methods.values() for method in each.values()}.values()
     scenarios = [*grid.scenarios.values(), *(each.agent.scenario for each in methods if isinstance(each, AgentMethod))]
     swept = cast(list[str], journal.plan.settings.get("vary", ()))
-    if "objective" in swept or "surface_model" in swept:  # any stored point may be run again
+    if {"objective", "surface_model", "constraints"} & set(swept):  # any stored point may be run again
         scenarios += map(journal.plan.scenario_at, journal.plan.points)
     control_names = {method.facts().control for method in methods}
     return grid.rules._replace(
@@ -169,6 +177,7 @@ def _rules_for(journal: Journal, grid: Grid) -> Rules:
         controls=[CONTROLS[name] for name in CONTROLS if name in control_names],
         objectives=[OBJECTIVES[name] for name in {scenario.objective for scenario in scenarios}],
         surfaces=[SURFACE_MODELS[name] for name in {scenario.surface_model for scenario in scenarios} if name],
+        constraints=[CONSTRAINTS[name] for name in {name for scenario in scenarios for name in scenario.constraints}],
     )
 
 

@@ -13,7 +13,8 @@ from agents.roles import role_in_words
 from agents.training.plan import PLAN_FILE, stored_plan
 from agents.training.settings import validation_draws
 from agents.training.store import Progress, read_curve
-from irs_env import Channels, InputError, Scenario
+from irs_env import InputError, Scenario
+from irs_env.channel.functions import OwnChannels
 from irs_env.channel.streams import Stream
 from irs_env.support.arrays import RealArray
 from irs_env.support.checks import InputTypeError
@@ -43,7 +44,7 @@ def validation_scores(
     methods: Mapping[str, Method],
     training: agents.Training,
     scenarios: Sequence[Scenario],
-    dataset: Channels | None = None,
+    dataset: OwnChannels | None = None,
     resolve_every: int | None = None,
 ) -> dict[str, float]:
     """Each method's mean score on a run's validation draws. A run on random scenarios has none that would compare."""

@@ -12,7 +12,7 @@ from irs_env.io.writing import Document, write_rows
 from irs_experiments.methods.procedure import Result
 from irs_experiments.reports.canvas import NO_CAPTIONS, Captions, save_figure
 from irs_experiments.reports.plots import plot_score_against_time, plot_sweep, plot_trade_off
-from irs_experiments.reports.quantities import SECRECY_RATE, USUAL_AXES, Columns, FigureAxes, Quantity, score_quantity
+from irs_experiments.reports.quantities import USUAL_AXES, Columns, FigureAxes, Quantity, score_quantity
 from irs_experiments.reports.statistics import REFERENCE, Summary, summarise
 from irs_experiments.reports.tables import Rows, SweepPoint, Table, as_text, legend_of, tabulate, write_tables
 from irs_experiments.runs.journal import Journal
@@ -58,7 +58,7 @@ class Results:
 
     @cached_property
     def _summaries(self) -> Rows:
-        is_rate = self._score == SECRECY_RATE
+        is_rate = all(each.has_rate_as_objective for each in self._scenarios)
         return [(point, each) for point in self._outcomes for each in summarise(self._results_at(point), is_rate)]
 
     @cached_property
@@ -74,7 +74,10 @@ class Results:
         if name == "score":
             return self._score, self._summaries
         by_point = {at: self.view.summaries(name, self._results_at(at), self._columns_at(at)) for at in self._outcomes}
-        return self.view.on_axis(name), [(point, each) for point, own in by_point.items() for each in own]
+        quantity = self.view.on_axis(name)
+        if not any(each.eavesdropper for each in self._scenarios):
+            quantity = quantity.without_secrecy
+        return quantity, [(point, each) for point, own in by_point.items() for each in own]
 
     def _own_notes(self) -> list[str]:
         lacks_ratio = any(

@@ -21,7 +21,7 @@ from irs_env.io.writing import (
     versions,
 )
 from irs_env.support.checks import check_integer
-from irs_env.system.objectives import OBJECTIVES
+from irs_env.system.objectives import score_name
 from irs_env.system.powers import MILLIWATTS_PER_WATT
 from irs_experiments.methods.kinds import SolverMethod
 from irs_experiments.methods.naming import as_method
@@ -35,14 +35,16 @@ LAST_DRAW = 2**32 - 1
 DESIGN_FILE = "design.npz"
 
 
-def _metrics_in_words(scenario: Scenario, design: Design, metrics: Metrics, seconds: float) -> list[str]:
-    missed = " and ".join(missed_constraints(scenario, design, metrics))
+def _metrics_in_words(
+    scenario: Scenario, truth: Channels, design: Design, metrics: Metrics, seconds: float
+) -> list[str]:
+    missed = " and ".join(missed_constraints(scenario, truth, design, metrics))
     verdict = "feasible" if metrics.feasible else f"infeasible, so it scores 0: it misses {missed}"
-    objective = OBJECTIVES[scenario.objective]
-    score = f"{metrics.objective:.4g} {objective.unit}".strip() + f" ({objective.label})"
+    label, unit = score_name(scenario)
+    score = f"{metrics.objective:.4g} {unit}".strip() + f" ({label})"
     lines = {
-        **({} if scenario.objective == Scenario.objective else {"Objective": score}),
-        "Secrecy rate": f"{metrics.secrecy_rate:.2f} bit/s/Hz, {verdict}",
+        **({} if scenario.has_rate_as_objective else {"Objective": score}),
+        "Secrecy rate" if scenario.eavesdropper else "Sum-rate": f"{metrics.secrecy_rate:.2f} bit/s/Hz, {verdict}",
         "Bob, Eve": f"{metrics.bob_rate.sum():.2f} and {metrics.eve_rate.sum():.2f} bit/s/Hz",
         **{gauge.name: gauge.text if gauge.holds else f"{gauge.text}, violated" for gauge in gauges(scenario, metrics)},
         **users_in_words(scenario, metrics),
@@ -91,14 +93,13 @@ def solve_draw(
         lines.append(f"{name} was trained on this draw, so this is no test.")
     if dataset is not None:
         lines += pathless_notes(dataset, scenario.n_users, [draw])
-    lines += _metrics_in_words(scenario, design, metrics, seconds)
+    lines += _metrics_in_words(scenario, truth, design, metrics, seconds)
 
     if file is not None:
         origin = {"scenario": json.dumps(scenario.to_dict()), "versions": json.dumps(versions())}
         records = dataclasses.asdict(design) | dataclasses.asdict(metrics) | link_arrays(truth)
         save_arrays(file, records | origin | {"history": history})
-        objective = OBJECTIVES[scenario.objective]
-        score = score_quantity({objective.name: (objective.label, objective.unit)})
+        score = score_quantity({scenario.objective: score_name(scenario)})
         save_figure(plot_solution(name, history, metrics, score), file.with_suffix(""), [".png"])
         lines.append(f"Saved {file} and {file.with_suffix('.png')}")
     return "\n".join(lines)

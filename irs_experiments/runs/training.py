@@ -11,6 +11,7 @@ import agents
 from agents import Training
 from agents.training.plan import PLAN_FILE, clear_reports, clear_run, starts_within
 from baselines.constant import Constant
+from baselines.wmmse import Wmmse
 from irs_env import Channels, InputError, Scenario
 from irs_env.controls.surface import SurfaceControl
 from irs_env.io.scenarios import SCENARIO_FILE, write_config
@@ -28,7 +29,6 @@ from irs_experiments.runs.replotting import replot
 from irs_experiments.runs.results import Comparison
 
 USUAL_BASELINES = ("random", "zf", "bcd")
-VARIATIONS_BASELINES = ("random", "zf", "autograd")
 MOST_SEEDS = 1000
 UNTRAINED = "untrained network"  # its label in the table
 
@@ -65,7 +65,9 @@ def _baselines(names: tuple[str, ...], control: str, scenarios: Sequence[Scenari
     if not names:
         return {}
     if names == USUAL_BASELINES and not all(each.has_papers_optimum for each in scenarios):
-        names = VARIATIONS_BASELINES
+        has_users = any(each.n_users > 1 for each in scenarios)
+        is_wmmses_problem = has_users and not any(Wmmse().ignores(each) or each.watts.need for each in scenarios)
+        names = ("random", "zf", *["wmmse"] * has_users, *["autograd"] * (not is_wmmses_problem))
     elif names == USUAL_BASELINES and control == SurfaceControl.name:
         names = (*names, "gradient")
     methods = as_methods(names)
