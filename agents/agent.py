@@ -13,9 +13,9 @@ from agents.roles import role_in_words
 from baselines.base.solver import check_solvable
 from baselines.expert import PlanningPolicy, State, as_batch, checked_starts, checked_state
 from irs_env import Channels, Design, InputError, Scenario
-from irs_env.channel.datasets import fingerprint
+from irs_env.channel.datasets import own_fingerprint
 from irs_env.channel.estimation import tracked
-from irs_env.channel.functions import OwnChannels, typical_draws
+from irs_env.channel.functions import OwnChannels
 from irs_env.controls.full import FullControl
 from irs_env.controls.protocol import CONTROLS, Control, ControlSettings, feeds_back_the_truth, roll_out
 from irs_env.envs.episodes import episodes_of
@@ -89,11 +89,8 @@ class ChannelFile(TypedDict):
 
 
 def channels_on_record(own: OwnChannels, scenario: Scenario) -> ChannelFile:
-    """The record of a data set, or of a function. That is known by one draw, in which rounding does not show."""
-    if isinstance(own, Channels):
-        return ChannelFile(fingerprint=fingerprint(own), draws=len(own))
-    draw = typical_draws(own, scenario)[0].map(lambda link: link.astype(np.complex64))
-    return ChannelFile(fingerprint=fingerprint(draw), draws=0)
+    """The record of a data set, or of a function."""
+    return ChannelFile(fingerprint=own_fingerprint(own, scenario), draws=len(own) if isinstance(own, Channels) else 0)
 
 
 class TrainingRecord(TypedDict, total=False):

@@ -1,9 +1,9 @@
 """The field's baseline for several users: the weighted minimum mean squared error (WMMSE) algorithm.
 
 The weighted sum-rate has the stationary points of sum_u w_u (Tr(W_u E_u) - log det W_u), where E_u is the error
-covariance behind user u's receive filter U_u (Shi, Razaviyayn, Luo and He, 2011). For given U and W, that is a quadratic
-in the precoder B, and also in the reflection phi (Guo, Liang, Chen and Larsson, arXiv 1912.11999). All users' filters
-and weights stand here as the blocks of one matrix.
+covariance behind user u's receive filter U_u (Shi, Razaviyayn, Luo and He, 2011). For given U and W, that is a
+quadratic in the precoder B, and also in the reflection phi (Guo, Liang, Chen and Larsson, arXiv 1912.11999). All
+users' filters and weights stand here as the blocks of one matrix.
 """
 
 from dataclasses import dataclass
@@ -16,15 +16,21 @@ from irs_env import Channels, Design, Scenario
 from irs_env.precoding.nulls import within_limits
 from irs_env.precoding.selection import selected_streams
 from irs_env.precoding.starts import strongest_reflection
-from irs_env.support.arrays import TINY, ComplexArray, adjoint, gram, lifted, phase_of, solve, squared
+from irs_env.support.arrays import TINY, ComplexArray, RealArray, adjoint, gram, lifted, phase_of, solve, squared
 from irs_env.support.checks import check_integer, check_number
-from irs_env.system.effective import EffectiveChannels, effective_channels, incident_power
+from irs_env.system.effective import EffectiveChannels, effective_channels, incident_power, received_power
+from irs_env.system.fields import MOST_DBM
 from irs_env.system.hardware import has_hardware_limits, nearest_realisable
+from irs_env.system.powers import to_dbm
 from irs_env.system.scenario import USER_FIELDS
-from irs_env.system.users import selections_of, stream_weights
+from irs_env.system.users import applied_split, selections_of, stream_weights, sum_by_harvester
 
 WINDOW = 10  # it has converged when so many iterations together gain less than the tolerance
-GENEROUS = 1e3  # a surface can separate more users than the start shows, so they are also selected at this power gain
+# A surface can separate more users than the start shows, and a harvester may need a stream of its own.
+GENEROUS = 1e3  # so users are also selected as if Alice had this much more power
+WORKING_SNR = 1e3  # the first reflection is found at this SNR, where the true one is FAR times as high or more
+FAR = 30.0
+SHORTFALL_PRICE = 1e6  # nats, so that no step starves a harvester
 LEAST_SIGNAL_SHARE = 1e-12  # at least this share of the surface's budget is taken to be left for the signal
 
 
@@ -36,7 +42,8 @@ class _Point(NamedTuple):
     effective: EffectiveChannels
     filters: ComplexArray  # L^H U^H, (N, N_s, N_B), where the weight w W is L L^H
     roots: ComplexArray  # L, (N, N_s, N_s)
-    rate: float  # the weighted sum-rate, in nats
+    noise: ComplexArray  # Z, (N, N_B, N_B), with the decoder's noise taken to the antennas
+    rate: float  # the weighted sum-rate in nats, less a price on any harvester's shortfall
 
     @property
     def served(self) -> int:
@@ -56,7 +63,6 @@ class _Iteration:
         self._same_user = np.maximum(antennas.T @ antennas, np.eye(scenario.n_bob))  # (N_B, N_B)
         self._own_streams = antennas.T @ streams  # (N_B, N_s)
         self._weights = stream_weights(scenario)
-        self._decoders_noise = self._powers.processing_noise * np.eye(scenario.n_bob)
 
     def at(self, precoder: ComplexArray, reflection: ComplexArray) -> _Point:
         """The receivers, W_u = I + S_u^H Z_u^-1 S_u and U_u = Z_u^-1 S_u W_u^-1, for the signal S_u = H_u B_u.
@@ -65,14 +71,27 @@ class _Iteration:
         """
         effective = effective_channels(self._powers, self._channels, reflection)
         precoder = precoder / np.sqrt(max(self._spent(precoder, effective)) + TINY)
+        split, shortfall = self._split(precoder, reflection, effective)
+        noise = effective.bob_noise + np.diag(self._powers.processing_noise / (split + TINY))
         heard = effective.bob @ precoder
         signal = self._own_streams * heard
-        unwanted = self._same_user * (gram(heard - signal) + effective.bob_noise) + self._decoders_noise
+        unwanted = self._same_user * (gram(heard - signal) + noise)
         matched = solve(unwanted, signal)
         roots = np.linalg.cholesky(lifted(np.eye(len(self._weights)) + adjoint(signal) @ matched))
-        rate = 2 * (self._weights * np.log(roots.diagonal(0, -2, -1).real)).sum()
+        rate = 2 * (self._weights * np.log(roots.diagonal(0, -2, -1).real)).sum() - SHORTFALL_PRICE * shortfall
         filters = np.sqrt(self._weights)[:, None] * np.linalg.solve(roots, adjoint(matched))
-        return _Point(precoder, reflection, effective, filters, np.sqrt(self._weights) * roots, float(rate))
+        return _Point(precoder, reflection, effective, filters, np.sqrt(self._weights) * roots, noise, float(rate))
+
+    def _split(
+        self, precoder: ComplexArray, reflection: ComplexArray, effective: EffectiveChannels
+    ) -> tuple[RealArray, float]:
+        """The split that gives each harvester what C5 asks for, and the relative shortfall of any that gets less."""
+        scenario = self._scenario
+        design = Design.without_noise(precoder, reflection, np.ones(scenario.n_bob))
+        if not self._powers.need:
+            return applied_split(scenario, design.split), 0.0
+        received_w = sum_by_harvester(scenario, received_power(effective, design.covariance))
+        return within_limits(scenario, effective, design).split, max(1 - received_w.min() / self._powers.need, 0)
 
     def _signal_budget_w(self, effective: EffectiveChannels) -> float:
         return max(self._powers.irs - float(effective.surface_noise_w), LEAST_SIGNAL_SHARE * self._powers.irs)
@@ -98,7 +117,7 @@ class _Iteration:
 
         effective = point.effective
         filtered = point.filters @ effective.bob
-        noise = (point.filters.conj() * (point.filters @ (effective.bob_noise + self._decoders_noise))).real.sum()
+        noise = (point.filters.conj() * (point.filters @ point.noise)).real.sum()
         alices_cost = np.eye(self._scenario.n_alice) / self._powers.alice
         surfaces_cost = effective.surface_load / self._signal_budget_w(effective)
 
@@ -155,7 +174,7 @@ class _Iteration:
             new = self._stepped(self.at(precoder, phase_of(reflection) if is_on_circle else reflection), moves_surface)
             before, point, steps_ahead = (point, new, steps_ahead + 1) if new.rate >= point.rate else (point, point, 0)
             rates.append(point.rate)
-            if len(rates) > WINDOW and rates[-1] - rates[-1 - WINDOW] <= tolerance * rates[-1]:
+            if len(rates) > WINDOW and rates[-1] - rates[-1 - WINDOW] <= tolerance * abs(rates[-1]):
                 return point, True
         return point, False
 
@@ -163,6 +182,15 @@ class _Iteration:
         """The point as a design, in which each user's split gives its harvester what C5 asks for."""
         design = Design.without_noise(point.precoder, point.reflection, np.ones(self._scenario.n_bob))
         return within_limits(self._scenario, point.effective, design)
+
+
+def _at_a_lower_snr(scenario: Scenario, channels: Channels, reflection: ComplexArray) -> Scenario | None:
+    """The scenario with more noise, if its SNR is so high that the nulls would hold the reflection where it is."""
+    powers = scenario.watts
+    gain = squared(effective_channels(powers, channels, reflection).bob).mean()
+    noise_w = powers.alice / scenario.n_subcarriers * gain / WORKING_SNR
+    is_far_above = noise_w > FAR * (powers.antenna_noise + powers.processing_noise)
+    return scenario.replace(antenna_noise_dbm=to_dbm(noise_w)) if is_far_above and to_dbm(noise_w) < MOST_DBM else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,8 +221,12 @@ class Wmmse(Solver):
         iteration = _Iteration(scenario, channels)
         moves_surface = scenario.irs != "none"
         reflection = reflection * moves_surface
+        if moves_surface and (noisier := _at_a_lower_snr(scenario, channels, reflection)):
+            reflection = self.run_from(noisier, channels, reflection).design.reflection
         starts = [iteration.selected(reflection)]
-        if moves_surface and (crowded := iteration.selected(reflection, GENEROUS)).served > starts[0].served:
+        if (moves_surface or scenario.watts.need) and (
+            crowded := iteration.selected(reflection, GENEROUS)
+        ).served > starts[0].served:
             starts.append(crowded)
         ends = [iteration.settled(start, moves_surface, self.max_iterations, self.tolerance) for start in starts]
         best, has_converged = max(ends, key=lambda end: end[0].rate)

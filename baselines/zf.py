@@ -140,8 +140,8 @@ def _mode_weights(users: list[_User]) -> RealArray:
 def _users(scenario: Scenario, effective: EffectiveChannels) -> list[_User]:
     """All users who decode or, where their null spaces leave some nothing, a greedy selection of them.
 
-    The selection adds the user who raises the weighted sum-rate most at equal powers, for as long as one does (Dimic and
-    Sidiropoulos, 2005).
+    The selection adds the user who raises the weighted sum-rate most at equal powers, for as long as one does (Dimic
+    and Sidiropoulos, 2005).
     """
     everyone = range(scenario.n_decoders)
     if len(users := _served(scenario, effective, everyone)) == len(everyone):

@@ -157,6 +157,19 @@ def learned_design(loop_seconds: float) -> dict[str, str]:
     return rows | tenfold("`pretrained-full`", lambda each: partial(agent.design, each, sample_channels(each, 0)))
 
 
+def several_users(loop_seconds: float) -> dict[str, str]:
+    """The speeds of the solvers for several users. JAX compiles before it is timed."""
+    rows = {}
+    for name, scenario in (("two users", Scenario(n_users=2)), ("`downlink`", Scenario.preset("downlink"))):
+        draws = sample_channels(scenario, 0, 3)
+        baselines.solve("autograd", scenario, draws[0], backend="jax")
+        for method, options in (("wmmse", {}), ("autograd", {}), ("autograd", {"backend": "jax"})):
+            solves = [partial(baselines.solve, method, scenario, each, **options) for each in draws]
+            loops = statistics.fmean(loops_each(solve, 1, 1) for solve in solves)
+            rows[f"`{method}`{' under JAX' * bool(options)}, {name}"] = against_loop(loops, loop_seconds)
+    return rows
+
+
 def cost(make: Callable[[Scenario], Work], scenario: Scenario) -> tuple[float, int]:
     """The time in loops, and the peak of bytes allocated in setting up and running once."""
     elapsed = loops_each(make(scenario), 1, 9)
@@ -220,6 +233,7 @@ def main() -> None:
             rows = [{"What": what, "With Numba": fast, "Plain NumPy": plain[what]} for what, fast in measure().items()]
             scores.keep(name, "bench", rows)
         others = learned_design(loop_seconds) | {f"Resident memory, over {steps:,} steps": memory_drift(steps)}
+        others |= several_users(loop_seconds)
         scores.keep("speed-others", "bench", [{"What": what, "Measured": each} for what, each in others.items()])
 
 

@@ -19,6 +19,8 @@ SLOW = (
     "compact_skrl",
     "animation",
     "least_power",
+    "downlink",
+    "per_antenna_power",
     "own_network",
     "star_surface",
 )
@@ -68,6 +70,9 @@ PRINTS = {
     "least_power.py": {rf"^autograd +2 +{NUMBER}": (18, 30), rf"^zf:tune_power=True +2 +{NUMBER}": (1.5, 6)},
     "own_network.py": {"untrained": (3.5, 5.5), "trained": (6, 6.6), "direct": (6.3, 6.7)},
     "star_surface.py": {"autograd": (75, 90), "zf": (40, 70)},
+    "downlink.py": {rf"^10.0 +wmmse +50 +{NUMBER}": (25, 28), rf"^10.0 +PPO +50 +{NUMBER}": (22, 29)},
+    "per_antenna_power.py": {rf"^autograd +1 +{NUMBER}": (24, 31)},
+    "correlated_fading.py": {rf"^wmmse +8 +{NUMBER}": (17, 21), rf"^zf +8 +{NUMBER}": (5, 12)},
     "own_solver.py": {"null-and-fill": (100, 190), "half": (10, 100)},
 }
 

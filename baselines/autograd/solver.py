@@ -147,7 +147,9 @@ class _Race:
 
         scenario = self._scenario
         is_served = own_columns(scenario, start.design.information).any(axis=(-2, -1), keepdims=True)
-        nulling = Nulling(eve=np.array(float(start.nulls_eve)), users=1.0 * (is_served | (scenario.n_decoders == 1)))
+        nulling = Nulling(
+            eve=np.array(float(start.nulls_eve)), users=np.where(is_served | (scenario.n_decoders == 1), 1.0, 0.0)
+        )
         traced = with_traces(scenario, start.design, self._rng, TRACE_SHARE)
         return LocalSearch(scenario, self._channels, traced, self._unit, nulling, BACKENDS[self._backend])
 

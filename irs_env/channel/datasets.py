@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irs_env.channel.functions import OwnChannels, check_follows_its_generator
+from irs_env.channel.functions import OwnChannels, check_follows_its_generator, draws_of, probing_rng
 from irs_env.channel.geometry import link_amplitudes
 from irs_env.support.arrays import BoolArray
 from irs_env.support.checks import ChannelGainWarning, InputError, InputWarning
@@ -164,6 +164,13 @@ def fit_scenario(
     warn_of_ignored_fields(scenario)
     _warn_of_far_gains(scenario, dataset)
     return scenario
+
+
+def own_fingerprint(own: OwnChannels, scenario: Scenario) -> str:
+    """A data set's ``fingerprint``. A function's is that of one draw, in single precision to hide any rounding."""
+    if isinstance(own, Channels):
+        return fingerprint(own)
+    return fingerprint(draws_of(own, scenario, [probing_rng(0)]).map(lambda link: link.astype(np.complex64)))
 
 
 def fingerprint(channels: Channels) -> str:

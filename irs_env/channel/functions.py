@@ -17,6 +17,11 @@ OwnChannels: TypeAlias = Channels | ChannelFunction  # a data set, or a function
 TYPICAL_DRAWS = 32
 
 
+def probing_rng(index: int) -> np.random.Generator:
+    """The generator of a training draw by which a function is checked, measured or recognised."""
+    return stream_rng(Stream.TRAIN, 0, 8, index)
+
+
 def _one_draw(function: ChannelFunction, scenario: Scenario, rng: np.random.Generator) -> Channels:
     try:
         drawn = function(scenario, rng)
@@ -34,7 +39,7 @@ def draws_of(function: ChannelFunction, scenario: Scenario, rngs: Generators) ->
 
 def check_follows_its_generator(function: ChannelFunction, scenario: Scenario) -> None:
     """Refuse a function whose draws would not repeat, or would be the same in training and in a test."""
-    first, again, other = draws_of(function, scenario, [stream_rng(Stream.TRAIN, 0, 8, index) for index in (0, 0, 1)])
+    first, again, other = draws_of(function, scenario, list(map(probing_rng, (0, 0, 1))))
     if not all(map(np.array_equal, first.arrays(), again.arrays())):
         raise InputError("The channel function does not repeat its draw. Take all its random numbers from rng.")
     if all(map(np.array_equal, first.arrays(), other.arrays())):
@@ -48,4 +53,4 @@ def typical_draws(own: OwnChannels, scenario: Scenario) -> Channels:
     """Draws that show the size of the links: a whole data set, or some of a function's training draws."""
     if isinstance(own, Channels):
         return own
-    return draws_of(own, scenario, [stream_rng(Stream.TRAIN, 0, 8, index) for index in range(TYPICAL_DRAWS)])
+    return draws_of(own, scenario, list(map(probing_rng, range(TYPICAL_DRAWS))))

@@ -33,7 +33,8 @@ def _select(rows: ComplexArray, weights: RealArray, power: float) -> tuple[BoolA
 
     Returns which streams are chosen, and what a unit of SNR costs each of them under zero-forcing, (N, S). That cost is
     |v_s|^2, for the beam with g_s v_s = 1 that the others do not hear. A subcarrier with this ``power`` gives stream s
-    the share w_s level - cost_s. Adding stream j, of which the nulls leave q_j, turns v_s by -(g_j v_s) q_j^H / |q_j|^2.
+    the share w_s level - cost_s. Adding stream j, of which the nulls leave q_j, turns v_s by
+    -(g_j v_s) q_j^H / |q_j|^2.
     """
     xp = namespace(rows)
     streams = rows.shape[-2]

@@ -52,13 +52,14 @@ class UsersConstraint:
             values = self.function(scenario, channels.broadcast_to(batch), design.broadcast_to(batch))
         except (IndexError, TypeError, ValueError, RuntimeError) as error:
             raise InputError(f"The constraint {self.name!r} failed: {error} {remedy}") from error
-        is_real = is_array_api_obj(values) and namespace(values) is xp and xp.isdtype(values.dtype, "real floating")
+        is_array = bool(is_array_api_obj(values)) and namespace(values) is xp
+        is_real = is_array and xp.isdtype(values.dtype, "real floating")
         if is_real and tuple(values.shape) == batch:
             return values[..., None]
         if is_real and tuple(values.shape)[:-1] == batch and values.shape[-1]:
             return values
         given = f"{type(values).__name__} of shape {tuple(np.shape(values))} for draws of shape {batch}"
-        raise InputError(f"The constraint {self.name!r} must give real excesses a draw, not a {given}. {remedy}")
+        raise InputError(f"The constraint {self.name!r} must give real excesses for each draw, not a {given}. {remedy}")
 
 
 CONSTRAINTS: Registry[UsersConstraint] = Registry("constraint", (), "irs_env.register_constraint")

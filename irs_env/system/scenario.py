@@ -527,7 +527,8 @@ def _check_users(scenario: Scenario) -> None:
     for name in ("user_weights", "user_rate_targets"):
         if len(values := getattr(scenario, name)) not in (0, scenario.n_decoders):
             raise InputError(
-                f"{name} has {len(values)} entries, and {scenario.n_decoders} users decode. Give one for each."
+                f"{name} has {len(values)} entries. Give one for each of the {scenario.n_decoders} users who decode "
+                "(n_users less n_energy_receivers)."
             )
     if scenario.user_weights and not any(scenario.user_weights):
         raise InputError("user_weights are all 0, so every design would score 0. Make at least one positive.")

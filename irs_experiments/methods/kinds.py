@@ -35,6 +35,7 @@ from irs_env.support.clock import loading
 from irs_env.system.targets import with_margin
 from irs_experiments.methods.user_models import in_evaluation_mode
 
+AGENTS_STEPS = "steps_and_layers"  # in a setup: with the same weights, these make another agent
 DIGEST_DIGITS = 16
 LAYERS = 24  # the long search runs pretrained-full this deep, since it gains from more layers than it trained with
 
@@ -189,6 +190,7 @@ class AgentMethod(Method):
             identity=f"weights {hashlib.sha256(weights).hexdigest()[:DIGEST_DIGITS]}{backend}",
             control=agent.control,
             role=agent.role,
+            setup={AGENTS_STEPS: [agent.episode_length, getattr(agent.network, "depth", None)]},
             trained_in=agent.scenarios,
             on_random_scenarios=bool(agent.record.get("training", {}).get("random_scenarios")),
             trained_on=met,

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar, cast
 
 from baselines.base.solver import one_thread
 from irs_env import Scenario
-from irs_env.channel.datasets import fingerprint, pathless_notes
+from irs_env.channel.datasets import own_fingerprint, pathless_notes
 from irs_env.channel.functions import OwnChannels
 from irs_env.channel.process import Trials
 from irs_env.channel.streams import Stream
@@ -28,8 +28,6 @@ from irs_experiments.runs.repeating import check_repeated, results_to_repeat
 from irs_experiments.runs.workers import WorkerError, Workers
 
 ReportT = TypeVar("ReportT")
-
-A_FUNCTION = "a function"  # stands for the channels' fingerprint, since a function shows a change only when it is run
 
 _versions_here = cache(versions)
 
@@ -75,7 +73,7 @@ class Grid(NamedTuple):
         check_can_run(methods, self.scenarios.values())
         indices, dataset = self.tests.indices, self.tests.dataset
         scenario = {name: value for name, value in base.to_dict().items() if name not in swept}
-        channels = (self.tests.own and A_FUNCTION) if dataset is None else fingerprint(dataset)
+        channels = None if self.tests.own is None else own_fingerprint(self.tests.own, base)
         settings |= dataclasses.asdict(self.rules.procedure) | {"channels": channels, "scenario": scenario}
         notes = [
             *notes_on_training(methods, base, dataset, swept),
@@ -154,14 +152,13 @@ def _check_unchanged(
         for label in methods
         if not all(journal.has(point, label, draw) for draw in grid.tests.indices)
     }
-    has_users_draws = callable(grid.tests.own)
-    stored = results_to_repeat(journal.by_point(), methods_at, growing, has_users_draws)
+    stored = results_to_repeat(journal.by_point(), methods_at, growing)
     jobs = []
     for (point, label), result in stored.items():
         place = point, journal.plan.scenario_at(point), grid.rules, result.channel, grid.tests.given(result.channel)
         jobs.append(partial(_run_draw, {label: methods_at[point][label]}, *place))
     for point, ((now, _),), _ in workers._replace(label=workers.label and "Checking").run(jobs, len(jobs)):
-        check_repeated(methods_at[point][now.method], point, stored[point, now.method], now, has_users_draws)
+        check_repeated(methods_at[point][now.method], point, stored[point, now.method], now)
 
 
 def _rules_for(journal: Journal, grid: Grid) -> Rules:

@@ -23,7 +23,7 @@ from irs_env import TASKS, Design, InputError, Scenario
 from irs_env.io.migrations import stored_scenario
 from irs_env.io.writing import Document, Format, check_kind, check_unused, differences, save_arrays, versions, writing
 from irs_env.system.scenario import idle_fields
-from irs_experiments.methods.kinds import Facts
+from irs_experiments.methods.kinds import AGENTS_STEPS, Facts
 from irs_experiments.methods.naming import ABSENT
 from irs_experiments.methods.procedure import Outcome, Result
 from irs_experiments.reports.quantities import Columns, Quantity
@@ -148,7 +148,15 @@ class Plan:
         known = _flat(earlier.methods)
         again = {name: identity for name, identity in _flat(self.methods).items() if name in known}
         scenarios = [plan.scenario_at(point) for plan in (earlier, self) for point in plan.points]
-        return differences(earlier.settings, self.settings, idle_fields(scenarios)) + differences(known, again)
+        changed = differences(earlier.settings, self.settings, idle_fields(scenarios)) + differences(known, again)
+        if self.kind != "benchmark":  # there a label may have an agent for each task
+            then, now = (plan._agents_steps() for plan in (earlier, self))
+            changed += differences(*({name: steps[name] for name in then.keys() & now.keys()} for steps in (then, now)))
+        return changed
+
+    def _agents_steps(self) -> Document:
+        setups = ((label, setup) for label, setups in self.tested_with.items() for setup in setups)
+        return {f"{label}'s steps and layers": setup[AGENTS_STEPS] for label, setup in setups if AGENTS_STEPS in setup}
 
     def added_to(self, folder: Path) -> "Plan":
         """The folder's plan, if it has one, with these points and methods added. Other changes are refused."""

@@ -17,7 +17,8 @@ from irs_experiments.methods.procedure import Outcome, Result
 from irs_experiments.reports.tables import SweepPoint
 
 USERS_TOLERANCE = 1e-5  # one machine repeats a rate exactly, and most methods do so to this on another
-OUR_TOLERANCE = 0.02  # our methods are known by their identity, and rounding may steer their searches this far
+AGENTS_TOLERANCE = 2e-3  # they compute in single precision
+SOLVERS_TOLERANCE = 0.02  # our solvers are known by their options, and rounding may steer their searches this far
 
 Row: TypeAlias = tuple[SweepPoint, str]  # a table's row: a point, and a method's label
 
@@ -36,12 +37,10 @@ def results_to_repeat(
     stored: Mapping[SweepPoint, Sequence[Outcome]],
     methods_at: Mapping[SweepPoint, Mapping[str, Method]],
     growing: Collection[Row],
-    has_users_draws: bool,
 ) -> dict[Row, Result]:
     """One finished result of every row that is ``growing``, and one of each other method that could have changed.
 
-    That is any of the user's own code, any of ours that only gains new rows, and all where a function of the
-    user's makes the draws.
+    That is any of the user's own code, and any of ours that only gains new rows.
     """
     by_row: dict[Row, Result] = {}
     for point, outcomes in stored.items():
@@ -52,7 +51,7 @@ def results_to_repeat(
     gaining = {label for _, label in growing}
     checked = {label for _, label in chosen}
     for (point, label), result in sorted(by_row.items(), key=lambda item: _telling(item[1]), reverse=True):
-        if label not in checked and (label in gaining or has_users_draws or not _is_ours(methods_at[point][label])):
+        if label not in checked and (label in gaining or not _is_ours(methods_at[point][label])):
             chosen[point, label] = result
             checked.add(label)
     return chosen
@@ -67,11 +66,10 @@ def _in_words(result: Result) -> str:
     return rate if result.score == result.secrecy_rate else f"a score of {result.score:.6g} at {rate}"
 
 
-def check_repeated(method: Method, point: SweepPoint, then: Result, now: Result, has_users_draws: bool) -> None:
+def check_repeated(method: Method, point: SweepPoint, then: Result, now: Result) -> None:
     """Refuse a method that has not repeated its result."""
-    is_close = partial(
-        math.isclose, rel_tol=OUR_TOLERANCE if _is_ours(method) and not has_users_draws else USERS_TOLERANCE
-    )
+    our_tolerance = AGENTS_TOLERANCE if isinstance(method, AgentMethod) else SOLVERS_TOLERANCE
+    is_close = partial(math.isclose, rel_tol=our_tolerance if _is_ours(method) else USERS_TOLERANCE)
     same_rate = is_close(then.secrecy_rate, now.secrecy_rate, abs_tol=NO_RATE)
     score_is_rate = then.score == then.secrecy_rate and now.score == now.secrecy_rate
     if (
@@ -81,10 +79,9 @@ def check_repeated(method: Method, point: SweepPoint, then: Result, now: Result,
         and not now.error
     ):
         return
-    what = f"{then.method}, or the channel function," if has_users_draws else then.method
     place = f"draw {then.channel}" + (f" at {', '.join(map(str, point))}" if point else "")
     raise InputError(
-        f"{what} has changed (in your code, or since the release that ran it), or draws unseeded random "
+        f"{then.method} has changed (in your code, or since the release that ran it), or draws unseeded random "
         f"numbers. It gave {_in_words(then)} on {place}, and now gives {_in_words(now)}. Nothing was "
         "added. Give the new method another label, or use a new folder."
     )

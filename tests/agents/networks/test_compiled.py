@@ -23,6 +23,7 @@ SIGHT = {"rician_alice_irs": 100, "rician_irs_bob": 100, "rician_irs_eve": 100}
     [
         [{}, {"csi_error_bob": 0.1, "csi_error_eve": 0.1}, {"normalize_taps": True}, SIGHT],  # of one program
         [{"n_alice": 2, "n_bob": 1, "n_eve": 2, "phase_bits": 1, "max_gain_db": 20, "harvest_target_dbm": None}],
+        [{"n_alice": 3, "n_bob": 1, "n_eve": 1, "irs": "passive", "receive_gain_db": 12, "margin_db": 1}],
         [
             {
                 "n_subcarriers": 2049,
@@ -31,7 +32,6 @@ SIGHT = {"rician_alice_irs": 100, "rician_irs_bob": 100, "rician_irs_eve": 100}
                 "n_bob": 1,
                 "n_eve": 1,
                 "n_elements": 2,
-                "irs": "passive",
                 "margin_db": 1,
             }
         ],

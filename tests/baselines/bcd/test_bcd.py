@@ -90,7 +90,7 @@ def test_bcd_refuses_a_surface_too_large_for_it():
 )
 def test_bcd_does_not_lose_to_its_own_restrictions(changes):
     scenario = Scenario(**changes)
-    draws = sample_channels(scenario, 5, 2)
+    draws = sample_channels(scenario, 5, 6 if scenario.phase_bits else 2)
 
     def mean_score(method):
         return np.mean([solve(method, scenario, draw).metrics.score for draw in draws])

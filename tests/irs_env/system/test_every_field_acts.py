@@ -6,7 +6,7 @@ An absent part keeps its fields, so that one sweep can compare a system with it 
 import numpy as np
 import pytest
 
-from irs_env import Design, InputError, Scenario, evaluate, register_objective, register_surface
+from irs_env import Design, InputError, Scenario, evaluate, register_constraint, register_objective, register_surface
 from irs_env.channel.process import make_trials
 from irs_env.channel.streams import Stream
 from irs_env.system.hardware import nearest_realisable
@@ -23,7 +23,8 @@ MOVES = {
     "alice_position_m": (1, 1), "irs_position_m": (7, 3), "bob_position_m": (11, 1), "irs_rows": 2, "phase_bits": 2,
     "max_gain_db": 0.5, "objective": "test-power", "rate_target": 500, "n_users": 2, "n_energy_receivers": 1,
     "user_positions_m": ((10, 1), (9, -2)), "eves_collude": False, "n_active_elements": 2,
-    "element_min_amplitude": 0.3, "surface_model": "test-halving", "speed_mps": 5,
+    "element_min_amplitude": 0.3, "surface_model": "test-halving", "speed_mps": 5, "user_weights": (2,),
+    "user_rate_targets": (500,), "constraints": ("test-silence",),
 }  # fmt: skip
 MOVES |= {name: 0.9 * getattr(Scenario, name) or 0.5 for name in FIELDS if name not in MOVES}
 
@@ -45,6 +46,7 @@ def is_absent(s, name):
         "spacing_wavelengths": not has_sight,
         "irs_rows": not has_sight or not any((s.rician_alice_irs, s.rician_irs_bob, s.rician_irs_eve * s.eavesdropper)),
         "fft_size": s.delay_profile.startswith("tdl"),  # such delays lie on no grid, so it only limits N
+        "user_weights": s.objective == "test-power" or s.eavesdropper,  # a random design has no secrecy to weigh
         "step_duration_s": not s.speed_mps,
     }
     return absent.get(name, False) or is_of_absent_link(s, name)
@@ -84,6 +86,7 @@ def random_scenario(rng):
 def test_a_field_acts_or_is_refused_by_name(seed):
     register_surface("test-halving")(lambda scenario, reflection: 0.5 * np.exp(1j * np.angle(reflection)))
     register_objective("test-power")(lambda scenario, metrics: metrics.alice_power_w)
+    register_constraint("test-silence")(lambda scenario, channels, design: design.alice_power_w)
     scenario = random_scenario(np.random.default_rng(seed))
     before, idle = behaviour(scenario), []
     for name in FIELDS:

@@ -122,7 +122,7 @@ def test_a_method_that_cannot_run_is_shown_and_scores_zero(tmp_path):
     assert board.standings["some"].worst.value == 0
     assert board.standings["some"].mean.value == pytest.approx(board.scores["some"]["default"].normalised.value / 2)
     assert "cannot run" in (tmp_path / "tasks.md").read_text()
-    assert "some failed on 2 of 4 draws, scored 0: InputError: It was given for other tasks" in str(replot(tmp_path))
+    assert "some failed on 2 of 4 draws: InputError: It was given for other tasks" in str(replot(tmp_path))
     completed = benchmark({"some": "zf"}, tmp_path, tasks=TWO, draws=2, workers=1)
     assert completed.standings["some"].worst.value > 0
 

@@ -59,7 +59,7 @@ def test_another_method_under_the_same_label_is_noticed(extend, tmp_path, kind):
     first, second = PAIRS[kind]()
     stored = extend(first).results[30,]
     assert "changed" not in str(extend(first, draws=3))
-    with pytest.raises(InputError, match="mine has changed.*another label"):
+    with pytest.raises(InputError, match="(?s)mine has changed.*another label|another label.*mine's steps"):
         extend(second, powers=[34])  # at a new point alone
     assert list(replot(tmp_path).results) == [(30,)]
     assert extend(first).results[30,][:2] == stored
