@@ -118,7 +118,7 @@ def check_methods(scenario, methods):
     for method in methods:
         knows_users = method.split(":")[0] in ("random", "zf", "autograd")
         if scenario.n_users > 1 and not knows_users:
-            with pytest.raises(InputError, match=r"n_users.*autograd, zf, random"):
+            with pytest.raises(InputError, match=r"n_users.*autograd, wmmse, zf, random"):
                 compare([method], scenario, draws=1)
         elif method != "pretrained" or scenario.irs != "none":
             comparison = compare([method], scenario, draws=1, store_designs=True)

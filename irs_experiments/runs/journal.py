@@ -150,13 +150,9 @@ class Plan:
         scenarios = [plan.scenario_at(point) for plan in (earlier, self) for point in plan.points]
         changed = differences(earlier.settings, self.settings, idle_fields(scenarios)) + differences(known, again)
         if self.kind != "benchmark":  # there a label may have an agent for each task
-            then, now = (plan._agents_steps() for plan in (earlier, self))
-            changed += differences(*({name: steps[name] for name in then.keys() & now.keys()} for steps in (then, now)))
+            then, now = _agents_steps(earlier), _agents_steps(self)
+            changed += differences(then, then | {name: now[name] for name in then.keys() & now.keys()})
         return changed
-
-    def _agents_steps(self) -> Document:
-        setups = ((label, setup) for label, setups in self.tested_with.items() for setup in setups)
-        return {f"{label}'s steps and layers": setup[AGENTS_STEPS] for label, setup in setups if AGENTS_STEPS in setup}
 
     def added_to(self, folder: Path) -> "Plan":
         """The folder's plan, if it has one, with these points and methods added. Other changes are refused."""
@@ -186,6 +182,12 @@ class _Key(NamedTuple):
     point: SweepPoint
     method: str
     draw: int
+
+
+def _agents_steps(plan: Plan) -> Document:
+    """The steps and layers of each of our agents, under a name for messages."""
+    setups = ((label, setup) for label, setups in plan.tested_with.items() for setup in setups)
+    return {f"{label}'s steps and layers": setup[AGENTS_STEPS] for label, setup in setups if AGENTS_STEPS in setup}
 
 
 class Journal:

@@ -1,4 +1,4 @@
-"""WMMSE, user selection and autograd for several users, against closed forms and a search over every choice of users."""
+"""WMMSE, user selection and autograd for several users, against closed forms and a search over all selections."""
 
 import itertools
 

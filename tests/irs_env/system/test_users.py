@@ -14,7 +14,7 @@ from irs_experiments import sweep
     ("fields", "words"),
     [
         ({"n_users": 3}, "Raise n_bob"),
-        ({"n_users": 17, "n_bob": 17}, "n_users must be a whole number from 1 to 16"),
+        ({"n_users": 33, "n_bob": 33}, "n_users must be a whole number from 1 to 32"),
         ({"n_users": 2, "n_energy_receivers": 2}, "no user who decodes"),
         ({"n_users": 2, "user_positions_m": [(9, 1)]}, "one for each"),
         ({"n_users": 2, "user_positions_m": [(9, 1), (8, 4)]}, "user_positions_m=.*within 1 cm"),
