@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from baselines.base.solver import Run, Solver, Status
-from irs_env import Channels, Design, Scenario
+from irs_env import Channels, Design, InputError, Scenario
 from irs_env.precoding.nulls import within_limits
 from irs_env.precoding.selection import selected_streams
 from irs_env.precoding.starts import strongest_reflection
@@ -22,7 +22,7 @@ from irs_env.system.effective import EffectiveChannels, effective_channels, inci
 from irs_env.system.fields import MOST_DBM
 from irs_env.system.hardware import has_hardware_limits, nearest_realisable
 from irs_env.system.powers import to_dbm
-from irs_env.system.scenario import USER_FIELDS
+from irs_env.system.scenario import MOST_ENTRIES_PER_DRAW, USER_FIELDS
 from irs_env.system.users import applied_split, selections_of, stream_weights, sum_by_harvester
 
 WINDOW = 10  # it has converged when so many iterations together gain less than the tolerance
@@ -209,6 +209,14 @@ class Wmmse(Solver):
         check_integer("max_iterations", self.max_iterations, 1)
         check_number("tolerance", self.tolerance, 0, 1)
 
+    def check_sizes(self, scenario: Scenario) -> None:
+        paths = scenario.n_subcarriers * scenario.n_streams**2 * scenario.n_elements
+        if paths > MOST_ENTRIES_PER_DRAW:
+            raise InputError(
+                f"WMMSE holds N x streams^2 x M = {paths:,} numbers here, and its limit is {MOST_ENTRIES_PER_DRAW:,}. "
+                "Lower n_subcarriers, n_users or n_elements."
+            )
+
     def ignores(self, scenario: Scenario) -> tuple[str, ...]:
         known = (*USER_FIELDS, "user_weights", "eves_collude")
         return (*(name for name in scenario.variations if name not in known), *["eavesdropper"] * scenario.eavesdropper)
@@ -224,9 +232,8 @@ class Wmmse(Solver):
         if moves_surface and (noisier := _at_a_lower_snr(scenario, channels, reflection)):
             reflection = self.run_from(noisier, channels, reflection).design.reflection
         starts = [iteration.selected(reflection)]
-        if (moves_surface or scenario.watts.need) and (
-            crowded := iteration.selected(reflection, GENEROUS)
-        ).served > starts[0].served:
+        crowded = iteration.selected(reflection, GENEROUS)
+        if crowded.served > starts[0].served and (moves_surface or scenario.watts.need):
             starts.append(crowded)
         ends = [iteration.settled(start, moves_surface, self.max_iterations, self.tolerance) for start in starts]
         best, has_converged = max(ends, key=lambda end: end[0].rate)

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import lru_cache, partial
 from typing import TypeAlias, cast
 
@@ -77,21 +77,27 @@ def _what_is_compiled(scenario: Scenario) -> tuple[Scenario, Hashable]:
 
 
 @lru_cache(PROGRAMS_IN_MEMORY)
-def _program(scenario: Scenario, users_functions: Hashable) -> Callable[..., RealArray]:
+class _Program:
     """The compiled function from the powers, the frame, the prices and the variables, to the loss and the gradient."""
-    import jax
 
-    def loss(powers: Powers, links: list[np.ndarray], frame: Frame, prices: Prices, vector: RealArray) -> RealArray:
-        with_powers = copy.copy(scenario)
-        if not users_functions:
-            vars(with_powers)["watts"] = powers
-        return lagrangian(with_powers, frame._replace(channels=Channels.unchecked(*links)), prices, vector)[0]
+    def __init__(self, scenario: Scenario, users_functions: Hashable) -> None:
+        import jax
 
-    @jax.jit
-    def loss_and_gradient(*arguments: object) -> RealArray:
-        return cast(RealArray, jax.numpy.hstack(jax.value_and_grad(loss, argnums=-1)(*arguments)))
+        def loss(powers: Powers, links: list[np.ndarray], frame: Frame, prices: Prices, vector: RealArray) -> RealArray:
+            with_powers = copy.copy(scenario)
+            if not users_functions:
+                vars(with_powers)["watts"] = powers
+            return lagrangian(with_powers, frame._replace(channels=Channels.unchecked(*links)), prices, vector)[0]
 
-    return loss_and_gradient
+        self._function = jax.jit(lambda *arguments: jax.numpy.hstack(jax.value_and_grad(loss, argnums=-1)(*arguments)))
+        self._is_compiled = False
+
+    def __call__(self, *arguments: object) -> RealArray:
+        """The loss and then the gradient, in one array. Compiling is no part of a draw's time."""
+        with nullcontext() if self._is_compiled else loading():
+            both = np.array(self._function(*arguments))
+        self._is_compiled = True
+        return both
 
 
 @contextmanager
@@ -101,13 +107,13 @@ def with_jax(scenario: Scenario, frame: Frame, prices: Prices) -> Iterator[LossA
         jax = import_extra("jax", "jax")
 
     def loss_and_gradient(vector: RealArray) -> tuple[float, RealArray]:
-        both = np.array(program(vector))
+        both = program(vector)
         return float(both[0]), both[1:]
 
     with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]):
         powers = Powers(*map(np.float64, scenario.watts))
         constants = jax.device_put((powers, frame.channels.arrays(), frame._replace(channels=None), prices))  # type: ignore[arg-type]
-        program = partial(_program(*_what_is_compiled(scenario)), *constants)
+        program = partial(_Program(*_what_is_compiled(scenario)), *constants)
         yield loss_and_gradient
 
 

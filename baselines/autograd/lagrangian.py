@@ -6,6 +6,7 @@ Lagrangian holds every other constraint. ``design_at`` and ``lagrangian`` run on
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -128,11 +129,16 @@ def bounds_around(scenario: Scenario, frame: Frame, start: Variables, held: Bool
     return Bounds(low.as_vector(), high.as_vector())
 
 
+@lru_cache(maxsize=16)
+def _with_any_phase(scenario: Scenario) -> Scenario:
+    return scenario.replace(phase_bits=None)
+
+
 def design_at(scenario: Scenario, frame: Frame, vector: RealArray) -> tuple[Design, EffectiveChannels]:
-    """The design, and its effective channels. The scenario must allow any phase."""
+    """The design, and its effective channels. The phases are not rounded."""
     xp = namespace(vector)
     streams, noise, amplitudes, phases, log_power, log_splits = Variables.of(scenario, vector)
-    reflection = nearest_realisable(scenario, frame.amplitude_unit * amplitudes * xp.exp(1j * phases))
+    reflection = nearest_realisable(_with_any_phase(scenario), frame.amplitude_unit * amplitudes * xp.exp(1j * phases))
     effective = effective_in(scenario, frame.channels, reflection)
     power_w = scenario.watts.alice * xp.exp(log_power)
     precoders = frame.nulling.nulls(scenario, effective, power_w).precoders(

@@ -67,7 +67,7 @@ class LocalSearch:
     def __init__(
         self, scenario: Scenario, channels: Channels, start: Design, unit: float, nulling: Nulling, backend: Backend
     ) -> None:
-        self._scenario = scenario.replace(phase_bits=None)
+        self._scenario = scenario
         self._channels = channels
         self._nulling = nulling
         self._backend = backend

@@ -204,6 +204,9 @@ class Autograd(Solver):
         check_integer("restarts", self.restarts, 0)
         check_integer("max_iterations", self.max_iterations, 1)
 
+    def check_sizes(self, scenario: Scenario) -> None:
+        Wmmse().check_sizes(scenario)
+
     def run(self, scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Run:
         with one_thread():
             starts = list(_starts(scenario, channels, rng, self.restarts))

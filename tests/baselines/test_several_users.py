@@ -7,7 +7,8 @@ import pytest
 from scipy.optimize import brentq
 
 from baselines import Status, solve
-from irs_env import Design, Scenario, evaluate, precode, register_objective, sample_channels
+from irs_env import Design, InputError, Scenario, evaluate, precode, register_objective, sample_channels
+from irs_experiments import compare
 
 DOWNLINK = Scenario.preset("downlink").replace(n_elements=8)
 NO_SURFACE = DOWNLINK.replace(irs="none", n_elements=1)
@@ -203,3 +204,10 @@ def test_autograd_steps_back_from_where_the_model_fails_and_does_not_call_that_c
     assert evaluate(DOWNLINK, channels, search.design()).score > 1.05 * evaluate(DOWNLINK, channels, start).score
     assert search.has_failed
     assert not search.has_converged
+
+
+def test_a_system_past_wmmses_memory_is_refused_before_any_work():
+    scenario = DOWNLINK.replace(n_users=32, n_bob=32, n_subcarriers=64, n_elements=1024)
+    for method in ("wmmse", "autograd"):
+        with pytest.raises(InputError, match="Lower n_subcarriers"):
+            compare([method], scenario)
