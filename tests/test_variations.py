@@ -116,7 +116,7 @@ def test_every_control_refuses_or_pays_what_the_plain_loop_finds(seed):
 def check_methods(scenario, methods):
     truth = Procedure().problem(scenario, 0)[1]
     for method in methods:
-        knows_users = method.split(":")[0] in ("random", "zf", "autograd")
+        knows_users = method.split(":")[0] in ("random", "zf", "autograd", "wmmse")
         if scenario.n_users > 1 and not knows_users:
             with pytest.raises(InputError, match=r"n_users.*autograd, wmmse, zf, random"):
                 compare([method], scenario, draws=1)

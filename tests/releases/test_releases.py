@@ -281,3 +281,14 @@ def test_a_run_from_before_a_field_was_added_goes_on(offered, cli):
     assert "Saved" in cli("train", "--resume", "--out", "unrolled")
     moved = ["--irs-position-m", 7, 4]
     assert "[8.0, 4.0] there" in cli("sweep", "--config", "sweep/scenario.json", "--out", "sweep", *moved, status=2)
+
+
+def test_a_run_that_holds_a_setting_which_is_now_refused_opens_and_goes_on(offered, cli):
+    for path in map(Path, ("scenario.json", "sweep/sweep.json", "sweep/scenario.json", "ppo/agent.json")):
+        document = json.loads(path.read_text())
+        holder = document.get("settings", document)
+        holder.get("scenario", holder)["delay_spread_ns"] = 30.0
+        path.write_text(json.dumps(document))
+    assert load_scenario("scenario.json") == TINY.replace(**record.IMPERFECT)
+    assert agents.load("ppo").scenario == TINY
+    assert "Saved" in cli("sweep", "--config", "sweep/scenario.json", "--out", "sweep", "--draws", 3, "--workers", 1)

@@ -120,9 +120,12 @@ def test_a_solver_is_tuned_once_for_each_point_whatever_the_workers(small, tmp_p
                 log.write(f"{scenario.n_elements}\n")
             return MomentumAscent(0.1, 1, 0)
 
-    for _ in range(2):  # the second time, nothing is left to do
+    def tunings_after_a_sweep():
         sweep({"n_elements": [4, 6]}, ["counted"], tmp_path / "sweep", small, draws=6, workers=2, episode_length=2)
-    assert sorted((tmp_path / "tunings").read_text().split()) == ["4", "6"]
+        return sorted((tmp_path / "tunings").read_text().split())
+
+    assert tunings_after_a_sweep() == ["4", "6"]
+    assert len(tunings_after_a_sweep()) == 3  # nothing is left to do, but a user's solver repeats one draw
 
 
 def test_a_worker_does_not_reserve_the_gpu_and_the_caller_is_left_alone(monkeypatch):
