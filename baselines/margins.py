@@ -28,9 +28,9 @@ from irs_env.system.targets import with_margins
 from irs_env.system.users import selections_of, sum_by_harvester
 
 SAMPLES = 48
-AIMED_DEVIATIONS = 2.5  # the z that a solver aims at, where it pursues a rate target
+AIMED_DEVIATIONS = 2.5  # the z that a solver aims at, where it is given tighter limits
 DEVIATIONS = np.array([1.0, 2.0, 2.5, 3.0, 4.0])  # the z to choose from
-POWER_SHARES = (0.97, 0.9, 0.8, 0.6, 0.4, 0.2)
+POWER_SHARES = (0.97, 0.9, 0.8, 0.6, 0.4, 0.2)  # of Alice's power, to try under a user's constraint
 LEAST_ROOT = 0.05  # a root that lies z deviations below its mean is taken to keep at least this share of it
 LIKELY = 0.5  # a design that is feasible less often has missed its margin
 ENOUGH_KEPT = 0.95  # where the margins leave less of the score, the solver aims at them in a second solve

@@ -13,7 +13,7 @@ import numpy as np
 
 from baselines.base.solver import Run, Solver, Status
 from irs_env import Channels, Design, InputError, Scenario
-from irs_env.precoding.nulls import within_limits
+from irs_env.precoding.nulls import signal_budget_w, within_limits
 from irs_env.precoding.selection import selected_streams
 from irs_env.precoding.starts import strongest_reflection
 from irs_env.support.arrays import TINY, ComplexArray, RealArray, adjoint, gram, lifted, phase_of, solve, squared
@@ -31,7 +31,7 @@ GENEROUS = 1e3  # so users are also selected as if Alice had this much more powe
 WORKING_SNR = 1e3  # the first reflection is found at this SNR, where the true one is FAR times as high or more
 FAR = 30.0
 SHORTFALL_PRICE = 1e6  # nats, so that no step starves a harvester
-LEAST_SIGNAL_SHARE = 1e-12  # at least this share of the surface's budget is taken to be left for the signal
+LEAST_ALICES_COST = 1e-12  # keeps the cost of a precoder definite where only the surface's budget binds
 
 
 class _Point(NamedTuple):
@@ -93,13 +93,10 @@ class _Iteration:
         received_w = sum_by_harvester(scenario, received_power(effective, design.covariance))
         return within_limits(scenario, effective, design).split, max(1 - received_w.min() / self._powers.need, 0)
 
-    def _signal_budget_w(self, effective: EffectiveChannels) -> float:
-        return max(self._powers.irs - float(effective.surface_noise_w), LEAST_SIGNAL_SHARE * self._powers.irs)
-
     def _spent(self, precoder: ComplexArray, effective: EffectiveChannels) -> tuple[float, float]:
         """The shares of Alice's budget (C1) and of the surface's (C2) that a precoder takes."""
         load_w = (precoder.conj() * (effective.surface_load @ precoder)).real.sum()
-        return squared(precoder).sum() / self._powers.alice, load_w / self._signal_budget_w(effective)
+        return squared(precoder).sum() / self._powers.alice, load_w / signal_budget_w(self._powers, effective)
 
     def selected(self, reflection: ComplexArray, power_gain: float = 1.0) -> _Point:
         """The start at a reflection. A stream that the selection leaves out stays out."""
@@ -119,10 +116,10 @@ class _Iteration:
         filtered = point.filters @ effective.bob
         noise = (point.filters.conj() * (point.filters @ point.noise)).real.sum()
         alices_cost = np.eye(self._scenario.n_alice) / self._powers.alice
-        surfaces_cost = effective.surface_load / self._signal_budget_w(effective)
+        surfaces_cost = effective.surface_load / signal_budget_w(self._powers, effective)
 
         def precoder(mix: float) -> ComplexArray:
-            cost = (1 - mix + LEAST_SIGNAL_SHARE) * alices_cost + mix * surfaces_cost
+            cost = (1 - mix + LEAST_ALICES_COST) * alices_cost + mix * surfaces_cost
             return solve(gram(adjoint(filtered)) + (noise + TINY) * cost, adjoint(point.roots @ filtered))
 
         def surfaces_lead(mix: float) -> float:
@@ -140,7 +137,8 @@ class _Iteration:
         filters. The step is 1 over the largest curvature, so the error falls. An active surface steps in the amplitudes
         that it puts out, in which C2 is a ball.
         """
-        powers, channels = self._powers, self._channels
+        powers = self._powers
+        channels = self._channels
         unit = incident_power(powers, channels, gram(point.precoder)) ** -0.5 if powers.active else 1.0
         outgoing = point.filters @ channels.irs_bob * unit
         paths = outgoing[:, :, None] * (channels.alice_irs @ point.precoder).mT[:, None]
@@ -165,14 +163,20 @@ class _Iteration:
         At a high SNR the plain steps are tiny, so each starts from Nesterov's extrapolation, unless that loses rate.
         """
         rates = [point.rate]
-        before, steps_ahead = point, 0
+        before = point
+        steps_ahead = 0
         for _ in range(iterations):
             momentum = steps_ahead / (steps_ahead + 3)
             precoder = point.precoder + momentum * (point.precoder - before.precoder)
             reflection = point.reflection + momentum * (point.reflection - before.reflection)
             is_on_circle = moves_surface and not self._powers.active
             new = self._stepped(self.at(precoder, phase_of(reflection) if is_on_circle else reflection), moves_surface)
-            before, point, steps_ahead = (point, new, steps_ahead + 1) if new.rate >= point.rate else (point, point, 0)
+            before = point
+            if new.rate >= point.rate:
+                point = new
+                steps_ahead += 1
+            else:
+                steps_ahead = 0
             rates.append(point.rate)
             if len(rates) > WINDOW and rates[-1] - rates[-1 - WINDOW] <= tolerance * abs(rates[-1]):
                 return point, True

@@ -9,7 +9,7 @@ import numpy as np
 
 from baselines.base.solver import Run, Solver
 from irs_env import Channels, Design, Scenario
-from irs_env.precoding.nulls import within_limits
+from irs_env.precoding.nulls import signal_budget_w, within_limits
 from irs_env.precoding.split import tuned_split
 from irs_env.precoding.starts import strongest_reflection
 from irs_env.support.arrays import TINY, ComplexArray, IntArray, RealArray, adjoint, squared, whiten
@@ -32,7 +32,6 @@ SPLITS_AT_ONCE = 9
 SEARCH_REACHES = (6.0, 1.2)  # how far each round tries the common split's logit from the best so far
 RANK_TOLERANCE = 1e-12  # a singular value below this share of the largest counts as 0
 LEAST_HEARD = 1e-9  # a user hears nothing in a null space that holds a smaller share of its channel
-LEAST_IRS_SHARE = 1e-12  # at least this share of the surface's budget is taken to be left for the signal
 NO_ALLOCATION_SHORTFALL = 1e-6
 NEED_LIMITS = (-1, 2)  # the need is clipped to these, over the best mode's harvest; C23 is slack or hopeless beyond
 
@@ -191,8 +190,7 @@ def _precoders(
     # What each mode would give with the whole budget.
     snr = snr.reshape(batch, -1)
     load_w = (directions.conj() * (effective.surface_load @ directions)).real.sum(axis=-2).reshape(batch, -1)
-    signal_budget_w = max(powers.irs - float(effective.surface_noise_w), LEAST_IRS_SHARE * powers.irs)
-    rows = [np.ones_like(load_w), load_w / signal_budget_w]
+    rows = [np.ones_like(load_w), load_w / signal_budget_w(powers, effective)]
     bounds = [np.ones(batch), np.ones(batch)]
     harvested_share = np.ones(batch) if scenario.n_energy_receivers else np.maximum(1 - splits, TINY)
     for antennas in map(np.flatnonzero, selections_of(scenario).harvesters):

@@ -88,7 +88,8 @@ class LocalSearch:
 
     def run_round(self, iterations: int) -> None:
         """Minimise for at most so many iterations, and then update the multipliers."""
-        scenario, prices = self._scenario, self._prices
+        scenario = self._scenario
+        prices = self._prices
         frame, start = coordinates_at(scenario, self._channels, self.position, self._nulling)
         with self._backend(scenario, frame, prices) as loss_and_gradient:
             descent = _Descent(loss_and_gradient, start.as_vector())

@@ -66,7 +66,6 @@ class Episodes:
         # TorchRL offers keywords of its own, and tries again without them only on Python's words for a wrong one.
         check_keywords("or unexpected keyword argument", fields, (*SETTINGS, "render_mode", *FIELDS))
         self.own_channels = as_own_channels(channels)
-        self.dataset = self.own_channels if isinstance(self.own_channels, Channels) else None
         base = as_scenario(scenario) if task is None else TASKS[task].applied_to(scenario)
         self.scenario = fit_scenario(base.replace(**fields), self.own_channels, fields)
         typical = None if self.own_channels is None else typical_draws(self.own_channels, self.scenario)
@@ -98,6 +97,11 @@ class Episodes:
             "penalty_weight": penalty_weight,
             "reward": reward,
         }
+
+    @property
+    def dataset(self) -> Channels | None:
+        """The user's own channels, unless a function makes them."""
+        return self.own_channels if isinstance(self.own_channels, Channels) else None
 
     @property
     def over(self) -> bool:

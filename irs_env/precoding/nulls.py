@@ -25,6 +25,7 @@ from irs_env.support.arrays import (
     solve,
 )
 from irs_env.system.effective import EffectiveChannels, irs_power, received_power
+from irs_env.system.powers import Powers
 from irs_env.system.records import Design
 from irs_env.system.scenario import Scenario
 from irs_env.system.users import applied_split, own_columns, selected, selections_of, sum_by_harvester
@@ -34,6 +35,7 @@ NOISE_NULL_DEPTH = 0.1  # how hard the artificial noise avoids the users, beside
 LEAST_NULLING_SNR = 2.0  # the nulls are made as deep as at this SNR of a stream, or deeper
 JAMMING_SHARE = 0.15  # jamming takes this share of Alice's power
 NEGLIGIBLE = 1e-30  # keeps a divisor from 0, in single precision too
+LEAST_SIGNAL_SHARE = 1e-12  # at least this share of the surface's budget is taken to be left for the signal
 LEAST_POWER_LEFT = 1e-12  # Alice keeps this share of her power where the surface's own noise takes its whole budget
 
 
@@ -127,6 +129,11 @@ def with_power(design: Design, alice_power_w: RealArray) -> Design:
     return design.amplified(per_matrix((alice_power_w / (design.alice_power_w + NEGLIGIBLE)) ** 0.5))
 
 
+def signal_budget_w(powers: Powers, effective: EffectiveChannels) -> float:
+    """What the surface's own noise leaves of its budget for Alice's signal, on one draw. It is never quite 0."""
+    return max(powers.irs - float(effective.surface_noise_w), LEAST_SIGNAL_SHARE * powers.irs)
+
+
 def within_limits(scenario: Scenario, effective: EffectiveChannels, design: Design) -> Design:
     """The design after Alice has backed off until C2 holds, and each user has lowered its splits until C5 does.
 
@@ -136,8 +143,8 @@ def within_limits(scenario: Scenario, effective: EffectiveChannels, design: Desi
     xp = namespace(design.split)
     if powers.active:
         signal_w = irs_power(effective, design.covariance) - effective.surface_noise_w
-        signal_budget_w = powers.irs - effective.surface_noise_w
-        back_off = xp.clip(signal_budget_w / (signal_w + NEGLIGIBLE), LEAST_POWER_LEFT, 1.0)
+        left_w = powers.irs - effective.surface_noise_w
+        back_off = xp.clip(left_w / (signal_w + NEGLIGIBLE), LEAST_POWER_LEFT, 1.0)
         design = design.amplified(per_matrix(back_off**0.5))
     if scenario.n_energy_receivers or not powers.need:
         return design.replace(split=applied_split(scenario, design.split))

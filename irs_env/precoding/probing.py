@@ -8,6 +8,7 @@ from irs_env.channel.fading import sample_channels
 from irs_env.channel.streams import Stream, stream_rng
 from irs_env.precoding.precoder import design_along
 from irs_env.precoding.starts import strongest_reflection
+from irs_env.support.arrays import RealArray
 from irs_env.support.checks import InputError
 from irs_env.system.constraints import CONSTRAINTS, UsersConstraint
 from irs_env.system.evaluation import evaluate
@@ -33,27 +34,26 @@ def _probes(scenario: Scenario) -> tuple[Channels, Design]:
     return channels, Design.stack([design.amplified(share**0.5) for share in POWER_SHARES])
 
 
+def _probed(scenario: Scenario, field: str, what: str) -> RealArray:
+    """A field of the probes' metrics. If it is always NaN, ``what`` is refused."""
+    with np.errstate(all="ignore"):
+        values = getattr(evaluate(scenario, *_probes(scenario)), field)
+    if np.isnan(values).all():
+        raise InputError(
+            f"{what} is NaN for every design that was tried. Keep its divisors, roots and logarithms from 0 and below."
+        )
+    return values
+
+
 @lru_cache(maxsize=256)
 def _check_constraint(scenario: Scenario, constraint: UsersConstraint) -> None:
     alone = scenario.without(GOAL_FIELDS).replace(constraints=[constraint.name])
-    with np.errstate(all="ignore"):
-        violations = evaluate(alone, *_probes(scenario)).constraint_violation
-    if np.isnan(violations).all():
-        raise InputError(
-            f"The constraint {constraint.name!r} is NaN for every design that was tried. Keep its divisors, roots and "
-            "logarithms from 0 and below."
-        )
+    _probed(alone, "constraint_violation", f"The constraint {constraint.name!r}")
 
 
 @lru_cache(maxsize=256)
 def _check_objective(scenario: Scenario, objective: Objective) -> None:
-    with np.errstate(all="ignore"):
-        values = evaluate(scenario, *_probes(scenario)).objective
-    if np.isnan(values).all():
-        raise InputError(
-            f"The objective {objective.name!r} is NaN for every design that was tried. Keep its divisors, roots and "
-            "logarithms from 0 and below."
-        )
+    values = _probed(scenario, "objective", f"The objective {objective.name!r}")
     if not (values > 0).any():
         raise InputError(
             f"The objective {objective.name!r} is not positive for any design that was tried, and a score is never "

@@ -71,14 +71,14 @@ class Grid(NamedTuple):
         """The plan, where all points have the same methods, and scenarios that differ from ``base`` in ``swept``."""
         methods = next(iter(self.methods.values()))
         check_can_run(methods, self.scenarios.values())
-        indices, dataset = self.tests.indices, self.tests.dataset
+        dataset = self.tests.dataset
         scenario = {name: value for name, value in base.to_dict().items() if name not in swept}
         channels = None if self.tests.own is None else own_fingerprint(self.tests.own, base)
         settings |= dataclasses.asdict(self.rules.procedure) | {"channels": channels, "scenario": scenario}
         notes = [
             *notes_on_training(methods, base, dataset, swept),
             *notes_on_problems(methods, self.scenarios.values()),
-            *([] if dataset is None else pathless_notes(dataset, base.n_users, indices)),
+            *([] if dataset is None else pathless_notes(dataset, base.n_users, self.tests.indices)),
         ]
         eves_last = sorted(self.scenarios.values(), key=lambda each: each.eavesdropper)
         score_names: dict[str, Sequence[str]] = {each.objective: score_name(each) for each in eves_last}
