@@ -33,8 +33,8 @@ OUR_METHODS = ["bcd", "zf", "direct", "pretrained", "pretrained-full"]
 UNDER_ERROR = [
     "bcd",
     "direct",
-    "BCD, tuned margin=bcd:tune_margin=True",
-    "Direct, tuned margin=direct:tune_margin=True",
+    "BCD, no margin=bcd:tune_margin=False",
+    "Direct, no margin=direct:tune_margin=False",
     "robust",
     "pretrained-full",
 ]
