@@ -1,5 +1,7 @@
 """Other people's libraries take the environment and its data sets with no glue."""
 
+import errno
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -97,3 +99,16 @@ def test_overwriting_replaces_a_data_set_and_never_a_namespace(cli, minari):
     cli(*RECORD[:-1], 3, "--minari", "proj-v1/zf-v0", "--overwrite")
     assert len(list(minari.load_dataset("proj-v1/zf-v0"))) == 3
     assert list(minari.list_local_datasets()) == ["proj-v1/zf-v0"]
+
+
+def test_a_data_set_outlives_a_failed_attempt_to_overwrite_it(cli, minari, monkeypatch):
+    cli(*RECORD, "--minari", "zf-v0")
+    create = minari.create_dataset_from_buffers
+
+    def fill_the_disk(*arguments, **options):
+        create(*arguments, **options)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(minari, "create_dataset_from_buffers", fill_the_disk)
+    assert "No space left" in cli(*RECORD[:-1], 3, "--minari", "zf-v0", "--overwrite", status=2)
+    assert len(list(minari.load_dataset("zf-v0"))) == 2

@@ -2,8 +2,10 @@
 
 import json
 import re
+import shutil
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -139,6 +141,19 @@ def _reference_scores(env: gymnasium.Env) -> dict[str, float]:
     return {"ref_min_score": 0.0, "ref_max_score": episodes.length * float(tasks[0].best_known.mean())} if tasks else {}
 
 
+@contextmanager
+def _set_aside(folder: Path) -> Iterator[None]:
+    """Free the folder's name. What it held is deleted only if the block succeeds, and is otherwise put back."""
+    aside = folder.rename(folder.with_name(f".{folder.name}"))  # Minari does not list hidden folders
+    try:
+        yield
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        aside.rename(folder)
+        raise
+    shutil.rmtree(aside)
+
+
 def _save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> str:
     """Save the episodes in Minari's own folder, in place of any data set of that id. Returns its path."""
     minari = import_extra("minari", "minari")
@@ -158,9 +173,7 @@ def _save_minari(dataset_id: str, demonstrated: Demonstrated, expert: str) -> st
     ]
     env = gymnasium.make("ActiveIRS-SWIPT-v0", **demonstrated.settings)  # type: ignore[arg-type]
     path = minari.storage.get_dataset_path(dataset_id)
-    with writing(path), warnings.catch_warnings():
-        if path.exists():
-            minari.delete_dataset(dataset_id)
+    with writing(path), _set_aside(path) if path.exists() else nullcontext(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "`.*` is set to None")  # the author and so on are the user's to add
         minari.create_dataset_from_buffers(
             dataset_id,
