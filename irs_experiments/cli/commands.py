@@ -58,7 +58,7 @@ class Train(RunsSolvers):
     seeds: int = 1
     """Train this many agents, from --seed upward, and report their spread."""
     baselines: tuple[str, ...] = USUAL_BASELINES
-    """The methods to compare with. Outside the paper's problem, autograd takes the place of the usual bcd.
+    """The methods to compare with. Outside the paper's problem, wmmse or autograd replaces the usual bcd.
     Under compact control, constant joins them. Under surface control, gradient joins the usual ones."""
     draws: int = 32
     """Test draws. Of a channel file, at most the fifth that training leaves aside."""
@@ -259,7 +259,7 @@ class Demonstrations(RunsSolvers):
     name: ClassVar = "demonstrations"
 
     method: str = "bcd"
-    """A solver, pretrained, pretrained-full, or a run folder."""
+    """A solver, a packaged agent, or a run folder."""
     episodes: int = 16
     """One channel draw each."""
     episode_length: int | None = None

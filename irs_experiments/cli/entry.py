@@ -70,7 +70,7 @@ def _parse_with_scenario(command: type[ScenarioCommand], arguments: list[str]) -
         raise InputError("--task is a whole scenario. Leave out --preset and --config, or --task.")
     fields = TASKS[task].scenario.to_dict() if task else config.fields
     scenario = Scenario.preset(preset or "paper").replace(**fields)
-    defaults = command(setup=Setup(preset=preset), scenario=scenario)  # type: ignore[arg-type]
+    defaults = command(setup=Setup(preset=preset), scenario=scenario)
     parsed = _parse(command, arguments, with_recorded(defaults, config.run))
 
     if stored := parsed.as_stored():

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self, TypeVar
 
 from tyro.conf import Suppress, arg
 
@@ -20,6 +20,7 @@ from irs_env.io.scenarios import SCENARIO_FILE, write_config
 from irs_env.io.writing import Document
 from irs_env.support.checks import check_keywords
 from irs_env.system.records import LINKS
+from irs_env.system.scenario import PRESETS
 from irs_experiments.reports.canvas import CaptionOptions
 from irs_experiments.reports.quantities import QUANTITIES
 from irs_experiments.reports.tables import printable
@@ -33,7 +34,7 @@ ValueT = TypeVar("ValueT")
 ReturnT = TypeVar("ReturnT")
 
 METHODS_HELP = (
-    f"Solvers ({', '.join(METHODS)}), pretrained, pretrained-full, pretrained-ppo, search, or run folders. "
+    f"Solvers ({', '.join(METHODS)}), run folders, or pretrained, pretrained-full, pretrained-ppo and search. "
     "Options follow a colon, and a label leads: sdr=bcd:backend=cvxpy."
 )
 QUANTITY_HELP = f"On the figure's y axis: {', '.join(QUANTITIES)}. Learning curves have score and reward."
@@ -140,8 +141,7 @@ class Source:
 class Setup:
     """Where the scenario starts from. Each of its fields is a flag, which overrides both."""
 
-    preset: Literal["paper", "energy-limited", "high-gain"] | None = None
-    """A named scenario. None: paper."""
+    preset: Annotated[str | None, arg(help=f"A named scenario: {', '.join(PRESETS)}. None: paper.")] = None
     task: str | None = None
     """One of the benchmark's tasks, such as strong-eve, whose scenario takes the place of the preset."""
     config: Path | None = None

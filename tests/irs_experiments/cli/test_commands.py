@@ -137,9 +137,10 @@ def test_a_missing_extra_names_its_command(cli, monkeypatch):
     assert 'pip install ".[cvxpy]"' in cli("solve", "--method", "bcd:backend=cvxpy", status=2)
 
 
-def test_help_shows_every_field(cli, small):
+def test_help_shows_every_field_and_every_preset(cli, small):
     text = cli("compare", "--help")
     assert [name for name in small.to_dict() if f"--{name.replace('_', '-')}" not in text] == []
+    assert all(preset in text for preset in ("paper", "energy-limited", "high-gain", "downlink"))
 
 
 def test_a_compact_agent_stands_beside_a_constant_for_its_whole_mix(cli, small_flags, monkeypatch):
