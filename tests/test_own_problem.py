@@ -1,12 +1,15 @@
 """Weights, rate targets, a constraint and a channel model of one's own reach the reward, the solvers and the tables."""
 
+import runpy
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import agents
 from baselines import Status, solve
-from irs_env import InputError, Scenario, evaluate, register_constraint, sample_channels
+from irs_env import InputError, Scenario, evaluate, register_constraint, register_surface, sample_channels
 from irs_experiments import compare, plot, replot, sweep
 
 ID = "irs_env:ActiveIRS-SWIPT-v0"
@@ -211,3 +214,25 @@ def test_a_function_that_gives_no_fresh_draw_is_refused_before_any_work(function
         with pytest.raises(InputError, match=named):
             use()
     assert not (tmp_path / "run").exists()
+
+
+def test_the_beyond_diagonal_example_reaches_the_bound_of_a_group_connected_surface(monkeypatch):
+    """With one antenna at each end and no direct link, a group's best gain is the product of its two links' norms."""
+    monkeypatch.setattr("irs_experiments.compare", lambda *arguments, **options: None)
+    example = runpy.run_path(str(Path(__file__).parents[1] / "examples/beyond_diagonal.py"))
+    scenario = example["connected"].replace(n_users=1, n_bob=1, n_alice=1)
+    real = sample_channels(scenario.replace(n_elements=example["ELEMENTS"]), 0)
+    virtual = example["with_virtual_elements"](scenario, np.random.default_rng(0))
+    norms = [np.linalg.norm(link.reshape(-1, example["GROUP"]), axis=1) for link in (real.alice_irs, real.irs_bob)]
+    snr = scenario.watts.alice * np.dot(*norms) ** 2 / scenario.watts.antenna_noise
+    solution = solve("autograd", scenario, virtual.replace(alice_bob=0 * virtual.alice_bob))
+    assert solution.metrics.score == pytest.approx(np.log2(1 + snr), rel=2e-3)
+
+
+def test_a_table_says_when_autograd_could_not_differentiate_a_surface():
+    @register_surface("test-no-slope")
+    def without_a_gradient(scenario, reflection):
+        return reflection / abs(reflection) + (abs(reflection) - abs(reflection)) ** 0.5
+
+    scenario = DOWNLINK.replace(n_users=1, n_bob=1, surface_model="test-no-slope")
+    assert "autograd ends in solver_failed on 1 of 1 draws" in str(compare(["autograd"], scenario, draws=1))

@@ -224,7 +224,8 @@ class Autograd(Solver):
             has_converged = race.finish(searches[0], self.max_iterations)
         if has_converged:
             return Run(race.history)
-        remedy = "A constraint stays out of reach. Raise restarts." if searches[0].is_stuck else "Raise max_iterations."
         if searches[0].has_failed:
-            remedy = "The objective, a constraint or a gradient is not finite near its design. Keep divisors from 0."
+            cause = "The objective, a constraint, the surface or a gradient is not finite near the design."
+            return Run(race.history, Status.SOLVER_FAILED, f"{cause} Keep divisors from 0, and use QR in place of SVD.")
+        remedy = "A constraint stays out of reach. Raise restarts." if searches[0].is_stuck else "Raise max_iterations."
         return Run(race.history, Status.MAX_ITERATIONS, f"autograd has not settled. {remedy}")

@@ -33,7 +33,7 @@ class Status(StrEnum):
     MARGIN_MISSED = "margin_missed"
     """No margin was in reach. The design is feasible on the estimate, but may well not be on the true channels."""
     SOLVER_FAILED = "solver_failed"
-    """A block of BCD could not be solved. The design is the best feasible iterate before that."""
+    """A step could not be computed. The design is the best feasible iterate before that."""
 
 
 class Run(NamedTuple):
