@@ -5,8 +5,8 @@ PYTEST := $(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo test test-slow test-lowest test-sionna lint docs stress bench pretrained pretrained-full pretrained-ppo \
-  best-known learners leaderboard leaderboard-small results whole-design efficiency variations open-problems line-of-sight street-canyon large link-budget layers model-card figures \
-  tables picture notebook animation
+  best-known learners leaderboard leaderboard-small headline results whole-design efficiency variations \
+  street-canyon large link-budget model-card figures tables picture notebook animation
 
 # Plain NumPy, because compiling the kernels would take longer than they save here.
 demo: .venv/fast
@@ -85,7 +85,7 @@ pretrained-full: .venv/fast
 
 COMPACT := $(CLI) train --control compact --reward score --resume --baselines
 
-# It is trained on episodes of 16 steps, and packaged to play 32. That did better than training on 32.
+# It is trained on episodes of 16 steps, and packaged to play 32.
 pretrained-ppo: .venv/fast
 	$(COMPACT) --suite core --steps 2400000 --learning-rate 0.002 --checkpoints 12 --out runs/pretrained-ppo
 	cp runs/pretrained-ppo/weights.safetensors agents/pretrained-ppo/
@@ -94,7 +94,7 @@ pretrained-ppo: .venv/fast
 best-known: .venv/fast
 	$(BIN)/python benchmarks/freeze_tasks.py
 
-# For each algorithm, 0.003 did better than 0.001 on validation draws, after 100,000 steps from another seed.
+# The learning rate was chosen on validation draws.
 LEARN := $(COMPACT) --steps 200000 --seeds 3 --checkpoints 5 --draws 2 --learning-rate 0.003
 
 learners: .venv/fast
@@ -126,6 +126,12 @@ leaderboard: learners leaderboard-small
 
 KEEP = $(BIN)/python benchmarks/scores.py $@
 
+headline: .venv/fast
+	$(CLI) train --steps 20480 --checkpoints 10 --baselines random zf bcd direct --draws 200 --out runs/headline --resume
+	$(CLI) replot runs/headline --baselines zf bcd direct
+	cp runs/headline/learning_curve.png docs/figures/
+	$(KEEP) headline runs/headline
+
 results: .venv/fast
 	$(BIN)/python benchmarks/controls.py
 
@@ -135,18 +141,12 @@ whole-design: .venv/fast
 efficiency variations: .venv/fast
 	$(BIN)/python benchmarks/variations.py $@
 
-open-problems: .venv/fast
-	$(BIN)/python benchmarks/open_problems.py
-
-line-of-sight: .venv/fast
-	$(CLI) sweep --draws 200 --methods direct pretrained-full --out runs/line-of-sight \
-	  --vary rician_alice_irs+rician_irs_bob+rician_irs_eve=10,100
-	$(KEEP) line-of-sight runs/line-of-sight
-
 street-canyon: .venv/fast .venv/sionna
 	$(BIN)/python examples/sionna/street_canyon.py
 	cp runs/street-canyon/street_canyon.jpg docs/figures/
-	$(KEEP) ray-traced runs/street-canyon
+	$(CLI) compare --config runs/street-canyon/scenario.json --methods zf bcd direct pretrained pretrained-full \
+	  --channels runs/street-canyon/channels.npz --axes draw rx - tx - subcarrier --out runs/ray-traced --overwrite
+	$(KEEP) ray-traced runs/ray-traced
 
 large: .venv/fast
 	$(BIN)/python benchmarks/large.py
@@ -154,8 +154,8 @@ large: .venv/fast
 link-budget: .venv/fast
 	$(BIN)/python benchmarks/link_budget.py
 
-layers model-card: .venv/fast
-	$(BIN)/python benchmarks/learned_design.py $@
+model-card: .venv/fast
+	$(BIN)/python benchmarks/model_card.py
 
 tables:
 	$(PYTHON) docs/scripts/tables.py

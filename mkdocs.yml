@@ -22,23 +22,23 @@ extra_css: [manual.css]
 
 nav:
   - Home: index.md
-  - tutorial.md
-  - benchmark.md
-  - Guide:
+  - Start here:
+      - tutorial.md
       - environment.md
       - agents.md
       - experiments.md
-      - objectives.md
-      - variations.md
-      - uncertainty.md
+      - own-problem.md
+  - Going further:
       - data.md
+      - uncertainty.md
+      - benchmark.md
   - Measurements:
       - results.md
       - reproduction.md
   - For look-up:
       - model.md
       - solvers.md
-      - layer.md
+      - more-methods.md
       - architecture.md
       - glossary.md
       - CHANGELOG.md

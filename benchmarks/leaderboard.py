@@ -44,13 +44,11 @@ SOLVER = "Solver"
 RESTARTS = 4
 HOPS = {"line-of-sight": 62, "passive-miso": 38, "one-bit-passive": 30, "gain-cap": 36, "coarse-uncertain": 48}
 HOPS |= dict.fromkeys(SUITES["small"], 4)
-TENFOLD = 12  # this factor on the restarts and hops takes ten times as long, since the starts take no longer
-LONGER_SEARCH = "search, ten times as long"
 
 
-def long_search(task: str, effort: int = 1) -> str:
+def long_search(task: str) -> str:
     """The method ``search``, with the hops that make it ten times as long as ``robust`` on this task."""
-    return f"search:restarts={effort * RESTARTS},hops={effort * HOPS[task]}"
+    return f"search:restarts={RESTARTS},hops={HOPS[task]}"
 
 
 class Row(NamedTuple):
@@ -60,7 +58,6 @@ class Row(NamedTuple):
     help: str  # the help that it gets from the model
     seeds: Sequence[object] = ()  # a method for each; none: the label is the method
     suites: Sequence[str] = ("core", "hard")
-    draws: int | None = None  # the first so many, for a slow method
     like: str = ""  # another row, whose designs and results it shares on some tasks
     unless: Callable[[Scenario], bool] = lambda _: True  # true for the tasks on which it differs from that row
     is_untrained: bool = False  # its one seed is a run, by {task} or for all, whose untrained network is measured
@@ -80,11 +77,6 @@ def seeds_of(learner: str) -> list[Path]:
     return [LEARNERS / learner / f"seed-{seed}" for seed in SEEDS]
 
 
-def needs_margin(scenario: Scenario) -> bool:
-    """Whether a tuned margin can differ from 0. That includes the one task whose channels age."""
-    return scenario.csi_error_bob > 0
-
-
 def rows_on_small_tasks(learner: str) -> list[Row]:
     """A learner with one agent for each task, and its untrained network."""
     runs = seeds_of(f"small/{learner}/{{task}}")
@@ -95,17 +87,12 @@ def rows_on_small_tasks(learner: str) -> list[Row]:
 
 SMALL_LEARNERS = [f"{algo}-{control}" for control in ("phases", "full") for algo in ALGOS]
 SMALL_LEARNERS += ["ppo-full-mlp", "ppo-full-blind"]
-BEST_OPTIONS = "tune_margin=True,track=True"
 ROWS = [
     Row("search", SOLVER, [{task: long_search(task) for task in SUITES["hard"]}], ["hard"]),
-    Row(LONGER_SEARCH, SOLVER, [{task: long_search(task, TENFOLD) for task in SUITES["hard"]}], ["hard"], draws=2),
     Row("direct", SOLVER, suites=list(SUITES)),
     Row("robust", SOLVER, like="direct", unless=lambda scenario: scenario.has_csi_error),
-    Row("robust:track=True", SOLVER, like="robust", unless=lambda scenario: scenario.is_ageing),
     Row("bcd", SOLVER, suites=list(SUITES)),
-    Row(f"bcd:{BEST_OPTIONS}", SOLVER, like="bcd", unless=needs_margin),
     Row("zf", SOLVER, suites=list(SUITES)),
-    Row(f"zf:{BEST_OPTIONS}", SOLVER, like="zf", unless=needs_margin),
     Row("pretrained-full", BACKPROPAGATION),
     Row("fine-tuned", BACKPROPAGATION, [LEARNERS / "fine-tuned"], ["hard"]),
     Row("pretrained", BACKPROPAGATION),
@@ -135,7 +122,7 @@ def run(row: Row, suite: str) -> None:
     if row.like:
         run(BY_LABEL[row.like], suite)
     if tasks := [task for task in SUITES[suite] if row.unless(TASKS[task].scenario)]:
-        plan, grid = task_grid(row.methods(), tasks, row.draws or TASKS[tasks[0]].draws)
+        plan, grid = task_grid(row.methods(), tasks, TASKS[tasks[0]].draws)
         filled(suite, plan, grid, row.label)
 
 
@@ -143,7 +130,7 @@ def results_of(row: Row, task: str, board: Leaderboard) -> list[list[Result]]:
     """A row's results on one task, for each seed."""
     if not row.unless(TASKS[task].scenario):
         return results_of(BY_LABEL[row.like], task, board)
-    return [board.results[label][task][: row.draws] for label in row.methods()]
+    return [board.results[label][task] for label in row.methods()]
 
 
 def line(row: Row, tasks: Sequence[str], board: Leaderboard) -> dict[str, object]:
@@ -180,8 +167,7 @@ def draw_score_against_time() -> None:
         for each in scores.kept("leaderboard")
         if (each["suite"], each["task"]) == ("core", "all") and not each["method"].endswith("untrained")
     ]
-    names = {each.method: each.method.replace(BEST_OPTIONS, "tuned").replace("=True", "") for each in points}
-    figure = plot_score_against_time(points, Captions(labels=names, size=(5, 4.5)), NORMALISED_SCORE)
+    figure = plot_score_against_time(points, Captions(size=(5, 4.5)), NORMALISED_SCORE)
     figure.savefig(scores.FIGURES / "score_against_time.png", dpi=150)
 
 

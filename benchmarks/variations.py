@@ -14,7 +14,6 @@ FOLDER = Path("runs/variations")
 DRAWS = 8
 DRAWS_BESIDE_PPO = 48
 EFFICIENCY_STEPS = 100_000  # PPO trains for so many steps
-TWO_USERS_STEPS = 300_000
 HIGH_GAIN = Scenario.preset("high-gain")
 SURFACES = ["active", "passive", "none"]
 SIZE_INCHES = (3.5, 3.3)
@@ -36,14 +35,12 @@ def summaries(name: str, methods: MethodList, scenario: Scenario, draws: int) ->
     return scores.summaries_in(FOLDER / name)
 
 
-def beside_ppo(name: str, target: str, scenario: Scenario, solvers: list[str], steps: int) -> None:
-    """Keep the scores of these solvers, and of PPO under phases control."""
-    agent = agents.train(FOLDER / name, scenario, agents.Training(control="phases", steps=steps), resume=True)
-    methods = {label: label for label in solvers} | {
-        "ppo-phases": agent,
-        "ppo-phases, untrained": agents.untrained(agent),
-    }
-    scores.keep(name, target, summaries(f"{name}-test", methods, scenario, DRAWS_BESIDE_PPO))
+def beside_ppo(scenario: Scenario, solvers: list[str]) -> list[dict[str, object]]:
+    """The scores of these solvers, and of PPO under phases control."""
+    training = agents.Training(control="phases", steps=EFFICIENCY_STEPS)
+    agent = agents.train(FOLDER / "efficiency", scenario, training, resume=True)
+    learned = {"ppo-phases": agent, "ppo-phases, untrained": agents.untrained(agent)}
+    return summaries("efficiency-test", {label: label for label in solvers} | learned, scenario, DRAWS_BESIDE_PPO)
 
 
 def efficiency() -> None:
@@ -64,7 +61,7 @@ def efficiency() -> None:
 
     tuned = [f"{name}:tune_power=True" for name in ("direct", "bcd", "zf")]
     solvers = ["autograd", *tuned, "direct", "random"]
-    beside_ppo("efficiency", "efficiency", Scenario(objective="energy-efficiency"), solvers, EFFICIENCY_STEPS)
+    scores.keep("efficiency", "efficiency", beside_ppo(Scenario(objective="energy-efficiency"), solvers))
 
 
 def variations() -> None:
@@ -80,7 +77,6 @@ def variations() -> None:
             for row in summaries(f"variation-{index}", methods, scenario, DRAWS)
         ]
     scores.keep("variations", "variations", rows)
-    beside_ppo("two-users", "variations", Scenario(n_users=2), ["autograd", "zf", "random"], TWO_USERS_STEPS)
 
 
 if __name__ == "__main__":

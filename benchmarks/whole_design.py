@@ -1,9 +1,10 @@
 """What the shared policy of full control is given, and what it learns: ``make whole-design``. It resumes.
 
-``python benchmarks/whole_design.py NAME ...`` only trains and tests in those scenarios, so that jobs can share them.
+``python benchmarks/whole_design.py NAME ...`` measures those scenarios alone, and keeps the rest as it is.
 """
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import agents
 from agents.networks.message_weights import DRAW_INPUTS, PAIR_INPUTS
 from agents.training.store import read_curve
 from irs_env import TASKS, Scenario
-from irs_experiments import compare, plot
+from irs_experiments import compare
 
 FOLDER = Path("runs/whole-design")
 FOUR_USERS = TASKS["small-rayleigh"].scenario.replace(n_users=4, n_bob=4, eavesdropper=False)
@@ -100,15 +101,13 @@ def rows_of(name: str) -> list[dict[str, object]]:
     return rows
 
 
-def main() -> None:
-    scores.keep("whole-design", "whole-design", [row for name in CASES for row in rows_of(name)])
-    figure = plot({"ppo": run_of("default", "trained:0")}, baselines=["direct", "bcd", "zf"], size=(4, 3.2))
-    figure.savefig(scores.FIGURES / "whole_design.png", dpi=150)
+def main(names: Sequence[str]) -> None:
+    torch.set_num_threads(1)
+    for name in names:
+        measure(name)
+        others = [line for line in scores.kept("whole-design") if line["scenario"] != CASES[name].label]
+        scores.keep("whole-design", "whole-design", rows_of(name), others)
 
 
 if __name__ == "__main__":
-    torch.set_num_threads(1)
-    for each in sys.argv[1:] or CASES:
-        measure(each)
-    if not sys.argv[1:]:
-        main()
+    main(sys.argv[1:] or list(CASES))

@@ -26,4 +26,4 @@ with tempfile.TemporaryDirectory() as folder:
     )
 
 print("Elements:", gym.make("ActiveIRS-SWIPT-v0", channels=channels).unwrapped.scenario.n_elements)
-print(compare(["zf", "direct", "pretrained"], channels=channels))
+print(compare(["zf", "direct"], channels=channels))

@@ -11,4 +11,4 @@ def best_of_twenty(scenario: Scenario, channels: Channels) -> Design:
     return designs[evaluate(scenario, channels, designs).score.argmax()]
 
 
-print(compare(["zf", "bcd", "pretrained", best_of_twenty], draws=4))
+print(compare(["zf", "bcd", best_of_twenty], draws=4))

@@ -35,4 +35,4 @@ class NullAndFill(Solver):
         return Run([reach_target(scenario, channels, design)])  # it makes the design feasible, if any nearby is
 
 
-print(compare(["zf", "null-and-fill", "half=null-and-fill:gain=0.5", "pretrained"], draws=4))
+print(compare(["zf", "null-and-fill", "half=null-and-fill:gain=0.5"], draws=4))

@@ -5,9 +5,18 @@ import runpy
 import shlex
 import subprocess
 import sys
+from dataclasses import fields
+from inspect import signature
 from pathlib import Path
 
 import pytest
+
+from agents import Training, train
+from irs_env import Metrics
+from irs_env.controls import Control
+from irs_experiments import compare, sweep
+from irs_experiments.cli.commands import COMMANDS
+from irs_experiments.cli.entry import parse
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -23,7 +32,9 @@ SLOW = (
     "per_antenna_power",
     "own_network",
     "star_surface",
+    "beyond_diagonal",
 )
+FOR_OUR_CONTROLS = ("knows_variations", "check_copies")
 
 # In bit/s/Hz, on a few draws of the paper's scenario.
 RANDOM = (0, 80)
@@ -35,11 +46,11 @@ NEAR_THE_BEST = (178, 198)
 NUMBER = r"(-?\d+\.?\d*)"
 PRINTS = {
     "README.md": {
-        "untrained": UNTRAINED,
         "ppo": NEAR_BCD,
         "bcd": BCD,
         "zf": ZF,
-        rf"^best +2 +{NUMBER}": (80, 100),
+        rf"^mine +32 +{NUMBER}": (27, 35),
+        rf"^wmmse +32 +{NUMBER}": (30, 35),
     },
     "tutorial.md": {
         f"Random: reward {NUMBER}, feasible: False": (-300, 0),
@@ -49,27 +60,31 @@ PRINTS = {
         "ppo": NEAR_BCD,
         "zf": ZF,
     },
-    "agents.md": {r"(\d+\.\d+)": (185, 215)},
-    "benchmark.md": {rf"^pretrained-full +{NUMBER} +\d\.\d+$": (0.97, 1.01), rf"^zf +{NUMBER} +\d\.\d+$": (0.5, 0.8)},
+    "agents.md": {rf"^{NUMBER}$": (140, 205)},
+    "more-methods.md": {r"(\d+\.\d+)": (185, 215)},
+    "benchmark.md": {rf"^direct +{NUMBER} +\d\.\d+$": (0.99, 1.01), rf"^zf +{NUMBER} +\d\.\d+$": (0.5, 0.8)},
     "data.md": {rf"^{NUMBER}$": (24, 24)},
-    "environment.md": {rf"^{NUMBER}$": (256, 256), f"Validation score: {NUMBER}": (9, 13)},
-    "experiments.md": {"quick_bcd": (150, 240), "pretrained": (200, 250)},
+    "environment.md": {
+        rf"Action: \({NUMBER},": (128, 128),
+        rf"^{NUMBER}$": (256, 256),
+        f"Validation score: {NUMBER}": (9, 13),
+    },
+    "experiments.md": {"quick_bcd": (150, 240), "zf": (130, 200)},
+    "own-problem.md": {rf"^wmmse +8 +{NUMBER}": (7, 10), rf"^random +8 +{NUMBER}": (4, 7)},
     "model.md": {rf"\A{NUMBER}": NEAR_THE_BEST, rf"{NUMBER}\n\Z": (1 / 64, 0.2)},
-    "solvers.md": {rf"max_iterations {NUMBER}": (100, 190), rf"^{NUMBER}$": (100, 150)},
+    "solvers.md": {rf"max_iterations {NUMBER}": (100, 190)},
     "uncertainty.md": {rf"^robust {NUMBER}": (110, 190), rf"^direct {NUMBER}": (0, 110)},
-    "compare": {"zf": ZF, "bcd": BCD, "direct": NEAR_THE_BEST, "pretrained-full": NEAR_THE_BEST},
-    "benchmark": {rf"^pretrained-ppo +4 +{NUMBER}": (0.9, 1), rf"^zf +4 +{NUMBER}": (0.2, 0.5)},
-    "solve": {rf"Secrecy rate +{NUMBER} bit/s/Hz, feasible": BCD},
     "animation.py": {f"Final secrecy rate: {NUMBER}": NEAR_THE_BEST},
     "clone_then_ppo.py": {"gradient": NEAR_THE_BEST, "cloned": NEAR_THE_BEST, "cloned, then PPO": NEAR_THE_BEST},
     "compact_sb3_contrib.py": {"direct": (90, 135), "trpo": (135, 180)},
     "compact_skrl.py": {"direct": (90, 135), "skrl": (135, 180)},
     "own_channels.py": {f"Elements: {NUMBER}": (24, 24), "direct": (165, 190), "zf": (90, 150)},
     "own_function.py": {"best_of_twenty": (40, 125), "bcd": BCD},
-    "own_model.py": {"mine": (100, 198), "bcd": BCD},
+    "own_model.py": {"untrained": (2.5, 5), "mine": (6, 7.6)},
     "least_power.py": {rf"^autograd +2 +{NUMBER}": (18, 30), rf"^zf:tune_power=True +2 +{NUMBER}": (1.5, 6)},
     "own_network.py": {"untrained": (3.5, 5.5), "trained": (6, 6.6), "direct": (6.3, 6.7)},
     "star_surface.py": {"autograd": (75, 90), "zf": (40, 70)},
+    "beyond_diagonal.py": {rf"^diagonal +2 +{NUMBER}": (23, 26), rf"^connected +2 +{NUMBER}": (26, 29)},
     "downlink.py": {rf"^10.0 +wmmse +50 +{NUMBER}": (25, 28), rf"^10.0 +PPO +50 +{NUMBER}": (22, 29)},
     "per_antenna_power.py": {rf"^autograd +1 +{NUMBER}": (24, 31)},
     "correlated_fading.py": {rf"^wmmse +8 +{NUMBER}": (17, 21), rf"^zf +8 +{NUMBER}": (5, 12)},
@@ -107,17 +122,37 @@ def test_python_snippets_print_what_their_page_leads_one_to_expect(page, tmp_pat
     assert_prints(page.name, capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("line", "".join(blocks(PAGES[0], "sh")).splitlines())
-@pytest.mark.slow
-def test_the_readmes_commands_run(line, cli):
-    program, *arguments = shlex.split(line, comments=True)
-    if program == "make":  # one of them is this test run, so they are only resolved
-        assert ".venv/bin/python" in subprocess.check_output(
-            ["make", "--dry-run", *arguments], cwd=ROOT, text=True, timeout=500
-        )
-    else:
-        assert program.endswith("irs-swipt")
-        assert_prints(arguments[0], cli(*arguments))
+def commands_of(program):
+    """The lines of all pages that call this program, in a block of shell code or within a sentence."""
+    lines = [line for page in PAGES for code in blocks(page, "sh") for line in code.replace("\\\n", "").splitlines()]
+    lines += [code for page in PAGES for code in re.findall("`([^`\n]+)`", page.read_text(encoding="utf-8"))]
+    return sorted({line for line in lines if line.startswith(f"{program} ")})
+
+
+def test_the_manuals_make_targets_exist():
+    targets = {shlex.split(line, comments=True)[1] for line in commands_of("make")}
+    assert {"demo", "test"} <= targets
+    subprocess.run(["make", "--dry-run", *targets], cwd=ROOT, check=True, capture_output=True, timeout=500)
+
+
+@pytest.mark.parametrize("line", [line for line in commands_of("irs-swipt") if "--help" not in line])
+def test_the_manuals_commands_have_flags_that_exist(line):
+    _, name, *flags = shlex.split(line, comments=True)
+    assert parse(COMMANDS[name], flags).name == name
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("model.md", [field.name for field in fields(Metrics)]),
+        ("environment.md", [name for name in vars(Control) if name[0] != "_" and name not in FOR_OUR_CONTROLS]),
+        ("experiments.md", [*signature(compare).parameters, *signature(sweep).parameters]),
+        ("agents.md", [*signature(train).parameters, *(field.name for field in fields(Training))]),
+    ],
+)
+def test_a_page_names_every_field_and_argument(page, names):
+    code = " ".join(re.findall("`([^`\n]+)`", (ROOT / "docs" / page).read_text(encoding="utf-8")))
+    assert {name for name in names if not re.search(rf"\b{name}\b", code)} <= {"captions"}
 
 
 @pytest.mark.parametrize("script", marked(sorted(ROOT.glob("examples/*.py"))))

@@ -1,4 +1,4 @@
-"""Stable-Baselines3 policies whose one small network is shared by all elements, so that they fit any M."""
+"""Stable-Baselines3 policies with one small network for all elements. Their weights fit any M, but a model does not."""
 
 import inspect
 import math

@@ -24,16 +24,13 @@ Cells = list[list[str]]  # the first row is the header
 ALL = "all"
 KNOWN = "known channels"
 UNTRAINED = ", untrained"  # an untrained network's label ends in this
-LONGER_SEARCH = "search, ten times as long"
-HEADLINES = {
-    "robust:track=True": "our L-BFGS solver",
-    "pretrained-full": "a network trained through the model",
-    "pretrained-ppo": "one PPO policy that sets the weights of an iterative algorithm",
-    "ppo-full": "one PPO policy that sets the whole design, and has the form of optimal beams",
-    "constant": "fixed weights for that algorithm, tuned for each task",
-    "constant:suite=core,steps=32": "fixed weights, the same for all tasks",
-    "bcd:tune_margin=True,track=True": "the paper's algorithm with its best options",
-    "zf:tune_margin=True,track=True": "the paper's quick one, likewise",
+HEADLINE_NAMES = {
+    "random": "Random phases",
+    "zf": "ZF, from the paper",
+    "untrained network": "PPO, before training",
+    "bcd": "BCD, from the paper",
+    "ppo": "PPO, after training",
+    "direct": "Our best solver (L-BFGS)",
 }
 
 
@@ -107,9 +104,7 @@ def by_task(suite: str, lines: Sequence[Line]) -> Cells:
 
 
 def hard_suite(lines: Sequence[Line]) -> Cells:
-    """Bob's links are known and nothing ages, so a row with ``track`` would repeat the plain one."""
     board = _board(lines, "hard")
-    board = {method: own for method, own in board.items() if method != LONGER_SEARCH and "track=" not in method}
     tasks = _tasks(board["search"])
     cells = [["Method", "Help", "Mean (95% interval)", *tasks, "ms per draw", "Draws"]]
     for method, own in board.items():
@@ -133,33 +128,12 @@ def small_suite(lines: Sequence[Line]) -> Cells:
     return cells
 
 
-def search_effort(lines: Sequence[Line]) -> Cells:
-    board = _board(lines, "hard")
-    cells = [
-        [
-            "Task",
-            "`search`'s time over `robust`'s",
-            "Ten times more: draws",
-            "Its seconds",
-            "Its share of the best known",
-        ]
-    ]
-    for task in _tasks(board["search"]):
-        robust, search, longer = (board[method][task] for method in ("robust", "search", LONGER_SEARCH))
-        effort = float(search["milliseconds"]) / float(robust["milliseconds"])
-        seconds = float(longer["milliseconds"]) / 1e3
-        cells.append([f"`{task}`", f"{effort:.1f}", longer["draws"], f"{seconds:.0f}", _share(longer)])
-    return cells
-
-
-def headlines(lines: Sequence[Line]) -> Cells:
-    core = _board(lines, "core")
-    hard = _board(lines, "hard")
-    cells = [["Method", "Core suite", "Its tasks with known channels", "ms per draw", "Hard suite"]]
-    for method, words in HEADLINES.items():
-        own = core[method]
-        on_hard = _share(hard[method][ALL]) if method in hard else "not run"
-        cells.append([f"`{method}`, {words}", _share(own[ALL]), _share(own[KNOWN]), _time(own[ALL]), on_hard])
+def headline(lines: Sequence[Line]) -> Cells:
+    by_method = {line["method"]: line for line in lines}
+    cells = [["Method", "Secrecy rate, bit/s/Hz (95% interval)", "Feasible", "ms per channel"]]
+    for method, name in HEADLINE_NAMES.items():
+        line = by_method[method]
+        cells.append([name, _score(line), _number(line, "feasible", ".0%"), _time(line)])
     return cells
 
 
@@ -171,10 +145,12 @@ def comparison(lines: Sequence[Line]) -> Cells:
     return cells
 
 
-def controls(lines: Sequence[Line]) -> Cells:
+def controls(methods: Sequence[str], lines: Sequence[Line]) -> Cells:
     best = float(_by("method", lines)["direct"][0]["score"])
-    cells = [["Method", "Score (95% interval)", "Feasible", "Share of `direct`", "Untrained", "Steps", "Minutes"]]
-    for line in lines:
+    cells = [
+        ["Method", "Score (95% interval)", "Feasible", "Share of `direct`", "Its share untrained", "Steps", "Minutes"]
+    ]
+    for line in (line for line in lines if line["method"] in methods):
         training = ["", "", ""]
         if line["training_steps"]:
             untrained = float(line["untrained_score"]) / best
@@ -219,23 +195,6 @@ def variations(lines: Sequence[Line]) -> Cells:
     return cells
 
 
-def open_problems(lines: Sequence[Line]) -> Cells:
-    cells = [["Problem", "Tasks", "The obvious trick", "Without it", "With it"]]
-    for line in lines:
-        tasks = ", ".join(f"`{task}`" for task in line["tasks"].split())
-        shares = [_number(line, column, ".3f") for column in ("before", "after")]
-        cells.append([line["problem"], tasks, line["trick"], *shares])
-    return cells
-
-
-def line_of_sight(lines: Sequence[Line]) -> Cells:
-    cells = [["Rician factor", "`direct`", "`pretrained-full`", "Their ratio"]]
-    for factor, (solver, agent) in _by("point", lines).items():
-        ratio = float(agent["score"]) / float(solver["score"])
-        cells.append([f"{float(factor):g}", _score(solver), _score(agent), f"{ratio:.3f}"])
-    return cells
-
-
 def large_system(lines: Sequence[Line]) -> Cells:
     cells = [["Method", "Score (95% interval)", "Feasible", "ms per draw", "Peak memory, MB"]]
     for line in lines:
@@ -243,14 +202,6 @@ def large_system(lines: Sequence[Line]) -> Cells:
         memory = _number(line, "megabytes", ".0f")
         cells.append([f"`{line['method']}`", _score(line), feasible, _time(line), memory])
     return cells
-
-
-def layers(lines: Sequence[Line]) -> Cells:
-    header = ["Scenario", *_by("network", lines)]
-    return [
-        header,
-        *([name, *(_number(line, "score", ".1f") for line in own)] for name, own in _by("scenario", lines).items()),
-    ]
 
 
 def random_scenarios(lines: Sequence[Line]) -> Cells:
@@ -286,26 +237,24 @@ class Table(NamedTuple):
 
 
 TABLES = {
-    "headlines": Table("leaderboard.csv", headlines),
+    "headline": Table("headline.csv", headline),
     "core standings": Table("leaderboard.csv", partial(standings, "core")),
     "core by task": Table("leaderboard.csv", partial(by_task, "core")),
     "hard suite": Table("leaderboard.csv", hard_suite),
     "small suite": Table("leaderboard.csv", small_suite, ["small"]),
-    "search effort": Table("leaderboard.csv", search_effort),
-    "open problems": Table("open-problems.csv", open_problems),
     "whole design": Table("whole-design.csv", whole_design),
-    "controls": Table("controls.csv", controls),
+    "phases control": Table(
+        "controls.csv", partial(controls, ["ppo-phases", "sac-phases", "td3-phases", "ddpg-phases"])
+    ),
+    "surface control": Table("controls.csv", partial(controls, ["gradient", "ppo-surface"])),
     "efficiency": Table("efficiency.csv", beside_autograd),
     "variations": Table("variations.csv", variations),
-    "two users": Table("two-users.csv", beside_autograd),
-    "line of sight": Table("line-of-sight.csv", line_of_sight),
     "ray-traced": Table("ray-traced.csv", comparison),
     "large system": Table("large-system.csv", large_system),
     "speed": Table("speed.csv", as_written),
     "growth": Table("growth.csv", as_written),
     "other speeds": Table("speed-others.csv", as_written),
     "waiting": Table("waiting.csv", as_written),
-    "layers": Table("layers.csv", layers),
     "random scenarios": Table("random-scenarios.csv", random_scenarios),
     "claims": Table("paper.csv", claims),
     "link budget": Table("link-budget.csv", link_budget),

@@ -94,8 +94,7 @@ def main(draws: int = 100, folder: str = "runs/street-canyon") -> None:
     np.savez(out / "channels.npz", **links)
     draw_picture(scene, nodes, out / "street_canyon.jpg")
     channels = load_channels(out / "channels.npz", axes=("draw", "rx", "-", "tx", "-", "subcarrier"))
-    methods = ["zf", "bcd", "direct", "pretrained", "pretrained-full"]
-    print(compare(methods, SCENARIO, channels=channels, out=out, overwrite=True))
+    print(compare(["zf", "bcd", "direct"], SCENARIO, channels=channels, out=out, overwrite=True))
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ class ActiveIrsSwiptEnv(gymnasium.Env):
 
     An episode is one channel draw and ``episode_length`` steps, and ends by ``terminated``.
 
-    penalty = penalty_weight x (Alice's + the surface's + the harvest + the rate violation)
+    penalty = penalty_weight x the sum of the constraints' relative violations
 
     ``info`` holds ``secrecy_rate``, ``alice_power_w``, ``irs_power_w``, ``harvester_input_w``, the three
     violations, their sum ``cost``, the ``penalty`` and ``feasible``. In a variation of the paper's problem it also

@@ -1,7 +1,7 @@
 """One iteration of projected gradient ascent on the whole design, whose weights are left to a learner.
 
-``docs/layer.md`` derives it. It holds only products and small solves, runs on NumPy, torch and JAX in single precision,
-and fits any sizes. It never reads the scenario's error levels. A layer is:
+It is WMMSE with a weight in place of each search for a multiplier. It runs on NumPy, torch and JAX in single precision,
+fits any sizes, and never reads the scenario's error levels. A layer is:
 
 1. ``effective_view``: the effective channels and the noise under the reflection;
 2. ``layer_precoders``: regularised zero-forcing, and ``with_energy_beam`` if the streams cannot feed the harvester;

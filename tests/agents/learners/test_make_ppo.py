@@ -168,6 +168,19 @@ def test_the_shared_policy_honours_its_optimiser_and_its_exploration(small, log_
     np.testing.assert_allclose(spread.detach(), np.exp(log_std), rtol=1e-5)
 
 
+def test_a_model_fits_one_size_and_hands_its_weights_to_a_model_of_another(small, tmp_path):
+    envs = [gym.make(ID, scenario=small, control="phases", n_elements=count) for count in (3, 5)]
+    first, second = (PPO(SharedPpoPolicy, env, device="cpu", seed=seed) for seed, env in enumerate(envs))
+    rows = envs[1].reset(seed=0)[0].reshape(5, -1)
+    with pytest.raises(ValueError, match="observation shape"):
+        first.predict(rows.ravel())
+    first.save(tmp_path / "model")
+    second.set_parameters(str(tmp_path / "model"))
+    of_five, _ = second.predict(rows.ravel(), deterministic=True)
+    of_three, _ = first.predict(rows[:3].ravel(), deterministic=True)
+    np.testing.assert_allclose(of_five[:6], of_three, atol=1e-6)
+
+
 def test_the_shared_policy_learns_under_a2c(small):
     model = A2C(SharedPpoPolicy, gym.make(ID, scenario=small, control="phases"), device="cpu", seed=0)
     before = torch.nn.utils.parameters_to_vector(model.policy.parameters())
