@@ -1,14 +1,13 @@
 """Record what a release offers and stores, for ``test_releases.py``.
 
 Run it once, from a checkout of that release: ``IRS_SWIPT_PLAIN=1 PYTHONPATH=. python record.py FOLDER``.
-The lists here only grow, so an earlier release's record holds the first so many of their entries.
+``EPISODES`` only grows, so an earlier release's record holds the first so many of its entries.
 """
 
 import contextlib
 import io
 import json
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -20,17 +19,12 @@ ID = "irs_env:ActiveIRS-SWIPT-v0"
 TINY = {"n_subcarriers": 2, "n_alice": 3, "n_eve": 1, "n_elements": 3, "receive_gain_db": 14}
 AGENTS = {
     "ppo": "--algo ppo",
-    "sac": "--algo sac",
-    "td3": "--algo td3",
     "unrolled": "--algo unrolled --mix n_elements=2",
-    "mlp-ppo": "--algo ppo --control full --enforce-budgets --channels channels.npz",
-    "mlp-sac": "--algo sac --policy mlp",
+    "mlp-ppo": "--algo ppo --policy mlp --enforce-budgets --channels channels.npz",
     "compact": "--algo ppo --control compact --reward score",
-    "equivariant": "--algo equivariant --layers 2",
-    "ddpg": "--algo ddpg --control compact",
-    "phases": "--algo ppo --control phases",
     "efficiency": "--algo ppo --control phases --objective energy-efficiency",
 }
+SEVERAL_USERS = {"n_users": 2, "user_weights": [1, 2], "user_rate_targets": [0.5, 0], "irs": "passive"}
 IMPERFECT = {
     "csi_error_bob": 0.01, "csi_error_eve": 0.05, "margin_db": 0.5, "speed_mps": 10, "phase_bits": 3,
     "rician_irs_bob": 2, "bob_region_m": 1,
@@ -63,10 +57,14 @@ EPISODES = [
     {"control": "full", "n_bob": 3, "n_users": 3, "n_energy_receivers": 1},
     {"control": "full", "eves_collude": False, "eve_positions_m": [(8, 0), (7, 1)]},
 ]
-STORED_DESIGNER = "./pretrained-full"  # the packaged weights, as a user would keep a copy of them
+STORED_DESIGNER = "./pretrained-full"  # an earlier release's packaged weights, as a user would keep a copy of them
 STORED_PPO = "./pretrained-ppo"
 FIRST_DEFAULTS = {"compensate_power": True, "reward": "penalty"}  # under which the first records were made
-EPISODES = [FIRST_DEFAULTS | each for each in EPISODES]
+EPISODES = [FIRST_DEFAULTS | each for each in EPISODES] + [
+    {"control": "full", "irs": "passive", "csi_error_bob": 0.05},
+    {"control": "full", "scenario": "downlink", "user_weights": [1, 2, 3, 4], "user_rate_targets": [1, 1, 0, 0]},
+    {"control": "phases", "scenario": "downlink"},
+]
 DESIGNED_IN = [
     {name: value for name, value in each.items() if name not in ("control", "reward")} for each in EPISODES[9:17]
 ]
@@ -141,8 +139,8 @@ def tasks():
 
 def run(command):
     has_scenario = not command.startswith("benchmark")
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()] * has_scenario
-    arguments = [sys.executable, "-m", "irs_experiments", *command.split(), *flags]
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()] + ["--compensate-power"]
+    arguments = [sys.executable, "-m", "irs_experiments", *command.split(), *flags * has_scenario]
     return subprocess.check_output(arguments, text=True, timeout=500)
 
 
@@ -151,7 +149,8 @@ def store():
     import irs_env
     import irs_experiments
 
-    scenario = irs_env.Scenario(**TINY)
+    scenario = irs_env.Scenario(**TINY, compensate_power=True)
+    irs_env.save_scenario("users.json", irs_env.Scenario(**SEVERAL_USERS))
     irs_env.save_scenario("scenario.json", scenario.replace(**IMPERFECT))
     for suffix in ("npz", "mat"):
         irs_env.save_channels(f"channels.{suffix}", irs_env.sample_channels(scenario, 0, 10))
@@ -162,10 +161,8 @@ def store():
     run("sweep --vary alice_power_dbm=30,34 --methods zf unrolled --draws 2 --workers 1 --out sweep")
     run("demonstrations --method zf --episodes 2 --episode-length 2")
     run("benchmark --methods zf compact --tasks default ageing --draws 2 --workers 1 --out benchmark")
-    shutil.copytree(Path(agents.__file__).with_name("pretrained-full"), STORED_DESIGNER)
-    shutil.copytree(Path(agents.__file__).with_name("pretrained-ppo"), STORED_PPO)
     irs_experiments.sweep({"alice_power_dbm": [30]}, {"mine": own_method}, "own-sweep", scenario, draws=2, workers=1)
-    for pattern in ("*.png", "*.pdf", ".lock", "mlp-sac/checkpoint.safetensors"):
+    for pattern in ("*.png", "*.pdf", ".lock"):
         for path in Path().rglob(pattern):
             path.unlink()
     return {name: actions_of(agents.load(name)) for name in AGENTS}
@@ -187,8 +184,6 @@ def main(folder):
     with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()):
         offered["actions"] = store()
         offered["solver_rates"] = {name: rates_of(name, TINY) for name in baselines.METHODS}
-        offered["designer_rates"] = [rates_of(STORED_DESIGNER, fields) for fields in DESIGNED_IN]
-        offered["ppo_rates"] = [rates_of(STORED_PPO, fields) for fields in DESIGNED_IN]
         Path("offered.json").write_text(json.dumps(offered) + "\n")
 
 

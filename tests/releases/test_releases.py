@@ -29,7 +29,6 @@ TINY = Scenario(**record.TINY, compensate_power=True)
 RELEASES = {path.parent.name: json.loads(path.read_text()) for path in sorted(HERE.glob("*/offered.json"))}
 LATEST = list(RELEASES)[-1:]  # it was held to the earlier ones, so its record has all that they promised
 since_1_1 = pytest.mark.parametrize("offered", list(RELEASES)[1:], indirect=True)
-WITH_A_BETTER_PRECODER = (4, 22, 23)  # episodes in which it holds a null, or saves on the surface's budget
 NO_RATE = 1e-6  # bit/s/Hz: a constraint that one processor meets exactly, another misses by rounding
 
 
@@ -73,12 +72,7 @@ def test_every_solver_option_remains():
 
 
 def assert_same_episode(now, then, index):
-    if index in WITH_A_BETTER_PRECODER:
-        assert (np.array(now["rewards"]) >= then["rewards"] - 1e-5 * np.abs(then["rewards"])).all()
-        np.testing.assert_allclose(now["observations"][0], then["observations"][0], rtol=1e-3, atol=1e-4)
-    elif (
-        record.EPISODES[index]["control"] == "compact"
-    ):  # in single precision, where processors drift further apart with each step
+    if record.EPISODES[index]["control"] == "compact":  # in single precision, processors drift apart with each step
         drift = 1e-3 * len(then["rewards"])
         np.testing.assert_allclose(now["rewards"], then["rewards"], rtol=1e-3, atol=1e-3)
         np.testing.assert_allclose(now["observations"], then["observations"], rtol=1e-3, atol=drift)
@@ -105,11 +99,7 @@ def test_the_tasks_and_compact_control_are_as_they_were(offered):
     now = json.loads(json.dumps(record.tasks()))
     for name, then in offered["tasks"].items():
         assert (now[name]["id"], now[name]["best"]) == (then["id"], pytest.approx(then["best"], abs=1e-6))
-        ours, theirs = Scenario(**now[name]["scenario"]), Scenario(**then["scenario"])
-        assert (ours.replace(compensate_power=theirs.compensate_power), ours.watts.alice) == (
-            theirs,
-            theirs.watts.alice,
-        )
+        assert Scenario(**now[name]["scenario"]) == Scenario(**then["scenario"])
     assert [list(irs_env.COMPACT_ACTIONS), list(irs_env.COMPACT_FEATURES)] == offered["compact"]
     for suite, names in offered["suites"].items():
         assert list(irs_env.SUITES[suite]) == names
@@ -129,7 +119,7 @@ def test_a_stored_copy_of_pretrained_full_keeps_its_scores(offered, index):
     np.testing.assert_allclose(now, offered["designer_rates"][index], rtol=1e-3, atol=1e-3)
 
 
-@for_each("index", lambda offered: range(len(offered["ppo_rates"])), LATEST)
+@for_each("index", lambda offered: range(len(offered.get("ppo_rates", ()))))
 def test_a_stored_copy_of_pretrained_ppo_keeps_its_scores(offered, index):
     now = record.rates_of(record.STORED_PPO, record.DESIGNED_IN[index])
     np.testing.assert_allclose(now, offered["ppo_rates"][index], rtol=5e-3, atol=1e-3)  # 32 steps in single precision
@@ -229,17 +219,24 @@ def test_a_benchmark_opens_and_extends(offered, cli):
     assert stored_columns(rows("benchmark/results.csv"), stored) == stored
     again = ["--workers", 1, "--methods", "zf", "compact", "--tasks", "default"]
     cli("benchmark", *again, "--draws", 3, "--out", "benchmark")
-    assert "zf has changed" in cli("benchmark", *again, "ageing", "--draws", 3, "--out", "benchmark", status=2)
+    kept_no_margin = json.loads(Path("benchmark/benchmark.json").read_text())["version"] < 4
+    if kept_no_margin:
+        assert "zf has changed" in cli("benchmark", *again, "ageing", "--draws", 3, "--out", "benchmark", status=2)
     extended = [row for row in rows("benchmark/results.csv") if row["channel"] != "2"]
     assert [(row["score"], row["seconds"]) for row in extended] == [(row["score"], row["seconds"]) for row in stored]
     cli("benchmark", *again, "ageing", "--draws", 2, "--out", "anew")
     for now, then in zip(rows("anew/results.csv"), stored, strict=True):
-        if (then["task"], then["method"]) != ("ageing", "zf"):  # it keeps a margin now
+        if not kept_no_margin or (then["task"], then["method"]) != ("ageing", "zf"):
             assert float(now["secrecy_rate"]) == pytest.approx(float(then["secrecy_rate"]), rel=1e-3, abs=1e-3)
 
 
 def test_a_scenario_opens(offered):
     assert load_scenario("scenario.json") == TINY.replace(**record.IMPERFECT)
+
+
+@pytest.mark.parametrize("offered", list(RELEASES)[4:], indirect=True)
+def test_a_scenario_with_several_users_opens(offered):
+    assert load_scenario("users.json") == Scenario(**record.SEVERAL_USERS)
 
 
 @pytest.mark.parametrize("suffix", ["npz", "mat"])
