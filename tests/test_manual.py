@@ -65,7 +65,7 @@ PRINTS = {
     "benchmark.md": {rf"^direct +{NUMBER} +\d\.\d+$": (0.99, 1.01), rf"^zf +{NUMBER} +\d\.\d+$": (0.5, 0.8)},
     "data.md": {rf"^{NUMBER}$": (24, 24)},
     "environment.md": {
-        rf"Action: \({NUMBER},": (128, 128),
+        rf"Action: \({NUMBER},": (660, 660),
         rf"^{NUMBER}$": (256, 256),
         f"Validation score: {NUMBER}": (9, 13),
     },

@@ -148,7 +148,7 @@ def comparison(lines: Sequence[Line]) -> Cells:
 def controls(methods: Sequence[str], lines: Sequence[Line]) -> Cells:
     best = float(_by("method", lines)["direct"][0]["score"])
     cells = [
-        ["Method", "Score (95% interval)", "Feasible", "Share of `direct`", "Its share untrained", "Steps", "Minutes"]
+        ["Method", "Score (95% interval)", "Feasible", "Share of `direct`", "Share before training", "Steps", "Minutes"]
     ]
     for line in (line for line in lines if line["method"] in methods):
         training = ["", "", ""]
