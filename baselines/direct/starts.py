@@ -32,6 +32,7 @@ STAGE_DB = 12.0  # Eve's noise falls by at most this from one stage of the conti
 STAGE_ITERATIONS = 200
 DEAF_SNR_DB = -15.0  # Eve's SNR in the first stage, for a reflection that takes no account of her
 FAINT_SNR_DB = 5.0  # Eve's SNR in the first stage, for a reflection that nulls her already
+DEEP_NULL_DB = 50.0  # above this SNR at Eve, her null is too narrow for the search to follow far
 NULLED_SHARE = 0.1  # Eve counts as nulled where her rate is below this share of Bob's
 WEAK_STREAM = 0.1  # a stream counts as unused below this part of an even share of Alice's power
 CAPPED_SHARE = 0.5  # a rank-loss start spends at most this share of the power with every element at the gain cap
@@ -40,6 +41,14 @@ MOST_ALTERNATIVES = 3  # antennas, or subcarriers, that are tried in turn
 HARVESTING_SPLIT = 0.05  # an antenna's shape where another is chosen to decode
 LOW_RATE = 3.0  # bit/s/Hz on the mean subcarrier
 BEAM_SHARE = 0.1  # an added energy beam gets this share of Alice's power
+
+
+def _eves_snr_db(problem: Problem, reflection: ComplexArray) -> float:
+    """Eve's mean SNR over her own noise, if Alice took no heed of her."""
+    powers = problem.scenario.watts
+    eve = effective_channels(powers, problem.channels, reflection).eve
+    snr = powers.alice / problem.scenario.n_subcarriers * squared(eve).mean() / powers.eve_noise
+    return 10 * math.log10(snr + TINY)
 
 
 def continuation_in_eves_noise(
@@ -54,11 +63,8 @@ def continuation_in_eves_noise(
     At high SNR her rate is nearly flat in the design, except close to a null, so no gradient leads there. More noise
     widens the nulls, and each stage follows them as they narrow. The constraints never change.
     """
-    scenario = problem.scenario
     design = problem.closed_form(reflection)
-    eve = effective_channels(scenario.watts, problem.channels, design.reflection).eve
-    snr = scenario.watts.alice / scenario.n_subcarriers * squared(eve).mean() / scenario.watts.eve_noise
-    span_db = max(10 * math.log10(snr + TINY) - first_snr_db, 0)
+    span_db = max(_eves_snr_db(problem, design.reflection) - first_snr_db, 0)
     for stage, added_db in enumerate(np.linspace(span_db, 0, math.ceil(span_db / STAGE_DB), endpoint=False)):
         easier = problem.with_noisier_eve(added_db)
         start = design if stage else easier.closed_form(reflection)
@@ -75,9 +81,12 @@ def first_starts(problem: Problem, optimiser: AugmentedLagrangian, rng: Generato
     """The starts of every draw. That is ``strongest``, unless the reflection must be real.
 
     A real one has four starts: the optimum with any phase, projected onto each half of the real and the imaginary axis.
+    A very deep null holds the search near ``strongest``, so there a continuation from its reflection joins it.
     """
     if not problem.is_real or eve_is_strong(problem.scenario):
-        yield strongest(problem)
+        yield (start := strongest(problem))
+        if not eve_is_strong(problem.scenario) and _eves_snr_db(problem, start.reflection) > DEEP_NULL_DB:
+            yield continuation_in_eves_noise(problem, start.reflection, optimiser, rng, FAINT_SNR_DB)
         return
     any_phase = problem.changed(phase_bits=None)
     reflection = optimiser.run(any_phase, strongest(any_phase), rng).design.reflection

@@ -215,11 +215,11 @@ def test_a_comparison_opens_and_repeats(offered, cli):
 @since_1_1
 def test_a_benchmark_opens_and_extends(offered, cli):
     stored = rows("benchmark/results.csv")
+    kept_no_margin = json.loads(Path("benchmark/benchmark.json").read_text())["version"] < 4
     assert replot("benchmark").tasks == ["default", "ageing"]
     assert stored_columns(rows("benchmark/results.csv"), stored) == stored
     again = ["--workers", 1, "--methods", "zf", "compact", "--tasks", "default"]
     cli("benchmark", *again, "--draws", 3, "--out", "benchmark")
-    kept_no_margin = json.loads(Path("benchmark/benchmark.json").read_text())["version"] < 4
     if kept_no_margin:
         assert "zf has changed" in cli("benchmark", *again, "ageing", "--draws", 3, "--out", "benchmark", status=2)
     extended = [row for row in rows("benchmark/results.csv") if row["channel"] != "2"]
@@ -280,6 +280,7 @@ def test_a_run_from_before_a_field_was_added_goes_on(offered, cli):
     assert "[8.0, 4.0] there" in cli("sweep", "--config", "sweep/scenario.json", "--out", "sweep", *moved, status=2)
 
 
+@pytest.mark.parametrize("offered", list(RELEASES)[:4], indirect=True)
 def test_a_run_that_holds_a_setting_which_is_now_refused_opens_and_goes_on(offered, cli):
     for path in map(Path, ("scenario.json", "sweep/sweep.json", "sweep/scenario.json", "ppo/agent.json")):
         document = json.loads(path.read_text())

@@ -67,3 +67,15 @@ def test_one_bit_on_an_active_surface_lets_gains_change_sign():
 def test_restarts_find_little_more_on_limited_hardware(changes):
     scenario = Scenario(**changes)
     assert score("direct", scenario, 0) > 0.95 * score("direct", scenario, 0, restarts=3) > 0
+
+
+def test_a_deep_null_does_not_hold_the_search_at_its_start():
+    """With low noise and nearly pure lines of sight, the first start alone ends about 5% short."""
+    noises = {"irs_noise_dbm": -80, "antenna_noise_dbm": -90, "processing_noise_dbm": -80, "eve_noise_dbm": -90}
+    sight = {f"rician_{link}": 1e4 for link in ("alice_bob", "alice_irs", "irs_bob", "alice_eve", "irs_eve")}
+    scenario = Scenario(harvest_target_dbm=None, **noises, **sight)
+    draws = sample_channels(scenario, 77, 6)
+    usual, restarted = (
+        sum(solve("direct", scenario, draw, restarts=restarts).metrics.score for draw in draws) for restarts in (0, 1)
+    )
+    assert usual > 0.98 * restarted
