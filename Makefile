@@ -127,10 +127,10 @@ leaderboard: learners leaderboard-small
 KEEP = $(BIN)/python benchmarks/scores.py $@
 
 headline: .venv/fast
-	$(CLI) train --steps 20480 --checkpoints 10 --baselines random zf bcd direct --draws 200 --out runs/headline --resume
-	$(CLI) replot runs/headline --baselines zf bcd direct
-	cp runs/headline/learning_curve.png docs/figures/
-	$(KEEP) headline runs/headline
+	$(CLI) train --steps 20480 --checkpoints 10 --baselines random zf bcd direct --draws 200 --out runs/headline/ppo --resume
+	$(CLI) replot runs/headline/ppo --baselines zf bcd direct
+	cp runs/headline/ppo/learning_curve.png docs/figures/
+	$(KEEP) headline runs/headline/ppo
 
 results: .venv/fast
 	$(BIN)/python benchmarks/controls.py
