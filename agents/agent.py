@@ -23,7 +23,7 @@ from irs_env.io.draws_met import DrawsMet
 from irs_env.io.loading import as_dataset
 from irs_env.io.migrations import stored_scenario
 from irs_env.io.writing import Document
-from irs_env.precoding.precoder import fitted_to_surface
+from irs_env.precoding.reflections import fitted_to_surface
 from irs_env.support.arrays import BoolArray, RealArray
 from irs_env.support.checks import check_steps
 from irs_env.system.scenario import PAPERS_OBJECTIVE

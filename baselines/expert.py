@@ -100,7 +100,8 @@ class PlanningPolicy:
         is_new = ~afresh & (seen != memory.last_seen).any(axis=1)
         for count in np.unique(memory.steps_seen[is_new]):
             rows = is_new & (memory.steps_seen == count)
-            last, estimate = self._control.channels_in(memory.belief[rows]), self._control.channels_in(seen[rows])
+            last = self._control.channels_in(memory.belief[rows])
+            estimate = self._control.channels_in(seen[rows])
             memory.belief[rows] = self._control.observed(filtered(self._scenario, last, int(count), estimate))
         memory.steps_seen[is_new] += 1
         memory.steps_seen[afresh] = 1

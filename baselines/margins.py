@@ -16,7 +16,7 @@ from irs_env import Channels, Design, Scenario, evaluate
 from irs_env.channel.streams import SEED_LIMIT
 from irs_env.channel.under_error import Posterior
 from irs_env.precoding.nulls import per_matrix
-from irs_env.precoding.precoder import design_along
+from irs_env.precoding.reflections import design_along
 from irs_env.precoding.starts import strongest_reflection
 from irs_env.support.arrays import TINY, ComplexArray, RealArray
 from irs_env.system.constraints import Excess, excesses_of

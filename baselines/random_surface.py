@@ -9,7 +9,7 @@ from baselines.base.solver import Run, Solver
 from baselines.base.starts import random_phases
 from irs_env import Channels, Scenario
 from irs_env.controls.position import closed_form_design
-from irs_env.precoding.precoder import design_along
+from irs_env.precoding.reflections import design_along
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,8 +12,8 @@ from baselines.margins import is_at_risk, run_with_margins
 from baselines.registry import make_solver
 from irs_env import Channels, Design, InputError, Metrics, Scenario, evaluate
 from irs_env.io.loading import as_dataset
-from irs_env.precoding.precoder import fitted_to_surface
 from irs_env.precoding.probing import check_users_functions
+from irs_env.precoding.reflections import fitted_to_surface
 from irs_env.support.arrays import RealArray, to_numpy
 from irs_env.support.checks import check_rng, check_type
 from irs_env.support.clock import working_seconds

@@ -59,7 +59,8 @@ class _Iteration:
         self._powers = scenario.watts
         self._channels = channels
         layout = selections_of(scenario)
-        antennas, streams = layout.decoders.sum(axis=1), layout.streams.sum(axis=1)
+        antennas = layout.decoders.sum(axis=1)
+        streams = layout.streams.sum(axis=1)
         self._same_user = np.maximum(antennas.T @ antennas, np.eye(scenario.n_bob))  # (N_B, N_B)
         self._own_streams = antennas.T @ streams  # (N_B, N_s)
         self._weights = stream_weights(scenario)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import Bounds
 
+from baselines.base.lbfgs import SPLIT_BOUND
 from irs_env import Channels, Design, Scenario
 from irs_env.precoding.nulls import Nulls, with_power
 from irs_env.support.arrays import TINY, BoolArray, ComplexArray, RealArray, namespace, rms, squared
@@ -21,7 +22,6 @@ from irs_env.system.evaluation import metrics_on
 from irs_env.system.hardware import max_amplitude, nearest_realisable
 
 LEAST_POWER_SHARE = 1e-12  # Alice spends at least this share of her budget
-SPLIT_BOUND = 1e-9  # the least split, since its logarithm is a variable
 LEAST_COLUMN = 0.1  # the unit of a precoder's column is its norm, and at least this part of the mean norm
 LEAST_TARGET_SHARE = 1e-3  # below this share of a target, the shortfall grows linearly
 SPARE = 2e-4  # the search keeps this far from a constraint that no repair can mend, so that it ends on the right side

@@ -15,7 +15,7 @@ from baselines.wmmse import Wmmse
 from baselines.zf import ZeroForcing
 from irs_env import Channels, Design, Metrics, Scenario, evaluate, precode
 from irs_env.precoding.nulls import jamming, with_power
-from irs_env.precoding.precoder import design_along, fitted_to_surface
+from irs_env.precoding.reflections import design_along, fitted_to_surface
 from irs_env.precoding.starts import strongest_reflection
 from irs_env.support.arrays import TINY, ComplexArray
 from irs_env.support.checks import check_choice, check_integer

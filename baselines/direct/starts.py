@@ -83,9 +83,13 @@ def first_starts(problem: Problem, optimiser: AugmentedLagrangian, rng: Generato
     A real one has four starts: the optimum with any phase, projected onto each half of the real and the imaginary axis.
     A very deep null holds the search near ``strongest``, so there a continuation from its reflection joins it.
     """
-    if not problem.is_real or eve_is_strong(problem.scenario):
-        yield (start := strongest(problem))
-        if not eve_is_strong(problem.scenario) and _eves_snr_db(problem, start.reflection) > DEEP_NULL_DB:
+    if eve_is_strong(problem.scenario):
+        yield strongest(problem)
+        return
+    if not problem.is_real:
+        start = strongest(problem)
+        yield start
+        if _eves_snr_db(problem, start.reflection) > DEEP_NULL_DB:
             yield continuation_in_eves_noise(problem, start.reflection, optimiser, rng, FAINT_SNR_DB)
         return
     any_phase = problem.changed(phase_bits=None)

@@ -150,7 +150,8 @@ def controls(methods: Sequence[str], lines: Sequence[Line]) -> Cells:
     cells = [
         ["Method", "Score (95% interval)", "Feasible", "Share of `direct`", "Share before training", "Steps", "Minutes"]
     ]
-    for line in (line for line in lines if line["method"] in methods):
+    shown = [line for line in lines if line["method"] in methods]
+    for line in shown:
         training = ["", "", ""]
         if line["training_steps"]:
             untrained = float(line["untrained_score"]) / best

@@ -16,7 +16,7 @@ import numpy as np
 
 from irs_env.controls.position import design_within_reach, position_of, solve_within_budget
 from irs_env.controls.protocol import NO_SETTINGS, OBSERVATION_BOUND, Control, ControlSettings, rate_unit
-from irs_env.precoding.precoder import design_along
+from irs_env.precoding.reflections import design_along
 from irs_env.precoding.starts import even_incident_power
 from irs_env.support.arrays import TINY, ComplexArray, RealArray, adjoint, phase_of, squared
 from irs_env.support.checks import InputError
@@ -138,7 +138,9 @@ class PhasesControl(Control):
             affordable = self._powers.irs / self._even_incident_w.sum(axis=-1)[:, None, None, None]
             squared_gain = np.minimum(affordable, max_amplitude(scenario) ** 2)
         incoming_gain = _mean_gain(estimate.alice_irs)
-        direct, outgoing, unit_outgoing = [], [], []
+        direct = []
+        outgoing = []
+        unit_outgoing = []
         for receiver in self._receivers:
             from_alice, from_surface = (getattr(estimate, f"{sender}_{receiver}") for sender in ("alice", "irs"))
             path_gain = incoming_gain * _mean_gain(from_surface)

@@ -12,7 +12,7 @@ import numpy as np
 
 from irs_env.kernels.dispatch import fastest
 from irs_env.precoding.closed_form import ClosedFormSolution, solve_for_reflection
-from irs_env.precoding.precoder import quieter_scales
+from irs_env.precoding.reflections import quieter_scales
 from irs_env.precoding.starts import even_incident_power
 from irs_env.support.arrays import ComplexArray, RealArray, phase_of, rms, squared
 from irs_env.support.checks import InputError

@@ -9,7 +9,7 @@ import numpy as np
 
 from irs_env.channel.fading import sample_channels
 from irs_env.channel.streams import Stream, stream_rng
-from irs_env.precoding.precoder import design_along
+from irs_env.precoding.reflections import design_along
 from irs_env.precoding.starts import strongest_reflection
 from irs_env.support.arrays import BoolArray, RealArray
 from irs_env.support.checks import InputError, check_choice

@@ -1,7 +1,8 @@
 """Precoders and splits for a given reflection.
 
-Start with ``precode`` in ``precoder.py``, which serves every scenario through the zero-forcing of ``nulls.py``. The
-other files know only the paper's problem, and take ``scenario.watts`` as ``powers``.
+Start with ``precode`` in ``precoder.py``, which serves every scenario through the zero-forcing of ``nulls.py``.
+``reflections.py`` sets the surface's gain for it. The closed form and its parts know only the paper's problem, and
+take ``scenario.watts`` as ``powers``.
 """
 
 from irs_env.precoding.gradient import lagrangian_gradient

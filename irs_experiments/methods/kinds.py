@@ -28,7 +28,7 @@ from irs_env.channel.streams import Stream, stream_rng
 from irs_env.controls.protocol import Policy
 from irs_env.io.draws_met import DrawsMet
 from irs_env.io.writing import Document
-from irs_env.precoding.precoder import fitted_to_surface
+from irs_env.precoding.reflections import fitted_to_surface
 from irs_env.support.arrays import to_numpy
 from irs_env.support.checks import check_integer
 from irs_env.support.clock import loading

@@ -21,7 +21,7 @@ from irs_env.envs.episodes import SETTINGS, Episodes, episodes_of
 from irs_env.io.draws_met import DrawsMet
 from irs_env.io.loading import ChannelSource, as_dataset
 from irs_env.io.writing import Document
-from irs_env.precoding.precoder import fitted_to_surface
+from irs_env.precoding.reflections import fitted_to_surface
 from irs_env.support.arrays import RealArray
 from irs_env.support.checks import InputTypeError, check_flag, check_keywords, check_steps
 from irs_env.support.clock import loading

@@ -143,7 +143,8 @@ def plot_trade_off(
 
     A line joins a method's points along the first swept field. There is one for each value of the second.
     """
-    (x_quantity, x_rows), (y_quantity, y_rows) = across, up
+    x_quantity, x_rows = across
+    y_quantity, y_rows = up
     methods = list(dict.fromkeys(summary.method for _, summary in y_rows))
     lines = dict(zip(dict.fromkeys(point[1:] for point, _ in y_rows), itertools.cycle(LINES), strict=False))
     means = [(point, x.method, x.score, y.score) for (point, x), (_, y) in zip(x_rows, y_rows, strict=True)]
