@@ -18,11 +18,11 @@ from irs_experiments.runs.workers import Workers
 POWERS = {"alice_power_dbm": [30, 34]}
 
 
-def cluster_of(workers, folder):
+def cluster_of(workers, folder, **settings):
     from distributed import LocalCluster
 
     quiet = {"dashboard_address": None, "silence_logs": 50, "local_directory": str(folder)}
-    return LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", **quiet)
+    return LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", **quiet, **settings)
 
 
 def fatal_at_34_dbm(folder):
@@ -49,12 +49,9 @@ def test_a_local_workers_death_is_explained(tmp_path, small):
 
 @pytest.mark.slow
 def test_a_task_that_kills_dask_workers_ends_the_sweep(tmp_path, small):
-    import dask
-
     folder = tmp_path / "sweep"
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
-        cluster_of(2, tmp_path) as cluster,
+        cluster_of(2, tmp_path, scheduler_kwargs={"allowed_failures": 1}) as cluster,
         pytest.raises(WorkerError, match="killed every Dask worker.*Finished draws are kept"),
     ):
         sweep(POWERS, [fatal_at_34_dbm(folder)], folder, small, draws=1, scheduler=cluster.scheduler_address)
