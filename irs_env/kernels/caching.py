@@ -45,6 +45,12 @@ def _checksum() -> int:
     return zlib.crc32(code + repr(sorted(imported)).encode())
 
 
+def _first_cause(error: BaseException) -> BaseException:
+    while error.__cause__ is not None:
+        error = error.__cause__
+    return error
+
+
 class EntryPoint(Generic[Arguments, ReturnT]):
     """A kernel that Python calls."""
 
@@ -86,4 +92,8 @@ class EntryPoint(Generic[Arguments, ReturnT]):
                 self._compile_apart(types)
                 self.dispatcher.compile(types)
             self._is_loaded = True
-        return self.dispatcher(*arguments)
+        try:
+            return self.dispatcher(*arguments)
+        except SystemError as error:
+            # Ctrl-C is raised while Numba hands back the arrays, and each further array wraps it in a SystemError.
+            raise _first_cause(error) from None

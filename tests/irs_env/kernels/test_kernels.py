@@ -110,6 +110,26 @@ assert [kernel.signatures for kernel in kernels] == compiled
     subprocess.check_call([sys.executable, "-c", script], timeout=500)
 
 
+@pytest.mark.slow
+def test_ctrl_c_inside_a_kernel_is_a_keyboard_interrupt(compiled):
+    """A large batch spends nearly all its time in the kernel, so that is where the timer strikes."""
+    script = """
+import signal, gymnasium, irs_env, pytest
+envs = gymnasium.make_vec("ActiveIRS-SWIPT-v0", 256, control="surface")
+envs.reset(seed=0)
+action = envs.action_space.sample()
+envs.step(action)
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+for attempt in range(1, 21):
+    envs.reset()
+    with pytest.raises(KeyboardInterrupt):
+        signal.setitimer(signal.ITIMER_REAL, attempt / 1000)
+        for _ in range(1000):
+            envs.step(action)
+"""
+    subprocess.check_call([sys.executable, "-c", script], timeout=500)
+
+
 def test_the_papers_solvers_do_not_even_load_numba(compiled):
     script = (
         "import sys, irs_env, irs_experiments;"
