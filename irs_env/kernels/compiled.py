@@ -1,7 +1,7 @@
 """The kernels as ``fastest`` hands them out. Each passes records to the compiled code as arrays, and back."""
 
 import math
-from weakref import WeakKeyDictionary
+import weakref
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from irs_env.system.powers import Powers
 from irs_env.system.records import Channels, Design
 from irs_env.system.scenario import Scenario
 
-_layouts: WeakKeyDictionary[Channels, tuple[RealArray, ...]] = WeakKeyDictionary()
+# A WeakKeyDictionary would run Python code whenever a batch is freed, and a Ctrl-C that lands there is lost.
+_layouts: dict[weakref.ref[Channels], tuple[RealArray, ...]] = {}
 
 
 def _in_c_order(array: np.ndarray) -> np.ndarray:
@@ -36,7 +37,7 @@ def _by_element(real: RealArray, imaginary: RealArray) -> RealArray:
 
 def _laid_out(channels: Channels) -> tuple[RealArray, ...]:
     """The fields of a ``Layout``. They are kept while ``channels`` lives, which must not change."""
-    if (known := _layouts.get(channels)) is None:
+    if (known := _layouts.get(weakref.ref(channels))) is None:
         draws = math.prod(channels.batch_shape)
         layout = Layout(
             alice_bob=_in_c_order(channels.alice_bob).view(float).reshape(draws, -1),
@@ -45,7 +46,7 @@ def _laid_out(channels: Channels) -> tuple[RealArray, ...]:
             to_bob=_by_element(channels.irs_bob.real, channels.irs_bob.imag),
             to_eve=_by_element(channels.irs_eve.real, channels.irs_eve.imag),
         )
-        known = _layouts[channels] = tuple(layout)
+        known = _layouts[weakref.ref(channels, _layouts.pop)] = tuple(layout)
     return known
 
 

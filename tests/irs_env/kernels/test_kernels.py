@@ -1,6 +1,8 @@
+import gc
 import os
 import subprocess
 import sys
+import weakref
 from types import SimpleNamespace
 
 import gymnasium as gym
@@ -128,6 +130,21 @@ for attempt in range(1, 21):
             envs.step(action)
 """
     subprocess.check_call([sys.executable, "-c", script], timeout=500)
+
+
+def test_a_batch_takes_its_layout_with_it_and_runs_no_python_that_could_swallow_ctrl_c(compiled, small):
+    from irs_env.kernels.compiled import _laid_out
+
+    channels = sample_channels(small, 0, 2)
+    assert _laid_out(channels) is _laid_out(channels)
+    layout = weakref.ref(_laid_out(channels)[-1])
+    events = []
+    gc.collect()  # so that no other test's finalisers run below
+    sys.setprofile(lambda frame, event, argument: events.append(event))
+    del channels
+    sys.setprofile(None)
+    assert layout() is None
+    assert "call" not in events
 
 
 def test_the_papers_solvers_do_not_even_load_numba(compiled):
