@@ -102,7 +102,8 @@ learners: .venv/fast
 	$(LEARN) --suite core --algo sac --out runs/learners/sac
 	$(LEARN) --suite core --algo td3 --out runs/learners/td3
 	$(LEARN) --suite core --algo ddpg --out runs/learners/ddpg
-	$(CLI) train --suite core --steps 600000 --checkpoints 10 --draws 2 --out runs/learners/ppo-full --resume --baselines
+	$(CLI) train --suite core --steps 600000 --seeds 3 --checkpoints 10 --draws 2 --out runs/learners/ppo-full \
+	  --resume --baselines
 	$(LEARN) --suite hard --algo ppo --out runs/learners/ppo-on-hard
 	$(CLI) train --suite hard --algo equivariant --start-from pretrained-full --steps 5000 --learning-rate 0.001 \
 	  --checkpoints 2 --out runs/learners/fine-tuned --resume --baselines
