@@ -51,7 +51,7 @@ _STYLES: dict[str, tuple[str, Marker]] = {
     "ppo": ("#882255", "d"),
     "sac": ("#44aa99", "3"),
     "td3": ("#999933", "h"),
-    "ddpg": ("#997700", (3, 0, 90)),
+    "ddpg": ("#7744dd", (3, 0, 90)),
     "pretrained-ppo": ("#6699cc", "8"),
     "unrolled": ("#332288", "4"),
 }
