@@ -94,7 +94,7 @@ pretrained-ppo: .venv/fast
 best-known: .venv/fast
 	$(BIN)/python benchmarks/freeze_tasks.py
 
-# The learning rate was chosen on validation draws.
+# The learning rates were chosen on validation draws.
 LEARN := $(COMPACT) --steps 200000 --seeds 3 --checkpoints 5 --draws 2 --learning-rate 0.003
 
 learners: .venv/fast
@@ -105,7 +105,7 @@ learners: .venv/fast
 	$(CLI) train --suite core --steps 600000 --seeds 3 --checkpoints 10 --draws 2 --out runs/learners/ppo-full \
 	  --resume --baselines
 	$(LEARN) --suite hard --algo ppo --out runs/learners/ppo-on-hard
-	$(CLI) train --suite hard --algo equivariant --start-from pretrained-full --steps 5000 --learning-rate 0.001 \
+	$(CLI) train --suite hard --algo equivariant --start-from pretrained-full --steps 5000 --learning-rate 0.0002 \
 	  --checkpoints 2 --out runs/learners/fine-tuned --resume --baselines
 
 # Each run has the default settings, and is a target of its own, so that `make -j` trains several at a time.

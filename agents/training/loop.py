@@ -4,6 +4,7 @@ import dataclasses
 import math
 import os
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,7 +18,7 @@ from agents.networks.protocol import Mlp, Network
 from agents.training.plan import TrainingPlan, clear_reports, replace_run, stored_plan
 from agents.training.settings import Training, learning_draws, validation_draws, validation_scenarios
 from agents.training.store import Progress, load, read_curve, restore_checkpoint, save, save_checkpoint, write_curve
-from irs_env import Channels, InputError, Scenario, evaluate
+from irs_env import Channels, InputError, InputWarning, Scenario, evaluate
 from irs_env.channel.datasets import DrawSplit, fit_scenario
 from irs_env.channel.functions import ChannelFunction, OwnChannels
 from irs_env.channel.geometry import link_amplitudes
@@ -97,7 +98,7 @@ def learning_setup(
 
 
 def untrained(agent: Agent) -> Agent:
-    """The same agent with the weights that its learner began with: what it scores before any learning."""
+    """The same agent with the weights that a new learner begins with: what it scores before any learning."""
     check_type("agent", agent, Agent)
     if "training" not in agent.record:
         raise InputError("This agent has no record of its training. Give one from agents.train or agents.load.")
@@ -109,6 +110,13 @@ def untrained(agent: Agent) -> Agent:
     record["steps"] = 0
     record.pop("validation_score", None)
     return dataclasses.replace(agent, network=network, record=record)
+
+
+def _save_agent(folder: Path, agent: Agent, row: Progress) -> None:
+    record = agent.record.copy()
+    record.update({"steps": row.steps, "validation_score": row.score, "versions": versions()})
+    clear_reports(folder)
+    save(dataclasses.replace(agent, record=record), folder)
 
 
 class _TrainingState:
@@ -127,6 +135,7 @@ class _TrainingState:
         self.curve = curve
         self.steps_done = curve[-1].steps if curve else 0
         self._training = training
+        self._unsaved_start: Agent | None = None
 
         learning = learning_draws(training, scenarios[0], dataset)
         setup = learning_setup(training, scenarios, learning, self.steps_done, earlier)
@@ -157,6 +166,7 @@ class _TrainingState:
         for name, tensor in self.learner.tensors.items():
             tensor.numpy()[...] = start.network.weights.get(name, 0)
         self.count_as_met(start.trained_on)
+        self._unsaved_start = self._agent()
 
     def count_as_met(self, draws: DrawsMet) -> None:
         """Add to the user's draws that the agent has learned from."""
@@ -195,12 +205,16 @@ class _TrainingState:
             yield self.steps_done
 
     def save(self, folder: Path, row: Progress) -> None:
-        """Save a checkpoint, and the agent if it is the best so far. The untrained network is never the saved one."""
-        if all(row.beats(earlier) for earlier in self.curve if earlier.steps):
-            record = self._record.copy()
-            record.update({"steps": row.steps, "validation_score": row.score, "versions": versions()})
-            clear_reports(folder)
-            save(dataclasses.replace(self._agent(), record=record), folder)
+        """Save a checkpoint, and the agent if it is the best so far.
+
+        The agent that a fine-tuning starts from is one of the candidates. An untrained network is not.
+        """
+        if self._unsaved_start:
+            _save_agent(folder, self._unsaved_start, self.curve[0])
+            self._unsaved_start = None
+        candidates = self.curve if self._training.start_from else self.curve[1:]
+        if all(row.beats(earlier) for earlier in candidates):
+            _save_agent(folder, self._agent(), row)
         self.curve.append(row)
         save_checkpoint(folder, self.learner, self.curve)
         write_curve(folder, self.curve)
@@ -307,4 +321,12 @@ def train(
             if on_checkpoint:
                 on_checkpoint()
         write_curve(folder, run.curve)
-    return load(folder)
+    agent = load(folder)
+    if training.start_from and not agent.record["steps"]:
+        warnings.warn(
+            "No checkpoint beat start_from on the validation draws, so the saved agent still has its weights. "
+            "Lower the learning rate, or train for longer.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return agent

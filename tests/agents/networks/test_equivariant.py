@@ -2,6 +2,7 @@ import dataclasses
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 from functools import reduce
 
 import gymnasium as gym
@@ -12,7 +13,7 @@ import agents
 import baselines
 from agents.networks.equivariant import moves_at
 from agents.networks.features import progress_features
-from agents.training.store import PACKAGED
+from agents.training.store import PACKAGED, Progress
 from irs_env import TASKS, InputError, Scenario, evaluate, sample_channels
 from irs_env.channel.process import make_trials
 from irs_env.channel.streams import Stream
@@ -203,6 +204,21 @@ def test_fine_tuning_begins_at_the_start_and_inherits_its_draws(tmp_path, small)
     )
     assert len(start.trained_on) == 16
     assert tuned.trained_on == resumed.trained_on == start.trained_on
+
+
+@pytest.mark.parametrize(("scores", "best_steps"), [((5, 3, 4), 0), ((5, 6, 4), 16), ((5, 3, 6), 32)])
+def test_fine_tuning_keeps_its_start_unless_a_checkpoint_beats_it(tmp_path, small, monkeypatch, scores, best_steps):
+    def validate(run, seconds, show):
+        return Progress(run.steps_done, seconds, scores[len(run.curve)], 0, 1, 0)
+
+    monkeypatch.setattr("agents.training.loop._TrainingState.validate", validate)
+    training = agents.Training(algo="equivariant", start_from="pretrained-full", layers=2, steps=32, checkpoints=2)
+    with nullcontext() if best_steps else pytest.warns(UserWarning, match="No checkpoint beat start_from"):
+        tuned = agents.train(tmp_path, small, training, progress=False)
+    assert (tuned.record["steps"], tuned.record["validation_score"]) == (best_steps, max(scores))
+    start = agents.load("pretrained-full").network.weights
+    is_the_start = all(np.array_equal(tuned.network.weights[name], weights) for name, weights in start.items())
+    assert is_the_start == (best_steps == 0)
 
 
 def test_only_the_same_kind_of_network_can_be_fine_tuned(tmp_path, small):
